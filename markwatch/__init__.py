@@ -1,0 +1,1 @@
+"""Measures the picture quality that a broadcast chain loses, without the original."""

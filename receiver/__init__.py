@@ -1,0 +1,1 @@
+"""Takes frames in, estimates their quality, judges it and tells."""

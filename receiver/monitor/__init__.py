@@ -1,0 +1,1 @@
+"""What a run of measurements says about a stream."""

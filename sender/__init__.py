@@ -1,0 +1,1 @@
+"""Marks pictures, encodes them and publishes them."""
