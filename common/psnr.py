@@ -1,0 +1,36 @@
+"""Peak signal-to-noise ratio, as the whole project defines it."""
+
+import math
+
+import numpy as np
+
+from common.arrays import Samples
+from common.compiled import kernel
+
+CAP_DB = 60.0
+CAP_MSE = 255.0**2 / 10 ** (CAP_DB / 10)
+
+
+def psnr_of_mse(mse: float) -> float:
+    """Peak 255, capped at 60 dB (equation 13 of Brandão and Queluz)."""
+    return CAP_DB if mse <= CAP_MSE else 10 * math.log10(255.0**2 / mse)
+
+
+def mse_of_psnr(decibels: float) -> float:
+    return float(255.0**2 / 10 ** (decibels / 10))
+
+
+def psnr_db(reference: Samples, received: Samples) -> float:
+    """The true PSNR between two planes of one size."""
+    if reference.shape != received.shape:
+        raise ValueError(f"planes of {reference.shape} and {received.shape} have no PSNR")
+    return psnr_of_mse(_squared_error(reference.ravel(), received.ravel()) / reference.size)
+
+
+@kernel
+def _squared_error(first: Samples, second: Samples) -> int:
+    total = 0
+    for i in range(first.size):
+        difference = np.int32(first[i]) - np.int32(second[i])
+        total += difference * difference
+    return total

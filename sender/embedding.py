@@ -1,0 +1,106 @@
+"""Hides the mark in a picture (Brandão and Queluz, section 3)."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common import ladder
+from common.arrays import Samples
+from common.colour import luma_of
+from common.compiled import kernel
+from common.dct import (
+    FORWARD,
+    INVERSE,
+    block_dct,
+    block_grid,
+    inverse_block_dct,
+    load_strip,
+    store_strip,
+    transform_strip,
+)
+from common.key import mark_bits, mark_words
+from common.terms import DEFAULT_STRENGTH, check_strength
+from common.watson import SENSITIVITY
+
+# A float's exponent and first eight mantissa bits name a cell that is narrower than any step of
+# the ladder, so a cell holds at most one level.
+_CELL_SHIFT = 23 - 8
+_FIRST_CELL = (127 + ladder.LOWEST_OCTAVE) << 8
+_CELLS = (ladder.HIGHEST_OCTAVE - ladder.LOWEST_OCTAVE) << 8
+_SENSITIVITY = SENSITIVITY.astype(np.float32)
+
+
+def mark_luma(luma: Samples, key: str, strength: float = DEFAULT_STRENGTH) -> Samples:
+    """The reference: a copy of the plane with the key's bit in every AC coefficient."""
+    marked = np.array(luma, order="C")
+    _mark(marked, mark_words(key, *block_grid(luma)), *_cells(check_strength(strength)))
+    return marked
+
+
+def mark_luma_plainly(luma: Samples, key: str, strength: float = DEFAULT_STRENGTH) -> Samples:
+    """The NumPy twin of `mark_luma`."""
+    rows, columns = block_grid(luma)
+    coefficients = ladder.embed_bits(block_dct(luma), mark_bits(key, rows, columns), strength)
+    marked = luma.copy()
+    samples = inverse_block_dct(coefficients, rows, columns)
+    marked[: rows * 8, : columns * 8] = np.clip(np.rint(samples), 0, 255)
+    return marked
+
+
+def mark_rgb(rgb: Samples, key: str, strength: float = DEFAULT_STRENGTH) -> Samples:
+    """The picture with its colour kept and the reference as its luma."""
+    luma = luma_of(rgb)
+    reference = mark_luma(luma, key, strength).astype(np.int16)
+    marked = _brightened(rgb, reference - luma)
+    # Where a channel is saturated, the others make up for it, one level at a time. The bound
+    # keeps a pure colour from being visibly tinted for the mark's sake.
+    for _ in range(2):
+        missing = reference - luma_of(marked)
+        short = np.nonzero(missing)
+        marked[short] = _brightened(marked[short], np.sign(missing[short]))
+    return marked
+
+
+def _brightened(rgb: Samples, change: NDArray[np.int16]) -> Samples:
+    shifted = rgb + change[..., None]
+    return np.clip(shifted, 0, 255, out=shifted).astype(np.uint8)
+
+
+@lru_cache(maxsize=16)
+def _cells(strength: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """For each cell, the first level above its start; and what to pick by (cell, side, bit)."""
+    numbers = np.arange(_CELLS, dtype=np.int32) + _FIRST_CELL
+    starts = (numbers << _CELL_SHIFT).view(np.float32).astype(np.float64)
+    levels = ladder.levels(strength)
+    splits = levels[np.searchsorted(levels, starts, side="right")]
+    sides = np.stack([starts, splits], axis=1)[:, :, None]
+    picks = ladder.nearest_with_bit(sides, np.arange(2), strength)
+    return splits.astype(np.float32), picks.astype(np.float32).ravel()
+
+
+@kernel
+def _mark(
+    plane: Samples,
+    words: NDArray[np.uint32],
+    splits: NDArray[np.float32],
+    picks: NDArray[np.float32],
+) -> None:
+    rows, _, columns = words.shape
+    strip = np.empty((64, columns), np.float32)
+    scratch = np.empty((64, columns), np.float32)
+    for row in range(rows):
+        load_strip(plane, row, strip)
+        transform_strip(strip, scratch, FORWARD)
+        for k in range(1, 64):
+            values, bits, unit = strip[k], words[row, k >> 5], _SENSITIVITY[k]
+            for i in range(columns):
+                size = np.float32(abs(values[i]) / unit)
+                cell = np.uint32(max((size.view(np.int32) >> _CELL_SHIFT) - _FIRST_CELL, 0))
+                negative = values[i] < 0
+                # Mirroring a level flips its bit.
+                bit = ((bits[i] >> np.uint32(k & 31)) & np.uint32(1)) ^ np.uint32(negative)
+                level = picks[np.uint32(cell * 4 + (size >= splits[cell]) * 2 + bit)] * unit
+                values[i] = -level if negative else level
+        transform_strip(strip, scratch, INVERSE)
+        store_strip(strip, plane, row)
