@@ -1,0 +1,172 @@
+"""Checks a JPEG's structure (ITU-T T.81, annex B) before any decoder sees it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from common.errors import MediaError
+from common.limits import MAX_JPEG_SCANS, MAX_JPEG_SEGMENTS, check_size
+
+ColourSpace: TypeAlias = Literal["grey", "ycbcr", "rgb", "cmyk"]
+
+JPEG_SIGNATURE = b"\xff\xd8\xff"
+
+_DHT, _DAC, _SOI, _EOI, _SOS, _DQT, _DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
+_APP0, _APP14 = 0xE0, 0xEE
+_TABLES = frozenset({_DHT, _DAC, _DQT, _DRI})
+_FRAME_HEADERS = frozenset(range(0xC0, 0xD0)) - {_DHT, 0xC8, _DAC}
+
+# Steps over fill bytes, and over the stuffed zeros and restart markers of entropy-coded data.
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+
+# What decoders need of these two segments is the colour space that they imply.
+_BARE_JFIF = b"\xff\xe0\x00\x10JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x00\x00"
+_ADOBE_WITHOUT_TRANSFORM = b"\xff\xee\x00\x0eAdobe\x00\x64\x00\x00\x00\x00"
+
+_CUT = "the JPEG is cut short"
+
+
+@dataclass(frozen=True)
+class FrameHeader:
+    """The SOF segment."""
+
+    marker: int
+    precision: int
+    width: int
+    height: int
+    component_ids: bytes
+    sampling: tuple[tuple[int, int], ...]
+    """Each component's horizontal and vertical factor."""
+
+    @property
+    def lossless(self) -> bool:
+        return self.marker & 3 == 3
+
+    @property
+    def arithmetic(self) -> bool:
+        return bool(self.marker & 8)
+
+
+@dataclass(frozen=True)
+class CheckedJpeg:
+    data: bytes
+    """Only the segments that code the picture."""
+    header: FrameHeader
+    colour_space: ColourSpace
+
+
+def check_jpeg(data: bytes) -> CheckedJpeg:
+    """Raise MediaError unless this is a whole JPEG within the limits. Drop its metadata."""
+    if not data:
+        raise MediaError("the JPEG is empty")
+    if not data.startswith(JPEG_SIGNATURE):
+        raise MediaError(_CUT if JPEG_SIGNATURE.startswith(data) else "it is not a JPEG")
+
+    header: FrameHeader | None = None
+    jfif = False
+    transform: int | None = None
+    scans = 0
+    coded_components: set[int] = set()
+    kept: list[memoryview] = []
+    for marker, segment in _segments(data):
+        if marker in _FRAME_HEADERS:
+            if header is not None:
+                raise _damaged("it has two frame headers")
+            header = _frame_header(marker, bytes(segment[4:]))
+        elif marker == _SOS:
+            if header is None:
+                raise _damaged("a scan comes before the frame header")
+            scans += 1
+            if scans > MAX_JPEG_SCANS:
+                raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SCANS} scans")
+            coded_components.update(_scan_components(segment))
+        elif marker not in _TABLES:
+            if marker == _APP0 and segment[4:9] == b"JFIF\x00":
+                jfif = True
+            elif marker == _APP14 and segment[4:9] == b"Adobe" and len(segment) >= 16:
+                transform = segment[15]
+            continue
+        kept.append(segment)
+
+    if header is None or not scans:
+        raise _damaged("it holds no picture")
+    if len(coded_components) < len(set(header.component_ids)):
+        raise MediaError(f"{_CUT}: a colour component has no scan")
+    opening = b"\xff\xd8" + (_BARE_JFIF if jfif else b"")
+    if transform is not None:
+        opening += _ADOBE_WITHOUT_TRANSFORM + bytes([transform])
+    return CheckedJpeg(
+        b"".join([opening, *kept, b"\xff\xd9"]), header, _colour_space(header, jfif, transform)
+    )
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, memoryview]]:
+    """Each marker and its segment, up to EOI. A scan includes its entropy-coded data."""
+    view = memoryview(data)
+    start = _next_marker(data, 2)
+    for _ in range(MAX_JPEG_SEGMENTS):
+        marker = data[start + 1]
+        if marker == _EOI:
+            return
+        if marker == _SOI:
+            raise MediaError(f"{_CUT}: another begins inside it")
+        if start + 4 > len(data):
+            raise MediaError(_CUT)
+        length = int.from_bytes(data[start + 2 : start + 4])
+        if length < 2:
+            raise _damaged("a segment has an impossible length")
+        end = start + 2 + length
+        if end > len(data):
+            raise MediaError(_CUT)
+        if marker != _SOS:
+            # Before the search below, so that a header's claims are judged even in a cut file.
+            yield marker, view[start:end]
+        following = _next_marker(data, end)
+        if marker == _SOS:
+            yield marker, view[start:following]
+        start = following
+    raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SEGMENTS} segments")
+
+
+def _next_marker(data: bytes, position: int) -> int:
+    found = _MARKER.search(data, position)
+    if found is None:
+        raise MediaError(_CUT)
+    return found.start()
+
+
+def _frame_header(marker: int, body: bytes) -> FrameHeader:
+    if len(body) < 6 or len(body) != 6 + 3 * body[5]:
+        raise _damaged("its frame header has the wrong length")
+    height, width = int.from_bytes(body[1:3]), int.from_bytes(body[3:5])
+    check_size(width, height)
+    if marker & 4:
+        raise MediaError("hierarchical JPEG is not supported")
+    if body[5] not in (1, 3, 4):
+        raise MediaError(f"a JPEG with {body[5]} colour components is not supported")
+    sampling = tuple(divmod(factors, 16) for factors in body[7::3])
+    if not all(1 <= factor <= 4 for factors in sampling for factor in factors):
+        raise _damaged("a sampling factor is out of range")
+    return FrameHeader(marker, body[0], width, height, body[6::3], sampling)
+
+
+def _scan_components(scan: memoryview) -> bytes:
+    if len(scan) < 5 or int.from_bytes(scan[2:4]) != 6 + 2 * scan[4]:
+        raise _damaged("a scan header has the wrong length")
+    return bytes(scan[5 : 5 + 2 * scan[4] : 2])
+
+
+def _colour_space(header: FrameHeader, jfif: bool, transform: int | None) -> ColourSpace:
+    """A JPEG does not state its colour space. This guesses as libjpeg does."""
+    if len(header.sampling) != 3:
+        return "grey" if len(header.sampling) == 1 else "cmyk"
+    if jfif:
+        return "ycbcr"
+    if transform is not None:
+        return "rgb" if transform == 0 else "ycbcr"
+    return "rgb" if header.component_ids == b"RGB" else "ycbcr"
+
+
+def _damaged(why: str) -> MediaError:
+    return MediaError(f"the JPEG is damaged: {why}")

@@ -1,0 +1,14 @@
+"""Keeps the secrets that URLs carry out of messages, logs and labels."""
+
+import re
+
+_HIDDEN = "***"
+_USER_INFO = re.compile(r"(?<=://)(?:[^\s/]*|[^\s/:]*:\S*)@")
+_QUERY = re.compile(r"(://[^\s?]*\?)(\S*)")
+_QUERY_VALUE = re.compile(r"(?<==)[^&]+?(?=&|[:,'\")]*$)")
+
+
+def redact(text: str) -> str:
+    """Hide the user, the password and the query's values of every URL in the text."""
+    text = _USER_INFO.sub(f"{_HIDDEN}@", text)
+    return _QUERY.sub(lambda url: url[1] + _QUERY_VALUE.sub(_HIDDEN, url[2]), text)
