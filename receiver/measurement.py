@@ -28,8 +28,8 @@ class Measurement:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `measure --json` prints them."""
-        return {field.name: _rounded(getattr(self, field.name)) for field in fields(self)}
+        return {field.name: rounded(getattr(self, field.name)) for field in fields(self)}
 
 
-def _rounded(value: object) -> object:
+def rounded(value: object) -> object:
     return round(value, _DECIMALS) if isinstance(value, float) else value

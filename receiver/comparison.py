@@ -1,0 +1,38 @@
+"""The true figures, for when the reference is at hand."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from common.dct import block_dct, block_grid
+from common.errors import MediaError
+from common.picture import Picture
+from common.psnr import psnr_db
+from common.watson import watson_distance
+from receiver.measurement import rounded
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    psnr_db: float
+    watson_distance: float | None
+    """None for a picture that is smaller than one 8×8 block."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as `compare --json` prints them."""
+        return {name: rounded(value) for name, value in asdict(self).items()}
+
+
+def compare_pictures(reference: Picture, received: Picture) -> Comparison:
+    if reference.luma.shape != received.luma.shape:
+        raise MediaError(
+            f"the reference is {reference.width}×{reference.height} and the received picture is "
+            f"{received.width}×{received.height}; only pictures of one size can be compared"
+        )
+    first, second = reference.luma, received.luma
+    has_blocks = all(block_grid(first))
+    return Comparison(
+        psnr_db=psnr_db(first, second),
+        watson_distance=watson_distance(block_dct(first), block_dct(second))
+        if has_blocks
+        else None,
+    )
