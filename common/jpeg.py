@@ -29,7 +29,7 @@ def decode_jpeg(data: bytes) -> Picture:
     if jpeg.header.lossless or jpeg.header.precision != 8:
         return _decode_with_ffmpeg(jpeg)
     decode = _decode_with_ffmpeg if _is_ordinary(jpeg) else _decode_with_pillow
-    return replace(decode(jpeg), jpeg=jpeg.data)
+    return replace(decode(jpeg), jpeg=jpeg.data, limited_range=jpeg.limited_range)
 
 
 def encode_jpeg(picture: Picture, quality: int) -> bytes:

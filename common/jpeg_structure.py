@@ -13,7 +13,7 @@ ColourSpace: TypeAlias = Literal["grey", "ycbcr", "rgb", "cmyk"]
 JPEG_SIGNATURE = b"\xff\xd8\xff"
 
 _DHT, _DAC, _SOI, _EOI, _SOS, _DQT, _DRI = 0xC4, 0xCC, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
-_APP0, _APP14 = 0xE0, 0xEE
+_APP0, _APP2, _APP14, _COM = 0xE0, 0xE2, 0xEE, 0xFE
 _TABLES = frozenset({_DHT, _DAC, _DQT, _DRI})
 _FRAME_HEADERS = frozenset(range(0xC0, 0xD0)) - {_DHT, 0xC8, _DAC}
 
@@ -54,6 +54,8 @@ class CheckedJpeg:
     """Only the segments that code the picture."""
     header: FrameHeader
     colour_space: ColourSpace
+    limited_range: bool
+    """FFmpeg can write a JPEG in video's range, and then says so in a comment."""
 
 
 def check_jpeg(data: bytes) -> CheckedJpeg:
@@ -64,12 +66,12 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
         raise MediaError(_CUT if JPEG_SIGNATURE.startswith(data) else "it is not a JPEG")
 
     header: FrameHeader | None = None
-    jfif = False
+    jfif = limited_range = False
     transform: int | None = None
     scans = 0
     coded_components: set[int] = set()
     kept: list[memoryview] = []
-    for marker, segment in _segments(data):
+    for marker, segment, _ in _segments(data):
         if marker in _FRAME_HEADERS:
             if header is not None:
                 raise _damaged("it has two frame headers")
@@ -86,6 +88,8 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
                 jfif = True
             elif marker == _APP14 and segment[4:9] == b"Adobe" and len(segment) >= 16:
                 transform = segment[15]
+            elif marker == _COM and segment[4:13] == b"CS=ITU601":
+                limited_range = True
             continue
         kept.append(segment)
 
@@ -96,18 +100,43 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
     opening = b"\xff\xd8" + (_BARE_JFIF if jfif else b"")
     if transform is not None:
         opening += _ADOBE_WITHOUT_TRANSFORM + bytes([transform])
-    return CheckedJpeg(
-        b"".join([opening, *kept, b"\xff\xd9"]), header, _colour_space(header, jfif, transform)
-    )
+    coded = b"".join([opening, *kept, b"\xff\xd9"])
+    return CheckedJpeg(coded, header, _colour_space(header, jfif, transform), limited_range)
 
 
-def _segments(data: bytes) -> Iterator[tuple[int, memoryview]]:
-    """Each marker and its segment, up to EOI. A scan includes its entropy-coded data."""
+def begins_motion_jpeg(head: bytes) -> bool | None:
+    """Whether a file that begins so is a run of like JPEGs. None where more must be read.
+
+    A photograph may also be followed by JPEGs: a preview, a gain map, the other eye's view.
+    """
+    size, end = None, 0
+    try:
+        for marker, segment, end in _segments(head):  # noqa: B007
+            if marker == _APP2 and segment[4:8] == b"MPF\x00":
+                return False
+            if marker in _FRAME_HEADERS:
+                size = segment[5:9]
+        following = head[end:].lstrip(b"\x00\xff")
+        if len(following) < 2:
+            return None
+        if not following.startswith(JPEG_SIGNATURE[1:]):
+            return False
+        for marker, segment, _ in _segments(b"\xff" + following):
+            if marker in _FRAME_HEADERS:
+                return segment[5:9] == size
+    except MediaError:
+        return None
+    return False
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, memoryview, int]]:
+    """Each marker, its segment and where that ends, up to EOI. A scan includes its coded data."""
     view = memoryview(data)
     start = _next_marker(data, 2)
     for _ in range(MAX_JPEG_SEGMENTS):
         marker = data[start + 1]
         if marker == _EOI:
+            yield marker, view[start : start + 2], start + 2
             return
         if marker == _SOI:
             raise MediaError(f"{_CUT}: another begins inside it")
@@ -119,13 +148,10 @@ def _segments(data: bytes) -> Iterator[tuple[int, memoryview]]:
         end = start + 2 + length
         if end > len(data):
             raise MediaError(_CUT)
-        if marker != _SOS:
-            # Before the search below, so that a header's claims are judged even in a cut file.
-            yield marker, view[start:end]
-        following = _next_marker(data, end)
         if marker == _SOS:
-            yield marker, view[start:following]
-        start = following
+            end = _next_marker(data, end)
+        yield marker, view[start:end], end
+        start = _next_marker(data, end)
     raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SEGMENTS} segments")
 
 

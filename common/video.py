@@ -1,0 +1,141 @@
+"""Reads video frame by frame, from a file, a file object or a URL."""
+
+from collections.abc import Generator, Iterator
+from fractions import Fraction
+from itertools import count
+from pathlib import Path
+from typing import BinaryIO
+
+import av
+from av.container import InputContainer
+from av.packet import Packet
+from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
+
+from common.coding import CODECS_WITH_QUANTIZER, coding_of
+from common.containers import (
+    DEFAULT_TIMEOUT_SECONDS,
+    describe_failure,
+    is_url,
+    open_file,
+    open_stream,
+    open_url,
+)
+from common.errors import MediaError
+from common.frame import Frame
+from common.jpeg_structure import begins_motion_jpeg
+from common.limits import MAX_PIXELS, check_size
+from common.picture import Picture
+from common.redaction import redact
+
+_TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
+_BOTTOM_FIELD_FIRST = (3, 5)
+
+
+def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
+    """Each frame of a video, decoded. Raises MediaError at the first that is unreadable."""
+    for frame in open_video(location).frames():
+        yield frame.decode()
+
+
+def open_video(
+    location: str | Path | BinaryIO, *, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+) -> "Video":
+    """Open a path, a URL or a file object. The timeout is for URLs."""
+    if isinstance(location, str) and is_url(location):
+        return Video(open_url(location, timeout_seconds), redact(location), from_network=True)
+    if isinstance(location, str | Path):
+        return Video(open_file(Path(location)), str(location))
+    return Video(open_stream(location), "-")
+
+
+class Video:
+    """An open video, to be read once. It is closed when `frames()` ends or is dropped."""
+
+    def __init__(self, container: InputContainer, name: str, *, from_network: bool = False) -> None:
+        stream = container.streams.best("video")
+        if not isinstance(stream, VideoStream):
+            raise MediaError("it holds no picture and no video")
+        if stream.codec_context is None:
+            raise MediaError("its video is in a codec that markwatch cannot decode")
+        self._container = container
+        self._stream = stream
+        self._from_network = from_network
+        decoder = stream.codec_context
+        if decoder.width and decoder.height:
+            check_size(decoder.width, decoder.height)
+
+        self.name = name
+        self.codec: str = decoder.codec.canonical_name
+        self.rate: Fraction | None = stream.guessed_rate or stream.average_rate or None
+        self.sample_aspect: Fraction | None = stream.sample_aspect_ratio or None
+        self.top_field_first: bool | None = None
+        """None where the video is progressive, or does not say."""
+        if decoder.field_order in _TOP_FIELD_FIRST + _BOTTOM_FIELD_FIRST:
+            self.top_field_first = decoder.field_order in _TOP_FIELD_FIRST
+        self.live = from_network and container.size is None and container.format.name != "hls"
+        """Whether frames arrive at their own pace, and not as fast as they are read."""
+        self.expected_frames: int | None = stream.frames or None
+        if not stream.frames and container.duration and self.rate:
+            self.expected_frames = round(container.duration * self.rate / av.time_base) or None
+
+        decoder.options = {"max_pixels": str(MAX_PIXELS)}
+        if self.codec in CODECS_WITH_QUANTIZER:
+            decoder.options["export_side_data"] = "venc_params"
+
+    def frames(self) -> Generator[Frame, None, None]:
+        """The frames in the order shown. One that is unreadable raises when it is decoded.
+
+        Raises MediaError where the video as a whole fails: it is cut, stalls or has no frame.
+        """
+        numbers = count()
+        started = False
+        with self._container:
+            for packet in self._packets():
+                for content in self._contents(packet):
+                    # A stream that is joined between key frames begins with errors.
+                    if isinstance(content, MediaError) and not started:
+                        continue
+                    started = True
+                    coding = None
+                    if isinstance(content, VideoFrame):
+                        coding = coding_of(content, self.codec)
+                    yield Frame(self.name, next(numbers), content, coding)
+        if not started:
+            raise MediaError("it holds no frame that can be decoded")
+
+    def _packets(self) -> Iterator[Packet]:
+        last = None
+        try:
+            for packet in self._container.demux(self._stream):
+                last = packet if packet.size else last
+                yield packet
+        except (av.FFmpegError, OSError) as error:
+            what = "the stream broke off" if self._from_network else "the video is damaged or cut"
+            raise MediaError(f"{what}: {describe_failure(error)}") from None
+        if last is not None and not self._from_network and self._is_cut(last):
+            raise MediaError("the video is cut short")
+
+    def _contents(self, packet: Packet) -> list[bytes | VideoFrame | MediaError]:
+        # Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves.
+        if self.codec == "mjpeg" and not self._has_field_jpegs(packet):
+            return [bytes(packet)] if packet.size else []
+        try:
+            return list(self._stream.decode(packet))
+        except av.FFmpegError as error:
+            return [MediaError(f"the frame does not decode: {describe_failure(error)}")]
+
+    def _has_field_jpegs(self, packet: Packet) -> bool:
+        return self.top_field_first is not None and bool(begins_motion_jpeg(bytes(packet)))
+
+    def _is_cut(self, last: Packet) -> bool:
+        """FFmpeg's demuxers take most cuts for the end. A transport stream may end anywhere."""
+        name, size = self._container.format.name, self._container.size
+        if name in ("mpegts", "hls"):
+            return False
+        if last.is_corrupt or not size:
+            return last.is_corrupt
+        if name == "yuv4mpegpipe":
+            return last.pos is not None and last.pos + last.size < size
+        index = self._stream.index_entries
+        return len(index) > 0 and index[len(index) - 1].pos >= size
