@@ -7,6 +7,7 @@ from common.errors import SettingsError
 DEFAULT_STRENGTH = 0.25
 MIN_STRENGTH = 0.05
 MAX_STRENGTH = 2.0
+DEFAULT_QUALITY = 85
 
 
 class Method(StrEnum):
