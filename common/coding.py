@@ -20,7 +20,7 @@ def coding_of(frame: VideoFrame, codec: str) -> Coding:
 
 def _mean_quantizer(frame: VideoFrame) -> float | None:
     # Not `frame.side_data`: that makes a cycle, which keeps the frame until a collection.
-    parameters = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")
+    parameters = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
     if not isinstance(parameters, VideoEncParams):
         return None
     if not parameters.nb_blocks:
@@ -28,7 +28,7 @@ def _mean_quantizer(frame: VideoFrame) -> float | None:
     deltas = np.ndarray(
         parameters.nb_blocks,
         np.int32,
-        buffer=memoryview(parameters),
+        buffer=memoryview(parameters),  # type: ignore[arg-type]
         offset=parameters.blocks_offset + _DELTA_QP_OFFSET,
         strides=(parameters.block_size,),
     )

@@ -78,7 +78,7 @@ def describe_failure(error: OSError | av.FFmpegError) -> str:
 
 
 def _open(target: Any, container_options: dict[str, str], **arguments: Any) -> InputContainer:
-    return av.open(
+    container: InputContainer = av.open(
         target,
         "r",
         options={"max_pixels": str(MAX_PIXELS)},
@@ -86,6 +86,7 @@ def _open(target: Any, container_options: dict[str, str], **arguments: Any) -> I
         metadata_errors="replace",
         **arguments,
     )
+    return container
 
 
 def _unreadable(head: bytes) -> MediaError:

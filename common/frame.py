@@ -7,7 +7,7 @@ from av.video.frame import VideoFrame
 
 from common.errors import MediaError
 from common.picture import Coding, Picture
-from common.planes import picture_of
+from common.planes import Planes, picture_of, planes_of
 from common.stills import decode_still, read_picture_file
 
 
@@ -24,10 +24,23 @@ class Frame:
 
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""
+        if isinstance(self.content, VideoFrame):
+            return picture_of(self.content, self.coding)
+        return decode_still(self.coded_picture())
+
+    def coded_picture(self) -> bytes:
+        """The bytes of a frame that FFmpeg has not decoded."""
         if isinstance(self.content, MediaError):
             raise self.content
         if isinstance(self.content, VideoFrame):
-            return picture_of(self.content, self.coding)
-        if isinstance(self.content, Path):
-            return decode_still(read_picture_file(self.content))
-        return decode_still(self.content)
+            raise TypeError("this frame is decoded already")
+        return read_picture_file(self.content) if isinstance(self.content, Path) else self.content
+
+    def planes(self) -> Planes:
+        """The samples as video stores them, at their own depth."""
+        if isinstance(self.content, VideoFrame):
+            return planes_of(self.content)
+        picture = self.decode()
+        if picture.rgb is not None:
+            return planes_of(VideoFrame.from_ndarray(picture.rgb, format="rgb24"))
+        return Planes(picture.luma, picture.chroma or (), 8, picture.limited_range)

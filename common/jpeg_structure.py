@@ -84,11 +84,11 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
                 raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SCANS} scans")
             coded_components.update(_scan_components(segment))
         elif marker not in _TABLES:
-            if marker == _APP0 and segment[4:9] == b"JFIF\x00":
+            if marker == _APP0 and _is_named(segment, b"JFIF\x00"):
                 jfif = True
-            elif marker == _APP14 and segment[4:9] == b"Adobe" and len(segment) >= 16:
+            elif marker == _APP14 and _is_named(segment, b"Adobe") and len(segment) >= 16:
                 transform = segment[15]
-            elif marker == _COM and segment[4:13] == b"CS=ITU601":
+            elif marker == _COM and _is_named(segment, b"CS=ITU601"):
                 limited_range = True
             continue
         kept.append(segment)
@@ -112,7 +112,7 @@ def begins_motion_jpeg(head: bytes) -> bool | None:
     size, end = None, 0
     try:
         for marker, segment, end in _segments(head):  # noqa: B007
-            if marker == _APP2 and segment[4:8] == b"MPF\x00":
+            if marker == _APP2 and _is_named(segment, b"MPF\x00"):
                 return False
             if marker in _FRAME_HEADERS:
                 size = segment[5:9]
@@ -153,6 +153,10 @@ def _segments(data: bytes) -> Iterator[tuple[int, memoryview, int]]:
         yield marker, view[start:end], end
         start = _next_marker(data, end)
     raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SEGMENTS} segments")
+
+
+def _is_named(segment: memoryview, name: bytes) -> bool:
+    return bytes(segment[4 : 4 + len(name)]) == name
 
 
 def _next_marker(data: bytes, position: int) -> int:

@@ -5,6 +5,7 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -62,6 +63,13 @@ def ordered_map(
         room.release()
         pool.shutdown(cancel_futures=True)
         reader.join(_READER_EXIT_SECONDS)
+
+
+def unless_stopped(function: Callable[[], Result], stop: threading.Event) -> Result | None:
+    """The result of a call that may block where no signal reaches it, or None once stopped."""
+    call = (function() for _ in range(1))
+    with closing(ordered_map(lambda result: result, call, stop=stop)) as results:
+        return next(results, None)
 
 
 def _cores() -> int:

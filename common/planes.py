@@ -1,12 +1,13 @@
 """The samples of FFmpeg's frames as NumPy planes, without a copy where the layout allows."""
 
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from av.video.format import VideoFormat
 from av.video.frame import VideoFrame
 from av.video.plane import VideoPlane
-from av.video.reformatter import ColorRange
+from av.video.reformatter import ColorRange, Colorspace
 from numpy.typing import NDArray
 
 from common.arrays import Samples
@@ -19,43 +20,60 @@ _SAMPLINGS = {(1, 1): "444", (2, 1): "422", (2, 2): "420"}
 _DEPTHS = (8, 9, 10, 12, 14, 16)
 
 
+@dataclass(frozen=True)
+class Planes:
+    """A frame's samples as they are stored, at any depth."""
+
+    luma: Plane
+    chroma: tuple[Plane, ...]
+    """Cb and Cr, or nothing for grey."""
+    depth: int
+    limited_range: bool
+
+
 def picture_of(frame: VideoFrame, coding: Coding | None = None) -> Picture:
     """The frame, rounded to 8 bits."""
-    if is_rgb(frame):
+    if _is_rgb(frame):
         rgb = np.ascontiguousarray(frame.to_ndarray(format="rgb24"), dtype=np.uint8)
         return Picture(luma_of(rgb), rgb=rgb, coding=coding)
-    planes, depth = stored_planes(frame)
-    luma, *chroma = (to_8_bits(plane, depth) for plane in planes)
+    planes = planes_of(frame)
+    luma, *chroma = (to_8_bits(plane, planes.depth) for plane in (planes.luma, *planes.chroma))
     return Picture(
         np.ascontiguousarray(luma),
         chroma=(chroma[0], chroma[1]) if chroma else None,
-        limited_range=has_limited_range(frame),
+        limited_range=planes.limited_range,
         coding=coding,
     )
 
 
-def is_rgb(frame: VideoFrame) -> bool:
+def _is_rgb(frame: VideoFrame) -> bool:
     return frame.format.is_rgb or frame.format.has_palette or frame.format.is_bayer
 
 
-def has_limited_range(frame: VideoFrame) -> bool:
+def _has_limited_range(frame: VideoFrame) -> bool:
     """Where the frame does not say, colour is limited and grey is full, as FFmpeg assumes."""
     if frame.color_range != ColorRange.UNSPECIFIED:
         return frame.color_range == ColorRange.MPEG
     return not frame.format.name.startswith("yuvj") and len(frame.format.components) > 2
 
 
-def stored_planes(frame: VideoFrame) -> tuple[list[Plane], int]:
-    """Y, Cb and Cr (Y alone for grey) of a frame that is not RGB, and their depth in bits."""
-    if not _is_planar(frame.format):
-        colour_range = ColorRange.MPEG if has_limited_range(frame) else ColorRange.JPEG
+def planes_of(frame: VideoFrame) -> Planes:
+    """The frame's planes. RGB becomes BT.601 4:4:4 in limited range, as encoders expect."""
+    limited_range = _is_rgb(frame) or _has_limited_range(frame)
+    colour_range = ColorRange.MPEG if limited_range else ColorRange.JPEG
+    if _is_rgb(frame):
+        frame = frame.reformat(
+            format="yuv444p", dst_colorspace=Colorspace.ITU601, dst_color_range=colour_range
+        )
+    elif not _is_planar(frame.format):
         frame = frame.reformat(
             format=_planar_twin(frame.format),
             src_color_range=colour_range,
             dst_color_range=colour_range,
         )
     depth = frame.format.components[0].bits
-    return [_samples(plane, depth) for plane in frame.planes[:3]], depth
+    luma, *chroma = (_samples(plane, depth) for plane in frame.planes[:3])
+    return Planes(luma, tuple(chroma), depth, limited_range)
 
 
 def to_8_bits(plane: Plane, depth: int) -> Samples:

@@ -3,7 +3,8 @@
 import re
 
 _HIDDEN = "***"
-_USER_INFO = re.compile(r"(?<=://)(?:[^\s/]*|[^\s/:]*:\S*)@")
+# People paste passwords unescaped, so after a colon that is not a port's even a slash is hidden.
+_USER_INFO = re.compile(r"(?<=://)(?:[^\s/:\[]*:(?![0-9]+/)\S*|[^\s/]*)@")
 _QUERY = re.compile(r"(://[^\s?]*\?)(\S*)")
 _QUERY_VALUE = re.compile(r"(?<==)[^&]+?(?=&|[:,'\")]*$)")
 

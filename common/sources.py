@@ -34,6 +34,7 @@ class Source:
     frames: Iterator[Frame]
     """To be read once. A video that fails as a whole raises MediaError from here."""
     expected_frames: int | None
+    path: Path | None = None
     video: Video | None = None
     head: bytes = b""
     """The first bytes of a video in a file or a pipe."""
@@ -89,14 +90,14 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
         head, is_motion_jpeg = _read_past_first_jpeg(file, head)
     if picture_format is not None and not is_motion_jpeg:
         content = path or _read_rest(file, head)
-        return Source(name, "picture", iter([Frame(name, 0, content)]), 1)
+        return Source(name, "picture", iter([Frame(name, 0, content)]), 1, path)
     format_name = "mjpeg" if is_motion_jpeg else None
     container = open_file(path, format_name) if path else open_stream(file, head, format_name)
-    return _of_video(Video(container, name), head[: 8 * SIGNATURE_BYTES])
+    return _of_video(Video(container, name), path, head[: 8 * SIGNATURE_BYTES])
 
 
-def _of_video(video: Video, head: bytes = b"") -> Source:
-    return Source(video.name, "video", video.frames(), video.expected_frames, video, head)
+def _of_video(video: Video, path: Path | None = None, head: bytes = b"") -> Source:
+    return Source(video.name, "video", video.frames(), video.expected_frames, path, video, head)
 
 
 def _read_up_to(file: BinaryIO, size: int) -> bytes:
@@ -132,7 +133,7 @@ def _open_folder(folder: Path, name: str) -> Source:
             _log.info("%s: skipped, as it is not a picture", path)
     if not frames:
         raise MediaError("the folder holds no picture")
-    return Source(name, "folder", iter(frames), len(frames))
+    return Source(name, "folder", iter(frames), len(frames), folder)
 
 
 def _belongs_to_the_pictures(path: Path) -> bool:

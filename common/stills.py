@@ -99,7 +99,7 @@ def encode_png(samples: Samples, original: bytes | None = None) -> bytes:
 def _samples(image: Image.Image) -> Samples:
     if image.mode.startswith("I"):
         deep = np.clip(np.asarray(image), 0, 65_535).astype(np.uint32)
-        return ((deep + 128) // 257).astype(np.uint8)
+        return np.asarray((deep + 128) // 257, np.uint8)
     if image.mode == "F":
         raise MediaError("pictures with floating-point samples are not supported")
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from fractions import Fraction
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import av
 from av.container import InputContainer
@@ -27,6 +27,8 @@ from common.jpeg_structure import begins_motion_jpeg
 from common.limits import MAX_PIXELS, check_size
 from common.picture import Picture
 from common.redaction import redact
+
+_Packet: TypeAlias = "Packet[VideoStream]"
 
 _TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
 _BOTTOM_FIELD_FIRST = (3, 5)
@@ -61,6 +63,8 @@ class Video:
         self._container = container
         self._stream = stream
         self._from_network = from_network
+        # A transport stream may begin, end and lose packets anywhere.
+        self._should_be_whole = not from_network and container.format.name not in ("mpegts", "hls")
         decoder = stream.codec_context
         if decoder.width and decoder.height:
             check_size(decoder.width, decoder.height)
@@ -104,7 +108,7 @@ class Video:
         if not started:
             raise MediaError("it holds no frame that can be decoded")
 
-    def _packets(self) -> Iterator[Packet]:
+    def _packets(self) -> Iterator[_Packet]:
         last = None
         try:
             for packet in self._container.demux(self._stream):
@@ -113,10 +117,12 @@ class Video:
         except (av.FFmpegError, OSError) as error:
             what = "the stream broke off" if self._from_network else "the video is damaged or cut"
             raise MediaError(f"{what}: {describe_failure(error)}") from None
-        if last is not None and not self._from_network and self._is_cut(last):
+        if last is not None and self._should_be_whole and self._is_cut(last):
             raise MediaError("the video is cut short")
 
-    def _contents(self, packet: Packet) -> list[bytes | VideoFrame | MediaError]:
+    def _contents(self, packet: _Packet) -> list[bytes | VideoFrame | MediaError]:
+        if packet.is_corrupt and self._should_be_whole:
+            return [MediaError("the frame is cut short")]
         # Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves.
         if self.codec == "mjpeg" and not self._has_field_jpegs(packet):
             return [bytes(packet)] if packet.size else []
@@ -125,14 +131,12 @@ class Video:
         except av.FFmpegError as error:
             return [MediaError(f"the frame does not decode: {describe_failure(error)}")]
 
-    def _has_field_jpegs(self, packet: Packet) -> bool:
+    def _has_field_jpegs(self, packet: _Packet) -> bool:
         return self.top_field_first is not None and bool(begins_motion_jpeg(bytes(packet)))
 
-    def _is_cut(self, last: Packet) -> bool:
-        """FFmpeg's demuxers take most cuts for the end. A transport stream may end anywhere."""
+    def _is_cut(self, last: _Packet) -> bool:
+        """FFmpeg's demuxers take most cuts for the end."""
         name, size = self._container.format.name, self._container.size
-        if name in ("mpegts", "hls"):
-            return False
         if last.is_corrupt or not size:
             return last.is_corrupt
         if name == "yuv4mpegpipe":

@@ -15,6 +15,11 @@ from markwatch.commands.messages import log_to_stderr, say
 # Each is a function in the module of the same name under markwatch.commands.
 COMMANDS: list[str] = [
     # in the order that --help shows them
+    "send",
+    "relay",
+    "embed",
+    "measure",
+    "compare",
 ]
 
 _FAILED = 1

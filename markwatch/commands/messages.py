@@ -11,6 +11,10 @@ def say(message: str) -> None:
     print(_line(message), file=sys.stderr, flush=True)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def printable(text: str) -> str:
     """The text with control characters and undecodable bytes written as escapes."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -11,6 +11,7 @@ from common.errors import SettingsError
 from common.terms import Method
 
 KEY_VARIABLE = "MARKWATCH_KEY"
+SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
 _MAX_KEY_FILE_BYTES = 65_536
 
 KeyOption = Annotated[

@@ -1,0 +1,96 @@
+"""`embed`, `measure` and `compare` for Python, on arrays and on the bytes of picture files."""
+
+import time
+from collections.abc import Iterator
+from typing import TypeAlias, overload
+
+import numpy as np
+
+from common import digest as digests
+from common.arrays import Samples
+from common.errors import MediaError, SettingsError
+from common.limits import check_size
+from common.picture import Picture
+from common.stills import decode_still, encode_png, picture_of_array
+from common.terms import DEFAULT_STRENGTH, Method
+from markwatch.measuring import Measurer
+from receiver.comparison import Comparison, compare_pictures
+from receiver.estimators.pipeline import Settings
+from receiver.measurement import Measurement
+from sender.marking import mark_picture
+
+Coded: TypeAlias = bytes | bytearray | memoryview
+
+
+@overload
+def embed(picture: Samples, key: str, *, strength: float = ...) -> Samples: ...
+@overload
+def embed(picture: Coded, key: str, *, strength: float = ...) -> bytes: ...
+def embed(
+    picture: Samples | Coded, key: str, *, strength: float = DEFAULT_STRENGTH
+) -> Samples | bytes:
+    """Hide the key's mark in a picture.
+
+    A uint8 array of (height, width) or (height, width, 3) in RGB gives a new array of that shape.
+    The bytes of a picture file give the bytes of a PNG.
+    """
+    marked, _ = mark_picture(_picture(picture), _checked(key), strength)
+    return marked if isinstance(picture, np.ndarray) else encode_png(marked, bytes(picture))
+
+
+def make_digest(marked: Samples | Coded, key: str, *, sequence: int = 0) -> bytes:
+    """The digest of what `embed` returned, for `measure`. Digests may be joined end to end."""
+    luma = _picture(marked).luma
+    digest = digests.make_digest(luma, _checked(key), sequence=sequence, time_ns=time.time_ns())
+    return digest.to_bytes()
+
+
+def measure(
+    picture: Samples | Coded,
+    key: str | None = None,
+    *,
+    strength: float = DEFAULT_STRENGTH,
+    method: str = "auto",
+    digest: bytes | None = None,
+) -> Measurement:
+    """Estimate what a picture has lost since it was marked, without the original.
+
+    Give a JPEG as its bytes and not as an array: its coefficients are evidence too.
+    """
+    if method not in tuple(Method):
+        raise SettingsError(f'there is no method "{method}"; use {", ".join(Method)}')
+    settings = Settings(None if key is None else _checked(key), strength, Method(method))
+    measurer = Measurer(settings, None if digest is None else _split(digest))
+    return measurer.conclude(*measurer.examine(_picture(picture)))
+
+
+def compare(reference: Samples | Coded, received: Samples | Coded) -> Comparison:
+    """The true figures of a received picture against its reference."""
+    return compare_pictures(_picture(reference), _picture(received))
+
+
+def _split(joined: bytes) -> Iterator[digests.Digest]:
+    for start in range(0, max(len(joined), 1), digests.DIGEST_BYTES):
+        yield digests.Digest.from_bytes(joined[start : start + digests.DIGEST_BYTES])
+
+
+def _checked(key: str) -> str:
+    if not isinstance(key, str) or not key:
+        raise SettingsError("the key must be a string that is not empty")
+    return key
+
+
+def _picture(picture: Samples | Coded) -> Picture:
+    if isinstance(picture, bytes | bytearray | memoryview):
+        return decode_still(bytes(picture))
+    if not isinstance(picture, np.ndarray):
+        raise TypeError(
+            f"a picture is a NumPy array or a file's bytes, not a {type(picture).__name__}"
+        )
+    if picture.dtype != np.uint8 or picture.ndim < 2 or picture.shape[2:] not in ((), (3,)):
+        raise MediaError(
+            "a picture is a uint8 array of (height, width) or (height, width, 3); "
+            f"this is {picture.dtype} of {picture.shape}"
+        )
+    check_size(picture.shape[1], picture.shape[0])
+    return picture_of_array(picture)

@@ -1,0 +1,72 @@
+"""`markwatch embed`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common.errors import MediaError, SettingsError
+from common.terms import DEFAULT_STRENGTH
+from markwatch.commands.messages import counted, say
+from markwatch.commands.options import (
+    SOURCE_HELP,
+    KeyFileOption,
+    KeyOption,
+    StrengthOption,
+    require_key,
+)
+from markwatch.commands.progress import progress_bar
+from markwatch.commands.signals import interrupt_on_sigterm
+
+
+def embed(
+    location: Annotated[str, typer.Argument(metavar="IN", help=SOURCE_HELP)],
+    output: Annotated[
+        str,
+        typer.Argument(
+            metavar="OUT", help="A PNG, a folder for PNGs, a Y4M file, or - for standard output."
+        ),
+    ],
+    key: KeyOption = None,
+    key_file: KeyFileOption = None,
+    strength: StrengthOption = DEFAULT_STRENGTH,
+    digest: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also write each frame's digest here.")
+    ] = None,
+) -> None:
+    """Write a marked copy of a picture, a folder or a video."""
+    from common.containers import is_url
+    from common.sources import open_source, source_name
+    from sender.files import EmbedSettings, embed_source
+    from sender.outputs import check_apart
+
+    settings = EmbedSettings(require_key(key, key_file), strength, digest)
+    if not output or is_url(output):
+        raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
+    check_apart([key_file] if key_file else [], [output, digest] if digest else [output])
+    try:
+        source = open_source(location)
+    except MediaError as error:
+        raise MediaError(f"{source_name(location)}: {error}") from None
+
+    written, failed, total_cost_db = 0, 0, 0.0
+    results = embed_source(source, output, settings)
+    with interrupt_on_sigterm(), progress_bar("Marking") as advance, closing(results):
+        for result in results:
+            advance(source.expected_frames)
+            if result.mark_cost_db is None:
+                say(str(result.error))
+                failed += 1
+            else:
+                written += 1
+                total_cost_db += result.mark_cost_db
+
+    noun, written_as = ("frame", "Y4M") if source.kind == "video" else ("picture", "PNG")
+    if written:
+        say(f"marked {counted(written, noun)}; mark cost {total_cost_db / written:.1f} dB PSNR")
+    suffix = Path(output).suffix
+    if suffix.lower() not in ("", f".{written_as.lower()}") and Path(output).is_file():
+        say(f"{output} holds {written_as}, although its name ends in {suffix}")
+    if failed:
+        raise typer.Exit(1)

@@ -1,0 +1,54 @@
+"""Prints the results of `measure` and `compare`, as JSON Lines or as a table."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Protocol
+
+import typer
+
+from markwatch.commands.messages import say
+from markwatch.commands.progress import progress_bar
+from markwatch.commands.table import Table
+
+_NAME_IN_A_FOLDER = 24
+
+
+class Result(Protocol):
+    @property
+    def expected_frames(self) -> int | None: ...
+
+    def as_dict(self) -> dict[str, Any]: ...
+
+
+def print_results(results: Iterable[Result], table: Table | None, doing: str) -> None:
+    """JSON Lines where there is no table. Exits with status 1 if any result is an error."""
+    failed = False
+    with progress_bar(doing) as advance:
+        for result in results:
+            fields = result.as_dict()
+            failed |= "error" in fields
+            if table is None:
+                print(json.dumps(fields), flush=True)
+            elif "error" in fields:
+                frame = f", frame {fields['frame']}" if fields.get("frame") else ""
+                say(f"{fields['source']}{frame}: {fields['error']}")
+            else:
+                table.add(fields["source"], fields["frame"], fields)
+            advance(result.expected_frames)
+    if table is not None:
+        table.finish()
+    if failed:
+        raise typer.Exit(1)
+
+
+def source_width(locations: Iterable[str]) -> int:
+    """Room for the longest name that these sources are likely to give."""
+    return max(len(name) + _NAME_IN_A_FOLDER * _is_folder(name) for name in locations)
+
+
+def _is_folder(name: str) -> bool:
+    try:
+        return Path(name).is_dir()
+    except OSError:
+        return False

@@ -1,0 +1,139 @@
+"""The relay itself: takes messages from senders, impairs the frames, and publishes them again."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import zmq
+
+from common.errors import MediaError, SettingsError, WireError
+from common.wire import DEFAULT_ADDRESS, MAX_PAYLOAD_BYTES, Message, unpack
+from markwatch.relay.damage import damage
+from markwatch.relay.impairments import Impairments
+from sender.publisher import Publisher
+
+_POLL_SECONDS = 0.1
+_HEARTBEAT_MS = 2000
+_QUEUED_MESSAGES = 256
+_MOST_HELD_BYTES = 512 << 20
+_MOST_STREAMS = 1000
+_COMPLAINT_SECONDS = 10.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class RelayCounts:
+    forwarded: int = 0
+    dropped: int = 0
+    rejected: int = 0
+
+
+class Relay:
+    """Headers pass unchanged, and digests pass at once, as if they came by another way.
+
+    `schedule` gives the impairments for the seconds since the first frame. `on_forward` sees each
+    frame as it is published. The publisher stays the caller's to close.
+    """
+
+    def __init__(
+        self,
+        connect: Sequence[str],
+        publisher: Publisher,
+        schedule: Callable[[float], Impairments],
+        *,
+        seed: int | None = None,
+        on_forward: Callable[[Message], object] | None = None,
+    ) -> None:
+        self.counts = RelayCounts()
+        self._publisher = publisher
+        self._schedule = schedule
+        self._on_forward = on_forward
+        self._random = np.random.default_rng(seed)
+        self._started: float | None = None
+        self._complained = -_COMPLAINT_SECONDS
+        self._shown: dict[str, bytes] = {}
+        self._held: deque[tuple[float, Message]] = deque()
+        self._held_bytes = 0
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.SUB)
+        self._connect(connect)
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            wait = self._held[0][0] - time.monotonic() if self._held else _POLL_SECONDS
+            if self._socket.poll(round(1000 * min(max(wait, 0), _POLL_SECONDS))):
+                self._take(self._socket.recv_multipart())
+            self._forward_what_is_due()
+
+    def close(self) -> None:
+        self._socket.close(linger=0)
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _connect(self, addresses: Sequence[str]) -> None:
+        self._socket.rcvhwm = _QUEUED_MESSAGES
+        self._socket.maxmsgsize = MAX_PAYLOAD_BYTES
+        self._socket.heartbeat_ivl = _HEARTBEAT_MS
+        self._socket.heartbeat_timeout = 5 * _HEARTBEAT_MS
+        self._socket.subscribe(b"")
+        for address in dict.fromkeys(addresses):
+            if address.replace("://localhost:", "://127.0.0.1:") == self._publisher.address:
+                self.close()
+                raise SettingsError(f"the relay would hear itself on {address}; bind another")
+            try:
+                self._socket.ipv6 = "[" in address
+                self._socket.connect(address)
+            except zmq.ZMQError:
+                self.close()
+                raise SettingsError(
+                    f"cannot connect to {address}: it is not an address such as {DEFAULT_ADDRESS}"
+                ) from None
+
+    def _take(self, parts: list[bytes]) -> None:
+        try:
+            message = unpack(parts)
+            if message.header.kind == "frame":
+                self._take_frame(message)
+            else:
+                self._publisher.publish(message)
+        except (WireError, MediaError) as error:
+            self.counts.rejected += 1
+            if time.monotonic() - self._complained >= _COMPLAINT_SECONDS:
+                self._complained = time.monotonic()
+                _log.warning("rejected a message: %s", error)
+
+    def _take_frame(self, message: Message) -> None:
+        now = time.monotonic()
+        self._started = now if self._started is None else self._started
+        impairments = self._schedule(now - self._started)
+        if self._random.random() < impairments.drop or self._held_bytes > _MOST_HELD_BYTES:
+            self.counts.dropped += 1
+            return
+        jpeg = self._shown.pop(message.stream, None)
+        if jpeg is None or not impairments.freeze:
+            jpeg = damage(message.payload, impairments, self._random)
+        self._shown[message.stream] = jpeg
+        if len(self._shown) > _MOST_STREAMS:
+            del self._shown[next(iter(self._shown))]
+        self._held.append((now + impairments.delay, replace(message, payload=jpeg)))
+        self._held_bytes += len(jpeg)
+
+    def _forward_what_is_due(self) -> None:
+        while self._held and self._held[0][0] <= time.monotonic():
+            _, message = self._held.popleft()
+            self._held_bytes -= len(message.payload)
+            self._publisher.publish(message)
+            self.counts.forwarded += 1
+            if self._on_forward is not None:
+                self._on_forward(message)

@@ -1,0 +1,97 @@
+"""What a relay can do to a stream, and when."""
+
+import difflib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from common.errors import SettingsError
+
+_CEILINGS = {"noise": 128.0, "blur": 50.0, "drop": 1.0, "delay": 60.0}
+_SWITCHES = ("freeze", "black")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impairments:
+    """With none set, frames pass byte for byte."""
+
+    quality: tuple[int, ...] = ()
+    """One JPEG generation for each, in order."""
+    noise: float = 0.0
+    """The standard deviation of Gaussian noise on luma, in levels."""
+    blur: float = 0.0
+    """The standard deviation of a Gaussian blur of luma, in pixels."""
+    drop: float = 0.0
+    """Each frame's chance of being dropped."""
+    delay: float = 0.0
+    """In seconds."""
+    freeze: bool = False
+    black: bool = False
+
+    def __post_init__(self) -> None:
+        for quality in self.quality:
+            if not 1 <= quality <= 100:
+                raise SettingsError(f"quality is {quality}; it must be from 1 to 100")
+        for name, ceiling in _CEILINGS.items():
+            if not 0 <= (value := getattr(self, name)) <= ceiling:
+                raise SettingsError(f"{name} is {value:g}; it must be from 0 to {ceiling:g}")
+
+
+@dataclass(frozen=True)
+class Phase:
+    seconds: float
+    impairments: Impairments
+
+    def __post_init__(self) -> None:
+        if not 0 < self.seconds < math.inf:
+            raise SettingsError(f"a phase lasts {self.seconds:g} seconds; it must be more than 0")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Phases that follow one another, and begin again after the last."""
+
+    phases: Sequence[Phase]
+
+    def __call__(self, elapsed_seconds: float) -> Impairments:
+        remaining = elapsed_seconds % sum(phase.seconds for phase in self.phases)
+        for phase in self.phases:
+            remaining -= phase.seconds
+            if remaining < 0:
+                return phase.impairments
+        return self.phases[-1].impairments
+
+
+def parse_schedule(phases: Sequence[str], always: Impairments) -> Schedule:
+    """Read phases such as `10` and `5:quality=15+92,drop=0.1`. Each overrides `always`."""
+    return Schedule([_phase(text, always) for text in phases] or [Phase(1.0, always)])
+
+
+def _phase(text: str, always: Impairments) -> Phase:
+    seconds, _, settings = text.partition(":")
+    try:
+        changes = dict(_setting(setting) for setting in settings.split(",") if setting.strip())
+        return Phase(float(seconds), replace(always, **changes))
+    except ValueError:
+        raise SettingsError(
+            f'the phase "{text}" is not like SECONDS:NAME=VALUE,..., such as 5:quality=15,freeze'
+        ) from None
+    except SettingsError as error:
+        raise SettingsError(f'the phase "{text}": {error}') from None
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if name == "quality":
+        return name, tuple(int(quality) for quality in value.split("+"))
+    if name in _CEILINGS:
+        return name, float(value)
+    if name in _SWITCHES:
+        if equals:
+            raise SettingsError(f"{name} takes no value")
+        return name, True
+    names = [field.name for field in fields(Impairments)]
+    near = difflib.get_close_matches(name, names, n=1)
+    advice = f'did you mean "{near[0]}"?' if near else f"use {', '.join(names)}"
+    raise SettingsError(f'there is no impairment "{name}"; {advice}')

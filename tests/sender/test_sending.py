@@ -1,0 +1,86 @@
+import itertools
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from common.colour import to_full_range
+from common.digest import Digest
+from common.errors import SettingsError
+from common.frame import Frame
+from common.jpeg import decode_jpeg
+from common.picture import Picture
+from common.psnr import psnr_db
+from sender.embedding import mark_luma
+from sender.pacing import paced, thinned
+from sender.playout import open_playout
+from sender.publisher import Publisher
+from sender.sending import Sender, SenderSettings
+from tests.live import DEADLINE_SECONDS
+from tests.pictures import grey
+from tests.subscribers import subscribed
+from tests.videos import write_video
+
+PICTURE = Picture(grey(1))
+
+
+@pytest.fixture
+def link():
+    with Publisher("tcp://127.0.0.1:*") as publisher, subscribed(publisher.address) as receive:
+        assert publisher.await_subscriber(DEADLINE_SECONDS)
+        yield publisher, receive
+
+
+def test_frames_are_numbered_and_coded_at_their_own_quality(link):
+    publisher, receive = link
+    sender, seen = Sender(publisher, SenderSettings("news", "k", 0.5)), []
+    frames = [PICTURE, Frame("bad", 0, b"words"), PICTURE]
+    sender.run(frames, fps=None, quality=lambda number: 95 - 35 * number, on_sent=seen.append)
+    messages = receive(2)
+    assert [(m.stream, m.header.sequence, m.header.strength) for m in messages] == [
+        ("news", 0, 0.5),
+        ("news", 1, 0.5),
+    ]
+    assert [sent.coded.jpeg for sent in seen] == [message.payload for message in messages]
+    reference = mark_luma(PICTURE.luma, "k", 0.5)
+    fine, coarse = (psnr_db(reference, decode_jpeg(m.payload).luma) for m in messages)
+    assert fine > 40 > 35 > coarse
+    assert sender.status.frames_failed == 1
+
+
+def test_limited_range_becomes_full_before_it_is_marked(link):
+    sender = Sender(link[0], SenderSettings("news", "k"))
+    sent = sender.send(Picture(PICTURE.luma, limited_range=True))
+    assert np.array_equal(sent.coded.reference, mark_luma(to_full_range(PICTURE.luma), "k"))
+
+
+def test_a_digest_comes_before_its_frame(link):
+    publisher, receive = link
+    Sender(publisher, SenderSettings("news", "k", digest=True)).run([PICTURE] * 2, fps=None)
+    messages = receive(4)
+    assert [message.header.kind for message in messages] == ["digest", "frame"] * 2
+    digest, header = Digest.from_bytes(messages[2].payload), messages[3].header
+    assert (digest.sequence, digest.run, digest.time_ns) == (1, header.run, header.time_ns)
+
+
+def test_a_port_in_use_is_named():
+    with Publisher("tcp://127.0.0.1:*") as first, pytest.raises(SettingsError, match="in use"):
+        Publisher(first.address)
+
+
+def test_a_video_loops_at_its_own_rate(tmp_path):
+    playout = open_playout(str(write_video(tmp_path / "a.y4m", frames=2, rate=50)), loop=True)
+    assert playout.fps == 50
+    assert [frame.number for frame in itertools.islice(playout.frames, 5)] == [0, 1, 0, 1, 0]
+
+
+def test_pacing_never_runs_ahead():
+    started = time.monotonic()
+    times = [time.monotonic() - started for _ in paced(range(5), 100, threading.Event())]
+    assert len(times) == 5
+    assert all(seconds >= number / 100 - 0.001 for number, seconds in enumerate(times))
+
+
+def test_thinning_leaves_out_what_comes_too_soon():
+    assert list(thinned(range(100), fps=0.001)) == [0]
