@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+import numpy as np
+
+from common.arrays import Samples
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -41,3 +44,10 @@ def _private_folder() -> Path | None:
         return None
     private = status.st_uid == os.getuid() and not status.st_mode & 0o077
     return folder if private and os.access(folder, os.W_OK) else None
+
+
+def read_only(plane: Samples) -> Samples:
+    """A contiguous, read-only view. numba compiles a kernel anew for each other kind of array."""
+    view = np.ascontiguousarray(plane).view()
+    view.flags.writeable = False
+    return view

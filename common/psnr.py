@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from common.arrays import Samples
-from common.compiled import kernel
+from common.compiled import kernel, read_only
 
 CAP_DB = 60.0
 CAP_MSE = 255.0**2 / 10 ** (CAP_DB / 10)
@@ -24,7 +24,8 @@ def psnr_db(reference: Samples, received: Samples) -> float:
     """The true PSNR between two planes of one size."""
     if reference.shape != received.shape:
         raise ValueError(f"planes of {reference.shape} and {received.shape} have no PSNR")
-    return psnr_of_mse(_squared_error(reference.ravel(), received.ravel()) / reference.size)
+    total = _squared_error(read_only(reference.ravel()), read_only(received.ravel()))
+    return psnr_of_mse(total / reference.size)
 
 
 @kernel

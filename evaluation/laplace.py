@@ -7,8 +7,10 @@ from scipy.optimize import least_squares
 from scipy.stats import pearsonr, spearmanr
 
 from common.colour import luma_of
+from common.dct import block_dct
 from common.jpeg import decode_jpeg
 from common.terms import DEFAULT_STRENGTH, Method
+from common.watson import watson_distance
 from evaluation import command, live, material, plots
 from receiver.estimators.dmos import dmos, logistic
 from receiver.estimators.pipeline import Settings, estimate
@@ -45,17 +47,41 @@ def sightings(job: tuple[Path, float]) -> list[bool]:
     path, strength = job
     picture = decode_jpeg(material.jpeg(mark_rgb(material.read_rgb(path), KEY, strength), 50))
     keys = [KEY, *(f"wrong {number}" for number in range(WRONG_KEYS))]
-    return [estimate(picture, Settings(key, strength)).mark == "present" for key in keys]
+    return [
+        estimate(picture, Settings(key, strength, Method.LAPLACE)).mark == "present" for key in keys
+    ]
+
+
+def true_distance(job: tuple[live.Row, float]) -> float | None:
+    row, strength = job
+    marked = mark_rgb(row.source(), KEY, strength)
+    received = material.decoded_luma(material.jpeg(marked, row.jpeg_quality))
+    return watson_distance(block_dct(luma_of(marked)), block_dct(received))
+
+
+def fitted_theta(distances: list[float | None], viewers: list[float]) -> list[float]:
+    known = np.array(distances, float)
+    # Unbounded, the best logistic runs off toward a plain exponential with huge parameters.
+    solution = least_squares(
+        lambda theta: logistic(known, theta) - viewers,
+        [-20, 130, -1, 1],
+        bounds=([-400, 0, -10, -10], [0, 600, 0, 10]),
+    )
+    theta: list[float] = solution.x.round(5).tolist()
+    return theta
 
 
 def fit(rows: list[live.Row]) -> None:
     jobs = [(row, strength) for strength in STRENGTHS for row in rows if row.split == "fit"]
-    distances = np.array(command.on_all_cores(distance, jobs), float)
-    viewers = np.array([row.dmos for row, _ in jobs])
-    solution = least_squares(
-        lambda theta: logistic(distances, theta) - viewers, [-20, 130, -1, 1], method="lm"
+    viewers = [row.dmos for row, _ in jobs]
+    scales = {"laplace": distance, "watson": true_distance}
+    command.save_parameters(
+        "dmos",
+        {
+            scale: fitted_theta(command.on_all_cores(work, jobs), viewers)
+            for scale, work in scales.items()
+        },
     )
-    command.save_parameters("dmos", {"theta": solution.x.round(5).tolist()})
 
 
 def main() -> None:
@@ -73,7 +99,7 @@ def main() -> None:
         scenes = [(path, strength) for path in live.references(arguments.data)]
         truth, guess = np.array(command.on_all_cores(psnr_pairs, scenes), float).reshape(-1, 2).T
         distances = command.on_all_cores(distance, [(row, strength) for row in tested])
-        scores = [dmos(value) for value in np.array(distances, float)]
+        scores = [dmos(value, "laplace") for value in np.array(distances, float)]
         seen = np.array(command.on_all_cores(sightings, scenes))
         psnr_panels[f"strength {strength}"] = truth, guess
         dmos_panels[f"strength {strength}"] = viewers, scores

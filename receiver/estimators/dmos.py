@@ -1,11 +1,16 @@
 """Watson distance to DMOS, by the logistic of Brandão and Queluz (equation 16)."""
 
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from common.arrays import Floats
 from receiver.estimators.parameters import parameters
+
+Scale: TypeAlias = Literal["laplace", "watson"]
+"""The paper's blind distance pools expected errors, so it runs lower than Watson's own, which the
+other methods estimate. Each has its own parameters."""
 
 
 def logistic(distance: Floats, theta: Sequence[float]) -> Floats:
@@ -14,6 +19,6 @@ def logistic(distance: Floats, theta: Sequence[float]) -> Floats:
     return score
 
 
-def dmos(watson_distance: float) -> float:
+def dmos(distance: float, scale: Scale) -> float:
     """0 is best and about 100 is worst, as in the LIVE database."""
-    return float(np.clip(logistic(np.array(watson_distance), parameters("dmos")["theta"]), 0, 100))
+    return float(np.clip(logistic(np.array(distance), parameters("dmos")[scale]), 0, 100))

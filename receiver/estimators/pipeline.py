@@ -9,11 +9,13 @@ from common.picture import Picture
 from common.terms import DEFAULT_STRENGTH, Method, check_strength
 from receiver.estimators import laplace
 from receiver.estimators.coefficients import read_quantized
+from receiver.estimators.comb import find_comb
 from receiver.estimators.dmos import dmos
-from receiver.estimators.survival import PRESENT_Z, Survival
+from receiver.estimators.survival import Survival
 from receiver.estimators.tally import tally
 from receiver.measurement import MarkState, Measurement
 
+PRESENT_Z = 5.5
 # Above this PSNR, a mark that was there would have been seen.
 _READABLE_DB = 30.0
 
@@ -40,7 +42,8 @@ def estimate(picture: Picture, settings: Settings) -> Measurement:
     state: MarkState = "unknown"
     mark = None
     if settings.key is not None:
-        z = Survival(tally(picture.luma, settings.key)).z(settings.strength)
+        counted = tally(picture.luma, settings.key)
+        z = Survival(counted, [find_comb(counted.counts).steps]).z(settings.strength)
         if z >= PRESENT_Z:
             state = "present"
             mark = laplace.Mark(mark_bits(settings.key, rows, columns), settings.strength)
@@ -60,7 +63,7 @@ def estimate(picture: Picture, settings: Settings) -> Measurement:
         method="laplace",
         psnr_db=psnr_db,
         watson_distance=distance,
-        dmos=dmos(distance),
+        dmos=dmos(distance, "laplace"),
         mark=state,
         reason=None if mark else "no mark was read, so this is the Laplace model alone",
     )

@@ -1,56 +1,224 @@
 """How much of the mark is left, read from a tally.
 
-A coefficient on a level with the right bit has cos(π · position) equal to its bit's sign. Noise
-spreads it over the neighbouring levels and the mean of that product falls, sooner where the
-ladder's steps are small. With bits that the picture never carried, each product has a random sign.
+A coefficient on a level with the right bit has cos(π · position on the ladder) equal to its bit's
+sign. Noise spreads it over the neighbouring levels and the mean of that product falls, sooner
+where the ladder's steps are small.
+
+Every z below is a sum of terms whose weights do not depend on the bits, divided by its standard
+deviation. With bits that the picture never carried, each term has a random sign.
 """
 
-from functools import lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common import ladder
 from common.arrays import Floats
-from receiver.estimators.tally import BAND_UNITS, CELL_SIZES
+from common.compiled import kernel
+from common.terms import MAX_STRENGTH, MIN_STRENGTH
+from common.watson import SENSITIVITY
+from receiver.estimators.tally import CELL_SIZES, Tally
 
-PRESENT_Z = 5.5
-"""Unrelated bits pass this in fewer than one picture in a million (Hoeffding's bound)."""
+# Frequencies with about the same T have about the same ladder, so they are counted together, with
+# sizes in units of T.
+_BAND_OF = np.digitize(SENSITIVITY, [1.1, 1.6, 2.8, 5.0, 9.0])
+_BANDS = int(_BAND_OF.max()) + 1
+_BAND_UNITS = np.array([SENSITIVITY[1:][_BAND_OF[1:] == band].mean() for band in range(_BANDS)])
+_SIZES = 2 ** np.arange(-5, 10, 1 / 96)
+_nearest = np.rint(np.log2(CELL_SIZES / SENSITIVITY[:, None] / _SIZES[0]) * 96)
+_PLACES = (_BAND_OF[:, None] * len(_SIZES) + np.maximum(_nearest, 0)).astype(np.uint32).ravel()
+_LARGE = (CELL_SIZES / SENSITIVITY[:, None] > 2.5).astype(np.float32)
 
-# A weighting for each of these errors, in grey levels, since the real one is not known.
 _TRIED_NOISE = np.array([0.4, 1.2, 3.0, 7.0])
+"""A weighting is tried for each of these errors, in grey levels, as the real one is not known."""
+_TRIED_STRENGTHS = np.union1d(
+    np.geomspace(MIN_STRENGTH, MAX_STRENGTH, 200), np.arange(1, 41) * 0.05
+)
+
+_STEP_CLASSES = np.array([0.45, 0.7, 1.05, 1.6, 2.4, 3.6, 5.4, 8, 12, 18])
+_CLASSES = len(_STEP_CLASSES) + 1
+_TRIED_LOSSES = (0.96, 0.92, 0.87, 0.8)
+"""Gains that a blur may leave at the lowest frequencies."""
+
+PROFILE_SIZE = 2 * _BANDS * _CLASSES + 3 * _CLASSES + 2 * len(_TRIED_LOSSES)
 
 
 class Survival:
-    """One picture's tally, and the questions that can be put to it."""
+    """One picture's tally, and the questions about the mark that can be put to it."""
 
-    def __init__(self, counts: NDArray[np.int32]) -> None:
-        self.excess = (counts[..., 0] - counts[..., 1]).astype(np.float32)
-        self.counts = (counts[..., 0] + counts[..., 1]).astype(np.float32)
+    def __init__(self, tally: Tally, quantizers: list[Floats]) -> None:
+        """`quantizers` are the tables that the picture is known, or seen, to have gone through."""
+        self._tally = tally
+        self._quantizers = quantizers
+        self._counts = _by_band(tally.counts.ravel(), _PLACES, _BANDS * len(_SIZES))
+        self._excess = _by_band(tally.excess.ravel(), _PLACES, _BANDS * len(_SIZES))
+
+    def of_large_coefficients(self) -> "Survival":
+        """The part that tells one ladder from another. Near zero all ladders are alike."""
+        tally = self._tally
+        large = replace(tally, counts=tally.counts * _LARGE, excess=tally.excess * _LARGE)
+        return Survival(large, self._quantizers)
 
     def z(self, strength: float, gain: float = 1.0) -> float:
         """How many standard deviations the match with the key's bits lies above chance."""
+        return max(self._z_under_noise(strength, gain), self._z_under_quantizers(strength, gain))
+
+    def dependence(self) -> tuple[float, float]:
+        """The z² that the best of all ladders could reach, and the standard error of that."""
+        counts, excess = self._counts, self._excess
+        weights = 1 / (counts + 3)
+        spread = np.sqrt(2 * (weights * weights) @ (counts * (counts - 1)))
+        return float(weights @ (excess * excess - counts)), float(spread)
+
+    def best_strength(self) -> float:
+        """The strength whose ladder matches best. Slower than the other questions."""
+        weights = _strength_scan()
+        excess = _BAND_UNITS @ self._excess.reshape(_BANDS, -1)
+        counts = _BAND_UNITS**2 @ self._counts.reshape(_BANDS, -1)
+        under_noise = _standardized(weights @ excess, np.square(weights) @ counts)
+        quantized = [self._z_under_quantizers(float(tried), 1.0) for tried in _TRIED_STRENGTHS]
+        return float(_TRIED_STRENGTHS[np.argmax(np.maximum(under_noise, quantized))])
+
+    def profile(self, strength: float) -> Floats:
+        """PROFILE_SIZE numbers that say how well the mark survived, by frequency and by step."""
+        classes, cosines, sines = _profile_templates(strength)
+        counts, cosine, sine = (
+            _by_band(values, classes, _BANDS * _CLASSES).reshape(_BANDS, _CLASSES)
+            for values in (self._counts, self._excess * cosines, self._excess * sines)
+        )
+        # The added count draws a mean of few coefficients toward zero.
+        by_band = np.stack([cosine, sine]) / (counts + 30)
+        pooled = cosine.sum(axis=0) / (counts.sum(axis=0) + 30)
+        lowest = slice(0, 2 * len(_SIZES))
+        weights = _loss_templates(strength)
+        losses = (weights * self._excess[lowest].reshape(2, -1)).sum(axis=2) / (
+            (np.abs(weights) * self._counts[lowest].reshape(2, -1)).sum(axis=2) + 10
+        )
+        return np.concatenate(
+            [
+                np.arcsinh(by_band * 8).ravel(),
+                np.arcsinh(pooled * 30),
+                -np.log(np.maximum(1 - pooled, 0.01)),
+                np.log1p(counts.sum(axis=0)) / 4,
+                np.arcsinh(losses * 8).ravel(),
+            ]
+        )
+
+    def _z_under_noise(self, strength: float, gain: float) -> float:
         weights, squares = _detector(strength, gain)
-        match = weights @ self.excess.ravel()
-        spread = np.sqrt(squares @ self.counts.ravel())
-        return float(np.max(match / np.maximum(spread, 1e-12)))
+        return float(_standardized(weights @ self._excess, squares @ self._counts).max())
+
+    def _z_under_quantizers(self, strength: float, gain: float) -> float:
+        levels = ladder.levels(strength) * gain
+        counts, excess = self._tally.counts, self._tally.excess
+        return max(
+            (quantized_z(counts, excess, steps, levels) for steps in self._quantizers), default=0.0
+        )
 
 
-def phases_and_steps(strength: float, gain: float = 1.0) -> tuple[Floats, Floats]:
-    """π · position for each cell, and the ladder's step in grey levels for each band and cell."""
-    sizes = CELL_SIZES / gain
+def _standardized(match: Floats, variance: Floats) -> Floats:
+    z: Floats = match / np.sqrt(np.maximum(variance, 1e-12))
+    return z
+
+
+def _phases_and_steps(strength: float, gain: float) -> tuple[Floats, Floats]:
+    """π · position for each size, and the ladder's step in grey levels for each band and size."""
+    sizes = _SIZES / gain
     _, levels = ladder.signed_levels(strength)
     steps = np.interp(sizes, (levels[:-1] + levels[1:]) / 2, np.diff(levels))
-    steps[[0, -1]] = 1e-6  # the open-ended cells
-    return np.pi * ladder.position(sizes, strength), BAND_UNITS[:, None] * steps
+    return np.pi * ladder.position(sizes, strength), _BAND_UNITS[:, None] * steps
+
+
+def _kept(noise: Floats | float, steps: Floats) -> Floats:
+    """The share of the cosine that an error leaves. Coding errors have heavy tails, so this falls
+    more gently than a Gaussian's characteristic function."""
+    share: Floats = 1 / (1 + (np.pi * noise / steps) ** 2 / 4) ** 2
+    return np.where(share > 1e-6, share, 0)
 
 
 @lru_cache(maxsize=64)
 def _detector(strength: float, gain: float) -> tuple[Floats, Floats]:
-    phases, steps = phases_and_steps(strength, gain)
-    # The Gaussian's characteristic function would be ideal for Gaussian noise. Coding errors have
-    # heavier tails, so a gentler roll-off loses less.
-    kept = 1 / (1 + (np.pi * _TRIED_NOISE[:, None, None] / steps) ** 2 / 4) ** 2
-    kept[kept < 1e-6] = 0
-    weights = (kept * np.cos(phases)).reshape(len(_TRIED_NOISE), -1).astype(np.float32)
+    phases, steps = _phases_and_steps(strength, gain)
+    weights = _kept(_TRIED_NOISE[:, None, None], steps) * np.cos(phases)
+    weights = weights.reshape(len(_TRIED_NOISE), -1).astype(np.float32)
     return weights, np.square(weights)
+
+
+@cache
+def _strength_scan() -> Floats:
+    ladders = (_phases_and_steps(float(strength), 1.0) for strength in _TRIED_STRENGTHS)
+    return np.array([_kept(1.2, steps[2]) * np.cos(phases) for phases, steps in ladders])
+
+
+@lru_cache(maxsize=16)
+def _profile_templates(strength: float) -> tuple[np.ndarray, Floats, Floats]:
+    phases, steps = _phases_and_steps(strength, 1.0)
+    classes = np.arange(_BANDS)[:, None] * _CLASSES + np.digitize(steps, _STEP_CLASSES)
+    phases = np.tile(phases, _BANDS).astype(np.float32)
+    return classes.astype(np.uint32).ravel(), np.cos(phases), np.sin(phases)
+
+
+@lru_cache(maxsize=16)
+def _loss_templates(strength: float) -> Floats:
+    ladders = (_phases_and_steps(strength, gain) for gain in _TRIED_LOSSES)
+    return np.array([_kept(3.0, steps[:2]) * np.cos(phases) for phases, steps in ladders], "f4")
+
+
+@kernel
+def _by_band(values: Floats, places: np.ndarray, size: int) -> Floats:
+    """`np.bincount(places, values, size)`, without its conversions."""
+    sums = np.zeros(size, np.float32)
+    for i in range(len(values)):
+        sums[places[i]] += values[i]
+    return sums
+
+
+@kernel
+def quantized_z(counts: Floats, excess: Floats, steps: Floats, levels: Floats) -> float:
+    """The match after a quantizer with known steps, which may be far coarser than the ladder.
+
+    A bin seldom holds as much of one bit's levels as of the other's. That leaning is known from
+    the ladder, and is the bin's weight. A frequency with a step under 2 is passed over.
+    """
+    match = variance = 0.0
+    for k in range(1, 64):
+        step, unit = steps[k], SENSITIVITY[k]
+        if step < 2:
+            continue
+        level, bin_end, leaning = 1, step / 2, 0.0
+        for cell in range(counts.shape[1]):
+            if counts[k, cell] == 0:
+                continue
+            if CELL_SIZES[cell] >= bin_end:
+                bin_end = (np.floor(CELL_SIZES[cell] / step + 0.5) + 0.5) * step
+                bin_start = bin_end - step
+                while level < len(levels) - 1 and levels[level] * unit < bin_start - 0.5:
+                    level += 1
+                signed = total = 0.0
+                for rung in range(level, len(levels) - 1):
+                    value = levels[rung] * unit
+                    # Rounding the reference to 8 bits moves a level by up to half a grey level.
+                    inside = min(value - bin_start + 0.5, bin_end - value + 0.5, 1.0)
+                    if inside <= 0:
+                        break
+                    mass = inside * (levels[rung + 1] - levels[rung - 1]) / (value * value)
+                    total += mass
+                    signed += -mass if rung & 1 else mass
+                leaning = signed / total if total > 0 else 0.0
+            match += leaning * excess[k, cell]
+            variance += leaning * leaning * counts[k, cell]
+    return match / np.sqrt(variance) if variance > 0 else 0.0
+
+
+def quantized_z_plainly(counts: Floats, excess: Floats, steps: Floats, levels: Floats) -> float:
+    """The NumPy twin of `quantized_z`."""
+    leanings = np.zeros(counts.shape)
+    for k in np.flatnonzero(steps[1:] >= 2) + 1:
+        values = levels[1:-1] * SENSITIVITY[k]
+        centres = np.floor(CELL_SIZES[:, None] / steps[k] + 0.5) * steps[k]
+        inside = np.clip(steps[k] / 2 + 0.5 - np.abs(values - centres), 0, 1) * (centres > 0)
+        mass = inside * (levels[2:] - levels[:-2]) / values**2
+        signed = mass @ (-1.0) ** np.arange(1, len(levels) - 1)
+        leanings[k] = signed / np.maximum(mass.sum(axis=1), 1e-300)
+    return float(_standardized(np.sum(leanings * excess), np.sum(leanings**2 * counts)))

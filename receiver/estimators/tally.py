@@ -1,71 +1,110 @@
-"""Counts a picture's AC coefficients by size and by their relation to the key's bits.
+"""The one pass over every coefficient of a picture, which all estimators share.
 
-The tally knows nothing of the ladder, so one pass over the picture answers for every strength and
-every change of gain. Its shape is (bands, cells, 2). A cell is a narrow range of |C| / T. The last
-axis is the key's bit, flipped where the coefficient is negative, since the ladder's mirror image
-carries the opposite bits.
+It counts the coefficients by frequency, by size and by their relation to the key's bits. It knows
+nothing of the ladder, so the counts answer for every strength and every change of gain.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import Floats, Samples
-from common.compiled import kernel
+from common.compiled import kernel, read_only
 from common.dct import FORWARD, block_dct, block_grid, load_strip, transform_strip
 from common.key import mark_bits, mark_words
-from common.watson import SENSITIVITY
 
-# A cell is named by a float's exponent and first seven mantissa bits. The first and last cells
-# take all that is smaller or larger, and say nothing of the mark.
+# A cell is named by the exponent and the first seven mantissa bits of |C| + 32. That makes cells a
+# quarter of a grey level wide near zero and wider further out, as the ladder's steps are.
+_OFFSET = np.float32(32)
 _CELL_SHIFT = 23 - 7
-_FIRST_CELL = (127 - 4) << 7
-CELLS = 13 << 7
+_FIRST_CELL = (127 + 5) << 7
+CELLS = 5 << 7
 
-_EDGES = ((np.arange(CELLS + 1, dtype=np.int32) + _FIRST_CELL) << _CELL_SHIFT).view(np.float32)
-CELL_SIZES: Floats = (_EDGES[:-1] + _EDGES[1:]).astype(np.float64) / 2
-"""The middle of each cell, in units of T."""
-
-BAND_OF = np.digitize(SENSITIVITY, [1.1, 1.6, 2.8, 5.0, 9.0])
-"""Each frequency's band. Within a band T is about the same, and so are the ladder's steps."""
-BANDS = int(BAND_OF.max()) + 1
-BAND_UNITS: Floats = np.array([SENSITIVITY[1:][BAND_OF[1:] == b].mean() for b in range(BANDS)])
-
-_INVERSE_UNITS = (1 / SENSITIVITY).astype(np.float32)
+_patterns = (np.arange(CELLS + 1, dtype=np.int32) + _FIRST_CELL) << _CELL_SHIFT
+CELL_EDGES: Floats = (_patterns.view(np.float32) - _OFFSET).astype(np.float64)
+CELL_SIZES: Floats = (CELL_EDGES[:-1] + CELL_EDGES[1:]) / 2
 
 
-def tally(luma: Samples, key: str) -> NDArray[np.int32]:
-    counts = np.zeros((BANDS, CELLS * 2), np.int32)
-    _count(np.ascontiguousarray(luma), mark_words(key, *block_grid(luma)), counts)
-    return counts.reshape(BANDS, CELLS, 2)
+@dataclass(frozen=True)
+class Tally:
+    counts: Floats
+    """(64, CELLS): how many coefficients of each frequency have each size. The DC's are zero."""
+    excess: Floats
+    """(64, CELLS): of those, how many more have bit 0 than bit 1.
+
+    The bit is flipped for a negative coefficient, since the ladder's mirror image carries the
+    opposite bits. Without a key this means nothing.
+    """
+    dc: Floats
+    """(rows, columns): each block's DC."""
+    energy: Floats
+    """(rows, columns): the sum of each block's squared AC coefficients."""
 
 
-def tally_plainly(luma: Samples, key: str) -> NDArray[np.int32]:
+def tally(luma: Samples, key: str | None) -> Tally:
+    rows, columns = block_grid(luma)
+    if key is None:
+        words = np.zeros((rows, 2, columns), np.uint32)
+        words.flags.writeable = False  # as a key's are, so that one compiled kernel serves both
+    else:
+        words = mark_words(key, rows, columns)
+    sides = np.zeros((64, 2 * CELLS), np.int32)
+    dc, energy = np.zeros((2, rows, columns), np.float32)
+    _count(read_only(luma), words, sides, dc, energy)
+    return _from_sides(sides, dc, energy)
+
+
+def tally_plainly(luma: Samples, key: str) -> Tally:
     """The NumPy twin of `tally`."""
-    values = (block_dct(luma) / SENSITIVITY)[:, 1:]
-    cells = np.searchsorted(_EDGES[1:-1], np.abs(values), side="right")
-    sides = mark_bits(key, *block_grid(luma))[:, 1:] ^ (values < 0)
-    counts = np.zeros((BANDS, CELLS, 2), np.int32)
-    np.add.at(counts, (BAND_OF[1:], cells, sides), 1)
-    return counts
+    grid = block_grid(luma)
+    coefficients = block_dct(luma)
+    ac = coefficients[:, 1:]
+    cells = np.searchsorted(CELL_EDGES[1:-1], np.abs(ac), side="right")
+    flipped = mark_bits(key, *grid)[:, 1:] ^ (ac < 0)
+    sides = np.zeros((64, 2 * CELLS), np.int32)
+    np.add.at(sides, (np.arange(1, 64), cells + flipped * np.intp(CELLS)), 1)
+    return _from_sides(sides, coefficients[:, 0].reshape(grid), (ac**2).sum(axis=1).reshape(grid))
+
+
+def _from_sides(sides: NDArray[np.int32], dc: Floats, energy: Floats) -> Tally:
+    counted = sides.astype(np.float32)
+    zeros, ones = counted[:, :CELLS], counted[:, CELLS:]
+    return Tally(zeros + ones, zeros - ones, dc, energy)
 
 
 @kernel
-def _count(luma: Samples, words: NDArray[np.uint32], counts: NDArray[np.int32]) -> None:
+def _count(
+    luma: Samples,
+    words: NDArray[np.uint32],
+    sides: NDArray[np.int32],
+    dc: NDArray[np.float32],
+    energy: NDArray[np.float32],
+) -> None:
     rows, _, columns = words.shape
     strip = np.empty((64, columns), np.float32)
     scratch = np.empty((64, columns), np.float32)
-    places = np.empty(columns, np.uint16)
+    places = np.empty((3, columns), np.uint32)
+    flat = sides.reshape(-1)
     for row in range(rows):
         load_strip(luma, row, strip)
         transform_strip(strip, scratch, FORWARD)
-        for k in range(1, 64):
-            values, bits, inverse_unit = strip[k], words[row, k >> 5], _INVERSE_UNITS[k]
+        squares = energy[row]
+        for i in range(columns):
+            dc[row, i] = strip[0, i]
+        # Three frequencies at a time, so that one count need not wait for the one before it.
+        for first in range(1, 64, 3):
+            for k in range(first, first + 3):
+                values, bits, place = strip[k], words[row, k >> 5], places[k - first]
+                shift, start = np.uint32(k & 31), np.int32(k * 2 * CELLS - _FIRST_CELL)
+                for i in range(columns):
+                    value = values[i]
+                    squares[i] += value * value
+                    cell = np.int32(np.float32(abs(value) + _OFFSET).view(np.int32) >> _CELL_SHIFT)
+                    cell = min(cell, np.int32(_FIRST_CELL + CELLS - 1))
+                    side = np.int32((bits[i] >> shift) & np.uint32(1)) ^ np.int32(value < 0)
+                    place[i] = np.uint32(start + cell + np.int32(side) * np.int32(CELLS))
             for i in range(columns):
-                pattern = np.float32(values[i] * inverse_unit).view(np.uint32)
-                cell = np.int32((pattern & np.uint32(0x7FFFFFFF)) >> np.uint32(_CELL_SHIFT))
-                cell = min(max(cell, np.int32(_FIRST_CELL)), np.int32(_FIRST_CELL + CELLS - 1))
-                side = ((bits[i] >> np.uint32(k & 31)) ^ (pattern >> np.uint32(31))) & np.uint32(1)
-                places[i] = np.uint16((cell - _FIRST_CELL) * 2 + np.int32(side))
-            band = counts[BAND_OF[k]]
-            for i in range(columns):
-                band[places[i]] += 1
+                flat[places[0, i]] += 1
+                flat[places[1, i]] += 1
+                flat[places[2, i]] += 1
