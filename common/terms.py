@@ -15,6 +15,9 @@ class Method(StrEnum):
 
     AUTO = "auto"
     LAPLACE = "laplace"
+    JPEG = "jpeg"
+    MARK = "mark"
+    DIGEST = "digest"
 
 
 def check_strength(strength: float) -> float:

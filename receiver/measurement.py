@@ -4,6 +4,11 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
+RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
+
+UPSTREAM_DB = 1.5
+"""A whole chain that is this much worse than its last hop has damage upstream."""
+UPSTREAM_NOTE = "the damage is upstream of the last encoder"
 
 _DECIMALS = 4
 
@@ -15,11 +20,26 @@ class Measurement:
     width: int
     height: int
     method: str | None = None
+    """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture` or `digest`."""
     psnr_db: float | None = None
+    psnr_low_db: float | None = None
+    psnr_high_db: float | None = None
+    """With `psnr_low_db`, a 90 % interval."""
+    last_hop_psnr_db: float | None = None
     watson_distance: float | None = None
     dmos: float | None = None
     mark: MarkState = "unknown"
+    upstream_damage: bool | None = None
+    """Whether the picture lost clearly more than its last encoder took; None if unknown."""
+    range_change: RangeChange | None = None
+    """A change of range on the way, which was undone before measuring."""
     reason: str | None = None
+    dropped_frames: int | None = None
+    """From digests: how many of the sender's frames are missing just before this one."""
+    repeated: bool | None = None
+    """From digests: whether this is the same frame of the sender's as the one before."""
+    sent_time_ns: int | None = None
+    """From digests: the time in this frame's digest."""
 
     def figure(self, name: str) -> float | None:
         """The number that `receiver.estimators.figures.FIGURES` lists under this name."""

@@ -1,0 +1,28 @@
+"""The two changes of range that a chain may make, and how to undo them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from common.arrays import Samples
+from common.colour import LIMITED_GAIN, to_full_range, to_limited_range
+from receiver.measurement import RangeChange
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """received = gain × sent + offset."""
+
+    name: RangeChange
+    gain: float
+    offset: float
+    undo: Callable[[Samples], Samples]
+
+    @property
+    def note(self) -> str:
+        return f"the range went from {self.name.replace('_', ' ')} on the way, which was undone"
+
+
+CONVERSIONS = (
+    Conversion("limited_to_full", 1 / LIMITED_GAIN, -16 / LIMITED_GAIN, to_limited_range),
+    Conversion("full_to_limited", LIMITED_GAIN, 16, to_full_range),
+)
