@@ -15,7 +15,9 @@ from markwatch.commands.messages import log_to_stderr, say
 # Each is a function in the module of the same name under markwatch.commands.
 COMMANDS: list[str] = [
     # in the order that --help shows them
+    "demo",
     "send",
+    "receive",
     "relay",
     "embed",
     "measure",

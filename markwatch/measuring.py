@@ -5,7 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-
 from common.digest import Digest, Sketch, sketch_of
 from common.errors import MediaError, SettingsError
 from common.frame import Frame
@@ -13,6 +12,7 @@ from common.parallel import ordered_map
 from common.picture import Picture
 from common.sources import open_source, source_name
 from common.terms import Method
+from receiver.estimators.matching import DigestMatcher
 from receiver.estimators.pipeline import Settings, estimate
 from receiver.measurement import Measurement
 
@@ -39,16 +39,14 @@ class Measurer:
 
     def __init__(self, settings: Settings, digests: Iterable[Digest] | None = None) -> None:
         self._settings = settings
-        self._matcher = None
+        self._matcher: DigestMatcher | None = None
         if digests is None:
-            if settings.method == "digest":
+            if settings.method == Method.DIGEST:
                 raise SettingsError("the method digest needs digests, as `embed` writes them")
             return
         if settings.key is None:
             raise SettingsError("digests cannot be read without the key")
-        if settings.method in (Method.AUTO, "digest"):
-            from receiver.estimators.matching import DigestMatcher
-
+        if settings.method in (Method.AUTO, Method.DIGEST):
             self._matcher = DigestMatcher(capacity=None)
             for digest in digests:
                 self._matcher.add(digest)

@@ -125,11 +125,22 @@ def test_only_like_jpegs_in_a_row_are_a_video():
     assert begins_motion_jpeg(with_segment(JPEG, 0xE2, b"MPF\0") + JPEG) is False
 
 
-@pytest.mark.parametrize("source", [Picture(luma_of(PHOTO), rgb=PHOTO), decode_jpeg(JPEG)])
-def test_encoding_codes_the_luma_as_libjpeg_codes_grey_and_keeps_colour(source):
-    coded = encode_jpeg(source, 90)
-    assert np.array_equal(libjpeg_luma(coded), libjpeg_luma(as_jpeg(source.luma, 90)))
+@pytest.mark.parametrize(
+    "source",
+    [
+        Picture(luma_of(PHOTO), rgb=PHOTO),
+        decode_jpeg(JPEG),
+        decode_jpeg(as_jpeg(PHOTO[:44, :66], 80)),
+        decode_jpeg(KINDS["4:2:2"]),
+    ],
+)
+@pytest.mark.parametrize("quality", [5, 90])
+def test_encoding_codes_the_luma_as_libjpeg_codes_grey_and_keeps_colour(source, quality):
+    coded = encode_jpeg(source, quality)
+    assert np.array_equal(libjpeg_luma(coded), libjpeg_luma(as_jpeg(source.luma, quality)))
     assert check_jpeg(coded).header.sampling == ((2, 2), (1, 1), (1, 1))
     rgb = to_rgb(source).astype(int)
-    ours, libjpegs = (to_rgb(decode_jpeg(data)) for data in (coded, as_jpeg(to_rgb(source), 90)))
+    ours, libjpegs = (
+        to_rgb(decode_jpeg(data)) for data in (coded, as_jpeg(to_rgb(source), quality))
+    )
     assert np.abs(ours - rgb).mean() < 1.05 * np.abs(libjpegs - rgb).mean()
