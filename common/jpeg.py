@@ -15,7 +15,11 @@ from common.jpeg_structure import CheckedJpeg, check_jpeg
 from common.picture import Picture
 from common.planes import picture_of
 
-_ORDINARY_LUMA_SAMPLING = {(1, 1), (2, 1), (1, 2), (2, 2), (4, 1)}
+_ORDINARY_SAMPLINGS = {
+    *((luma, (1, 1), (1, 1)) for luma in ((1, 1), (2, 1), (1, 2), (2, 2), (4, 1))),
+    # 4:4:4 and 4:2:2 as FFmpeg writes them
+    *((luma, (1, 2), (1, 2)) for luma in ((1, 2), (2, 2))),
+}
 _MAX_SIDE = 65_500  # libjpeg's limit
 
 
@@ -58,16 +62,14 @@ def check_quality(quality: int) -> int:
 
 def _is_ordinary(jpeg: CheckedJpeg) -> bool:
     """Whether FFmpeg gives this JPEG's planes exactly as they are stored."""
-    luma, *chroma = jpeg.header.sampling
     if jpeg.header.arithmetic:
         return False
     if jpeg.colour_space == "grey":
-        return luma == (1, 1)
+        return jpeg.header.sampling == ((1, 1),)
     return (
         jpeg.colour_space == "ycbcr"
         and jpeg.header.component_ids in (b"\x01\x02\x03", b"\x00\x01\x02")
-        and luma in _ORDINARY_LUMA_SAMPLING
-        and chroma == [(1, 1), (1, 1)]
+        and jpeg.header.sampling in _ORDINARY_SAMPLINGS
     )
 
 

@@ -32,6 +32,7 @@ _Packet: TypeAlias = "Packet[VideoStream]"
 
 _TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
 _BOTTOM_FIELD_FIRST = (3, 5)
+_LONGEST_BOUNDARY_LINE = 80
 
 
 def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
@@ -115,6 +116,8 @@ class Video:
                 last = packet if packet.size else last
                 yield packet
         except (av.FFmpegError, OSError) as error:
+            if last is not None and self._only_a_boundary_follows(last):
+                return
             what = "the stream broke off" if self._from_network else "the video is damaged or cut"
             raise MediaError(f"{what}: {describe_failure(error)}") from None
         if last is not None and self._should_be_whole and self._is_cut(last):
@@ -133,6 +136,13 @@ class Video:
 
     def _has_field_jpegs(self, packet: _Packet) -> bool:
         return self.top_field_first is not None and bool(begins_motion_jpeg(bytes(packet)))
+
+    def _only_a_boundary_follows(self, last: _Packet) -> bool:
+        """FFmpeg ends a multipart file with an open boundary, which its own demuxer rejects."""
+        size = self._container.size
+        if self._container.format.name != "mpjpeg" or not size or last.pos is None:
+            return False
+        return size - (last.pos + last.size) <= _LONGEST_BOUNDARY_LINE
 
     def _is_cut(self, last: _Packet) -> bool:
         """FFmpeg's demuxers take most cuts for the end."""

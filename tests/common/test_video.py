@@ -57,10 +57,18 @@ def test_packed_samples_give_the_same_luma_as_planar(tmp_path):
     assert np.abs(lumas(read_video(packed)).astype(int) - lumas(read_video(planar))).max() <= 1
 
 
-@pytest.mark.parametrize("name", ["a.avi", "a.mov", "a.mkv"])
+@pytest.mark.parametrize("name", ["a.avi", "a.mov", "a.mkv", "a.mjpg"])
 def test_mjpeg_frames_stay_jpegs(tmp_path, name):
     path = write_video(tmp_path / name, "-c:v", "mjpeg", "-pix_fmt", "yuvj420p")
     assert [picture.jpeg[:2] for picture in read_video(path)] == [b"\xff\xd8"] * 6
+
+
+@pytest.mark.parametrize("sampling", ["420", "422", "444"])
+def test_mjpeg_planes_are_as_stored(tmp_path, sampling):
+    path = write_video(tmp_path / "a.avi", "-c:v", "mjpeg", "-pix_fmt", f"yuvj{sampling}p")
+    picture = next(read_video(path))
+    planes = np.concatenate([plane.ravel() for plane in (picture.luma, *picture.chroma)])
+    assert np.abs(planes.astype(int) - stored_frames(path)[0]).max() <= 1
 
 
 @pytest.mark.parametrize(
