@@ -1,0 +1,1 @@
+"""Alembic's scripts. `receiver.outputs.database.migrate` runs them."""

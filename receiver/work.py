@@ -1,0 +1,57 @@
+"""What a worker process does with a frame."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.digest import Sketch, sketch_of
+from common.errors import MediaError
+from common.jpeg import decode_jpeg, encode_jpeg
+from common.picture import Picture
+from receiver.estimators.pipeline import Settings, estimate
+from receiver.inputs.frame import Frame, Rejection
+from receiver.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Job:
+    frame: Frame
+    index: int
+    """Its place among the frames of its stream that arrived here."""
+    settings: Settings
+    wants_sketch: bool = False
+
+
+@dataclass(frozen=True)
+class Measured:
+    measurement: Measurement
+    sketch: Sketch | None
+    work_seconds: float
+
+
+@dataclass(frozen=True)
+class Refused:
+    reason: Rejection
+    cause: str
+
+
+def work(job: Job) -> Measured | Refused:
+    started = time.process_time()
+    content, key = job.frame.content, job.settings.key
+    try:
+        picture = decode_jpeg(content) if isinstance(content, bytes) else content
+        measurement = estimate(picture, job.settings)
+        sketch = sketch_of(picture.luma, key) if job.wants_sketch and key is not None else None
+    except MediaError as error:
+        return Refused(Rejection.BAD_PICTURE, str(error))
+    except Exception as error:  # one odd frame must not cost the other streams a worker
+        return Refused(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
+    return Measured(measurement, sketch, time.process_time() - started)
+
+
+def warm_up() -> None:
+    """Load or compile the kernels of both kinds of frame, so that no real frame waits for that."""
+    picture = Picture(np.random.default_rng(0).integers(96, 160, (128, 128), dtype=np.uint8))
+    for content in (encode_jpeg(picture, quality=75), picture):
+        work(Job(Frame("warm-up", content), 0, Settings(key="warm-up"), wants_sketch=True))

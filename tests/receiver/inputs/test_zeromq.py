@@ -1,0 +1,81 @@
+import queue
+
+import pytest
+
+from common import wire
+from common.errors import SettingsError
+from receiver.inputs.frame import Rejection
+from receiver.inputs.zeromq import Subscriber
+from tests.live import DEADLINE_SECONDS, free_port
+
+
+class Inbox(queue.Queue):
+    take_frame = take_digest = queue.Queue.put
+
+    def take_unreadable(self, stream, reason, cause):
+        self.put((stream, reason, cause))
+
+    def next(self):
+        return self.get(timeout=DEADLINE_SECONDS)
+
+
+def message(payload=b"picture", kind="frame"):
+    header = wire.Header(kind=kind, sequence=0, run=1, time_ns=1, strength=0.25)
+    return wire.pack(wire.Message("news", header, payload))
+
+
+@pytest.fixture
+def subscribe():
+    subscribers = []
+
+    def start(address):
+        inbox = Inbox()
+        subscribers.append(Subscriber([address], inbox))
+        subscribers[-1].start()
+        return inbox
+
+    yield start
+    for subscriber in subscribers:
+        subscriber.stop()
+
+
+def test_a_sender_may_start_late_and_start_again(subscribe, bind_publisher):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    inbox = subscribe(address)
+    for payload in (b"first run", b"second run"):
+        publisher = bind_publisher(address)
+        publisher.wait_for_subscriber()
+        publisher.send(message(payload))
+        assert inbox.next().content == payload
+        publisher.close()
+
+
+def test_frames_digests_and_nonsense_are_told_apart(subscribe, bind_publisher):
+    publisher = bind_publisher()
+    inbox = subscribe(publisher.address)
+    publisher.wait_for_subscriber()
+    for parts in ([b"news", b"?"], [b"\xff"], message(b"sketch", "digest"), message()):
+        publisher.send(parts)
+    assert inbox.next()[:2] == ("news", Rejection.BAD_MESSAGE)
+    assert inbox.next()[:2] == (None, Rejection.BAD_MESSAGE)
+    assert inbox.next().payload == b"sketch"
+    assert inbox.next().content == b"picture"
+
+
+def test_the_connection_comes_back_after_an_oversized_message(
+    subscribe, bind_publisher, monkeypatch
+):
+    monkeypatch.setattr(wire, "MAX_PAYLOAD_BYTES", 1000)
+    publisher = bind_publisher()
+    inbox = subscribe(publisher.address)
+    publisher.wait_for_subscriber()
+    publisher.send(message(bytes(2000)))
+    assert "larger than 1000 bytes" in inbox.next()[2]
+    publisher.wait_for_subscriber()
+    publisher.send(message())
+    assert inbox.next().content == b"picture"
+
+
+def test_a_wrong_address_is_refused_with_an_example():
+    with pytest.raises(SettingsError, match=r"'127\.0\.0\.1:5464'.*tcp://"):
+        Subscriber(["127.0.0.1:5464"], Inbox())
