@@ -1,0 +1,37 @@
+"""`markwatch demo`."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from common.errors import SettingsError
+from markwatch.commands.options import parse_listen
+from markwatch.commands.signals import stop_on_signals
+
+
+def demo(
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SOURCE]",
+            help="A picture, a folder, a video or a URL. By default a generated landscape.",
+        ),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve /metrics.")
+    ] = "127.0.0.1:8464",
+    seconds: Annotated[
+        float | None,
+        typer.Option("--seconds", metavar="N", help="Stop after this long, and not at Ctrl-C."),
+    ] = None,
+) -> None:
+    """Watch the estimate follow the true PSNR while a stream's quality falls and recovers."""
+    if seconds is not None and not seconds > 0:
+        raise SettingsError(f"--seconds is {seconds:g}; it must be more than 0")
+    address = parse_listen(listen)
+    logging.getLogger("receiver").setLevel(logging.WARNING)
+    with stop_on_signals() as stop:
+        from markwatch.demo.show import run_demo
+
+        run_demo(source, address, seconds, stop)
