@@ -6,6 +6,7 @@ from itertools import chain as joined
 from statistics import fmean
 
 from rich.console import Console
+from rich.control import Control
 
 from common.errors import MediaError
 from common.frame import Frame
@@ -23,7 +24,7 @@ _HEADING_EVERY = 24
 _INTRODUCTION = f"""\
 Two senders mark and code the same picture while their JPEG quality falls and
 recovers. A relay codes one stream again at quality {RELAY_QUALITY}, which hides the damage
-from anything that reads only the last hop. The receiver never sees the original.
+behind a fine last hop. The receiver never sees the original.
 """
 _HEADING = f"""
 [bold]{"":14}{DIRECT + ", PSNR in dB":27}{RELAYED + ", PSNR in dB"}
@@ -48,6 +49,8 @@ def run_demo(
             for row, second in enumerate(chain.play(timed, seconds, stop)):
                 if row == 0 or (console.is_terminal and row % _HEADING_EVERY == 0):
                     console.print(_HEADING)
+                if stop.is_set():
+                    console.control(Control.move_to_column(0))  # over the terminal's "^C"
                 console.print(_row(second))
                 for stream, score in second.scores.items():
                     if score.error_db is not None:

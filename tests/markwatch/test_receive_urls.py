@@ -7,6 +7,7 @@ import socket
 import subprocess
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice
@@ -70,7 +71,8 @@ def camera(jpegs):
             self.end_headers()
             for jpeg in jpegs:
                 head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
-                self.wfile.write(head.encode() + jpeg + b"\r\n")
+                with suppress(ConnectionError):  # the receiver may stop first
+                    self.wfile.write(head.encode() + jpeg + b"\r\n")
                 time.sleep(0.1)
 
     return Camera
