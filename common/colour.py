@@ -13,7 +13,7 @@ _VALUES = np.arange(256)
 
 
 def _table(values: np.ndarray) -> bytes:
-    return np.clip(np.rint(values), 0, 255).astype(np.uint8).tobytes()
+    return bytes(np.clip(np.rint(values), 0, 255).astype(np.uint8))
 
 
 _TO_FULL = _table((_VALUES - 16) / LIMITED_GAIN)

@@ -6,6 +6,7 @@ from pathlib import Path
 from av.video.frame import VideoFrame
 
 from common.errors import MediaError
+from common.jpeg import decode_jpeg
 from common.picture import Coding, Picture
 from common.planes import Planes, picture_of, planes_of
 from common.stills import decode_still, read_picture_file
@@ -26,6 +27,8 @@ class Frame:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""
         if isinstance(self.content, VideoFrame):
             return picture_of(self.content, self.coding)
+        if self.coding is not None:
+            return decode_jpeg(self.coded_picture(), as_video=True)
         return decode_still(self.coded_picture())
 
     def coded_picture(self) -> bytes:

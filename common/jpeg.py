@@ -23,8 +23,11 @@ _ORDINARY_SAMPLINGS = {
 _MAX_SIDE = 65_500  # libjpeg's limit
 
 
-def decode_jpeg(data: bytes) -> Picture:
+def decode_jpeg(data: bytes, *, as_video: bool = False) -> Picture:
     """Decode one JPEG, as stored: EXIF orientation is not applied.
+
+    libjpeg and FFmpeg round a flat block differently, which on graphics can move the PSNR by a
+    decibel. So a picture gets libjpeg's luma, and a frame of video FFmpeg's, as its viewers do.
 
     `Picture.jpeg` is None for a lossless or 12-bit JPEG, whose coefficients jpeglib cannot read.
     Raises MediaError if the data is empty, cut, damaged, too large or not a JPEG.
@@ -32,8 +35,14 @@ def decode_jpeg(data: bytes) -> Picture:
     jpeg = check_jpeg(data)
     if jpeg.header.lossless or jpeg.header.precision != 8:
         return _decode_with_ffmpeg(jpeg)
-    decode = _decode_with_ffmpeg if _is_ordinary(jpeg) else _decode_with_pillow
-    return replace(decode(jpeg), jpeg=jpeg.data, limited_range=jpeg.limited_range)
+    if _is_ordinary(jpeg):
+        # FFmpeg for a picture too: it refuses damaged data, where libjpeg fills in grey.
+        picture = _decode_with_ffmpeg(jpeg)
+        if not as_video:
+            picture = replace(picture, luma=_decode_with_pillow(jpeg, "L").luma)
+    else:
+        picture = _decode_with_pillow(jpeg, "YCbCr")
+    return replace(picture, jpeg=jpeg.data, limited_range=jpeg.limited_range)
 
 
 def encode_jpeg(picture: Picture, quality: int) -> bytes:
@@ -89,13 +98,13 @@ def _decode_with_ffmpeg(jpeg: CheckedJpeg) -> Picture:
     return picture_of(frames[0])
 
 
-def _decode_with_pillow(jpeg: CheckedJpeg) -> Picture:
+def _decode_with_pillow(jpeg: CheckedJpeg, mode: str) -> Picture:
     try:
         image = JpegImageFile(io.BytesIO(jpeg.data))
         # In one piece, since libjpeg's arithmetic decoder cannot pause for more input.
         image.decodermaxblock = len(jpeg.data)
         if jpeg.colour_space == "ycbcr":
-            image.draft("YCbCr", None)
+            image.draft(mode, None)
         image.load()
     except (OSError, SyntaxError, ValueError):
         raise MediaError("the JPEG is damaged: its data does not decode") from None

@@ -33,5 +33,5 @@ def _squared_error(first: Samples, second: Samples) -> int:
     total = 0
     for i in range(first.size):
         difference = np.int32(first[i]) - np.int32(second[i])
-        total += difference * difference
+        total += int(difference * difference)
     return total

@@ -25,7 +25,7 @@ from common.errors import MediaError
 from common.frame import Frame
 from common.jpeg_structure import begins_motion_jpeg
 from common.limits import MAX_PIXELS, check_size
-from common.picture import Picture
+from common.picture import Coding, Picture
 from common.redaction import redact
 
 _Packet: TypeAlias = "Packet[VideoStream]"
@@ -102,7 +102,7 @@ class Video:
                     if isinstance(content, MediaError) and not started:
                         continue
                     started = True
-                    coding = None
+                    coding = Coding(self.codec)
                     if isinstance(content, VideoFrame):
                         coding = coding_of(content, self.codec)
                     yield Frame(self.name, next(numbers), content, coding)

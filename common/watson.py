@@ -42,7 +42,9 @@ def luminance_masking(dc: Floats, mean_dc: float | None = None) -> Floats:
 
 def slacks(coefficients: Floats, mean_dc: float | None = None) -> Floats:
     """Each coefficient's just noticeable difference (equation 1)."""
-    thresholds = luminance_masking(coefficients[:, :1], mean_dc) * SENSITIVITY
+    thresholds = luminance_masking(coefficients[:, :1], mean_dc) * SENSITIVITY.astype(
+        coefficients.dtype
+    )
     masking = np.maximum(np.abs(coefficients) / thresholds, 1) ** CONTRAST_EXPONENT
     masking[:, 0] = 1
     slack: Floats = thresholds * masking

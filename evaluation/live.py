@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from common.arrays import Samples
-from evaluation.material import read_rgb
+from evaluation.material import coded, jpeg, jpeg2000, read_rgb
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,15 @@ class Row:
 
     def source(self) -> Samples:
         return read_rgb(self.reference)
+
+    def shown(self, source: Samples) -> bytes:
+        """The file that viewers saw, rebuilt from this source: exactly for JPEG, and nearly so
+        for JPEG 2000, for which the database used another encoder."""
+        if self.is_reference:
+            return coded(source, "PNG", compress_level=1)
+        if self.codec == "jpeg":
+            return jpeg(source, self.jpeg_quality)
+        return jpeg2000(source, self.bits_per_pixel)
 
 
 def rows(data: Path) -> list[Row]:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
-from common.arrays import Samples
+from common.arrays import Floats, Samples
 
 
 @lru_cache(maxsize=4)
@@ -38,6 +39,18 @@ def jpeg2000(samples: Samples, bits_per_pixel: float) -> bytes:
         irreversible=True,
         mct=int(samples.ndim == 3),
     )
+
+
+def rounded(values: Floats) -> Samples:
+    return np.clip(np.rint(values), 0, 255).astype(np.uint8)
+
+
+def noisy(samples: Samples, sigma: float, rng: np.random.Generator) -> Samples:
+    return rounded(samples + sigma * rng.standard_normal(samples.shape, np.float32))
+
+
+def blurred(samples: Samples, sigma: float) -> Samples:
+    return rounded(gaussian_filter(samples.astype(np.float32), sigma, axes=(0, 1)))
 
 
 def decoded(data: bytes) -> Samples:

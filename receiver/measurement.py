@@ -1,10 +1,12 @@
 """What the estimators say about one frame, and what every output consumes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
+ScoreValue: TypeAlias = float | str | Mapping[str, float] | None
 
 UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""

@@ -40,7 +40,7 @@ def work(job: Job) -> Measured | Refused:
     started = time.process_time()
     content, key = job.frame.content, job.settings.key
     try:
-        picture = decode_jpeg(content) if isinstance(content, bytes) else content
+        picture = decode_jpeg(content, as_video=True) if isinstance(content, bytes) else content
         measurement = estimate(picture, job.settings)
         sketch = sketch_of(picture.luma, key) if job.wants_sketch and key is not None else None
     except MediaError as error:
@@ -52,6 +52,7 @@ def work(job: Job) -> Measured | Refused:
 
 def warm_up() -> None:
     """Load or compile the kernels of both kinds of frame, so that no real frame waits for that."""
-    picture = Picture(np.random.default_rng(0).integers(96, 160, (128, 128), dtype=np.uint8))
+    luma = np.random.default_rng(0).integers(96, 160, (128, 128), dtype=np.uint8)
+    picture = Picture(luma, chroma=(luma[::2, ::2], luma[1::2, ::2]))
     for content in (encode_jpeg(picture, quality=75), picture):
         work(Job(Frame("warm-up", content), 0, Settings(key="warm-up"), wants_sketch=True))

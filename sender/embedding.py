@@ -96,7 +96,7 @@ def _mark(
             values, bits, unit = strip[k], words[row, k >> 5], _SENSITIVITY[k]
             for i in range(columns):
                 size = np.float32(abs(values[i]) / unit)
-                cell = np.uint32(max((size.view(np.int32) >> _CELL_SHIFT) - _FIRST_CELL, 0))
+                cell = np.uint32(max(int(size.view(np.int32) >> _CELL_SHIFT) - _FIRST_CELL, 0))
                 negative = values[i] < 0
                 # Mirroring a level flips its bit.
                 bit = ((bits[i] >> np.uint32(k & 31)) & np.uint32(1)) ^ np.uint32(negative)

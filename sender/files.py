@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from common.arrays import Samples
-from common.digest import make_digest
+from common.digest import Digest, make_digest
 from common.errors import MediaError, SettingsError
 from common.frame import Frame
 from common.parallel import ordered_map
@@ -32,6 +32,8 @@ class EmbedSettings:
     key: str = field(repr=False)
     strength: float
     digest_file: str | None = None
+    yield_digests: bool = False
+    """Make digests even without a file for them."""
 
     def __post_init__(self) -> None:
         check_strength(self.strength)
@@ -43,7 +45,7 @@ class Embedded:
 
     mark_cost_db: float | None = None
     error: str | None = None
-    digest: bytes = b""
+    digest: Digest | None = None
 
 
 def embed_source(
@@ -72,7 +74,7 @@ def embed_source(
         ]
         for result in stack.enter_context(closing(results)):
             for file in digests:
-                file.write(result.digest)
+                file.write(result.digest.to_bytes() if result.digest else b"")
                 file.flush()
             yield result
 
@@ -80,7 +82,7 @@ def embed_source(
 class _Embedder:
     def __init__(self, settings: EmbedSettings) -> None:
         self._key, self._strength = settings.key, settings.strength
-        self._with_digests = settings.digest_file is not None
+        self._with_digests = settings.digest_file is not None or settings.yield_digests
         self._run = new_run()
 
     def pictures(
@@ -136,11 +138,11 @@ class _Embedder:
         return encode_png(marked, data), self._result(picture.luma, reference, number)
 
     def _result(self, unmarked: Samples, reference: Samples, number: int) -> Embedded:
-        digest = b""
+        digest = None
         if self._with_digests:
             digest = make_digest(
                 reference, self._key, sequence=number, time_ns=time.time_ns(), run=self._run
-            ).to_bytes()
+            )
         return Embedded(psnr_db(unmarked, reference), digest=digest)
 
 

@@ -8,8 +8,6 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from msgspec import structs
-
 from common.arrays import Samples
 from common.colour import chroma_to_full_range, to_full_range
 from common.digest import make_digest
@@ -21,6 +19,7 @@ from common.picture import Picture
 from common.psnr import psnr_db
 from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
 from common.wire import MAX_PAYLOAD_BYTES, Header, Message, check_stream_name, new_run
+from sender.digests import digest_message
 from sender.embedding import mark_luma
 from sender.pacing import paced
 from sender.publisher import Publisher
@@ -151,8 +150,7 @@ class Sender:
             digest = make_digest(
                 coded.reference, settings.key, sequence=sequence, time_ns=now, run=self._run
             )
-            digest_header = structs.replace(header, kind="digest")
-            self._publisher.publish(Message(settings.stream, digest_header, digest.to_bytes()))
+            self._publisher.publish(digest_message(settings.stream, digest, settings.strength))
         self._publisher.publish(Message(settings.stream, header, coded.jpeg))
         sent = SentFrame(header, coded)
         self.status = replace(

@@ -1,6 +1,6 @@
 """`markwatch embed`."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
@@ -34,14 +34,24 @@ def embed(
     digest: Annotated[
         str | None, typer.Option(metavar="FILE", help="Also write each frame's digest here.")
     ] = None,
+    bind: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Also publish each frame's digest over ZeroMQ."),
+    ] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The stream's name, for --bind.")
+    ] = None,
 ) -> None:
     """Write a marked copy of a picture, a folder or a video."""
     from common.containers import is_url
     from common.sources import open_source, source_name
+    from sender.digests import DigestPublisher
     from sender.files import EmbedSettings, embed_source
     from sender.outputs import check_apart
 
-    settings = EmbedSettings(require_key(key, key_file), strength, digest)
+    if (bind is None) != (stream is None):
+        raise SettingsError("--bind and --stream go together: they publish the digests")
+    settings = EmbedSettings(require_key(key, key_file), strength, digest, bind is not None)
     if not output or is_url(output):
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
     check_apart([key_file] if key_file else [], [output, digest] if digest else [output])
@@ -52,9 +62,14 @@ def embed(
 
     written, failed, total_cost_db = 0, 0, 0.0
     results = embed_source(source, output, settings)
-    with interrupt_on_sigterm(), progress_bar("Marking") as advance, closing(results):
-        for result in results:
+    with interrupt_on_sigterm(), progress_bar("Marking") as advance, ExitStack() as stack:
+        digests = None
+        if bind is not None and stream is not None:
+            digests = stack.enter_context(closing(DigestPublisher(bind, stream, strength)))
+        for result in stack.enter_context(closing(results)):
             advance(source.expected_frames)
+            if digests is not None and result.digest is not None:
+                digests.publish(result.digest)
             if result.mark_cost_db is None:
                 say(str(result.error))
                 failed += 1

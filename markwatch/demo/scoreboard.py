@@ -73,6 +73,6 @@ class Scoreboard:
         kept = self._references[frame.stream].pop(frame.header.sequence, None)
         if kept is not None and kept[0] >= self._given_until:
             second, reference = kept
-            truth = psnr_db(reference, decode_jpeg(frame.content).luma)
+            truth = psnr_db(reference, decode_jpeg(frame.content, as_video=True).luma)
             self._seconds[second][frame.stream].append((truth, Reading(measurement)))
             self._reached[frame.stream] = second

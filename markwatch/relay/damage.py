@@ -17,7 +17,7 @@ def damage(jpeg: bytes, impairments: Impairments, random: np.random.Generator) -
     """Black out, blur, add noise and recode, in that order. Raises MediaError for a bad JPEG."""
     if not (impairments.quality or impairments.noise or impairments.blur or impairments.black):
         return jpeg
-    picture = _black_like(jpeg) if impairments.black else decode_jpeg(jpeg)
+    picture = _black_like(jpeg) if impairments.black else decode_jpeg(jpeg, as_video=True)
     if impairments.blur or impairments.noise:
         luma = picture.luma.astype(np.float32)
         if impairments.blur:
@@ -27,7 +27,7 @@ def damage(jpeg: bytes, impairments: Impairments, random: np.random.Generator) -
         picture = replace(picture, luma=np.clip(np.rint(luma), 0, 255).astype(np.uint8))
     *earlier, last = impairments.quality or (_FINE_QUALITY,)
     for quality in earlier:
-        picture = decode_jpeg(encode_jpeg(picture, quality))
+        picture = decode_jpeg(encode_jpeg(picture, quality), as_video=True)
     return encode_jpeg(picture, last)
 
 

@@ -172,7 +172,7 @@ def _measured(measurement: Measurement, match: _Match, sketch: Sketch) -> Measur
     if measurement.watson_distance is not None and measurement.psnr_db is not None:
         distance = measurement.watson_distance * 10 ** ((measurement.psnr_db - psnr_db) / 20)
     last_hop = measurement.last_hop_psnr_db
-    gain_db = 20 * math.log10(_gain_and_offset(match.conversion)[0])
+    gain_db = match.conversion.gain_db if match.conversion else 0
     upstream = None if last_hop is None else last_hop + gain_db - psnr_db > UPSTREAM_DB
     notes = [
         UPSTREAM_NOTE if upstream else None,

@@ -1,23 +1,18 @@
 """From one picture to one Measurement. Files and live frames both come this way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from common.dct import block_grid
 from common.errors import SettingsError
-from common.key import mark_bits
 from common.picture import Picture
 from common.terms import DEFAULT_STRENGTH, Method, check_strength
-from receiver.estimators import laplace
+from receiver.estimators import jpeg_hop
 from receiver.estimators.coefficients import read_quantized
-from receiver.estimators.comb import find_comb
 from receiver.estimators.dmos import dmos
-from receiver.estimators.survival import Survival
-from receiver.estimators.tally import tally
-from receiver.measurement import MarkState, Measurement
-
-PRESENT_Z = 5.5
-# Above this PSNR, a mark that was there would have been seen.
-_READABLE_DB = 30.0
+from receiver.estimators.evidence import Evidence
+from receiver.estimators.joining import choose
+from receiver.estimators.whole_chain import whole_chain
+from receiver.measurement import Measurement
 
 
 @dataclass(frozen=True)
@@ -33,37 +28,53 @@ class Settings:
 
 
 def estimate(picture: Picture, settings: Settings) -> Measurement:
-    """Estimate the picture's quality. Raises MediaError if its coefficients cannot be read."""
-    width, height = picture.width, picture.height
-    rows, columns = block_grid(picture.luma)
-    if not rows or not columns:
-        return Measurement(width=width, height=height, reason="smaller than one 8×8 block")
+    """Estimate the picture's quality. Raises MediaError if its coefficients cannot be read.
 
-    state: MarkState = "unknown"
-    mark = None
-    if settings.key is not None:
-        counted = tally(picture.luma, settings.key)
-        z = Survival(counted, [find_comb(counted.counts).steps]).z(settings.strength)
-        if z >= PRESENT_Z:
-            state = "present"
-            mark = laplace.Mark(mark_bits(settings.key, rows, columns), settings.strength)
-    if picture.jpeg is None:
-        return Measurement(width=width, height=height, mark=state, reason="not a JPEG")
+    Digests are no part of this, since they need the frames before: see `DigestMatcher`.
+    """
+    blank = Measurement(width=picture.width, height=picture.height)
+    if not all(block_grid(picture.luma)):
+        return replace(blank, reason="the picture is smaller than one 8×8 block")
+    evidence = Evidence(picture.luma, settings.key)
+    return _with_losses(blank, picture, evidence, settings)
 
-    quantized = read_quantized(picture.jpeg)
-    values = quantized.values.reshape(-1, 64)
-    psnr_db, distance = laplace.estimate(
-        values, quantized.steps, mark if quantized.is_luma else None
+
+def _with_losses(
+    blank: Measurement, picture: Picture, evidence: Evidence, settings: Settings
+) -> Measurement:
+    key, strength, method = settings.key, settings.strength, Method(settings.method)
+    quantized = None if picture.jpeg is None else read_quantized(picture.jpeg)
+    steps = quantized.steps if quantized is not None and quantized.is_luma else None
+    whole = whole_chain(evidence, key, strength, steps, picture.coding)
+
+    last, stand_in = None, None
+    if quantized is not None and quantized.values.size:
+        present = whole.mark == "present"
+        if method is Method.LAPLACE:
+            on_ladder = present and whole.conversion is None
+            last = jpeg_hop.by_laplace(quantized, key if on_ladder else None, strength)
+        else:
+            last = jpeg_hop.by_model(quantized, evidence, strength if present else None)
+        stand_in = None if quantized.is_luma else jpeg_hop.STAND_IN_NOTE
+
+    choice = choose(method, whole, last)
+    measurement = replace(
+        blank,
+        method=choice.method,
+        last_hop_psnr_db=last.psnr_db if last else None,
+        mark=whole.mark,
+        upstream_damage=choice.upstream_damage,
+        range_change=whole.conversion.name if whole.conversion else None,
+        reason="; ".join(filter(None, [*choice.notes, stand_in])) or None,
     )
-    if settings.key is not None and mark is None and psnr_db > _READABLE_DB:
-        state = "absent"
-    return Measurement(
-        width=width,
-        height=height,
-        method="laplace",
-        psnr_db=psnr_db,
+    if choice.prediction is None:
+        return measurement
+    distance = choice.prediction.watson_distance
+    return replace(
+        measurement,
+        psnr_db=choice.prediction.psnr_db,
+        psnr_low_db=choice.prediction.low_db,
+        psnr_high_db=choice.prediction.high_db,
         watson_distance=distance,
-        dmos=dmos(distance, "laplace"),
-        mark=state,
-        reason=None if mark else "no mark was read, so this is the Laplace model alone",
+        dmos=dmos(distance, "laplace" if method is Method.LAPLACE else "watson"),
     )

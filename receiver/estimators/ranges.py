@@ -1,5 +1,6 @@
 """The two changes of range that a chain may make, and how to undo them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,11 @@ class Conversion:
     gain: float
     offset: float
     undo: Callable[[Samples], Samples]
+
+    @property
+    def gain_db(self) -> float:
+        """What undoing it adds to the PSNR of an error that was made after it."""
+        return 20 * math.log10(self.gain)
 
     @property
     def note(self) -> str:

@@ -221,4 +221,4 @@ def quantized_z_plainly(counts: Floats, excess: Floats, steps: Floats, levels: F
         mass = inside * (levels[2:] - levels[:-2]) / values**2
         signed = mass @ (-1.0) ** np.arange(1, len(levels) - 1)
         leanings[k] = signed / np.maximum(mass.sum(axis=1), 1e-300)
-    return float(_standardized(np.sum(leanings * excess), np.sum(leanings**2 * counts)))
+    return float(np.sum(leanings * excess) / np.sqrt(max(np.sum(leanings**2 * counts), 1e-300)))

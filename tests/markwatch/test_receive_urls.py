@@ -78,10 +78,13 @@ def camera(jpegs):
     return Camera
 
 
-def test_the_recipe_in_the_docs_measures_an_encoder_over_udp(spawn, tmp_path):
+@pytest.mark.parametrize(("first", "method"), [(0, "mark"), (2, "digest")])
+def test_the_recipes_in_the_docs_measure_an_encoder_over_udp(spawn, tmp_path, first, method):
     port = free_port(socket.SOCK_DGRAM)
-    blocks = re.findall(r"```sh\n(.*?)```", (DOCS / "encoders.md").read_text(), re.DOTALL)
-    receive, transmit = (block.replace(":5000", f":{port}").strip() for block in blocks[:2])
+    page = (DOCS / "encoders.md").read_text()
+    page = page.replace(":5000", f":{port}").replace(":5464", f":{free_port()}")
+    blocks = [block.strip() for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL)]
+    receive, transmit = blocks[first : first + 2]
     write_clip(tmp_path / "programme.mp4", frames=60)  # a file's kind comes from its content
     path = f"{Path(MARKWATCH[0]).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"MARKWATCH_KEY": KEY, "PATH": path}
@@ -91,14 +94,14 @@ def test_the_recipe_in_the_docs_measures_an_encoder_over_udp(spawn, tmp_path):
     wait_until(lambda: fetch(f"{url}/-/ready"))
 
     # The same encoder into a file gives the truth.
-    to_file = re.sub(r'"udp://[^"]*"', "coded.ts", transmit.replace(" -re ", " "))
+    to_file = re.sub(r'"udp://[^"]*"', "coded.ts", blocks[1].replace(" -re ", " "))
     for command in (to_file, "markwatch embed programme.mp4 marked.y4m"):
         assert spawn("bash", "-o", "pipefail", "-c", command, env=environment).wait() == 0
     pairs = zip(read_video(tmp_path / "marked.y4m"), read_video(tmp_path / "coded.ts"), strict=True)
     truths = [psnr_db(reference.luma, coded.luma) for reference, coded in pairs]
 
     encoder = spawn("bash", "-o", "pipefail", "-c", transmit, env=environment)
-    page = wait_for_metrics(url, lambda page: page("psnr_decibels", stream="news"))
+    page = wait_for_metrics(url, lambda page: page("stream_info", stream="news", method=method))
     assert encoder.wait() == 0
     assert page("mark_present") == 1
     assert min(truths) - 2 < page("psnr_decibels") < max(truths) + 2

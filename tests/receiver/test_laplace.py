@@ -76,7 +76,8 @@ def test_the_estimates_follow_the_truth(key):
         picture = decode_jpeg(as_jpeg(reference, quality))
         measured = estimate(picture, Settings(key, 0.5, Method.LAPLACE))
         assert measured.method == "laplace"
-        assert measured.psnr_db == pytest.approx(psnr_db(reference, picture.luma), abs=2.5)
+        # Squaring an expected absolute error understates the squared error, here by about 3 dB.
+        assert 0 < measured.psnr_db - psnr_db(reference, picture.luma) < 4
         truth = compare_pictures(Picture(reference), picture).watson_distance
         assert 0.5 < measured.watson_distance / truth < 1.3
         found.append(measured.dmos)

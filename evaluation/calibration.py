@@ -1,0 +1,87 @@
+"""Sets the intervals' widths on scenes that no network was fitted to (split conformal).
+
+A network's own interval is too narrow for new scenes. For each kind of estimate this finds the
+stretch that holds the truth often enough on the hardest chain that gives that kind.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from common.key import mark_bits
+from common.picture import Picture
+from common.terms import DEFAULT_STRENGTH
+from evaluation import command, material, trials
+from evaluation.scenes import Scenes
+from receiver.estimators import laplace, last_hop
+from receiver.estimators.chain import Chain, hints
+from receiver.estimators.coefficients import read_quantized
+from receiver.estimators.evidence import Evidence
+from receiver.estimators.prediction import Outputs
+from receiver.estimators.reading import read_mark
+
+_LEVEL = 0.9
+_FEWEST = 30
+"""A chain with fewer estimates of a kind is too few to calibrate it on."""
+
+
+def _stretch_needed(outputs: Outputs, truth: float) -> float:
+    error = truth - min(float(outputs.psnr_db), 60)
+    return float(max(error / outputs.above_db, -error / outputs.below_db))
+
+
+def _misses(
+    row: str, picture: Picture, truth: float, strength: float
+) -> Iterator[tuple[str, float]]:
+    """For each kind of estimate: the stretch that it needed or, for `laplace`, its error."""
+    evidence = Evidence(picture.luma, trials.KEY)
+    quantized = read_quantized(picture.jpeg) if picture.jpeg else None
+    steps = quantized.steps if quantized else None
+    reading = read_mark(evidence, trials.KEY, strength, steps)
+    if quantized is None or row not in trials.ONE_JPEG:
+        chain = Chain(evidence, strength, hints(steps, picture.coding))
+        kind = (
+            f"{'mark' if reading.present else 'picture'} {'video' if picture.coding else 'still'}"
+        )
+        yield kind, _stretch_needed(chain.with_mark(reading.survival), truth)
+        return
+    values = quantized.values.reshape(-1, 64)
+    sampled, known = values[evidence.sample.indices], strength if reading.present else None
+    yield (
+        "jpeg",
+        _stretch_needed(last_hop.outputs_for(evidence, sampled, quantized.steps, known), truth),
+    )
+    mark = laplace.Mark(mark_bits(trials.KEY, *quantized.values.shape[:2]), strength)
+    yield "laplace marked", truth - laplace.estimate(values, quantized.steps, mark)[0]
+    yield "laplace", truth - laplace.estimate(values, quantized.steps, None)[0]
+
+
+def misses(job: trials.Job) -> list[tuple[str, str, float]]:
+    return [
+        (kind, run.row, miss)
+        for run in job.runs()
+        for reference, picture, received in run.frames()
+        for kind, miss in _misses(
+            run.row, picture, material.true_psnr(reference, received), job.strength
+        )
+    ]
+
+
+def calibrate(scenes: Scenes) -> None:
+    found: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for some in command.on_all_cores(misses, trials.jobs(scenes, DEFAULT_STRENGTH, repeats=2)):
+        for kind, row, miss in some:
+            found[kind][row].append(miss)
+    widths: dict[str, float | list[float]] = {}
+    for kind, rows in sorted(found.items()):
+        groups = [np.concatenate(list(rows.values()))]
+        groups += [np.array(row) for row in rows.values() if len(row) >= _FEWEST]
+        if kind.startswith("laplace"):
+            tail = (1 - _LEVEL) / 2
+            below = max(-np.quantile(group, tail) for group in groups)
+            above = max(np.quantile(group, 1 - tail) for group in groups)
+            widths[kind] = [round(max(float(arm), 0.1), 3) for arm in (below, above)]
+        else:
+            widths[kind] = round(max(float(np.quantile(group, _LEVEL)) for group in groups), 3)
+    command.save_parameters("intervals", widths)

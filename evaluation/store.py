@@ -1,0 +1,29 @@
+"""Keeps examples on disk, since making them takes far longer than learning from them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Example: TypeAlias = dict[str, Any]
+Examples: TypeAlias = dict[str, NDArray[Any]]
+
+
+def save(path: Path, examples: list[Example]) -> None:
+    stacked: dict[str, Any] = {
+        name: np.array(
+            [e[name] for e in examples], np.float16 if np.ndim(first) > 1 else np.float32
+        )
+        for name, first in examples[0].items()
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_suffix(".part.npz")
+    np.savez(unfinished, **stacked)
+    unfinished.replace(path)
+
+
+def load(paths: Iterable[Path]) -> Examples:
+    parts = [dict(np.load(path)) for path in paths if path.exists()]
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}

@@ -1,0 +1,140 @@
+"""Chooses the blocks that stand for a picture, and describes each of them.
+
+Busy blocks hold most of the error, so they are chosen more often and weigh less. Blocks are taken
+at even intervals from a list sorted by activity, which leaves little to chance, and the same
+picture always gives the same sample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Floats, Integers, Samples
+from common.compiled import kernel, read_only
+from common.dct import BLOCK_BASIS, block_view
+from receiver.estimators.tally import Tally
+
+MIN_BLOCKS = 768
+BLOCK_SHARE = 1 / 20
+
+SURROUNDINGS = 15
+"""How many numbers describe a block beside its coefficients."""
+
+_TO_COEFFICIENTS = np.ascontiguousarray(BLOCK_BASIS.T)
+
+
+@dataclass(frozen=True)
+class Sample:
+    indices: Integers
+    """Into the picture's blocks, listed row by row."""
+    weights: Floats
+    """The share of the picture that each block stands for."""
+    samples: Floats
+    coefficients: Floats
+    """Each is (blocks, 64)."""
+    surroundings: Floats
+    """(blocks, SURROUNDINGS)."""
+    saturated: Floats
+    """The share of each block's samples that are 0 or 255."""
+
+
+def choose(tally: Tally, size: int | None = None) -> tuple[Integers, Floats]:
+    """Indices and weights for `size` blocks; by default, as many as the picture's size needs."""
+    energy = tally.energy.ravel()
+    if size is None:
+        size = max(MIN_BLOCKS, int(energy.size * BLOCK_SHARE))
+        if energy.size <= size:
+            return np.arange(energy.size), np.full(energy.size, 1 / energy.size, np.float32)
+    appeal = np.sqrt(np.sqrt(energy + np.float32(100)))
+    order = np.argsort((np.log(appeal) * 50).astype(np.uint8), kind="stable")
+    running = np.cumsum(appeal[order], dtype=np.float64)
+    indices = np.sort(order[np.searchsorted(running, (np.arange(size) + 0.5) * running[-1] / size)])
+    weights = 1 / appeal[indices]
+    return indices, weights / weights.sum()
+
+
+def describe(luma: Samples, tally: Tally, indices: Integers, weights: Floats) -> Sample:
+    samples = np.empty((len(indices), 64), np.float32)
+    measures = np.zeros((len(indices), 13), np.float32)
+    _gather(read_only(luma), tally.dc, tally.energy, indices, samples, measures)
+    return _sample(tally, indices, weights, samples, measures)
+
+
+def describe_plainly(luma: Samples, tally: Tally, indices: Integers, weights: Floats) -> Sample:
+    """The NumPy twin of `describe`."""
+    rows, columns = tally.dc.shape
+    row, column = np.divmod(indices, columns)
+    samples = block_view(luma)[row, column].reshape(-1, 64).astype(np.float32)
+    ys = np.minimum(row[:, None] * 8 + np.arange(9), rows * 8 - 1)
+    xs = np.minimum(column[:, None] * 8 + np.arange(9), columns * 8 - 1)
+    patches = luma[ys[:, :, None], xs[:, None, :]].astype(float)
+    steps = np.abs(np.diff(patches[:, :8], axis=2)).sum(axis=1)
+    steps += np.abs(np.diff(patches[:, :, :8], axis=1)).sum(axis=2)
+    around = (
+        np.clip(row[:, None] + [-1, 1, 0, 0], 0, rows - 1),
+        np.clip(column[:, None] + [0, 0, -1, 1], 0, columns - 1),
+    )
+    measures = np.column_stack(
+        [
+            steps / 16,
+            tally.energy[row, column] / 64,
+            tally.energy[around].mean(axis=1) / 64,
+            tally.energy[around].min(axis=1) / 64,
+            np.abs(tally.dc[around] - tally.dc[row, column, None]).mean(axis=1) / 8,
+            np.isin(samples, (0, 255)).mean(axis=1),
+        ]
+    )
+    return _sample(tally, indices, weights, samples, measures.astype(np.float32))
+
+
+def _sample(
+    tally: Tally, indices: Integers, weights: Floats, samples: Floats, measures: Floats
+) -> Sample:
+    coefficients = samples @ _TO_COEFFICIENTS
+    surroundings = np.empty((len(indices), SURROUNDINGS), np.float32)
+    surroundings[:, :13] = np.log(measures + np.float32(0.1)) / 2
+    surroundings[:, 13] = coefficients[:, 0] / 1024 - 1
+    surroundings[:, 14] = np.log((coefficients[:, 0] + 64) / (tally.dc.mean() + 64))
+    return Sample(indices, weights, samples, coefficients, surroundings, measures[:, 12])
+
+
+@kernel
+def _gather(
+    luma: Samples,
+    dc: NDArray[np.float32],
+    energy: NDArray[np.float32],
+    indices: Integers,
+    samples: NDArray[np.float32],
+    measures: NDArray[np.float32],
+) -> None:
+    """Each block's samples; its steps at each of the eight offsets; its neighbours' activity."""
+    rows, columns = dc.shape
+    for n in range(len(indices)):
+        row, column = indices[n] // columns, indices[n] % columns
+        top, left = row * 8, column * 8
+        below, right = min(top + 8, rows * 8 - 1), min(left + 8, columns * 8 - 1)
+        block, measure = samples[n], measures[n]
+        saturated = 0
+        for y in range(8):
+            for x in range(8):
+                value = luma[np.uint32(top + y), np.uint32(left + x)]
+                block[y * 8 + x] = value
+                saturated += (value == 0) | (value == 255)
+        for offset in range(7):
+            total = np.float32(0)
+            for i in range(8):
+                total += abs(block[i * 8 + offset + 1] - block[i * 8 + offset])
+                total += abs(block[offset * 8 + 8 + i] - block[offset * 8 + i])
+            measure[offset] = total / 16
+        for i in range(8):
+            measure[7] += abs(np.float32(luma[top + i, right]) - block[i * 8 + 7]) / 16
+            measure[7] += abs(np.float32(luma[below, left + i]) - block[56 + i]) / 16
+        measure[8] = energy[row, column] / 64
+        measure[10] = 1e30
+        for down, across in ((-1, 0), (1, 0), (0, -1), (0, 1)):
+            y, x = min(max(row + down, 0), rows - 1), min(max(column + across, 0), columns - 1)
+            measure[9] += energy[y, x] / 256
+            measure[10] = min(measure[10], energy[y, x] / 64)
+            measure[11] += abs(dc[y, x] - dc[row, column]) / 32
+        measure[12] = saturated / 64

@@ -1,0 +1,72 @@
+"""Says whether the mark is there, and what the whole chain lost if that can be told."""
+
+from dataclasses import dataclass
+
+from common.arrays import Floats
+from common.picture import Coding
+from receiver.estimators.chain import TRACE_Z, Chain, hints
+from receiver.estimators.evidence import Evidence
+from receiver.estimators.prediction import Prediction
+from receiver.estimators.ranges import Conversion
+from receiver.estimators.reading import read_mark
+from receiver.measurement import MarkState
+
+_SURE = 0.98
+"""A mark that left no trace is absent if it had this chance of leaving one, and unknown if not."""
+
+_NEVER_THERE = 0.15
+"""The odds, before looking, that a picture does not carry the key's mark."""
+
+_FADED_ARM_DB = 2.5
+"""A picture with no readable mark may be a rescaled one, so its figure is never a confident one."""
+
+
+@dataclass(frozen=True)
+class WholeChain:
+    mark: MarkState
+    prediction: Prediction | None = None
+    conversion: Conversion | None = None
+    note: str | None = None
+    doubt_db: float = 0.0
+    """How much better the picture is if its mark has not faded but was never there."""
+
+
+def whole_chain(
+    evidence: Evidence,
+    key: str | None,
+    strength: float,
+    jpeg_steps: Floats | None,
+    coding: Coding | None,
+) -> WholeChain:
+    if key is None:
+        return WholeChain("unknown", note="no key was given")
+    reading = read_mark(evidence, key, strength, jpeg_steps)
+    if reading.other_strength is not None:
+        note = f"the mark's strength is about {reading.other_strength:.2g}, not {strength:g}"
+        return WholeChain("absent", note=note)
+
+    conversion = reading.conversion
+    if conversion is not None and jpeg_steps is not None:
+        jpeg_steps = jpeg_steps / conversion.gain
+    hinted = hints(jpeg_steps, coding)
+    chain = Chain(reading.evidence, strength, hinted)
+    kind = "video" if jpeg_steps is None and hinted.any() else "still"
+    if reading.present:
+        prediction = Prediction.calibrated(chain.with_mark(reading.survival), f"mark {kind}")
+        return WholeChain(
+            "present", prediction, conversion, conversion.note if conversion else None
+        )
+
+    unread, chance = chain.without_mark()
+    if reading.z < TRACE_Z and chance >= _SURE:
+        note = "the mark is absent: another key, no mark, or a rescaled or cropped picture"
+        return WholeChain("absent", note=note)
+    # That the mark has faded is evidence too, unless it never was there. The interval allows both.
+    faded = Prediction.calibrated(chain.with_mark(reading.survival), f"picture {kind}")
+    unmarked = Prediction.calibrated(unread, f"picture {kind}")
+    never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (reading.z < TRACE_Z)
+    prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_ARM_DB)
+    for either in (faded, unmarked):
+        prediction = prediction.covering(either.low_db, either.high_db)
+    doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
+    return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
