@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 
 from receiver.inputs.frame import Rejection
+from receiver.monitor.incident import Incident
 from receiver.monitor.summary import Summary
 
 
@@ -44,6 +45,8 @@ class Status:
     """Of the last second. None unless frames are arriving and being measured."""
     worst_psnr_db: float | None
     """Of the last 30 s."""
+    alarms: tuple[Incident, ...] = ()
+    """The open incident of each active alarm."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,3 +57,5 @@ class Period:
     up: bool
     counts: Counts
     summary: Summary | None
+    alarms: tuple[Incident, ...] = ()
+    """Those that were active at its end."""

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from receiver.inputs.frame import Frame, Rejection
+from receiver.monitor.gallery import Gallery
+from receiver.monitor.incident import Incident
 from receiver.monitor.status import Period, Status
 from receiver.monitor.stream import Stream
 from receiver.monitor.summary import Reading
@@ -19,6 +21,8 @@ class Streams:
         self._lock = threading.Lock()
         self._streams: dict[str, Stream] = {}
         self._strays: Counter[Rejection] = Counter()
+        self._changed: dict[str, Incident] = {}
+        self.gallery = Gallery(clock)
 
     def admit(self, name: str) -> bool:
         """Make the stream known, unless there are too many. Only known streams can be counted."""
@@ -70,3 +74,10 @@ class Streams:
         """What each stream did since the last call."""
         with self._lock:
             return [stream.close_period(self._clock()) for stream in self._streams.values()]
+
+    def take_incidents(self) -> list[Incident]:
+        """The latest state of each incident that opened, changed or closed since the last call."""
+        with self._lock:
+            incidents = list(self._changed.values())
+            self._changed.clear()
+            return incidents
