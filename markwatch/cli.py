@@ -47,10 +47,10 @@ def run(arguments: Sequence[str]) -> int:
         say(" ".join(error.format_message().split()))
         return _WRONG_USAGE
     except SettingsError as error:
-        say(str(error))
+        say(str(error), "error")
         return _WRONG_USAGE
     except MarkwatchError as error:
-        say(str(error))
+        say(str(error), "error")
         return _FAILED
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED

@@ -48,7 +48,8 @@ class Backlog(Generic[Job, Result]):
 
     A full or stale queue gives up its oldest frames. A free worker serves the stream that has had
     the least of the workers' time, so a large stream cannot crowd out a small one. Results are
-    delivered in the order in which their stream's jobs were put.
+    delivered in the order in which their stream's jobs were put. `prepare` may amend a job once
+    it is sure not to be skipped.
     """
 
     def __init__(
@@ -57,11 +58,13 @@ class Backlog(Generic[Job, Result]):
         workers: int,
         deliver: Callable[[Job, Result], None],
         skip: Callable[[Job], None],
+        prepare: Callable[[Job], Job] = lambda job: job,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._max_taken = 4 * workers
         self._deliver = deliver
         self._skip = skip
+        self._prepare = prepare
         self._clock = clock
         self._lanes: defaultdict[str, _Lane[Job, Result]] = defaultdict(_Lane)
         self._level_seconds = 0.0
@@ -91,6 +94,7 @@ class Backlog(Generic[Job, Result]):
                 return None
             self._trim(lane)
             ticket = lane.pop()
+            ticket.job = self._prepare(ticket.job)
             ticket.since = self._clock()
             ticket.advance_seconds = lane.last_cost_seconds
             self._level_seconds = max(self._level_seconds, lane.spent_seconds)

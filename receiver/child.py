@@ -121,6 +121,7 @@ def main(descriptor: int) -> None:
     """Where a child starts."""
     # A service manager signals the whole group, and that must not read as a crash.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     if sys.platform == "linux":  # unlike the thread below, this also ends a hang in compiled code
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -2,20 +2,32 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
+from common.errors import SettingsError
+from common.reloading import without_restart
 from receiver.dispatch import Dispatcher, Observer
 from receiver.inputs.frame import Rejection
-from receiver.inputs.url import UrlInput
-from receiver.inputs.zeromq import Subscriber
+from receiver.intake import Intake
 from receiver.monitor.streams import Streams
+from receiver.outputs.api.routes import Api
 from receiver.outputs.history import History
 from receiver.outputs.http import HttpServer, build_app
+from receiver.outputs.log import AlarmLog
 from receiver.outputs.metrics import Health, build_registry
 from receiver.pool import Pool
 from receiver.settings import ReceiverSettings
 from receiver.work import Refused, warm_up, work
+
+_FIXED_AT_START = {
+    "listen": "listen",
+    "workers": "workers",
+    "probe": "probe",
+    "database_url": "the history's database",
+    "retention": "the history's retention",
+}
 
 
 class Receiver:
@@ -37,7 +49,9 @@ class Receiver:
             warm_up=warm_up,
             failure=lambda cause: Refused(Rejection.WORKER_FAILED, cause),
         )
-        self._inputs: list[Subscriber | UrlInput] = []
+        self._intake = Intake(self._dispatcher)
+        self._alarm_log = AlarmLog()
+        self._last_reload_successful = True
         self._history: History | None = None
         self._stopping = threading.Event()
         self._clock = threading.Thread(target=self._run, name="clock", daemon=True)
@@ -48,14 +62,11 @@ class Receiver:
     def __enter__(self) -> Self:
         settings = self._settings
         with ExitStack() as stack:
-            self._inputs = [
-                UrlInput(name, url, self._dispatcher) for name, url in settings.inputs.items()
-            ]
-            subscriber = Subscriber(settings.connect, self._dispatcher)
-            stack.callback(subscriber.stop)
-            self._inputs.append(subscriber)
+            stack.callback(self._intake.stop)
+            self._intake.follow(settings)
 
-            app = build_app(build_registry(self.streams, self._health), self._is_ready)
+            api = Api(self.streams, settings.probe, lambda: self._history and self._history.reader)
+            app = build_app(build_registry(self.streams, self._health), self._is_ready, api)
             server = HttpServer(app, *settings.listen)
             stack.callback(server.stop)
             self.url = server.url
@@ -76,16 +87,29 @@ class Receiver:
             self._stopping.set()
             self._pool.stop()
             self._clock.join()
-            for source in self._inputs:
-                source.stop()
-            self._close_second(int(time.time()))
+            self._intake.stop()
+            self._close_second(int(time.time()), last=True)
+
+    def reload(self, read: Callable[[], ReceiverSettings]) -> list[str]:
+        """Change to the settings that `read` gives, and name those that need a restart.
+
+        After a SettingsError, from `read` or from here, the old settings hold.
+        """
+        try:
+            settings, waiting = without_restart(self._settings, read(), _FIXED_AT_START)
+            self._intake.follow(settings)
+        except SettingsError:
+            self._last_reload_successful = False
+            raise
+        self._settings, self._last_reload_successful = settings, True
+        return waiting
 
     def _run(self) -> None:
         # Frames taken in before the workers are warm could only be skipped.
         if not self._pool.wait_until_warm():
             return
-        for source in self._inputs:
-            source.start()
+        self.streams.start_listening()
+        self._intake.start()
         self.ready.set()
         second = int(time.time())
         while not self._stopping.wait(1.0 - time.time() % 1.0):
@@ -93,8 +117,10 @@ class Receiver:
                 self._close_second(second)
                 second = now
 
-    def _close_second(self, unix_second: int) -> None:
+    def _close_second(self, unix_second: int, *, last: bool = False) -> None:
         periods = self.streams.close_periods()
+        incidents = self.streams.take_incidents(last=last)
+        self._alarm_log.record(incidents)
         if self._history is not None:
             self._history.record(unix_second, periods)
 
@@ -105,10 +131,7 @@ class Receiver:
         return Health(
             workers_ready=self._pool.ready,
             worker_restarts=self._pool.restarts,
-            reconnects={
-                source.stream: source.reconnects
-                for source in self._inputs
-                if isinstance(source, UrlInput)
-            },
+            reconnects=self._intake.reconnects(),
+            last_reload_successful=self._last_reload_successful,
             history=self._history.progress() if self._history else None,
         )

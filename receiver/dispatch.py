@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from common.digest import Digest
@@ -38,6 +38,7 @@ class _Route:
     sender_strength: float = DEFAULT_STRENGTH
     matcher: DigestMatcher | None = None
     last_digest_at: float = 0.0
+    address: str | None = None
 
 
 class Dispatcher:
@@ -56,26 +57,44 @@ class Dispatcher:
             workers=settings.workers,
             deliver=self._deliver,
             skip=lambda job: streams.skipped(job.frame.stream),
+            prepare=self._prepare,
         )
-        for name in (*settings.inputs, *settings.streams):
+        self.follow(settings)
+
+    def follow(self, settings: ReceiverSettings) -> None:
+        """Change to these settings. A stream that they still cover keeps its state."""
+        expected = dict.fromkeys(settings.expected_streams())
+        with self._lock:
+            before, self._settings = self._settings, settings
+            learned = self._routes.keys() - before.expected_streams()
+            for name, route in list(self._routes.items()):
+                old, new = before.for_stream(name), settings.for_stream(name)
+                still_heard = route.address is not None and settings.takes(route.address, name)
+                if name in expected or (name in learned and still_heard):
+                    self._streams.admit(name, new.rules)
+                    if (old.mark_key, old.method) != (new.mark_key, new.method):
+                        route.matcher = None
+                else:
+                    del self._routes[name]
+                    self._streams.remove(name)
+                    _log.info('no longer watching the stream "%s"', name)
+        for name in expected:
             self._route(name)
 
     def take_frame(self, frame: Frame) -> None:
-        if frame.header is not None and frame.stream in self._settings.inputs:
-            # Its picture comes by URL, and the sender's own copy would hide that chain's damage.
-            with self._lock:
-                self._routes[frame.stream].sender_strength = frame.header.strength
-            return
         if (route := self._route(frame.stream)) is None:
             return
-        chosen = self._settings.for_stream(frame.stream)
         with self._lock:
+            chosen = self._settings.for_stream(frame.stream)
             if frame.header is not None:
                 route.sender_strength = frame.header.strength
+                if frame.stream in self._settings.inputs:
+                    return  # its picture comes by URL, and this copy would hide that chain's damage
+            route.address = frame.address
             if time.monotonic() - route.last_digest_at > _DIGESTS_STALE_SECONDS:
                 route.matcher = None
             strength = chosen.strength or route.sender_strength
-            settings = Settings(key=chosen.key, strength=strength, method=chosen.method)
+            settings = Settings(key=chosen.mark_key, strength=strength, method=chosen.method)
             job = Job(frame, route.arrived, settings, wants_sketch=route.matcher is not None)
             route.arrived += 1
         self._streams.arrived(frame)
@@ -104,15 +123,22 @@ class Dispatcher:
         self._warn(stream if stream in self._routes else None, reason, f"rejected {cause}")
 
     def _route(self, name: str) -> _Route | None:
-        if not self._streams.admit(name):
-            cause = f'the stream "{name}": a receiver takes at most {MAX_STREAMS} streams'
-            self.take_unreadable(None, Rejection.TOO_MANY_STREAMS, cause)
-            return None
         with self._lock:
-            if name not in self._routes:
-                self._routes[name] = _Route()
+            if name in self._routes:
+                return self._routes[name]
+            if self._streams.admit(name, self._settings.for_stream(name).rules):
                 _log.info('watching the stream "%s"', name)
-            return self._routes[name]
+                return self._routes.setdefault(name, _Route())
+        cause = f'the stream "{name}": a receiver takes at most {MAX_STREAMS} streams'
+        self.take_unreadable(None, Rejection.TOO_MANY_STREAMS, cause)
+        return None
+
+    def _prepare(self, job: Job) -> Job:
+        with self._lock:
+            if job.frame.stream not in self._routes:
+                return job
+            thumbnail, error_map = self._streams.gallery.order(job.frame.stream)
+        return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
 
     def _deliver(self, job: Job, result: Measured | Refused) -> None:
         frame = job.frame
@@ -122,13 +148,17 @@ class Dispatcher:
             return
         measurement = result.measurement
         with self._lock:
-            route = self._routes[frame.stream]
+            if (route := self._routes.get(frame.stream)) is None:
+                return
+            self._streams.gallery.hang(
+                frame.stream, frame.arrival_time_ns, result.sight.thumbnail, result.error_map
+            )
             unseen = max(job.index - route.last_measured_index - 1, 0)
             route.last_measured_index = job.index
             if route.matcher is not None and result.sketch is not None:
                 measurement = route.matcher.join(measurement, result.sketch, skipped=unseen)
         reading = Reading(measurement, _delay_seconds(frame, measurement))
-        self._streams.measured(frame.stream, reading, result.work_seconds)
+        self._streams.measured(frame.stream, reading, result.work_seconds, result.sight)
         if self._observer is not None:
             self._observer(frame, measurement)
 

@@ -45,6 +45,8 @@ class CodedFrame:
     jpeg: bytes
     quality: int
     mark_cost_db: float
+    settings: SenderSettings
+    """Those that it was marked with, which a reload may since have replaced."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def check_fps(fps: float) -> float:
 
 
 class Sender:
-    """One run of one stream. Any thread may read `status`."""
+    """One run of one stream. Any thread may read `status`, and replace `settings`."""
 
     def __init__(self, publisher: Publisher, settings: SenderSettings) -> None:
         self.settings = settings
@@ -130,20 +132,24 @@ class Sender:
                     _log.warning("%s", result)
 
     def _code(self, picture: Picture, quality: int) -> CodedFrame:
-        last = self._last_coded
-        if last is not None and last[0] is picture and last[1].quality == quality:
+        settings, last = self.settings, self._last_coded
+        if (
+            last
+            and last[0] is picture
+            and (last[1].quality, last[1].settings) == (quality, settings)
+        ):
             return last[1]
         source = _in_full_range(picture)
-        reference = mark_luma(source.luma, self.settings.key, self.settings.strength)
+        reference = mark_luma(source.luma, settings.key, settings.strength)
         jpeg = encode_jpeg(replace(source, luma=reference), check_quality(quality))
         if len(jpeg) > MAX_PAYLOAD_BYTES:
             raise MediaError(f"its JPEG is over a message's limit of {MAX_PAYLOAD_BYTES} bytes")
-        coded = CodedFrame(reference, jpeg, quality, psnr_db(source.luma, reference))
+        coded = CodedFrame(reference, jpeg, quality, psnr_db(source.luma, reference), settings)
         self._last_coded = (picture, coded)
         return coded
 
     def _publish(self, coded: CodedFrame) -> SentFrame:
-        settings, status = self.settings, self.status
+        settings, status = coded.settings, self.status
         sequence, now = status.frames_sent, time.time_ns()
         header = Header(sequence=sequence, run=self._run, time_ns=now, strength=settings.strength)
         if settings.digest:

@@ -1,14 +1,47 @@
-"""Lines for people, on standard error."""
+"""Lines on standard error: text for people, or JSON for a log collector."""
 
+import json
 import logging
 import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from enum import StrEnum
 
 from common.redaction import redact
 
+_RECORD_FIELDS = ("stream", "alarm", "incident")
 
-def say(message: str) -> None:
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+_format = LogFormat.TEXT
+
+
+def use_log_format(chosen: LogFormat) -> None:
+    global _format
+    _format = chosen
+
+
+def say(message: str, level: str = "info", **fields: str) -> None:
     """Print one line that carries no URL's password and no control character."""
-    print(_line(message), file=sys.stderr, flush=True)
+    if _format is LogFormat.JSON:
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        line = json.dumps({"time": time, "level": level, "message": redact(message), **fields})
+    else:
+        line = f"markwatch: {printable(redact(message))}"
+        if "traceback" in fields:
+            line += f"\n{fields['traceback']}"
+    sys.stderr.write(f"{line}\n")  # in one piece, since several threads write
+    sys.stderr.flush()
+
+
+def show(lines: Iterable[str]) -> None:
+    """Print on standard output, as safely as `say`. An error while they are made prints none."""
+    print("\n".join([printable(redact(line)) for line in lines]))
 
 
 def counted(number: int, noun: str) -> str:
@@ -23,7 +56,7 @@ def printable(text: str) -> str:
 def log_to_stderr() -> None:
     """Show what our own packages log, from INFO up, in the form of `say`."""
     handler = _SayingHandler()
-    for package in ("common", "sender", "receiver", "markwatch"):
+    for package in ("common", "sender", "receiver", "markwatch", "uvicorn"):
         logger = logging.getLogger(package)
         logger.handlers = [handler]
         logger.setLevel(logging.INFO)
@@ -31,10 +64,9 @@ def log_to_stderr() -> None:
 
 class _SayingHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        fields = {name: getattr(record, name) for name in _RECORD_FIELDS if hasattr(record, name)}
         if record.exc_info:
-            print(redact(logging.Formatter().formatException(record.exc_info)), file=sys.stderr)
-
-
-def _line(message: str) -> str:
-    return f"markwatch: {printable(redact(message))}"
+            fields["traceback"] = redact(logging.Formatter().formatException(record.exc_info))
+        # A terminal that has gone must not end the thread that logs.
+        with suppress(OSError):
+            say(record.getMessage(), record.levelname.lower(), **fields)

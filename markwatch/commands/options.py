@@ -1,6 +1,5 @@
 """The options that several commands share, and how their text is read."""
 
-import codecs
 import os
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +8,11 @@ import typer
 
 from common.errors import SettingsError
 from common.terms import Method
+from markwatch.commands.messages import LogFormat
+from markwatch.text_files import read_key_file
 
 KEY_VARIABLE = "MARKWATCH_KEY"
 SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
-_MAX_KEY_FILE_BYTES = 65_536
 
 KeyOption = Annotated[
     str | None,
@@ -30,6 +30,18 @@ MethodOption = Annotated[Method, typer.Option("--method", help="The evidence to 
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print JSON Lines, one object for each frame.")
 ]
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config", metavar="FILE", help="A TOML file, read again on SIGHUP. Flags override it."
+    ),
+]
+CheckOption = Annotated[
+    bool, typer.Option("--check", help="Validate and describe the settings, and start nothing.")
+]
+LogFormatOption = Annotated[
+    LogFormat | None, typer.Option("--log-format", help="The log's form. By default text.")
+]
 
 
 def resolve_key(key: str | None, key_file: Path | None) -> str | None:
@@ -37,7 +49,7 @@ def resolve_key(key: str | None, key_file: Path | None) -> str | None:
     if key is not None and key_file is not None:
         raise SettingsError("give --key or --key-file, not both")
     if key_file is not None:
-        return _read_key_file(key_file)
+        return read_key_file(key_file)
     if key == "":
         raise SettingsError("--key is empty")
     return key or os.environ.get(KEY_VARIABLE) or None
@@ -56,29 +68,7 @@ def parse_listen(text: str) -> tuple[str, int]:
     bracketed = host.startswith("[") and host.endswith("]")
     is_port = port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65_535
     if not is_port or (":" in host and not bracketed):
-        raise SettingsError(f'--listen "{text}" is not HOST:PORT, such as 127.0.0.1:8464')
+        raise SettingsError(
+            f'the address to listen on, "{text}", is not HOST:PORT, such as 127.0.0.1:8464'
+        )
     return (host[1:-1] if bracketed else host) or "127.0.0.1", int(port)
-
-
-def _read_key_file(path: Path) -> str:
-    """Editors add byte-order marks and line ends, and some save UTF-16; none is part of the key."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MAX_KEY_FILE_BYTES + 1)
-    except OSError as error:
-        raise SettingsError(f"cannot read the key file {path}: {error.strerror}") from None
-    if len(data) > _MAX_KEY_FILE_BYTES:
-        raise SettingsError(f"the key file {path} is over {_MAX_KEY_FILE_BYTES} bytes")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    not_text = SettingsError(f"the key file {path} is not UTF-8, or UTF-16 with a byte-order mark")
-    try:
-        key = data.decode("utf-16" if is_utf16 else "utf-8-sig").strip("\r\n")
-    except UnicodeDecodeError:
-        raise not_text from None
-    if "\0" in key:
-        raise not_text
-    if not key:
-        raise SettingsError(f"the key file {path} is empty")
-    if "\n" in key or "\r" in key:
-        raise SettingsError(f"the key file {path} has more than one line")
-    return key

@@ -4,16 +4,16 @@ from typing import Annotated
 
 import typer
 
-from common.errors import SettingsError
-from common.terms import DEFAULT_STRENGTH, Method, check_strength
-from markwatch.commands.messages import say
+from common.terms import DEFAULT_STRENGTH, Method
+from markwatch.commands.messages import LogFormat, say, show, use_log_format
 from markwatch.commands.options import (
+    CheckOption,
+    ConfigOption,
     KeyFileOption,
     KeyOption,
-    MethodOption,
-    parse_listen,
-    resolve_key,
+    LogFormatOption,
 )
+from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
 
 
@@ -45,19 +45,27 @@ def receive(
             help=f"The mark's strength. By default what the sender says, or {DEFAULT_STRENGTH}.",
         ),
     ] = None,
-    method: MethodOption = Method.AUTO,
+    method: Annotated[
+        Method | None,
+        typer.Option("--method", help="The evidence to estimate from. By default auto."),
+    ] = None,
     listen: Annotated[
-        str, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve /metrics.")
-    ] = "127.0.0.1:8464",
+        str | None,
+        typer.Option(
+            "--listen",
+            metavar="HOST:PORT",
+            help="Where to serve the status page and /metrics. By default 127.0.0.1:8464.",
+        ),
+    ] = None,
     db: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--db",
             metavar="URL",
-            envvar="MARKWATCH_DB",
-            help="The history: a SQLite file, or a sqlite:// or postgresql:// URL.",
+            help="The history: a SQLite file, or a sqlite:// or postgresql:// URL. By default "
+            "MARKWATCH_DB, or markwatch.db.",
         ),
-    ] = "markwatch.db",
+    ] = None,
     no_history: Annotated[bool, typer.Option("--no-history", help="Keep no history.")] = False,
     probe: Annotated[
         str | None,
@@ -76,46 +84,57 @@ def receive(
             help="Processes that measure frames. By default one for each core, up to 8.",
         ),
     ] = None,
+    shard: Annotated[
+        str | None,
+        typer.Option(
+            "--shard", metavar="I/N", help="Watch only part I of N of the streams; I counts from 0."
+        ),
+    ] = None,
+    config: ConfigOption = None,
+    check: CheckOption = False,
+    log_format: LogFormatOption = None,
 ) -> None:
-    """Measure live streams, serve the figures to Prometheus and keep their history."""
-    with stop_on_signals() as stop:
-        from common.wire import DEFAULT_ADDRESS
-        from receiver.settings import ReceiverSettings, StreamSettings
+    """Measure live streams, raise alarms, serve the figures and keep their history."""
+    use_log_format(log_format or LogFormat.TEXT)
+    with stop_on_signals() as stop, Reloads(config) as reloads:
+        from markwatch.configuration.receiver import ReceiverFlags, read_receiver
+        from receiver.settings import ReceiverSettings
 
-        urls = _parse_inputs(inputs or [])
-        defaults = ReceiverSettings()
-        settings = ReceiverSettings(
-            connect=tuple(connect or ([] if urls else [DEFAULT_ADDRESS])),
-            inputs=urls,
-            defaults=StreamSettings(
-                key=resolve_key(key, key_file),
-                strength=None if strength is None else check_strength(strength),
-                method=method,
-            ),
-            listen=parse_listen(listen),
-            database_url=None if no_history else db,
-            probe=probe or defaults.probe,
-            workers=workers or defaults.workers,
+        flags = ReceiverFlags(
+            connect=connect or [],
+            inputs=inputs or [],
+            key=key,
+            key_file=key_file,
+            strength=strength,
+            method=method,
+            listen=listen,
+            db=db,
+            no_history=no_history,
+            probe=probe,
+            workers=workers,
+            shard=shard,
+            log_format=log_format,
         )
+
+        def read() -> ReceiverSettings:
+            settings, chosen_format = read_receiver(config, flags)
+            use_log_format(chosen_format)
+            return settings
+
+        settings = read()
+        if check:
+            from markwatch.configuration.checking import check_receiver
+
+            show([*check_receiver(settings), "the settings are valid"])
+            return
 
         from receiver.daemon import Receiver
 
-        with Receiver(settings) as receiver:
+        with Receiver(settings) as receiver, reloads.served_by(lambda: receiver.reload(read)):
+            say(f"the status page is at {receiver.url}/")
             say(f"metrics are at {receiver.url}/metrics")
-            if settings.defaults.key is None:
+            streams = [settings.for_stream(name) for name in settings.expected_streams()]
+            streams += [settings.defaults] * bool(settings.connect)
+            if any(stream.marked and stream.key is None for stream in streams):
                 say("with no key the mark cannot be read, so damage before the last hop is unseen")
             stop.wait()
-
-
-def _parse_inputs(texts: list[str]) -> dict[str, str]:
-    from common.wire import check_stream_name
-
-    urls: dict[str, str] = {}
-    for text in texts:
-        name, _, url = text.partition("=")
-        if not url or "://" in name:
-            raise SettingsError("--input takes NAME=URL, such as news=udp://127.0.0.1:5000")
-        if check_stream_name(name) in urls:
-            raise SettingsError(f'--input names the stream "{name}" twice')
-        urls[name] = url
-    return urls

@@ -8,75 +8,119 @@ import typer
 from common.errors import MediaError
 from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
 from common.wire import DEFAULT_ADDRESS
-from markwatch.commands.messages import counted, say
+from markwatch.commands.messages import LogFormat, counted, say, show, use_log_format
 from markwatch.commands.options import (
     SOURCE_HELP,
+    CheckOption,
+    ConfigOption,
     KeyFileOption,
     KeyOption,
-    StrengthOption,
-    parse_listen,
-    require_key,
+    LogFormatOption,
 )
+from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
 
 _JOIN_SECONDS = 3.0
 
 
 def send(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
-    stream: Annotated[str, typer.Option(metavar="NAME", help="The stream's name.")],
+    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)] = None,
+    stream: Annotated[str | None, typer.Option(metavar="NAME", help="The stream's name.")] = None,
     bind: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="The ZeroMQ address to publish on.")
-    ] = DEFAULT_ADDRESS,
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help=f"The ZeroMQ address to publish on. By default {DEFAULT_ADDRESS}.",
+        ),
+    ] = None,
     key: KeyOption = None,
     key_file: KeyFileOption = None,
-    strength: StrengthOption = DEFAULT_STRENGTH,
+    strength: Annotated[
+        float | None,
+        typer.Option(metavar="A", help=f"The mark's strength. By default {DEFAULT_STRENGTH}."),
+    ] = None,
     quality: Annotated[
-        int, typer.Option(metavar="Q", help="The JPEG quality, from 1 to 100.")
-    ] = DEFAULT_QUALITY,
+        int | None,
+        typer.Option(
+            metavar="Q", help=f"The JPEG quality, from 1 to 100. By default {DEFAULT_QUALITY}."
+        ),
+    ] = None,
     fps: Annotated[
         float | None,
         typer.Option(metavar="N", help="Frames a second. By default the video's, or 25."),
     ] = None,
-    loop: Annotated[bool, typer.Option("--loop", help="Start again at the source's end.")] = False,
+    loop: Annotated[
+        bool | None, typer.Option("--loop/--no-loop", help="Start again at the source's end.")
+    ] = None,
     digest: Annotated[
-        bool, typer.Option("--digest", help="Publish a digest with each frame.")
-    ] = False,
+        bool | None, typer.Option("--digest/--no-digest", help="Publish a digest with each frame.")
+    ] = None,
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the sender's metrics here.")
     ] = None,
+    config: ConfigOption = None,
+    check: CheckOption = False,
+    log_format: LogFormatOption = None,
 ) -> None:
     """Mark a source and publish it as JPEG frames."""
-    with stop_on_signals() as stop, ExitStack() as stack:
-        from common.jpeg import check_quality
+    use_log_format(log_format or LogFormat.TEXT)
+    with stop_on_signals() as stop, Reloads(config) as reloads, ExitStack() as stack:
         from common.parallel import unless_stopped
+        from common.reloading import without_restart
         from common.sources import source_name
+        from markwatch.configuration.sender import FIXED_AT_START, SenderFlags, read_sender
         from sender.metrics import serve_metrics
         from sender.playout import open_playout
         from sender.publisher import Publisher
-        from sender.sending import Sender, SenderSettings, check_fps
+        from sender.sending import Sender
 
-        settings = SenderSettings(stream, require_key(key, key_file), strength, digest)
-        check_quality(quality)
-        if fps is not None:
-            check_fps(fps)
-        metrics_at = None if listen is None else parse_listen(listen)
+        flags = SenderFlags(
+            source=source,
+            stream=stream,
+            bind=bind,
+            key=key,
+            key_file=key_file,
+            strength=strength,
+            quality=quality,
+            fps=fps,
+            loop=loop,
+            digest=digest,
+            listen=listen,
+            log_format=log_format,
+        )
+        chosen = read_sender(config, flags)
+        use_log_format(chosen.log_format)
+        if check:
+            from markwatch.configuration.checking import check_sender
 
-        publisher = stack.enter_context(Publisher(bind))
-        sender = Sender(publisher, settings)
-        url = metrics_at and stack.enter_context(serve_metrics(sender, *metrics_at))
+            show([*check_sender(chosen), "the settings are valid"])
+            return
+
+        def reload() -> list[str]:
+            nonlocal chosen
+            chosen, waiting = without_restart(chosen, read_sender(config, flags), FIXED_AT_START)
+            sender.settings = chosen.marking
+            use_log_format(chosen.log_format)
+            return waiting
+
+        publisher = stack.enter_context(Publisher(chosen.bind))
+        sender = Sender(publisher, chosen.marking)
+        url = chosen.listen and stack.enter_context(serve_metrics(sender, *chosen.listen))
+        stack.enter_context(reloads.served_by(reload))
         try:
-            playout = unless_stopped(lambda: open_playout(source, fps=fps, loop=loop), stop)
+            playout = unless_stopped(
+                lambda: open_playout(chosen.source, fps=chosen.fps, loop=chosen.loop), stop
+            )
             if playout is None:
                 return
-            say(f'publishing "{stream}" on {publisher.address}')
+            say(f'publishing "{chosen.stream}" on {publisher.address}')
             if url:
                 say(f"metrics are at {url}")
-            if playout.fps is not None and not loop:
+            if playout.fps is not None and not chosen.loop:
                 publisher.await_subscriber(_JOIN_SECONDS, stop)
-            sender.run(playout.frames, fps=playout.fps, quality=quality, stop=stop)
+            sender.run(playout.frames, fps=playout.fps, quality=lambda _: chosen.quality, stop=stop)
         except MediaError as error:
-            raise MediaError(f"{source_name(source)}: {error}") from None
+            raise MediaError(f"{source_name(chosen.source)}: {error}") from None
 
         status = sender.status
         unheard = "" if publisher.had_subscriber() else ", but no receiver connected"

@@ -25,6 +25,8 @@ class Frame:
     """A JPEG that a worker will decode, or a picture that a video decoder gave."""
     header: Header | None = None
     """The sender's, if the frame came over ZeroMQ."""
+    address: str | None = None
+    """Where it came from, if it came over ZeroMQ."""
     arrival_time_ns: int = field(default_factory=time.time_ns)
 
     @property

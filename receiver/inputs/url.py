@@ -20,10 +20,10 @@ _log = logging.getLogger(__name__)
 
 class UrlInput:
     def __init__(self, stream: str, url: str, sink: Sink) -> None:
-        _check(stream, url)
+        check_input(stream, url)
         self.stream = stream
         self.reconnects = 0
-        self._url = url
+        self.url = url
         self._sink = sink
         self._announce_reading = True
         self._last_warning: tuple[str, float] = ("", 0.0)
@@ -43,7 +43,7 @@ class UrlInput:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._hand_on(self._slot.start(read_for_ever, self.stream, self._url))
+                self._hand_on(self._slot.start(read_for_ever, self.stream, self.url))
             except ChannelError as error:
                 if not self._stopping.is_set():
                     self._interrupted(f"its reader {error}")
@@ -56,7 +56,7 @@ class UrlInput:
             match channel.receive(_HANG_SECONDS):
                 case Frame() as frame:
                     if self._announce_reading:
-                        _log.info("%s: reading %s", self.stream, source_name(self._url))
+                        _log.info("%s: reading %s", self.stream, source_name(self.url))
                         self._announce_reading = False
                     self._sink.take_frame(frame)
                 case Unreadable(cause):
@@ -73,10 +73,10 @@ class UrlInput:
         if cause != last_cause or now - warned_at >= _REPEAT_WARNING_SECONDS:
             self._last_warning = (cause, now)
             self._announce_reading = True
-            _log.warning("%s: %s: %s; trying again", self.stream, source_name(self._url), cause)
+            _log.warning("%s: %s: %s; trying again", self.stream, source_name(self.url), cause)
 
 
-def _check(stream: str, url: str) -> None:
+def check_input(stream: str, url: str) -> None:
     """Refuse now what trying again could never mend."""
     if url == STANDARD_STREAM:
         raise SettingsError(f'the input "{stream}" cannot be standard input; use a named pipe')

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Set
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -27,6 +27,7 @@ class _Link:
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], address: str) -> None:
         self.address = address
+        self.topics: Set[str] = set()
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 0
         self.socket.rcvhwm = 256
@@ -47,6 +48,13 @@ class _Link:
                 f"cannot connect to {address!r}: {zmq.strerror(error.errno or 0)}; "
                 f"an address looks like {wire.DEFAULT_ADDRESS}"
             ) from None
+
+    def subscribe(self, topics: Set[str]) -> None:
+        for topic in topics - self.topics:
+            self.socket.subscribe(topic.encode())
+        for topic in self.topics - topics:
+            self.socket.unsubscribe(topic.encode())
+        self.topics = topics
 
     def read_events(self) -> None:
         while self.events.poll(0):
@@ -73,37 +81,55 @@ class _Link:
 
 
 class Subscriber:
-    """Subscribes to every stream of these senders, whichever end starts first."""
+    """Subscribes to senders, whichever end starts first. Call it from one thread at a time."""
 
-    def __init__(self, addresses: Sequence[str], sink: Sink) -> None:
+    def __init__(self, sink: Sink) -> None:
         self._sink = sink
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._links: list[_Link] = []
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="zeromq", daemon=True)
-        try:
-            for address in dict.fromkeys(addresses):
-                self._links.append(_Link(self._context, address))
-        except SettingsError:
-            self.stop()
-            raise
+        self._topics: Mapping[str, Set[str]] = {}
+        self._wanted: Callable[[str, str], bool] = lambda address, stream: False
+        self._pausing = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def follow(self, topics: Mapping[str, Set[str]], wanted: Callable[[str, str], bool]) -> None:
+        """While paused, change to these addresses and topics; after SettingsError nothing changed.
+
+        A topic is only a prefix, so `wanted(address, stream)` has the last word.
+        """
+        links = {link.address: link for link in self._links}
+        with contextlib.ExitStack() as undo:
+            for address in topics:
+                if address not in links:
+                    links[address] = _Link(self._context, address)
+                    undo.callback(links[address].close)
+            undo.pop_all()
+        for address in links.keys() - topics.keys():
+            links.pop(address).close()
+        self._links, self._topics, self._wanted = list(links.values()), topics, wanted
 
     def start(self) -> None:
         if self._links:
+            self._pausing.clear()
+            self._thread = threading.Thread(target=self._run, name="zeromq", daemon=True)
             self._thread.start()
 
-    def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
+    def pause(self) -> None:
+        """Messages wait in the sockets until the next `start`."""
+        self._pausing.set()
+        if self._thread is not None:
             self._thread.join()
+
+    def stop(self) -> None:
+        self.pause()
         while self._links:
             self._links.pop().close()
         self._context.term()
 
     def _run(self) -> None:
         for link in self._links:
-            link.socket.subscribe(b"")
-        while not self._stopping.is_set():
+            link.subscribe(self._topics[link.address])
+        while not self._pausing.is_set():
             poller = zmq.Poller()
             for link in self._links:
                 poller.register(link.socket, zmq.POLLIN)
@@ -123,17 +149,20 @@ class Subscriber:
                 self._hand_on(link.socket.recv_multipart(zmq.NOBLOCK), link.address)
 
     def _hand_on(self, parts: list[bytes], address: str) -> None:
+        stream = _stream_of(parts)
+        if stream is not None and not self._wanted(address, stream):
+            return
         try:
             message = wire.unpack(parts)
         except WireError as error:
             self._sink.take_unreadable(
-                _stream_of(parts), Rejection.BAD_MESSAGE, f"a message from {address}: {error}"
+                stream, Rejection.BAD_MESSAGE, f"a message from {address}: {error}"
             )
             return
         if message.header.kind == "digest":
             self._sink.take_digest(message)
         else:
-            self._sink.take_frame(Frame(message.stream, message.payload, message.header))
+            self._sink.take_frame(Frame(message.stream, message.payload, message.header, address))
 
     def _reopen(self, link: _Link) -> _Link:
         cause = (
@@ -143,7 +172,7 @@ class Subscriber:
         self._sink.take_unreadable(None, Rejection.BAD_MESSAGE, cause)
         link.close()
         fresh = _Link(self._context, link.address)
-        fresh.socket.subscribe(b"")
+        fresh.subscribe(link.topics)
         return fresh
 
 

@@ -21,7 +21,9 @@ class Cadence:
     def alive(self, now: float) -> bool:
         if self._last is None:
             return False
+        return now - self._last <= max(self.seconds_for(_MISSED_TURNS), MIN_PATIENCE_SECONDS)
+
+    def seconds_for(self, turns: int) -> float:
         # The median, so that one outage does not teach it to wait through the next.
         usual_gap = median_low(self._gaps) if self._gaps else 0.0
-        patience = min(max(_MISSED_TURNS * usual_gap, MIN_PATIENCE_SECONDS), MAX_PATIENCE_SECONDS)
-        return now - self._last <= patience
+        return min(turns * usual_gap, MAX_PATIENCE_SECONDS)

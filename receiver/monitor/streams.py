@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 
 from receiver.inputs.frame import Frame, Rejection
+from receiver.monitor.alarms import Sight
 from receiver.monitor.gallery import Gallery
 from receiver.monitor.incident import Incident
+from receiver.monitor.rules import Rules
 from receiver.monitor.status import Period, Status
 from receiver.monitor.stream import Stream
 from receiver.monitor.summary import Reading
@@ -16,24 +18,46 @@ MAX_STREAMS = 1000
 
 
 class Streams:
+    """What is said of a stream that is not known, as one is after its removal, is ignored."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._lock = threading.Lock()
         self._streams: dict[str, Stream] = {}
         self._strays: Counter[Rejection] = Counter()
         self._changed: dict[str, Incident] = {}
+        self._listening = False
         self.gallery = Gallery(clock)
 
-    def admit(self, name: str) -> bool:
-        """Make the stream known, unless there are too many. Only known streams can be counted."""
+    def admit(self, name: str, rules: Rules | None = None) -> bool:
+        """Make the stream known, unless there are too many; or give a known one these rules."""
         with self._lock:
-            if name not in self._streams and len(self._streams) < MAX_STREAMS:
-                self._streams[name] = Stream(name)
-            return name in self._streams
+            now, rules = self._clock(), rules or Rules()
+            if stream := self._streams.get(name):
+                stream.alarms.follow(now, rules)
+            elif len(self._streams) < MAX_STREAMS:
+                stream = self._streams[name] = Stream(name, rules, self._note)
+                if self._listening:
+                    stream.expect(now)
+            return stream is not None
+
+    def remove(self, name: str) -> None:
+        with self._lock:
+            if stream := self._streams.pop(name, None):
+                stream.alarms.end(self._clock())
+        self.gallery.remove(name)
+
+    def start_listening(self) -> None:
+        """From now on, a stream that does not appear is missed."""
+        with self._lock:
+            self._listening = True
+            for stream in self._streams.values():
+                stream.expect(self._clock())
 
     def arrived(self, frame: Frame) -> None:
         with self._lock:
-            self._streams[frame.stream].arrive(self._clock(), frame)
+            if stream := self._streams.get(frame.stream):
+                stream.arrive(self._clock(), frame)
 
     def arrived_unreadable(self, name: str | None, reason: Rejection) -> None:
         """Nonsense never makes a stream known: under any other name it counts as a stray."""
@@ -45,22 +69,27 @@ class Streams:
 
     def digest_arrived(self, name: str, *, readable: bool) -> None:
         with self._lock:
-            counts = self._streams[name].counts
-            counts.digests_received += 1
-            counts.digests_rejected += not readable
+            if stream := self._streams.get(name):
+                stream.counts.digests_received += 1
+                stream.counts.digests_rejected += not readable
 
     def skipped(self, name: str) -> None:
         with self._lock:
-            self._streams[name].counts.skipped += 1
+            if stream := self._streams.get(name):
+                stream.counts.skipped += 1
 
     def rejected(self, name: str, reason: Rejection) -> None:
         with self._lock:
-            self._streams[name].counts.rejected[reason] += 1
+            if stream := self._streams.get(name):
+                stream.reject(self._clock(), reason)
 
-    def measured(self, name: str, reading: Reading, work_seconds: float = 0.0) -> None:
+    def measured(
+        self, name: str, reading: Reading, work_seconds: float = 0.0, sight: Sight | None = None
+    ) -> None:
         with self._lock:
-            self._streams[name].add(self._clock(), reading)
-            self._streams[name].counts.work_seconds += work_seconds
+            if stream := self._streams.get(name):
+                stream.add(self._clock(), reading, sight)
+                stream.counts.work_seconds += work_seconds
 
     def statuses(self) -> list[Status]:
         with self._lock:
@@ -75,9 +104,17 @@ class Streams:
         with self._lock:
             return [stream.close_period(self._clock()) for stream in self._streams.values()]
 
-    def take_incidents(self) -> list[Incident]:
-        """The latest state of each incident that opened, changed or closed since the last call."""
+    def take_incidents(self, *, last: bool = False) -> list[Incident]:
+        """The latest state of each incident that opened, changed or closed since the last call.
+
+        The `last` call closes those that are open.
+        """
         with self._lock:
+            for stream in self._streams.values() if last else ():
+                stream.alarms.end(self._clock())
             incidents = list(self._changed.values())
             self._changed.clear()
             return incidents
+
+    def _note(self, incident: Incident) -> None:
+        self._changed[incident.id] = incident

@@ -30,9 +30,12 @@ class Window:
         while self._lows and self._lows[0][0] < now - WORST_SECONDS:
             self._lows.popleft()
 
+    def is_current(self, now: float) -> bool:
+        """False once the measurements have stopped."""
+        return self._cadence.alive(now)
+
     def last_second(self, now: float) -> list[Reading]:
-        """Empty once the measurements have stopped."""
-        return [reading for _, reading in self._recent] if self._cadence.alive(now) else []
+        return [reading for _, reading in self._recent] if self.is_current(now) else []
 
     def worst_psnr_db(self, now: float) -> float | None:
-        return self._lows[0][1] if self._lows and self._cadence.alive(now) else None
+        return self._lows[0][1] if self._lows and self.is_current(now) else None

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from receiver.estimators.figures import FIGURES
 from receiver.inputs.frame import Rejection
+from receiver.monitor.incident import Alarm
 from receiver.monitor.status import Status
 from receiver.monitor.streams import Streams
 from receiver.outputs.history import Progress
@@ -24,6 +25,7 @@ class Health:
     worker_restarts: int
     reconnects: Mapping[str, int]
     history: Progress | None
+    last_reload_successful: bool = True
 
 
 _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
@@ -88,6 +90,7 @@ class _LiveCollector(Collector):
         families = (
             *_figures(statuses),
             *_gauges(statuses),
+            _alarms(statuses),
             *_descriptions(statuses),
             *_counters(statuses),
             _rejections(statuses, self._streams.strays()),
@@ -115,6 +118,17 @@ def _gauges(statuses: list[Status]) -> Iterator[Metric]:
             if (value := read(status)) is not None:
                 family.add_metric([status.stream], float(value))
         yield family
+
+
+def _alarms(statuses: list[Status]) -> Metric:
+    family = GaugeMetricFamily(
+        "markwatch_alarm_active", "1 while the alarm is raised", labels=["stream", "alarm"]
+    )
+    for status in statuses:
+        active = {incident.alarm for incident in status.alarms}
+        for alarm in Alarm:
+            family.add_metric([status.stream, alarm.value], alarm in active)
+    return family
 
 
 def _descriptions(statuses: list[Status]) -> Iterator[Metric]:
@@ -157,6 +171,11 @@ def _health(health: Health, release: str) -> Iterator[Metric]:
     build = GaugeMetricFamily("markwatch_build_info", "The release", labels=["version"])
     build.add_metric([release], 1)
     yield build
+    yield GaugeMetricFamily(
+        "markwatch_config_last_reload_successful",
+        "0 if the configuration was refused when it was last read again",
+        health.last_reload_successful,
+    )
     yield GaugeMetricFamily("markwatch_workers", "Workers ready for frames", health.workers_ready)
     yield CounterMetricFamily(
         "markwatch_worker_restarts", "Workers that died or hung", health.worker_restarts

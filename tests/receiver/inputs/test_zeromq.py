@@ -30,7 +30,8 @@ def subscribe():
 
     def start(address):
         inbox = Inbox()
-        subscribers.append(Subscriber([address], inbox))
+        subscribers.append(Subscriber(inbox))
+        subscribers[-1].follow({address: {""}}, lambda *_: True)
         subscribers[-1].start()
         return inbox
 
@@ -77,5 +78,7 @@ def test_the_connection_comes_back_after_an_oversized_message(
 
 
 def test_a_wrong_address_is_refused_with_an_example():
+    subscriber = Subscriber(Inbox())
     with pytest.raises(SettingsError, match=r"'127\.0\.0\.1:5464'.*tcp://"):
-        Subscriber(["127.0.0.1:5464"], Inbox())
+        subscriber.follow({"127.0.0.1:5464": {""}}, lambda *_: True)
+    subscriber.stop()

@@ -81,6 +81,7 @@ def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
     bench.now += 10
     names = {s.name for s in bench.page().samples if s.labels.get("stream") == NAME}
     assert {name for name in names if not name.endswith("_total")} == {
+        "markwatch_alarm_active",
         "markwatch_stream_up",
         "markwatch_last_frame_timestamp_seconds",
     }

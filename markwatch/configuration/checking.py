@@ -1,0 +1,79 @@
+"""What `--check` adds to reading the settings: a look at their files, and an account of them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from common.errors import MediaError, SettingsError
+from common.sources import local_path
+from markwatch.commands.messages import counted
+from markwatch.configuration.sender import SenderConfiguration
+from receiver.monitor.incident import Alarm
+from receiver.monitor.rules import Rules
+from receiver.settings import ReceiverSettings, StreamSettings
+
+
+def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
+    history = _history(settings.database_url)
+    yield f"listen: {_address(settings.listen)}"
+    yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
+    names = settings.expected_streams()
+    if settings.shard.count > 1:
+        every = [
+            n for n in {**settings.streams, **settings.inputs} if settings.for_stream(n).enabled
+        ]
+        yield f"shard {settings.shard}: {len(names)} of {counted(len(every), 'named stream')}"
+    for address in settings.connect:
+        yield f"any stream from {address} ({_stream(settings.defaults)})"
+    for name in names:
+        stream = settings.for_stream(name)
+        source = settings.inputs.get(name) or stream.connect or " or ".join(settings.connect)
+        yield f'stream "{name}" from {source} ({_stream(stream)})'
+
+
+def check_sender(settings: SenderConfiguration) -> Iterator[str]:
+    try:
+        path = local_path(settings.source)
+    except MediaError as error:
+        raise SettingsError(f"the source: {error}") from None
+    if path is not None and not path.exists():
+        raise SettingsError(f"the source is not a URL, and there is no file {path}")
+    yield f'stream "{settings.stream}" from {settings.source} to {settings.bind}'
+    rate = "the source's rate" if settings.fps is None else f"{settings.fps:g} frames a second"
+    extras = ["in a loop"] * settings.loop + ["with digests"] * settings.digest
+    yield ", ".join(
+        [f"strength {settings.strength:g}", f"quality {settings.quality}", rate, *extras]
+    )
+    yield f"listen: {_address(settings.listen) if settings.listen else 'nowhere'}"
+
+
+def _history(location: str | None) -> str | None:
+    from receiver.outputs.database import describe, open_engine
+
+    if location is None:
+        return None
+    engine = open_engine(location)
+    name = describe(engine.url)
+    if engine.name == "sqlite" and not Path(name).parent.is_dir():
+        raise SettingsError(f"cannot keep the history in {name}: there is no such folder")
+    return name
+
+
+def _stream(stream: StreamSettings) -> str:
+    parts = ["unmarked" if not stream.marked else "no key" if stream.key is None else "has a key"]
+    if stream.strength is not None:
+        parts.append(f"strength {stream.strength:g}")
+    parts.append(f"method {stream.method}")
+    for alarm in Alarm:
+        usual = asdict(Rules().of(alarm))
+        parts += [
+            f"{alarm}.{name} = {str(value).lower()}"
+            for name, value in asdict(stream.alarms.of(alarm)).items()
+            if value != usual[name]
+        ]
+    return ", ".join(parts)
+
+
+def _address(listen: tuple[str, int]) -> str:
+    host, port = listen
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -1,0 +1,183 @@
+"""The receiver's configuration."""
+
+import os
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+from msgspec import Meta
+
+from common.errors import SettingsError
+from common.terms import Method, check_strength
+from common.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch.commands.messages import LogFormat
+from markwatch.commands.options import parse_listen
+from markwatch.configuration.table import Table
+from markwatch.configuration.values import (
+    KEY_SETTINGS,
+    KeyFlags,
+    check_connect,
+    either,
+    key_in,
+    location,
+    main_key,
+)
+from receiver.inputs.url import check_input
+from receiver.monitor.incident import Alarm
+from receiver.monitor.rules import Rules
+from receiver.monitor.streams import MAX_STREAMS
+from receiver.retention import Retention
+from receiver.settings import ReceiverSettings, StreamSettings
+from receiver.shard import Shard
+
+DATABASE_VARIABLE = "MARKWATCH_DB"
+DEFAULT_DATABASE = "markwatch.db"
+
+_SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "alarms")
+_ONLY_TOP = ("listen", "probe", "workers", "shard", "log_format")
+_TOP = (*_ONLY_TOP, "connect", *_SHARED, "history", "streams")
+_STREAM = ("input", "connect", "enabled", *_SHARED)
+_HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
+_HOMES = {
+    **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
+    **dict.fromkeys(set(_HISTORY) - {"enabled"}, "under [history]"),
+    **dict.fromkeys(map(str, Alarm), "in [alarms]"),
+    "input": "under [streams.NAME]",
+}
+
+_Addresses = cast(type[Any], str | list[str])
+_Workers = cast(type[int], Annotated[int, Meta(ge=1, le=1024)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverFlags(KeyFlags):
+    """The command line. None and the empty list stand for a flag that was not given."""
+
+    connect: list[str] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list, repr=False)
+    strength: float | None = None
+    method: Method | None = None
+    listen: str | None = None
+    db: str | None = field(default=None, repr=False)
+    no_history: bool = False
+    probe: str | None = None
+    workers: int | None = None
+    shard: str | None = None
+    log_format: LogFormat | None = None
+
+
+def read_receiver(file: Path | None, flags: ReceiverFlags) -> tuple[ReceiverSettings, LogFormat]:
+    """Raises SettingsError. It reads files, and opens no socket and no database."""
+    top = Table.load(file).allow(_TOP, _HOMES)
+    shard = top.checked("shard", str, Shard.parse) or Shard()
+    shard = shard if flags.shard is None else Shard.parse(flags.shard)
+    defaults = _defaults(top, flags)
+    streams, inputs = _streams(top.table("streams"), defaults, shard, _input_flags(flags.inputs))
+
+    connect = tuple(map(check_connect, flags.connect)) or top.checked(
+        "connect", _Addresses, _addresses
+    )
+    adrift = [n for n, s in streams.items() if s.enabled and not s.connect and n not in inputs]
+    if connect is None:
+        has_sources = inputs or any(stream.connect for stream in streams.values())
+        connect = (DEFAULT_ADDRESS,) if adrift or not has_sources else ()
+    elif adrift and not connect:
+        raise top.error(f'the stream "{adrift[0]}" has no input, and there is nothing in connect')
+
+    history = top.table("history").allow(_HISTORY, _HOMES)
+    usual = ReceiverSettings()
+    listen = top.checked("listen", str, parse_listen) or usual.listen
+    settings = ReceiverSettings(
+        connect=connect,
+        inputs=inputs,
+        defaults=defaults,
+        streams=streams,
+        listen=listen if flags.listen is None else parse_listen(flags.listen),
+        database_url=_database(history, flags),
+        retention=history.over(usual.retention),
+        probe=either(flags.probe or None, top.get("probe", str, None) or usual.probe),
+        workers=either(flags.workers, top.get("workers", _Workers, usual.workers)),
+        shard=shard,
+    )
+    if (count := len(settings.expected_streams())) > MAX_STREAMS:
+        raise top.error(f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard")
+    return settings, either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT))
+
+
+def _defaults(top: Table, flags: ReceiverFlags) -> StreamSettings:
+    defaults = _shared(top, StreamSettings(key=main_key(top, flags)))
+    return replace(
+        defaults,
+        strength=defaults.strength if flags.strength is None else check_strength(flags.strength),
+        method=either(flags.method, defaults.method),
+    )
+
+
+def _shared(table: Table, base: StreamSettings) -> StreamSettings:
+    return replace(
+        base,
+        marked=table.get("marked", bool, base.marked),
+        strength=either(table.checked("strength", float, check_strength), base.strength),
+        method=table.get("method", Method, base.method),
+        alarms=_rules(table.table("alarms"), base.alarms),
+    )
+
+
+def _rules(alarms: Table, base: Rules) -> Rules:
+    changed: dict[str, Any] = {}
+    for name in alarms.allow(list(Alarm), {n: w for n, w in _HOMES.items() if n in _TOP}):
+        rule = base.of(Alarm(name))
+        changed[name] = alarms.table(name).allow([f.name for f in fields(rule)], _HOMES).over(rule)
+    return replace(base, **changed)
+
+
+def _streams(
+    tables: Table, defaults: StreamSettings, shard: Shard, flagged: dict[str, str]
+) -> tuple[dict[str, StreamSettings], dict[str, str]]:
+    """Each stream's settings, and the URLs. Another shard's files and keys need not be here."""
+    streams, inputs = {}, dict(flagged)
+    for name in tables:
+        table = tables.table(name).allow(_STREAM, _HOMES)
+        with table.blame():
+            check_stream_name(name)
+        enabled = table.get("enabled", bool, True)
+        ours = enabled and shard.owns(name)
+        streams[name] = replace(
+            _shared(table, defaults),
+            key=(key_in(table) or defaults.key) if ours else None,
+            connect=table.checked("connect", str, check_connect),
+            enabled=enabled,
+        )
+        if (text := table.get("input", str, None)) is not None and name not in flagged:
+            with table.blame("input"):
+                inputs[name] = location(table, text)
+                if ours:
+                    check_input(name, inputs[name])
+    for name, url in flagged.items():
+        if shard.owns(name):
+            check_input(name, url)
+    return streams, inputs
+
+
+def _addresses(value: str | list[str]) -> tuple[str, ...]:
+    return tuple(map(check_connect, [value] if isinstance(value, str) else value))
+
+
+def _database(history: Table, flags: ReceiverFlags) -> str | None:
+    in_file = history.checked("db", str, lambda text: location(history, text))
+    enabled = history.get("enabled", bool, True) or flags.db is not None
+    if flags.no_history or not enabled:
+        return None
+    return either(flags.db, in_file or os.environ.get(DATABASE_VARIABLE) or DEFAULT_DATABASE)
+
+
+def _input_flags(texts: list[str]) -> dict[str, str]:
+    urls: dict[str, str] = {}
+    for text in texts:
+        name, _, url = text.partition("=")
+        if not url or "://" in name:
+            raise SettingsError("--input takes NAME=URL, such as news=udp://127.0.0.1:5000")
+        if check_stream_name(name) in urls:
+            raise SettingsError(f'--input names the stream "{name}" twice')
+        urls[name] = url
+    return urls

@@ -1,0 +1,94 @@
+"""The sender's configuration."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from common.errors import SettingsError
+from common.jpeg import check_quality
+from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
+from common.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch.commands.messages import LogFormat
+from markwatch.commands.options import KEY_VARIABLE, parse_listen
+from markwatch.configuration.table import Table
+from markwatch.configuration.values import (
+    KEY_SETTINGS,
+    KeyFlags,
+    check_bind,
+    either,
+    location,
+    main_key,
+)
+from sender.sending import SenderSettings, check_fps
+
+_SETTINGS = (
+    *("source", "stream", "bind", *KEY_SETTINGS, "strength", "quality"),
+    *("fps", "loop", "digest", "listen", "log_format"),
+)
+
+FIXED_AT_START = {name: name for name in ("source", "stream", "bind", "fps", "loop", "listen")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SenderFlags(KeyFlags):
+    """The command line. None stands for a flag that was not given."""
+
+    source: str | None = field(default=None, repr=False)
+    stream: str | None = None
+    bind: str | None = None
+    strength: float | None = None
+    quality: int | None = None
+    fps: float | None = None
+    loop: bool | None = None
+    digest: bool | None = None
+    listen: str | None = None
+    log_format: LogFormat | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SenderConfiguration:
+    source: str = field(repr=False)
+    stream: str
+    bind: str
+    key: str = field(repr=False)
+    strength: float
+    quality: int
+    fps: float | None
+    loop: bool
+    digest: bool
+    listen: tuple[str, int] | None
+    log_format: LogFormat
+
+    @property
+    def marking(self) -> SenderSettings:
+        return SenderSettings(self.stream, self.key, self.strength, self.digest)
+
+
+def read_sender(file: Path | None, flags: SenderFlags) -> SenderConfiguration:
+    """Raises SettingsError. It reads files, and opens no socket and no source."""
+    top = Table.load(file).allow(_SETTINGS)
+    source = either(flags.source, top.checked("source", str, lambda text: location(top, text)))
+    stream = either(flags.stream, top.checked("stream", str, check_stream_name))
+    if source is None:
+        raise SettingsError("a source is needed: give SOURCE, or set source in --config's file")
+    if stream is None:
+        raise SettingsError("a name is needed: give --stream, or set stream in --config's file")
+    if (key := main_key(top, flags)) is None:
+        raise SettingsError(f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}")
+    bind = top.checked("bind", str, check_bind) or DEFAULT_ADDRESS
+    strength = top.checked("strength", float, check_strength) or DEFAULT_STRENGTH
+    quality = top.checked("quality", int, check_quality) or DEFAULT_QUALITY
+    fps = top.checked("fps", float, check_fps)
+    listen = top.checked("listen", str, parse_listen)
+    return SenderConfiguration(
+        source=source,
+        stream=check_stream_name(stream),
+        bind=check_bind(either(flags.bind, bind)),
+        key=key,
+        strength=check_strength(either(flags.strength, strength)),
+        quality=check_quality(either(flags.quality, quality)),
+        fps=fps if flags.fps is None else check_fps(flags.fps),
+        loop=either(flags.loop, top.get("loop", bool, False)),
+        digest=either(flags.digest, top.get("digest", bool, False)),
+        listen=listen if flags.listen is None else parse_listen(flags.listen),
+        log_format=either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT)),
+    )

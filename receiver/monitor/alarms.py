@@ -1,0 +1,156 @@
+"""Raises and clears one stream's alarms, one at a time, and keeps the incident of each."""
+
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from receiver.measurement import Measurement
+from receiver.monitor.incident import Alarm, Incident
+from receiver.monitor.rules import Rules
+from receiver.monitor.signature import Signature
+from receiver.monitor.symptoms import Symptom, Symptoms
+
+_RANK = {alarm: rank for rank, alarm in enumerate(Alarm)}
+_WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max}
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What a worker kept of a frame's picture."""
+
+    signature: Signature
+    thumbnail: bytes | None = None
+
+
+@dataclass
+class _Fault:
+    since: float
+    worst: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class _Raised:
+    incident: Incident
+    since: float
+    gone_since: float | None = None
+
+
+class Alarms:
+    """`now` is a monotonic time in seconds. `tell` gets each new state of an incident."""
+
+    def __init__(self, stream: str, rules: Rules, tell: Callable[[Incident], None]) -> None:
+        self.rules = rules
+        self._stream = stream
+        self._tell = tell
+        self._symptoms = Symptoms()
+        self._faults: dict[Alarm, _Fault] = {}
+        self._raised: _Raised | None = None
+        self._last_end = -inf
+        self._last_seen = -inf
+        self._thumbnail: tuple[float, bytes | None] = (-inf, None)
+
+    @property
+    def active(self) -> tuple[Incident, ...]:
+        return (self._raised.incident,) if self._raised else ()
+
+    def follow(self, now: float, rules: Rules) -> None:
+        self.rules = rules
+        if self._raised and not rules.of(self._raised.incident.alarm).enabled:
+            self.end(now)
+
+    def see(self, now: float, measurement: Measurement, sight: Sight | None) -> None:
+        self._last_seen = now
+        if sight is not None and sight.thumbnail is not None:
+            self._thumbnail = now, sight.thumbnail
+        signature = sight.signature if sight else None
+        active = self._raised.incident.alarm if self._raised else None
+        symptoms = self._symptoms.of(now, measurement, signature, self.rules, active)
+        for alarm, symptom in symptoms.items():
+            self._judge(now, alarm, symptom, measurement)
+
+    def hear_nothing(self, now: float, since: float) -> None:
+        self._judge(now, Alarm.NO_SIGNAL, Symptom(True, since=since), None)
+
+    def see_nothing(self, now: float) -> None:
+        """With no frames to judge, nothing is known to be wrong with the picture."""
+        self._symptoms = Symptoms()
+        self._faults.clear()
+        if self._raised and self._raised.incident.alarm is not Alarm.NO_SIGNAL:
+            self.end(now, self._last_seen)
+
+    def end(self, now: float, when: float = inf) -> None:
+        """Close the open incident, if there is one, as of now or earlier."""
+        if (raised := self._raised) is None:
+            return
+        self._raised = None
+        gone_since = now if raised.gone_since is None else raised.gone_since
+        self._last_end = max(min(when, gone_since), raised.since)
+        end_time_ns = max(_unix_ns(now, self._last_end), raised.incident.start_time_ns)
+        self._tell(replace(raised.incident, end_time_ns=end_time_ns))
+
+    def _judge(
+        self, now: float, alarm: Alarm, symptom: Symptom, measurement: Measurement | None
+    ) -> None:
+        rule = self.rules.of(alarm)
+        raised = self._raised if self._raised and self._raised.incident.alarm is alarm else None
+        if symptom.present is None:
+            return
+        if not (symptom.present and rule.enabled):
+            self._faults.pop(alarm, None)
+            if raised is not None:
+                raised.gone_since = now if raised.gone_since is None else raised.gone_since
+                if now - raised.gone_since >= rule.clear_seconds:
+                    self.end(now)
+            return
+
+        fault = self._faults.setdefault(alarm, _Fault(now))
+        if symptom.since is not None and symptom.since != fault.since:
+            fault = self._faults[alarm] = _Fault(symptom.since)
+        fault.worst = _worse(fault.worst, measurement)
+        if raised is not None:
+            self._continue(raised, measurement)
+        elif symptom.conclusive and now - fault.since >= rule.hold_seconds:
+            self._raise(now, alarm, fault)
+
+    def _raise(self, now: float, alarm: Alarm, fault: _Fault) -> None:
+        if self._raised and _RANK[self._raised.incident.alarm] < _RANK[alarm]:
+            return
+        self.end(now, fault.since)
+        since = max(fault.since, self._last_end)  # so that a stream's incidents never overlap
+        incident = Incident(
+            id=uuid.uuid4().hex,
+            stream=self._stream,
+            alarm=alarm,
+            start_time_ns=_unix_ns(now, since),
+            worst=fault.worst,
+            picture=self._picture(alarm, since),
+        )
+        self._raised = _Raised(incident, since)
+        self._tell(incident)
+
+    def _continue(self, raised: _Raised, measurement: Measurement | None) -> None:
+        raised.gone_since = None
+        before = raised.incident
+        worst = _worse(before.worst, measurement)
+        picture = before.picture or self._picture(before.alarm, raised.since)
+        if worst != before.worst or picture is not before.picture:
+            raised.incident = replace(before, worst=worst, picture=picture)
+            self._tell(raised.incident)
+
+    def _picture(self, alarm: Alarm, since: float) -> bytes | None:
+        taken, jpeg = self._thumbnail
+        return jpeg if taken >= since or alarm is Alarm.NO_SIGNAL else None
+
+
+def _worse(worst: Mapping[str, float], measurement: Measurement | None) -> Mapping[str, float]:
+    merged = dict(worst)
+    for name, worse in _WORSE.items():
+        if measurement is not None and (value := measurement.figure(name)) is not None:
+            merged[name] = worse(float(value), merged.get(name, float(value)))
+    return merged
+
+
+def _unix_ns(now: float, then: float) -> int:
+    return time.time_ns() - round((now - then) * 1e9)
