@@ -1,23 +1,33 @@
 """Opens the history's database, and brings its schema up to date."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
-from common.errors import SettingsError
+from common.errors import MarkwatchError, SettingsError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
-_MIGRATION_LOCK = 0x6D61726B  # any number that every release agrees on
+_LOCK = 0x6D61726B  # any number that every release agrees on
 _WAIT_SECONDS = 2
+_IDLE_LOCK_SECONDS = 60
 
 
-def open_engine(location: str) -> sa.Engine:
+class HistoryError(MarkwatchError):
+    """The history's database cannot be read or written now."""
+
+
+def open_engine(location: str, *, read_only: bool = False) -> sa.Engine:
     """An engine for a URL, or for the path of a SQLite file. It does not connect yet."""
     url = _parse(location)
     if url.get_backend_name() == "sqlite":
@@ -30,13 +40,17 @@ def open_engine(location: str) -> sa.Engine:
     else:
         raise SettingsError(f'the history takes sqlite and postgresql URLs, not "{url.drivername}"')
     try:
-        engine = sa.create_engine(url, connect_args=options, pool_pre_ping=True)
+        engine = sa.create_engine(
+            url, connect_args=options, pool_pre_ping=True, json_deserializer=msgspec.json.decode
+        )
     except ImportError:
         raise SettingsError('PostgreSQL needs: pip install "markwatch[postgres]"') from None
     except ArgumentError:
         raise SettingsError(f"{describe(url)} is not a database URL that can be used") from None
     if engine.name == "sqlite":
-        sa.event.listen(engine, "connect", _set_up_sqlite)
+        sa.event.listen(engine, "connect", _forbid_writes if read_only else _set_up_sqlite)
+        if read_only:
+            sa.event.listen(engine, "do_connect", _forbid_creation)
     return engine
 
 
@@ -52,29 +66,80 @@ def cause_of(error: Exception) -> str:
     return str(error.orig if isinstance(error, DBAPIError) else error).partition("\n")[0]
 
 
-def migrate(engine: sa.Engine) -> None:
-    """In one transaction, under a lock, so that receivers may start together or be killed."""
-    config = Config()
-    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+@contextmanager
+def exclusive(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A transaction that no other `exclusive` one overlaps, from any receiver."""
     with engine.begin() as connection:
         if engine.name == "sqlite":
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         else:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            # A receiver that is cut off in mid-transaction must not hold the others up for ever.
+            connection.exec_driver_sql(
+                f"SET LOCAL idle_in_transaction_session_timeout = '{_IDLE_LOCK_SECONDS}s'"
+            )
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+        yield connection
+
+
+@contextmanager
+def snapshot(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """Reads that all see one moment, so a row that is being rolled up is counted once."""
+    try:
+        with engine.connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN"
+                if engine.name == "sqlite"
+                else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+            )
+            yield connection
+    except SQLAlchemyError as error:
+        raise HistoryError(
+            f"cannot read the history in {describe(engine.url)}: {cause_of(error)}"
+        ) from None
+
+
+def migrate(engine: sa.Engine, revision: str = "head") -> None:
+    """In one transaction, under a lock, so that receivers may start together or be killed."""
+    config = _alembic_config()
+    with exclusive(engine) as connection:
         config.attributes["connection"] = connection
         try:
-            command.upgrade(config, "head")
+            command.upgrade(config, revision)
         except CommandError as error:
             raise SettingsError(
                 f"{describe(engine.url)} was made by a later markwatch or another program: {error}"
             ) from None
 
 
+def revisions() -> list[str]:
+    """Every version of the schema, the current one first."""
+    scripts = ScriptDirectory.from_config(_alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
+
+
+def stored_revision(connection: sa.Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
 def insert_new(engine: sa.Engine, table: sa.Table) -> sa.Insert:
     """An INSERT that leaves a stored row alone, so that a retry or a clock set back is harmless."""
-    if engine.name == "sqlite":
-        return sqlite.insert(table).on_conflict_do_nothing()
-    return postgresql.insert(table).on_conflict_do_nothing()
+    return _insert(engine, table).on_conflict_do_nothing()
+
+
+def insert_or_replace(engine: sa.Engine, table: sa.Table) -> sa.Insert:
+    insert = _insert(engine, table)
+    values = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)
+
+
+def _insert(engine: sa.Engine, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if engine.name == "sqlite" else postgresql.insert(table)
+
+
+def _alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    return config
 
 
 def _parse(location: str) -> sa.URL:
@@ -93,3 +158,14 @@ def _set_up_sqlite(connection: Any, _: object) -> None:
     # With a write-ahead log, readers and the writer never wait for each other.
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = NORMAL")
+
+
+def _forbid_creation(_: object, __: object, arguments: list[str], options: dict[str, Any]) -> None:
+    # Not mode=ro, which would leave the write-ahead log's files behind, owned by the reader.
+    if not options.get("uri"):
+        arguments[0] = f"{Path(arguments[0]).absolute().as_uri()}?mode=rw"
+        options["uri"] = True
+
+
+def _forbid_writes(connection: Any, _: object) -> None:
+    connection.execute("PRAGMA query_only = ON")

@@ -1,25 +1,31 @@
-"""Writes a row for each stream and second, from a thread of its own."""
+"""Writes a row for each stream and second, and incidents, from a thread of its own."""
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from sqlalchemy.exc import SQLAlchemyError
 
 from common.errors import SettingsError
+from receiver.monitor.incident import Incident
 from receiver.monitor.status import Period
+from receiver.outputs.archive.incidents import Sighting, store, store_pictures
+from receiver.outputs.archive.reader import HistoryReader
+from receiver.outputs.archive.upkeep import Upkeep
 from receiver.outputs.database import cause_of, describe, insert_new, migrate, open_engine
-from receiver.outputs.schema import FIGURE_COLUMNS, STREAM_SECONDS
+from receiver.outputs.schema import FIGURE_COLUMNS, MAX_COUNT, STREAM_SECONDS
+from receiver.retention import Retention
 
 MAX_BUFFERED_ROWS = 50_000
+MAX_BUFFERED_INCIDENTS = 2000
 _BATCH_ROWS = 2000
 _RETRY_SECONDS = 1.0
 _STOP_SECONDS = 4.0
 _DECIMALS = 4
-_MAX_COUNT = 2**63 - 1  # gaps come from the sender's numbers, which could overflow a column
 
 _Row: TypeAlias = dict[str, Any]
 
@@ -37,10 +43,22 @@ class Progress:
 class History:
     """`record` never waits for the database. While that is away, the newest rows are kept."""
 
-    def __init__(self, location: str, probe: str, max_rows: int = MAX_BUFFERED_ROWS) -> None:
+    def __init__(
+        self,
+        location: str,
+        probe: str,
+        retention: Retention | None = None,
+        *,
+        max_rows: int = MAX_BUFFERED_ROWS,
+    ) -> None:
         self._engine = open_engine(location)
         self._name = describe(self._engine.url)
         self._probe = probe
+        self.reader = HistoryReader(self._engine, probe)
+        self._upkeep = Upkeep(self._engine, retention or Retention())
+        self._sightings: dict[str, Sighting] = {}
+        self._open: dict[str, Sighting] = {}
+        """The open incidents as they were last stored."""
         self._max_rows = max_rows
         self._rows: deque[_Row] = deque()
         self._changed = threading.Condition()
@@ -66,11 +84,19 @@ class History:
         self._thread.start()
 
     def record(self, unix_second: int, periods: Iterable[Period]) -> None:
-        rows = [_row(self._probe, unix_second, period) for period in periods]
+        periods = list(periods)
+        rows = [second_row(self._probe, unix_second, period) for period in periods]
         with self._changed:
             self._rows.extend(rows)
-            self._trim()
-            self._changed.notify()
+            self._note([i for period in periods for i in period.alarms], unix_second + 1)
+
+    def record_incidents(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
+        """Each replaces its earlier state. `interrupted` ones end only as the watching does."""
+        with self._changed:
+            self._note(incidents, time.time(), interrupted)
+
+    def set_retention(self, retention: Retention) -> None:
+        self._upkeep.retention = retention
 
     def progress(self) -> Progress:
         with self._changed:
@@ -87,32 +113,48 @@ class History:
             self._changed.notify()
         if self._thread.is_alive():
             self._thread.join(_STOP_SECONDS)
+        self._upkeep.stop()
         if unwritten := self.progress().buffered:
             _log.warning("%d rows of history could not be written to %s", unwritten, self._name)
         self._engine.dispose()
+
+    def _note(self, incidents: Iterable[Incident], now: float, interrupted: bool = False) -> None:
+        for incident in incidents:
+            sighting = Sighting(incident=incident, time=now, interrupted=interrupted)
+            self._sightings[incident.id] = sighting
+        self._trim()
+        self._changed.notify()
 
     def _run(self) -> None:
         while True:
             with self._changed:
                 if self._migrated:
-                    self._changed.wait_for(lambda: self._rows or self._stopping.is_set())
-                last_try = self._stopping.is_set()
-                if last_try and not self._rows:
-                    return
+                    self._changed.wait_for(
+                        lambda: self._rows or self._sightings or self._stopping.is_set()
+                    )
+                if last_try := self._stopping.is_set():
+                    self._interrupt_open_incidents()
+                    if not self._rows and not self._sightings:
+                        return
                 batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
+                sightings, self._sightings = self._sightings, {}
                 self._writing = len(batch)
-            if not self._write(batch):
+            if not self._write(batch, sightings):
                 if last_try:
                     return
                 self._stopping.wait(_RETRY_SECONDS)
 
-    def _write(self, batch: list[_Row]) -> bool:
+    def _interrupt_open_incidents(self) -> None:
+        for key, sighting in (self._open | self._sightings).items():
+            if sighting.incident.end_time_ns is None:
+                self._sightings[key] = replace(sighting, interrupted=True)
+
+    def _write(self, batch: list[_Row], sightings: dict[str, Sighting]) -> bool:
         failure = None
         try:
             self._migrate()
-            if batch:
-                with self._engine.begin() as connection:
-                    connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
+            if batch or sightings:
+                self._store(batch, sightings)
         except (SQLAlchemyError, SettingsError) as error:
             failure = cause_of(error)
         if failure is not None and failure != self._failure:
@@ -126,21 +168,44 @@ class History:
                 self._written += len(batch)
             else:
                 self._rows.extendleft(reversed(batch))
+                self._sightings = sightings | self._sightings
                 self._trim()
         return failure is None
+
+    def _store(self, batch: list[_Row], sightings: dict[str, Sighting]) -> None:
+        new_pictures = {
+            key: jpeg
+            for key, sighting in sightings.items()
+            if (jpeg := sighting.incident.picture)
+            and (key not in self._open or jpeg != self._open[key].incident.picture)
+        }
+        with self._engine.begin() as connection:
+            if batch:
+                connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
+            store(connection, self._probe, sightings.values())
+            store_pictures(connection, new_pictures)
+        self._open = {
+            key: sighting
+            for key, sighting in (self._open | sightings).items()
+            if sighting.incident.end_time_ns is None and not sighting.interrupted
+        }
 
     def _migrate(self) -> None:
         if not self._migrated:
             migrate(self._engine)
             self._migrated = True
+            self._upkeep.start()
 
     def _trim(self) -> None:
         while len(self._rows) > self._max_rows:
             self._rows.popleft()
             self._dropped += 1
+        while len(self._sightings) > MAX_BUFFERED_INCIDENTS:
+            del self._sightings[next(iter(self._sightings))]
+            self._dropped += 1
 
 
-def _row(probe: str, unix_second: int, period: Period) -> _Row:
+def second_row(probe: str, unix_second: int, period: Period) -> _Row:
     counts, summary = period.counts, period.summary
     row: _Row = dict.fromkeys(STREAM_SECONDS.columns.keys())
     row.update(
@@ -148,12 +213,14 @@ def _row(probe: str, unix_second: int, period: Period) -> _Row:
         stream=period.stream,
         unix_second=unix_second,
         up=period.up,
+        alarms=",".join(incident.alarm for incident in period.alarms) or None,
+        rolled_up=False,
         frames_received=counts.received,
         frames_measured=counts.measured,
-        frames_lost=min(counts.lost, _MAX_COUNT),
+        frames_lost=min(counts.lost, MAX_COUNT),
         frames_skipped=counts.skipped,
         frames_rejected=counts.rejected.total(),
-        frames_dropped=min(counts.dropped, _MAX_COUNT),
+        frames_dropped=min(counts.dropped, MAX_COUNT),
         frames_repeated=counts.repeated,
     )
     if summary is not None:

@@ -8,6 +8,16 @@ METADATA = sa.MetaData()
 FIGURE_COLUMNS = ("psnr_db", "watson_distance", "dmos", "mos")
 """The figures with a column of their own. All others go by name into `figures`."""
 
+SECOND_COUNTS = ("seconds_watched", "seconds_up", "seconds_errored")
+FRAME_COUNTS = tuple(
+    f"frames_{kind}"
+    for kind in ("received", "measured", "lost", "skipped", "rejected", "dropped", "repeated")
+)
+MAX_COUNT = 2**63 - 1  # gaps come from the sender's numbers, which could overflow a column
+
+_JSON = sa.JSON(none_as_null=True).with_variant(JSONB(none_as_null=True), "postgresql")
+_PENDING = ~sa.column("rolled_up", sa.Boolean)
+
 STREAM_SECONDS = sa.Table(
     "stream_seconds",
     METADATA,
@@ -31,9 +41,72 @@ STREAM_SECONDS = sa.Table(
     sa.Column("method", sa.Text),
     sa.Column("mark", sa.Text),
     sa.Column("upstream_damage", sa.Boolean),
-    sa.Column(
-        "figures", sa.JSON(none_as_null=True).with_variant(JSONB(none_as_null=True), "postgresql")
-    ),
+    sa.Column("figures", _JSON),
+    sa.Column("alarms", sa.Text),
+    sa.Column("rolled_up", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Index("stream_seconds_by_time", "unix_second"),
+    sa.Index(
+        "stream_seconds_pending",
+        "rolled_up",
+        "unix_second",
+        sqlite_where=_PENDING,
+        postgresql_where=_PENDING,
+    ),
     sqlite_with_rowid=False,
+)
+
+
+def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
+    return sa.Table(
+        name,
+        METADATA,
+        sa.Column("probe", sa.Text, primary_key=True),
+        sa.Column("stream", sa.Text, primary_key=True),
+        sa.Column("unix_second", sa.BigInteger, primary_key=True, autoincrement=False),
+        *(sa.Column(count, sa.Integer, nullable=False) for count in SECOND_COUNTS),
+        *(sa.Column(count, sa.BigInteger, nullable=False) for count in FRAME_COUNTS),
+        sa.Column("psnr_min_db", sa.Double),
+        sa.Column("mos_min", sa.Double),
+        sa.Column("sums", _JSON, nullable=False),
+        sa.Column("mos_histogram", sa.LargeBinary, nullable=False),
+        sa.Column("psnr_histogram", sa.LargeBinary, nullable=False),
+        *more,
+        sa.Index(f"{name}_by_time", "unix_second"),
+    )
+
+
+STREAM_MINUTES = _roll_ups("stream_minutes", sa.Column("counted", sa.BigInteger))
+STREAM_HOURS = _roll_ups("stream_hours")
+
+SECOND, MINUTE, HOUR = 1, 60, 3600
+TABLE_OF = {SECOND: STREAM_SECONDS, MINUTE: STREAM_MINUTES, HOUR: STREAM_HOURS}
+
+HORIZONS = sa.Table(
+    "horizons",
+    METADATA,
+    sa.Column("resolution_seconds", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("kept_from", sa.BigInteger, nullable=False),
+)
+
+INCIDENTS = sa.Table(
+    "incidents",
+    METADATA,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("probe", sa.Text, nullable=False),
+    sa.Column("stream", sa.Text, nullable=False),
+    sa.Column("alarm", sa.Text, nullable=False),
+    sa.Column("start_time", sa.Double, nullable=False),
+    sa.Column("end_time", sa.Double),
+    sa.Column("seen_time", sa.Double, nullable=False),
+    sa.Column("interrupted", sa.Boolean, nullable=False),
+    sa.Column("worst", _JSON, nullable=False),
+    sa.Index("incidents_by_time", "seen_time"),
+    sa.Index("incidents_by_stream", "stream", "start_time"),
+)
+
+INCIDENT_PICTURES = sa.Table(
+    "incident_pictures",
+    METADATA,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("jpeg", sa.LargeBinary, nullable=False),
 )

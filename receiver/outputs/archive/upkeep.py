@@ -1,0 +1,65 @@
+"""Rolls up and prunes once a minute, from a thread of its own."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+import sqlalchemy as sa
+from sqlalchemy.exc import SQLAlchemyError
+
+from receiver.outputs.archive.pruning import prune
+from receiver.outputs.archive.roll_ups import roll_up
+from receiver.outputs.database import cause_of, describe
+from receiver.retention import Retention
+
+_ROUND_SECONDS = 60.0
+_STOP_SECONDS = 2.0
+
+_log = logging.getLogger(__name__)
+
+
+class Upkeep:
+    def __init__(self, engine: sa.Engine, retention: Retention) -> None:
+        self.retention = retention
+        self._engine = engine
+        self._started = time.time(), time.monotonic()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="upkeep", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(_STOP_SECONDS)
+
+    def _run(self) -> None:
+        failure = None
+        while not self._stopping.is_set():
+            try:
+                self._repeat(self._one_batch)
+                failure = None
+            except SQLAlchemyError as error:
+                if (cause := cause_of(error)) != failure:
+                    name = describe(self._engine.url)
+                    _log.warning("cannot tidy the history in %s: %s; trying again", name, cause)
+                failure = cause
+            self._stopping.wait(_ROUND_SECONDS)
+
+    def _one_batch(self) -> bool:
+        more = roll_up(self._engine)
+        return prune(self._engine, self.retention, self._now()) or more
+
+    def _repeat(self, step: Callable[[], bool]) -> None:
+        """Rests as long as it works, so that a backlog leaves the database to the writers."""
+        while True:
+            began = time.monotonic()
+            if not step() or self._stopping.wait(min(time.monotonic() - began, _ROUND_SECONDS)):
+                return
+
+    def _now(self) -> float:
+        """A clock that jumps ahead must not make everything look old."""
+        wall, monotonic = self._started
+        return min(time.time(), wall + time.monotonic() - monotonic)
