@@ -22,6 +22,7 @@ COMMANDS: list[str] = [
     "embed",
     "measure",
     "compare",
+    "report",
 ]
 
 _FAILED = 1

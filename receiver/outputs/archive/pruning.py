@@ -21,9 +21,7 @@ _BATCH_INCIDENTS = 200
 
 def horizons(connection: sa.Connection) -> dict[int, int]:
     """For each resolution that has lost rows, the time from which it is whole."""
-    return {
-        resolution: kept_from for resolution, kept_from in connection.execute(HORIZONS.select())
-    }
+    return {row.resolution_seconds: row.kept_from for row in connection.execute(HORIZONS.select())}
 
 
 def prune(engine: sa.Engine, retention: Retention, now: float) -> bool:

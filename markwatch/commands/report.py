@@ -1,0 +1,127 @@
+"""`markwatch report`."""
+
+import sys
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common.errors import MarkwatchError, SettingsError
+from markwatch.commands.messages import say
+from markwatch.commands.period import parse_period
+
+_SQLITE_MAGIC = b"SQLite format 3\0"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    HTML = "html"
+
+
+_SUFFIXES = {".csv": Format.CSV, ".json": Format.JSON, ".html": Format.HTML, ".htm": Format.HTML}
+
+
+def report(
+    db: Annotated[
+        str,
+        typer.Option(
+            metavar="URL",
+            envvar="MARKWATCH_DB",
+            help="The history: a SQLite file, or a sqlite:// or postgresql:// URL.",
+        ),
+    ] = "markwatch.db",
+    last: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH", help="The period's length, such as 15m or 30d. By default 24h."
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="TIME",
+            help="Its start, such as 2026-03-01T18:30. In UTC, unless it has an offset.",
+        ),
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Its end. By default now.")
+    ] = None,
+    stream: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this stream; may be repeated.")
+    ] = None,
+    probe: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this probe; repeat it in the chain's order."),
+    ] = None,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", help="By default what --output's name ends in, or table."),
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
+    ] = None,
+    incidents: Annotated[
+        bool,
+        typer.Option("--incidents", help="List every incident. In CSV, instead of the streams."),
+    ] = False,
+    upgrade: Annotated[
+        bool, typer.Option("--upgrade", help="Bring an earlier release's history up to date.")
+    ] = False,
+) -> None:
+    """Report each stream's availability, quality and incidents over a period."""
+    from receiver.outputs.archive.spans import Selection
+    from receiver.outputs.report import data, page, text
+    from receiver.outputs.report.building import build_report
+    from receiver.outputs.report.source import open_history
+
+    if json and form not in (None, Format.JSON):
+        raise SettingsError(f"give --json or --format {form}, not both")
+    output = None if output == Path("-") else output
+    by_name = _SUFFIXES.get(output.suffix.lower()) if output else None
+    form = Format.JSON if json else form or by_name or Format.TABLE
+    period = parse_period(start, end, last, time.time())
+
+    with open_history(db, upgrade=upgrade) as connection:
+        made = build_report(
+            connection,
+            period.start,
+            period.stop,
+            Selection(stream or (), probe or ()),
+            now=time.time(),
+            max_pictures=page.MAX_PICTURES if form is Format.HTML else 0,
+        )
+    if (made.span.start, made.span.end) != (period.start, period.stop):
+        say("only roll-ups remain of that time, so the period is widened to whole ones")
+
+    match form:
+        case Format.TABLE:
+            written = text.as_text(made, all_incidents=incidents)
+        case Format.CSV:
+            written = data.incidents_as_csv(made) if incidents else data.as_csv(made)
+        case Format.JSON:
+            written = data.as_json(made)
+        case Format.HTML:
+            written = page.as_html(made, all_incidents=incidents)
+    if output is None:
+        sys.stdout.buffer.write(written.encode())
+        sys.stdout.buffer.flush()
+    else:
+        _save(written, output)
+
+
+def _save(written: str, path: Path) -> None:
+    try:
+        if path.is_file():
+            with path.open("rb") as existing:
+                if existing.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC:
+                    raise SettingsError(f"--output {path} is a database, and is left as it is")
+        path.write_bytes(written.encode())
+    except OSError as error:
+        raise MarkwatchError(f"cannot write {path}: {error.strerror}") from None
+    say(f"wrote {path}")
