@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 from collections.abc import Callable
+from pathlib import Path
 
 import uvicorn
 from prometheus_client import CollectorRegistry
@@ -12,13 +13,18 @@ from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, RedirectResponse, Response
-from starlette.routing import Route
+from starlette.responses import FileResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
 
 from common.errors import SettingsError
+from receiver.outputs.api.routes import Api
+from receiver.outputs.headers import with_headers
+
+_STATIC = Path(__file__).with_name("static")
 
 
-def build_app(registry: CollectorRegistry, is_ready: Callable[[], bool]) -> Starlette:
+def build_app(registry: CollectorRegistry, is_ready: Callable[[], bool], api: Api) -> Starlette:
     def metrics(request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"content-type": content_type})
@@ -28,15 +34,19 @@ def build_app(registry: CollectorRegistry, is_ready: Callable[[], bool]) -> Star
             return PlainTextResponse("ready\n")
         return PlainTextResponse("the workers are starting\n", status_code=503)
 
-    return Starlette(
+    app = Starlette(
         routes=[
-            Route("/", lambda _: RedirectResponse("metrics")),
+            Route("/", lambda _: FileResponse(_STATIC / "index.html")),
             Route("/metrics", metrics),
             Route("/-/healthy", lambda _: PlainTextResponse("healthy\n")),
             Route("/-/ready", ready),
+            Mount("/api/v1", api.app(is_ready)),
+            Mount("/static", StaticFiles(directory=_STATIC)),
         ],
-        middleware=[Middleware(GZipMiddleware, compresslevel=1)],
+        middleware=[Middleware(with_headers), Middleware(GZipMiddleware, compresslevel=1)],
     )
+    app.router.redirect_slashes = False  # a redirect would drop a proxy's path prefix
+    return app
 
 
 class HttpServer:

@@ -1,0 +1,25 @@
+// A stream's condition in a shape and words, and how long it has lasted.
+
+import { conditionOf, icon } from "./condition.js";
+import { html, setText } from "./dom.js";
+import { duration } from "./format.js";
+
+export class Badge {
+  #age = html("span", { class: "age" });
+  #shown = null;
+  element = html("p", { class: "badge" });
+
+  update(stream, now) {
+    const condition = conditionOf(stream);
+    if (condition.name !== this.#shown) {
+      this.#shown = condition.name;
+      this.element.dataset.tone = condition.tone;
+      this.element.replaceChildren(
+        icon(condition),
+        html("span", { class: "label" }, condition.label),
+        this.#age,
+      );
+    }
+    setText(this.#age, condition.since == null ? "" : duration(now - condition.since));
+  }
+}

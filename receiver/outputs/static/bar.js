@@ -1,0 +1,53 @@
+// The top of every view: the verdict on all streams, the clock, and the sign of a lost receiver.
+
+import { conditionOf, describe, icon } from "./condition.js";
+import { html, setText } from "./dom.js";
+import { counted, duration, secondOf } from "./format.js";
+
+const [verdict, clock, lost, showAll, showFaults] = [
+  "verdict",
+  "clock",
+  "lost",
+  "show-all",
+  "show-faults",
+].map((id) => document.getElementById(id));
+const lostFor = html("span", { "aria-hidden": true });
+lost.append(
+  html("strong", {}, "No contact with the receiver"),
+  html("span", {}, "Nothing on this page is live."),
+  lostFor,
+);
+
+export function updateBar(answer, route) {
+  const { text, condition } = judge(answer);
+  if (verdict.textContent !== text) verdict.replaceChildren(icon(condition), text);
+  verdict.dataset.tone = condition.tone;
+  document.title = [route.stream, text, "markwatch"].filter(Boolean).join(" · ");
+  showAll.setAttribute("aria-current", route.stream === null && !route.faults);
+  showFaults.setAttribute("aria-current", route.stream === null && route.faults);
+  setText(clock, answer.lost ? "" : `${answer.probe} · ${secondOf(answer.time)}`);
+  lost.hidden = !answer.lost;
+  document.body.dataset.lost = Boolean(answer.lost);
+}
+
+/** `lastTime` is null if the receiver has never answered. */
+export function showSilence(seconds, lastTime) {
+  setText(
+    lostFor,
+    lastTime === null ? "" : `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`,
+  );
+}
+
+function judge({ streams, lost }) {
+  if (lost) return { text: "Receiver lost", condition: describe("lost") };
+  if (!streams.length) return { text: "No streams", condition: describe("waiting") };
+  const conditions = streams.map(conditionOf).sort((a, b) => a.rank - b.rank);
+  const alarmed = streams.filter((stream) => stream.alarms.length).length;
+  const unknown = conditions.filter(({ tone }) => tone === "unknown").length;
+  const all = streams.length;
+  let text = `${counted(all, "stream")} OK`;
+  if (alarmed) text = `${alarmed} of ${all} in alarm${unknown ? `, ${unknown} unknown` : ""}`;
+  else if (unknown) text = `${unknown} of ${all} unknown`;
+  const condition = alarmed ? { ...describe("alarm"), tone: conditions[0].tone } : conditions[0];
+  return { text, condition };
+}

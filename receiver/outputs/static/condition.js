@@ -1,0 +1,43 @@
+// What state a stream is in: its word, its shape, its tone, and how it ranks on the wall.
+
+import { svg } from "./dom.js";
+
+// Worst first. Each has its own word and shape, so colour is never the only sign.
+const CONDITIONS = {
+  no_signal: ["No signal", "critical", "M5 5l14 14M19 5L5 19"],
+  black: ["Black", "critical", "M4 6h16v12H4zM6 8h12v8H6zM8 10h8v4H8zM9 12h6"],
+  frozen: ["Frozen", "critical", "M7 5h2v14H7zM15 5h2v14h-2z"],
+  low_quality: ["Low quality", "warning", "M12 4v15M5 12l7 7 7-7"],
+  mark_lost: ["Mark lost", "warning", "M12 3l9 9-9 9-9-9z"],
+  waiting: ["No frames", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
+  unmeasured: ["Not measured", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
+  lost: ["Unknown", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
+  ok: ["OK", "ok", "M4 13l5 5L20 7"],
+};
+const NAMES = Object.keys(CONDITIONS);
+
+export function describe(name) {
+  const [label, tone, shape] = CONDITIONS[name] ?? [
+    name,
+    "warning",
+    "M12 2.5L22.5 21h-21zM12 10.5v3M12 17.3v.1",
+  ];
+  return { name, label, tone, shape, rank: NAMES.indexOf(name) };
+}
+
+/** `since` is set only for an alarm. */
+export function conditionOf(stream) {
+  const [incident] = stream.alarms;
+  if (incident) return { ...describe(incident.alarm), since: incident.start_time };
+  if (stream.lost) return describe("lost");
+  if (!stream.up) return describe("waiting");
+  return describe(stream.width == null ? "unmeasured" : "ok");
+}
+
+export function icon({ shape }) {
+  return svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true },
+    svg("path", { d: shape }),
+  );
+}

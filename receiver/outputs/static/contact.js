@@ -1,0 +1,43 @@
+// Asks the receiver for its streams each second, and notices when it stops answering.
+
+import { getJson } from "./api.js";
+
+const POLL_MS = 1000;
+const PATIENCE_MS = 4000;
+const TIMEOUT_SECONDS = 10;
+
+/** Calls `onLost` again and again while contact is lost, with the seconds since the last answer. */
+export function keepContact(onAnswer, onLost) {
+  let heard = Date.now();
+  let asking = false;
+  let failed = false;
+
+  async function ask() {
+    if (asking) return;
+    asking = true;
+    const answer = await getJson("streams", {}, TIMEOUT_SECONDS).catch(() => null);
+    asking = false;
+    failed = !Array.isArray(answer?.streams);
+    if (failed) return;
+    heard = Date.now();
+    onAnswer(answer);
+  }
+
+  function tick() {
+    // The date, unlike the monotonic clock, runs on while the computer sleeps. A hidden tab's
+    // timers are slowed, so there silence alone proves nothing.
+    const silence = Date.now() - heard;
+    if (Math.abs(silence) > PATIENCE_MS && (failed || !document.hidden)) onLost(silence / 1000);
+    ask();
+  }
+
+  setInterval(tick, POLL_MS);
+  document.addEventListener("visibilitychange", tick);
+  tick();
+}
+
+/** The last answer with nothing left in it that could pass for live: only the names. */
+export function withoutFigures(answer) {
+  const streams = answer.streams.map(({ stream }) => ({ stream, alarms: [], lost: true }));
+  return { ...answer, streams, lost: true };
+}

@@ -1,0 +1,44 @@
+// Builds elements. Strings only ever become text nodes or attribute values, never markup.
+
+export function html(tag, attributes = {}, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+/** Leaves equal text alone, so that a selection survives and a screen reader stays quiet. */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** Moves only the children that are out of place, since a move takes the keyboard's focus. */
+export function arrange(parent, children) {
+  const wanted = new Set(children);
+  for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
+  children.forEach((child, place) => {
+    if (parent.children[place] !== child)
+      parent.insertBefore(child, parent.children[place] ?? null);
+  });
+}
+
+export function panel(title, name, ...children) {
+  return html("section", { class: `panel ${name}` }, html("h2", {}, title), ...children);
+}
+
+/** The terms and values of a description list. */
+export function setFacts(list, facts) {
+  const key = JSON.stringify(facts);
+  if (list.shownFacts === key) return;
+  list.shownFacts = key;
+  list.replaceChildren(
+    ...facts.map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value))),
+  );
+}
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}

@@ -1,0 +1,31 @@
+// Numbers and times as text. Times are in the browser's zone.
+
+export const UNKNOWN = "–";
+
+const CLOCK = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+const DAY = { day: "numeric", month: "short" };
+const formatter = (options) => {
+  const format = new Intl.DateTimeFormat(undefined, options);
+  return (unixSeconds) => format.format(unixSeconds * 1000);
+};
+
+export const minuteOf = formatter(CLOCK);
+export const secondOf = formatter({ ...CLOCK, second: "2-digit" });
+export const dayOf = formatter(DAY);
+export const momentOf = formatter({ ...DAY, ...CLOCK, second: "2-digit" });
+
+export function figure(value, decimals = 1, unit = "") {
+  return value == null ? UNKNOWN : value.toFixed(decimals) + unit;
+}
+
+export function duration(seconds) {
+  const whole = Math.max(Math.floor(seconds), 0);
+  const [minutes, hours, days] = [60, 3600, 86400].map((unit) => Math.floor(whole / unit));
+  if (days) return `${days} d ${hours % 24} h`;
+  if (hours) return `${hours} h ${minutes % 60} min`;
+  return minutes ? `${minutes} min` : `${whole} s`;
+}
+
+export function counted(count, noun) {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

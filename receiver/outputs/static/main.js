@@ -1,0 +1,41 @@
+// Shows the view that the URL names, and gives it each answer of the receiver.
+
+import { showSilence, updateBar } from "./bar.js";
+import { keepContact, withoutFigures } from "./contact.js";
+import { currentRoute } from "./route.js";
+import { StreamPage } from "./stream.js";
+import { Wall } from "./wall.js";
+
+const main = document.getElementById("view");
+const wall = new Wall();
+let view = null;
+let answer = null;
+
+function render() {
+  if (answer === null) return;
+  const route = currentRoute();
+  let wanted = wall;
+  if (route.stream !== null)
+    wanted = view?.name === route.stream ? view : new StreamPage(route.stream);
+  if (wanted !== view) {
+    view = wanted;
+    main.replaceChildren(view.element);
+    scrollTo(0, 0);
+  }
+  updateBar(answer, route);
+  view.update(answer, route);
+}
+
+keepContact(
+  (latest) => {
+    answer = latest;
+    render();
+  },
+  (seconds) => {
+    answer = withoutFigures(answer ?? { streams: [], time: null });
+    showSilence(seconds, answer.time);
+    render();
+  },
+);
+addEventListener("hashchange", render);
+addEventListener("resize", render);

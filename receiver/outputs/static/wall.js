@@ -1,0 +1,67 @@
+// The wall: a tile for each stream, worst first.
+
+import { conditionOf } from "./condition.js";
+import { arrange, html, setText } from "./dom.js";
+import { fit } from "./fit.js";
+import { counted } from "./format.js";
+import { Order } from "./order.js";
+import { linkTo } from "./route.js";
+import { Tile } from "./tile.js";
+
+export class Wall {
+  #order = new Order();
+  #tiles = new Map();
+  #streams = [];
+  #answer = null;
+  #grid = html("div", { class: "tiles" });
+  #headline = html("h1");
+  #detail = html("p");
+  #empty = html("div", { class: "empty" }, this.#headline, this.#detail);
+  element = html("div", { class: "wall" }, this.#grid, this.#empty);
+
+  update(answer, route) {
+    if (answer !== this.#answer) this.#take(answer);
+    const shown = this.#streams.filter(
+      (stream) => !route.faults || conditionOf(stream).name !== "ok",
+    );
+    const tiles = shown.map(({ stream }) => this.#tiles.get(stream));
+    shown.forEach((stream, place) => {
+      const link = linkTo({ faults: route.faults, stream: stream.stream });
+      tiles[place].update(stream, answer.time, link);
+    });
+    arrange(
+      this.#grid,
+      tiles.map((tile) => tile.element),
+    );
+    this.#empty.hidden = shown.length > 0;
+    if (shown.length) this.#fit(shown.length);
+    else this.#explain(answer);
+    shown.forEach((stream, place) => tiles[place].updatePicture(stream, answer.time));
+  }
+
+  #take(answer) {
+    this.#answer = answer;
+    this.#streams = this.#order.sorted(answer.streams);
+    const tileOf = (name) => this.#tiles.get(name) ?? new Tile(name);
+    this.#tiles = new Map(answer.streams.map(({ stream }) => [stream, tileOf(stream)]));
+  }
+
+  #fit(count) {
+    const gap = parseFloat(getComputedStyle(this.#grid).columnGap);
+    const margin = parseFloat(getComputedStyle(this.element.parentElement).paddingBottom);
+    const height = innerHeight - this.element.offsetTop - margin;
+    const { columns, size } = fit(count, this.element.clientWidth, height, gap);
+    this.#grid.style.setProperty("--columns", columns);
+    this.#grid.style.setProperty("--size", `${size}px`);
+  }
+
+  #explain({ streams, ready, lost }) {
+    let words = ["No streams yet", "A stream appears here when its first frame arrives."];
+    if (lost) words = ["Nothing is known", "The page keeps trying to reach the receiver."];
+    else if (streams.length)
+      words = ["No faults", `Watching ${counted(streams.length, "stream")}.`];
+    else if (!ready) words = ["The receiver is starting", "Its first start takes the longest."];
+    setText(this.#headline, words[0]);
+    setText(this.#detail, words[1]);
+  }
+}

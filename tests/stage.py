@@ -1,0 +1,79 @@
+"""A receiver's real monitor, history and HTTP server, fed made-up measurements on a held clock."""
+
+import time
+from functools import cache
+
+from prometheus_client import CollectorRegistry
+
+from receiver.inputs.frame import Frame
+from receiver.measurement import Measurement
+from receiver.monitor.alarms import Sight
+from receiver.monitor.streams import Streams
+from receiver.monitor.summary import Reading
+from receiver.outputs.api.routes import Api
+from receiver.outputs.history import History
+from receiver.outputs.http import HttpServer, build_app
+from tests.live import wait_until
+from tests.pictures import as_jpeg, photo
+
+AWKWARD_NAME = "../<img src=x onerror=alert(1)> \"a/b\" 'c' &d=%2F+#? ニュース أخبار"
+
+
+@cache
+def thumbnail():
+    return as_jpeg(photo(1, 90, 160), 80)
+
+
+def measurement(mos=4.5, psnr_db=40.0, **fields):
+    fields = {
+        "method": "mark",
+        "mark": "present",
+        "psnr_low_db": psnr_db - 1,
+        "psnr_high_db": psnr_db + 1,
+        "last_hop_psnr_db": psnr_db,
+        "upstream_damage": False,
+    } | fields
+    artifacts = dict.fromkeys(("blur", "ringing", "staircase", "mosaic"), 0.1)
+    scores = {"mos": mos, "artifacts": artifacts | {"blockiness": 0.75}}
+    return Measurement(width=640, height=360, psnr_db=psnr_db, scores=scores, **fields)
+
+
+class Stage:
+    """The monitor's clock moves only in `play`, so a state lasts however slow the test is."""
+
+    def __init__(self, database=None):
+        self._now = 0.0
+        self.streams = Streams(lambda: self._now)
+        self.streams.start_listening()
+        self.history = History(str(database), "stage") if database else None
+        if self.history:
+            self.history.start()
+        api = Api(self.streams, "stage", lambda: self.history and self.history.reader)
+        self.app = build_app(CollectorRegistry(), lambda: True, api)
+        self.serve(self.app)
+
+    def serve(self, app, port=0):
+        self.server = HttpServer(app, "127.0.0.1", port)
+        self.server.start()
+        self.url = self.server.url
+
+    def play(self, seconds, measurements, *, record_from=None):
+        """A frame a second for each stream named. The others are silent."""
+        for second in range(seconds):
+            self._now += 1
+            for name, measured in measurements.items():
+                self.streams.admit(name)
+                self.streams.arrived(Frame(name, b""))
+                self.streams.measured(name, Reading(measured), sight=Sight(None, thumbnail()))
+                self.streams.gallery.hang(name, time.time_ns(), thumbnail(), None)
+            periods = self.streams.close_periods()
+            if record_from is not None:
+                self.history.record(record_from + second, periods)
+        if self.history:
+            self.history.record_incidents(self.streams.take_incidents())
+            wait_until(lambda: not self.history.progress().buffered, "the history's rows")
+
+    def close(self):
+        self.server.stop()
+        if self.history:
+            self.history.stop()
