@@ -37,7 +37,8 @@ def read_text(path: Path, kind: str, max_bytes: int) -> str:
 
 
 def read_key_file(path: Path) -> str:
-    key = read_text(path, "key file", _MAX_KEY_FILE_BYTES).strip("\n")
+    """Spaces around the key are no part of it: Windows's `echo key > file` adds one."""
+    key = read_text(path, "key file", _MAX_KEY_FILE_BYTES).strip(" \t\n")
     if not key:
         raise SettingsError(f"the key file {path} is empty")
     if "\n" in key:

@@ -11,8 +11,10 @@ from common.reloading import without_restart
 from receiver.dispatch import Dispatcher, Observer
 from receiver.inputs.frame import Rejection
 from receiver.intake import Intake
+from receiver.monitor.incident import Incident
 from receiver.monitor.streams import Streams
 from receiver.outputs.api.routes import Api
+from receiver.outputs.archive.reader import HistoryReader
 from receiver.outputs.history import History
 from receiver.outputs.http import HttpServer, build_app
 from receiver.outputs.log import AlarmLog
@@ -65,14 +67,14 @@ class Receiver:
             stack.callback(self._intake.stop)
             self._intake.follow(settings)
 
-            api = Api(self.streams, settings.probe, lambda: self._history and self._history.reader)
+            api = Api(self.streams, settings.probe, self._reader)
             app = build_app(build_registry(self.streams, self._health), self._is_ready, api)
             server = HttpServer(app, *settings.listen)
             stack.callback(server.stop)
             self.url = server.url
 
             if settings.database_url is not None:
-                self._history = History(settings.database_url, settings.probe)
+                self._history = History(settings.database_url, settings.probe, settings.retention)
                 stack.callback(self._history.stop)
                 self._history.start()
 
@@ -88,7 +90,8 @@ class Receiver:
             self._pool.stop()
             self._clock.join()
             self._intake.stop()
-            self._close_second(int(time.time()), last=True)
+            self._close_second(int(time.time()))
+            self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
 
     def reload(self, read: Callable[[], ReceiverSettings]) -> list[str]:
         """Change to the settings that `read` gives, and name those that need a restart.
@@ -117,12 +120,19 @@ class Receiver:
                 self._close_second(second)
                 second = now
 
-    def _close_second(self, unix_second: int, *, last: bool = False) -> None:
+    def _close_second(self, unix_second: int) -> None:
         periods = self.streams.close_periods()
-        incidents = self.streams.take_incidents(last=last)
-        self._alarm_log.record(incidents)
         if self._history is not None:
             self._history.record(unix_second, periods)
+        self._hand_out(self.streams.take_incidents())
+
+    def _hand_out(self, incidents: list[Incident], *, interrupted: bool = False) -> None:
+        self._alarm_log.record(incidents, interrupted=interrupted)
+        if self._history is not None:
+            self._history.record_incidents(incidents, interrupted=interrupted)
+
+    def _reader(self) -> HistoryReader | None:
+        return self._history.reader if self._history else None
 
     def _is_ready(self) -> bool:
         return self.ready.is_set() and self._pool.ready > 0

@@ -40,8 +40,10 @@ def say(message: str, level: str = "info", **fields: str) -> None:
 
 
 def show(lines: Iterable[str]) -> None:
-    """Print on standard output, as safely as `say`. An error while they are made prints none."""
-    print("\n".join([printable(redact(line)) for line in lines]))
+    """Print on standard output, as safely as `say`."""
+    text = "\n".join([printable(redact(line)) for line in lines])
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def counted(number: int, noun: str) -> str:

@@ -116,12 +116,12 @@ def receive(
             log_format=log_format,
         )
 
-        def read() -> ReceiverSettings:
-            settings, chosen_format = read_receiver(config, flags)
+        def read(*, reloading: bool = True) -> ReceiverSettings:
+            settings, chosen_format = read_receiver(config, flags, reloading=reloading)
             use_log_format(chosen_format)
             return settings
 
-        settings = read()
+        settings = read(reloading=False)
         if check:
             from markwatch.configuration.checking import check_receiver
 

@@ -98,7 +98,8 @@ def send(
 
         def reload() -> list[str]:
             nonlocal chosen
-            chosen, waiting = without_restart(chosen, read_sender(config, flags), FIXED_AT_START)
+            fresh = read_sender(config, flags, reloading=True)
+            chosen, waiting = without_restart(chosen, fresh, FIXED_AT_START)
             sender.settings = chosen.marking
             use_log_format(chosen.log_format)
             return waiting

@@ -66,9 +66,11 @@ class ReceiverFlags(KeyFlags):
     log_format: LogFormat | None = None
 
 
-def read_receiver(file: Path | None, flags: ReceiverFlags) -> tuple[ReceiverSettings, LogFormat]:
+def read_receiver(
+    file: Path | None, flags: ReceiverFlags, *, reloading: bool = False
+) -> tuple[ReceiverSettings, LogFormat]:
     """Raises SettingsError. It reads files, and opens no socket and no database."""
-    top = Table.load(file).allow(_TOP, _HOMES)
+    top = Table.load(file, reloading=reloading).allow(_TOP, _HOMES)
     shard = top.checked("shard", str, Shard.parse) or Shard()
     shard = shard if flags.shard is None else Shard.parse(flags.shard)
     defaults = _defaults(top, flags)

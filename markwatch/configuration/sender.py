@@ -63,9 +63,11 @@ class SenderConfiguration:
         return SenderSettings(self.stream, self.key, self.strength, self.digest)
 
 
-def read_sender(file: Path | None, flags: SenderFlags) -> SenderConfiguration:
+def read_sender(
+    file: Path | None, flags: SenderFlags, *, reloading: bool = False
+) -> SenderConfiguration:
     """Raises SettingsError. It reads files, and opens no socket and no source."""
-    top = Table.load(file).allow(_SETTINGS)
+    top = Table.load(file, reloading=reloading).allow(_SETTINGS)
     source = either(flags.source, top.checked("source", str, lambda text: location(top, text)))
     stream = either(flags.stream, top.checked("stream", str, check_stream_name))
     if source is None:

@@ -40,11 +40,13 @@ class Table:
         self._place = place
 
     @classmethod
-    def load(cls, file: Path | None) -> Self:
+    def load(cls, file: Path | None, *, reloading: bool = False) -> Self:
         """With no file, an empty table."""
         if file is None:
             return cls({}, None)
         text = read_text(file, "configuration file", _MAX_FILE_BYTES)
+        if reloading and not text:  # as it is for a moment while a program writes it
+            raise SettingsError(f"{file} is empty")
         try:
             return cls(tomllib.loads(text), file)
         except (ValueError, RecursionError) as error:

@@ -50,7 +50,7 @@ class FrozenRule(Rule):
 @dataclass(frozen=True, kw_only=True)
 class LowQualityRule(Rule):
     clear_seconds: _Seconds = 3.0
-    mos: _Mos = 2.0
+    mos: _Mos = 2.5
     psnr_db: _Decibels = 26.0
     mos_margin: _Mos = 0.2
     psnr_margin_db: _Decibels = 1.0

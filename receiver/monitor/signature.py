@@ -10,6 +10,7 @@ from common.arrays import Samples
 from common.picture import Picture
 
 _SAMPLES = 16_384
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,9 @@ def signature_of(picture: Picture) -> Signature:
 
 @lru_cache(maxsize=32)
 def _places(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """One place at random in each equal run of the plane: a grid could miss a line of text."""
-    count = min(height * width, _SAMPLES)
-    edges = np.arange(count + 1) * (height * width) // count
-    rows, columns = np.divmod(np.random.default_rng(0).integers(edges[:-1], edges[1:]), width)
-    return rows, columns
+    """A Fibonacci lattice. It visits all rows and columns evenly, where a grid could miss a line
+    of text, or keep to one place in each block."""
+    if height * width <= _SAMPLES:
+        return np.divmod(np.arange(height * width), width)
+    steps = np.arange(_SAMPLES)
+    return steps * height // _SAMPLES, (steps * _GOLDEN_RATIO % 1 * width).astype(np.intp)

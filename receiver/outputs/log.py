@@ -12,7 +12,9 @@ class AlarmLog:
     def __init__(self) -> None:
         self._open: set[str] = set()
 
-    def record(self, incidents: Iterable[Incident]) -> None:
+    def record(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
+        """`interrupted` ones end only because the receiver stops."""
+        ended = "was still raised" if interrupted else "ended"
         for incident in incidents:
             stream, alarm = incident.stream, incident.alarm.value
             fields = {"stream": stream, "alarm": alarm, "incident": incident.id}
@@ -23,5 +25,5 @@ class AlarmLog:
                 self._open.remove(incident.id)
                 seconds = (incident.end_time_ns - incident.start_time_ns) / 1e9
                 _log.info(
-                    "%s: the alarm %s ended after %.0f s", stream, alarm, seconds, extra=fields
+                    "%s: the alarm %s %s after %.0f s", stream, alarm, ended, seconds, extra=fields
                 )

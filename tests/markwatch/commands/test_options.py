@@ -8,7 +8,7 @@ from markwatch.commands.options import parse_listen, resolve_key
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n"])
+@pytest.mark.parametrize("ending", ["", "\n", " \r\n \r\n"])
 def test_a_key_file_gives_the_same_key_however_it_was_saved(tmp_path, encoding, ending):
     (tmp_path / "key").write_bytes(f"clé 鍵{ending}".encode(encoding))
     assert resolve_key(None, tmp_path / "key") == "clé 鍵"

@@ -1,0 +1,207 @@
+"""The alarms on an injected clock, at five frames a second unless a test says otherwise."""
+
+from dataclasses import replace
+from itertools import count, cycle, groupby
+
+import numpy as np
+import pytest
+
+from common.picture import Picture
+from receiver.inputs.frame import Frame, Rejection
+from receiver.measurement import Measurement
+from receiver.monitor.alarms import Sight
+from receiver.monitor.rules import BlackRule, FrozenRule, LowQualityRule, Rules
+from receiver.monitor.signature import signature_of
+from receiver.monitor.streams import Streams
+from receiver.monitor.summary import Reading
+from receiver.settings import StreamSettings
+
+GOOD = {}
+POOR = {"mos": 1.2, "psnr_db": 22.0, "mark": "unknown"}
+BLACK = POOR | {"level": 3, "mark": "absent"}
+STILL = {"level": 50}
+SILENT = None
+FAULTS = {
+    "no_signal": [SILENT],
+    "black": [BLACK],
+    "frozen": [STILL | POOR | {"mark": "absent"}],
+    "low_quality": [POOR, POOR | {"mark": "absent"}],
+    "mark_lost": [
+        {"mark": "absent"},
+        *[{"mark": "unknown", "method": "picture", "psnr_db": 9}] * 2,
+    ],
+}
+
+
+class Bench:
+    def __init__(self, rules=None):
+        self.now = 0.0
+        self.streams = Streams(clock=lambda: self.now)
+        self.streams.admit("a", rules)
+        self.streams.start_listening()
+        self._levels = cycle(range(100, 200, 10))
+        self._numbers = count()
+
+    def play(self, seconds, *frames, gap=0.2):
+        """The alarms in the order in which they showed, with "" for none."""
+        shown = []
+        for _, frame in zip(range(round(seconds / gap)), cycle(frames)):
+            self.now += gap
+            if frame is not SILENT:
+                self._frame(**frame)
+            shown.append("+".join(i.alarm for i in self.streams.statuses()[0].alarms))
+        return [alarm for alarm, _ in groupby(shown)]
+
+    def _frame(self, level=None, mos=4.0, **fields):
+        level = level or next(self._levels)
+        fields = {"psnr_db": 40.0, "mark": "present", "scores": {"mos": mos}} | fields
+        signature = signature_of(Picture(np.full((8, 8), level, np.uint8)))
+        sight = Sight(signature, bytes([level]) if next(self._numbers) % 5 == 0 else None)
+        self.streams.arrived(Frame("a", b""))
+        self.streams.measured("a", Reading(Measurement(width=8, height=8, **fields)), 0, sight)
+
+
+def seconds_of(incident):
+    return (incident.end_time_ns - incident.start_time_ns) / 1e9
+
+
+@pytest.fixture
+def bench(monkeypatch):
+    bench = Bench()
+    monkeypatch.setattr("time.time_ns", lambda: round(bench.now * 1e9))
+    assert bench.play(2, GOOD) == [""]
+    return bench
+
+
+@pytest.mark.parametrize("alarm", FAULTS)
+def test_a_fault_raises_its_own_alarm_and_leaves_one_incident(bench, alarm):
+    assert bench.play(20, *FAULTS[alarm]) == ["", alarm]
+    (opened,) = bench.streams.take_incidents()
+    assert opened.end_time_ns is None
+    assert bench.play(5, GOOD) == [alarm, ""]
+    (closed,) = bench.streams.take_incidents()
+    assert closed.id == opened.id
+    assert closed.start_time_ns / 1e9 == pytest.approx(2, abs=1)
+    assert seconds_of(closed) == pytest.approx(20, abs=1)
+    assert closed.picture is not None
+    assert bench.streams.take_incidents() == []
+
+
+@pytest.mark.parametrize("first", FAULTS)
+@pytest.mark.parametrize("second", FAULTS)
+def test_from_one_fault_to_another_no_third_alarm_shows(bench, first, second):
+    bench.play(8, *FAULTS[first])
+    shown = bench.play(8, *FAULTS[second])
+    assert shown[-1] == second
+    assert set(shown) <= {first, second, ""}
+    earlier, *later = bench.streams.take_incidents()
+    assert len(later) == (first != second)
+    assert all(earlier.end_time_ns <= incident.start_time_ns for incident in later)
+
+
+@pytest.mark.parametrize("alarm", FAULTS)
+def test_a_fault_shorter_than_its_hold_time_is_no_alarm(bench, alarm):
+    for _ in range(3):
+        assert bench.play(1.8, *FAULTS[alarm]) + bench.play(2, GOOD) == ["", ""]
+
+
+@pytest.mark.parametrize("alarm", FAULTS)
+def test_one_good_frame_clears_nothing(bench, alarm):
+    bench.play(8, *FAULTS[alarm])
+    assert bench.play(0.2, GOOD) + bench.play(10, *FAULTS[alarm]) == [alarm, alarm]
+
+
+@pytest.mark.parametrize("name", ["black", "frozen"])
+def test_a_long_hold_time_lets_no_lesser_alarm_flash(name):
+    rules = Rules(black=BlackRule(hold_seconds=20), frozen=FrozenRule(hold_seconds=20))
+    bench = Bench(rules)
+    assert bench.play(15, *FAULTS[name]) + bench.play(3, GOOD) == ["", ""]
+    assert bench.play(25, *FAULTS[name]) == ["", name]
+
+
+def test_quality_must_recover_by_a_margin(bench):
+    rule = LowQualityRule()
+    just_above = {"psnr_db": rule.psnr_db + rule.psnr_margin_db / 2}
+    assert bench.play(10, just_above) == [""]
+    assert bench.play(10, {"psnr_db": rule.psnr_db - 0.1}) == ["", "low_quality"]
+    assert bench.play(10, just_above) == ["low_quality"]
+
+
+def test_an_incident_keeps_the_worst_figures_and_a_picture_of_the_fault(bench):
+    bench.play(1, BLACK | {"mos": 1.1})
+    bench.play(5, BLACK, BLACK | {"psnr_db": 12.0})
+    (incident,) = bench.streams.take_incidents(last=True)
+    assert incident.worst == {"mos": 1.1, "psnr_db": 12.0}
+    assert incident.picture == bytes([BLACK["level"]])
+    assert seconds_of(incident) == pytest.approx(5.8)
+
+
+def test_what_is_unknown_raises_nothing(bench):
+    unknown = {"mos": None, "psnr_db": None, "mark": "unknown"}
+    assert bench.play(60, *[unknown] * 14, {"mark": "absent"}) == [""]
+    assert bench.play(60, {"mark": "absent"}, GOOD) == [""]
+
+
+def test_repeated_frames_neither_keep_frozen_up_nor_hide_poor_quality(bench):
+    bench.play(5, STILL)
+    doubled = [POOR | {"level": level} for level in (60, 60, 70, 70)]
+    assert bench.play(10, *doubled) == ["frozen", "", "low_quality"]
+
+
+def test_a_slow_drift_is_measured_from_the_first_frame_of_the_run():
+    bench = Bench(Rules(frozen=FrozenRule(difference=2.5 / 256)))
+    assert bench.play(10, *({"level": level} for level in range(50, 150))) == [""]
+
+
+def test_where_stills_are_allowed_their_quality_counts_and_where_black_is_nothing_does():
+    bench = Bench(Rules(frozen=FrozenRule(enabled=False), black=BlackRule(enabled=False)))
+    assert bench.play(10, BLACK) == [""]
+    assert bench.play(10, STILL | POOR) == ["", "low_quality"]
+
+
+@pytest.mark.parametrize("stream", [StreamSettings(), StreamSettings(key="k", marked=False)])
+def test_a_mark_that_is_not_expected_is_not_missed(bench, stream):
+    assert bench.play(8, {"mark": "absent"}) == ["", "mark_lost"]
+    bench.streams.admit("a", stream.rules)
+    assert bench.play(8, {"mark": "absent"}) == [""]
+
+
+def test_a_stream_that_never_appears_is_missed_once_the_receiver_listens():
+    now = 0
+    streams = Streams(clock=lambda: now)
+    streams.admit("a")
+    now = 100
+    streams.start_listening()
+    now = 110
+    assert not streams.statuses()[0].alarms
+    now = 120
+    (incident,) = streams.close_periods()[0].alarms
+    assert (incident.alarm, incident.picture, incident.worst) == ("no_signal", None, {})
+
+
+def test_frames_that_do_not_decode_are_no_signal(bench):
+    for _ in range(7):
+        bench.streams.arrived(Frame("a", b""))
+        bench.streams.rejected("a", Rejection.BAD_PICTURE)
+        shown = bench.play(1, SILENT)
+    assert shown == ["no_signal"]
+
+
+def test_a_slow_stream_has_signal_between_its_frames(bench):
+    bench.play(60, GOOD, *[SILENT] * 9, gap=1)
+    assert bench.play(60, GOOD, *[SILENT] * 9, gap=1) == [""]
+
+
+def test_without_no_signal_a_dead_stream_keeps_no_other_alarm():
+    bench = Bench(replace(Rules(), no_signal=replace(Rules().no_signal, enabled=False)))
+    bench.play(5, BLACK)
+    assert bench.play(10, SILENT) == ["black", ""]
+
+
+def test_removing_a_stream_ends_its_incident(bench):
+    bench.play(5, BLACK)
+    bench.streams.remove("a")
+    bench.streams.skipped("a")
+    (incident,) = bench.streams.take_incidents()
+    assert incident.end_time_ns is not None
+    assert bench.streams.statuses() == []

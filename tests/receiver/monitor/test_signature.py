@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from common.picture import Picture
+from receiver.monitor.rules import BlackRule
+from receiver.monitor.signature import signature_of
+
+
+@pytest.mark.parametrize(
+    ("limited_range", "value", "share"),
+    [(False, 25, 1), (False, 26, 0), (True, 37, 1), (True, 38, 0)],
+)
+def test_black_ends_a_tenth_of_the_way_up_either_range(limited_range, value, share):
+    picture = Picture(np.full((9, 17), value, np.uint8), limited_range=limited_range)
+    assert signature_of(picture).dark_share(BlackRule().level) == share
+
+
+@pytest.mark.parametrize("area", [np.s_[:, :], np.s_[1000:1016, :], np.s_[:, 1001:1009]])
+def test_the_difference_estimates_that_of_the_whole_plane(area):
+    rng = np.random.default_rng(1)
+    first = rng.integers(0, 256, (1080, 1920), np.uint8)
+    second = first.copy()
+    second[area] = rng.integers(0, 256, second[area].shape)
+    whole = np.abs(first.astype(int) - second).mean() / 256
+    estimate = signature_of(Picture(first)).difference(signature_of(Picture(second)))
+    assert estimate == pytest.approx(whole, rel=0.3)
+
+
+def test_a_change_of_size_is_motion():
+    wide, tall = (signature_of(Picture(np.zeros(shape, np.uint8))) for shape in ((8, 9), (9, 8)))
+    assert wide.difference(tall) == 1

@@ -1,0 +1,48 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from common.colour import to_rgb
+from common.picture import Picture
+from receiver import previews
+from receiver.monitor.gallery import Gallery
+from tests.pictures import grey
+
+
+def plane(value, height=721, width=1283):
+    return np.full((height, width), value, np.uint8)
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        Picture(plane(90)),
+        Picture(plane(200), (plane(90, 361, 642), plane(150, 361, 642)), limited_range=True),
+        Picture(plane(90), rgb=np.dstack([plane(200), plane(40), plane(60)])),
+        Picture(plane(90, 1, 1), (plane(90, 1, 1), plane(150, 1, 1))),
+    ],
+)
+def test_a_thumbnail_is_small_and_has_the_pictures_colours(picture):
+    image = Image.open(io.BytesIO(previews.thumbnail(picture))).convert("RGB")
+    assert max(image.size) <= 640
+    assert image.getpixel((0, 0)) == pytest.approx(tuple(to_rgb(picture)[0, 0].tolist()), abs=4)
+
+
+def test_an_error_map_needs_a_block():
+    assert Image.open(io.BytesIO(previews.error_map(Picture(grey(1)), 2.0))).size == (256, 192)
+    assert previews.error_map(Picture(plane(0, 4, 4)), None) is None
+
+
+def test_error_maps_are_made_only_while_someone_looks_and_never_shown_stale():
+    now = 0
+    gallery = Gallery(lambda: now)
+    assert [gallery.order("a"), gallery.order("a")] == [(True, False), (False, False)]
+    assert gallery.error_map("a") is None
+    assert [gallery.order("a"), gallery.order("a")] == [(False, True), (False, False)]
+    gallery.hang("a", 7, None, b"map")
+    assert gallery.error_map("a").jpeg == b"map"
+    now = 60
+    assert gallery.order("a") == (True, False)
+    assert gallery.error_map("a") is None
