@@ -59,6 +59,7 @@ class History:
         self._sightings: dict[str, Sighting] = {}
         self._open: dict[str, Sighting] = {}
         """The open incidents as they were last stored."""
+        self._judged: set[str] = set()
         self._max_rows = max_rows
         self._rows: deque[_Row] = deque()
         self._changed = threading.Condition()
@@ -84,7 +85,10 @@ class History:
         self._thread.start()
 
     def record(self, unix_second: int, periods: Iterable[Period]) -> None:
-        periods = list(periods)
+        # Until its first frame or alarm, a stream may only be waiting for us to connect. That
+        # time is unknown, or else each start of the receiver would count as an outage.
+        periods = [p for p in periods if p.up or p.alarms or p.stream in self._judged]
+        self._judged = {period.stream for period in periods}
         rows = [second_row(self._probe, unix_second, period) for period in periods]
         with self._changed:
             self._rows.extend(rows)
@@ -94,9 +98,6 @@ class History:
         """Each replaces its earlier state. `interrupted` ones end only as the watching does."""
         with self._changed:
             self._note(incidents, time.time(), interrupted)
-
-    def set_retention(self, retention: Retention) -> None:
-        self._upkeep.retention = retention
 
     def progress(self) -> Progress:
         with self._changed:

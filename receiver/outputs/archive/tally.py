@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from receiver.monitor.incident import Alarm
 from receiver.outputs.archive.histogram import Histogram
 from receiver.outputs.schema import FIGURE_COLUMNS, FRAME_COUNTS, MAX_COUNT, SECOND_COUNTS
 
@@ -33,7 +34,7 @@ class Tally:
     def add_second(self, row: Row) -> None:
         counts = self.counts
         counts["seconds_watched"] += 1
-        if row["up"]:
+        if row["up"] and Alarm.NO_SIGNAL not in (row["alarms"] or "").split(","):
             counts["seconds_up"] += 1
             counts["seconds_errored"] += any(row[fault] for fault in _FAULTS)
         for name in FRAME_COUNTS:

@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
 
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
@@ -21,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 class Upkeep:
     def __init__(self, engine: sa.Engine, retention: Retention) -> None:
-        self.retention = retention
+        self._retention = retention
         self._engine = engine
         self._started = time.time(), time.monotonic()
         self._stopping = threading.Event()
@@ -39,7 +38,7 @@ class Upkeep:
         failure = None
         while not self._stopping.is_set():
             try:
-                self._repeat(self._one_batch)
+                self._catch_up()
                 failure = None
             except SQLAlchemyError as error:
                 if (cause := cause_of(error)) != failure:
@@ -50,13 +49,13 @@ class Upkeep:
 
     def _one_batch(self) -> bool:
         more = roll_up(self._engine)
-        return prune(self._engine, self.retention, self._now()) or more
+        return prune(self._engine, self._retention, self._now()) or more
 
-    def _repeat(self, step: Callable[[], bool]) -> None:
+    def _catch_up(self) -> None:
         """Rests as long as it works, so that a backlog leaves the database to the writers."""
         while True:
             began = time.monotonic()
-            if not step() or self._stopping.wait(min(time.monotonic() - began, _ROUND_SECONDS)):
+            if not self._one_batch() or self._stopping.wait(time.monotonic() - began):
                 return
 
     def _now(self) -> float:

@@ -21,7 +21,7 @@ class Line:
     errored_seconds: int | None
     """Those of `up_seconds` with an alarm, or with a frame lost, dropped or rejected."""
     measured_seconds: int
-    """Those of `up_seconds` that the quality figures rest on."""
+    """Those that the quality figures rest on."""
     mos_mean: float | None
     mos_min: float | None
     mos_p1: float | None

@@ -1,33 +1,18 @@
-import json
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from common.errors import SettingsError
-from receiver.measurement import Measurement
-from receiver.monitor.status import Counts, Period
-from receiver.monitor.summary import Summary
-from receiver.outputs.database import migrate, open_engine
 from receiver.outputs.history import History
-from receiver.outputs.schema import METADATA
+from receiver.outputs.schema import METADATA, STREAM_SECONDS
+from receiver.retention import Retention
+from tests.histories import FOR_EVER, incident, migrated, period, recording, report
 from tests.live import free_port, wait_until
-
-
-def period(**figures):
-    summary = Summary(
-        figures=figures,
-        psnr_min_db=30.0,
-        delay_seconds=None,
-        mark="present",
-        method="laplace",
-        upstream_damage=None,
-        range_change=None,
-        latest=Measurement(width=8, height=8),
-    )
-    return Period(stream="o'clock", up=True, counts=Counts(received=5), summary=summary)
 
 
 @pytest.fixture
@@ -41,39 +26,58 @@ def query(path, statement):
 
 
 def write(location, second, periods, probe="here"):
-    history = History(str(location), probe)
-    history.start()
-    history.record(second, periods)
-    history.stop()
+    with recording(location, probe) as history:
+        history.record(second, periods)
 
 
-def test_the_migrations_build_the_schema_that_the_code_writes_to(path):
-    engine = open_engine(str(path))
-    migrate(engine)
-    with engine.connect() as connection:
+def test_the_migrations_build_the_schema_that_the_code_writes_to(database_url):
+    with migrated(database_url) as engine, engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), METADATA) == []
-    engine.dispose()
-    assert query(path, "PRAGMA journal_mode") == [("wal",)]
+        if engine.name == "sqlite":
+            assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
 
 
-def test_a_figure_needs_no_column_of_its_own(path):
-    write(f"sqlite:///{path}", 100, [period(psnr_db=35.5, sparkle=2.0)])
-    ((stream, psnr_db, mos, others),) = query(
-        path, "SELECT stream, psnr_db, mos, figures FROM stream_seconds"
-    )
-    assert (stream, psnr_db, mos, json.loads(others)) == ("o'clock", 35.5, None, {"sparkle": 2})
+def stored(location, *columns):
+    query = sa.select(*(STREAM_SECONDS.c[name] for name in columns))
+    with migrated(location) as engine, engine.connect() as connection:
+        return connection.execute(query.order_by(*STREAM_SECONDS.primary_key)).all()
 
 
-def test_a_second_that_comes_again_leaves_the_stored_row_alone(path):
-    write(path, 100, [period(psnr_db=35)])
-    write(path, 100, [period(psnr_db=20)])
-    write(path, 100, [period(psnr_db=25)], probe="there")
-    rows = query(path, "SELECT probe, psnr_db FROM stream_seconds ORDER BY probe")
-    assert rows == [("here", 35), ("there", 25)]
+def test_a_figure_needs_no_column_of_its_own(database_url):
+    write(database_url, 100, [period("o'clock", psnr_db=35.5, sparkle=2.0)])
+    rows = stored(database_url, "stream", "psnr_db", "mos", "figures")
+    assert rows == [("o'clock", 35.5, None, {"sparkle": 2})]
+
+
+def test_a_second_that_comes_again_leaves_the_stored_row_alone(database_url):
+    write(database_url, 100, [period(psnr_db=35)])
+    write(database_url, 100, [period(psnr_db=20)])
+    write(database_url, 100, [period(psnr_db=25)], probe="there")
+    assert stored(database_url, "probe", "psnr_db") == [("here", 35), ("there", 25)]
+
+
+def test_the_wait_for_a_first_frame_is_no_outage_until_the_alarm_says_so(path):
+    silence = incident(0, alarm="no_signal", stream="late")
+    with recording(path) as history:
+        history.record(0, [period(up=False), period("late", up=False)])
+        history.record(1, [period(), period("late", up=False)])
+        history.record(2, [period(up=False), period("late", up=False, alarms=[silence])])
+    rows = stored(path, "stream", "unix_second", "up")
+    assert rows == [("late", 2, False), ("news", 1, True), ("news", 2, False)]
+
+
+def test_a_receiver_rolls_up_and_prunes_by_itself(database_url):
+    now = int(time.time())
+    write(database_url, now - 3 * 86_400, [period(mos=4)])
+    write(database_url, now, [period(mos=2)])
+    with recording(database_url, "another", Retention()):
+        wait_until(lambda: stored(database_url, "unix_second", "rolled_up") == [(now, True)])
+    (line,) = report(database_url, now - 4 * 86_400, now + 1).lines
+    assert (line.up_seconds, line.mos_mean) == (2, 3)
 
 
 def test_history_catches_up_from_a_bounded_buffer_after_a_lock(path):
-    history = History(str(path), "here", max_rows=3)
+    history = History(str(path), "here", FOR_EVER, max_rows=3)
     history.start()
     with closing(sqlite3.connect(path, isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")

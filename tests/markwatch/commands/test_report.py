@@ -1,0 +1,156 @@
+import csv
+import io
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from playwright.sync_api import sync_playwright
+
+from receiver.outputs.database import revisions, stored_revision
+from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
+from tests.live import free_port
+from tests.pictures import as_jpeg, grey
+
+ODD_NAME = '=1+1,"<img src=x>[red]\x1b[2J'
+PERIOD = ("--from=2024-01-01", "--to=2024-01-01T01:01:40+01:00")  # 100 s
+
+
+def fill(location):
+    """The studio stops watching just as the programme gets harder to code."""
+    with recording(location, "home") as history:
+        picture = as_jpeg(grey(1), 10)
+        history.record_incidents(
+            [incident(MIDNIGHT - 5, MIDNIGHT + 10, worst={"mos": 1.5}, picture=picture)]
+        )
+    with migrated(location) as engine:
+        for probe, loss, seconds in (("studio", 0, 40), ("uplink", 1, 80), ("home", 9, 80)):
+            levels = {MIDNIGHT + s: (44 if s < 40 else 38) - loss for s in range(seconds)}
+            insert(engine, {s: period(psnr_db=v, mos=v / 10) for s, v in levels.items()}, probe)
+        odd = {MIDNIGHT + s: period(ODD_NAME, up=s > 0, lost=int(s == 1)) for s in range(3)}
+        insert(engine, odd, "home")
+        insert(engine, {MIDNIGHT - 9: period("unwatched", mos=5)}, "home")
+
+
+@pytest.fixture
+def history(tmp_path):
+    fill(tmp_path / "markwatch.db")
+
+
+def test_json_gives_each_streams_figures_and_the_hop_that_loses(markwatch, database_url):
+    fill(database_url)
+    (document,) = markwatch("report", "--db", database_url, *PERIOD, "--json").lines
+    assert (document["start"], document["end"]) == ("2024-01-01T00:00:00Z", "2024-01-01T00:01:40Z")
+    odd, studio, uplink, home, unwatched = document["streams"]
+    assert [line["probe"] for line in (studio, uplink, home)] == ["studio", "uplink", "home"]
+    assert (odd["stream"], odd["availability_percent"]) == (ODD_NAME, 66.6666)
+    assert (odd["errored_seconds"], odd["unknown_seconds"], odd["mos_p50"]) == (1, 97, None)
+    assert (home["availability_percent"], home["unknown_seconds"]) == (100, 20)
+    assert (home["mos_p5"], home["psnr_p95_db"], home["incident_seconds"]) == (2.9, 35, 10)
+    assert (unwatched["unknown_seconds"], unwatched["down_seconds"]) == (100, 0)
+    assert unwatched["availability_percent"] is unwatched["errored_seconds"] is None
+    hops = [(h["to_probe"], h["psnr_change_db"], h["loses_most"]) for h in document["hops"]]
+    assert hops == [("uplink", -1, False), ("home", -8, True)]
+    (found,) = document["incidents"]
+    assert (found["start"], found["state"]) == ("2023-12-31T23:59:55.000Z", "ended")
+
+    flags = ("--stream=news", "--probe=home", "--probe=studio", "--json")
+    ((hop,),) = [
+        d["hops"] for d in markwatch("report", "--db", database_url, *PERIOD, *flags).lines
+    ]
+    assert (hop["from_probe"], hop["psnr_change_db"], hop["loses_most"]) == ("home", 9, False)
+
+
+def test_the_table_and_csv_keep_names_as_text(markwatch, history):
+    table = markwatch("report", *PERIOD).out
+    assert ODD_NAME.replace("\x1b", r"\x1b") in table
+    assert "66.66%" in table
+    assert "uplink home -0.80 -8.0 1m 20s loses most" in " ".join(table.split())
+
+    rows = list(csv.DictReader(io.StringIO(markwatch("report", *PERIOD, "--format=csv").out)))
+    assert rows[0]["stream"] == "'" + ODD_NAME.replace("\x1b", r"\x1b")
+    assert (rows[0]["mos_mean"], rows[3]["psnr_change_db"]) == ("", "-8.0")
+    assert markwatch("report", *PERIOD, "--incidents", "-o", "out.csv").status == 0
+    (row,) = csv.DictReader(io.StringIO(Path("out.csv").read_text()))
+    assert (row["alarm"], row["worst_mos"]) == ("low_quality", "1.5")
+
+
+def test_the_html_file_stands_alone_in_a_browser(markwatch, history, tmp_path):
+    assert markwatch("report", *PERIOD, "--output=report.html").status == 0
+    address, requests = (tmp_path / "report.html").as_uri(), []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        assert page.locator("section h2").first.inner_text() == ODD_NAME.replace("\x1b", r"\x1b")
+        assert page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)") == [256]
+        assert "uplink to home" in page.locator(".hop:has(strong)").inner_text()
+        lines = page.locator("#stream-1 .plot .mean")
+        widths = lines.evaluate_all("all => all.map(path => path.getBBox().width)")
+        assert widths == [400, 800, 800] * 2, "a line covers the time that is known, and no more"
+        assert "unknown" in page.locator("#stream-2").inner_text()
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_by_default_it_reaches_the_newest_second(markwatch, tmp_path):
+    with migrated(tmp_path / "markwatch.db") as engine:
+        insert(engine, {int(time.time()): period(mos=4)})
+    ((line,),) = [document["streams"] for document in markwatch("report", "--json").lines]
+    assert (line["up_seconds"], line["unknown_seconds"]) == (1, 86_399)
+
+
+@pytest.mark.parametrize("revision", revisions()[1:])
+def test_a_database_of_an_earlier_release_opens_whole(markwatch, database_url, revision):
+    kinds = ("received", "measured", "lost", "skipped", "rejected", "dropped", "repeated")
+    row = {f"frames_{kind}": number for number, kind in enumerate(kinds)}
+    row |= {"probe": "old", "stream": "news", "unix_second": MIDNIGHT, "up": True, "mos": 3.5}
+    row |= {"figures": {"last_hop_psnr_db": 41.5}}
+    flags = ("report", "--db", database_url, "--from=2024-01-01", "--to=2024-02-01", "--json")
+    with migrated(database_url, revision) as engine:
+        with engine.begin() as connection:
+            table = sa.Table("stream_seconds", sa.MetaData(), autoload_with=connection)
+            connection.execute(table.insert(), row)
+        refused = markwatch(*flags)
+        assert refused.status == 2
+        assert "--upgrade" in refused.err
+        with engine.connect() as connection:
+            assert stored_revision(connection) == revision
+
+        ((line,),) = [document["streams"] for document in markwatch(*flags, "--upgrade").lines]
+        with engine.connect() as connection:
+            assert row.items() <= dict(connection.execute(table.select()).one()._mapping).items()
+    assert (line["mos_p50"], line["last_hop_psnr_mean_db"], line["frames_lost"]) == (3.5, 41.5, 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        ("--db=missing.db --upgrade", 2, "no history at missing.db"),
+        ("--db=empty --upgrade", 2, "holds no history"),
+        ("--db=notes", 1, "not a database"),
+        ("--db=postgresql://me:hunter2@127.0.0.1:{port}/x", 1, "cannot read the history"),
+        ("--stream=nwes", 2, 'did you mean "news"'),
+        ("--probe=moon", 2, 'no probe "moon"'),
+        ("--from=yesterday", 2, "not a time"),
+        ("--to=0001-01-01", 2, "1970"),
+        ("--last=7", 2, "not a length"),
+        ("--last=1d --from=2024-01-01", 2, "not both"),
+        ("--from=2024-01-02 --to=2024-01-01", 2, "empty"),
+        ("--json --format=csv", 2, "not both"),
+        ("--output=markwatch.db", 2, "is a database"),
+        ("--output=nowhere/report.csv", 1, "cannot write"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_changes_nothing(markwatch, tmp_path, arguments, status, cause):
+    with migrated(tmp_path / "markwatch.db") as engine:
+        insert(engine, {MIDNIGHT: period()})
+    (tmp_path / "empty").touch()
+    (tmp_path / "notes").write_text("notes " * 100)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    outcome = markwatch("report", *arguments.format(port=free_port()).split())
+    (line,) = outcome.err.splitlines()
+    assert (outcome.status, outcome.out) == (status, "")
+    assert cause in line
+    assert "hunter2" not in line
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
