@@ -2,16 +2,19 @@
 
 const TIMEOUT_SECONDS = 20;
 
+const latest = new Map();
+
 export function apiUrl(route, parameters = {}) {
   const query = `${new URLSearchParams(parameters)}`;
   return `api/v1/${route}${query && "?"}${query}`;
 }
 
 /** The response, or an error whose message is fit to show. */
-export async function request(url, timeoutSeconds = TIMEOUT_SECONDS) {
+export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, ...signals) {
+  const signal = AbortSignal.any([AbortSignal.timeout(timeoutSeconds * 1000), ...signals]);
   let response;
   try {
-    response = await fetch(url, { signal: AbortSignal.timeout(timeoutSeconds * 1000) });
+    response = await fetch(url, { signal });
   } catch {
     throw new Error("the receiver does not answer");
   }
@@ -20,6 +23,10 @@ export async function request(url, timeoutSeconds = TIMEOUT_SECONDS) {
   throw new Error(refusal?.error ?? `the answer was HTTP ${response.status}`);
 }
 
+/** Gives up the last request to the route, or a slow database could take every connection. */
 export async function getJson(route, parameters, timeoutSeconds) {
-  return (await request(apiUrl(route, parameters), timeoutSeconds)).json();
+  latest.get(route)?.abort();
+  latest.set(route, new AbortController());
+  const { signal } = latest.get(route);
+  return (await request(apiUrl(route, parameters), timeoutSeconds, signal)).json();
 }

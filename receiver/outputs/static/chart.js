@@ -26,6 +26,9 @@ export class Chart {
     this.#plot.setAttribute("aria-label", `${title} over time`);
     this.#plot.addEventListener("pointermove", ({ clientX }) => this.#point(clientX));
     this.#plot.addEventListener("pointerleave", () => this.#point(null));
+    new ResizeObserver(([{ contentRect }]) => {
+      if (this.#shown && contentRect.width) this.draw(this.#shown.history, this.#shown.incidents);
+    }).observe(this.element);
   }
 
   draw(history, incidents) {
@@ -72,7 +75,7 @@ export class Chart {
         .reverse(),
       this.#cursor,
     );
-    this.#shown = { history, left, width, top, bottom };
+    this.#shown = { history, incidents, left, width, top, bottom };
     this.#point(this.#pointer);
   }
 

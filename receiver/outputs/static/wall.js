@@ -49,7 +49,7 @@ export class Wall {
   #fit(count) {
     const gap = parseFloat(getComputedStyle(this.#grid).columnGap);
     const margin = parseFloat(getComputedStyle(this.element.parentElement).paddingBottom);
-    const height = innerHeight - this.element.offsetTop - margin;
+    const height = innerHeight - (this.element.getBoundingClientRect().top + scrollY) - margin;
     const { columns, size } = fit(count, this.element.clientWidth, height, gap);
     this.#grid.style.setProperty("--columns", columns);
     this.#grid.style.setProperty("--size", `${size}px`);
