@@ -19,18 +19,19 @@ def demo(
         ),
     ] = None,
     listen: Annotated[
-        str, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve /metrics.")
+        str, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve the wall.")
     ] = "127.0.0.1:8464",
     seconds: Annotated[
         float | None,
         typer.Option("--seconds", metavar="N", help="Stop after this long, and not at Ctrl-C."),
     ] = None,
 ) -> None:
-    """Watch the estimate follow the true PSNR while a stream's quality falls and recovers."""
+    """Watch faults come and go on the wall, and the estimate follow the true PSNR."""
     if seconds is not None and not seconds > 0:
         raise SettingsError(f"--seconds is {seconds:g}; it must be more than 0")
     address = parse_listen(listen)
     logging.getLogger("receiver").setLevel(logging.WARNING)
+    logging.getLogger("receiver.outputs.log").setLevel(logging.ERROR)  # alarms are on the wall
     with stop_on_signals() as stop:
         from markwatch.demo.show import run_demo
 

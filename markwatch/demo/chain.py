@@ -1,4 +1,4 @@
-"""The demo's two chains, made of the real parts and joined by real sockets on loopback."""
+"""The demo's chains, made of the real parts and joined by real sockets on loopback."""
 
 import secrets
 import threading
@@ -6,10 +6,13 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Self
 
 from common.frame import Frame
 from common.picture import Picture
+from markwatch.demo.channels import Channels
 from markwatch.demo.scoreboard import Score, Scoreboard
 from markwatch.relay.hop import Relay
 from markwatch.relay.impairments import Impairments
@@ -37,15 +40,19 @@ class Second:
 
 
 class Chain:
-    """Both senders code alike. One's frames then pass a relay that codes them again, finely."""
+    """Both senders code alike. One's frames then pass a relay that codes them again, finely.
+
+    The channels run beside them, for the wall.
+    """
 
     def __init__(self, listen: tuple[str, int]) -> None:
         key = secrets.token_hex(16)
-        self.frames_sent = 0
+        self._frames_scored = 0
         self._board = Scoreboard([DIRECT, RELAYED])
         with ExitStack() as stack:
-            self._publishers = [stack.enter_context(Publisher(_ANY_PORT)) for _ in range(3)]
-            direct, to_relay, from_relay = self._publishers
+            self._publishers = [stack.enter_context(Publisher(_ANY_PORT)) for _ in range(4)]
+            direct, to_relay, from_relay, beside = self._publishers
+            self._channels = Channels(beside, key)
             self._senders = [
                 Sender(direct, SenderSettings(DIRECT, key)),
                 Sender(to_relay, SenderSettings(RELAYED, key)),
@@ -54,10 +61,13 @@ class Chain:
             self._relay = stack.enter_context(
                 Relay([to_relay.address], from_relay, lambda _: recode)
             )
+            folder = stack.enter_context(TemporaryDirectory(prefix="markwatch-demo-"))
             settings = ReceiverSettings(
-                connect=(direct.address, from_relay.address),
+                connect=(direct.address, from_relay.address, beside.address),
                 defaults=StreamSettings(key=key),
                 listen=listen,
+                database_url=str(Path(folder, "history.db")),
+                probe="demo",
                 workers=_WORKERS,
             )
             self.receiver = stack.enter_context(Receiver(settings, self._board.measured))
@@ -88,6 +98,7 @@ class Chain:
     ) -> Iterator[Second]:
         """Send the frames as they come, and give each second's scores when they are in."""
         started = None
+        self._open.callback(self._channels.stop)
         for frame in frames:
             elapsed = 0.0 if started is None else time.monotonic() - started
             if stop.is_set() or (seconds is not None and elapsed >= seconds):
@@ -96,13 +107,20 @@ class Chain:
             for sender in self._senders:
                 sent = sender.send(picture, _quality_at(int(elapsed)))
                 self._board.sent(sender.settings.stream, int(elapsed), sent)
-                self.frames_sent += 1
-            started = started or time.monotonic()  # the first frame may compile the embedder
+                self._frames_scored += 1
+            if started is None:  # only now, as the first frame may compile the embedder
+                started = time.monotonic()
+                self._channels.start()
             yield from self._seconds()
+        self._channels.stop()
         deadline = time.monotonic() + _DRAIN_SECONDS
         while self._frames_settled() < self.frames_sent and time.monotonic() < deadline:
             time.sleep(0.02)
         yield from self._seconds(last=True)
+
+    @property
+    def frames_sent(self) -> int:
+        return self._frames_scored + self._channels.frames_sent
 
     def frames_measured(self) -> int:
         return sum(status.counts.measured for status in self.receiver.streams.statuses())

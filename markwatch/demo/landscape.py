@@ -5,6 +5,7 @@ edges, smooth sky and grain. Its layers are painted once, and a frame only slide
 """
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -24,14 +25,12 @@ _FINE = 2  # plants are drawn this much larger, and reduced for smooth edges
 _Colour = tuple[float, float, float]
 
 
-def landscape() -> Iterator[Picture]:
-    """Frames without end, the same on every run."""
-    rng = np.random.default_rng(5)
-    painters = ((_sky, 0.5), (_mountains, 1), (_forest, 2), (_meadow, 4))
-    layers = [(_Layer(paint(rng)), speed) for paint, speed in painters]
-    grain = np.rint(rng.normal(0, 1.5, (2 * HEIGHT, 2 * WIDTH))).astype(np.int16)
+def landscape(start: int = 0) -> Iterator[Picture]:
+    """Frames without end from this number on, the same on every run."""
+    layers, grain = _scenery()
+    rng = np.random.default_rng(start)
     canvas = Image.new("YCbCr", (WIDTH, HEIGHT))
-    for number in count():
+    for number in count(start):
         for layer, speed in layers:
             layer.paste(canvas, int(number * speed))
         luma, blue, red = canvas.split()
@@ -52,6 +51,15 @@ class _Layer:
 
     def paste(self, canvas: Image.Image, shift: int) -> None:
         canvas.paste(self._colour, (-(shift % _PERIOD), 0), self._cover)
+
+
+@cache
+def _scenery() -> tuple[list[tuple[_Layer, float]], np.ndarray]:
+    """Each layer with its speed in pixels a frame, and a field of grain."""
+    rng = np.random.default_rng(5)
+    painters = ((_sky, 0.5), (_mountains, 1), (_forest, 2), (_meadow, 4))
+    layers = [(_Layer(paint(rng)), speed) for paint, speed in painters]
+    return layers, np.rint(rng.normal(0, 1.5, (2 * HEIGHT, 2 * WIDTH))).astype(np.int16)
 
 
 def _sky(rng: np.random.Generator) -> Image.Image:

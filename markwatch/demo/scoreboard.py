@@ -48,7 +48,8 @@ class Scoreboard:
         references.pop(frame.header.sequence - _KEPT_REFERENCES, None)
 
     def measured(self, frame: Frame, measurement: Measurement) -> None:
-        self._results.put((frame, measurement))
+        if frame.stream in self._references:
+            self._results.put((frame, measurement))
 
     def finished_seconds(self, *, last: bool = False) -> Iterator[tuple[int, dict[str, Score]]]:
         """Each second once, when every stream's results have passed it, or at the `last` call."""

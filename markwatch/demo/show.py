@@ -25,6 +25,7 @@ _INTRODUCTION = f"""\
 Two senders mark and code the same picture while their JPEG quality falls and
 recovers. A relay codes one stream again at quality {RELAY_QUALITY}, which hides the damage
 behind a fine last hop. The receiver never sees the original.
+The wall also has a healthy stream, and five whose faults come and go.
 """
 _HEADING = f"""
 [bold]{"":14}{DIRECT + ", PSNR in dB":27}{RELAYED + ", PSNR in dB"}
@@ -39,7 +40,9 @@ def run_demo(
     errors: dict[str, list[float]] = {DIRECT: [], RELAYED: []}
     with Chain(listen) as chain:
         console.print(_INTRODUCTION)
-        console.print(f"Metrics are at {chain.receiver.url}/metrics. Ctrl-C stops.", markup=False)
+        url = chain.receiver.url
+        console.print(f"Open the wall at {url}/", style="bold", markup=False)
+        console.print(f"Metrics are at {url}/metrics. Ctrl-C stops.", markup=False)
         with console.status("Starting the workers. The first run compiles them, which is slow."):
             frames = _with_the_first_ready(playout.frames)
             if not chain.wait_until_ready(stop):

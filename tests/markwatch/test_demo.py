@@ -1,11 +1,21 @@
+import json
 import re
 import signal
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from PIL import Image
 
+from markwatch.demo.channels import CHANNELS, Feed
 from markwatch.demo.landscape import landscape
-from tests.live import MARKWATCH, is_running, wait_for_metrics
+from receiver.estimators.pipeline import Settings
+from receiver.inputs.frame import Frame
+from receiver.monitor.streams import Streams
+from receiver.monitor.summary import Reading
+from receiver.work import Job, work
+from tests.live import MARKWATCH, fetch, is_running, wait_for_metrics, wait_until
 from tests.pictures import photo
 
 ROW = r"(?m)^ +(\d+) +(\d+)" + 6 * r" +([-+]?\d+\.\d)"
@@ -24,17 +34,39 @@ def test_the_estimate_follows_the_truth_on_both_chains(spawn):
     assert "markwatch:" not in demo.log
 
 
-def test_it_serves_metrics_of_a_given_picture_until_ctrl_c(spawn, tmp_path):
+def test_it_serves_the_wall_and_metrics_of_a_given_picture_until_ctrl_c(spawn, tmp_path):
     Image.fromarray(photo(1)).save(tmp_path / "photo.png")
     demo = spawn(*MARKWATCH, "demo", "photo.png", "--listen=127.0.0.1:0")
     url = demo.wait_for_log(r"Metrics are at (\S+)/metrics")[1]
     wait_for_metrics(url, lambda page: page("stream_info", size="256x192") == 2)
+    assert "<title>markwatch" in fetch(demo.wait_for_log(r"Open the wall at (\S+)")[1])
+    wait_until(lambda: len(json.loads(fetch(f"{url}/api/v1/streams"))["streams"]) == 8)
+    wait_until(lambda: json.loads(fetch(f"{url}/api/v1/history?stream=healthy"))["points"])
     workers = demo.children()
     assert demo.stop(signal.SIGINT) == 0
     assert workers
     assert not any(map(is_running, workers))
     assert re.search(r"Measured \d+ of \d+ frames", demo.log)
     assert "Traceback" not in demo.log
+
+
+@pytest.mark.parametrize("channel", CHANNELS, ids=lambda channel: channel.name)
+def test_a_channel_raises_its_own_alarm_and_recovers(channel):
+    sent, now = [], 0
+    briefly = replace(channel, during=range(1, 9))
+    feed = Feed(briefly, CHANNELS.index(channel), SimpleNamespace(publish=sent.append), "key")
+    streams = Streams(lambda: now)
+    streams.admit(channel.name)
+    for now in range(15):
+        if feed.send(now):
+            frame = Frame(channel.name, sent[-1].payload)
+            result = work(Job(frame, len(sent), Settings(key="key")))
+            streams.arrived(frame)
+            streams.measured(channel.name, Reading(result.measurement), sight=result.sight)
+        streams.close_periods()
+    incidents = streams.take_incidents()
+    assert [one.alarm for one in incidents] == ([channel.fault] if channel.fault else [])
+    assert all(one.end_time_ns for one in incidents)
 
 
 def test_the_landscape_moves():

@@ -1,0 +1,103 @@
+"""The wall's other streams: a healthy one, and one for each alarm whose fault comes and goes."""
+
+import threading
+import time
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from common.picture import Picture
+from markwatch.demo.landscape import landscape
+from receiver.monitor.incident import Alarm
+from sender.pacing import paced
+from sender.publisher import Publisher
+from sender.sending import Sender, SenderSettings
+
+CYCLE_SECONDS = 60
+
+_FPS = 4.0
+_QUALITY = 85
+_STARVED_QUALITY = 3
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    light: tuple[float, int, int]
+    """A gain for luma and shifts for Cb and Cr, which make one landscape look like several."""
+    fault: Alarm | None = None
+    during: range = range(0)
+    """The seconds of each cycle that have the fault."""
+
+
+CHANNELS = (
+    Channel("healthy", (1.0, -4, 0)),
+    Channel("starved", (1.0, -8, 7), Alarm.LOW_QUALITY, range(3, 22)),
+    Channel("freezes", (0.95, 12, -6), Alarm.FROZEN, range(2, 18)),
+    Channel("drops-out", (0.8, -2, 14), Alarm.NO_SIGNAL, range(10, 30)),
+    Channel("blacks-out", (0.9, -16, 16), Alarm.BLACK, range(26, 42)),
+    Channel("wrong-key", (0.7, 14, 4), Alarm.MARK_LOST, range(30, 48)),
+)
+
+
+class Feed:
+    """One channel's sender. Its faults are real: the receiver is told nothing of them."""
+
+    def __init__(self, channel: Channel, place: int, publisher: Publisher, key: str) -> None:
+        self._channel = channel
+        self._key = key
+        self._publisher = publisher
+        self._frames = landscape(start=437 * (place + 1))
+        self._mirrored = place % 2 == 0
+        self._sender = Sender(publisher, SenderSettings(channel.name, key))
+        self._picture: Picture | None = None
+
+    def send(self, second: int) -> bool:
+        """Whether a frame went out."""
+        fault = self._channel.fault if second % CYCLE_SECONDS in self._channel.during else None
+        if fault is Alarm.NO_SIGNAL:
+            return False
+        if fault is not Alarm.FROZEN or self._picture is None:
+            light = (0.0, 0, 0) if fault is Alarm.BLACK else self._channel.light
+            self._picture = _lit(next(self._frames), *light, mirrored=self._mirrored)
+        key = f"not {self._key}" if fault is Alarm.MARK_LOST else self._key
+        if key != self._sender.settings.key:
+            self._sender = Sender(self._publisher, replace(self._sender.settings, key=key))
+        quality = _STARVED_QUALITY if fault is Alarm.LOW_QUALITY else _QUALITY
+        self._sender.send(self._picture, quality)
+        return True
+
+
+class Channels:
+    """Sends them all from a thread, so they keep their pace whatever the demo's source does."""
+
+    def __init__(self, publisher: Publisher, key: str) -> None:
+        self.frames_sent = 0
+        self._feeds = [Feed(one, place, publisher, key) for place, one in enumerate(CHANNELS)]
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="channels")
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        started = time.monotonic()
+        for turn in paced(count(), _FPS * len(self._feeds), self._stopping):
+            feed = self._feeds[turn % len(self._feeds)]
+            self.frames_sent += feed.send(int(time.monotonic() - started))
+
+
+def _lit(picture: Picture, gain: float, blue: int, red: int, *, mirrored: bool) -> Picture:
+    def graded(plane: np.ndarray, rest: int, shift: int) -> np.ndarray:
+        table = np.clip(np.rint(rest + gain * (np.arange(256) - rest) + shift), 0, 255)
+        return np.asarray(table.astype(np.uint8).take(plane[:, ::-1] if mirrored else plane))
+
+    assert picture.chroma is not None
+    chroma = (graded(picture.chroma[0], 128, blue), graded(picture.chroma[1], 128, red))
+    return Picture(graded(picture.luma, 0, 0), chroma=chroma)
