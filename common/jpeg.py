@@ -42,7 +42,9 @@ def decode_jpeg(data: bytes, *, as_video: bool = False) -> Picture:
             picture = replace(picture, luma=_decode_with_pillow(jpeg, "L").luma)
     else:
         picture = _decode_with_pillow(jpeg, "YCbCr")
-    return replace(picture, jpeg=jpeg.data, limited_range=jpeg.limited_range)
+    return replace(
+        picture, jpeg=jpeg.data, luma_steps=jpeg.luma_steps, limited_range=jpeg.limited_range
+    )
 
 
 def encode_jpeg(picture: Picture, quality: int) -> bytes:

@@ -1,8 +1,10 @@
 """Checks a JPEG's structure (ITU-T T.81, annex B) before any decoder sees it."""
 
 import re
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal, TypeAlias
 
 from common.errors import MediaError
@@ -24,6 +26,9 @@ _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 _BARE_JFIF = b"\xff\xe0\x00\x10JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x00\x00"
 _ADOBE_WITHOUT_TRANSFORM = b"\xff\xee\x00\x0eAdobe\x00\x64\x00\x00\x00\x00"
 
+_ZIGZAG = sorted(range(64), key=lambda k: (k // 8 + k % 8, k if (k // 8 + k) % 2 else -k))
+_from_zigzag = itemgetter(*(_ZIGZAG.index(k) for k in range(64)))
+
 _CUT = "the JPEG is cut short"
 
 
@@ -38,6 +43,8 @@ class FrameHeader:
     component_ids: bytes
     sampling: tuple[tuple[int, int], ...]
     """Each component's horizontal and vertical factor."""
+    table_numbers: bytes
+    """Each component's quantization table."""
 
     @property
     def lossless(self) -> bool:
@@ -56,6 +63,8 @@ class CheckedJpeg:
     colour_space: ColourSpace
     limited_range: bool
     """FFmpeg can write a JPEG in video's range, and then says so in a comment."""
+    luma_steps: tuple[int, ...] | None
+    """The quantization table of a Y plane at full size, in row-major order."""
 
 
 def check_jpeg(data: bytes) -> CheckedJpeg:
@@ -70,6 +79,8 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
     transform: int | None = None
     scans = 0
     coded_components: set[int] = set()
+    tables: dict[int, tuple[int, ...]] = {}
+    steps: tuple[int, ...] | None = None
     kept: list[memoryview] = []
     for marker, segment, _ in _segments(data):
         if marker in _FRAME_HEADERS:
@@ -82,7 +93,11 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
             scans += 1
             if scans > MAX_JPEG_SCANS:
                 raise MediaError(f"the JPEG is over the limit of {MAX_JPEG_SCANS} scans")
+            if header.component_ids[0] not in coded_components:
+                steps = tables.get(header.table_numbers[0])
             coded_components.update(_scan_components(segment))
+        elif marker == _DQT:
+            tables.update(_quantization_tables(segment[4:]))
         elif marker not in _TABLES:
             if marker == _APP0 and _is_named(segment, b"JFIF\x00"):
                 jfif = True
@@ -101,7 +116,10 @@ def check_jpeg(data: bytes) -> CheckedJpeg:
     if transform is not None:
         opening += _ADOBE_WITHOUT_TRANSFORM + bytes([transform])
     coded = b"".join([opening, *kept, b"\xff\xd9"])
-    return CheckedJpeg(coded, header, _colour_space(header, jfif, transform), limited_range)
+    colour_space = _colour_space(header, jfif, transform)
+    full_size = header.sampling[0] == tuple(map(max, zip(*header.sampling, strict=True)))
+    has_luma = full_size and colour_space in ("grey", "ycbcr")
+    return CheckedJpeg(coded, header, colour_space, limited_range, steps if has_luma else None)
 
 
 def begins_motion_jpeg(head: bytes) -> bool | None:
@@ -178,7 +196,16 @@ def _frame_header(marker: int, body: bytes) -> FrameHeader:
     sampling = tuple(divmod(factors, 16) for factors in body[7::3])
     if not all(1 <= factor <= 4 for factors in sampling for factor in factors):
         raise _damaged("a sampling factor is out of range")
-    return FrameHeader(marker, body[0], width, height, body[6::3], sampling)
+    return FrameHeader(marker, body[0], width, height, body[6::3], sampling, body[8::3])
+
+
+def _quantization_tables(body: memoryview) -> Iterator[tuple[int, tuple[int, ...]]]:
+    while body:
+        layout = struct.Struct(">64H" if body[0] >> 4 else "64B")
+        if len(body) <= layout.size:
+            raise _damaged("a quantization table has the wrong length")
+        yield body[0] & 15, _from_zigzag(layout.unpack_from(body, 1))
+        body = body[1 + layout.size :]
 
 
 def _scan_components(scan: memoryview) -> bytes:

@@ -30,6 +30,8 @@ class Picture:
     """Whether black is 16 and white 235."""
     jpeg: bytes | None = None
     """The JPEG that this was decoded from, checked and cut down to the segments that code it."""
+    luma_steps: tuple[int, ...] | None = None
+    """That JPEG's quantization table for `luma`, if it codes `luma` as a plane at full size."""
     coding: Coding | None = None
 
     @property

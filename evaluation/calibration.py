@@ -18,17 +18,19 @@ from receiver.estimators import laplace, last_hop
 from receiver.estimators.chain import Chain, hints
 from receiver.estimators.coefficients import read_quantized
 from receiver.estimators.evidence import Evidence
-from receiver.estimators.prediction import Outputs
+from receiver.estimators.prediction import Outputs, arms
 from receiver.estimators.reading import read_mark
 
-_LEVEL = 0.9
+_LEVEL = 0.92
+"""A little over 90 %, since these scenes are few and their frames are alike."""
 _FEWEST = 30
 """A chain with fewer estimates of a kind is too few to calibrate it on."""
 
 
 def _stretch_needed(outputs: Outputs, truth: float) -> float:
     error = truth - min(float(outputs.psnr_db), 60)
-    return float(max(error / outputs.above_db, -error / outputs.below_db))
+    below, above = arms(outputs)
+    return max(error / above, -error / below)
 
 
 def _misses(
@@ -45,6 +47,7 @@ def _misses(
             f"{'mark' if reading.present else 'picture'} {'video' if picture.coding else 'still'}"
         )
         yield kind, _stretch_needed(chain.with_mark(reading.survival), truth)
+        yield "picture alone", _stretch_needed(chain.without_mark()[0], truth)
         return
     values = quantized.values.reshape(-1, 64)
     sampled, known = values[evidence.sample.indices], strength if reading.present else None
@@ -72,11 +75,13 @@ def calibrate(scenes: Scenes) -> None:
     found: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for some in command.on_all_cores(misses, trials.jobs(scenes, DEFAULT_STRENGTH, repeats=2)):
         for kind, row, miss in some:
-            found[kind][row].append(miss)
+            found[kind][row if row in trials.ONE_JPEG else row.partition(":")[0]].append(miss)
     widths: dict[str, float | list[float]] = {}
     for kind, rows in sorted(found.items()):
         groups = [np.concatenate(list(rows.values()))]
         groups += [np.array(row) for row in rows.values() if len(row) >= _FEWEST]
+        if kind == "picture alone":  # only a safeguard beside another interval
+            groups = groups[:1]
         if kind.startswith("laplace"):
             tail = (1 - _LEVEL) / 2
             below = max(-np.quantile(group, tail) for group in groups)

@@ -16,8 +16,8 @@ from common.watson import watson_distance
 from evaluation import calibration, command, material, plots, trials
 from evaluation.scenes import scenes
 from receiver.estimators.chain import Chain, hints
-from receiver.estimators.coefficients import read_quantized
 from receiver.estimators.evidence import Evidence
+from receiver.estimators.jpeg_hop import luma_steps
 from receiver.estimators.matching import DigestMatcher
 from receiver.estimators.pipeline import Settings, estimate
 from receiver.measurement import Measurement
@@ -45,7 +45,7 @@ def results(job: trials.Job) -> list[Result]:
             matcher.add(make_digest(reference, trials.KEY, sequence=number, time_ns=0))
         for reference, picture, received in run.frames():
             measured = estimate(picture, Settings(trials.KEY, job.strength))
-            steps = read_quantized(picture.jpeg).steps if picture.jpeg else None
+            steps = luma_steps(picture)
             chain = Chain(Evidence(picture.luma, None), job.strength, hints(steps, picture.coding))
             found.append(
                 Result(

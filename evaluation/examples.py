@@ -18,6 +18,7 @@ from evaluation.store import Example, save
 from receiver.estimators import chain, last_hop
 from receiver.estimators.coefficients import read_quantized
 from receiver.estimators.evidence import Evidence
+from receiver.estimators.jpeg_hop import luma_steps
 from receiver.estimators.reading import PRESENT_Z, survival_in
 from receiver.estimators.sample import Sample
 from sender.embedding import mark_luma
@@ -158,7 +159,7 @@ class _Maker:
     ) -> tuple[Evidence, float]:
         """`z_if_marked` is for an unmarked twin: what the marked one reached on the same chain."""
         evidence = Evidence(picture.luma, key, BLOCKS)
-        steps = read_quantized(picture.jpeg).steps if picture.jpeg else None
+        steps = luma_steps(picture)
         survival = survival_in(evidence, steps)
         z = survival.z(strength) if z_if_marked is None else z_if_marked
         self.made["chain"].append(

@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 
 from common.arrays import Floats, Samples
+from common.colour import luma_of
 from evaluation.material import rounded
 
 _CARDS = ("testsrc", "testsrc2", "smptebars", "smptehdbars", "mandelbrot", "gradients", "zoneplate")
@@ -43,8 +44,9 @@ def _card(rng: Generator, height: int, width: int) -> Samples:
     for _ in range(rng.integers(1, 30) if name.startswith("test") else 1):
         frame = graph.pull()
     assert isinstance(frame, av.VideoFrame)
-    plane = frame.to_ndarray(format="yuv444p")[0] if rng.random() < 0.5 else frame.to_image()
-    return np.array(plane.convert("L") if isinstance(plane, Image.Image) else plane, np.uint8)
+    if rng.random() < 0.5:
+        return np.array(frame.to_ndarray(format="yuv444p")[0], np.uint8)
+    return luma_of(np.asarray(frame.to_ndarray(format="rgb24"), np.uint8))
 
 
 def _texture(rng: Generator, height: int, width: int) -> Floats:
@@ -53,7 +55,7 @@ def _texture(rng: Generator, height: int, width: int) -> Floats:
     slope = rng.uniform(0.7, 2) if rng.random() < 0.85 else 0
     spectrum = np.fft.rfft2(rng.normal(size=(height, width))) / frequency**slope
     noise: Floats = np.fft.irfft2(spectrum, (height, width))
-    return noise / noise.std()
+    return noise / float(noise.std())
 
 
 def _waves(rng: Generator, height: int, width: int) -> Floats:

@@ -12,6 +12,7 @@ from common.parallel import ordered_map
 from common.picture import Picture
 from common.sources import open_source, source_name
 from common.terms import Method
+from markwatch.map_folder import MapFolder
 from receiver.estimators.matching import DigestMatcher
 from receiver.estimators.pipeline import Settings, estimate
 from receiver.measurement import Measurement
@@ -63,20 +64,29 @@ class Measurer:
         return self._matcher.join(measurement, sketch)
 
 
-def measure_sources(locations: list[str], measurer: Measurer) -> Generator[Measured, None, None]:
+def measure_sources(
+    locations: list[str], measurer: Measurer, maps: MapFolder | None = None
+) -> Generator[Measured, None, None]:
     """A source or a frame that fails gives its error in its turn, and the rest go on."""
 
-    def examine(work: tuple[Measured, Frame | None]) -> tuple[Measured, Sketch | None]:
-        line, frame = work
+    def examine(work: tuple[Measured, Frame | None, str]) -> tuple[Measured, Sketch | None]:
+        line, frame, map_name = work
         if frame is None:
             return line, None
         try:
-            measurement, sketch = measurer.examine(frame.decode())
+            picture = frame.decode()
+            measurement, sketch = measurer.examine(picture)
+            if maps is not None:
+                maps.write(map_name, picture, measurement)
         except MediaError as error:
             return replace(line, error=str(error)), None
         return replace(line, frame=frame.number, measurement=measurement), sketch
 
-    with closing(ordered_map(examine, _frames(locations))) as results:
+    frames = (
+        (line, frame, maps.name_for(line.source, line.frame) if maps and frame else "")
+        for line, frame in _frames(locations)
+    )
+    with closing(ordered_map(examine, frames)) as results:
         for line, sketch in results:
             if line.measurement is not None:
                 line = replace(line, measurement=measurer.conclude(line.measurement, sketch))

@@ -8,6 +8,7 @@ from common.errors import MediaError
 from common.picture import Picture
 from common.psnr import psnr_db
 from common.watson import watson_distance
+from receiver.lsdbiq import lsdbiq
 from receiver.measurement import rounded
 
 
@@ -16,6 +17,7 @@ class Comparison:
     psnr_db: float
     watson_distance: float | None
     """None for a picture that is smaller than one 8×8 block."""
+    lsdbiq: float
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `compare --json` prints them."""
@@ -35,4 +37,5 @@ def compare_pictures(reference: Picture, received: Picture) -> Comparison:
         watson_distance=watson_distance(block_dct(first), block_dct(second))
         if has_blocks
         else None,
+        lsdbiq=lsdbiq(first, second),
     )

@@ -1,7 +1,7 @@
 """What the estimators say about one frame, and what every output consumes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
@@ -12,7 +12,7 @@ UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""
 UPSTREAM_NOTE = "the damage is upstream of the last encoder"
 
-_DECIMALS = 4
+_DECIMALS = 6  # a score near the end of its scale still ranks pictures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,16 +42,29 @@ class Measurement:
     """From digests: whether this is the same frame of the sender's as the one before."""
     sent_time_ns: int | None = None
     """From digests: the time in this frame's digest."""
+    scores: Mapping[str, ScoreValue] = field(default_factory=dict, hash=False)
+    """What `receiver.estimators.scores` lists, such as `mos`. Each is an attribute too."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["scores"][name]
+        except KeyError:
+            raise AttributeError(f"a Measurement has no field {name!r}") from None
 
     def figure(self, name: str) -> float | None:
         """The number that `receiver.estimators.figures.FIGURES` lists under this name."""
-        value: float | None = getattr(self, name)
-        return value
+        name, _, part = name.partition(".")
+        value = getattr(self, name, None)
+        number: float | None = value[part] if part and value is not None else value
+        return number
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `measure --json` prints them."""
-        return {field.name: rounded(getattr(self, field.name)) for field in fields(self)}
+        own = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "scores"}
+        return {name: rounded(value) for name, value in (own | dict(self.scores)).items()}
 
 
 def rounded(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {name: rounded(part) for name, part in value.items()}
     return round(value, _DECIMALS) if isinstance(value, float) else value

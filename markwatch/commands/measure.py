@@ -28,12 +28,16 @@ def measure(
     digest: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The digests that `embed --digest` wrote.")
     ] = None,
+    maps: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write pictures of the damage here.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate the quality of files, without their originals."""
     from common.digest import read_digests
     from markwatch.commands.results import print_results, source_width
     from markwatch.commands.table import Column, Table
+    from markwatch.map_folder import MapFolder
     from markwatch.measuring import Measurer, measure_sources
     from receiver.estimators.figures import FIGURES
     from receiver.estimators.pipeline import Settings
@@ -47,5 +51,6 @@ def measure(
     figures = [Column(figure.name, figure.heading, figure.decimals) for figure in FIGURES]
     words = [Column("mark", "mark"), Column("method", "method")]
     table = None if as_json else Table(figures, words, source_width(locations))
-    with closing(measure_sources(locations, measurer)) as results:
+    map_folder = None if maps is None else MapFolder(maps)
+    with closing(measure_sources(locations, measurer, map_folder)) as results:
         print_results(results, table, "Measuring")

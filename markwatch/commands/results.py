@@ -34,12 +34,20 @@ def print_results(results: Iterable[Result], table: Table | None, doing: str) ->
                 frame = f", frame {fields['frame']}" if fields.get("frame") else ""
                 say(f"{fields['source']}{frame}: {fields['error']}")
             else:
-                table.add(fields["source"], fields["frame"], fields)
+                table.add(fields["source"], fields["frame"], _flat(fields))
             advance(result.expected_frames)
     if table is not None:
         table.finish()
     if failed:
         raise typer.Exit(1)
+
+
+def _flat(fields: dict[str, Any]) -> dict[str, Any]:
+    """With each part of a nested field under its figure's name, such as `artifacts.blur`."""
+    nested = {name: value for name, value in fields.items() if isinstance(value, dict)}
+    return fields | {
+        f"{name}.{part}": value[part] for name, value in nested.items() for part in value
+    }
 
 
 def source_width(locations: Iterable[str]) -> int:

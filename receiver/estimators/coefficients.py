@@ -21,9 +21,13 @@ from numpy.typing import NDArray
 from common.arrays import Floats
 from common.errors import MediaError
 from common.jpeg_structure import check_jpeg
+from receiver.estimators.sample import Sample
 
 LIBJPEG = "turbo210"
 """jpeglib's default, 6b, is slower and rejects the frames without Huffman tables of webcams."""
+
+_ROUNDING_MISFIT = 0.25
+_MOST_IN_DOUBT = 0.1
 
 _jpeglib_lock = threading.Lock()  # it keeps state in C globals
 
@@ -66,6 +70,21 @@ def read_quantized(jpeg: bytes) -> Quantized:
         steps.astype(np.float64),
         is_luma=full_size and checked.colour_space in ("grey", "ycbcr"),
     )
+
+
+def requantized(sample: Sample, steps: Floats) -> Floats | None:
+    """The sampled blocks' quantized values from their decoded pixels, with no second decode.
+
+    They are jpeglib's, but that rounding the pixels can move a value by one where the step is 1
+    or 2. Clipping the pixels can move it further, so a picture with much of that gets None.
+    """
+    scaled = sample.coefficients / steps.astype(np.float32)
+    scaled[:, 0] -= 1024 / steps[0]
+    values: Floats = np.rint(scaled)
+    clipped = np.flatnonzero(sample.saturated)
+    misfit = np.square((scaled[clipped] - values[clipped]) * steps).mean(axis=1)
+    in_doubt = misfit > _ROUNDING_MISFIT
+    return values if np.count_nonzero(in_doubt) <= _MOST_IN_DOUBT * len(values) else None
 
 
 @cache

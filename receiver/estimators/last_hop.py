@@ -19,7 +19,7 @@ PICTURE_OUTPUTS = 4
 
 
 def inputs(
-    evidence: Evidence, values: Integers, steps: Floats, strength: float | None
+    evidence: Evidence, values: Integers | Floats, steps: Floats, strength: float | None
 ) -> tuple[Floats, Floats]:
     """The block features and the context, from the quantized values of the sampled blocks.
 
@@ -68,13 +68,13 @@ def _uniform_errors(xp: Any, context: Array) -> Array:
 
 
 def outputs_for(
-    evidence: Evidence, values: Integers, steps: Floats, strength: float | None
+    evidence: Evidence, values: Integers | Floats, steps: Floats, strength: float | None
 ) -> Outputs:
     blocks, context = inputs(evidence, values, steps, strength)
     return forward(np, network.fitted_weights("jpeg"), blocks, evidence.sample.weights, context)[0]
 
 
 def predict(
-    evidence: Evidence, values: Integers, steps: Floats, strength: float | None
+    evidence: Evidence, values: Integers | Floats, steps: Floats, strength: float | None
 ) -> Prediction:
     return Prediction.calibrated(outputs_for(evidence, values, steps, strength), "jpeg")

@@ -7,12 +7,13 @@ from common.errors import SettingsError
 from common.picture import Picture
 from common.terms import DEFAULT_STRENGTH, Method, check_strength
 from receiver.estimators import jpeg_hop
-from receiver.estimators.coefficients import read_quantized
 from receiver.estimators.dmos import dmos
 from receiver.estimators.evidence import Evidence
 from receiver.estimators.joining import choose
+from receiver.estimators.scores import SCORES
+from receiver.estimators.scores.score import Subject
 from receiver.estimators.whole_chain import whole_chain
-from receiver.measurement import Measurement
+from receiver.measurement import Measurement, ScoreValue
 
 
 @dataclass(frozen=True)
@@ -32,30 +33,28 @@ def estimate(picture: Picture, settings: Settings) -> Measurement:
 
     Digests are no part of this, since they need the frames before: see `DigestMatcher`.
     """
-    blank = Measurement(width=picture.width, height=picture.height)
+    scores: dict[str, ScoreValue] = {name: None for score in SCORES for name in score.fields}
+    blank = Measurement(width=picture.width, height=picture.height, scores=scores)
     if not all(block_grid(picture.luma)):
         return replace(blank, reason="the picture is smaller than one 8×8 block")
     evidence = Evidence(picture.luma, settings.key)
-    return _with_losses(blank, picture, evidence, settings)
+    subject = Subject(picture, evidence, _with_losses(blank, picture, evidence, settings))
+    found = {name: value for score in SCORES for name, value in score.compute(subject).items()}
+    return replace(subject.losses, scores=scores | found)
 
 
 def _with_losses(
     blank: Measurement, picture: Picture, evidence: Evidence, settings: Settings
 ) -> Measurement:
     key, strength, method = settings.key, settings.strength, Method(settings.method)
-    quantized = None if picture.jpeg is None else read_quantized(picture.jpeg)
-    steps = quantized.steps if quantized is not None and quantized.is_luma else None
-    whole = whole_chain(evidence, key, strength, steps, picture.coding)
-
-    last, stand_in = None, None
-    if quantized is not None and quantized.values.size:
-        present = whole.mark == "present"
-        if method is Method.LAPLACE:
-            on_ladder = present and whole.conversion is None
-            last = jpeg_hop.by_laplace(quantized, key if on_ladder else None, strength)
-        else:
-            last = jpeg_hop.by_model(quantized, evidence, strength if present else None)
-        stand_in = None if quantized.is_luma else jpeg_hop.STAND_IN_NOTE
+    whole = whole_chain(evidence, key, strength, jpeg_hop.luma_steps(picture), picture.coding)
+    present = whole.mark == "present"
+    if method is Method.LAPLACE:
+        on_ladder = present and whole.conversion is None
+        last = jpeg_hop.by_laplace(picture, key if on_ladder else None, strength)
+    else:
+        last = jpeg_hop.by_model(picture, evidence, strength if present else None)
+    stand_in = jpeg_hop.STAND_IN_NOTE if last and picture.luma_steps is None else None
 
     choice = choose(method, whole, last)
     measurement = replace(

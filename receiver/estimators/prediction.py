@@ -40,6 +40,11 @@ def pool(
     )
 
 
+def arms(outputs: Outputs) -> tuple[float, float]:
+    """The interval's shape. On new scenes the network's own is too sure where it is narrow."""
+    return math.sqrt(outputs.below_db), math.sqrt(outputs.above_db)
+
+
 @dataclass(frozen=True)
 class Prediction:
     psnr_db: float
@@ -54,12 +59,12 @@ class Prediction:
 
     @classmethod
     def calibrated(cls, outputs: Outputs, kind: str) -> "Prediction":
-        """With the interval stretched by as much as unseen scenes of this kind have needed."""
+        """With the interval as wide as unseen scenes of this kind have needed."""
         stretch = parameters("intervals")[kind]
         return cls.around(
             float(outputs.psnr_db),
-            float(outputs.below_db) * stretch,
-            float(outputs.above_db) * stretch,
+            arms(outputs)[0] * stretch,
+            arms(outputs)[1] * stretch,
             math.exp(outputs.log_watson),
         )
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from common.arrays import Floats
 from receiver.estimators.evidence import Evidence
 from receiver.estimators.ranges import CONVERSIONS, Conversion
@@ -58,5 +60,9 @@ def read_mark(evidence: Evidence, key: str, strength: float, jpeg_steps: Floats 
 
 
 def survival_in(evidence: Evidence, jpeg_steps: Floats | None) -> Survival:
-    tables = [] if jpeg_steps is None else [jpeg_steps]
-    return Survival(evidence.tally, [evidence.comb.steps, *tables])
+    found = evidence.comb.steps
+    if jpeg_steps is None:
+        return Survival(evidence.tally, [found])
+    earlier = np.where(found > 1.1 * jpeg_steps, found, 0)
+    tables = [jpeg_steps, earlier] if np.count_nonzero(earlier) > 1 else [jpeg_steps]
+    return Survival(evidence.tally, tables)

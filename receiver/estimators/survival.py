@@ -64,6 +64,10 @@ class Survival:
         """How many standard deviations the match with the key's bits lies above chance."""
         return max(self._z_under_noise(strength, gain), self._z_under_quantizers(strength, gain))
 
+    def z_left_by_quantizers(self, strength: float) -> float:
+        """The z that a mark would have if the known quantizers were all that it had met."""
+        return min(expected for _, expected in self._under_quantizers(strength, 1.0))
+
     def dependence(self) -> tuple[float, float]:
         """The z² that the best of all ladders could reach, and the standard error of that."""
         counts, excess = self._counts, self._excess
@@ -110,11 +114,12 @@ class Survival:
         return float(_standardized(weights @ self._excess, squares @ self._counts).max())
 
     def _z_under_quantizers(self, strength: float, gain: float) -> float:
+        return max(z for z, _ in self._under_quantizers(strength, gain))
+
+    def _under_quantizers(self, strength: float, gain: float) -> list[tuple[float, float]]:
         levels = ladder.levels(strength) * gain
         counts, excess = self._tally.counts, self._tally.excess
-        return max(
-            (quantized_z(counts, excess, steps, levels) for steps in self._quantizers), default=0.0
-        )
+        return [quantized_z(counts, excess, steps, levels) for steps in self._quantizers]
 
 
 def _standardized(match: Floats, variance: Floats) -> Floats:
@@ -175,8 +180,11 @@ def _by_band(values: Floats, places: np.ndarray, size: int) -> Floats:
 
 
 @kernel
-def quantized_z(counts: Floats, excess: Floats, steps: Floats, levels: Floats) -> float:
-    """The match after a quantizer with known steps, which may be far coarser than the ladder.
+def quantized_z(
+    counts: Floats, excess: Floats, steps: Floats, levels: Floats
+) -> tuple[float, float]:
+    """The match after a quantizer with known steps, which may be far coarser than the ladder;
+    and the match that is to be expected of a mark.
 
     A bin seldom holds as much of one bit's levels as of the other's. That leaning is known from
     the ladder, and is the bin's weight. A frequency with a step under 2 is passed over.
@@ -208,10 +216,12 @@ def quantized_z(counts: Floats, excess: Floats, steps: Floats, levels: Floats) -
                 leaning = signed / total if total > 0 else 0.0
             match += leaning * excess[k, cell]
             variance += leaning * leaning * counts[k, cell]
-    return match / np.sqrt(variance) if variance > 0 else 0.0
+    return match / np.sqrt(max(variance, 1e-300)), np.sqrt(variance)
 
 
-def quantized_z_plainly(counts: Floats, excess: Floats, steps: Floats, levels: Floats) -> float:
+def quantized_z_plainly(
+    counts: Floats, excess: Floats, steps: Floats, levels: Floats
+) -> tuple[float, float]:
     """The NumPy twin of `quantized_z`."""
     leanings = np.zeros(counts.shape)
     for k in np.flatnonzero(steps[1:] >= 2) + 1:
@@ -221,4 +231,5 @@ def quantized_z_plainly(counts: Floats, excess: Floats, steps: Floats, levels: F
         mass = inside * (levels[2:] - levels[:-2]) / values**2
         signed = mass @ (-1.0) ** np.arange(1, len(levels) - 1)
         leanings[k] = signed / np.maximum(mass.sum(axis=1), 1e-300)
-    return float(np.sum(leanings * excess) / np.sqrt(max(np.sum(leanings**2 * counts), 1e-300)))
+    deviation = float(np.sqrt(np.sum(leanings**2 * counts)))
+    return float(np.sum(leanings * excess)) / max(deviation, 1e-150), deviation

@@ -8,11 +8,20 @@ from receiver.estimators.chain import TRACE_Z, Chain, hints
 from receiver.estimators.evidence import Evidence
 from receiver.estimators.prediction import Prediction
 from receiver.estimators.ranges import Conversion
-from receiver.estimators.reading import read_mark
+from receiver.estimators.reading import Reading, read_mark
 from receiver.measurement import MarkState
 
-_SURE = 0.98
+_SURE = 0.95
 """A mark that left no trace is absent if it had this chance of leaving one, and unknown if not."""
+
+_SURE_OF_VIDEO = 0.99
+"""Motion compensation can give a flawless picture with the mark of another frame, shifted."""
+
+# What a JPEG's quantizers leave of a mark can be computed. If that is plenty, the mark is absent
+# unless the picture more likely than not lost it before them.
+_PLENTY_Z = 8.0
+_LIKELY = 0.45
+_COARSE_STEP = 8
 
 _NEVER_THERE = 0.15
 """The odds, before looking, that a picture does not carry the key's mark."""
@@ -58,15 +67,26 @@ def whole_chain(
         )
 
     unread, chance = chain.without_mark()
-    if reading.z < TRACE_Z and chance >= _SURE:
+    if reading.z < TRACE_Z and _would_show(reading, strength, chance, kind, jpeg_steps):
         note = "the mark is absent: another key, no mark, or a rescaled or cropped picture"
         return WholeChain("absent", note=note)
     # That the mark has faded is evidence too, unless it never was there. The interval allows both.
     faded = Prediction.calibrated(chain.with_mark(reading.survival), f"picture {kind}")
-    unmarked = Prediction.calibrated(unread, f"picture {kind}")
+    unmarked = Prediction.calibrated(unread, "picture alone")
     never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (reading.z < TRACE_Z)
     prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_ARM_DB)
     for either in (faded, unmarked):
         prediction = prediction.covering(either.low_db, either.high_db)
     doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
     return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
+
+
+def _would_show(
+    reading: Reading, strength: float, chance: float, kind: str, jpeg_steps: Floats | None
+) -> bool:
+    if kind == "video":
+        return chance >= _SURE_OF_VIDEO
+    if reading.survival.z_left_by_quantizers(strength) > _PLENTY_Z:
+        return chance >= (_SURE if jpeg_steps is None else _LIKELY)
+    coarsely_quantized = (reading.evidence.comb.steps > _COARSE_STEP).sum() > 2
+    return chance >= _SURE and not coarsely_quantized

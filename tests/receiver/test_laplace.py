@@ -14,9 +14,12 @@ from common.jpeg import decode_jpeg
 from common.picture import Picture
 from common.psnr import psnr_db
 from common.terms import Method
+from evaluation.material import blurred, rounded
 from receiver.comparison import compare_pictures
 from receiver.estimators import laplace
-from receiver.estimators.coefficients import LIBJPEG, read_quantized
+from receiver.estimators.coefficients import LIBJPEG, read_quantized, requantized
+from receiver.estimators.evidence import Evidence
+from receiver.estimators.jpeg_hop import luma_steps
 from receiver.estimators.pipeline import Settings, estimate
 from sender.embedding import mark_luma
 from tests.pictures import as_jpeg, grey, photo
@@ -68,16 +71,21 @@ def test_without_a_key_the_density_is_integrated_over_the_bin(value):
     assert corrections[0, value + 2] == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("key", ["key", None])
-def test_the_estimates_follow_the_truth(key):
-    reference = mark_luma(grey(1), "key", 0.5)
+def uneven_scene():
+    """Busy on one side and quiet on the other, which gives a photograph's heavy tails."""
+    contrast = np.geomspace(0.05, 1.3, 256)
+    return rounded(128 + (blurred(grey(1), 0.5) - 128.0) * contrast)
+
+
+@pytest.mark.parametrize(("key", "within_db"), [("key", 2), (None, 4)])
+def test_the_estimates_follow_the_truth(key, within_db):
+    reference = mark_luma(uneven_scene(), "key", 0.5)
     found = []
     for quality in (35, 60, 85):
         picture = decode_jpeg(as_jpeg(reference, quality))
         measured = estimate(picture, Settings(key, 0.5, Method.LAPLACE))
         assert measured.method == "laplace"
-        # Squaring an expected absolute error understates the squared error, here by about 3 dB.
-        assert 0 < measured.psnr_db - psnr_db(reference, picture.luma) < 4
+        assert measured.psnr_db == pytest.approx(psnr_db(reference, picture.luma), abs=within_db)
         truth = compare_pictures(Picture(reference), picture).watson_distance
         assert 0.5 < measured.watson_distance / truth < 1.3
         found.append(measured.dmos)
@@ -96,3 +104,20 @@ def test_the_coefficients_are_those_of_jpeglibs_public_reader(tmp_path, options)
     assert (ours.values == values).all()
     assert (ours.steps == steps).all()
     assert list(ours.steps) == list(Image.open(io.BytesIO(path.read_bytes())).quantization[0])
+
+
+@settings(deadline=None, max_examples=25, derandomize=True)
+@given(st.integers(0, 99), st.integers(5, 100))
+def test_the_decoded_pixels_give_jpeglibs_coefficients(seed, quality):
+    picture = decode_jpeg(as_jpeg(photo(seed, 67, 93) // 2 + 64, quality), as_video=True)
+    reference, steps = read_quantized(picture.jpeg), luma_steps(picture)
+    assert (steps == reference.steps).all()
+    difference = requantized(Evidence(picture.luma, None).sample, steps)
+    difference -= reference.values.reshape(-1, 64)
+    assert not difference[:, steps > 2].any()
+    assert np.abs(difference).max() <= 1
+
+
+def test_a_picture_with_much_clipping_is_left_to_jpeglib():
+    picture = decode_jpeg(as_jpeg(np.where(grey(1) > 128, 255, 0).astype(np.uint8), 50))
+    assert requantized(Evidence(picture.luma, None).sample, luma_steps(picture)) is None

@@ -83,14 +83,15 @@ def test_the_decoded_picture_alone_tells_its_loss(damage):
     ("encoder", "level"), [("libx264", 22), ("libx265", 22), ("mpeg2video", 5)]
 )
 def test_video_is_measured_frame_by_frame(encoder, level):
-    references = [mark_luma(SOURCE[n : n + 256, 2 * n : 2 * n + 320], "key") for n in range(8)]
-    errors = [
-        estimate(picture, KEYED).psnr_db - true_psnr(reference, picture.luma)
-        for reference, picture in zip(
-            references, encoders.through(references, encoder, level), strict=True
-        )
-    ]
-    assert np.mean(np.abs(errors)) < 2
+    rng = np.random.default_rng(0)
+    filmed = [material.noisy(SOURCE[n : n + 256, 2 * n : 2 * n + 320], 2, rng) for n in range(8)]
+    references = [mark_luma(frame, "key") for frame in filmed]
+    pictures = encoders.through(references, encoder, level)
+    truths = [true_psnr(r, picture.luma) for r, picture in zip(references, pictures, strict=True)]
+    measured = [estimate(picture, KEYED) for picture in pictures]
+    psnr, low, high = np.array([(m.psnr_db, m.psnr_low_db, m.psnr_high_db) for m in measured]).T
+    assert np.abs(psnr - truths).mean() < 2.5
+    assert np.mean((low < truths) & (truths < high)) >= 0.75
 
 
 def test_a_faded_mark_is_unknown_and_the_picture_gives_a_wide_estimate():

@@ -1,0 +1,42 @@
+"""Where `measure --maps` writes each frame's pictures of the damage."""
+
+import re
+from pathlib import Path
+
+from common.errors import MediaError, SettingsError
+from common.picture import Picture
+from receiver.maps import damage_maps
+from receiver.measurement import Measurement
+
+_LONGEST_STEM_BYTES = 200
+
+
+class MapFolder:
+    def __init__(self, path: Path) -> None:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SettingsError(f"cannot make the folder {path}: {error.strerror}") from None
+        self._path = path
+        self._taken: set[str] = set()
+        self._stem = ""
+
+    def name_for(self, source: str, frame: int | None) -> str:
+        """A name that no other frame has. Call it in the frames' order; a picture has no number."""
+        if not frame:
+            stem = re.sub(r"[^\w.-]+", "_", Path(source).stem).lstrip(".-") or "input"
+            stem = stem.encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+            self._stem, copies = stem, 1
+            while self._stem.casefold() in self._taken:
+                copies += 1
+                self._stem = f"{stem}-{copies}"
+            self._taken.add(self._stem.casefold())
+        return self._stem if frame is None else f"{self._stem}.{frame:06d}"
+
+    def write(self, name: str, picture: Picture, measurement: Measurement) -> None:
+        for kind, image in damage_maps(picture, measurement.watson_distance).items():
+            path = self._path / f"{name}.{kind}.png"
+            try:
+                image.save(path, compress_level=1)
+            except OSError as error:
+                raise MediaError(f"cannot write {path}: {error.strerror}") from None
