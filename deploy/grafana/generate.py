@@ -1,4 +1,4 @@
-"""Writes markwatch.json, the Grafana dashboard: `python deploy/grafana/generate.py`."""
+"""Writes the Grafana dashboards: `python deploy/grafana/generate.py`."""
 
 from pathlib import Path
 
@@ -23,15 +23,28 @@ from grafana_foundation_sdk.models.dashboard import (
     VariableRefresh,
 )
 
-OUTPUT = Path(__file__).with_name("markwatch.json")
+FOLDER = Path(__file__).with_name("dashboards")
 
 _SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
-_CHOSEN = '{stream=~"$stream"}'
+_MANY = '{stream=~"$stream", instance=~"$instance"}'
+_ONE = '{stream="$stream", instance=~"$instance"}'
+_STREAM = "{{stream}}"
+_TO_STREAM = dashboard.DashboardLink("This stream").url(
+    "/d/markwatch-stream?var-stream=${__field.labels.stream:percentencode}"
+    "&${datasource:queryparam}&${__url_time_range}",
+)
+
+_PLAIN = [Threshold(None, "blue")]
+_MOS_COLOURS = [Threshold(None, "red"), Threshold(2.5, "orange"), Threshold(3.5, "green")]
+_ZERO_IS_GOOD = [Threshold(None, "green"), Threshold(1, "red")]
+_ONE_IS_GOOD = [Threshold(None, "red"), Threshold(1, "green")]
+
+_Panel = stat.Panel | timeseries.Panel
 
 
-def _tiles(title: str, expression: str, steps: list[Threshold]) -> stat.Panel:
+def _tiles(title: str, expression: str, legend: str, steps: list[Threshold]) -> stat.Panel:
     # An instant query, so that a stream that has stopped does not keep its last figure.
-    query = prometheus.Dataquery().ref_id("A").expr(expression).legend_format("{{stream}}")
+    query = prometheus.Dataquery().ref_id("A").expr(expression).legend_format(legend)
     return (
         stat.Panel()
         .title(title)
@@ -42,12 +55,18 @@ def _tiles(title: str, expression: str, steps: list[Threshold]) -> stat.Panel:
         .color_mode(BigValueColorMode.BACKGROUND)
         .graph_mode(BigValueGraphMode.NONE)
         .text_mode(BigValueTextMode.VALUE_AND_NAME)
-        .span(12)
+        .no_value("unknown")
+        .span(6)
         .height(5)
     )
 
 
+def _words(zero: str, one: str) -> ValueMap:
+    return ValueMap(options={"0": ValueMappingResult(text=zero), "1": ValueMappingResult(text=one)})
+
+
 def _graph(title: str, unit: str, description: str, queries: dict[str, str]) -> timeseries.Panel:
+    """`queries` maps each line's legend to its expression."""
     legend = VizLegendOptions().display_mode(LegendDisplayMode.LIST).show_legend(True)
     panel = (
         timeseries.Panel()
@@ -59,84 +78,194 @@ def _graph(title: str, unit: str, description: str, queries: dict[str, str]) -> 
         .span(12)
         .height(8)
     )
-    for ref_id, (suffix, expression) in zip("ABCDEF", queries.items(), strict=False):
-        name = f"{{{{stream}}}} {suffix}".strip()
+    for ref_id, (name, expression) in zip("ABCDEF", queries.items(), strict=False):
         panel.with_target(
             prometheus.Dataquery().ref_id(ref_id).expr(expression).legend_format(name)
         )
     return panel
 
 
-def _rates(*counters: str) -> dict[str, str]:
+def _rate(counter: str, chosen: str) -> str:
+    return f"rate(markwatch_{counter}_total{chosen}[$__rate_interval])"
+
+
+def _frame_rates(*kinds: str) -> dict[str, str]:
     return {
-        name: f"sum by (stream) (rate(markwatch_frames_{name}_total{_CHOSEN}[$__rate_interval]))"
-        for name in counters
+        kind + " {{instance}}": f"sum by (instance) ({_rate(f'frames_{kind}', _ONE)})"
+        for kind in kinds
     }
 
 
-def _panels() -> list[stat.Panel | timeseries.Panel]:
-    red = Threshold(value=None, color="red")
-    words = {"0": ValueMappingResult(text="no signal"), "1": ValueMappingResult(text="up")}
-    psnr = f"markwatch_psnr_decibels{_CHOSEN}"
+def _gauges(**names: str) -> dict[str, str]:
+    """One stream's gauges by their legends, with a line for each receiver that sees it."""
+    return {
+        legend.replace("_", " ") + " {{instance}}": f"markwatch_{name}{_ONE}"
+        for legend, name in names.items()
+    }
+
+
+def _fleet_panels() -> list[_Panel]:
+    mos = f"min by (stream) (markwatch_mos{_MANY})"
+    alarms = f"markwatch_alarm_active{_MANY}"
+    drop = f"stream:markwatch_mos:mean15s{_MANY} - stream:markwatch_mos:median1h{_MANY}"
+    receivers = '{job="markwatch", instance=~"$instance"}'
     return [
-        _tiles("Signal", f"markwatch_stream_up{_CHOSEN}", [red, Threshold(1, "green")]).mappings(
-            [ValueMap(options=words)]
+        _tiles("MOS now, worst first", f"sort({mos})", _STREAM, _MOS_COLOURS)
+        .description("At the worst receiver. A stream with no signal has no tile here.")
+        .data_links([_TO_STREAM])
+        .decimals(1)
+        .span(24)
+        .height(8),
+        _tiles("Alarms", f"sort_desc(max by (stream) ({alarms}))", _STREAM, _ZERO_IS_GOOD)
+        .mappings([_words("quiet", "ALARM")])
+        .data_links([_TO_STREAM])
+        .span(18)
+        .height(6),
+        _tiles("Receivers", f"up{receivers}", "{{instance}}", _ONE_IS_GOOD)
+        .mappings([_words("DOWN", "up")])
+        .height(6),
+        _graph("MOS", "none", "From 1 to 5; 5 is best.", {_STREAM: mos}).min(1).max(5),
+        _graph(
+            "MOS against the stream's last hour",
+            "none",
+            "The 15 s mean less the hour's median. Under 0 is worse than usual.",
+            {_STREAM: f"min by (stream) ({drop})"},
         ),
-        _tiles("PSNR now", psnr, [red, Threshold(30, "orange"), Threshold(35, "green")])
-        .unit("dB")
-        .decimals(1),
         _graph(
             "PSNR",
             "dB",
-            "Higher is better. The worst frame of 30 s shows a dip between two scrapes.",
-            {"": psnr, "worst": f"markwatch_psnr_min_decibels{_CHOSEN}"},
+            "Higher is better.",
+            {_STREAM: f"min by (stream) (markwatch_psnr_decibels{_MANY})"},
         ),
+        _graph(
+            "Streams in alarm",
+            "none",
+            "By alarm.",
+            {"{{alarm}}": f"sum by (alarm) (max by (stream, alarm) ({alarms}))"},
+        ).min(0),
+        _graph(
+            "Availability over an hour",
+            "percentunit",
+            "Of the scrapes that the receiver answered.",
+            {_STREAM: f"min by (stream) (stream:markwatch_stream_up:mean1h{_MANY})"},
+        ).max(1),
+        _graph(
+            "Frames lost",
+            "percentunit",
+            "On the way to the receiver.",
+            {_STREAM: f"max by (stream) (stream:markwatch_frames_lost:ratio1m{_MANY})"},
+        ).min(0),
+        _graph(
+            "Frames skipped",
+            "percentunit",
+            "By a receiver that was too busy.",
+            {_STREAM: f"max by (stream) (stream:markwatch_frames_skipped:ratio1m{_MANY})"},
+        ).min(0),
+        _graph(
+            "Cores spent on measuring",
+            "none",
+            "A receiver skips frames as this nears its number of workers.",
+            {
+                "{{instance}}": f"sum by (instance) ({_rate('measure_cpu_seconds', _MANY)})",
+                "workers {{instance}}": f"markwatch_workers{receivers}",
+            },
+        ).min(0),
+    ]
+
+
+def _stream_panels() -> list[_Panel]:
+    at = "{{instance}}"
+    alarms = f"markwatch_alarm_active{_ONE}"
+    usual = {"last hour's median {{instance}}": f"stream:markwatch_mos:median1h{_ONE}"}
+    return [
+        _tiles("MOS now", f"markwatch_mos{_ONE}", at, _MOS_COLOURS).decimals(1),
+        _tiles("PSNR now", f"markwatch_psnr_decibels{_ONE}", at, _PLAIN).unit("dB").decimals(1),
+        _tiles("Alarms", f"max by (alarm) ({alarms})", "{{alarm}}", _ZERO_IS_GOOD)
+        .mappings([_words("quiet", "ALARM")])
+        .span(12),
+        _graph("MOS", "none", "From 1 to 5; 5 is best.", _gauges(MOS="mos") | usual).min(1).max(5),
+        _graph(
+            "PSNR",
+            "dB",
+            "The whole chain, its 90 % interval, and the worst frame of 30 s.",
+            _gauges(
+                PSNR="psnr_decibels",
+                low="psnr_low_decibels",
+                high="psnr_high_decibels",
+                worst="psnr_min_decibels",
+            ),
+        ),
+        _graph(
+            "The whole chain and its last hop",
+            "dB",
+            "A gap between them is damage before the last encoder. Only JPEGs show their last hop.",
+            _gauges(whole_chain="psnr_decibels", last_hop="last_hop_psnr_decibels"),
+        ),
+        _graph(
+            "Artifacts",
+            "none",
+            "From 0, none, to 1.",
+            {"{{artifact}} {{instance}}": f"markwatch_artifact{_ONE}"},
+        )
+        .min(0)
+        .max(1),
+        _graph("Alarms over time", "none", "1 while raised.", {"{{alarm}} {{instance}}": alarms})
+        .min(0)
+        .max(1),
+        _graph(
+            "Mark",
+            "none",
+            "1 is present and 0 is absent. A gap is unknown.",
+            _gauges(mark="mark_present"),
+        )
+        .min(0)
+        .max(1),
         _graph(
             "Watson distance",
             "none",
             "The error weighted by what the eye can see. Lower is better.",
-            {"": f"markwatch_watson_distance{_CHOSEN}"},
+            _gauges(distance="watson_distance"),
         ),
         _graph(
             "DMOS",
             "none",
             "How much worse viewers would find it than the original. 0 is best.",
-            {"": f"markwatch_dmos{_CHOSEN}"},
+            _gauges(DMOS="dmos"),
         ),
         _graph(
-            "Mark",
+            "Frames a second",
             "none",
-            "1 is present and 0 is absent. A gap is unknown.",
-            {"": f"markwatch_mark_present{_CHOSEN}"},
-        )
-        .min(0)
-        .max(1),
-        _graph("Frames a second", "none", "What arrives.", _rates("received")).min(0),
-        _graph(
-            "Frames not measured, a second",
-            "none",
-            "Lost on the way, skipped by a busy receiver, or rejected as unreadable.",
-            _rates("lost", "skipped", "rejected"),
+            "Lost on the way, skipped by a busy receiver, or rejected as unreadable. "
+            "Only digests show dropped and repeated frames.",
+            _frame_rates("received", "lost", "skipped", "rejected", "dropped", "repeated"),
         ).min(0),
         _graph(
             "Delay",
             "s",
             "From the sender's clock to the receiver's.",
-            {"": f"markwatch_delay_seconds{_CHOSEN}"},
+            _gauges(delay="delay_seconds"),
         ),
-        _graph(
-            "Dropped and repeated frames, a second",
-            "none",
-            "Found by matching each picture to its digest; 0 for a stream without digests.",
-            _rates("dropped", "repeated"),
-        ).min(0),
     ]
 
 
-def render() -> str:
+def _variable(name: str, label: str, metric: str, *, many: bool) -> dashboard.QueryVariable:
+    variable = (
+        dashboard.QueryVariable(name)
+        .label(label)
+        .datasource(_SOURCE)
+        .query(f"label_values({metric}, {name})")
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+    )
+    if many:
+        everything = VariableOption(selected=True, text="All", value="$__all")
+        variable.current(everything).multi(True).include_all(True).all_value(".+")
+    return variable
+
+
+def _render(name: str, panels: list[_Panel], *, many_streams: bool) -> str:
     board = (
-        dashboard.Dashboard("markwatch")
-        .uid("markwatch")
+        dashboard.Dashboard(f"markwatch {name}")
+        .uid(f"markwatch-{name}")
         .tags(["markwatch"])
         .refresh("5s")
         .time("now-30m", "now")
@@ -144,22 +273,22 @@ def render() -> str:
         .with_variable(
             dashboard.DatasourceVariable("datasource").label("Source").type("prometheus")
         )
-        .with_variable(
-            dashboard.QueryVariable("stream")
-            .label("Stream")
-            .datasource(_SOURCE)
-            .query("label_values(markwatch_stream_up, stream)")
-            .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
-            .current(VariableOption(selected=True, text="All", value="$__all"))
-            .multi(True)
-            .include_all(True)
-            .all_value(".+")
-        )
+        .with_variable(_variable("stream", "Stream", "markwatch_stream_up", many=many_streams))
+        .with_variable(_variable("instance", "Receiver", 'up{job="markwatch"}', many=True))
     )
-    for number, panel in enumerate(_panels(), start=1):
+    for number, panel in enumerate(panels, start=1):
         board.with_panel(panel.id(number))
     return JSONEncoder(sort_keys=True, indent=2).encode(board.build()) + "\n"
 
 
+def render() -> dict[str, str]:
+    """Each dashboard's JSON, by its file's name."""
+    return {
+        "fleet.json": _render("fleet", _fleet_panels(), many_streams=True),
+        "stream.json": _render("stream", _stream_panels(), many_streams=False),
+    }
+
+
 if __name__ == "__main__":
-    OUTPUT.write_text(render())
+    for file_name, text in render().items():
+        (FOLDER / file_name).write_text(text)

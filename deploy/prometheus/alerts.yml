@@ -1,41 +1,101 @@
 groups:
-  - name: markwatch
+  # A black or frozen picture has an alert of its own, and one cause should raise one.
+  - name: markwatch-quality
     rules:
-      # The last term stops the alert when the stream's gauge goes, which the mean would outlive.
       - alert: MarkwatchQualityLow
-        expr: avg_over_time(markwatch_psnr_decibels[15s]) < 30 and markwatch_psnr_decibels
+        expr: >-
+          stream:markwatch_mos:mean15s < 2.5
+          unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 30s
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has poor picture quality"
           description: >-
-            The PSNR of {{ $labels.stream }} at {{ $labels.instance }} is
-            {{ $value | printf "%.1f" }} dB, and has been under 30 dB for 30 s.
+            The MOS of {{ $labels.stream }} at {{ $labels.instance }} is
+            {{ $value | printf "%.1f" }}.
+          runbook: docs/runbook.md#markwatchqualitylow
 
-      # A median, so that the drop does not pull down the level that it is compared with.
       - alert: MarkwatchQualityDropped
         expr: >-
-          quantile_over_time(0.5, markwatch_psnr_decibels[1h])
-          - avg_over_time(markwatch_psnr_decibels[15s]) > 6 and markwatch_psnr_decibels
+          stream:markwatch_mos:median1h - stream:markwatch_mos:mean15s > 0.8
+          unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 1m
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} looks worse than it did"
           description: >-
-            The PSNR of {{ $labels.stream }} at {{ $labels.instance }} is
-            {{ $value | printf "%.1f" }} dB under its median of the last hour.
+            The MOS of {{ $labels.stream }} at {{ $labels.instance }} is
+            {{ $value | printf "%.1f" }} under its median of the last hour.
+          runbook: docs/runbook.md#markwatchqualitydropped
 
-      - alert: MarkwatchStreamDown
-        expr: markwatch_stream_up == 0
-        for: 15s
+      - alert: MarkwatchFramesLost
+        expr: stream:markwatch_frames_lost:ratio1m > 0.01
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is losing frames"
+          description: >-
+            {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }} do not reach {{ $labels.instance }}.
+          runbook: docs/runbook.md#markwatchframeslost
+
+  # The receiver has already waited for each alarm's hold time, so these have no `for`.
+  - name: markwatch-alarms
+    rules:
+      - alert: MarkwatchNoSignal
+        expr: markwatch_alarm_active{alarm="no_signal"} == 1
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.stream }} has stopped"
-          description: "No frame of {{ $labels.stream }} is arriving at {{ $labels.instance }}."
+          summary: "{{ $labels.stream }} has no signal"
+          description: >-
+            No frame of {{ $labels.stream }} is arriving at {{ $labels.instance }}.
+          runbook: docs/runbook.md#markwatchnosignal
 
+      - alert: MarkwatchBlack
+        expr: markwatch_alarm_active{alarm="black"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} is black"
+          description: >-
+            The picture of {{ $labels.stream }} at {{ $labels.instance }} is black.
+          runbook: docs/runbook.md#markwatchblack
+
+      - alert: MarkwatchFrozen
+        expr: markwatch_alarm_active{alarm="frozen"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} is frozen"
+          description: >-
+            The picture of {{ $labels.stream }} at {{ $labels.instance }} does not move.
+          runbook: docs/runbook.md#markwatchfrozen
+
+      - alert: MarkwatchUnderThreshold
+        expr: markwatch_alarm_active{alarm="low_quality"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is under its quality threshold"
+          description: >-
+            {{ $labels.instance }} has raised low_quality for {{ $labels.stream }}.
+          runbook: docs/runbook.md#markwatchunderthreshold
+
+      - alert: MarkwatchMarkLost
+        expr: markwatch_alarm_active{alarm="mark_lost"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} has lost its mark"
+          description: >-
+            The picture of {{ $labels.stream }} at {{ $labels.instance }} does not carry the expected mark.
+          runbook: docs/runbook.md#markwatchmarklost
+
+  - name: markwatch-receivers
+    rules:
       - alert: MarkwatchReceiverDown
         expr: up{job="markwatch"} == 0
         for: 30s
@@ -43,4 +103,51 @@ groups:
           severity: critical
         annotations:
           summary: "The receiver at {{ $labels.instance }} does not answer"
-          description: "Prometheus cannot scrape {{ $labels.instance }}, so its streams are unwatched."
+          description: >-
+            Prometheus cannot scrape {{ $labels.instance }}, so its streams are unwatched.
+          runbook: docs/runbook.md#markwatchreceiverdown
+
+      - alert: MarkwatchReceiverMissing
+        expr: absent(up{job="markwatch"})
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Prometheus knows of no receiver"
+          description: >-
+            The job markwatch has no target, so no stream is watched.
+          runbook: docs/runbook.md#markwatchreceivermissing
+
+      - alert: MarkwatchReceiverOverloaded
+        expr: stream:markwatch_frames_skipped:ratio1m > 0.5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} cannot keep up"
+          description: >-
+            It skips
+            {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }}.
+          runbook: docs/runbook.md#markwatchreceiveroverloaded
+
+      - alert: MarkwatchHistoryFailing
+        expr: markwatch_history_up == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} cannot store its history"
+          description: >-
+            Rows wait in memory, and the oldest are given up when that is full.
+          runbook: docs/runbook.md#markwatchhistoryfailing
+
+      - alert: MarkwatchReloadFailed
+        expr: markwatch_config_last_reload_successful == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} refused its configuration"
+          description: >-
+            It runs on its old settings, and would not start again with this file.
+          runbook: docs/runbook.md#markwatchreloadfailed

@@ -1,16 +1,24 @@
 # promtool test rules deploy/prometheus/alerts_test.yml
 rule_files:
+  - recording.yml
   - alerts.yml
 evaluation_interval: 5s
+group_eval_order: [markwatch-recording, markwatch-quality, markwatch-alarms, markwatch-receivers]
 
 tests:
-  - name: a lasting drop alerts and resolves, and a short dip does not alert
+  - name: a lasting drop alerts and resolves; a short dip and a black picture do not alert
     interval: 5s
     input_series:
-      - series: markwatch_psnr_decibels{stream="news", instance="a"}
-        values: 40x119 26x23 40x24
-      - series: markwatch_psnr_decibels{stream="sport", instance="a"}
-        values: 40x119 26x2 40x45
+      - series: markwatch_mos{stream="news", instance="a"}
+        values: 4.5x119 2x23 4.5x24
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="black"}
+        values: 0x168
+      - series: markwatch_mos{stream="sport", instance="a"}
+        values: 4.5x119 2x2 4.5x45
+      - series: markwatch_mos{stream="film", instance="a"}
+        values: 4.5x119 1x48
+      - series: markwatch_alarm_active{stream="film", instance="a", alarm="black"}
+        values: 0x119 1x48
     alert_rule_test:
       - {eval_time: 10m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
       - eval_time: 11m30s
@@ -19,34 +27,145 @@ tests:
           - exp_labels: {severity: critical, stream: news, instance: a}
             exp_annotations:
               summary: news has poor picture quality
-              description: The PSNR of news at a is 26.0 dB, and has been under 30 dB for 30 s.
+              description: The MOS of news at a is 2.0.
+              runbook: docs/runbook.md#markwatchqualitylow
       - eval_time: 11m30s
         alertname: MarkwatchQualityDropped
         exp_alerts:
           - exp_labels: {severity: warning, stream: news, instance: a}
             exp_annotations:
               summary: news looks worse than it did
-              description: The PSNR of news at a is 14.0 dB under its median of the last hour.
+              description: The MOS of news at a is 2.5 under its median of the last hour.
+              runbook: docs/runbook.md#markwatchqualitydropped
       - {eval_time: 12m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
       - {eval_time: 12m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
 
-  - name: a poor stream that stops is down and no longer poor
+  - name: a drop is judged against the stream's own level
     interval: 5s
     input_series:
-      - series: markwatch_psnr_decibels{stream="news", instance="a"}
-        values: 26x11 stale
-      - series: markwatch_stream_up{stream="news", instance="a"}
-        values: 1x11 0x12
+      - series: markwatch_mos{stream="news", instance="a"}
+        values: 4.5x119 3.25x24
+      - series: markwatch_mos{stream="archive", instance="a"}
+        values: 3.25x144
     alert_rule_test:
-      - {eval_time: 55s, alertname: MarkwatchStreamDown, exp_alerts: []}
-      - {eval_time: 1m, alertname: MarkwatchQualityLow, exp_alerts: []}
-      - eval_time: 1m20s
-        alertname: MarkwatchStreamDown
+      - {eval_time: 11m30s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - eval_time: 11m30s
+        alertname: MarkwatchQualityDropped
         exp_alerts:
-          - exp_labels: {severity: critical, stream: news, instance: a}
+          - exp_labels: {severity: warning, stream: news, instance: a}
             exp_annotations:
-              summary: news has stopped
+              summary: news looks worse than it did
+              description: The MOS of news at a is 1.2 under its median of the last hour.
+              runbook: docs/runbook.md#markwatchqualitydropped
+
+  - name: a poor stream that stops has no signal and is no longer poor
+    interval: 5s
+    input_series:
+      - series: markwatch_mos{stream="news", instance="a"}
+        values: 2x11 stale
+      - series: markwatch_stream_up{stream="news", instance="a"}
+        values: 1x11 0x11
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="no_signal"}
+        values: 0x11 1x11
+    alert_rule_test:
+      - {eval_time: 55s, alertname: MarkwatchNoSignal, exp_alerts: []}
+      - {eval_time: 1m, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - eval_time: 1m
+        alertname: MarkwatchNoSignal
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: no_signal}
+            exp_annotations:
+              summary: news has no signal
               description: No frame of news is arriving at a.
+              runbook: docs/runbook.md#markwatchnosignal
+    promql_expr_test:
+      - expr: round(100 * stream:markwatch_stream_up:mean1h)
+        eval_time: 1m55s
+        exp_samples:
+          - {labels: '{stream="news", instance="a"}', value: 50}
+
+  - name: each other alarm has an alert of its own
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="black"}
+        values: 1 0 0 0 0
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="frozen"}
+        values: 0 1 0 0 0
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="low_quality"}
+        values: 0 0 1 0 0
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="mark_lost"}
+        values: 0 0 0 1 0
+    alert_rule_test:
+      - eval_time: 0s
+        alertname: MarkwatchBlack
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: black}
+            exp_annotations:
+              summary: news is black
+              description: The picture of news at a is black.
+              runbook: docs/runbook.md#markwatchblack
+      - eval_time: 5s
+        alertname: MarkwatchFrozen
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: frozen}
+            exp_annotations:
+              summary: news is frozen
+              description: The picture of news at a does not move.
+              runbook: docs/runbook.md#markwatchfrozen
+      - eval_time: 10s
+        alertname: MarkwatchUnderThreshold
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a, alarm: low_quality}
+            exp_annotations:
+              summary: news is under its quality threshold
+              description: a has raised low_quality for news.
+              runbook: docs/runbook.md#markwatchunderthreshold
+      - eval_time: 15s
+        alertname: MarkwatchMarkLost
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a, alarm: mark_lost}
+            exp_annotations:
+              summary: news has lost its mark
+              description: The picture of news at a does not carry the expected mark.
+              runbook: docs/runbook.md#markwatchmarklost
+      - {eval_time: 20s, alertname: MarkwatchBlack, exp_alerts: []}
+      - {eval_time: 20s, alertname: MarkwatchFrozen, exp_alerts: []}
+      - {eval_time: 20s, alertname: MarkwatchUnderThreshold, exp_alerts: []}
+      - {eval_time: 20s, alertname: MarkwatchMarkLost, exp_alerts: []}
+
+  - name: lost and skipped frames alert, and a stream with no frames does not
+    interval: 5s
+    input_series:
+      - series: markwatch_frames_received_total{stream="news", instance="a"}
+        values: 0+90x80
+      - series: markwatch_frames_lost_total{stream="news", instance="a"}
+        values: 0+10x80
+      - series: markwatch_frames_skipped_total{stream="news", instance="a"}
+        values: 0+72x80
+      - series: markwatch_frames_received_total{stream="idle", instance="a"}
+        values: 0x80
+      - series: markwatch_frames_lost_total{stream="idle", instance="a"}
+        values: 0x80
+      - series: markwatch_frames_skipped_total{stream="idle", instance="a"}
+        values: 0x80
+    alert_rule_test:
+      - {eval_time: 1m, alertname: MarkwatchFramesLost, exp_alerts: []}
+      - eval_time: 6m
+        alertname: MarkwatchFramesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a}
+            exp_annotations:
+              summary: news is losing frames
+              description: 10% of the frames of news do not reach a.
+              runbook: docs/runbook.md#markwatchframeslost
+      - eval_time: 6m
+        alertname: MarkwatchReceiverOverloaded
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a}
+            exp_annotations:
+              summary: The receiver at a cannot keep up
+              description: It skips 80% of the frames of news.
+              runbook: docs/runbook.md#markwatchreceiveroverloaded
 
   - name: a receiver that does not answer alerts
     interval: 5s
@@ -56,6 +175,7 @@ tests:
       - series: up{job="other", instance="b"}
         values: 0x18
     alert_rule_test:
+      - {eval_time: 40s, alertname: MarkwatchReceiverDown, exp_alerts: []}
       - eval_time: 1m10s
         alertname: MarkwatchReceiverDown
         exp_alerts:
@@ -63,3 +183,47 @@ tests:
             exp_annotations:
               summary: The receiver at a does not answer
               description: Prometheus cannot scrape a, so its streams are unwatched.
+              runbook: docs/runbook.md#markwatchreceiverdown
+      - {eval_time: 1m10s, alertname: MarkwatchReceiverMissing, exp_alerts: []}
+
+  - name: a Prometheus with no receiver to scrape alerts
+    interval: 5s
+    input_series:
+      - series: up{job="other", instance="b"}
+        values: 1x18
+    alert_rule_test:
+      - eval_time: 1m10s
+        alertname: MarkwatchReceiverMissing
+        exp_alerts:
+          - exp_labels: {severity: critical, job: markwatch}
+            exp_annotations:
+              summary: Prometheus knows of no receiver
+              description: The job markwatch has no target, so no stream is watched.
+              runbook: docs/runbook.md#markwatchreceivermissing
+
+  - name: a receiver's own troubles alert once they last
+    interval: 5s
+    input_series:
+      - series: markwatch_history_up{instance="a"}
+        values: 1 0x30
+      - series: markwatch_config_last_reload_successful{instance="a"}
+        values: 1 0x30
+    alert_rule_test:
+      - {eval_time: 30s, alertname: MarkwatchHistoryFailing, exp_alerts: []}
+      - {eval_time: 30s, alertname: MarkwatchReloadFailed, exp_alerts: []}
+      - eval_time: 2m10s
+        alertname: MarkwatchHistoryFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: The receiver at a cannot store its history
+              description: Rows wait in memory, and the oldest are given up when that is full.
+              runbook: docs/runbook.md#markwatchhistoryfailing
+      - eval_time: 2m10s
+        alertname: MarkwatchReloadFailed
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: The receiver at a refused its configuration
+              description: It runs on its old settings, and would not start again with this file.
+              runbook: docs/runbook.md#markwatchreloadfailed

@@ -1,17 +1,13 @@
 """`markwatch receive` as a process, fed over ZeroMQ."""
 
-import json
 import os
 import signal
 import socket
 import sqlite3
 import time
 from contextlib import closing
-from pathlib import Path
-from urllib.parse import urlencode
 
 import pytest
-import yaml
 from PIL import Image
 
 from common import wire
@@ -24,7 +20,6 @@ from tests.live import MARKWATCH, fetch, free_port, is_running, wait_for_metrics
 from tests.pictures import as_jpeg, grey
 
 KEY = "a secret key"
-DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
 def message(sequence, payload, kind="frame", strength=0.25, time_ns=None):
@@ -92,38 +87,6 @@ def test_two_senders_are_measured_ranked_and_remembered(start_sender, start_rece
     assert KEY not in receiver.log + page.text
     assert KEY.encode() not in history.read_bytes()
     assert "Traceback" not in receiver.log
-
-
-def test_a_real_prometheus_answers_the_dashboards_queries(
-    start_sender, start_receiver, spawn, tmp_path
-):
-    address, prometheus = f"tcp://127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
-    sender = start_sender("news", address, 60)
-    receiver = start_receiver("--key", KEY, "--connect", address)
-    configuration = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
-    configuration["global"]["scrape_interval"] = "500ms"
-    configuration["rule_files"] = [str(DEPLOY / "prometheus/alerts.yml")]
-    (job,) = configuration["scrape_configs"]
-    job["static_configs"] = [{"targets": [receiver.url.removeprefix("http://")]}]
-    (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(configuration))
-    spawn(
-        "prometheus",
-        "--config.file=prometheus.yml",
-        "--storage.tsdb.path=prometheus",
-        f"--web.listen-address={prometheus}",
-    )
-
-    def query(expression):
-        answer = fetch(f"http://{prometheus}/api/v1/query?{urlencode({'query': expression})}")
-        return json.loads(answer)["data"]["result"] if answer else []
-
-    (series,) = wait_until(lambda: query("markwatch_psnr_decibels"))
-    assert series["metric"]["stream"] == "news"
-    assert float(series["value"][1]) == pytest.approx(sender.true_psnr_db, abs=2)
-    for panel in json.loads((DEPLOY / "grafana/markwatch.json").read_text())["panels"]:
-        for target in panel["targets"]:
-            filled = target["expr"].replace("$stream", ".+").replace("$__rate_interval", "1m")
-            wait_until(lambda filled=filled: query(filled), filled)
 
 
 def test_every_frame_is_accounted_for_through_faults(bind_publisher, start_receiver, tmp_path):

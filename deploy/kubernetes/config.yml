@@ -1,0 +1,21 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: markwatch
+data:
+  receiver.toml: |
+    listen = "0.0.0.0:8464"
+    log_format = "json"
+    # One name for all shards, so that a stream keeps its history when it moves between them.
+    probe = "cluster"
+    # As many as the pod requests cores. The default would count the node's.
+    workers = 2
+
+    [streams.news]
+    connect = "tcp://news-sender:5464"
+
+    [streams.sport]
+    connect = "tcp://sport-sender:5464"
+
+    [streams.film]
+    connect = "tcp://film-sender:5464"
