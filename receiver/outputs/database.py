@@ -41,7 +41,11 @@ def open_engine(location: str, *, read_only: bool = False) -> sa.Engine:
         raise SettingsError(f'the history takes sqlite and postgresql URLs, not "{url.drivername}"')
     try:
         engine = sa.create_engine(
-            url, connect_args=options, pool_pre_ping=True, json_deserializer=msgspec.json.decode
+            url,
+            connect_args=options,
+            pool_pre_ping=True,
+            json_serializer=lambda value: msgspec.json.encode(value, enc_hook=float).decode(),
+            json_deserializer=msgspec.json.decode,
         )
     except ImportError:
         raise SettingsError('PostgreSQL needs: pip install "markwatch[postgres]"') from None

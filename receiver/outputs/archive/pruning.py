@@ -15,7 +15,7 @@ from receiver.outputs.schema import (
 from receiver.retention import Retention
 
 _DAY = 86_400
-_BATCH_STEPS = 120
+_BATCH_STEPS = 300
 _BATCH_INCIDENTS = 200
 
 

@@ -49,20 +49,23 @@ class Selection:
         return sa.and_(sa.true(), *(column.in_(names) for column, names in named if names))
 
 
-def plan(connection: sa.Connection, start: int, end: int, max_steps: int) -> Span:
+def plan(
+    connection: sa.Connection, start: int, end: int, max_steps: int, finest: int = SECOND
+) -> Span:
     """The span, widened to whole minutes or hours where the finer rows are gone."""
     kept_from = horizons(connection)
-    finest = SECOND
     for fine, coarse in ((SECOND, MINUTE), (MINUTE, HOUR)):
         if fine in kept_from and start < kept_from[fine]:
-            finest, start = coarse, _floor(start, coarse)
+            finest, start = max(finest, coarse), _floor(start, coarse)
             end = _ceil(end, coarse) if end < kept_from[fine] else end
     least = max(finest, -((start - end) // max(max_steps - 1, 1)))
     return Span(start, end, next((s for s in _STEPS if s >= least), _ceil(least, _DAY)))
 
 
-def add_up(connection: sa.Connection, span: Span, chosen: Selection) -> dict[Source, Steps]:
-    """The connection must be a `snapshot`."""
+def add_up(
+    connection: sa.Connection, span: Span, chosen: Selection, figures: Sequence[str] | None = None
+) -> dict[Source, Steps]:
+    """The connection must be a `snapshot`. Naming the `figures` that are needed saves time."""
     found: defaultdict[Source, defaultdict[int, Tally]] = defaultdict(lambda: defaultdict(Tally))
 
     def read(table: sa.Table, start: int, end: int, *more: sa.ColumnElement[bool]) -> None:
@@ -70,8 +73,11 @@ def add_up(connection: sa.Connection, span: Span, chosen: Selection) -> dict[Sou
         time = table.c.unix_second
         query = table.select().where(time >= start, time < end, chosen.of(table), *more)
         names = table.c.keys()
+        by_name = "figures" if table is STREAM_SECONDS else "sums"
         for values in connection.execute(query.execution_options(yield_per=2000)):
             row = dict(zip(names, values, strict=True))
+            if figures is not None and (stored := row[by_name]):
+                row[by_name] = {name: stored[name] for name in figures if name in stored}
             add(found[row["stream"], row["probe"]][_floor(row["unix_second"], span.step)], row)
 
     resolutions = [r for r in (HOUR, MINUTE, SECOND) if span.step % r == 0]

@@ -15,8 +15,11 @@ from receiver.outputs.archive.spans import Selection, Source, Span, Steps, add_u
 from receiver.outputs.archive.tally import Tally
 from receiver.outputs.report.hops import compare
 from receiver.outputs.report.model import Hop, Line, Report
+from receiver.outputs.schema import HOUR, MINUTE, SECOND
 
 _MAX_STEPS = 300
+_MAX_ROWS = 40_000
+_FIGURES = ("mos", "psnr_db", "last_hop_psnr_db")
 _PERCENTS = (1, 5, 50, 95)
 
 
@@ -30,12 +33,15 @@ def build_report(
     max_pictures: int = 0,
 ) -> Report:
     """The probes of `chosen` are in the chain's order. Without any, the best comes first."""
-    span = plan(connection, start, end, _MAX_STEPS)
     # A stream whose receiver was dead throughout must show as unknown, not be left out.
     known = sources(connection, chosen)
     _check_names(connection, chosen, known)
+    # Many streams get longer steps. That coarsens the plots, and leaves the totals exact.
+    seconds_of_all = len(known) * (end - start)
+    finest = next((r for r in (SECOND, MINUTE) if seconds_of_all / r <= _MAX_ROWS), HOUR)
+    span = plan(connection, start, end, _MAX_STEPS, finest)
     steps: dict[Source, Steps] = {source: {} for source in known}
-    steps |= add_up(connection, span, chosen)
+    steps |= add_up(connection, span, chosen, _FIGURES)
     found = incidents.find(connection, chosen, start=span.start, end=span.end, now=now)
     seconds = {incident.id: seconds_within(incident, span, now) for incident in found}
     lengths: defaultdict[Source, list[float]] = defaultdict(list)
