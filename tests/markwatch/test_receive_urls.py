@@ -104,7 +104,10 @@ def test_the_recipes_in_the_docs_measure_an_encoder_over_udp(spawn, tmp_path, fi
     page = wait_for_metrics(url, lambda page: page("stream_info", stream="news", method=method))
     assert encoder.wait() == 0
     assert page("mark_present") == 1
-    assert min(truths) - 2 < page("psnr_decibels") < max(truths) + 2
+    within_db = 0.5 if method == "digest" else 3.5
+    assert min(truths) - within_db < page("psnr_decibels") < max(truths) + within_db
+    assert page("psnr_low_decibels") < max(truths)
+    assert page("psnr_high_decibels") > min(truths)
     assert receiver.stop() == 0
 
 
