@@ -1,20 +1,35 @@
-"""Times the sender and the receiver on a 1080p frame, beside a plain JPEG decode."""
+"""Times markwatch beside Debian's ffmpeg on the same frames. Run it on an idle machine."""
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the `markwatch` command does
 
-from common.video import read_video
-from evaluation import command
-from evaluation.benchmark.stages import stage_rows
+import tempfile
+from pathlib import Path
 
-CLIP = "VID_1920x1080_cabac_temporal_direct.264"
+from evaluation import command
+from evaluation.benchmark import files, live, stages
+from evaluation.benchmark.clips import Clips
+
+_PARTS = {
+    "ffmpeg": files.against_ffmpeg,
+    "stages": stages.by_stage,
+    "memory": files.memory,
+    "start-up": files.start_up,
+    "sizes": files.by_size,
+    "live": live.real_time,
+    "streams": live.many_streams,
+}
 
 
 def main() -> None:
-    data = command.parser(__doc__).parse_args().data
-    source = next(read_video(data / "video" / CLIP))
-    command.print_table(["step", "ms", "against the peer"], stage_rows(source))
+    parser = command.parser(__doc__)
+    parser.add_argument("--only", choices=_PARTS, nargs="+", default=list(_PARTS))
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="markwatch-benchmark-") as folder:
+        clips = Clips(arguments.data, Path(folder))
+        for part in arguments.only:
+            _PARTS[part](clips)
 
 
 main()
