@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from common.allocator import reuse_freed_memory
 from common.errors import MarkwatchError, SettingsError
 from markwatch.commands.messages import log_to_stderr, say
 
@@ -34,6 +35,7 @@ def main() -> None:
     # Frames are spread over the cores; a BLAS pool under each would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    reuse_freed_memory()
     # Pillow warns of odd metadata and of sizes below our own limit. Neither harms a measurement.
     warnings.filterwarnings("ignore", module=r"PIL\.")
     log_to_stderr()

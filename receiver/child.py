@@ -16,6 +16,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from common.allocator import reuse_freed_memory
+
 _PR_SET_PDEATHSIG = 1
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
 
@@ -119,6 +121,7 @@ def _spawn() -> tuple[subprocess.Popen[bytes], Channel]:
 
 def main(descriptor: int) -> None:
     """Where a child starts."""
+    reuse_freed_memory()
     # A service manager signals the whole group, and that must not read as a crash.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
