@@ -14,6 +14,7 @@ from common.digest import make_digest, sketch_of
 from common.terms import DEFAULT_STRENGTH
 from common.watson import watson_distance
 from evaluation import calibration, command, material, plots, trials
+from evaluation.sampling import every_block
 from evaluation.scenes import scenes
 from receiver.estimators.chain import Chain, hints
 from receiver.estimators.evidence import Evidence
@@ -31,6 +32,7 @@ class Result:
     psnr_db: float
     watson_distance: float
     measured: Measurement
+    from_every_block: Measurement
     with_digest: Measurement
     with_wrong_key: Measurement
     without_mark_db: float
@@ -45,6 +47,8 @@ def results(job: trials.Job) -> list[Result]:
             matcher.add(make_digest(reference, trials.KEY, sequence=number, time_ns=0))
         for reference, picture, received in run.frames():
             measured = estimate(picture, Settings(trials.KEY, job.strength))
+            with every_block():
+                unsampled = estimate(picture, Settings(trials.KEY, job.strength))
             steps = luma_steps(picture)
             chain = Chain(Evidence(picture.luma, None), job.strength, hints(steps, picture.coding))
             found.append(
@@ -53,6 +57,7 @@ def results(job: trials.Job) -> list[Result]:
                     material.true_psnr(reference, received),
                     watson_distance(block_dct(reference), block_dct(received)),
                     measured,
+                    unsampled,
                     matcher.join(measured, sketch_of(picture.luma, trials.KEY)),
                     estimate(picture, Settings("another key", job.strength)),
                     min(float(chain.without_mark()[0].psnr_db), 60),
@@ -95,6 +100,7 @@ def _accuracy(row: str, found: list[Result]) -> list[str]:
         row,
         str(len(found)),
         f"{mean_error(blind):.2f}",
+        f"{mean_error([(r.psnr_db, r.from_every_block) for r in found]):.2f}",
         f"{np.mean([abs(r.without_mark_db - r.psnr_db) for r in found]):.2f}",
         holds,
         f"{width:.1f}",
@@ -122,7 +128,15 @@ def main() -> None:
     rows = by_row(arguments.data, DEFAULT_STRENGTH)
     command.print_table(
         [
-            *("chain", "frames", "error, dB", "without the mark", "interval holds", "width, dB"),
+            *(
+                "chain",
+                "frames",
+                "error, dB",
+                "from every block",
+                "without the mark",
+                "interval holds",
+                "width, dB",
+            ),
             *("Watson error", "with digests, dB", "their interval holds"),
         ],
         [_accuracy(row, found) for row, found in rows.items()],

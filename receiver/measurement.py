@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
-ScoreValue: TypeAlias = float | str | Mapping[str, float] | None
+ScoreValue: TypeAlias = float | str | dict[str, float] | None
 
 UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""
@@ -65,6 +65,6 @@ class Measurement:
 
 
 def rounded(value: object) -> object:
-    if isinstance(value, Mapping):
+    if isinstance(value, dict):
         return {name: rounded(part) for name, part in value.items()}
     return round(value, _DECIMALS) if isinstance(value, float) else value

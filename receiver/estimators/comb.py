@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
+from common.compiled import kernel
 from receiver.estimators.tally import CELL_SIZES
 
 _STEPS = np.arange(2, 256)
@@ -20,6 +21,8 @@ _TEETH = (np.cos(2 * np.pi * _sizes / _STEPS) * _WINDOW).astype(np.float32)
 _FIRST_IN_WINDOW = _WINDOW.argmax(axis=0)
 # Half a step fits as well as the step itself. This tilt prefers the largest that fits.
 _TILT = (_STEPS**0.3).astype(np.float32)
+# Chance alone gives a match of about √(counted / 2); a real comb gives most of `counted`.
+_BEYOND_CHANCE, _LEAST_SHARPNESS = 2.2, 0.15
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,15 @@ class Comb:
 
 def find_comb(counts: Floats) -> Comb:
     """The comb in a tally's counts."""
+    return Comb(*_best_teeth(counts, _TEETH))
+
+
+def find_comb_plainly(counts: Floats) -> Comb:
+    """The NumPy twin of `find_comb`."""
     counts = counts[:, :_CELLS]
     match = counts @ _TEETH
     counted = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1][:, _FIRST_IN_WINDOW]
-    # Chance alone gives a match of about √(counted / 2); a real comb gives most of `counted`.
-    convincing = match > 2.2 * np.sqrt(counted) + 0.15 * counted
+    convincing = match > _BEYOND_CHANCE * np.sqrt(counted) + _LEAST_SHARPNESS * counted
     best = np.argmax(match * convincing * _TILT, axis=1)
     chosen = np.arange(64), best
     found = convincing[chosen]
@@ -44,3 +51,30 @@ def find_comb(counts: Floats) -> Comb:
         steps=np.where(found, _STEPS[best], 0.0),
         sharpness=np.where(found, match[chosen] / np.maximum(counted[chosen], 1), 0.0),
     )
+
+
+@kernel
+def _best_teeth(counts: Floats, teeth: Floats) -> tuple[Floats, Floats]:
+    """Most cells are empty, and passing over them is faster than a matrix product."""
+    steps, sharpness = np.zeros(64), np.zeros(64)
+    match, beyond = np.empty(len(_STEPS), np.float32), np.zeros(_CELLS + 1)
+    for k in range(64):
+        match[:] = 0
+        for cell in range(_CELLS - 1, -1, -1):
+            count = counts[k, cell]
+            beyond[cell] = beyond[cell + 1] + count
+            if count:
+                tooth = teeth[cell]
+                for i in range(len(match)):
+                    match[i] += count * tooth[i]
+        best = 0.0
+        for i in range(len(match)):
+            if match[i] * _TILT[i] > best:
+                counted = beyond[_FIRST_IN_WINDOW[i]]
+                if match[i] > _BEYOND_CHANCE * np.sqrt(counted) + _LEAST_SHARPNESS * counted:
+                    best, steps[k], sharpness[k] = (
+                        match[i] * _TILT[i],
+                        _STEPS[i],
+                        match[i] / counted,
+                    )
+    return steps, sharpness

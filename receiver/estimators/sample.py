@@ -15,8 +15,8 @@ from common.compiled import kernel, read_only
 from common.dct import BLOCK_BASIS, block_view
 from receiver.estimators.tally import Tally
 
-MIN_BLOCKS = 768
-BLOCK_SHARE = 1 / 20
+MIN_BLOCKS = 512
+BLOCK_SHARE = 1 / 32
 
 SURROUNDINGS = 15
 """How many numbers describe a block beside its coefficients."""

@@ -8,7 +8,7 @@ Every z below is a sum of terms whose weights do not depend on the bits, divided
 deviation. With bits that the picture never carried, each term has a random sign.
 """
 
-from dataclasses import replace
+from copy import copy
 from functools import cache, lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from common.arrays import Floats
 from common.compiled import kernel
 from common.terms import MAX_STRENGTH, MIN_STRENGTH
 from common.watson import SENSITIVITY
+from receiver.estimators.leaning import quantized_z
 from receiver.estimators.tally import CELL_SIZES, Tally
 
 # Frequencies with about the same T have about the same ladder, so they are counted together, with
@@ -28,7 +29,8 @@ _BAND_UNITS = np.array([SENSITIVITY[1:][_BAND_OF[1:] == band].mean() for band in
 _SIZES = 2 ** np.arange(-5, 10, 1 / 96)
 _nearest = np.rint(np.log2(CELL_SIZES / SENSITIVITY[:, None] / _SIZES[0]) * 96)
 _PLACES = (_BAND_OF[:, None] * len(_SIZES) + np.maximum(_nearest, 0)).astype(np.uint32).ravel()
-_LARGE = (CELL_SIZES / SENSITIVITY[:, None] > 2.5).astype(np.float32)
+_LARGE_SIZE = 2.5
+_LARGE = np.tile(_SIZES > _LARGE_SIZE, _BANDS).astype(np.float32)
 
 _TRIED_NOISE = np.array([0.4, 1.2, 3.0, 7.0])
 """A weighting is tried for each of these errors, in grey levels, as the real one is not known."""
@@ -51,14 +53,16 @@ class Survival:
         """`quantizers` are the tables that the picture is known, or seen, to have gone through."""
         self._tally = tally
         self._quantizers = quantizers
+        self._least_size = 0.0
         self._counts = _by_band(tally.counts.ravel(), _PLACES, _BANDS * len(_SIZES))
         self._excess = _by_band(tally.excess.ravel(), _PLACES, _BANDS * len(_SIZES))
 
     def of_large_coefficients(self) -> "Survival":
         """The part that tells one ladder from another. Near zero all ladders are alike."""
-        tally = self._tally
-        large = replace(tally, counts=tally.counts * _LARGE, excess=tally.excess * _LARGE)
-        return Survival(large, self._quantizers)
+        large = copy(self)
+        large._counts, large._excess = self._counts * _LARGE, self._excess * _LARGE
+        large._least_size = _LARGE_SIZE
+        return large
 
     def z(self, strength: float, gain: float = 1.0) -> float:
         """How many standard deviations the match with the key's bits lies above chance."""
@@ -119,7 +123,10 @@ class Survival:
     def _under_quantizers(self, strength: float, gain: float) -> list[tuple[float, float]]:
         levels = ladder.levels(strength) * gain
         counts, excess = self._tally.counts, self._tally.excess
-        return [quantized_z(counts, excess, steps, levels) for steps in self._quantizers]
+        return [
+            quantized_z(counts, excess, steps, levels, self._least_size)
+            for steps in self._quantizers
+        ]
 
 
 def _standardized(match: Floats, variance: Floats) -> Floats:
@@ -177,59 +184,3 @@ def _by_band(values: Floats, places: np.ndarray, size: int) -> Floats:
     for i in range(len(values)):
         sums[places[i]] += values[i]
     return sums
-
-
-@kernel
-def quantized_z(
-    counts: Floats, excess: Floats, steps: Floats, levels: Floats
-) -> tuple[float, float]:
-    """The match after a quantizer with known steps, which may be far coarser than the ladder;
-    and the match that is to be expected of a mark.
-
-    A bin seldom holds as much of one bit's levels as of the other's. That leaning is known from
-    the ladder, and is the bin's weight. A frequency with a step under 2 is passed over.
-    """
-    match = variance = 0.0
-    for k in range(1, 64):
-        step, unit = steps[k], SENSITIVITY[k]
-        if step < 2:
-            continue
-        level, bin_end, leaning = 1, step / 2, 0.0
-        for cell in range(counts.shape[1]):
-            if counts[k, cell] == 0:
-                continue
-            if CELL_SIZES[cell] >= bin_end:
-                bin_end = (np.floor(CELL_SIZES[cell] / step + 0.5) + 0.5) * step
-                bin_start = bin_end - step
-                while level < len(levels) - 1 and levels[level] * unit < bin_start - 0.5:
-                    level += 1
-                signed = total = 0.0
-                for rung in range(level, len(levels) - 1):
-                    value = levels[rung] * unit
-                    # Rounding the reference to 8 bits moves a level by up to half a grey level.
-                    inside = min(value - bin_start + 0.5, bin_end - value + 0.5, 1.0)
-                    if inside <= 0:
-                        break
-                    mass = inside * (levels[rung + 1] - levels[rung - 1]) / (value * value)
-                    total += mass
-                    signed += -mass if rung & 1 else mass
-                leaning = signed / total if total > 0 else 0.0
-            match += leaning * excess[k, cell]
-            variance += leaning * leaning * counts[k, cell]
-    return match / np.sqrt(max(variance, 1e-300)), np.sqrt(variance)
-
-
-def quantized_z_plainly(
-    counts: Floats, excess: Floats, steps: Floats, levels: Floats
-) -> tuple[float, float]:
-    """The NumPy twin of `quantized_z`."""
-    leanings = np.zeros(counts.shape)
-    for k in np.flatnonzero(steps[1:] >= 2) + 1:
-        values = levels[1:-1] * SENSITIVITY[k]
-        centres = np.floor(CELL_SIZES[:, None] / steps[k] + 0.5) * steps[k]
-        inside = np.clip(steps[k] / 2 + 0.5 - np.abs(values - centres), 0, 1) * (centres > 0)
-        mass = inside * (levels[2:] - levels[:-2]) / values**2
-        signed = mass @ (-1.0) ** np.arange(1, len(levels) - 1)
-        leanings[k] = signed / np.maximum(mass.sum(axis=1), 1e-300)
-    deviation = float(np.sqrt(np.sum(leanings**2 * counts)))
-    return float(np.sum(leanings * excess)) / max(deviation, 1e-150), deviation

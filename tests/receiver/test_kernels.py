@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 
 from common import ladder
 from common.digest import sketch_of, sums_plainly
+from common.jpeg import decode_jpeg
 from receiver.estimators import sample
+from receiver.estimators.comb import find_comb, find_comb_plainly
+from receiver.estimators.leaning import quantized_z, quantized_z_plainly
 from receiver.estimators.shelf import glance
-from receiver.estimators.survival import quantized_z, quantized_z_plainly
 from receiver.estimators.tally import tally, tally_plainly
-from tests.pictures import grey
+from tests.pictures import as_jpeg, grey
 
 few = settings(deadline=None, max_examples=15, derandomize=True)
 
@@ -52,8 +54,19 @@ def test_the_sample(plane):
 def test_the_match_under_a_quantizer(plane, seed, strength):
     counted = tally(plane, "key")
     steps = np.random.default_rng(seed).integers(0, 60, 64).astype(float)
-    arguments = counted.counts, counted.excess, steps, ladder.levels(strength) * 1.0
+    arguments = counted.counts, counted.excess, steps, ladder.levels(strength) * 1.0, seed % 2 * 2.5
     assert quantized_z(*arguments) == pytest.approx(quantized_z_plainly(*arguments), abs=1e-3)
+
+
+@few
+@given(st.integers(0, 99), st.integers(10, 70))
+def test_the_comb_and_that_it_is_the_jpegs_table(seed, quality):
+    picture = decode_jpeg(as_jpeg(grey(seed), quality))
+    counts = tally(picture.luma, None).counts
+    fast, plain = find_comb(counts), find_comb_plainly(counts)
+    assert (fast.steps == plain.steps).all()
+    assert fast.sharpness == pytest.approx(plain.sharpness, abs=1e-4)
+    assert fast.steps[1:3] == pytest.approx(picture.luma_steps[1:3], abs=1)
 
 
 @few
