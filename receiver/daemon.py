@@ -1,12 +1,13 @@
 """The receiver: puts inputs, workers, monitor and outputs together, and starts and stops them."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
-from common.errors import SettingsError
+from common.errors import MarkwatchError, SettingsError
 from common.reloading import without_restart
 from receiver.dispatch import Dispatcher, Observer
 from receiver.inputs.frame import Rejection
@@ -21,6 +22,7 @@ from receiver.outputs.log import AlarmLog
 from receiver.outputs.metrics import Health, build_registry
 from receiver.pool import Pool
 from receiver.settings import ReceiverSettings
+from receiver.watchdog import Watchdog
 from receiver.work import Refused, warm_up, work
 
 _FIXED_AT_START = {
@@ -30,6 +32,10 @@ _FIXED_AT_START = {
     "database_url": "the history's database",
     "retention": "the history's retention",
 }
+_JUMP_SECONDS = 2.0
+_WATCH_SECONDS = 1.0
+
+_log = logging.getLogger(__name__)
 
 
 class Receiver:
@@ -57,6 +63,7 @@ class Receiver:
         self._history: History | None = None
         self._stopping = threading.Event()
         self._clock = threading.Thread(target=self._run, name="clock", daemon=True)
+        self._watchdog = Watchdog()
         self._open = ExitStack()
         self.url = ""
         """Where its HTTP server is, once entered."""
@@ -64,11 +71,17 @@ class Receiver:
     def __enter__(self) -> Self:
         settings = self._settings
         with ExitStack() as stack:
+            stack.enter_context(self._watchdog)
             stack.callback(self._intake.stop)
             self._intake.follow(settings)
 
             api = Api(self.streams, settings.probe, self._reader)
-            app = build_app(build_registry(self.streams, self._health), self._is_ready, api)
+            app = build_app(
+                build_registry(self.streams, self._health),
+                self._is_ready,
+                api,
+                self._watchdog.trouble,
+            )
             server = HttpServer(app, *settings.listen)
             stack.callback(server.stop)
             self.url = server.url
@@ -93,6 +106,12 @@ class Receiver:
             self._close_second(int(time.time()))
             self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
 
+    def run_until(self, stop: threading.Event) -> None:
+        """Raises MarkwatchError if a thread dies: half a receiver would report false outages."""
+        while not stop.wait(_WATCH_SECONDS):
+            if death := self._watchdog.death:
+                raise MarkwatchError(f"stopping, because {death}; this is a bug in markwatch")
+
     def reload(self, read: Callable[[], ReceiverSettings]) -> list[str]:
         """Change to the settings that `read` gives, and name those that need a restart.
 
@@ -114,11 +133,16 @@ class Receiver:
         self.streams.start_listening()
         self._intake.start()
         self.ready.set()
-        second = int(time.time())
+        second, lead = int(time.time()), time.time() - time.monotonic()
         while not self._stopping.wait(1.0 - time.time() % 1.0):
-            if (now := int(time.time())) != second:
+            now, lead_before = time.time(), lead
+            lead = now - time.monotonic()
+            if abs(jump := lead - lead_before) > _JUMP_SECONDS:
+                _report_jump(jump)
+            if int(now) != second:
                 self._close_second(second)
-                second = now
+                self._watchdog.tick()
+                second = int(now)
 
     def _close_second(self, unix_second: int) -> None:
         periods = self.streams.close_periods()
@@ -135,7 +159,7 @@ class Receiver:
         return self._history.reader if self._history else None
 
     def _is_ready(self) -> bool:
-        return self.ready.is_set() and self._pool.ready > 0
+        return self.ready.is_set() and self._pool.ready > 0 and not self._watchdog.trouble()
 
     def _health(self) -> Health:
         return Health(
@@ -144,4 +168,14 @@ class Receiver:
             reconnects=self._intake.reconnects(),
             last_reload_successful=self._last_reload_successful,
             history=self._history.progress() if self._history else None,
+        )
+
+
+def _report_jump(seconds: float) -> None:
+    if seconds > 0:
+        _log.warning("the clock jumped ahead by %.0f s; the history has a gap there", seconds)
+    else:
+        _log.warning(
+            "the clock jumped back by %.0f s; seconds that come again keep their first rows",
+            -seconds,
         )

@@ -137,4 +137,4 @@ def receive(
             streams += [settings.defaults] * bool(settings.connect)
             if any(stream.marked and stream.key is None for stream in streams):
                 say("with no key the mark cannot be read, so damage before the last hop is unseen")
-            stop.wait()
+            receiver.run_until(stop)

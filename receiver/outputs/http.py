@@ -24,7 +24,16 @@ from receiver.outputs.headers import with_headers
 _STATIC = Path(__file__).with_name("static")
 
 
-def build_app(registry: CollectorRegistry, is_ready: Callable[[], bool], api: Api) -> Starlette:
+def build_app(
+    registry: CollectorRegistry,
+    is_ready: Callable[[], bool],
+    api: Api,
+    trouble: Callable[[], str | None] = lambda: None,
+) -> Starlette:
+    def healthy(_: Request) -> Response:
+        cause = trouble()
+        return PlainTextResponse(f"{cause or 'healthy'}\n", status_code=503 if cause else 200)
+
     def metrics(request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"content-type": content_type})
@@ -32,13 +41,13 @@ def build_app(registry: CollectorRegistry, is_ready: Callable[[], bool], api: Ap
     def ready(_: Request) -> Response:
         if is_ready():
             return PlainTextResponse("ready\n")
-        return PlainTextResponse("the workers are starting\n", status_code=503)
+        return PlainTextResponse(f"{trouble() or 'the workers are starting'}\n", status_code=503)
 
     app = Starlette(
         routes=[
             Route("/", lambda _: FileResponse(_STATIC / "index.html")),
             Route("/metrics", metrics),
-            Route("/-/healthy", lambda _: PlainTextResponse("healthy\n")),
+            Route("/-/healthy", healthy),
             Route("/-/ready", ready),
             Mount("/api/v1", api.app(is_ready)),
             Mount("/static", StaticFiles(directory=_STATIC)),
