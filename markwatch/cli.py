@@ -24,6 +24,7 @@ COMMANDS: list[str] = [
     "measure",
     "compare",
     "report",
+    "keygen",
 ]
 
 _FAILED = 1

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from typing import Self
 
 from common.errors import MarkwatchError, SettingsError
+from common.http_server import HttpServer
 from common.reloading import without_restart
 from receiver.dispatch import Dispatcher, Observer
 from receiver.inputs.frame import Rejection
@@ -17,7 +18,7 @@ from receiver.monitor.streams import Streams
 from receiver.outputs.api.routes import Api
 from receiver.outputs.archive.reader import HistoryReader
 from receiver.outputs.history import History
-from receiver.outputs.http import HttpServer, build_app
+from receiver.outputs.http import build_app
 from receiver.outputs.log import AlarmLog
 from receiver.outputs.metrics import Health, build_registry
 from receiver.pool import Pool
@@ -27,6 +28,7 @@ from receiver.work import Refused, warm_up, work
 
 _FIXED_AT_START = {
     "listen": "listen",
+    "http": "the token or TLS",
     "workers": "workers",
     "probe": "probe",
     "database_url": "the history's database",
@@ -82,7 +84,7 @@ class Receiver:
                 api,
                 self._watchdog.trouble,
             )
-            server = HttpServer(app, *settings.listen)
+            server = HttpServer(app, *settings.listen, settings.http)
             stack.callback(server.stop)
             self.url = server.url
 

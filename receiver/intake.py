@@ -34,7 +34,7 @@ class Intake:
             # The old inputs fall silent first, or a last frame would bring a removed stream back.
             self._subscriber.pause()
             try:
-                self._subscriber.follow(settings.topics(), settings.takes)
+                self._subscriber.follow(settings.topics(), settings.takes, settings.curves)
                 for name in self._urls.keys() - kept.keys():
                     self._urls[name].stop()
                 self._dispatcher.follow(settings)

@@ -5,6 +5,8 @@ import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from common.curve import CurveClient
+from common.http_access import HttpAccess
 from common.terms import Method
 from receiver.monitor.rules import Rules
 from receiver.retention import Retention
@@ -52,7 +54,10 @@ class ReceiverSettings:
     defaults: StreamSettings = StreamSettings()
     streams: Mapping[str, StreamSettings] = field(default_factory=dict)
     """The streams that are expected, and do not use `defaults`."""
+    curves: Mapping[str, CurveClient] = field(default_factory=dict)
+    """The keys for each ZeroMQ address that has CURVE."""
     listen: tuple[str, int] = ("127.0.0.1", 8464)
+    http: HttpAccess = field(default_factory=HttpAccess)
     database_url: str | None = field(default=None, repr=False)
     """None keeps no history."""
     retention: Retention = field(default_factory=Retention)

@@ -1,5 +1,6 @@
 """Digests on ZeroMQ, for a receiver that may get the picture by another way."""
 
+from common.curve import CurveServer
 from common.digest import Digest
 from common.wire import Header, Message, check_stream_name
 from sender.publisher import Publisher
@@ -21,10 +22,12 @@ def digest_message(stream: str, digest: Digest, strength: float) -> Message:
 class DigestPublisher:
     """Publishes digests alone. It gives a receiver that is already running a moment to join."""
 
-    def __init__(self, address: str, stream: str, strength: float) -> None:
+    def __init__(
+        self, address: str, stream: str, strength: float, curve: CurveServer | None = None
+    ) -> None:
         check_stream_name(stream)
         self._stream, self._strength = stream, strength
-        self._publisher = Publisher(address)
+        self._publisher = Publisher(address, curve)
         self._publisher.await_subscriber(_SUBSCRIBER_SECONDS)
 
     def publish(self, digest: Digest) -> None:

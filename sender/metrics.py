@@ -4,11 +4,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client import CollectorRegistry
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
+from starlette.applications import Starlette
+from starlette.responses import PlainTextResponse
+from starlette.routing import Route
 
-from common.errors import SettingsError
+from common.http_access import HttpAccess
+from common.http_server import HttpServer, metrics_route
 from sender.sending import Sender
 
 _STALE_SECONDS = 30.0
@@ -48,18 +52,16 @@ class SenderCollector(Collector):
 
 
 @contextmanager
-def serve_metrics(sender: Sender, host: str, port: int) -> Iterator[str]:
+def serve_metrics(
+    sender: Sender, host: str, port: int, access: HttpAccess | None = None
+) -> Iterator[str]:
     """Serve the sender's metrics for as long as the block lasts, and give their URL."""
     registry = CollectorRegistry()
     registry.register(SenderCollector(sender))
-    shown_host = f"[{host}]" if ":" in host else host
+    healthy = Route("/-/healthy", lambda _: PlainTextResponse("healthy\n"))
+    server = HttpServer(Starlette(routes=[metrics_route(registry), healthy]), host, port, access)
+    server.start()
     try:
-        server, thread = start_http_server(port, host, registry)
-    except OSError as error:
-        raise SettingsError(f"cannot listen on {shown_host}:{port}: {error.strerror}") from None
-    try:
-        yield f"http://{shown_host}:{server.server_port}/metrics"
+        yield f"{server.url}/metrics"
     finally:
-        server.shutdown()
-        server.server_close()
-        thread.join()
+        server.stop()

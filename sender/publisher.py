@@ -1,14 +1,18 @@
 """The ZeroMQ socket that senders and relays publish on."""
 
 import errno
+import logging
 import threading
 import time
 from typing import Self
 
 import zmq
 
+from common.curve import CurveServer, check_transport
 from common.errors import SettingsError
+from common.exposure import zeromq_warning
 from common.wire import Message, pack
+from sender.gate import Gate
 
 _QUEUED_MESSAGES = 256
 _LINGER_MS = 2000
@@ -17,6 +21,8 @@ _LARGEST_SUBSCRIPTION_BYTES = 4096
 _POLL_MS = 50
 _STRAGGLER_SECONDS = 0.25
 
+_log = logging.getLogger(__name__)
+
 
 class Publisher:
     """Binds at once. Use it from one thread at a time.
@@ -24,7 +30,9 @@ class Publisher:
     The socket is XPUB, which to a subscriber is a PUB, but which lets us hear it join.
     """
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, curve: CurveServer | None = None) -> None:
+        if curve is not None:
+            check_transport(address)
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = _QUEUED_MESSAGES
@@ -33,6 +41,7 @@ class Publisher:
         self._socket.heartbeat_timeout = 5 * _HEARTBEAT_MS
         self._socket.ipv6 = "[" in address
         self._subscribed = False
+        self._gate = None if curve is None else Gate(self._socket, curve)
         try:
             # libzmq binds to addresses and interfaces, and knows no host by name.
             self._socket.bind(address.replace("tcp://localhost:", "tcp://127.0.0.1:"))
@@ -41,6 +50,8 @@ class Publisher:
             raise SettingsError(f"cannot publish on {address}: {_cause(error)}") from None
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         """Where it is bound, with the port that the system chose for `*` or 0."""
+        if warning := zeromq_warning(self.address, curve=curve is not None):
+            _log.warning("%s", warning)
 
     def publish(self, message: Message) -> None:
         """Never blocks: a subscriber that is too far behind loses the message."""
@@ -66,6 +77,8 @@ class Publisher:
     def close(self) -> None:
         """Give the last messages a moment to get out."""
         self._socket.close(linger=_LINGER_MS)
+        if self._gate is not None:
+            self._gate.close()
         self._context.term()
 
     def __enter__(self) -> Self:

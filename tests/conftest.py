@@ -10,6 +10,7 @@ from tests.live import DEADLINE_SECONDS, MARKWATCH, Process
 def _no_settings_from_the_environment(monkeypatch):
     monkeypatch.delenv("MARKWATCH_KEY", raising=False)
     monkeypatch.delenv("MARKWATCH_DB", raising=False)
+    monkeypatch.delenv("MARKWATCH_TOKEN", raising=False)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from functools import cache
 
 from prometheus_client import CollectorRegistry
 
+from common.http_server import HttpServer
 from receiver.inputs.frame import Frame
 from receiver.measurement import Measurement
 from receiver.monitor.alarms import Sight
@@ -12,7 +13,7 @@ from receiver.monitor.streams import Streams
 from receiver.monitor.summary import Reading
 from receiver.outputs.api.routes import Api
 from receiver.outputs.history import History
-from receiver.outputs.http import HttpServer, build_app
+from receiver.outputs.http import build_app
 from tests.live import wait_until
 from tests.pictures import as_jpeg, photo
 

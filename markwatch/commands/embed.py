@@ -11,6 +11,8 @@ from common.terms import DEFAULT_STRENGTH
 from markwatch.commands.messages import counted, say
 from markwatch.commands.options import (
     SOURCE_HELP,
+    CurveAllowOption,
+    CurveSecretOption,
     KeyFileOption,
     KeyOption,
     StrengthOption,
@@ -41,20 +43,30 @@ def embed(
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", help="The stream's name, for --bind.")
     ] = None,
+    curve_secret: CurveSecretOption = None,
+    curve_allow: CurveAllowOption = None,
 ) -> None:
     """Write a marked copy of a picture, a folder or a video."""
     from common.containers import is_url
     from common.sources import open_source, source_name
+    from markwatch.configuration.access import AccessFlags, curve_server
+    from markwatch.configuration.table import Table
     from sender.digests import DigestPublisher
     from sender.files import EmbedSettings, embed_source
     from sender.outputs import check_apart
 
     if (bind is None) != (stream is None):
         raise SettingsError("--bind and --stream go together: they publish the digests")
+    curve = curve_server(
+        Table.load(None), AccessFlags(curve_secret=curve_secret, curve_allow=curve_allow)
+    )
+    if curve is not None and bind is None:
+        raise SettingsError("the CURVE keys protect --bind, which is not given")
     settings = EmbedSettings(require_key(key, key_file), strength, digest, bind is not None)
     if not output or is_url(output):
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
-    check_apart([key_file] if key_file else [], [output, digest] if digest else [output])
+    keys = [path for path in (key_file, curve_secret, curve_allow) if path]
+    check_apart(keys, [output, digest] if digest else [output])
     try:
         source = open_source(location)
     except MediaError as error:
@@ -65,7 +77,7 @@ def embed(
     with interrupt_on_sigterm(), progress_bar("Marking") as advance, ExitStack() as stack:
         digests = None
         if bind is not None and stream is not None:
-            digests = stack.enter_context(closing(DigestPublisher(bind, stream, strength)))
+            digests = stack.enter_context(closing(DigestPublisher(bind, stream, strength, curve)))
         for result in stack.enter_context(closing(results)):
             advance(source.expected_frames)
             if digests is not None and result.digest is not None:

@@ -12,6 +12,7 @@ from markwatch.commands.messages import LogFormat
 from markwatch.text_files import read_key_file
 
 KEY_VARIABLE = "MARKWATCH_KEY"
+TOKEN_VARIABLE = "MARKWATCH_TOKEN"
 SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
 
 KeyOption = Annotated[
@@ -41,6 +42,34 @@ CheckOption = Annotated[
 ]
 LogFormatOption = Annotated[
     LogFormat | None, typer.Option("--log-format", help="The log's form. By default text.")
+]
+CurveSecretOption = Annotated[
+    Path | None,
+    typer.Option("--curve-secret", metavar="FILE", help="Our own CURVE key, from keygen."),
+]
+CurveAllowOption = Annotated[
+    Path | None,
+    typer.Option("--curve-allow", metavar="FILE", help="The public keys that may subscribe."),
+]
+CurveServerOption = Annotated[
+    Path | None,
+    typer.Option("--curve-server", metavar="FILE", help="The public key of what we connect to."),
+]
+TokenFileOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--token-file",
+        metavar="FILE",
+        help=f"The token that HTTP asks for. Also read from {TOKEN_VARIABLE}.",
+    ),
+]
+TlsCertOption = Annotated[
+    Path | None,
+    typer.Option("--tls-cert", metavar="FILE", help="Serve HTTPS with this PEM certificate."),
+]
+TlsKeyOption = Annotated[
+    Path | None,
+    typer.Option("--tls-key", metavar="FILE", help="The certificate's key, if it is apart."),
 ]
 
 

@@ -9,9 +9,14 @@ from markwatch.commands.messages import LogFormat, say, show, use_log_format
 from markwatch.commands.options import (
     CheckOption,
     ConfigOption,
+    CurveSecretOption,
+    CurveServerOption,
     KeyFileOption,
     KeyOption,
     LogFormatOption,
+    TlsCertOption,
+    TlsKeyOption,
+    TokenFileOption,
 )
 from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
@@ -90,6 +95,11 @@ def receive(
             "--shard", metavar="I/N", help="Watch only part I of N of the streams; I counts from 0."
         ),
     ] = None,
+    curve_secret: CurveSecretOption = None,
+    curve_server: CurveServerOption = None,
+    token_file: TokenFileOption = None,
+    tls_cert: TlsCertOption = None,
+    tls_key: TlsKeyOption = None,
     config: ConfigOption = None,
     check: CheckOption = False,
     log_format: LogFormatOption = None,
@@ -97,6 +107,7 @@ def receive(
     """Measure live streams, raise alarms, serve the figures and keep their history."""
     use_log_format(log_format or LogFormat.TEXT)
     with stop_on_signals() as stop, Reloads(config) as reloads:
+        from markwatch.configuration.access import AccessFlags
         from markwatch.configuration.receiver import ReceiverFlags, read_receiver
         from receiver.settings import ReceiverSettings
 
@@ -114,6 +125,13 @@ def receive(
             workers=workers,
             shard=shard,
             log_format=log_format,
+            access=AccessFlags(
+                curve_secret=curve_secret,
+                curve_server=curve_server,
+                token_file=token_file,
+                tls_cert=tls_cert,
+                tls_key=tls_key,
+            ),
         )
 
         def read(*, reloading: bool = True) -> ReceiverSettings:

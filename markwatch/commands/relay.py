@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from markwatch.commands.messages import counted, say
+from markwatch.commands.options import CurveAllowOption, CurveSecretOption, CurveServerOption
 from markwatch.commands.signals import stop_on_signals
 
 
@@ -37,9 +38,14 @@ def relay(
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Make noise and drops repeatable.")
     ] = None,
+    curve_secret: CurveSecretOption = None,
+    curve_server: CurveServerOption = None,
+    curve_allow: CurveAllowOption = None,
 ) -> None:
     """Pass streams on with damage, for trials."""
     with stop_on_signals() as stop:
+        from markwatch.configuration import access
+        from markwatch.configuration.table import Table
         from markwatch.relay.hop import Relay
         from markwatch.relay.impairments import Impairments, parse_schedule
         from sender.publisher import Publisher
@@ -54,7 +60,16 @@ def relay(
             black=black,
         )
         schedule = parse_schedule(phase or [], always)
-        with Publisher(bind) as publisher, Relay(connect, publisher, schedule, seed=seed) as hop:
+        top = Table.load(None)
+        flags = access.AccessFlags(
+            curve_secret=curve_secret, curve_server=curve_server, curve_allow=curve_allow
+        )
+        upstream = access.curve_client(top, flags)
+        downstream = access.curve_server(top, flags) if curve_allow or not upstream else None
+        with (
+            Publisher(bind, downstream) as publisher,
+            Relay(connect, publisher, schedule, curve=upstream, seed=seed) as hop,
+        ):
             say(f"relaying {', '.join(connect)} to {publisher.address}")
             hop.run(stop)
         counts = hop.counts

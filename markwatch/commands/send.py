@@ -13,9 +13,14 @@ from markwatch.commands.options import (
     SOURCE_HELP,
     CheckOption,
     ConfigOption,
+    CurveAllowOption,
+    CurveSecretOption,
     KeyFileOption,
     KeyOption,
     LogFormatOption,
+    TlsCertOption,
+    TlsKeyOption,
+    TokenFileOption,
 )
 from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
@@ -58,6 +63,11 @@ def send(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the sender's metrics here.")
     ] = None,
+    curve_secret: CurveSecretOption = None,
+    curve_allow: CurveAllowOption = None,
+    token_file: TokenFileOption = None,
+    tls_cert: TlsCertOption = None,
+    tls_key: TlsKeyOption = None,
     config: ConfigOption = None,
     check: CheckOption = False,
     log_format: LogFormatOption = None,
@@ -68,8 +78,8 @@ def send(
         from common.parallel import unless_stopped
         from common.reloading import without_restart
         from common.sources import source_name
+        from markwatch.configuration.access import AccessFlags
         from markwatch.configuration.sender import FIXED_AT_START, SenderFlags, read_sender
-        from sender.metrics import serve_metrics
         from sender.playout import open_playout
         from sender.publisher import Publisher
         from sender.sending import Sender
@@ -87,6 +97,13 @@ def send(
             digest=digest,
             listen=listen,
             log_format=log_format,
+            access=AccessFlags(
+                curve_secret=curve_secret,
+                curve_allow=curve_allow,
+                token_file=token_file,
+                tls_cert=tls_cert,
+                tls_key=tls_key,
+            ),
         )
         chosen = read_sender(config, flags)
         use_log_format(chosen.log_format)
@@ -104,9 +121,13 @@ def send(
             use_log_format(chosen.log_format)
             return waiting
 
-        publisher = stack.enter_context(Publisher(chosen.bind))
+        publisher = stack.enter_context(Publisher(chosen.bind, chosen.curve))
         sender = Sender(publisher, chosen.marking)
-        url = chosen.listen and stack.enter_context(serve_metrics(sender, *chosen.listen))
+        url = None
+        if chosen.listen:
+            from sender.metrics import serve_metrics
+
+            url = stack.enter_context(serve_metrics(sender, *chosen.listen, chosen.http))
         stack.enter_context(reloads.served_by(reload))
         try:
             playout = unless_stopped(

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from common.errors import MediaError, SettingsError
+from common.http_access import HttpAccess
 from common.sources import local_path
 from markwatch.commands.messages import counted
 from markwatch.configuration.sender import SenderConfiguration
@@ -15,8 +16,10 @@ from receiver.settings import ReceiverSettings, StreamSettings
 
 def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
     history = _history(settings.database_url)
-    yield f"listen: {_address(settings.listen)}"
+    yield f"listen: {_address(settings.listen)}{_guards(settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
+    for address in settings.curves:
+        yield f"CURVE: to {address}"
     names = settings.expected_streams()
     if settings.shard.count > 1:
         every = [
@@ -44,7 +47,15 @@ def check_sender(settings: SenderConfiguration) -> Iterator[str]:
     yield ", ".join(
         [f"strength {settings.strength:g}", f"quality {settings.quality}", rate, *extras]
     )
-    yield f"listen: {_address(settings.listen) if settings.listen else 'nowhere'}"
+    if settings.curve is not None:
+        yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
+    listen = settings.listen and _address(settings.listen) + _guards(settings.http)
+    yield f"listen: {listen or 'nowhere'}"
+
+
+def _guards(access: HttpAccess) -> str:
+    guards = ["TLS"] * bool(access.certificate) + ["a token"] * bool(access.token)
+    return f", with {' and '.join(guards)}" if guards else ""
 
 
 def _history(location: str | None) -> str | None:

@@ -7,11 +7,13 @@ from typing import Annotated, Any, cast
 
 from msgspec import Meta
 
+from common.curve import CurveClient
 from common.errors import SettingsError
 from common.terms import Method, check_strength
 from common.wire import DEFAULT_ADDRESS, check_stream_name
 from markwatch.commands.messages import LogFormat
 from markwatch.commands.options import parse_listen
+from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_client, http_access
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
@@ -34,9 +36,9 @@ DATABASE_VARIABLE = "MARKWATCH_DB"
 DEFAULT_DATABASE = "markwatch.db"
 
 _SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "alarms")
-_ONLY_TOP = ("listen", "probe", "workers", "shard", "log_format")
-_TOP = (*_ONLY_TOP, "connect", *_SHARED, "history", "streams")
-_STREAM = ("input", "connect", "enabled", *_SHARED)
+_ONLY_TOP = ("listen", "probe", "workers", "shard", "log_format", "curve_secret", *HTTP_SETTINGS)
+_TOP = (*_ONLY_TOP, "connect", "curve_server", *_SHARED, "history", "streams")
+_STREAM = ("input", "connect", "curve_server", "enabled", *_SHARED)
 _HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
 _HOMES = {
     **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
@@ -64,6 +66,7 @@ class ReceiverFlags(KeyFlags):
     workers: int | None = None
     shard: str | None = None
     log_format: LogFormat | None = None
+    access: AccessFlags = field(default_factory=AccessFlags)
 
 
 def read_receiver(
@@ -95,12 +98,14 @@ def read_receiver(
         defaults=defaults,
         streams=streams,
         listen=listen if flags.listen is None else parse_listen(flags.listen),
+        http=http_access(top, flags.access),
         database_url=_database(history, flags),
         retention=history.over(usual.retention),
         probe=either(flags.probe or None, top.get("probe", str, None) or usual.probe),
         workers=either(flags.workers, top.get("workers", _Workers, usual.workers)),
         shard=shard,
     )
+    settings = replace(settings, curves=_curves(top, flags.access, settings))
     if (count := len(settings.expected_streams())) > MAX_STREAMS:
         raise top.error(f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard")
     return settings, either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT))
@@ -159,6 +164,24 @@ def _streams(
         if shard.owns(name):
             check_input(name, url)
     return streams, inputs
+
+
+def _curves(top: Table, flags: AccessFlags, settings: ReceiverSettings) -> dict[str, CurveClient]:
+    usual, streams = curve_client(top, flags), top.table("streams")
+    named = any("curve_server" in streams.table(name) for name in streams)
+    if (flags.curve_secret or "curve_secret" in top) and not (usual or named):
+        raise SettingsError("--curve-secret needs --curve-server, the sender's public key")
+    own: dict[str, CurveClient] = {}
+    for name in filter(settings.watches, streams):
+        table = streams.table(name)
+        if (curve := curve_client(top, flags, table)) is None:
+            continue
+        with table.blame("curve_server"):
+            if (address := settings.for_stream(name).connect) is None:
+                raise SettingsError("it needs connect in the same table")
+            if own.setdefault(address, curve) != curve:
+                raise SettingsError(f"another stream gives another key for {address}")
+    return (dict.fromkeys(settings.topics(), usual) if usual else {}) | own
 
 
 def _addresses(value: str | list[str]) -> tuple[str, ...]:

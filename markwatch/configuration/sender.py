@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from common.curve import CurveServer
 from common.errors import SettingsError
+from common.http_access import HttpAccess
 from common.jpeg import check_quality
 from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
 from common.wire import DEFAULT_ADDRESS, check_stream_name
 from markwatch.commands.messages import LogFormat
 from markwatch.commands.options import KEY_VARIABLE, parse_listen
+from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_server, http_access
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
@@ -23,9 +26,11 @@ from sender.sending import SenderSettings, check_fps
 _SETTINGS = (
     *("source", "stream", "bind", *KEY_SETTINGS, "strength", "quality"),
     *("fps", "loop", "digest", "listen", "log_format"),
+    *("curve_secret", "curve_allow", *HTTP_SETTINGS),
 )
 
 FIXED_AT_START = {name: name for name in ("source", "stream", "bind", "fps", "loop", "listen")}
+FIXED_AT_START |= {"curve": "the CURVE keys", "http": "the token or TLS"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,7 @@ class SenderFlags(KeyFlags):
     digest: bool | None = None
     listen: str | None = None
     log_format: LogFormat | None = None
+    access: AccessFlags = field(default_factory=AccessFlags)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +63,8 @@ class SenderConfiguration:
     digest: bool
     listen: tuple[str, int] | None
     log_format: LogFormat
+    curve: CurveServer | None
+    http: HttpAccess
 
     @property
     def marking(self) -> SenderSettings:
@@ -93,4 +101,6 @@ def read_sender(
         digest=either(flags.digest, top.get("digest", bool, False)),
         listen=listen if flags.listen is None else parse_listen(flags.listen),
         log_format=either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT)),
+        curve=curve_server(top, flags.access),
+        http=http_access(top, flags.access),
     )

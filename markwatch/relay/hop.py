@@ -11,15 +11,15 @@ from typing import Self
 import numpy as np
 import zmq
 
+from common.curve import CurveClient
 from common.errors import MediaError, SettingsError, WireError
-from common.wire import DEFAULT_ADDRESS, MAX_PAYLOAD_BYTES, Message, unpack
+from common.link import Link, new_context
+from common.wire import Message, unpack
 from markwatch.relay.damage import damage
 from markwatch.relay.impairments import Impairments
 from sender.publisher import Publisher
 
 _POLL_SECONDS = 0.1
-_HEARTBEAT_MS = 2000
-_QUEUED_MESSAGES = 256
 _MOST_HELD_BYTES = 512 << 20
 _MOST_STREAMS = 1000
 _COMPLAINT_SECONDS = 10.0
@@ -47,6 +47,7 @@ class Relay:
         publisher: Publisher,
         schedule: Callable[[float], Impairments],
         *,
+        curve: CurveClient | None = None,
         seed: int | None = None,
         on_forward: Callable[[Message], object] | None = None,
     ) -> None:
@@ -60,19 +61,32 @@ class Relay:
         self._shown: dict[str, bytes] = {}
         self._held: deque[tuple[float, Message]] = deque()
         self._held_bytes = 0
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.SUB)
-        self._connect(connect)
+        self._context = new_context()
+        self._links: list[Link] = []
+        try:
+            self._connect(connect, curve)
+        except SettingsError:
+            self.close()
+            raise
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             wait = self._held[0][0] - time.monotonic() if self._held else _POLL_SECONDS
-            if self._socket.poll(round(1000 * min(max(wait, 0), _POLL_SECONDS))):
-                self._take(self._socket.recv_multipart())
+            poller = zmq.Poller()
+            for link in self._links:
+                poller.register(link.socket, zmq.POLLIN)
+                poller.register(link.events, zmq.POLLIN)
+            ready = dict(poller.poll(round(1000 * min(max(wait, 0), _POLL_SECONDS))))
+            for link in self._links:
+                if link.socket in ready:
+                    self._take(link.receive())
+                if error := link.tend(link.events in ready):
+                    self._reject(error)
             self._forward_what_is_due()
 
     def close(self) -> None:
-        self._socket.close(linger=0)
+        while self._links:
+            self._links.pop().close()
         self._context.term()
 
     def __enter__(self) -> Self:
@@ -81,24 +95,12 @@ class Relay:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connect(self, addresses: Sequence[str]) -> None:
-        self._socket.rcvhwm = _QUEUED_MESSAGES
-        self._socket.maxmsgsize = MAX_PAYLOAD_BYTES
-        self._socket.heartbeat_ivl = _HEARTBEAT_MS
-        self._socket.heartbeat_timeout = 5 * _HEARTBEAT_MS
-        self._socket.subscribe(b"")
+    def _connect(self, addresses: Sequence[str], curve: CurveClient | None) -> None:
         for address in dict.fromkeys(addresses):
             if address.replace("://localhost:", "://127.0.0.1:") == self._publisher.address:
-                self.close()
                 raise SettingsError(f"the relay would hear itself on {address}; bind another")
-            try:
-                self._socket.ipv6 = "[" in address
-                self._socket.connect(address)
-            except zmq.ZMQError:
-                self.close()
-                raise SettingsError(
-                    f"cannot connect to {address}: it is not an address such as {DEFAULT_ADDRESS}"
-                ) from None
+            self._links.append(Link(self._context, address, curve))
+            self._links[-1].subscribe({""})
 
     def _take(self, parts: list[bytes]) -> None:
         try:
@@ -108,10 +110,13 @@ class Relay:
             else:
                 self._publisher.publish(message)
         except (WireError, MediaError) as error:
-            self.counts.rejected += 1
-            if time.monotonic() - self._complained >= _COMPLAINT_SECONDS:
-                self._complained = time.monotonic()
-                _log.warning("rejected a message: %s", error)
+            self._reject(error)
+
+    def _reject(self, error: WireError | MediaError) -> None:
+        self.counts.rejected += 1
+        if time.monotonic() - self._complained >= _COMPLAINT_SECONDS:
+            self._complained = time.monotonic()
+            _log.warning("rejected a message: %s", error)
 
     def _take_frame(self, message: Message) -> None:
         now = time.monotonic()

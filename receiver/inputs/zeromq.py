@@ -1,83 +1,19 @@
 """Frames and digests from any number of senders over ZeroMQ."""
 
 import contextlib
-import logging
 import threading
-import time
 from collections.abc import Callable, Mapping, Set
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from common import wire
-from common.errors import SettingsError, WireError
+from common.curve import CurveClient
+from common.errors import WireError
+from common.link import Link, new_context
 from receiver.inputs.frame import Frame, Rejection, Sink
 
-_HEARTBEAT_MS = 2000
-_SILENCE_MS = 10_000
 _POLL_MS = 100
-_RETRY_EXPECTED_SECONDS = 1.0
 _BATCH = 16
-
-_log = logging.getLogger(__name__)
-
-
-class _Link:
-    """One socket for each sender, so that one can be opened again without troubling the rest."""
-
-    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], address: str) -> None:
-        self.address = address
-        self.topics: Set[str] = set()
-        self.socket = context.socket(zmq.SUB)
-        self.socket.linger = 0
-        self.socket.rcvhwm = 256
-        self.socket.ipv6 = "[" in address
-        self.socket.maxmsgsize = wire.MAX_PAYLOAD_BYTES
-        self.socket.heartbeat_ivl = _HEARTBEAT_MS
-        self.socket.heartbeat_timeout = _SILENCE_MS
-        self.events = self.socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
-        )
-        self._connected = False
-        self._retry_due: float | None = None
-        try:
-            self.socket.connect(address)
-        except zmq.ZMQError as error:
-            self.close()
-            raise SettingsError(
-                f"cannot connect to {address!r}: {zmq.strerror(error.errno or 0)}; "
-                f"an address looks like {wire.DEFAULT_ADDRESS}"
-            ) from None
-
-    def subscribe(self, topics: Set[str]) -> None:
-        for topic in topics - self.topics:
-            self.socket.subscribe(topic.encode())
-        for topic in self.topics - topics:
-            self.socket.unsubscribe(topic.encode())
-        self.topics = topics
-
-    def read_events(self) -> None:
-        while self.events.poll(0):
-            event = parse_monitor_message(self.events.recv_multipart())["event"]
-            self._retry_due = None
-            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._connected = True
-                _log.info("connected to %s", self.address)
-            elif event == zmq.EVENT_DISCONNECTED:
-                if self._connected:
-                    _log.warning("lost the connection to %s; trying again", self.address)
-                self._connected = False
-                self._retry_due = time.monotonic() + _RETRY_EXPECTED_SECONDS
-
-    @property
-    def abandoned(self) -> bool:
-        """libzmq does not reconnect after a protocol error, such as an oversized message."""
-        return self._retry_due is not None and time.monotonic() > self._retry_due
-
-    def close(self) -> None:
-        self.socket.disable_monitor()
-        self.events.close(linger=0)
-        self.socket.close()
 
 
 class Subscriber:
@@ -85,28 +21,35 @@ class Subscriber:
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._links: list[_Link] = []
+        self._context = new_context()
+        self._links: list[Link] = []
         self._topics: Mapping[str, Set[str]] = {}
         self._wanted: Callable[[str, str], bool] = lambda address, stream: False
         self._pausing = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def follow(self, topics: Mapping[str, Set[str]], wanted: Callable[[str, str], bool]) -> None:
+    def follow(
+        self,
+        topics: Mapping[str, Set[str]],
+        wanted: Callable[[str, str], bool],
+        curves: Mapping[str, CurveClient] | None = None,
+    ) -> None:
         """While paused, change to these addresses and topics; after SettingsError nothing changed.
 
         A topic is only a prefix, so `wanted(address, stream)` has the last word.
         """
-        links = {link.address: link for link in self._links}
+        old, links = {(link.address, link.curve): link for link in self._links}, []
         with contextlib.ExitStack() as undo:
             for address in topics:
-                if address not in links:
-                    links[address] = _Link(self._context, address)
-                    undo.callback(links[address].close)
+                curve = (curves or {}).get(address)
+                if (link := old.pop((address, curve), None)) is None:
+                    link = Link(self._context, address, curve)
+                    undo.callback(link.close)
+                links.append(link)
             undo.pop_all()
-        for address in links.keys() - topics.keys():
-            links.pop(address).close()
-        self._links, self._topics, self._wanted = list(links.values()), topics, wanted
+        for link in old.values():
+            link.close()
+        self._links, self._topics, self._wanted = links, topics, wanted
 
     def start(self) -> None:
         if self._links:
@@ -135,18 +78,16 @@ class Subscriber:
                 poller.register(link.socket, zmq.POLLIN)
                 poller.register(link.events, zmq.POLLIN)
             ready = dict(poller.poll(_POLL_MS))
-            for index, link in enumerate(self._links):
+            for link in self._links:
                 if link.socket in ready:
                     self._read_messages(link)
-                if link.events in ready:
-                    link.read_events()
-                elif link.abandoned:
-                    self._links[index] = self._reopen(link)
+                if error := link.tend(link.events in ready):
+                    self._reject(None, link.address, error)
 
-    def _read_messages(self, link: _Link) -> None:
+    def _read_messages(self, link: Link) -> None:
         with contextlib.suppress(zmq.Again):
             for _ in range(_BATCH):
-                self._hand_on(link.socket.recv_multipart(zmq.NOBLOCK), link.address)
+                self._hand_on(link.receive(), link.address)
 
     def _hand_on(self, parts: list[bytes], address: str) -> None:
         stream = _stream_of(parts)
@@ -155,25 +96,16 @@ class Subscriber:
         try:
             message = wire.unpack(parts)
         except WireError as error:
-            self._sink.take_unreadable(
-                stream, Rejection.BAD_MESSAGE, f"a message from {address}: {error}"
-            )
+            self._reject(stream, address, error)
             return
         if message.header.kind == "digest":
             self._sink.take_digest(message)
         else:
             self._sink.take_frame(Frame(message.stream, message.payload, message.header, address))
 
-    def _reopen(self, link: _Link) -> _Link:
-        cause = (
-            f"a message from {link.address}: it is larger than {wire.MAX_PAYLOAD_BYTES} bytes "
-            "or does not follow ZeroMQ's protocol"
-        )
-        self._sink.take_unreadable(None, Rejection.BAD_MESSAGE, cause)
-        link.close()
-        fresh = _Link(self._context, link.address)
-        fresh.subscribe(link.topics)
-        return fresh
+    def _reject(self, stream: str | None, address: str, error: WireError) -> None:
+        cause = f"a message from {address}: {error}"
+        self._sink.take_unreadable(stream, Rejection.BAD_MESSAGE, cause)
 
 
 def _stream_of(parts: list[bytes]) -> str | None:

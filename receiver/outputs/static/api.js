@@ -14,7 +14,8 @@ export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, ...signals)
   const signal = AbortSignal.any([AbortSignal.timeout(timeoutSeconds * 1000), ...signals]);
   let response;
   try {
-    response = await fetch(url, { signal });
+    // Against `location`, since fetch refuses a base that has the token in it, as a kiosk's may.
+    response = await fetch(new URL(url, location.href), { signal });
   } catch {
     throw new Error("the receiver does not answer");
   }

@@ -1,0 +1,47 @@
+"""`markwatch keygen`."""
+
+import os
+import secrets
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common.errors import SettingsError
+from markwatch.commands.messages import printable, say
+
+_PRIVATE, _SHARED = 0o600, 0o644
+
+
+def keygen(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The files' path, less the ending.")],
+    token: Annotated[
+        bool,
+        typer.Option("--token", help="Write NAME.token instead, for --token-file or --key-file."),
+    ] = False,
+) -> None:
+    """Make a pair of CURVE keys, NAME.secret and NAME.public."""
+    from markwatch.curve_files import new_pair
+
+    if not name or name.endswith("/"):
+        raise SettingsError("NAME is the start of the files' names, such as keys/london")
+    if token:
+        files = [(Path(f"{name}.token"), secrets.token_hex(24), _PRIVATE)]
+    else:
+        public, secret = new_pair()
+        files = [
+            (Path(f"{name}.secret"), secret, _PRIVATE),
+            (Path(f"{name}.public"), f"{public} {printable(Path(name).name)}", _SHARED),
+        ]
+    with ExitStack() as undo:
+        for path, line, mode in files:
+            try:
+                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+                undo.callback(path.unlink)
+                with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+                    file.write(f"{line}\n")
+            except OSError as error:
+                raise SettingsError(f"cannot write {path}: {error.strerror}") from None
+        undo.pop_all()
+    say(f"wrote {' and '.join(str(path) for path, _, _ in files)}")
