@@ -1,4 +1,4 @@
-"""Notices when one of the receiver's threads dies or its clock stalls, so that neither is silent."""
+"""Notices when one of the receiver's threads dies, or its clock thread stalls."""
 
 import logging
 import threading

@@ -1,0 +1,80 @@
+"""A sender's process with several streams, which sends when told to, so that the count is exact."""
+
+import os
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from common import wire
+from common.picture import Picture
+from receiver.child import Channel, ChildSlot
+from sender.publisher import Publisher
+from sender.sending import Sender, SenderSettings
+
+KEY = "soak"
+
+Damage: TypeAlias = Literal["cut", "garbled", "oversized"]
+
+_ANSWER_SECONDS = 300.0
+_OVERSIZED_BYTES = 300_000_000
+
+
+class Feeder:
+    def __init__(self, streams: list[str]) -> None:
+        self.sent = dict.fromkeys(streams, 0)
+        self.address = "tcp://127.0.0.1:*"
+        self._slot = ChildSlot()
+        self.start()
+
+    def start(self) -> None:
+        """Kills the process before it, and takes over its address."""
+        self._slot.end()
+        self._channel = self._slot.start(_serve, self.address, list(self.sent))
+        self.pid, self.address = self._channel.receive(_ANSWER_SECONDS)
+
+    def send(self, damage: Damage | None = None) -> None:
+        """One frame of each stream, of which the first is damaged."""
+        self._channel.send(damage)
+        self._channel.receive(_ANSWER_SECONDS)
+        self.sent = {stream: count + 1 for stream, count in self.sent.items()}
+
+    def end(self) -> None:
+        self._slot.end()
+
+
+class _DamagingPublisher(Publisher):
+    damage: Damage | None = None
+
+    def publish(self, message: wire.Message) -> None:
+        damage = None
+        if message.header.kind == "frame":
+            damage, self.damage = self.damage, None
+        topic, header, payload = wire.pack(message)
+        if damage == "garbled":
+            self._socket.send_multipart([topic, header[::-1], payload])
+        elif damage == "oversized":
+            self._socket.send_multipart([topic, header, bytes(_OVERSIZED_BYTES)], copy=False)
+        elif damage == "cut":
+            super().publish(replace(message, payload=payload[: len(payload) // 2]))
+        else:
+            super().publish(message)
+
+
+def _serve(channel: Channel, address: str, streams: list[str]) -> None:
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=(144, 512)), 1.5)
+    scene = (128 + 200 * noise).clip(0, 255).astype(np.uint8)
+    publisher = _DamagingPublisher(address)
+    senders = [
+        Sender(publisher, SenderSettings(stream, KEY, digest=number % 2 == 1))
+        for number, stream in enumerate(streams)
+    ]
+    channel.send((os.getpid(), publisher.address))
+    publisher.await_subscriber(_ANSWER_SECONDS)
+    while True:
+        publisher.damage = channel.receive()
+        scene = np.roll(scene, 3, axis=1)
+        for sender in senders:
+            sender.send(Picture(scene[:, :192].copy()))
+        channel.send("sent")
