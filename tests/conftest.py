@@ -34,8 +34,9 @@ def spawn(tmp_path):
 def start_receiver(spawn):
     """Starts `markwatch receive` with one worker. The process gets its HTTP address as `url`."""
 
-    def start(*arguments):
-        process = spawn(*MARKWATCH, "receive", "--listen=127.0.0.1:0", "--workers=1", *arguments)
+    def start(*arguments, **options):
+        command = (*MARKWATCH, "receive", "--listen=127.0.0.1:0", "--workers=1", *arguments)
+        process = spawn(*command, **options)
         process.url = process.wait_for_log(r"metrics are at (\S+)/metrics")[1]
         return process
 
