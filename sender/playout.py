@@ -9,6 +9,7 @@ from common.frame import Frame
 from common.picture import Picture
 from common.sources import STANDARD_STREAM, Source, open_source
 from sender.pacing import thinned
+from sender.reconnecting import reconnecting
 
 STILLS_FPS = 25.0
 
@@ -31,6 +32,7 @@ def open_playout(location: str, *, fps: float | None = None, loop: bool = False)
     frames = _looped(source, location) if loop else source.frames
     video = source.video
     if video is not None and video.live:
+        frames = reconnecting(source, location)
         return Playout(thinned(frames, fps) if fps else frames, None)
     return Playout(frames, fps or (float(video.rate) if video and video.rate else STILLS_FPS))
 
