@@ -1,6 +1,7 @@
 """JPEG to Picture and back, with no colour round trip for the Y plane."""
 
 import io
+import zlib
 from dataclasses import replace
 
 import av
@@ -12,6 +13,7 @@ from common.arrays import Samples
 from common.colour import luma_of
 from common.errors import MediaError, SettingsError
 from common.jpeg_structure import CheckedJpeg, check_jpeg
+from common.limits import MAX_JPEG_SIDE
 from common.picture import Picture
 from common.planes import picture_of
 
@@ -20,7 +22,7 @@ _ORDINARY_SAMPLINGS = {
     # 4:4:4 and 4:2:2 as FFmpeg writes them
     *((luma, (1, 2), (1, 2)) for luma in ((1, 2), (2, 2))),
 }
-_MAX_SIDE = 65_500  # libjpeg's limit
+_FILLER = b"\x6d\xb5\x93\xca" * 16
 
 
 def decode_jpeg(data: bytes, *, as_video: bool = False) -> Picture:
@@ -35,7 +37,10 @@ def decode_jpeg(data: bytes, *, as_video: bool = False) -> Picture:
     jpeg = check_jpeg(data)
     if jpeg.header.lossless or jpeg.header.precision != 8:
         return _decode_with_ffmpeg(jpeg)
-    if _is_ordinary(jpeg):
+    ordinary = _is_ordinary(jpeg)
+    if not (ordinary and jpeg.ended) and not jpeg.header.arithmetic and _runs_out(jpeg):
+        raise MediaError("the JPEG is cut short")
+    if ordinary:
         # FFmpeg for a picture too: it refuses damaged data, where libjpeg fills in grey.
         picture = _decode_with_ffmpeg(jpeg)
         if not as_video:
@@ -50,8 +55,8 @@ def decode_jpeg(data: bytes, *, as_video: bool = False) -> Picture:
 def encode_jpeg(picture: Picture, quality: int) -> bytes:
     """Code the picture in 4:2:0 with libjpeg's tables. `picture.luma` is the JPEG's Y as it is."""
     check_quality(quality)
-    if max(picture.width, picture.height) > _MAX_SIDE:
-        raise MediaError(f"a JPEG cannot be more than {_MAX_SIDE} pixels wide or high")
+    if max(picture.width, picture.height) > MAX_JPEG_SIDE:
+        raise MediaError(f"a JPEG cannot be more than {MAX_JPEG_SIDE} pixels wide or high")
     image = Image.fromarray(picture.luma)
     if picture.rgb is not None:
         chroma = Image.fromarray(picture.rgb).convert("YCbCr").split()[1:]
@@ -84,6 +89,21 @@ def _is_ordinary(jpeg: CheckedJpeg) -> bool:
     )
 
 
+def _runs_out(jpeg: CheckedJpeg) -> bool:
+    """Whether the coded data ends before the picture does, which libjpeg hides under grey.
+
+    Bytes put after whole data are never decoded, so they change the picture only if it is cut.
+    """
+    if jpeg.lacks_restarts():
+        return True
+    longer = replace(jpeg, data=jpeg.data[:-2] + _FILLER + jpeg.data[-2:])
+    return _checksum(jpeg) != _checksum(longer)
+
+
+def _checksum(jpeg: CheckedJpeg) -> int:
+    return zlib.crc32(_load(jpeg, "YCbCr").tobytes())
+
+
 def _decode_with_ffmpeg(jpeg: CheckedJpeg) -> Picture:
     # A new decoder each time: a used one would lend one JPEG's tables to the next.
     decoder = av.CodecContext.create("mjpeg", "r")
@@ -93,6 +113,8 @@ def _decode_with_ffmpeg(jpeg: CheckedJpeg) -> Picture:
         frames = decoder.decode(av.Packet(jpeg.data))
     except av.error.PatchWelcomeError:
         raise MediaError("this kind of JPEG is not supported") from None
+    except MemoryError:
+        raise
     except av.FFmpegError:
         frames = []
     if not frames:
@@ -100,7 +122,7 @@ def _decode_with_ffmpeg(jpeg: CheckedJpeg) -> Picture:
     return picture_of(frames[0])
 
 
-def _decode_with_pillow(jpeg: CheckedJpeg, mode: str) -> Picture:
+def _load(jpeg: CheckedJpeg, mode: str) -> Image.Image:
     try:
         image = JpegImageFile(io.BytesIO(jpeg.data))
         # In one piece, since libjpeg's arithmetic decoder cannot pause for more input.
@@ -110,6 +132,11 @@ def _decode_with_pillow(jpeg: CheckedJpeg, mode: str) -> Picture:
         image.load()
     except (OSError, SyntaxError, ValueError):
         raise MediaError("the JPEG is damaged: its data does not decode") from None
+    return image
+
+
+def _decode_with_pillow(jpeg: CheckedJpeg, mode: str) -> Picture:
+    image = _load(jpeg, mode)
     if image.mode == "L":
         return Picture(np.array(image))
     if image.mode == "YCbCr":

@@ -4,6 +4,8 @@ from common.errors import MediaError
 
 MAX_PIXELS = 160_000_000
 MAX_PICTURE_BYTES = 1 << 30
+MAX_PART_BYTES = 128 << 20
+MAX_JPEG_SIDE = 65_500  # libjpeg's limit
 MAX_JPEG_SCANS = 100
 MAX_JPEG_SEGMENTS = 10_000
 

@@ -80,6 +80,8 @@ def measure_sources(
                 maps.write(map_name, picture, measurement)
         except MediaError as error:
             return replace(line, error=str(error)), None
+        except MemoryError:
+            return replace(line, error="there is not enough memory to measure it"), None
         return replace(line, frame=frame.number, measurement=measurement), sketch
 
     frames = (

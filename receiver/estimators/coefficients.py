@@ -7,6 +7,7 @@ is why jpeglib's version is pinned; a test holds the two ways together.
 
 import ctypes
 import os
+import platform
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -48,16 +49,19 @@ def read_quantized(jpeg: bytes) -> Quantized:
     """The luma of an 8-bit lossy JPEG; of an RGB one, green, which is most of the luma."""
     checked = check_jpeg(jpeg)
     header = checked.header
+    # jpeglib leaks a descriptor for each header that libjpeg refuses, so it is shown none.
+    if header.lossless or header.precision != 8:
+        raise MediaError("the JPEG has no 8-bit coefficients to read")
     component = 1 if checked.colour_space == "rgb" else 0
     across, down = header.sampling[component]
-    most_across, most_down = (max(factors) for factors in zip(*header.sampling, strict=True))
+    most_across, most_down = header.most_sampling
     width, height = -(-header.width * across // most_across), -(-header.height * down // most_down)
 
     values = np.empty((-(-height // 8), -(-width // 8), 64), np.int16)
     tables = np.zeros((4, 64), np.uint16)
     table_numbers = np.zeros(4, np.int16)
     planes = [_pointer(values) if number == component else None for number in range(4)]
-    with _as_file(checked.data) as path, _jpeglib_lock:
+    with _as_file(checked.data) as path, _jpeglib_lock, _quietly():
         done = _library().read_jpeg_dct(path, *planes, _pointer(tables), _pointer(table_numbers))
     if not done:
         raise MediaError("the JPEG is damaged: its coefficients cannot be read")
@@ -93,6 +97,33 @@ def _library() -> Any:
 
     with jpeglib.version(LIBJPEG):
         return jpeglib._bind.CJpegLib.get()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """libjpeg prints "Corrupt JPEG data" for harmless padding, and jpeglib cannot stop it.
+
+    glibc lets C's `stderr` be replaced, which leaves descriptor 2, and so our own log, alone.
+    """
+    if (streams := _error_streams()) is None:
+        yield
+        return
+    stderr, nowhere = streams
+    usual, stderr.value = stderr.value, nowhere
+    try:
+        yield
+    finally:
+        stderr.value = usual
+
+
+@cache
+def _error_streams() -> tuple[ctypes.c_void_p, int] | None:
+    if platform.libc_ver()[0] != "glibc":
+        return None
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    nowhere = libc.fopen(os.devnull.encode(), b"we")
+    return (ctypes.c_void_p.in_dll(libc, "stderr"), nowhere) if nowhere else None
 
 
 def _pointer(array: NDArray[Any]) -> ctypes.c_void_p:
