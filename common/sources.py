@@ -6,15 +6,22 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, cast
 from urllib.parse import unquote, urlsplit
 
+from common.camera import Camera
 from common.containers import DEFAULT_TIMEOUT_SECONDS, is_url, open_file, open_stream
 from common.errors import MediaError
 from common.frame import Frame
-from common.jpeg_structure import begins_motion_jpeg
+from common.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
 from common.redaction import redact
-from common.stills import SIGNATURE_BYTES, check_picture_bytes, still_format
+from common.stills import (
+    SIGNATURE_BYTES,
+    check_picture_bytes,
+    describe_foreign,
+    is_html,
+    still_format,
+)
 from common.video import Video, open_video
 
 STANDARD_STREAM = "-"
@@ -35,7 +42,7 @@ class Source:
     """To be read once. A video that fails as a whole raises MediaError from here."""
     expected_frames: int | None
     path: Path | None = None
-    video: Video | None = None
+    video: Video | Camera | None = None
     head: bytes = b""
     """The first bytes of a video in a file or a pipe."""
 
@@ -49,6 +56,8 @@ def open_source(location: str, *, timeout_seconds: float = DEFAULT_TIMEOUT_SECON
         if location == STANDARD_STREAM:
             return _open_standard_input()
         path = local_path(location)
+        if location.startswith(("http://", "https://")):
+            return _of_video(_open_http(location, timeout_seconds))
         if path is None:
             return _of_video(open_video(location, timeout_seconds=timeout_seconds))
         if path.is_dir():
@@ -74,6 +83,26 @@ def source_name(location: str) -> str:
     return redact(location) if is_url(location) else location
 
 
+def _open_http(url: str, timeout_seconds: float) -> Video | Camera:
+    """A live stream stays on its first connection, since its server may take no second."""
+    from common.download import Download  # its libraries are slow to import
+
+    download = Download(url, timeout_seconds)
+    body, name = cast(BinaryIO, download), redact(url)
+    if download.content_type.startswith("multipart/"):
+        return Camera(body, b"", name, timeout_seconds)
+    head = _read_up_to(body, SIGNATURE_BYTES)
+    if is_html(head):
+        raise MediaError(describe_foreign(head, "a picture or a video"))
+    # FFmpeg fetches these itself: it seeks in a file, and follows a playlist or a manifest.
+    if download.has_length or head.startswith((b"#EXTM3U", b"<")):
+        download.close()
+        return open_video(url, timeout_seconds=timeout_seconds)
+    if head.lstrip().startswith((JPEG_SIGNATURE, b"--")):
+        return Camera(body, head, name, timeout_seconds)
+    return Video(open_stream(body, head), name, from_network=True)
+
+
 def _open_standard_input() -> Source:
     if sys.stdin is None or sys.stdin.isatty():
         raise MediaError("nothing is piped to standard input")
@@ -96,7 +125,7 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
     return _of_video(Video(container, name), path, head[: 8 * SIGNATURE_BYTES])
 
 
-def _of_video(video: Video, path: Path | None = None, head: bytes = b"") -> Source:
+def _of_video(video: Video | Camera, path: Path | None = None, head: bytes = b"") -> Source:
     return Source(video.name, "video", video.frames(), video.expected_frames, path, video, head)
 
 

@@ -39,11 +39,15 @@ def still_format(head: bytes) -> str | None:
     return next((name for name, sign in _SIGNATURES.items() if re.match(sign, head, re.S)), None)
 
 
+def is_html(head: bytes) -> bool:
+    return bool(re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", head, re.I))
+
+
 def describe_foreign(head: bytes, expected: str) -> str:
     """Why a file that begins with these bytes is not what was expected."""
     if not head:
         return "the file is empty"
-    if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", head, re.I):
+    if is_html(head):
         return f"it is an HTML page, not {expected}"
     return f"it is not {expected} in a format that markwatch reads"
 
