@@ -12,6 +12,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 
 from common.errors import SettingsError, WireError
+from common.spelling import composed
 from common.terms import MAX_STRENGTH, MIN_STRENGTH
 
 VERSION = 1
@@ -61,14 +62,14 @@ def new_run() -> int:
 
 
 def check_stream_name(name: str) -> str:
-    """Return the name, or raise SettingsError if it cannot be a topic and a label."""
+    """Return the name in NFC, or raise SettingsError if it cannot be a topic and a label."""
     if not name:
         raise SettingsError("the stream's name is empty")
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
         raise SettingsError("the stream's name has a control character or is not UTF-8")
-    if len(name.encode()) > MAX_NAME_BYTES:
+    if max(len(name.encode()), len(composed(name).encode())) > MAX_NAME_BYTES:
         raise SettingsError(f"the stream's name is longer than {MAX_NAME_BYTES} bytes")
-    return name
+    return composed(name)
 
 
 def pack(message: Message) -> list[bytes]:

@@ -11,6 +11,7 @@ from common.arrays import Samples
 from common.errors import MediaError, SettingsError
 from common.limits import check_size
 from common.picture import Picture
+from common.spelling import composed
 from common.stills import decode_still, encode_png, picture_of_array
 from common.terms import DEFAULT_STRENGTH, Method
 from markwatch.measuring import Measurer
@@ -77,7 +78,7 @@ def _split(joined: bytes) -> Iterator[digests.Digest]:
 def _checked(key: str) -> str:
     if not isinstance(key, str) or not key:
         raise SettingsError("the key must be a string that is not empty")
-    return key
+    return composed(key)
 
 
 def _picture(picture: Samples | Coded) -> Picture:

@@ -25,8 +25,7 @@ class DigestPublisher:
     def __init__(
         self, address: str, stream: str, strength: float, curve: CurveServer | None = None
     ) -> None:
-        check_stream_name(stream)
-        self._stream, self._strength = stream, strength
+        self._stream, self._strength = check_stream_name(stream), strength
         self._publisher = Publisher(address, curve)
         self._publisher.await_subscriber(_SUBSCRIBER_SECONDS)
 

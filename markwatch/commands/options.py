@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from common.errors import SettingsError
+from common.spelling import composed
 from common.terms import Method
 from markwatch.commands.messages import LogFormat
 from markwatch.text_files import read_key_file
@@ -78,10 +79,10 @@ def resolve_key(key: str | None, key_file: Path | None) -> str | None:
     if key is not None and key_file is not None:
         raise SettingsError("give --key or --key-file, not both")
     if key_file is not None:
-        return read_key_file(key_file)
+        return composed(read_key_file(key_file))
     if key == "":
         raise SettingsError("--key is empty")
-    return key or os.environ.get(KEY_VARIABLE) or None
+    return composed(key or os.environ.get(KEY_VARIABLE, "")) or None
 
 
 def require_key(key: str | None, key_file: Path | None) -> str:

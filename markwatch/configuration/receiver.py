@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from common.curve import CurveClient
 from common.errors import SettingsError
+from common.spelling import composed
 from common.terms import Method, check_strength
 from common.wire import DEFAULT_ADDRESS, check_stream_name
 from markwatch.commands.messages import LogFormat
@@ -77,7 +78,8 @@ def read_receiver(
     shard = top.checked("shard", str, Shard.parse) or Shard()
     shard = shard if flags.shard is None else Shard.parse(flags.shard)
     defaults = _defaults(top, flags)
-    streams, inputs = _streams(top.table("streams"), defaults, shard, _input_flags(flags.inputs))
+    tables = top.table("streams").with_composed_names()
+    streams, inputs = _streams(tables, defaults, shard, _input_flags(flags.inputs))
 
     connect = tuple(map(check_connect, flags.connect)) or top.checked(
         "connect", _Addresses, _addresses
@@ -101,11 +103,11 @@ def read_receiver(
         http=http_access(top, flags.access),
         database_url=_database(history, flags),
         retention=history.over(usual.retention),
-        probe=either(flags.probe or None, top.get("probe", str, None) or usual.probe),
+        probe=composed(flags.probe or top.get("probe", str, None) or usual.probe),
         workers=either(flags.workers, top.get("workers", _Workers, usual.workers)),
         shard=shard,
     )
-    settings = replace(settings, curves=_curves(top, flags.access, settings))
+    settings = replace(settings, curves=_curves(top, tables, flags.access, settings))
     if (count := len(settings.expected_streams())) > MAX_STREAMS:
         raise top.error(f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard")
     return settings, either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT))
@@ -166,8 +168,10 @@ def _streams(
     return streams, inputs
 
 
-def _curves(top: Table, flags: AccessFlags, settings: ReceiverSettings) -> dict[str, CurveClient]:
-    usual, streams = curve_client(top, flags), top.table("streams")
+def _curves(
+    top: Table, streams: Table, flags: AccessFlags, settings: ReceiverSettings
+) -> dict[str, CurveClient]:
+    usual = curve_client(top, flags)
     named = any("curve_server" in streams.table(name) for name in streams)
     if (flags.curve_secret or "curve_secret" in top) and not (usual or named):
         raise SettingsError("--curve-secret needs --curve-server, the sender's public key")
@@ -202,7 +206,7 @@ def _input_flags(texts: list[str]) -> dict[str, str]:
         name, _, url = text.partition("=")
         if not url or "://" in name:
             raise SettingsError("--input takes NAME=URL, such as news=udp://127.0.0.1:5000")
-        if check_stream_name(name) in urls:
+        if (name := check_stream_name(name)) in urls:
             raise SettingsError(f'--input names the stream "{name}" twice')
         urls[name] = url
     return urls

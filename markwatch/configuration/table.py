@@ -16,6 +16,7 @@ import msgspec
 from msgspec import inspect
 
 from common.errors import SettingsError
+from common.spelling import composed
 from markwatch.text_files import read_text
 
 if TYPE_CHECKING:
@@ -75,6 +76,12 @@ class Table:
     def table(self, name: str) -> "Table":
         """An empty one if it is missing."""
         return Table(self.get(name, dict, {}), self._file, (*self._place, name))
+
+    def with_composed_names(self) -> "Table":
+        values = {composed(name): value for name, value in self._values.items()}
+        if len(values) < len(self._values):
+            raise self.error(f"{self._title} has a name twice, with its accents typed in two ways")
+        return Table(values, self._file, self._place)
 
     def get(self, name: str, kind: type[_T], default: _U) -> _T | _U:
         if name not in self._values:
@@ -154,6 +161,8 @@ def _hint(text: str, error: str) -> str:
     """The usual causes, for the line that tomllib names."""
     number = re.search(r"at line ([0-9]+)", error)
     line = text.split("\n")[int(number[1]) - 1] if number else text.rpartition("\n")[2]
+    if line.startswith("```"):
+        return "; remove the lines of ``` that were pasted with it"
     if _SMART_QUOTES.search(line):
         return '; the line has typographic quotes, where TOML needs "'
     if any(character.isspace() and character not in " \t" for character in line):

@@ -9,7 +9,8 @@ from typing import TypeVar
 from common.containers import is_url
 from common.errors import SettingsError
 from common.sources import STANDARD_STREAM
-from markwatch.commands.options import KEY_VARIABLE, resolve_key
+from common.spelling import composed
+from markwatch.commands.options import resolve_key
 from markwatch.configuration.table import Table
 from markwatch.text_files import read_key_file
 
@@ -35,18 +36,19 @@ def main_key(top: Table, flags: KeyFlags) -> str | None:
     """From the flags, or else from the file, or else from the environment."""
     if flags.key is not None or flags.key_file is not None:
         return resolve_key(flags.key, flags.key_file)
-    return key_in(top) or os.environ.get(KEY_VARIABLE) or None
+    return key_in(top) or resolve_key(None, None)
 
 
 def key_in(table: Table) -> str | None:
     if len(given := [name for name in KEY_SETTINGS if name in table]) > 1:
         with table.blame():
             raise SettingsError(f"give only one of {' and '.join(given)}")
-    return (
+    key = (
         table.checked("key", str, _not_empty)
         or table.checked("key_file", str, lambda name: read_key_file(table.path(name)))
         or table.checked("key_env", str, _variable)
     )
+    return key and composed(key)
 
 
 def location(table: Table, text: str) -> str:

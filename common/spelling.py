@@ -1,0 +1,8 @@
+"""Keys and names that look the same are the same, whichever editor or keyboard wrote them."""
+
+import unicodedata
+
+
+def composed(text: str) -> str:
+    """Unicode's NFC: é is one character, and not e and an accent as macOS may save it."""
+    return unicodedata.normalize("NFC", text)
