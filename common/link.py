@@ -95,9 +95,10 @@ class Link:
         was_connected, self._was_connected = self._was_connected, False
         if not was_connected:
             return None
-        return WireError(
-            f"it is larger than {wire.MAX_PAYLOAD_BYTES} bytes or does not follow ZeroMQ's protocol"
-        )
+        cause = f"larger than {wire.MAX_PAYLOAD_BYTES} bytes or does not follow ZeroMQ's protocol"
+        # Said here too, since a limit on complaints may let one bad publisher hide another.
+        _log.warning("opened %s again after a message that is %s", self.address, cause)
+        return WireError(f"it is {cause}")
 
     def close(self) -> None:
         self.socket.disable_monitor()
