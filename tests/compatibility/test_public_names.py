@@ -1,0 +1,116 @@
+"""public_names.txt against the product. Add a line for each new name, and never remove one."""
+
+import inspect
+import json
+import time
+from contextlib import closing
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import typer.main
+
+import markwatch
+from markwatch.cli import build_app, run
+from markwatch.commands import options
+from markwatch.configuration import receiver, sender
+from receiver.monitor.incident import Alarm
+from receiver.monitor.rules import Rules
+from receiver.monitor.summary import Reading
+from receiver.outputs.metrics import Health, build_registry
+from receiver.outputs.report.model import Hop
+from sender.metrics import SenderCollector
+from tests.live import fetch
+from tests.pictures import as_jpeg, grey
+from tests.stage import Stage, measurement
+
+LIST = Path(__file__).with_name("public_names.txt")
+
+
+def python_names():
+    for name in markwatch.__all__:
+        yield f"python {name}"
+        if inspect.isfunction(found := getattr(markwatch, name)):
+            yield from (f"python {name} {p}" for p in inspect.signature(found).parameters)
+
+
+def flags():
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                yield f"flag {name} {flag if flag.startswith('-') else parameter.metavar}"
+
+
+def settings():
+    yield from (f"setting send {name}" for name in sender._SETTINGS)
+    tables = {"": receiver._TOP, "history.": receiver._HISTORY, "streams.NAME.": receiver._STREAM}
+    tables |= {f"alarms.{a}.": [f.name for f in fields(Rules().of(a))] for a in Alarm}
+    yield from (f"setting receive {at}{name}" for at, names in tables.items() for name in names)
+    variables = (options.KEY_VARIABLE, options.TOKEN_VARIABLE, receiver.DATABASE_VARIABLE)
+    yield from (f"variable {name}" for name in variables)
+
+
+def paths_in(document, place=""):
+    if isinstance(document, list):
+        for item in document:
+            yield from paths_in(item, place)
+    elif isinstance(document, dict):
+        for name, value in document.items():
+            yield place + name
+            yield from paths_in(value, f"{place}{name}.")
+
+
+def json_fields(stage, folder, capsys):
+    for route in ("streams", "incidents", "history?stream=news"):
+        document = json.loads(fetch(f"{stage.url}/api/v1/{route}"))
+        yield from (f"field /api/v1/{route.partition('?')[0]} {p}" for p in paths_in(document))
+    picture = folder / "picture.jpg"
+    picture.write_bytes(as_jpeg(grey(3, 288, 384), 50))
+    for arguments in (
+        ["measure", picture, folder / "missing.jpg", "--json"],
+        ["compare", picture, picture, "--json"],
+        ["report", f"--db={folder / 'history.db'}", "--format=json"],
+    ):
+        run([str(argument) for argument in arguments])
+        lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+        yield from (f"field {arguments[0]} {path}" for path in paths_in(lines))
+    yield from (f"field report hops.{field.name}" for field in fields(Hop))
+
+
+def routes(found, prefix=""):
+    for route in found:
+        if inner := getattr(route, "routes", None):
+            yield from routes(inner, route.path)
+        elif route.path != "/static":
+            yield f"route {prefix}{route.path}"
+
+
+def metrics(stage):
+    history = stage.history.progress()
+    health = Health(workers_ready=1, worker_restarts=0, reconnects={"news": 0}, history=history)
+    coded = SimpleNamespace(quality=85, mark_cost_db=50)
+    last = SimpleNamespace(header=SimpleNamespace(time_ns=time.time_ns()), coded=coded)
+    status = SimpleNamespace(frames_sent=1, bytes_sent=1, frames_failed=0, last=last)
+    sending = SimpleNamespace(status=status, settings=SimpleNamespace(stream="news", strength=1))
+    for collector in (build_registry(stage.streams, lambda: health), SenderCollector(sending)):
+        for family in collector.collect():
+            for sample in family.samples if family.name.startswith("markwatch_") else ():
+                yield f"metric {sample.name} {family.type}"
+                for label, value in sample.labels.items():
+                    fixed = label in ("alarm", "reason", "artifact")
+                    yield f"metric {sample.name} {label}={value if fixed else '*'}"
+
+
+def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkeypatch):
+    with closing(Stage(tmp_path / "history.db")) as stage:
+        with monkeypatch.context() as every_figure:
+            every_figure.setattr(markwatch.Measurement, "figure", lambda *_: 1.0)
+            every_figure.setattr("tests.stage.Reading", partial(Reading, delay_seconds=0.1))
+            poor = {"news": measurement(1.2, 22.5)}
+            stage.play(20, poor, record_from=int(time.time()) - 100)
+            present = {*metrics(stage), *routes(stage.app.routes)}
+        present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}
+    listed = set(LIST.read_text().splitlines())
+    assert not listed - present, "gone:\n" + "\n".join(sorted(listed - present))
+    assert not present - listed, f"add to {LIST.name}:\n" + "\n".join(sorted(present - listed))
