@@ -4,7 +4,10 @@ import re
 
 _HIDDEN = "***"
 # People paste passwords unescaped, so after a colon that is not a port's even a slash is hidden.
-_USER_INFO = re.compile(r"(?<=://)(?:[^\s/:\[]*:(?![0-9]+/)\S*|[^\s/]*)@")
+_USER_INFO = re.compile(
+    r"(?<=://)(?:[^\s/:\[]*:(?![0-9]+/)\S*|[^\s/]*"
+    r"|[^\s/:\[]*:(?![0-9]+\b|\s)[^\n@]{0,200}(?:@\S*)?)@"  # a password with spaces
+)
 _QUERY = re.compile(r"(://[^\s?]*\?)(\S*)")
 _QUERY_VALUE = re.compile(r"(?<==)[^&]+?(?=&|[:,'\")]*$)")
 

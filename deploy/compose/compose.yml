@@ -42,7 +42,14 @@ services:
         - CMD
         - python
         - -c
-        - from urllib.request import urlopen; urlopen("http://127.0.0.1:8464/-/ready")
+        # The probe needs no token. It asks our own process, so it need not check a certificate.
+        - |
+          import ssl, tomllib, urllib.request
+          with open("/etc/markwatch/receiver.toml", "rb") as file:
+              scheme = "https" if "tls_cert" in tomllib.load(file) else "http"
+          context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+          context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+          urllib.request.urlopen(f"{scheme}://127.0.0.1:8464/-/ready", context=context)
       start_period: 3m
 
   postgres:

@@ -44,9 +44,13 @@ spec:
             - name: MARKWATCH_DB
               valueFrom:
                 secretKeyRef: {name: markwatch, key: db}
+            - name: MARKWATCH_TOKEN
+              valueFrom:
+                secretKeyRef: {name: markwatch, key: token, optional: true}
           ports:
             - name: http
               containerPort: 8464
+          # The probes need no token. With tls_cert, give each `scheme: HTTPS`.
           startupProbe:
             httpGet: {path: /-/healthy, port: http}
             periodSeconds: 2

@@ -12,6 +12,8 @@ from common.redaction import redact
             "srt://host:9000?passphrase=s3cret&mode=x: no",
             "srt://host:9000?passphrase=***&mode=***: no",
         ),
+        ("rtsp://ann:my s3@cret@camera/live", "rtsp://***@camera/live"),
+        ("tcp://host:5464 sent a@b", "tcp://host:5464 sent a@b"),
         ("http://host/logo@2x.png", "http://host/logo@2x.png"),
         ("what?a=b@c.jpg", "what?a=b@c.jpg"),
     ],
