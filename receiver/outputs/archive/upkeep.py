@@ -5,8 +5,8 @@ import threading
 import time
 
 import sqlalchemy as sa
-from sqlalchemy.exc import SQLAlchemyError
 
+from receiver.outputs.archive.believed_time import BelievedTime
 from receiver.outputs.archive.pruning import prune
 from receiver.outputs.archive.roll_ups import roll_up
 from receiver.outputs.database import cause_of, describe
@@ -22,7 +22,7 @@ class Upkeep:
     def __init__(self, engine: sa.Engine, retention: Retention) -> None:
         self._retention = retention
         self._engine = engine
-        self._started = time.time(), time.monotonic()
+        self._time = BelievedTime(engine)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="upkeep", daemon=True)
 
@@ -40,7 +40,7 @@ class Upkeep:
             try:
                 self._catch_up()
                 failure = None
-            except SQLAlchemyError as error:
+            except Exception as error:  # an odd row must not stop the measuring
                 if (cause := cause_of(error)) != failure:
                     name = describe(self._engine.url)
                     _log.warning("cannot tidy the history in %s: %s; trying again", name, cause)
@@ -49,7 +49,7 @@ class Upkeep:
 
     def _one_batch(self) -> bool:
         more = roll_up(self._engine)
-        return prune(self._engine, self._retention, self._now()) or more
+        return prune(self._engine, self._retention, self._time.now()) or more
 
     def _catch_up(self) -> None:
         """Rests as long as it works, so that a backlog leaves the database to the writers."""
@@ -57,8 +57,3 @@ class Upkeep:
             began = time.monotonic()
             if not self._one_batch() or self._stopping.wait(time.monotonic() - began):
                 return
-
-    def _now(self) -> float:
-        """A clock that jumps ahead must not make everything look old."""
-        wall, monotonic = self._started
-        return min(time.time(), wall + time.monotonic() - monotonic)
