@@ -15,15 +15,30 @@ from tests.live import Process, free_port
 
 
 class Server:
-    def __init__(self, port):
+    def __init__(self, programs, folder, user):
+        port = free_port()
+        options = f"-D data -F -h 127.0.0.1 -p {port} --unix_socket_directories= --lc_messages=C"
+        self._command = [programs / "postgres", *options.split()]
+        self._folder, self._user = folder, user
         self._address = f"postgresql://markwatch@127.0.0.1:{port}"
         self._numbers = count()
+        self.process = None
 
-    def new_database(self):
+    def start(self):
+        log_path = Path(self._folder, "log")
+        self.process = Process(self._command, log_path, cwd=self._folder, **self._user)
+        self.process.wait_for_log("ready to accept connections")
+
+    def fill_disk(self):
+        """From now on none of its processes can write to a file, until it is started again."""
+        for pid in (self.process.popen.pid, *self.process.children()):
+            subprocess.run(["prlimit", f"--pid={pid}", "--fsize=0"], check=False, **self._user)
+
+    def new_database(self, options=""):
         """The URL of an empty database."""
         name = f"test{next(self._numbers)}"
         with psycopg.connect(f"{self._address}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return f"{self._address}/{name}"
 
 
@@ -38,15 +53,12 @@ def running_server():
             shutil.chown(folder, "postgres", "postgres")
         options = "-D data --username=markwatch --auth=trust --encoding=UTF8 --no-locale --no-sync"
         subprocess.run([programs / "initdb", *options.split()], cwd=folder, check=True, **user)
-        port = free_port()
-        options = f"-D data -F -h 127.0.0.1 -p {port} --unix_socket_directories= --lc_messages=C"
-        command = [programs / "postgres", *options.split()]
-        process = Process(command, Path(folder, "log"), cwd=folder, **user)
+        server = Server(programs, folder, user)
         try:
-            process.wait_for_log("ready to accept connections")
-            yield Server(port)
+            server.start()
+            yield server
         finally:
-            process.stop(signal.SIGINT)
+            server.process.stop(signal.SIGINT)
 
 
 def _is_root():

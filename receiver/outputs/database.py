@@ -21,6 +21,7 @@ _MIGRATIONS = Path(__file__).with_name("migrations")
 _LOCK = 0x6D61726B  # any number that every release agrees on
 _WAIT_SECONDS = 2
 _IDLE_LOCK_SECONDS = 60
+_KEPT_LOG_BYTES = 16 * 2**20
 
 
 class HistoryError(MarkwatchError):
@@ -36,7 +37,15 @@ def open_engine(location: str, *, read_only: bool = False) -> sa.Engine:
         options: dict[str, Any] = {"timeout": _WAIT_SECONDS}
     elif url.get_backend_name() == "postgresql":
         url = url.set(drivername="postgresql+psycopg")
-        options = {"connect_timeout": 5, "tcp_user_timeout": 30_000}
+        options = {
+            "connect_timeout": 5,
+            "tcp_user_timeout": 30_000,
+            # A server that vanishes after it took a query is otherwise awaited for two hours.
+            "keepalives_idle": 10,
+            "keepalives_interval": 5,
+            "keepalives_count": 4,
+            "client_encoding": "utf8",  # or a SQL_ASCII database gives bytes for text
+        }
     else:
         raise SettingsError(f'the history takes sqlite and postgresql URLs, not "{url.drivername}"')
     try:
@@ -68,6 +77,15 @@ def describe(url: sa.URL) -> str:
 def cause_of(error: Exception) -> str:
     """The driver's own words, without the statement and its values."""
     return str(error.orig if isinstance(error, DBAPIError) else error).partition("\n")[0]
+
+
+@contextmanager
+def impatient(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A transaction that fails if it is locked out. PostgreSQL would wait for ever, unheard."""
+    with engine.begin() as connection:
+        if engine.name == "postgresql":
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
+        yield connection
 
 
 @contextmanager
@@ -162,6 +180,8 @@ def _set_up_sqlite(connection: Any, _: object) -> None:
     # With a write-ahead log, readers and the writer never wait for each other.
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = NORMAL")
+    # A long query makes the log grow, and by default it never shrinks again.
+    connection.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
 
 
 def _forbid_creation(_: object, __: object, arguments: list[str], options: dict[str, Any]) -> None:

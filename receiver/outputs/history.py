@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from common.errors import SettingsError
 from receiver.monitor.incident import Incident
@@ -16,7 +16,14 @@ from receiver.monitor.status import Period
 from receiver.outputs.archive.incidents import Sighting, store, store_pictures
 from receiver.outputs.archive.reader import HistoryReader
 from receiver.outputs.archive.upkeep import Upkeep
-from receiver.outputs.database import cause_of, describe, insert_new, migrate, open_engine
+from receiver.outputs.database import (
+    cause_of,
+    describe,
+    impatient,
+    insert_new,
+    migrate,
+    open_engine,
+)
 from receiver.outputs.schema import FIGURE_COLUMNS, MAX_COUNT, STREAM_SECONDS
 from receiver.retention import Retention
 
@@ -24,7 +31,9 @@ MAX_BUFFERED_ROWS = 50_000
 MAX_BUFFERED_INCIDENTS = 2000
 _BATCH_ROWS = 2000
 _RETRY_SECONDS = 1.0
+_STALL_SECONDS = 10.0
 _STOP_SECONDS = 4.0
+_PASSING_FAULTS = ("locked", "disk is full", "disk I/O error")
 _DECIMALS = 4
 
 _Row: TypeAlias = dict[str, Any]
@@ -68,6 +77,8 @@ class History:
         self._migrated = False
         self._failure: str | None = None
         self._writing = 0
+        self._writing_since: float | None = None
+        self._unstorable: set[str] = set()
         self._written = 0
         self._dropped = 0
 
@@ -77,7 +88,8 @@ class History:
             try:
                 self._migrate()
             except SQLAlchemyError as error:
-                if "locked" not in (cause := cause_of(error)):
+                cause = cause_of(error)
+                if not any(words in cause for words in _PASSING_FAULTS):
                     raise SettingsError(
                         f"cannot keep the history in {self._name}: {cause}"
                     ) from None
@@ -93,6 +105,9 @@ class History:
         with self._changed:
             self._rows.extend(rows)
             self._note([i for period in periods for i in period.alarms], unix_second + 1)
+            since = self._writing_since
+            if since is not None and time.monotonic() - since > _STALL_SECONDS:
+                self._report(f"no answer for {_STALL_SECONDS:g} s")
 
     def record_incidents(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
         """Each replaces its earlier state. `interrupted` ones end only as the watching does."""
@@ -139,7 +154,7 @@ class History:
                         return
                 batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
                 sightings, self._sightings = self._sightings, {}
-                self._writing = len(batch)
+                self._writing, self._writing_since = len(batch), time.monotonic()
             if not self._write(batch, sightings):
                 if last_try:
                     return
@@ -151,27 +166,52 @@ class History:
                 self._sightings[key] = replace(sighting, interrupted=True)
 
     def _write(self, batch: list[_Row], sightings: dict[str, Sighting]) -> bool:
-        failure = None
+        failure, refused = None, 0
         try:
             self._migrate()
             if batch or sightings:
-                self._store(batch, sightings)
+                refused = self._store_what_fits(batch, sightings)
         except (SQLAlchemyError, SettingsError) as error:
             failure = cause_of(error)
-        if failure is not None and failure != self._failure:
-            _log.warning("cannot write the history to %s: %s; trying again", self._name, failure)
-        elif failure is None and self._failure is not None:
-            _log.info("writing the history to %s again", self._name)
         with self._changed:
-            self._failure = failure
-            self._writing = 0
+            self._report(failure)
+            self._writing, self._writing_since = 0, None
             if failure is None:
-                self._written += len(batch)
+                self._written += len(batch) - refused
+                self._dropped += refused
             else:
                 self._rows.extendleft(reversed(batch))
                 self._sightings = sightings | self._sightings
                 self._trim()
         return failure is None
+
+    def _report(self, failure: str | None) -> None:
+        if failure is not None and failure != self._failure:
+            _log.warning("cannot write the history to %s: %s; trying again", self._name, failure)
+        elif failure is None and self._failure is not None:
+            _log.info("writing the history to %s again", self._name)
+        self._failure = failure
+
+    def _store_what_fits(self, batch: list[_Row], sightings: dict[str, Sighting]) -> int:
+        """Counts the rows that the database will never take, which must not hold up the rest."""
+        try:
+            self._store(batch, sightings)
+        except DataError as error:
+            streams = {row["stream"] for row in batch}
+            streams |= {sighting.incident.stream for sighting in sightings.values()}
+            if len(streams) > 1:
+                return sum(
+                    self._store_what_fits(
+                        [row for row in batch if row["stream"] == stream],
+                        {key: s for key, s in sightings.items() if s.incident.stream == stream},
+                    )
+                    for stream in streams
+                )
+            for stream in streams - self._unstorable:
+                _log.warning("%s: the database refuses its history: %s", stream, cause_of(error))
+            self._unstorable |= streams
+            return len(batch)
+        return 0
 
     def _store(self, batch: list[_Row], sightings: dict[str, Sighting]) -> None:
         new_pictures = {
@@ -180,7 +220,7 @@ class History:
             if (jpeg := sighting.incident.picture)
             and (key not in self._open or jpeg != self._open[key].incident.picture)
         }
-        with self._engine.begin() as connection:
+        with impatient(self._engine) as connection:
             if batch:
                 connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
             store(connection, self._probe, sightings.values())

@@ -1,4 +1,5 @@
 import sqlite3
+import threading
 import time
 from contextlib import closing
 
@@ -121,3 +122,24 @@ def test_a_file_that_is_not_a_database_is_refused_and_unharmed(path):
 def test_a_wrong_url_is_refused(location, cause):
     with pytest.raises(SettingsError, match=cause):
         History(location, "here")
+
+
+@pytest.mark.parametrize(("encoding", "kept"), [("LATIN1", []), ("SQL_ASCII", [("ニュース",)])])
+def test_a_name_that_the_database_cannot_hold_costs_only_its_own_rows(
+    postgres_server, encoding, kept, caplog
+):
+    url = postgres_server.new_database(f"ENCODING '{encoding}' TEMPLATE template0")
+    write(url, 100, [period("ニュース"), period("news")])
+    assert stored(url, "stream") == [("news",), *kept]
+    assert ("the database refuses its history" in caplog.text) == (not kept)
+
+
+def test_a_database_that_gives_no_answer_is_not_up(path, monkeypatch, caplog):
+    answer = threading.Event()
+    monkeypatch.setattr("receiver.outputs.history._STALL_SECONDS", 0)
+    monkeypatch.setattr("receiver.outputs.history.store", lambda *_: answer.wait())
+    with recording(path) as history:
+        wait_until(lambda: history.record(1, [period()]) or not history.progress().up)
+        answer.set()
+        wait_until(lambda: history.progress().up)
+    assert "no answer for" in caplog.text
