@@ -1,10 +1,12 @@
 """The bounded queues between the inputs and the workers, one for each stream."""
 
+import logging
 import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 from typing import Generic, TypeVar
 
 Job = TypeVar("Job")
@@ -14,6 +16,10 @@ MAX_WAITING_FRAMES = 64
 MAX_WAITING_BYTES = 48 * 2**20
 MAX_WAIT_SECONDS = 1.0
 _MAX_CHARGE_SECONDS = 2.0  # so that one hung worker does not starve the stream for long
+_FIRST_REST_SECONDS = 10.0
+_LONGEST_REST_SECONDS = 300.0
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -24,6 +30,7 @@ class Ticket(Generic[Job, Result]):
     since: float
     """When it began to wait, and then when a worker took it."""
     advance_seconds: float = 0.0
+    on_probation: bool = False
     result: Result | None = None
 
 
@@ -36,6 +43,8 @@ class _Lane(Generic[Job, Result]):
     spent_seconds: float = 0.0
     last_cost_seconds: float = 0.0
     suspect: bool = False
+    rest_seconds: float = 0.0
+    rests_until: float = -inf
 
     def pop(self) -> Ticket[Job, Result]:
         ticket = self.waiting.popleft()
@@ -97,13 +106,17 @@ class Backlog(Generic[Job, Result]):
             ticket.job = self._prepare(ticket.job)
             ticket.since = self._clock()
             ticket.advance_seconds = lane.last_cost_seconds
+            ticket.on_probation = lane.suspect
             self._level_seconds = max(self._level_seconds, lane.spent_seconds)
             lane.spent_seconds += ticket.advance_seconds
             lane.taken.append(ticket)
             return ticket
 
     def finish(self, ticket: Ticket[Job, Result], result: Result, *, crashed: bool = False) -> None:
-        """After a job that `crashed` its worker, the stream gets one worker at a time."""
+        """After a job that `crashed` its worker, the stream gets one worker at a time.
+
+        If its next job does the same it is rested, or it could keep every worker restarting.
+        """
         with self._changed:
             if self._closed:
                 return
@@ -111,6 +124,10 @@ class Backlog(Generic[Job, Result]):
             lane.last_cost_seconds = min(self._clock() - ticket.since, _MAX_CHARGE_SECONDS)
             lane.spent_seconds += lane.last_cost_seconds - ticket.advance_seconds
             lane.suspect = crashed
+            if not crashed:
+                lane.rest_seconds = 0.0
+            elif ticket.on_probation:
+                self._rest(ticket.stream, lane)
             ticket.result = result
             while lane.taken and (ready := lane.taken[0].result) is not None:
                 self._deliver(lane.taken.popleft().job, ready)
@@ -125,11 +142,22 @@ class Backlog(Generic[Job, Result]):
             self._lanes.clear()
             self._changed.notify_all()
 
+    def _rest(self, stream: str, lane: _Lane[Job, Result]) -> None:
+        lane.rest_seconds = min(2 * lane.rest_seconds or _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS)
+        lane.rests_until = self._clock() + lane.rest_seconds
+        _log.warning(
+            "%s: its frames keep costing a worker; skipping them for %g s",
+            stream,
+            lane.rest_seconds,
+        )
+
     def _next(self) -> _Lane[Job, Result] | None:
         ready = (
             lane
             for lane in self._lanes.values()
-            if lane.waiting and len(lane.taken) < (1 if lane.suspect else self._max_taken)
+            if lane.waiting
+            and len(lane.taken) < (1 if lane.suspect else self._max_taken)
+            and not (lane.suspect and self._clock() < lane.rests_until)
         )
         return min(ready, key=lambda lane: lane.spent_seconds, default=None)
 

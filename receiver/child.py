@@ -93,6 +93,12 @@ class ChildSlot:
             process.communicate()
             channel.close()
 
+    def check(self) -> None:
+        """Raises ChannelError if the child has gone."""
+        with self._lock:
+            if self._child is None or self._child[0].poll() is not None:
+                raise ChannelError("ended unexpectedly")
+
     def close(self) -> None:
         """Kill the child, which wakes whoever waits on its channel, and refuse to start another."""
         with self._lock:

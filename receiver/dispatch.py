@@ -116,7 +116,11 @@ class Dispatcher:
             if self._settings.for_stream(message.stream).method in _DIGEST_METHODS:
                 if route.matcher is None:
                     route.matcher = DigestMatcher()
-                route.matcher.add(digest)
+                try:
+                    route.matcher.add(digest)
+                except Exception as error:  # this thread serves every sender
+                    route.matcher = None
+                    self._warn(message.stream, "matcher", f"forgot its digests: {error!r}")
 
     def take_unreadable(self, stream: str | None, reason: Rejection, cause: str) -> None:
         self._streams.arrived_unreadable(stream, reason)
@@ -141,12 +145,17 @@ class Dispatcher:
         return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
 
     def _deliver(self, job: Job, result: Measured | Refused) -> None:
-        frame = job.frame
-        if isinstance(result, Refused):
-            self._streams.rejected(frame.stream, result.reason)
-            self._warn(frame.stream, result.reason, f"rejected a frame: {result.cause}")
-            return
-        measurement = result.measurement
+        if isinstance(result, Measured):
+            try:
+                self._take_measurement(job, result)
+                return
+            except Exception as error:  # this thread serves every stream
+                result = Refused(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
+        self._streams.rejected(job.frame.stream, result.reason)
+        self._warn(job.frame.stream, result.reason, f"rejected a frame: {result.cause}")
+
+    def _take_measurement(self, job: Job, result: Measured) -> None:
+        frame, measurement = job.frame, result.measurement
         with self._lock:
             if (route := self._routes.get(frame.stream)) is None:
                 return
@@ -156,11 +165,16 @@ class Dispatcher:
             unseen = max(job.index - route.last_measured_index - 1, 0)
             route.last_measured_index = job.index
             if route.matcher is not None and result.sketch is not None:
-                measurement = route.matcher.join(measurement, result.sketch, skipped=unseen)
+                matcher, route.matcher = route.matcher, None  # one that raises is not used again
+                measurement = matcher.join(measurement, result.sketch, skipped=unseen)
+                route.matcher = matcher
         reading = Reading(measurement, _delay_seconds(frame, measurement))
         self._streams.measured(frame.stream, reading, result.work_seconds, result.sight)
         if self._observer is not None:
-            self._observer(frame, measurement)
+            try:
+                self._observer(frame, measurement)
+            except Exception as error:
+                self._warn(frame.stream, "observer", f"its observer failed: {error!r}")
 
     def _warn(self, stream: str | None, kind: str, text: str) -> None:
         """A fault that recurs with every frame is counted every time and logged once a minute."""

@@ -11,6 +11,7 @@ from receiver.child import Channel, ChannelError, ChildSlot
 HANG_SECONDS = 20.0
 _WARM_UP_SECONDS = 600.0  # the first start compiles the kernels
 _RETRY_SECONDS = 2.0
+_IDLE_SECONDS = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ class Pool(Generic[Job, Result]):
                 channel.receive(_WARM_UP_SECONDS)
                 warm = True
                 self._count(ready=1)
-                self._feed(channel)
+                self._feed(slot, channel)
             except ChannelError as error:
                 if not self._stopping.is_set():
                     _log.warning("a worker %s; starting another", error)
@@ -88,8 +89,11 @@ class Pool(Generic[Job, Result]):
             else:
                 self._stopping.wait(_RETRY_SECONDS)
 
-    def _feed(self, channel: Channel) -> None:
-        while (ticket := self._backlog.take()) is not None:
+    def _feed(self, slot: ChildSlot, channel: Channel) -> None:
+        while not self._stopping.is_set():
+            if (ticket := self._backlog.take(_IDLE_SECONDS)) is None:
+                slot.check()
+                continue
             try:
                 channel.send(ticket.job, self._hang_seconds)
                 result: Result = channel.receive(self._hang_seconds)

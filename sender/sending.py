@@ -24,6 +24,8 @@ from sender.embedding import mark_luma
 from sender.pacing import paced
 from sender.publisher import Publisher
 
+_MAX_FAULTS_REMEMBERED = 10_000
+
 _log = logging.getLogger(__name__)
 
 
@@ -128,6 +130,8 @@ class Sender:
                     continue
                 self.status = replace(self.status, frames_failed=self.status.frames_failed + 1)
                 if result not in told:  # a loop meets the same faults again and again
+                    if len(told) >= _MAX_FAULTS_REMEMBERED:
+                        told.clear()
                     told.add(result)
                     _log.warning("%s", result)
 

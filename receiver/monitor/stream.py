@@ -56,13 +56,13 @@ class Stream:
             self._undecodable_since = now
 
     def add(self, now: float, reading: Reading, sight: Sight | None) -> None:
+        self.alarms.see(now, reading.measurement, sight)  # first: if it raises, nothing is counted
         self.counts.measured += 1
         self.counts.dropped += reading.measurement.dropped_frames or 0
         self.counts.repeated += bool(reading.measurement.repeated)
         self._window.add(now, reading)
         self._period.append(reading)
         self._undecodable_since = None
-        self.alarms.see(now, reading.measurement, sight)
 
     def status(self, now: float) -> Status:
         self._notice_silence(now)

@@ -1,11 +1,13 @@
+import os
 import queue
+import signal
 
 import numpy as np
 import pytest
 
 from receiver.backlog import Backlog
 from receiver.pool import Pool
-from tests.live import DEADLINE_SECONDS, is_running
+from tests.live import DEADLINE_SECONDS, is_running, wait_until
 from tests.receiver.jobs import no_warm_up, obey
 
 
@@ -47,3 +49,10 @@ def test_a_failed_worker_costs_one_job_and_is_replaced(pool, fault, cause):
     assert after != before
     assert not is_running(before)
     assert (pool.restarts, pool.ready) == (1, 1)
+
+
+def test_a_worker_that_dies_while_idle_is_replaced_and_costs_no_job(pool):
+    before, _ = pool.run("first")
+    os.kill(before, signal.SIGKILL)
+    wait_until(lambda: pool.restarts)
+    assert pool.run("next")[1] == "next"

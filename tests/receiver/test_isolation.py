@@ -1,0 +1,74 @@
+"""A fault in one stream, or in one thread, neither spreads nor goes unsaid."""
+
+import threading
+
+import pytest
+
+from common import wire
+from common.digest import make_digest
+from receiver import watchdog
+from receiver.backlog import Backlog
+from receiver.dispatch import Dispatcher
+from receiver.estimators.matching import DigestMatcher
+from receiver.inputs.frame import Frame
+from receiver.monitor.alarms import Alarms
+from receiver.monitor.streams import Streams
+from receiver.settings import ReceiverSettings, StreamSettings
+from receiver.work import work
+from tests.pictures import as_jpeg, grey
+
+
+def fail(*_, **__):
+    raise ZeroDivisionError("a bug")
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "measured"),
+    [(DigestMatcher, "add", 2), (DigestMatcher, "join", 1), (Alarms, "see", 1)],
+)
+def test_an_exception_costs_at_most_its_frame(owner, method, measured, monkeypatch, caplog):
+    streams = Streams()
+    dispatcher = Dispatcher(ReceiverSettings(defaults=StreamSettings(key="k")), streams, fail)
+    header = wire.Header(kind="digest", sequence=0, run=1, time_ns=1, strength=0.25)
+    digest = make_digest(grey(1), "k", sequence=0, time_ns=1, run=1).to_bytes()
+
+    def pass_a_frame():
+        dispatcher.take_digest(wire.Message("news", header, digest))
+        dispatcher.take_frame(Frame("news", as_jpeg(grey(1), 80)))
+        ticket = dispatcher.backlog.take()
+        dispatcher.backlog.finish(ticket, work(ticket.job))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, method, fail)
+        pass_a_frame()
+    pass_a_frame()
+    (status,) = streams.statuses()
+    assert (status.counts.measured, status.counts.rejected.total()) == (measured, 2 - measured)
+    assert any("a bug" in line and "observer" not in line for line in caplog.messages)
+
+
+def test_a_stream_that_keeps_killing_workers_is_rested_for_longer_each_time():
+    now = 0.0
+    backlog = Backlog(workers=1, deliver=lambda *_: None, skip=lambda _: None, clock=lambda: now)
+    crashes, served = [], 0
+    for now in range(100):
+        for stream in ("bad", "good"):
+            backlog.put(stream, stream, 1)
+        while ticket := backlog.take(0):
+            backlog.finish(ticket, "result", crashed=ticket.job == "bad")
+            crashes += [now] * (ticket.job == "bad")
+            served += ticket.job == "good"
+    assert crashes == [0, 1, 11, 31, 71]
+    assert served == 100
+
+
+def test_a_dead_thread_and_a_stalled_clock_are_trouble(monkeypatch):
+    with watchdog.Watchdog() as dog:
+        dog.tick()
+        assert dog.trouble() is None
+        monkeypatch.setattr(watchdog, "_STALL_SECONDS", -1)
+        assert "no second has been closed" in dog.trouble()
+        thread = threading.Thread(target=fail, name="zeromq")
+        thread.start()
+        thread.join()
+        assert dog.trouble() == "the zeromq thread died of ZeroDivisionError"
