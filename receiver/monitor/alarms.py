@@ -87,7 +87,8 @@ class Alarms:
         self._raised = None
         gone_since = now if raised.gone_since is None else raised.gone_since
         self._last_end = max(min(when, gone_since), raised.since)
-        end_time_ns = max(_unix_ns(now, self._last_end), raised.incident.start_time_ns)
+        # From its length, which a jump of the wall clock does not change.
+        end_time_ns = raised.incident.start_time_ns + round((self._last_end - raised.since) * 1e9)
         self._tell(replace(raised.incident, end_time_ns=end_time_ns))
 
     def _judge(

@@ -3,18 +3,24 @@
 import threading
 
 import pytest
+from prometheus_client import CollectorRegistry
 
 from common import wire
 from common.digest import make_digest
+from common.http_server import HttpServer
 from receiver import watchdog
 from receiver.backlog import Backlog
 from receiver.dispatch import Dispatcher
 from receiver.estimators.matching import DigestMatcher
 from receiver.inputs.frame import Frame
 from receiver.monitor.alarms import Alarms
+from receiver.monitor.rules import Rules
 from receiver.monitor.streams import Streams
+from receiver.outputs.api.routes import Api
+from receiver.outputs.http import build_app
 from receiver.settings import ReceiverSettings, StreamSettings
 from receiver.work import work
+from tests.live import fetch, wait_until
 from tests.pictures import as_jpeg, grey
 
 
@@ -62,12 +68,28 @@ def test_a_stream_that_keeps_killing_workers_is_rested_for_longer_each_time():
     assert served == 100
 
 
-def test_a_dead_thread_and_a_stalled_clock_are_trouble(monkeypatch):
+@pytest.mark.parametrize("jump_seconds", [86_400, -86_400])
+def test_an_incident_keeps_its_length_through_a_jump_of_the_clock(jump_seconds, monkeypatch):
+    told = []
+    alarms = Alarms("news", Rules(), told.append)
+    alarms.hear_nothing(60, since=0)
+    monkeypatch.setattr("time.time_ns", lambda: told[0].start_time_ns + jump_seconds * 10**9)
+    alarms.end(100)
+    assert told[-1].end_time_ns - told[-1].start_time_ns == 100 * 10**9
+
+
+def test_a_dead_thread_and_a_stalled_clock_are_not_healthy(monkeypatch, request):
     with watchdog.Watchdog() as dog:
+        api = Api(Streams(), "here", lambda: None)
+        app = build_app(CollectorRegistry(), lambda: True, api, dog.trouble)
+        server = HttpServer(app, "127.0.0.1", 0)
+        request.addfinalizer(server.stop)
+        server.start()
         dog.tick()
-        assert dog.trouble() is None
+        wait_until(lambda: fetch(f"{server.url}/-/healthy") == "healthy\n")
         monkeypatch.setattr(watchdog, "_STALL_SECONDS", -1)
         assert "no second has been closed" in dog.trouble()
+        assert fetch(f"{server.url}/-/healthy") is None
         thread = threading.Thread(target=fail, name="zeromq")
         thread.start()
         thread.join()
