@@ -14,7 +14,7 @@ from common.digest import make_digest, sketch_of
 from common.terms import DEFAULT_STRENGTH
 from common.watson import watson_distance
 from evaluation import calibration, command, material, plots, trials
-from evaluation.sampling import every_block
+from evaluation.sampling import full_sample
 from evaluation.scenes import scenes
 from receiver.estimators.chain import Chain, hints
 from receiver.estimators.evidence import Evidence
@@ -32,7 +32,7 @@ class Result:
     psnr_db: float
     watson_distance: float
     measured: Measurement
-    from_every_block: Measurement
+    from_full_sample: Measurement
     with_digest: Measurement
     with_wrong_key: Measurement
     without_mark_db: float
@@ -47,7 +47,7 @@ def results(job: trials.Job) -> list[Result]:
             matcher.add(make_digest(reference, trials.KEY, sequence=number, time_ns=0))
         for reference, picture, received in run.frames():
             measured = estimate(picture, Settings(trials.KEY, job.strength))
-            with every_block():
+            with full_sample():
                 unsampled = estimate(picture, Settings(trials.KEY, job.strength))
             steps = luma_steps(picture)
             chain = Chain(Evidence(picture.luma, None), job.strength, hints(steps, picture.coding))
@@ -100,7 +100,7 @@ def _accuracy(row: str, found: list[Result]) -> list[str]:
         row,
         str(len(found)),
         f"{mean_error(blind):.2f}",
-        f"{mean_error([(r.psnr_db, r.from_every_block) for r in found]):.2f}",
+        f"{mean_error([(r.psnr_db, r.from_full_sample) for r in found]):.2f}",
         f"{np.mean([abs(r.without_mark_db - r.psnr_db) for r in found]):.2f}",
         holds,
         f"{width:.1f}",
@@ -132,7 +132,7 @@ def main() -> None:
                 "chain",
                 "frames",
                 "error, dB",
-                "from every block",
+                "from a full sample",
                 "without the mark",
                 "interval holds",
                 "width, dB",

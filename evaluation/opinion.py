@@ -9,7 +9,7 @@ from scipy.stats import pearsonr, spearmanr
 import markwatch
 from common.picture import Picture
 from evaluation import command, encoders, live, material, plots, sources
-from evaluation.sampling import every_block
+from evaluation.sampling import full_sample
 from evaluation.scenes import scenes
 from evaluation.trials import KEY
 from receiver.estimators.pipeline import Settings, estimate
@@ -20,7 +20,7 @@ _CODECS = {"jpeg": "JPEG", "jp2k": "JPEG 2000"}
 # The score, whether we fitted it, whether the undamaged rows count, and what its paper reports.
 _SCORES: tuple[tuple[str, bool, bool, dict[str, str]], ...] = (
     ("mos", True, True, {}),
-    ("mos from every block", True, True, {}),
+    ("mos from a full sample", True, True, {}),
     ("mos with the mark", True, True, {}),
     ("sazzad_mos", False, True, {"jpeg": "r 0.94", "jp2k": "r 0.94"}),
     ("lim_mos", True, True, {"jpeg": "mean error 0.417 on other pictures"}),
@@ -35,8 +35,8 @@ def scores(row: live.Row) -> dict[str, Any]:
     found = markwatch.measure(shown).as_dict()
     found["lsdbiq"] = markwatch.compare(row.source(), shown).lsdbiq
     if row.split == "test":
-        with every_block():
-            found["mos from every block"] = markwatch.measure(shown).mos
+        with full_sample():
+            found["mos from a full sample"] = markwatch.measure(shown).mos
         marked = row.shown(markwatch.embed(row.source(), KEY))
         found["mos with the mark"] = markwatch.measure(marked, KEY).mos
         if row.codec == "jpeg" and not row.is_reference:

@@ -1,11 +1,11 @@
 """Lets an evaluation show what reading only a sample of the blocks costs."""
 
-import sys
 from contextlib import AbstractContextManager
 from unittest.mock import patch
 
 from receiver.estimators import sample
 
 
-def every_block() -> AbstractContextManager[object]:
-    return patch.object(sample, "MIN_BLOCKS", sys.maxsize)
+def full_sample() -> AbstractContextManager[object]:
+    """A sample with as many blocks as the picture has."""
+    return patch.object(sample, "BLOCK_SHARE", 1)

@@ -2,7 +2,8 @@
 
 Busy blocks hold most of the error, so they are chosen more often and weigh less. Blocks are taken
 at even intervals from a list sorted by activity, which leaves little to chance, and the same
-picture always gives the same sample.
+picture always gives the same sample. A small picture is sampled too, with repeats, since the
+networks were fitted to samples that lean toward the busy blocks.
 """
 
 from dataclasses import dataclass
@@ -44,8 +45,6 @@ def choose(tally: Tally, size: int | None = None) -> tuple[Integers, Floats]:
     energy = tally.energy.ravel()
     if size is None:
         size = max(MIN_BLOCKS, int(energy.size * BLOCK_SHARE))
-        if energy.size <= size:
-            return np.arange(energy.size), np.full(energy.size, 1 / energy.size, np.float32)
     appeal = np.sqrt(np.sqrt(energy + np.float32(100)))
     order = np.argsort((np.log(appeal) * 50).astype(np.uint8), kind="stable")
     running = np.cumsum(appeal[order], dtype=np.float64)

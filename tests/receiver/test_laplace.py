@@ -112,8 +112,8 @@ def test_the_decoded_pixels_give_jpeglibs_coefficients(seed, quality):
     picture = decode_jpeg(as_jpeg(photo(seed, 67, 93) // 2 + 64, quality), as_video=True)
     reference, steps = read_quantized(picture.jpeg), luma_steps(picture)
     assert (steps == reference.steps).all()
-    difference = requantized(Evidence(picture.luma, None).sample, steps)
-    difference -= reference.values.reshape(-1, 64)
+    sample = Evidence(picture.luma, None).sample
+    difference = requantized(sample, steps) - reference.values.reshape(-1, 64)[sample.indices]
     assert not difference[:, steps > 2].any()
     assert np.abs(difference).max() <= 1
 
