@@ -70,10 +70,7 @@ class HttpServer:
 
 def metrics_route(registry: CollectorRegistry) -> Route:
     def metrics(request: Request) -> Response:
-        try:
-            encode, content_type = choose_encoder(request.headers.get("accept", ""))
-        except (TypeError, ValueError):  # a version that is no number
-            encode, content_type = choose_encoder("")
+        encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"content-type": content_type})
 
     return Route("/metrics", metrics)

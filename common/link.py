@@ -65,13 +65,13 @@ class Link:
         self._topics = topics
 
     def receive(self) -> list[bytes]:
-        """The next message, or zmq.Again. Parts past the third are emptied, and not copied."""
+        """The next message, or zmq.Again. One with too many parts has the later ones emptied."""
         parts = [self.socket.recv(zmq.NOBLOCK)]
         more = self.socket.get(zmq.RCVMORE)
         while more:
             part = self.socket.recv(copy=False)
             more = part.more
-            parts.append(part.bytes if len(parts) < 3 else b"")
+            parts.append(part.bytes if len(parts) + more < 3 else b"")
         return parts
 
     def tend(self, has_events: bool) -> WireError | None:
