@@ -2,14 +2,18 @@
 
 import os
 from dataclasses import replace
+from itertools import count, islice
 from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from common import wire
+from common.digest import make_digest
 from common.picture import Picture
+from common.terms import DEFAULT_STRENGTH
 from receiver.child import Channel, ChildSlot
+from sender.digests import digest_message
 from sender.publisher import Publisher
 from sender.sending import Sender, SenderSettings
 
@@ -18,12 +22,14 @@ KEY = "soak"
 Damage: TypeAlias = Literal["cut", "garbled", "oversized"]
 
 _ANSWER_SECONDS = 300.0
+_SPARE_DIGESTS = 64
 _OVERSIZED_BYTES = 300_000_000
 
 
 class Feeder:
     def __init__(self, streams: list[str]) -> None:
         self.sent = dict.fromkeys(streams, 0)
+        self.with_digests = streams[1::2]
         self.address = "tcp://127.0.0.1:*"
         self._slot = ChildSlot()
         self.start()
@@ -31,14 +37,19 @@ class Feeder:
     def start(self) -> None:
         """Kills the process before it, and takes over its address."""
         self._slot.end()
-        self._channel = self._slot.start(_serve, self.address, list(self.sent))
+        self._channel = self._slot.start(_serve, self.address, list(self.sent), self.with_digests)
         self.pid, self.address = self._channel.receive(_ANSWER_SECONDS)
 
     def send(self, damage: Damage | None = None) -> None:
         """One frame of each stream, of which the first is damaged."""
         self._channel.send(damage)
         self._channel.receive(_ANSWER_SECONDS)
-        self.sent = {stream: count + 1 for stream, count in self.sent.items()}
+        self.sent = {stream: sent + 1 for stream, sent in self.sent.items()}
+
+    def send_spare_digests(self) -> None:
+        """Some that belong to no frame."""
+        self._channel.send("digests")
+        self._channel.receive(_ANSWER_SECONDS)
 
     def end(self) -> None:
         self._slot.end()
@@ -62,19 +73,26 @@ class _DamagingPublisher(Publisher):
             super().publish(message)
 
 
-def _serve(channel: Channel, address: str, streams: list[str]) -> None:
+def _serve(channel: Channel, address: str, streams: list[str], with_digests: list[str]) -> None:
     noise = gaussian_filter(np.random.default_rng(0).normal(size=(144, 512)), 1.5)
     scene = (128 + 200 * noise).clip(0, 255).astype(np.uint8)
     publisher = _DamagingPublisher(address)
     senders = [
-        Sender(publisher, SenderSettings(stream, KEY, digest=number % 2 == 1))
-        for number, stream in enumerate(streams)
+        Sender(publisher, SenderSettings(stream, KEY, digest=stream in with_digests))
+        for stream in streams
     ]
     channel.send((os.getpid(), publisher.address))
     publisher.await_subscriber(_ANSWER_SECONDS)
+    spare = make_digest(scene[::-1, :192].copy(), KEY, sequence=0, time_ns=1, run=0)
+    spares = (replace(spare, sequence=sequence) for sequence in count())
     while True:
-        publisher.damage = channel.receive()
-        scene = np.roll(scene, 3, axis=1)
-        for sender in senders:
-            sender.send(Picture(scene[:, :192].copy()))
+        if (order := channel.receive()) == "digests":
+            for digest in islice(spares, _SPARE_DIGESTS):
+                for stream in with_digests:
+                    publisher.publish(digest_message(stream, digest, DEFAULT_STRENGTH))
+        else:
+            publisher.damage = order
+            scene = np.roll(scene, 3, axis=1)
+            for sender in senders:
+                sender.send(Picture(scene[:, :192].copy()))
         channel.send("sent")

@@ -14,6 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from evaluation.benchmark.processes import MARKWATCH, logged
 from evaluation.false_clock import FalseClock
 from evaluation.soak.feeder import KEY, Feeder
+from receiver.estimators.matching import LIVE_CAPACITY
 
 OUTCOMES = ("measured", "lost", "skipped", "rejected")
 WORKERS = 2
@@ -58,6 +59,19 @@ class Rig:
         stack.enter_context(self.receiver)
         stack.callback(self.receiver.terminate)
         self._url = logged(self.log, r"metrics are at (\S+)/metrics")
+
+    def fill_digest_stores(self) -> None:
+        """They are bounded, but at a low rate would fill for half an hour and look like a leak."""
+        streams = [stream for feeder in self.feeders for stream in feeder.with_digests]
+        deadline = time.monotonic() + _RECOVERY_SECONDS
+        while True:
+            received = self.metrics()["digests_received"]
+            if all(received[stream] >= LIVE_CAPACITY for stream in streams):
+                return
+            if time.monotonic() > deadline:
+                raise SoakError("the digests did not arrive")
+            for feeder in self.feeders:
+                feeder.send_spare_digests()
 
     def play(self, seconds: float, silent: Collection[Feeder] = ()) -> None:
         end = time.monotonic() + seconds
