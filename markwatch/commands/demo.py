@@ -30,7 +30,8 @@ def demo(
     if seconds is not None and not seconds > 0:
         raise SettingsError(f"--seconds is {seconds:g}; it must be more than 0")
     address = parse_listen(listen)
-    logging.getLogger("receiver").setLevel(logging.WARNING)
+    for package in ("common", "receiver"):
+        logging.getLogger(package).setLevel(logging.WARNING)
     logging.getLogger("receiver.outputs.log").setLevel(logging.ERROR)  # alarms are on the wall
     with stop_on_signals() as stop:
         from markwatch.demo.show import run_demo
