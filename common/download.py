@@ -1,6 +1,7 @@
 """The body of an HTTP URL as it arrives, with basic or digest authentication."""
 
 import io
+import logging
 import os
 import re
 from typing import Any
@@ -15,6 +16,9 @@ from common.errors import MediaError
 
 _HEADERS = {"User-Agent": "markwatch", "Accept-Encoding": "identity"}
 _DIGEST = re.compile(r"(?:^|,)\s*digest\s", re.I)
+
+# It warns of a camera's odd headers with a traceback, and with the URL's query.
+logging.getLogger("urllib3").setLevel(logging.ERROR)
 
 
 class Download(io.RawIOBase):

@@ -122,7 +122,7 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
         return Source(name, "picture", iter([Frame(name, 0, content)]), 1, path)
     format_name = "mjpeg" if is_motion_jpeg else None
     container = open_file(path, format_name) if path else open_stream(file, head, format_name)
-    return _of_video(Video(container, name), path, head[: 8 * SIGNATURE_BYTES])
+    return _of_video(Video(container, name, head=head), path, head[: 8 * SIGNATURE_BYTES])
 
 
 def _of_video(video: Video | Camera, path: Path | None = None, head: bytes = b"") -> Source:

@@ -6,8 +6,9 @@ import struct
 from pathlib import Path
 from typing import Any
 
+import av
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from common.arrays import Samples
 from common.colour import luma_of
@@ -15,6 +16,7 @@ from common.errors import MediaError
 from common.jpeg import decode_jpeg
 from common.limits import MAX_PICTURE_BYTES, MAX_PIXELS, check_size
 from common.picture import Picture
+from common.planes import picture_of
 
 SIGNATURE_BYTES = 32
 """How much of a file `still_format` needs."""
@@ -80,7 +82,10 @@ def decode_still(data: bytes) -> Picture:
         raise MediaError(
             f"the picture is too large: it is over the limit of {MAX_PIXELS // 10**6} megapixels"
         ) from None
-    except _PILLOW_ERRORS:
+    except _PILLOW_ERRORS as error:
+        unknown_layout = name == "TIFF" and isinstance(error, UnidentifiedImageError)
+        if unknown_layout and (picture := _tiff_by_ffmpeg(data)):
+            return picture
         raise MediaError(f"the {name} picture is damaged or cut short") from None
 
 
@@ -98,6 +103,18 @@ def encode_png(samples: Samples, original: bytes | None = None) -> bytes:
     # The mark is noise to deflate, so higher levels cost several times the time for little.
     image.save(coded, "PNG", compress_level=2, **metadata)
     return coded.getvalue()
+
+
+def _tiff_by_ffmpeg(data: bytes) -> Picture | None:
+    """Pillow lacks a few layouts, such as 16-bit grey with alpha."""
+    decoder = av.CodecContext.create("tiff", "r")
+    decoder.thread_count = 1
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
+    try:
+        frames = decoder.decode(av.Packet(data))
+        return picture_of(frames[0]) if frames and isinstance(frames[0], av.VideoFrame) else None
+    except av.FFmpegError:
+        return None
 
 
 def _samples(image: Image.Image) -> Samples:

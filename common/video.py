@@ -25,6 +25,7 @@ from common.errors import MediaError
 from common.frame import Frame
 from common.jpeg_structure import begins_motion_jpeg
 from common.limits import MAX_PIXELS, check_size
+from common.matroska import stated_size
 from common.picture import Coding, Picture
 from common.redaction import redact
 
@@ -52,23 +53,35 @@ def open_video(
     return Video(open_stream(location), "-")
 
 
+def _video_stream(container: InputContainer) -> VideoStream:
+    stream = container.streams.best("video")
+    if not isinstance(stream, VideoStream):
+        raise MediaError("it holds no picture and no video")
+    if stream.codec_context is None:
+        raise MediaError("its video is in a codec that markwatch cannot decode")
+    if stream.codec_context.width and stream.codec_context.height:
+        check_size(stream.codec_context.width, stream.codec_context.height)
+    return stream
+
+
 class Video:
     """An open video, to be read once. It is closed when `frames()` ends or is dropped."""
 
-    def __init__(self, container: InputContainer, name: str, *, from_network: bool = False) -> None:
-        stream = container.streams.best("video")
-        if not isinstance(stream, VideoStream):
-            raise MediaError("it holds no picture and no video")
-        if stream.codec_context is None:
-            raise MediaError("its video is in a codec that markwatch cannot decode")
+    def __init__(
+        self, container: InputContainer, name: str, *, from_network: bool = False, head: bytes = b""
+    ) -> None:
+        try:
+            stream = _video_stream(container)
+        except MediaError:
+            container.close()  # or it would stay open until a collection
+            raise
         self._container = container
         self._stream = stream
+        self._stated_size = stated_size(head) or 0
         self._from_network = from_network
         # A transport stream may begin, end and lose packets anywhere.
         self._should_be_whole = not from_network and container.format.name not in ("mpegts", "hls")
         decoder = stream.codec_context
-        if decoder.width and decoder.height:
-            check_size(decoder.width, decoder.height)
 
         self.name = name
         self.codec: str = decoder.codec.canonical_name
@@ -96,8 +109,11 @@ class Video:
         numbers = count()
         started = False
         with self._container:
-            for packet in self._packets():
+            for packet, at_the_end in self._packets_knowing_the_end():
                 for content in self._contents(packet):
+                    # Elsewhere, what the decoder had to conceal is damage that viewers see.
+                    if at_the_end and isinstance(content, VideoFrame) and content.is_corrupt:
+                        content, started = MediaError("the frame is cut short"), True
                     # A stream that is joined between key frames begins with errors.
                     if isinstance(content, MediaError) and not started:
                         continue
@@ -108,6 +124,24 @@ class Video:
                     yield Frame(self.name, next(numbers), content, coding)
         if not started:
             raise MediaError("it holds no frame that can be decoded")
+
+    def _packets_knowing_the_end(self) -> Iterator[tuple[_Packet, bool]]:
+        """Only a file is read ahead: a live frame must not wait for the next."""
+        if self._from_network or not self._container.size:
+            yield from ((packet, False) for packet in self._packets())
+            return
+        held, failure = None, None
+        try:
+            for packet in self._packets():
+                if held is not None:
+                    yield held, not packet.size
+                held = packet
+        except MediaError as error:
+            failure = error
+        if held is not None:
+            yield held, True
+        if failure is not None:
+            raise failure
 
     def _packets(self) -> Iterator[_Packet]:
         last = None
@@ -120,7 +154,8 @@ class Video:
                 return
             what = "the stream broke off" if self._from_network else "the video is damaged or cut"
             raise MediaError(f"{what}: {describe_failure(error)}") from None
-        if last is not None and self._should_be_whole and self._is_cut(last):
+        lacks_bytes = 0 < (self._container.size or 0) < self._stated_size
+        if lacks_bytes or (last is not None and self._should_be_whole and self._is_cut(last)):
             raise MediaError("the video is cut short")
 
     def _contents(self, packet: _Packet) -> list[bytes | VideoFrame | MediaError]:

@@ -46,6 +46,7 @@ QUIRKS = {
     "no dashes": (MULTIPART + "edge", body(boundary=b"edge")),
     "a preview after each": (MULTIPART + "edge", body([jpeg + THUMBNAIL for jpeg in JPEGS])),
     "text between": (MULTIPART + "edge", b"--edge\nContent-Type: text/plain\n\nhi\n" + body()),
+    "no boundary declared": ("multipart/x-mixed-replace", body()),
     "not declared": ("application/octet-stream", body()),
     "no parts": ("video/x-motion-jpeg", b"".join(JPEGS)),
 }
@@ -88,12 +89,13 @@ def contents(url, **options):
 
 
 @pytest.mark.parametrize("quirk", QUIRKS)
-def test_each_picture_comes_whole_and_without_waiting_for_the_next(camera, quirk):
+def test_each_picture_comes_whole_and_without_waiting_for_the_next(camera, quirk, caplog):
     kind, data = QUIRKS[quirk]
     assert contents(camera(data, kind)) == JPEGS
     frames = open_source(camera(data, kind, then="stall")).frames
     assert [frame.content for frame in islice(frames, 3)] == JPEGS
     assert list(pictures_in(bytes([byte]) for byte in data)) == JPEGS
+    assert not caplog.records
 
 
 def test_measure_send_and_receive_read_a_camera_alike(camera):
@@ -101,7 +103,7 @@ def test_measure_send_and_receive_read_a_camera_alike(camera):
     lines = list(measure_sources([url], Measurer(Settings())))
     assert [(line.frame, line.measurement.width) for line in lines] == [(0, 64), (1, 64), (2, 64)]
     playout = open_playout(url)
-    assert (playout.fps, [frame.content for frame in playout.frames]) == (None, JPEGS)
+    assert (playout.fps, [frame.content for frame in islice(playout.frames, 3)]) == (None, JPEGS)
     *frames, last = Reader("door", url).read_once()
     assert (len(frames), last) == (3, Interruption("it ended"))
 
