@@ -40,7 +40,8 @@ def main() -> int:
 
 
 def _fuzz(name: str, target: Target, seed: int, seconds: float, out: Path) -> Counter[str]:
-    target.check(target.seeds[0])  # loads the libraries, which keep some descriptors
+    for good in target.seeds:  # loads the libraries, which keep some descriptors
+        target.check(good)
     rng, counts = random.Random(seed), Counter[str]()
     seen: set[str] = set()
     current = out / "current"  # what a crash or a hang leaves behind
@@ -49,12 +50,10 @@ def _fuzz(name: str, target: Target, seed: int, seconds: float, out: Path) -> Co
         current.write_bytes(data := target.mutant(rng))
         faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
         try:
-            target.check(data)
+            outcome = _outcome(target, data)
             before, descriptors = descriptors, _descriptors()
             assert descriptors <= before, "a descriptor leaked"
-            counts["passed"] += 1
-        except MarkwatchError:
-            counts["refused"] += 1
+            counts[outcome] += 1
         except Exception as error:
             counts["findings"] += 1
             if (place := "".join(traceback.format_tb(error.__traceback__)[-2:])) not in seen:
@@ -64,6 +63,14 @@ def _fuzz(name: str, target: Target, seed: int, seconds: float, out: Path) -> Co
     faulthandler.cancel_dump_traceback_later()
     current.unlink(missing_ok=True)
     return counts
+
+
+def _outcome(target: Target, data: bytes) -> str:
+    try:
+        target.check(data)
+    except MarkwatchError:
+        return "refused"
+    return "passed"
 
 
 def _descriptors() -> int:
