@@ -30,7 +30,8 @@ class Shelf:
         slot = self._added % self._capacity if self._capacity else self._added
         self._added += 1
         if slot == len(self._codes):
-            self._codes.resize((slot + max(slot // 4, 8), SUMS), refcheck=False)
+            room = slot + max(slot // 4, 8)
+            self._codes.resize((min(room, self._capacity or room), SUMS), refcheck=False)
         self._codes[slot] = np.frombuffer(digest.codes, np.uint8)
         if slot == len(self._digests):
             self._digests.append(digest)
