@@ -11,9 +11,13 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from common.errors import MarkwatchError
 from evaluation.command import print_table
 from evaluation.fuzz_targets import Target, targets
+from evaluation.material import jpeg
+from receiver.estimators.coefficients import read_quantized
 
 _HANG_SECONDS = 60
 
@@ -29,6 +33,8 @@ def main() -> int:
     faulthandler.enable()
     warnings.simplefilter("error", RuntimeWarning)
     warnings.filterwarnings("ignore", module="PIL")
+    # jpeglib's reader opens the null device on its first call, which is no leak.
+    read_quantized(jpeg(np.zeros((8, 8), np.uint8), 75))
     names = given.target or list(targets())
     counts = {
         name: _fuzz(name, targets()[name], given.seed, given.seconds / len(names), given.out)
