@@ -27,7 +27,7 @@ def ordered_map(
     The items are read on a thread of their own, so that a source that blocks holds up neither
     the results that are ready nor `stop`, which ends the iteration early.
     """
-    workers = min(_cores(), _MAX_WORKERS)
+    workers = min(usable_cores(), _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
     turns: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
     room = threading.Semaphore(workers + 2)
@@ -72,7 +72,7 @@ def unless_stopped(function: Callable[[], Result], stop: threading.Event) -> Res
         return next(results, None)
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -16,10 +16,6 @@ def psnr_of_mse(mse: float) -> float:
     return CAP_DB if mse <= CAP_MSE else 10 * math.log10(255.0**2 / mse)
 
 
-def mse_of_psnr(decibels: float) -> float:
-    return float(255.0**2 / 10 ** (decibels / 10))
-
-
 def psnr_db(reference: Samples, received: Samples) -> float:
     """The true PSNR between two planes of one size."""
     if reference.shape != received.shape:

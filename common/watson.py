@@ -29,22 +29,19 @@ BLACK_DC = 64.0
 """Darker blocks count as this bright (grey level 8), or any error in black would be infinite."""
 
 
-def luminance_masking(dc: Floats, mean_dc: float | None = None) -> Floats:
+def luminance_masking(dc: Floats) -> Floats:
     """The factor by which each block's brightness scales T(i, j).
 
-    The paper prints the coefficient itself here; Watson's model has the block's DC. Give
-    `mean_dc` when the blocks are only a part of the picture.
+    The paper prints the coefficient itself here; Watson's model has the block's DC.
     """
-    mean = float(dc.mean()) if mean_dc is None else mean_dc
+    mean = float(dc.mean())
     factor: Floats = (np.maximum(dc, BLACK_DC) / max(mean, BLACK_DC)) ** LUMINANCE_EXPONENT
     return factor
 
 
-def slacks(coefficients: Floats, mean_dc: float | None = None) -> Floats:
+def slacks(coefficients: Floats) -> Floats:
     """Each coefficient's just noticeable difference (equation 1)."""
-    thresholds = luminance_masking(coefficients[:, :1], mean_dc) * SENSITIVITY.astype(
-        coefficients.dtype
-    )
+    thresholds = luminance_masking(coefficients[:, :1]) * SENSITIVITY.astype(coefficients.dtype)
     masking = np.maximum(np.abs(coefficients) / thresholds, 1) ** CONTRAST_EXPONENT
     masking[:, 0] = 1
     slack: Floats = thresholds * masking

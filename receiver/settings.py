@@ -1,12 +1,12 @@
 """What a receiver is told to do."""
 
-import os
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from common.curve import CurveClient
 from common.http_access import HttpAccess
+from common.parallel import usable_cores
 from common.terms import Method
 from receiver.monitor.rules import Rules
 from receiver.retention import Retention
@@ -16,8 +16,7 @@ _MAX_DEFAULT_WORKERS = 8  # each costs memory even when idle
 
 
 def _default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MAX_DEFAULT_WORKERS)
+    return min(usable_cores(), _MAX_DEFAULT_WORKERS)
 
 
 @dataclass(frozen=True, kw_only=True)

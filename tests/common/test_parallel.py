@@ -7,7 +7,7 @@ from common.parallel import ordered_map, unless_stopped
 
 
 def test_results_keep_their_order_when_the_first_is_last_to_finish(monkeypatch):
-    monkeypatch.setattr("common.parallel._cores", lambda: 2)
+    monkeypatch.setattr("common.parallel.usable_cores", lambda: 2)
     second_done = threading.Event()
 
     def work(number):
