@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
-from receiver.estimators.parameters import FOLDER, parameters
+from markwatch_receiver.estimators.models.parameters import FOLDER, parameters
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")

@@ -6,7 +6,7 @@ The names in `__all__` are the whole public API. docs/python.md describes them.
 import importlib
 from typing import TYPE_CHECKING
 
-from common.errors import DigestError, MarkwatchError, MediaError, SettingsError
+from markwatch_common.errors import DigestError, MarkwatchError, MediaError, SettingsError
 
 __all__ = [
     "Comparison",
@@ -23,8 +23,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from markwatch.api import compare, embed, make_digest, measure
-    from receiver.comparison import Comparison
-    from receiver.measurement import Measurement
+    from markwatch_receiver.full_reference.comparison import Comparison
+    from markwatch_receiver.measurement import Measurement
 else:
     # On first use, so that the command line starts without NumPy and numba.
     def __getattr__(name: str) -> object:

@@ -2,23 +2,24 @@
 
 import time
 from collections.abc import Iterator
-from typing import TypeAlias, overload
+from typing import TypeAlias, cast, overload
 
 import numpy as np
 
-from common import digest as digests
-from common.arrays import Samples
-from common.errors import MediaError, SettingsError
-from common.limits import check_size
-from common.picture import Picture
-from common.spelling import composed
-from common.stills import decode_still, encode_png, picture_of_array
-from common.terms import DEFAULT_STRENGTH, Method
-from markwatch.measuring import Measurer
-from receiver.comparison import Comparison, compare_pictures
-from receiver.estimators.pipeline import Settings
-from receiver.measurement import Measurement
-from sender.marking import mark_picture
+from markwatch_common.arrays import Samples
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.marks import digest as digests
+from markwatch_common.media.limits import check_size
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.stills import decode_still, encode_png, picture_of_array
+from markwatch_common.terms import DEFAULT_STRENGTH, Method
+from markwatch_common.unicode_form import composed
+from markwatch_receiver.engine.recording import Player
+from markwatch_receiver.engine.work import Refused
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.full_reference.comparison import Comparison, compare_pictures
+from markwatch_receiver.measurement import Measurement
+from markwatch_sender.marking.pictures import mark_picture
 
 Coded: TypeAlias = bytes | bytearray | memoryview
 
@@ -58,11 +59,13 @@ def measure(
 
     Give a JPEG as its bytes and not as an array: its coefficients are evidence too.
     """
-    if method not in tuple(Method):
-        raise SettingsError(f'there is no method "{method}"; use {", ".join(Method)}')
-    settings = Settings(None if key is None else _checked(key), strength, Method(method))
-    measurer = Measurer(settings, None if digest is None else _split(digest))
-    return measurer.conclude(*measurer.examine(_picture(picture)))
+    settings = EstimateSettings(
+        None if key is None else _checked(key), strength, cast(Method, method)
+    )
+    found = Player(settings, None if digest is None else _split(digest)).measure(_picture(picture))
+    if isinstance(found, Refused):
+        raise MediaError(found.cause)
+    return found
 
 
 def compare(reference: Samples | Coded, received: Samples | Coded) -> Comparison:

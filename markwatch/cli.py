@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from common.allocator import reuse_freed_memory
-from common.errors import MarkwatchError, SettingsError
-from markwatch.commands.messages import log_to_stderr, say
+from markwatch.messages import log_to_stderr, say
+from markwatch_common.errors import MarkwatchError, SettingsError
+from markwatch_common.runtime.allocator import reuse_freed_memory
 
 # Each is a function in the module of the same name under markwatch.commands.
 COMMANDS: list[str] = [
@@ -48,7 +48,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         status = build_app()(list(arguments) or ["--help"], "markwatch", standalone_mode=False)
     except typer.TyperException as error:
-        say(" ".join(error.format_message().split()))
+        say(" ".join(error.format_message().split()), "error")
         return _WRONG_USAGE
     except SettingsError as error:
         say(str(error), "error")

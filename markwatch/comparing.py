@@ -8,14 +8,14 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from common.colour import to_full_range, to_limited_range
-from common.errors import MediaError
-from common.frame import Frame
-from common.parallel import ordered_map
-from common.picture import Picture
-from common.psnr import psnr_db
-from common.sources import Source, open_source, source_name
-from receiver.comparison import Comparison, compare_pictures
+from markwatch_common.errors import MediaError
+from markwatch_common.maths.colour import to_full_range, to_limited_range
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import Source, open_source, source_name
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_receiver.full_reference.comparison import Comparison, compare_pictures
 
 _log = logging.getLogger(__name__)
 

@@ -1,12 +1,14 @@
 """Where `measure --maps` writes each frame's pictures of the damage."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from common.errors import MediaError, SettingsError
-from common.picture import Picture
-from receiver.maps import damage_maps
-from receiver.measurement import Measurement
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.picture import Picture
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.previews.maps import damage_maps
 
 _LONGEST_STEM_BYTES = 200
 
@@ -21,8 +23,12 @@ class MapFolder:
         self._taken: set[str] = set()
         self._stem = ""
 
-    def name_for(self, source: str, frame: int | None) -> str:
-        """A name that no other frame has. Call it in the frames' order; a picture has no number."""
+    def writer_for(self, source: str, frame: int | None) -> Callable[[Picture, Measurement], None]:
+        """Call this in the frames' order, and what it gives on any thread."""
+        return partial(self._write, self._name_for(source, frame))
+
+    def _name_for(self, source: str, frame: int | None) -> str:
+        """A name that no other frame has. A picture has no number."""
         if not frame:
             stem = re.sub(r"[^\w.-]+", "_", Path(source).stem).lstrip(".-") or "input"
             stem = stem.encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
@@ -33,7 +39,7 @@ class MapFolder:
             self._taken.add(self._stem.casefold())
         return self._stem if frame is None else f"{self._stem}.{frame:06d}"
 
-    def write(self, name: str, picture: Picture, measurement: Measurement) -> None:
+    def _write(self, name: str, picture: Picture, measurement: Measurement) -> None:
         for kind, image in damage_maps(picture, measurement.watson_distance).items():
             path = self._path / f"{name}.{kind}.png"
             try:

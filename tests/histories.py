@@ -5,17 +5,17 @@ from contextlib import contextmanager
 from math import inf
 from uuid import uuid4
 
-from receiver.measurement import Measurement
-from receiver.monitor.incident import Alarm, Incident
-from receiver.monitor.status import Counts, Period
-from receiver.monitor.summary import Summary
-from receiver.outputs.archive.spans import Selection
-from receiver.outputs.database import insert_new, migrate, open_engine
-from receiver.outputs.history import History, second_row
-from receiver.outputs.report.building import build_report
-from receiver.outputs.report.source import open_history
-from receiver.outputs.schema import STREAM_SECONDS
-from receiver.retention import Retention
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.status import Counts, Period
+from markwatch_receiver.monitor.summary import Summary
+from markwatch_receiver.outputs.history.database import insert_new, migrate, open_engine
+from markwatch_receiver.outputs.history.schema import STREAM_SECONDS
+from markwatch_receiver.outputs.history.spans import Selection
+from markwatch_receiver.outputs.history.writer import History, second_row
+from markwatch_receiver.outputs.report.building import build_report
+from markwatch_receiver.outputs.report.source import open_history
+from markwatch_receiver.settings.retention import Retention
 
 MIDNIGHT = 1_704_067_200  # 2024-01-01
 FOR_EVER = Retention(seconds_days=inf, minutes_days=inf, hours_days=inf, incidents_days=inf)
@@ -45,7 +45,7 @@ def incident(start, end=None, *, alarm="low_quality", stream="news", **fields):
     return Incident(
         id=uuid4().hex,
         stream=stream,
-        alarm=Alarm(alarm),
+        alarm=alarm,
         start_time_ns=start * 10**9,
         end_time_ns=end and end * 10**9,
         **fields,

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from common.colour import luma_of
+from markwatch_common.maths.colour import luma_of
 
 
 def photo(seed, height=192, width=256):

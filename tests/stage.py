@@ -5,15 +5,16 @@ from functools import cache
 
 from prometheus_client import CollectorRegistry
 
-from common.http_server import HttpServer
-from receiver.inputs.frame import Frame
-from receiver.measurement import Measurement
-from receiver.monitor.alarms import Sight
-from receiver.monitor.streams import Streams
-from receiver.monitor.summary import Reading
-from receiver.outputs.api.routes import Api
-from receiver.outputs.history import History
-from receiver.outputs.http import build_app
+from markwatch_common.net.http_server import HttpServer
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.outputs.history.writer import History
+from markwatch_receiver.outputs.web.app import build_app
+from markwatch_receiver.outputs.web.routes import Api
 from tests.live import wait_until
 from tests.pictures import as_jpeg, photo
 
@@ -35,16 +36,21 @@ def measurement(mos=4.5, psnr_db=40.0, **fields):
         "upstream_damage": False,
     } | fields
     artifacts = dict.fromkeys(("blur", "ringing", "staircase", "mosaic"), 0.1)
-    scores = {"mos": mos, "artifacts": artifacts | {"blockiness": 0.75}}
-    return Measurement(width=640, height=360, psnr_db=psnr_db, scores=scores, **fields)
+    fields["artifacts"] = artifacts | {"blockiness": 0.75}
+    return Measurement(width=640, height=360, psnr_db=psnr_db, mos=mos, **fields)
+
+
+class _HeldBesideTheWall(HeldClock):
+    def time_ns(self):
+        return time.time_ns()
 
 
 class Stage:
     """The monitor's clock moves only in `play`, so a state lasts however slow the test is."""
 
     def __init__(self, database=None):
-        self._now = 0.0
-        self.streams = Streams(lambda: self._now)
+        self._clock = _HeldBesideTheWall()
+        self.streams = Streams(self._clock)
         self.streams.start_listening()
         self.history = History(str(database), "stage") if database else None
         if self.history:
@@ -61,10 +67,10 @@ class Stage:
     def play(self, seconds, measurements, *, record_from=None):
         """A frame a second for each stream named. The others are silent."""
         for second in range(seconds):
-            self._now += 1
+            self._clock.seconds += 1
             for name, measured in measurements.items():
                 self.streams.admit(name)
-                self.streams.arrived(Frame(name, b""))
+                self.streams.arrived(Arrival(name, b""))
                 self.streams.measured(name, Reading(measured), sight=Sight(None, thumbnail()))
                 self.streams.gallery.hang(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import zmq
 
-from common.wire import unpack
+from markwatch_common.net.wire import unpack
 from tests.live import DEADLINE_SECONDS
 
 

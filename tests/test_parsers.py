@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from common.errors import MarkwatchError
-from evaluation.fuzz_targets import targets
+from evaluation.checks.fuzz_targets import targets
+from markwatch_common.errors import MarkwatchError
 
 ROUNDS = {"jpeg": 100, "still": 40, "video": 25}
 

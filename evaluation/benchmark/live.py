@@ -6,18 +6,18 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from common.jpeg import encode_jpeg
-from common.picture import Picture
-from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
-from common.video import read_video
-from common.wire import Header, Message
 from evaluation import command
+from evaluation.accuracy.trials import KEY
 from evaluation.benchmark import processes
 from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.processes import MARKWATCH, cpu_seconds, peak_memory_mb, totals
-from evaluation.trials import KEY
-from sender.embedding import mark_luma
-from sender.publisher import Publisher
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import encode_jpeg
+from markwatch_common.media.video.reader import read_video
+from markwatch_common.net.wire import Header, Message
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
+from markwatch_sender.marking.embedding import mark_luma
+from markwatch_sender.publishing.publisher import Publisher
 
 _SETTLE_SECONDS = 4
 _SMALL_FPS, _SMALL_SECONDS = 200, 10

@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from evaluation.trials import KEY
+from evaluation.accuracy.trials import KEY
 
 Command: TypeAlias = list[str | Path]
 

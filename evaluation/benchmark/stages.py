@@ -10,22 +10,22 @@ from pathlib import Path
 import jpeglib
 from PIL import Image
 
-from common.allocator import reuse_freed_memory
-from common.digest import sketch_of
-from common.jpeg import decode_jpeg, encode_jpeg
-from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
-from common.video import read_video
 from evaluation import command
+from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
-from evaluation.trials import KEY
-from receiver.estimators import jpeg_hop
-from receiver.estimators.coefficients import LIBJPEG, read_quantized
-from receiver.estimators.evidence import Evidence
-from receiver.estimators.pipeline import Settings, estimate
-from receiver.estimators.scores import SCORES
-from receiver.estimators.scores.score import Subject
-from receiver.estimators.whole_chain import whole_chain
-from sender.embedding import mark_luma
+from markwatch_common.marks.digest import sketch_of
+from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
+from markwatch_common.media.video.reader import read_video
+from markwatch_common.runtime.allocator import reuse_freed_memory
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
+from markwatch_receiver.estimators.estimator import EstimateSettings, Subject
+from markwatch_receiver.estimators.features.evidence import Evidence
+from markwatch_receiver.estimators.last_hop import estimate as last_hop
+from markwatch_receiver.estimators.last_hop.coefficients import LIBJPEG, read_quantized
+from markwatch_receiver.estimators.opinion import lim, mos, sazzad
+from markwatch_receiver.estimators.pipeline import estimate
+from markwatch_receiver.estimators.whole_chain.estimate import whole_chain
+from markwatch_sender.marking.embedding import mark_luma
 
 _ROUNDS, _CALLS = 5, 4
 
@@ -48,8 +48,9 @@ def by_stage(clips: Clips) -> None:
     marked = replace(source, luma=mark_luma(source.luma, KEY))
     jpeg = encode_jpeg(marked, DEFAULT_QUALITY)
     picture = decode_jpeg(jpeg, as_video=True)
-    evidence, table = Evidence(picture.luma, KEY), jpeg_hop.luma_steps(picture)
-    subject = Subject(picture, evidence, estimate(picture, Settings(KEY)))
+    evidence, table = Evidence(picture.luma, KEY), last_hop.luma_steps(picture)
+    subject = Subject(picture, EstimateSettings(KEY))
+    found = estimate(picture, subject.settings)
     strength = DEFAULT_STRENGTH
     steps: dict[str, Callable[[], object]] = {
         "peer: libjpeg-turbo decodes it to RGB": lambda: Image.open(io.BytesIO(jpeg)).load(),
@@ -58,10 +59,14 @@ def by_stage(clips: Clips) -> None:
         "receiver: check and decode": lambda: decode_jpeg(jpeg, as_video=True),
         "receiver: transform, count and sample": lambda: Evidence(picture.luma, KEY),
         "receiver: the whole chain": lambda: whole_chain(evidence, KEY, strength, table, None),
-        "receiver: the last hop": lambda: jpeg_hop.by_model(picture, evidence, strength),
-        **{f"receiver: `{score.fields[0]}`": partial(score.compute, subject) for score in SCORES},
+        "receiver: the last hop": lambda: last_hop.by_model(picture, evidence, strength),
+        **{
+            f"receiver: `{score.figures[0].name}`": partial(score.examine, subject, found)
+            for score in (mos.ESTIMATOR, sazzad.ESTIMATOR, lim.ESTIMATOR)
+            if score.examine
+        },
         "with digests: a sketch": lambda: sketch_of(picture.luma, KEY),
-        "with `laplace`: its estimate": lambda: jpeg_hop.by_laplace(picture, KEY, strength),
+        "with `laplace`: its estimate": lambda: last_hop.by_laplace(picture, KEY, strength),
         "of that, our call of jpeglib": lambda: read_quantized(jpeg),
         "jpeglib's own `read_dct`": partial(_read_dct, clips.folder / "stage.jpg"),
     }

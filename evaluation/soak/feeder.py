@@ -8,14 +8,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from common import wire
-from common.digest import make_digest
-from common.picture import Picture
-from common.terms import DEFAULT_STRENGTH
-from receiver.child import Channel, ChildSlot
-from sender.digests import digest_message
-from sender.publisher import Publisher
-from sender.sending import Sender, SenderSettings
+from markwatch_common.marks.digest import make_digest
+from markwatch_common.media.picture import Picture
+from markwatch_common.net import wire
+from markwatch_common.runtime.child import ChildSlot, Pipe
+from markwatch_common.terms import DEFAULT_STRENGTH
+from markwatch_sender.live.sending import Sender, SenderSettings
+from markwatch_sender.publishing.digests import digest_message
+from markwatch_sender.publishing.publisher import Publisher
 
 KEY = "soak"
 
@@ -73,7 +73,7 @@ class _DamagingPublisher(Publisher):
             super().publish(message)
 
 
-def _serve(channel: Channel, address: str, streams: list[str], with_digests: list[str]) -> None:
+def _serve(pipe: Pipe, address: str, streams: list[str], with_digests: list[str]) -> None:
     noise = gaussian_filter(np.random.default_rng(0).normal(size=(144, 512)), 1.5)
     scene = (128 + 200 * noise).clip(0, 255).astype(np.uint8)
     publisher = _DamagingPublisher(address)
@@ -81,12 +81,12 @@ def _serve(channel: Channel, address: str, streams: list[str], with_digests: lis
         Sender(publisher, SenderSettings(stream, KEY, digest=stream in with_digests))
         for stream in streams
     ]
-    channel.send((os.getpid(), publisher.address))
+    pipe.send((os.getpid(), publisher.address))
     publisher.await_subscriber(_ANSWER_SECONDS)
     spare = make_digest(scene[::-1, :192].copy(), KEY, sequence=0, time_ns=1, run=0)
     spares = (replace(spare, sequence=sequence) for sequence in count())
     while True:
-        if (order := channel.receive()) == "digests":
+        if (order := pipe.receive()) == "digests":
             for digest in islice(spares, _SPARE_DIGESTS):
                 for stream in with_digests:
                     publisher.publish(digest_message(stream, digest, DEFAULT_STRENGTH))
@@ -95,4 +95,4 @@ def _serve(channel: Channel, address: str, streams: list[str], with_digests: lis
             scene = np.roll(scene, 3, axis=1)
             for sender in senders:
                 sender.send(Picture(scene[:, :192].copy()))
-        channel.send("sent")
+        pipe.send("sent")

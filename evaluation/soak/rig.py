@@ -12,9 +12,9 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from evaluation.benchmark.processes import MARKWATCH, logged
-from evaluation.false_clock import FalseClock
+from evaluation.soak.false_clock import FalseClock
 from evaluation.soak.feeder import KEY, Feeder
-from receiver.estimators.matching import LIVE_CAPACITY
+from markwatch_receiver.estimators.digests.matching import LIVE_CAPACITY
 
 OUTCOMES = ("measured", "lost", "skipped", "rejected")
 WORKERS = 2

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from common.errors import SettingsError
 from markwatch.commands.options import JsonOption
+from markwatch_common.errors import SettingsError
 
 _DECIMALS = {"psnr_db": 2, "watson_distance": 2}
 _HEADINGS = {"psnr_db": "PSNR dB", "watson_distance": "Watson"}
@@ -22,9 +22,9 @@ def compare(
 ) -> None:
     """Compute the true figures, where the reference is at hand."""
     from markwatch.commands.results import print_results, source_width
-    from markwatch.commands.table import Column, Table
+    from markwatch.commands.text_table import Column, TextTable
     from markwatch.comparing import compare_sources
-    from receiver.comparison import Comparison
+    from markwatch_receiver.full_reference.comparison import Comparison
 
     if reference == received == "-":
         raise SettingsError("only one of REFERENCE and RECEIVED can be standard input")
@@ -32,6 +32,6 @@ def compare(
     figures = [
         Column(name, _HEADINGS.get(name, name.upper()), _DECIMALS.get(name, 4)) for name in names
     ]
-    table = None if as_json else Table(figures, [], source_width([received]))
+    table = None if as_json else TextTable(figures, [], source_width([received]))
     with closing(compare_sources(reference, received)) as results:
         print_results(results, table, "Comparing")

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from common.errors import SettingsError
-from markwatch.commands.options import parse_listen
 from markwatch.commands.signals import stop_on_signals
+from markwatch.configuration.listen import parse_listen
+from markwatch_common.errors import SettingsError
 
 
 def demo(
@@ -30,9 +30,11 @@ def demo(
     if seconds is not None and not seconds > 0:
         raise SettingsError(f"--seconds is {seconds:g}; it must be more than 0")
     address = parse_listen(listen)
-    for package in ("common", "receiver"):
+    for package in ("markwatch_common", "markwatch_receiver"):
         logging.getLogger(package).setLevel(logging.WARNING)
-    logging.getLogger("receiver.outputs.log").setLevel(logging.ERROR)  # alarms are on the wall
+    logging.getLogger("markwatch_receiver.outputs.log").setLevel(
+        logging.ERROR
+    )  # alarms are on the wall
     with stop_on_signals() as stop:
         from markwatch.demo.show import run_demo
 

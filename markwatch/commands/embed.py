@@ -6,9 +6,6 @@ from typing import Annotated
 
 import typer
 
-from common.errors import MediaError, SettingsError
-from common.terms import DEFAULT_STRENGTH
-from markwatch.commands.messages import counted, say
 from markwatch.commands.options import (
     SOURCE_HELP,
     CurveAllowOption,
@@ -16,10 +13,13 @@ from markwatch.commands.options import (
     KeyFileOption,
     KeyOption,
     StrengthOption,
-    require_key,
 )
 from markwatch.commands.progress import progress_bar
 from markwatch.commands.signals import interrupt_on_sigterm
+from markwatch.configuration.secrets import require_key
+from markwatch.messages import counted, say
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.terms import DEFAULT_STRENGTH
 
 
 def embed(
@@ -47,13 +47,13 @@ def embed(
     curve_allow: CurveAllowOption = None,
 ) -> None:
     """Write a marked copy of a picture, a folder or a video."""
-    from common.containers import is_url
-    from common.sources import open_source, source_name
     from markwatch.configuration.access import AccessFlags, curve_server
     from markwatch.configuration.table import Table
-    from sender.digests import DigestPublisher
-    from sender.files import EmbedSettings, embed_source
-    from sender.outputs import check_apart
+    from markwatch_common.media.sources import open_source, source_name
+    from markwatch_common.media.video.containers import is_url
+    from markwatch_sender.files.embed import EmbedSettings, embed_source
+    from markwatch_sender.files.outputs import check_apart
+    from markwatch_sender.publishing.digests import DigestPublisher
 
     if (bind is None) != (stream is None):
         raise SettingsError("--bind and --stream go together: they publish the digests")

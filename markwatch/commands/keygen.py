@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from common.errors import SettingsError
-from markwatch.commands.messages import printable, say
+from markwatch.messages import printable, say
+from markwatch_common.errors import SettingsError
 
 _PRIVATE, _SHARED = 0o600, 0o644
 
@@ -22,7 +22,7 @@ def keygen(
     ] = False,
 ) -> None:
     """Make a pair of CURVE keys, NAME.secret and NAME.public."""
-    from markwatch.curve_files import new_pair
+    from markwatch.configuration.curve_files import new_pair
 
     if not name or name.endswith("/"):
         raise SettingsError("NAME is the start of the files' names, such as keys/london")

@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from common.errors import DigestError, SettingsError
-from common.terms import DEFAULT_STRENGTH, Method
 from markwatch.commands.options import (
     SOURCE_HELP,
     JsonOption,
@@ -15,8 +13,10 @@ from markwatch.commands.options import (
     KeyOption,
     MethodOption,
     StrengthOption,
-    resolve_key,
 )
+from markwatch.configuration.secrets import resolve_key
+from markwatch_common.errors import DigestError, SettingsError
+from markwatch_common.terms import DEFAULT_STRENGTH, Method
 
 
 def measure(
@@ -31,26 +31,35 @@ def measure(
     maps: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write pictures of the damage here.")
     ] = None,
+    summary: Annotated[
+        bool,
+        typer.Option("--summary", help="Print each source's means and incidents, not its frames."),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate the quality of files, without their originals."""
-    from common.digest import read_digests
     from markwatch.commands.results import print_results, source_width
-    from markwatch.commands.table import Column, Table
+    from markwatch.commands.summaries import print_summaries
+    from markwatch.commands.text_table import Column, TextTable
     from markwatch.map_folder import MapFolder
-    from markwatch.measuring import Measurer, measure_sources
-    from receiver.estimators.figures import FIGURES
-    from receiver.estimators.pipeline import Settings
+    from markwatch_common.marks.digest import read_digests
+    from markwatch_receiver.engine.recording import Player, measure_sources
+    from markwatch_receiver.estimators.estimator import EstimateSettings
+    from markwatch_receiver.estimators.registry import FIGURES
 
-    settings = Settings(resolve_key(key, key_file), strength, method)
+    settings = EstimateSettings(resolve_key(key, key_file), strength, method)
     try:
-        measurer = Measurer(settings, None if digest is None else read_digests(digest))
+        player = Player(settings, None if digest is None else read_digests(digest))
     except DigestError as error:
         raise SettingsError(str(error)) from None
 
     figures = [Column(figure.name, figure.heading, figure.decimals) for figure in FIGURES]
+    onlookers = None if maps is None else MapFolder(maps).writer_for
+    if summary:
+        with closing(player.play(locations, onlookers)) as played:
+            print_summaries(played, as_json=as_json)
+        return
     words = [Column("mark", "mark"), Column("method", "method")]
-    table = None if as_json else Table(figures, words, source_width(locations))
-    map_folder = None if maps is None else MapFolder(maps)
-    with closing(measure_sources(locations, measurer, map_folder)) as results:
+    table = None if as_json else TextTable(figures, words, source_width(locations))
+    with closing(measure_sources(locations, player, onlookers)) as results:
         print_results(results, table, "Measuring")

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 from math import ceil
 
-from common.errors import SettingsError
+from markwatch_common.errors import SettingsError
 
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DEFAULT_LENGTH = "24h"

@@ -4,8 +4,6 @@ from typing import Annotated
 
 import typer
 
-from common.terms import DEFAULT_STRENGTH, Method
-from markwatch.commands.messages import LogFormat, say, show, use_log_format
 from markwatch.commands.options import (
     CheckOption,
     ConfigOption,
@@ -14,12 +12,15 @@ from markwatch.commands.options import (
     KeyFileOption,
     KeyOption,
     LogFormatOption,
+    LogLevelOption,
     TlsCertOption,
     TlsKeyOption,
     TokenFileOption,
 )
 from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
+from markwatch.messages import LogFormat, LogLevel, LogSettings, say, show, use_log
+from markwatch_common.terms import DEFAULT_STRENGTH, Method
 
 
 def receive(
@@ -103,13 +104,14 @@ def receive(
     config: ConfigOption = None,
     check: CheckOption = False,
     log_format: LogFormatOption = None,
+    log_level: LogLevelOption = None,
 ) -> None:
     """Measure live streams, raise alarms, serve the figures and keep their history."""
-    use_log_format(log_format or LogFormat.TEXT)
+    use_log(LogSettings(log_format or LogFormat.TEXT, log_level or LogLevel.INFO))
     with stop_on_signals() as stop, Reloads(config) as reloads:
         from markwatch.configuration.access import AccessFlags
         from markwatch.configuration.receiver import ReceiverFlags, read_receiver
-        from receiver.settings import ReceiverSettings
+        from markwatch_receiver.settings.receiver import ReceiverSettings
 
         flags = ReceiverFlags(
             connect=connect or [],
@@ -125,6 +127,7 @@ def receive(
             workers=workers,
             shard=shard,
             log_format=log_format,
+            log_level=log_level,
             access=AccessFlags(
                 curve_secret=curve_secret,
                 curve_server=curve_server,
@@ -135,8 +138,8 @@ def receive(
         )
 
         def read(*, reloading: bool = True) -> ReceiverSettings:
-            settings, chosen_format = read_receiver(config, flags, reloading=reloading)
-            use_log_format(chosen_format)
+            settings, log = read_receiver(config, flags, reloading=reloading)
+            use_log(log)
             return settings
 
         settings = read(reloading=False)
@@ -146,7 +149,7 @@ def receive(
             show([*check_receiver(settings), "the settings are valid"])
             return
 
-        from receiver.daemon import Receiver
+        from markwatch_receiver.daemon import Receiver
 
         with Receiver(settings) as receiver, reloads.served_by(lambda: receiver.reload(read)):
             say(f"the status page is at {receiver.url}/")

@@ -4,9 +4,14 @@ from typing import Annotated
 
 import typer
 
-from markwatch.commands.messages import counted, say
-from markwatch.commands.options import CurveAllowOption, CurveSecretOption, CurveServerOption
+from markwatch.commands.options import (
+    CurveAllowOption,
+    CurveSecretOption,
+    CurveServerOption,
+    LogLevelOption,
+)
 from markwatch.commands.signals import stop_on_signals
+from markwatch.messages import LogLevel, LogSettings, counted, say, use_log
 
 
 def relay(
@@ -41,14 +46,16 @@ def relay(
     curve_secret: CurveSecretOption = None,
     curve_server: CurveServerOption = None,
     curve_allow: CurveAllowOption = None,
+    log_level: LogLevelOption = None,
 ) -> None:
     """Pass streams on with damage, for trials."""
+    use_log(LogSettings(level=log_level or LogLevel.INFO))
     with stop_on_signals() as stop:
         from markwatch.configuration import access
         from markwatch.configuration.table import Table
         from markwatch.relay.hop import Relay
         from markwatch.relay.impairments import Impairments, parse_schedule
-        from sender.publisher import Publisher
+        from markwatch_sender.publishing.publisher import Publisher
 
         always = Impairments(
             quality=tuple(quality or ()),

@@ -10,7 +10,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
 
-from common.errors import SettingsError
+from markwatch_common.errors import SettingsError
 
 _log = logging.getLogger(__name__)
 

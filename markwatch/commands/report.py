@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from common.errors import MarkwatchError, SettingsError
-from markwatch.commands.messages import say
 from markwatch.commands.period import parse_period
+from markwatch.messages import say
+from markwatch_common.errors import MarkwatchError, SettingsError
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
@@ -75,10 +75,10 @@ def report(
     ] = False,
 ) -> None:
     """Report each stream's availability, quality and incidents over a period."""
-    from receiver.outputs.archive.spans import Selection
-    from receiver.outputs.report import data, page, text
-    from receiver.outputs.report.building import build_report
-    from receiver.outputs.report.source import open_history
+    from markwatch_receiver.outputs.history.spans import Selection
+    from markwatch_receiver.outputs.report import data, page, text
+    from markwatch_receiver.outputs.report.building import build_report
+    from markwatch_receiver.outputs.report.source import open_history
 
     if json and form not in (None, Format.JSON):
         raise SettingsError(f"give --json or --format {form}, not both")

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import typer
 
-from markwatch.commands.messages import say
 from markwatch.commands.progress import progress_bar
-from markwatch.commands.table import Table
+from markwatch.commands.text_table import TextTable
+from markwatch.messages import say
 
 _NAME_IN_A_FOLDER = 24
 
@@ -21,7 +21,7 @@ class Result(Protocol):
     def as_dict(self) -> dict[str, Any]: ...
 
 
-def print_results(results: Iterable[Result], table: Table | None, doing: str) -> None:
+def print_results(results: Iterable[Result], table: TextTable | None, doing: str) -> None:
     """JSON Lines where there is no table. Exits with status 1 if any result is an error."""
     failed = False
     with progress_bar(doing) as advance:

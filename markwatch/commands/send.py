@@ -5,10 +5,6 @@ from typing import Annotated
 
 import typer
 
-from common.errors import MediaError
-from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
-from common.wire import DEFAULT_ADDRESS
-from markwatch.commands.messages import LogFormat, counted, say, show, use_log_format
 from markwatch.commands.options import (
     SOURCE_HELP,
     CheckOption,
@@ -18,12 +14,17 @@ from markwatch.commands.options import (
     KeyFileOption,
     KeyOption,
     LogFormatOption,
+    LogLevelOption,
     TlsCertOption,
     TlsKeyOption,
     TokenFileOption,
 )
 from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
+from markwatch.messages import LogFormat, LogLevel, LogSettings, counted, say, show, use_log
+from markwatch_common.errors import MediaError
+from markwatch_common.net.wire import DEFAULT_ADDRESS
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
 
 _JOIN_SECONDS = 3.0
 
@@ -71,18 +72,19 @@ def send(
     config: ConfigOption = None,
     check: CheckOption = False,
     log_format: LogFormatOption = None,
+    log_level: LogLevelOption = None,
 ) -> None:
     """Mark a source and publish it as JPEG frames."""
-    use_log_format(log_format or LogFormat.TEXT)
+    use_log(LogSettings(log_format or LogFormat.TEXT, log_level or LogLevel.INFO))
     with stop_on_signals() as stop, Reloads(config) as reloads, ExitStack() as stack:
-        from common.parallel import unless_stopped
-        from common.reloading import without_restart
-        from common.sources import source_name
         from markwatch.configuration.access import AccessFlags
         from markwatch.configuration.sender import FIXED_AT_START, SenderFlags, read_sender
-        from sender.playout import open_playout
-        from sender.publisher import Publisher
-        from sender.sending import Sender
+        from markwatch_common.media.sources import source_name
+        from markwatch_common.runtime.parallel import unless_stopped
+        from markwatch_common.runtime.reloading import without_restart
+        from markwatch_sender.live.playout import open_playout
+        from markwatch_sender.live.sending import Sender
+        from markwatch_sender.publishing.publisher import Publisher
 
         flags = SenderFlags(
             source=source,
@@ -97,6 +99,7 @@ def send(
             digest=digest,
             listen=listen,
             log_format=log_format,
+            log_level=log_level,
             access=AccessFlags(
                 curve_secret=curve_secret,
                 curve_allow=curve_allow,
@@ -106,7 +109,7 @@ def send(
             ),
         )
         chosen = read_sender(config, flags)
-        use_log_format(chosen.log_format)
+        use_log(chosen.log)
         if check:
             from markwatch.configuration.checking import check_sender
 
@@ -118,14 +121,14 @@ def send(
             fresh = read_sender(config, flags, reloading=True)
             chosen, waiting = without_restart(chosen, fresh, FIXED_AT_START)
             sender.settings = chosen.marking
-            use_log_format(chosen.log_format)
+            use_log(chosen.log)
             return waiting
 
         publisher = stack.enter_context(Publisher(chosen.bind, chosen.curve))
         sender = Sender(publisher, chosen.marking)
         url = None
         if chosen.listen:
-            from sender.metrics import serve_metrics
+            from markwatch_sender.live.metrics import serve_metrics
 
             url = stack.enter_context(serve_metrics(sender, *chosen.listen, chosen.http))
         stack.enter_context(reloads.served_by(reload))

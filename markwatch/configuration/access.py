@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from common.curve import CurveClient, CurveServer
-from common.errors import SettingsError
-from common.http_access import HttpAccess
-from markwatch.commands.options import TOKEN_VARIABLE
+from markwatch.configuration.curve_files import PUBLIC, SECRET, read_all, read_one
+from markwatch.configuration.secrets import TOKEN_VARIABLE
 from markwatch.configuration.table import Table
-from markwatch.curve_files import PUBLIC, SECRET, read_all, read_one
-from markwatch.text_files import read_key_file
+from markwatch.configuration.text_files import read_key_file
+from markwatch_common.errors import SettingsError
+from markwatch_common.net.curve import CurveClient, CurveServer
+from markwatch_common.net.http_access import HttpAccess
 
 _T = TypeVar("_T")
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from common.errors import MediaError, SettingsError
-from common.http_access import HttpAccess
-from common.sources import local_path
-from markwatch.commands.messages import counted
 from markwatch.configuration.sender import SenderConfiguration
-from receiver.monitor.incident import Alarm
-from receiver.monitor.rules import Rules
-from receiver.settings import ReceiverSettings, StreamSettings
+from markwatch.messages import counted
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.sources import local_path
+from markwatch_common.net.http_access import HttpAccess
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 
 
 def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
@@ -59,7 +58,7 @@ def _guards(access: HttpAccess) -> str:
 
 
 def _history(location: str | None) -> str | None:
-    from receiver.outputs.database import describe, open_engine
+    from markwatch_receiver.outputs.history.database import describe, open_engine
 
     if location is None:
         return None
@@ -75,11 +74,11 @@ def _stream(stream: StreamSettings) -> str:
     if stream.strength is not None:
         parts.append(f"strength {stream.strength:g}")
     parts.append(f"method {stream.method}")
-    for alarm in Alarm:
-        usual = asdict(Rules().of(alarm))
+    for alarm in ALARMS:
+        usual = asdict(alarm.rule())
         parts += [
-            f"{alarm}.{name} = {str(value).lower()}"
-            for name, value in asdict(stream.alarms.of(alarm)).items()
+            f"{alarm.name}.{name} = {str(value).lower()}"
+            for name, value in asdict(stream.alarms.of(alarm.rule)).items()
             if value != usual[name]
         ]
     return ", ".join(parts)

@@ -7,44 +7,56 @@ from typing import Annotated, Any, cast
 
 from msgspec import Meta
 
-from common.curve import CurveClient
-from common.errors import SettingsError
-from common.spelling import composed
-from common.terms import Method, check_strength
-from common.wire import DEFAULT_ADDRESS, check_stream_name
-from markwatch.commands.messages import LogFormat
-from markwatch.commands.options import parse_listen
 from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_client, http_access
+from markwatch.configuration.listen import parse_listen
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
     KeyFlags,
+    LogFlags,
     check_connect,
     either,
     key_in,
     location,
+    log_settings,
     main_key,
 )
-from receiver.inputs.url import check_input
-from receiver.monitor.incident import Alarm
-from receiver.monitor.rules import Rules
-from receiver.monitor.streams import MAX_STREAMS
-from receiver.retention import Retention
-from receiver.settings import ReceiverSettings, StreamSettings
-from receiver.shard import Shard
+from markwatch.messages import LogSettings
+from markwatch_common.errors import SettingsError
+from markwatch_common.net.curve import CurveClient
+from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch_common.terms import Method, check_strength
+from markwatch_common.unicode_form import composed
+from markwatch_receiver.inputs.url import check_input
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.monitor.streams import MAX_STREAMS
+from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
+from markwatch_receiver.settings.retention import Retention
+from markwatch_receiver.settings.shard import Shard
 
 DATABASE_VARIABLE = "MARKWATCH_DB"
 DEFAULT_DATABASE = "markwatch.db"
 
 _SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "alarms")
-_ONLY_TOP = ("listen", "probe", "workers", "shard", "log_format", "curve_secret", *HTTP_SETTINGS)
+_ONLY_TOP = (
+    "listen",
+    "probe",
+    "workers",
+    "shard",
+    "log_format",
+    "log_level",
+    "curve_secret",
+    *HTTP_SETTINGS,
+)
 _TOP = (*_ONLY_TOP, "connect", "curve_server", *_SHARED, "history", "streams")
 _STREAM = ("input", "connect", "curve_server", "enabled", *_SHARED)
 _HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
+_RULES = {alarm.name: alarm.rule for alarm in ALARMS}
 _HOMES = {
     **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
     **dict.fromkeys(set(_HISTORY) - {"enabled"}, "under [history]"),
-    **dict.fromkeys(map(str, Alarm), "in [alarms]"),
+    **dict.fromkeys(_RULES, "in [alarms]"),
     "input": "under [streams.NAME]",
 }
 
@@ -53,7 +65,7 @@ _Workers = cast(type[int], Annotated[int, Meta(ge=1, le=1024)])
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverFlags(KeyFlags):
+class ReceiverFlags(KeyFlags, LogFlags):
     """The command line. None and the empty list stand for a flag that was not given."""
 
     connect: list[str] = field(default_factory=list)
@@ -66,13 +78,12 @@ class ReceiverFlags(KeyFlags):
     probe: str | None = None
     workers: int | None = None
     shard: str | None = None
-    log_format: LogFormat | None = None
     access: AccessFlags = field(default_factory=AccessFlags)
 
 
 def read_receiver(
     file: Path | None, flags: ReceiverFlags, *, reloading: bool = False
-) -> tuple[ReceiverSettings, LogFormat]:
+) -> tuple[ReceiverSettings, LogSettings]:
     """Raises SettingsError. It reads files, and opens no socket and no database."""
     top = Table.load(file, reloading=reloading).allow(_TOP, _HOMES)
     shard = top.checked("shard", str, Shard.parse) or Shard()
@@ -110,7 +121,7 @@ def read_receiver(
     settings = replace(settings, curves=_curves(top, tables, flags.access, settings))
     if (count := len(settings.expected_streams())) > MAX_STREAMS:
         raise top.error(f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard")
-    return settings, either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT))
+    return settings, log_settings(top, flags)
 
 
 def _defaults(top: Table, flags: ReceiverFlags) -> StreamSettings:
@@ -133,11 +144,11 @@ def _shared(table: Table, base: StreamSettings) -> StreamSettings:
 
 
 def _rules(alarms: Table, base: Rules) -> Rules:
-    changed: dict[str, Any] = {}
-    for name in alarms.allow(list(Alarm), {n: w for n, w in _HOMES.items() if n in _TOP}):
-        rule = base.of(Alarm(name))
-        changed[name] = alarms.table(name).allow([f.name for f in fields(rule)], _HOMES).over(rule)
-    return replace(base, **changed)
+    for name in alarms.allow(_RULES, {n: w for n, w in _HOMES.items() if n in _TOP}):
+        rule = base.of(_RULES[name])
+        table = alarms.table(name).allow([f.name for f in fields(rule)], _HOMES)
+        base = base.with_rule(table.over(rule))
+    return base
 
 
 def _streams(

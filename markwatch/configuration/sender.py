@@ -3,29 +3,32 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from common.curve import CurveServer
-from common.errors import SettingsError
-from common.http_access import HttpAccess
-from common.jpeg import check_quality
-from common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
-from common.wire import DEFAULT_ADDRESS, check_stream_name
-from markwatch.commands.messages import LogFormat
-from markwatch.commands.options import KEY_VARIABLE, parse_listen
 from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_server, http_access
+from markwatch.configuration.listen import parse_listen
+from markwatch.configuration.secrets import KEY_VARIABLE
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
     KeyFlags,
+    LogFlags,
     check_bind,
     either,
     location,
+    log_settings,
     main_key,
 )
-from sender.sending import SenderSettings, check_fps
+from markwatch.messages import LogSettings
+from markwatch_common.errors import SettingsError
+from markwatch_common.media.pictures.jpeg import check_quality
+from markwatch_common.net.curve import CurveServer
+from markwatch_common.net.http_access import HttpAccess
+from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
+from markwatch_sender.live.sending import SenderSettings, check_fps
 
 _SETTINGS = (
     *("source", "stream", "bind", *KEY_SETTINGS, "strength", "quality"),
-    *("fps", "loop", "digest", "listen", "log_format"),
+    *("fps", "loop", "digest", "listen", "log_format", "log_level"),
     *("curve_secret", "curve_allow", *HTTP_SETTINGS),
 )
 
@@ -34,7 +37,7 @@ FIXED_AT_START |= {"curve": "the CURVE keys", "http": "the token or TLS"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class SenderFlags(KeyFlags):
+class SenderFlags(KeyFlags, LogFlags):
     """The command line. None stands for a flag that was not given."""
 
     source: str | None = field(default=None, repr=False)
@@ -46,7 +49,6 @@ class SenderFlags(KeyFlags):
     loop: bool | None = None
     digest: bool | None = None
     listen: str | None = None
-    log_format: LogFormat | None = None
     access: AccessFlags = field(default_factory=AccessFlags)
 
 
@@ -62,7 +64,7 @@ class SenderConfiguration:
     loop: bool
     digest: bool
     listen: tuple[str, int] | None
-    log_format: LogFormat
+    log: LogSettings
     curve: CurveServer | None
     http: HttpAccess
 
@@ -100,7 +102,7 @@ def read_sender(
         loop=either(flags.loop, top.get("loop", bool, False)),
         digest=either(flags.digest, top.get("digest", bool, False)),
         listen=listen if flags.listen is None else parse_listen(flags.listen),
-        log_format=either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT)),
+        log=log_settings(top, flags),
         curve=curve_server(top, flags.access),
         http=http_access(top, flags.access),
     )

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, get_type_hints
 import msgspec
 from msgspec import inspect
 
-from common.errors import SettingsError
-from common.spelling import composed
-from markwatch.text_files import read_text
+from markwatch.configuration.text_files import read_text
+from markwatch_common.errors import SettingsError
+from markwatch_common.unicode_form import composed
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance

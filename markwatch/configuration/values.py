@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from common.containers import is_url
-from common.errors import SettingsError
-from common.sources import STANDARD_STREAM
-from common.spelling import composed
-from markwatch.commands.options import resolve_key
+from markwatch.configuration.secrets import resolve_key
 from markwatch.configuration.table import Table
-from markwatch.text_files import read_key_file
+from markwatch.configuration.text_files import read_key_file
+from markwatch.messages import LogFormat, LogLevel, LogSettings
+from markwatch_common.errors import SettingsError
+from markwatch_common.media.sources import STANDARD_STREAM
+from markwatch_common.media.video.containers import is_url
+from markwatch_common.unicode_form import composed
 
 _T = TypeVar("_T")
 
@@ -26,6 +27,19 @@ _OTHER_ADDRESS = re.compile(r"(ipc|pgm|epgm|tipc|vmci|ws)://[^\0]+")
 class KeyFlags:
     key: str | None = field(default=None, repr=False)
     key_file: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFlags:
+    log_format: LogFormat | None = None
+    log_level: LogLevel | None = None
+
+
+def log_settings(top: Table, flags: LogFlags) -> LogSettings:
+    return LogSettings(
+        either(flags.log_format, top.get("log_format", LogFormat, LogFormat.TEXT)),
+        either(flags.log_level, top.get("log_level", LogLevel, LogLevel.INFO)),
+    )
 
 
 def either(preferred: _T | None, otherwise: _T) -> _T:

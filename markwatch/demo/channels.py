@@ -7,12 +7,11 @@ from itertools import count
 
 import numpy as np
 
-from common.picture import Picture
 from markwatch.demo.landscape import landscape
-from receiver.monitor.incident import Alarm
-from sender.pacing import paced
-from sender.publisher import Publisher
-from sender.sending import Sender, SenderSettings
+from markwatch_common.media.picture import Picture
+from markwatch_sender.live.pacing import paced
+from markwatch_sender.live.sending import Sender, SenderSettings
+from markwatch_sender.publishing.publisher import Publisher
 
 CYCLE_SECONDS = 60
 
@@ -26,18 +25,19 @@ class Channel:
     name: str
     light: tuple[float, int, int]
     """A gain for luma and shifts for Cb and Cr, which make one landscape look like several."""
-    fault: Alarm | None = None
+    fault: str | None = None
+    """The name of the alarm that it should raise."""
     during: range = range(0)
     """The seconds of each cycle that have the fault."""
 
 
 CHANNELS = (
     Channel("healthy", (1.0, -4, 0)),
-    Channel("starved", (1.0, -8, 7), Alarm.LOW_QUALITY, range(3, 22)),
-    Channel("freezes", (0.95, 12, -6), Alarm.FROZEN, range(2, 18)),
-    Channel("drops-out", (0.8, -2, 14), Alarm.NO_SIGNAL, range(10, 30)),
-    Channel("blacks-out", (0.9, -16, 16), Alarm.BLACK, range(26, 42)),
-    Channel("wrong-key", (0.7, 14, 4), Alarm.MARK_LOST, range(30, 48)),
+    Channel("starved", (1.0, -8, 7), "low_quality", range(3, 22)),
+    Channel("freezes", (0.95, 12, -6), "frozen", range(2, 18)),
+    Channel("drops-out", (0.8, -2, 14), "no_signal", range(10, 30)),
+    Channel("blacks-out", (0.9, -16, 16), "black", range(26, 42)),
+    Channel("wrong-key", (0.7, 14, 4), "mark_lost", range(30, 48)),
 )
 
 
@@ -56,15 +56,15 @@ class Feed:
     def send(self, second: int) -> bool:
         """Whether a frame went out."""
         fault = self._channel.fault if second % CYCLE_SECONDS in self._channel.during else None
-        if fault is Alarm.NO_SIGNAL:
+        if fault == "no_signal":
             return False
-        if fault is not Alarm.FROZEN or self._picture is None:
-            light = (0.0, 0, 0) if fault is Alarm.BLACK else self._channel.light
+        if fault != "frozen" or self._picture is None:
+            light = (0.0, 0, 0) if fault == "black" else self._channel.light
             self._picture = _lit(next(self._frames), *light, mirrored=self._mirrored)
-        key = f"not {self._key}" if fault is Alarm.MARK_LOST else self._key
+        key = f"not {self._key}" if fault == "mark_lost" else self._key
         if key != self._sender.settings.key:
             self._sender = Sender(self._publisher, replace(self._sender.settings, key=key))
-        quality = _STARVED_QUALITY if fault is Alarm.LOW_QUALITY else _QUALITY
+        quality = _STARVED_QUALITY if fault == "low_quality" else _QUALITY
         self._sender.send(self._picture, quality)
         return True
 

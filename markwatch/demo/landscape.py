@@ -11,8 +11,8 @@ from itertools import count
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from common.arrays import Floats
-from common.picture import Picture
+from markwatch_common.arrays import Floats
+from markwatch_common.media.picture import Picture
 
 WIDTH, HEIGHT = 640, 360
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from common.arrays import Samples
-from common.jpeg import decode_jpeg
-from common.psnr import psnr_db
-from receiver.inputs.frame import Frame
-from receiver.measurement import Measurement
-from receiver.monitor.summary import Reading, Summary, summarize
-from sender.sending import SentFrame
+from markwatch_common.arrays import Samples
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.summary import Reading, Summary, summarize
+from markwatch_sender.live.sending import SentFrame
 
 _KEPT_REFERENCES = 100
 
@@ -34,7 +34,7 @@ class Scoreboard:
     """Any thread may call `measured`. The rest is for the thread that sends."""
 
     def __init__(self, streams: Sequence[str]) -> None:
-        self._results: queue.SimpleQueue[tuple[Frame, Measurement]] = queue.SimpleQueue()
+        self._results: queue.SimpleQueue[tuple[Arrival, Measurement]] = queue.SimpleQueue()
         self._references: dict[str, dict[int, tuple[int, Samples]]] = {name: {} for name in streams}
         self._seconds: defaultdict[int, defaultdict[str, list[tuple[float, Reading]]]] = (
             defaultdict(lambda: defaultdict(list))
@@ -47,7 +47,7 @@ class Scoreboard:
         references[frame.header.sequence] = (second, frame.coded.reference)
         references.pop(frame.header.sequence - _KEPT_REFERENCES, None)
 
-    def measured(self, frame: Frame, measurement: Measurement) -> None:
+    def measured(self, frame: Arrival, measurement: Measurement) -> None:
         if frame.stream in self._references:
             self._results.put((frame, measurement))
 
@@ -68,7 +68,7 @@ class Scoreboard:
             if scores:
                 yield second, scores
 
-    def _score(self, frame: Frame, measurement: Measurement) -> None:
+    def _score(self, frame: Arrival, measurement: Measurement) -> None:
         if frame.header is None or not isinstance(frame.content, bytes):
             return
         kept = self._references[frame.stream].pop(frame.header.sequence, None)

@@ -2,21 +2,21 @@
 
 import threading
 from collections.abc import Iterable, Iterator
-from itertools import chain as joined
+from itertools import chain
 from statistics import fmean
 
 from rich.console import Console
 from rich.control import Control
 
-from common.errors import MediaError
-from common.frame import Frame
-from common.picture import Picture
-from common.sources import source_name
-from markwatch.demo.chain import DIRECT, RELAY_QUALITY, RELAYED, Chain, Second
 from markwatch.demo.landscape import landscape
+from markwatch.demo.rig import DIRECT, RELAY_QUALITY, RELAYED, DemoRig, Second
 from markwatch.demo.scoreboard import Score
-from sender.pacing import paced
-from sender.playout import Playout, open_playout
+from markwatch_common.errors import MediaError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import source_name
+from markwatch_sender.live.pacing import paced
+from markwatch_sender.live.playout import Playout, open_playout
 
 _LANDSCAPE_FPS = 15.0
 _HEADING_EVERY = 24
@@ -38,18 +38,18 @@ def run_demo(
     console = Console(highlight=False, soft_wrap=True)
     playout = Playout(landscape(), _LANDSCAPE_FPS) if source is None else _open(source)
     errors: dict[str, list[float]] = {DIRECT: [], RELAYED: []}
-    with Chain(listen) as chain:
+    with DemoRig(listen) as rig:
         console.print(_INTRODUCTION)
-        url = chain.receiver.url
+        url = rig.receiver.url
         console.print(f"Open the wall at {url}/", style="bold", markup=False)
         console.print(f"Metrics are at {url}/metrics. Ctrl-C stops.", markup=False)
         with console.status("Starting the workers. The first run compiles them, which is slow."):
             frames = _with_the_first_ready(playout.frames)
-            if not chain.wait_until_ready(stop):
+            if not rig.wait_until_ready(stop):
                 return
         timed = frames if playout.fps is None else paced(frames, playout.fps, stop)
         try:
-            for row, second in enumerate(chain.play(timed, seconds, stop)):
+            for row, second in enumerate(rig.play(timed, seconds, stop)):
                 if row == 0 or (console.is_terminal and row % _HEADING_EVERY == 0):
                     console.print(_HEADING)
                 if stop.is_set():
@@ -60,7 +60,7 @@ def run_demo(
                         errors[stream].append(abs(score.error_db))
         except MediaError as error:
             raise MediaError(f"{source_name(source or 'the landscape')}: {error}") from None
-        console.print(f"\nMeasured {chain.frames_measured()} of {chain.frames_sent} frames.")
+        console.print(f"\nMeasured {rig.frames_measured()} of {rig.frames_sent} frames.")
     if means := [f"{fmean(found):.2f} dB {stream}" for stream, found in errors.items() if found]:
         console.print(f"Mean absolute error: {', '.join(means)}.")
 
@@ -74,7 +74,7 @@ def _open(source: str) -> Playout:
 
 def _with_the_first_ready(frames: Iterator[Frame | Picture]) -> Iterable[Frame | Picture]:
     """The landscape is painted for its first frame, which can happen while the workers start."""
-    return joined([next(frames)], frames)
+    return chain([next(frames)], frames)
 
 
 def _row(second: Second) -> str:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from common.jpeg import decode_jpeg, encode_jpeg
-from common.jpeg_structure import check_jpeg
-from common.picture import Picture
 from markwatch.relay.impairments import Impairments
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
+from markwatch_common.media.pictures.jpeg_structure import check_jpeg
 
 _FINE_QUALITY = 95
 

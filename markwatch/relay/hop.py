@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 import zmq
 
-from common.curve import CurveClient
-from common.errors import MediaError, SettingsError, WireError
-from common.link import Link, new_context
-from common.wire import Message, unpack
 from markwatch.relay.damage import damage
 from markwatch.relay.impairments import Impairments
-from sender.publisher import Publisher
+from markwatch_common.errors import MediaError, SettingsError, WireError
+from markwatch_common.net.curve import CurveClient
+from markwatch_common.net.link import Link, new_context
+from markwatch_common.net.wire import Message, unpack
+from markwatch_sender.publishing.publisher import Publisher
 
 _POLL_SECONDS = 0.1
 _MOST_HELD_BYTES = 512 << 20

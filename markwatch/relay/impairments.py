@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from common.errors import SettingsError
+from markwatch_common.errors import SettingsError
 
 _CEILINGS = {"noise": 128.0, "blur": 50.0, "drop": 1.0, "delay": 60.0}
 _SWITCHES = ("freeze", "black")

@@ -10,13 +10,13 @@ from itertools import islice
 
 import pytest
 
-from common.errors import MediaError
-from common.multipart import pictures_in
-from common.sources import open_source
-from markwatch.measuring import Measurer, measure_sources
-from receiver.estimators.pipeline import Settings
-from receiver.inputs.url_reader import Interruption, Reader
-from sender.playout import open_playout
+from markwatch_common.errors import MediaError
+from markwatch_common.media.sources import open_source
+from markwatch_common.media.video.multipart import pictures_in
+from markwatch_receiver.engine.recording import Player, measure_sources
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.inputs.url_reader import Interruption, Reader
+from markwatch_sender.live.playout import open_playout
 from tests.pictures import as_jpeg, grey
 from tests.videos import write_video
 
@@ -100,7 +100,7 @@ def test_each_picture_comes_whole_and_without_waiting_for_the_next(camera, quirk
 
 def test_measure_send_and_receive_read_a_camera_alike(camera):
     url = camera(body(end=b"\n", length=None).removeprefix(b"--edge\n"))
-    lines = list(measure_sources([url], Measurer(Settings())))
+    lines = list(measure_sources([url], Player(EstimateSettings())))
     assert [(line.frame, line.measurement.width) for line in lines] == [(0, 64), (1, 64), (2, 64)]
     playout = open_playout(url)
     assert (playout.fps, [frame.content for frame in islice(playout.frames, 3)]) == (None, JPEGS)
@@ -111,7 +111,7 @@ def test_measure_send_and_receive_read_a_camera_alike(camera):
 @pytest.mark.parametrize("bad", [JPEGS[1][:-300], JPEGS[1][:30], b"", b"<html>"], ids=len)
 def test_a_bad_part_fails_alone(camera, bad):
     url = camera(body([JPEGS[0], bad, JPEGS[2]]))
-    lines = list(measure_sources([url], Measurer(Settings())))
+    lines = list(measure_sources([url], Player(EstimateSettings())))
     assert [line.error is None for line in lines] == [True, False, True]
 
 

@@ -2,12 +2,14 @@ import logging
 
 from starlette.applications import Starlette
 
-from common.http_server import HttpServer
-from sender.publisher import Publisher
+from markwatch_common.net.http_server import HttpServer
+from markwatch_sender.publishing.publisher import Publisher
 
 
 def test_both_kinds_of_socket_log_the_warning_that_they_earn(monkeypatch, caplog):
-    monkeypatch.setattr("common.exposure._is_loopback", lambda host: host != "127.0.0.1")
+    monkeypatch.setattr(
+        "markwatch_common.net.open_port_warnings._is_loopback", lambda host: host != "127.0.0.1"
+    )
     with caplog.at_level(logging.WARNING):
         HttpServer(Starlette(), "127.0.0.1", 0).stop()
         Publisher("tcp://127.0.0.1:*").close()

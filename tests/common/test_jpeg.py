@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from common.colour import luma_of, to_rgb
-from common.errors import MediaError
-from common.jpeg import decode_jpeg, encode_jpeg
-from common.jpeg_structure import begins_motion_jpeg, check_jpeg
-from common.picture import Picture
+from markwatch_common.errors import MediaError
+from markwatch_common.maths.colour import luma_of
+from markwatch_common.media.picture import Picture, to_rgb
+from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
+from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg, check_jpeg
 from tests.pictures import as_jpeg, grey, photo
 
 PHOTO = photo(1, 45, 67)

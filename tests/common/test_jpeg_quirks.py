@@ -6,12 +6,13 @@ import re
 import numpy as np
 import pytest
 
-from common.errors import MediaError
-from common.jpeg import decode_jpeg
-from common.jpeg_tables import segment_of
-from common.terms import Method
-from receiver.estimators.coefficients import read_quantized
-from receiver.estimators.pipeline import Settings, estimate
+from markwatch_common.errors import MediaError
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.media.pictures.jpeg_tables import segment_of
+from markwatch_common.terms import Method
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.estimators.last_hop.coefficients import read_quantized
+from markwatch_receiver.estimators.pipeline import estimate
 from tests.pictures import as_jpeg, photo
 
 PHOTO = photo(1, 48, 80)
@@ -61,7 +62,7 @@ QUIRKS = {
 def test_a_quirk_changes_no_figure_and_prints_nothing(quirk, as_video, capfd):
     odd, plain = (decode_jpeg(data, as_video=as_video) for data in (QUIRKS[quirk], JPEG))
     assert np.abs(odd.luma.astype(int) - plain.luma).max() <= as_video
-    found, wanted = (estimate(one, Settings(method=Method.LAPLACE)) for one in (odd, plain))
+    found, wanted = (estimate(one, EstimateSettings(method=Method.LAPLACE)) for one in (odd, plain))
     assert found.psnr_db == wanted.psnr_db
     assert capfd.readouterr().err == ""
 

@@ -6,13 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import ladder, watson
-from common.colour import luma_of, to_full_range, to_limited_range, to_rgb
-from common.dct import BLOCK_BASIS, block_dct, block_view, inverse_block_dct
-from common.key import mark_bits
-from common.picture import Picture
-from common.psnr import psnr_db
-from common.terms import MAX_STRENGTH, MIN_STRENGTH
+from markwatch_common.marks import ladder
+from markwatch_common.marks.key import mark_bits
+from markwatch_common.maths import watson
+from markwatch_common.maths.colour import luma_of, to_full_range, to_limited_range
+from markwatch_common.maths.dct import BLOCK_BASIS, block_dct, block_view, inverse_block_dct
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.picture import Picture, to_rgb
+from markwatch_common.terms import MAX_STRENGTH, MIN_STRENGTH
 from tests.pictures import grey, photo
 
 strengths = st.floats(MIN_STRENGTH, MAX_STRENGTH)

@@ -3,11 +3,11 @@ import threading
 
 import pytest
 
-from common.parallel import ordered_map, unless_stopped
+from markwatch_common.runtime.parallel import ordered_map, unless_stopped
 
 
 def test_results_keep_their_order_when_the_first_is_last_to_finish(monkeypatch):
-    monkeypatch.setattr("common.parallel.usable_cores", lambda: 2)
+    monkeypatch.setattr("markwatch_common.runtime.parallel.usable_cores", lambda: 2)
     second_done = threading.Event()
 
     def work(number):

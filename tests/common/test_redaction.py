@@ -1,6 +1,6 @@
 import pytest
 
-from common.redaction import redact
+from markwatch_common.net.redaction import redact
 
 
 @pytest.mark.parametrize(

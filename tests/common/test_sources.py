@@ -2,8 +2,8 @@ import logging
 
 import pytest
 
-from common.errors import MediaError
-from common.sources import open_source
+from markwatch_common.errors import MediaError
+from markwatch_common.media.sources import open_source
 from tests.pictures import as_jpeg, grey
 from tests.videos import write_video
 
@@ -31,7 +31,7 @@ def test_a_folder_is_in_natural_order_and_notes_what_it_skips(tmp_path, caplog):
         (tmp_path / name).write_bytes(JPEG)
     (tmp_path / "notes.txt").write_text("words")
     (tmp_path / "z.jpg").write_bytes(b"")
-    with caplog.at_level(logging.INFO, "common"):
+    with caplog.at_level(logging.INFO, "markwatch_common"):
         frames = list(open_source(str(tmp_path)).frames)
     assert [frame.content.name for frame in frames] == ["f1.dat", "f2", "f10.jpg", "z.jpg"]
     assert "notes.txt: skipped" in caplog.text

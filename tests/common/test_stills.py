@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from common.colour import luma_of
-from common.errors import MediaError
-from common.stills import decode_still, encode_png
+from markwatch_common.errors import MediaError
+from markwatch_common.maths.colour import luma_of
+from markwatch_common.media.pictures.stills import decode_still, encode_png
 from tests.pictures import grey, photo
 
 PHOTO = photo(3, 40, 56)

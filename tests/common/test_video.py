@@ -7,8 +7,8 @@ import threading
 import numpy as np
 import pytest
 
-from common.errors import MediaError
-from common.video import open_video, read_video
+from markwatch_common.errors import MediaError
+from markwatch_common.media.video.reader import open_video, read_video
 from tests.videos import HEIGHT, WIDTH, stored_frames, write_video
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import wire
-from common.errors import SettingsError, WireError
+from markwatch_common.errors import SettingsError, WireError
+from markwatch_common.net import wire
 
 HEADER = b'{"version":1,"kind":"frame","sequence":7,"run":42,"time_ns":1000,"strength":0.25}'
 MESSAGE = wire.Message(

@@ -13,17 +13,16 @@ import typer.main
 
 import markwatch
 from markwatch.cli import build_app, run
-from markwatch.commands import options
-from markwatch.configuration import receiver, sender
-from receiver.monitor.incident import Alarm
-from receiver.monitor.rules import Rules
-from receiver.monitor.summary import Reading
-from receiver.outputs.metrics import Health, build_registry
-from receiver.outputs.report.model import Hop
-from sender.metrics import SenderCollector
+from markwatch.configuration import receiver, secrets, sender
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.outputs.metrics import Health, build_registry
+from markwatch_receiver.outputs.report.model import Hop
+from markwatch_sender.live.metrics import SenderCollector
 from tests.live import fetch
 from tests.pictures import as_jpeg, grey
 from tests.stage import Stage, measurement
+from tests.videos import write_video
 
 LIST = Path(__file__).with_name("public_names.txt")
 
@@ -45,9 +44,9 @@ def flags():
 def settings():
     yield from (f"setting send {name}" for name in sender._SETTINGS)
     tables = {"": receiver._TOP, "history.": receiver._HISTORY, "streams.NAME.": receiver._STREAM}
-    tables |= {f"alarms.{a}.": [f.name for f in fields(Rules().of(a))] for a in Alarm}
+    tables |= {f"alarms.{a.name}.": [f.name for f in fields(a.rule)] for a in ALARMS}
     yield from (f"setting receive {at}{name}" for at, names in tables.items() for name in names)
-    variables = (options.KEY_VARIABLE, options.TOKEN_VARIABLE, receiver.DATABASE_VARIABLE)
+    variables = (secrets.KEY_VARIABLE, secrets.TOKEN_VARIABLE, receiver.DATABASE_VARIABLE)
     yield from (f"variable {name}" for name in variables)
 
 
@@ -67,14 +66,17 @@ def json_fields(stage, folder, capsys):
         yield from (f"field /api/v1/{route.partition('?')[0]} {p}" for p in paths_in(document))
     picture = folder / "picture.jpg"
     picture.write_bytes(as_jpeg(grey(3, 288, 384), 50))
+    still = write_video(folder / "still.y4m", "-vf", "loop=70:1")
     for arguments in (
         ["measure", picture, folder / "missing.jpg", "--json"],
+        ["measure", still, folder / "missing.jpg", "--json", "--summary"],
         ["compare", picture, picture, "--json"],
         ["report", f"--db={folder / 'history.db'}", "--format=json"],
     ):
         run([str(argument) for argument in arguments])
+        command = arguments[0] + " --summary" * ("--summary" in arguments)
         lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-        yield from (f"field {arguments[0]} {path}" for path in paths_in(lines))
+        yield from (f"field {command} {path}" for path in paths_in(lines))
     yield from (f"field report hops.{field.name}" for field in fields(Hop))
 
 

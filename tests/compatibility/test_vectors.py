@@ -11,10 +11,11 @@ import zlib
 import numpy as np
 import pytest
 
-from common import ladder, wire
-from common.digest import Digest, make_digest
-from common.key import mark_bits
-from common.watson import SENSITIVITY
+from markwatch_common.marks import ladder
+from markwatch_common.marks.digest import Digest, make_digest
+from markwatch_common.marks.key import mark_bits
+from markwatch_common.maths.watson import SENSITIVITY
+from markwatch_common.net import wire
 
 KEY = "clé 鍵"
 LUMA = (np.arange(120 * 200).reshape(120, 200) ** 2 // 7 % 256).astype(np.uint8)

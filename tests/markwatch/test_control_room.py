@@ -11,13 +11,13 @@ import numpy as np
 import sqlalchemy as sa
 from PIL import Image
 
-from common.jpeg import decode_jpeg
-from common.picture import Picture
-from receiver.monitor.incident import Alarm
-from receiver.outputs.database import open_engine
-from receiver.shard import owner
-from sender.publisher import Publisher
-from sender.sending import Sender, SenderSettings
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.outputs.history.database import open_engine
+from markwatch_receiver.settings.shard import owner
+from markwatch_sender.live.sending import Sender, SenderSettings
+from markwatch_sender.publishing.publisher import Publisher
 from tests.live import MARKWATCH, fetch, free_port, wait_for_metrics, wait_until
 from tests.pictures import grey
 
@@ -115,7 +115,9 @@ def test_each_of_six_streams_has_its_own_alarm_until_its_fault_ends(
 
             page = wait_for_metrics(receiver.url, lambda page: active_alarms(page) == faults)
             check_with_promtool(page.text)
-            assert [page("alarm_active", stream="healthy", alarm=a) for a in Alarm] == [0] * 5
+            assert [page("alarm_active", stream="healthy", alarm=a.name) for a in ALARMS] == [
+                0
+            ] * len(ALARMS)
             for gauge in ("mos", "psnr_decibels", "psnr_min_decibels", "dmos", "mark_present"):
                 assert page(gauge, stream="healthy") is not None
                 assert page(gauge, stream="killed") is None

@@ -10,11 +10,12 @@ from PIL import Image
 
 from markwatch.demo.channels import CHANNELS, Feed
 from markwatch.demo.landscape import landscape
-from receiver.estimators.pipeline import Settings
-from receiver.inputs.frame import Frame
-from receiver.monitor.streams import Streams
-from receiver.monitor.summary import Reading
-from receiver.work import Job, work
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.engine.work import Job, work
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.monitor.summary import Reading
 from tests.live import MARKWATCH, fetch, is_running, wait_for_metrics, wait_until
 from tests.pictures import photo
 
@@ -52,15 +53,16 @@ def test_it_serves_the_wall_and_metrics_of_a_given_picture_until_ctrl_c(spawn, t
 
 @pytest.mark.parametrize("channel", CHANNELS, ids=lambda channel: channel.name)
 def test_a_channel_raises_its_own_alarm_and_recovers(channel):
-    sent, now = [], 0
+    sent, clock = [], HeldClock()
     briefly = replace(channel, during=range(1, 9))
     feed = Feed(briefly, CHANNELS.index(channel), SimpleNamespace(publish=sent.append), "key")
-    streams = Streams(lambda: now)
+    streams = Streams(clock)
     streams.admit(channel.name)
     for now in range(15):
+        clock.seconds = now
         if feed.send(now):
-            frame = Frame(channel.name, sent[-1].payload)
-            result = work(Job(frame, len(sent), Settings(key="key")))
+            frame = Arrival(channel.name, sent[-1].payload)
+            result = work(Job(frame, len(sent), EstimateSettings(key="key")))
             streams.arrived(frame)
             streams.measured(channel.name, Reading(result.measurement), sight=result.sight)
         streams.close_periods()

@@ -15,8 +15,8 @@ import psycopg
 import pytest
 from PIL import Image
 
-from common import wire
-from evaluation.false_clock import FalseClock
+from evaluation.soak.false_clock import FalseClock
+from markwatch_common.net import wire
 from tests.histories import period, recording
 from tests.live import MARKWATCH, fetch, free_port, is_running, wait_for_metrics, wait_until
 from tests.pictures import as_jpeg, grey
@@ -186,7 +186,7 @@ def test_either_daemon_starts_again_at_once_after_sigkill(spawn, start_receiver,
 
 def test_a_receiver_whose_clock_thread_dies_says_so_and_ends(feed, spawn):
     program = (
-        "from markwatch.cli import main; from receiver.monitor.streams import Streams;"
+        "from markwatch.cli import main; from markwatch_receiver.monitor.streams import Streams;"
         "import threading; usual = Streams.close_periods;"
         "Streams.close_periods = lambda self:"
         " 1 / 0 if threading.current_thread().name == 'clock' else usual(self);"

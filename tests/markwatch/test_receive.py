@@ -10,12 +10,12 @@ from contextlib import closing
 import pytest
 from PIL import Image
 
-from common import wire
-from common.digest import make_digest
-from common.jpeg import decode_jpeg
-from common.psnr import psnr_db
 from markwatch.cli import run
-from sender.embedding import mark_luma
+from markwatch_common.marks.digest import make_digest
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.net import wire
+from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, fetch, free_port, is_running, wait_for_metrics, wait_until
 from tests.pictures import as_jpeg, grey
 

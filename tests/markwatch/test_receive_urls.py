@@ -16,14 +16,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from common import wire
-from common.digest import make_digest
-from common.jpeg import decode_jpeg
-from common.psnr import psnr_db
-from common.video import read_video
-from receiver.inputs.frame import Frame
-from receiver.inputs.url_reader import Interruption, Reader
-from sender.embedding import mark_luma
+from markwatch_common.marks.digest import make_digest
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.media.video.reader import read_video
+from markwatch_common.net import wire
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.url_reader import Interruption, Reader
+from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, fetch, free_port, wait_for_metrics, wait_until
 from tests.pictures import as_jpeg, grey
 
@@ -209,8 +209,8 @@ def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlis
     path, reader = playlist
     ended = path.read_text()
     path.write_text(ended.replace("#EXT-X-ENDLIST\n", ""))
-    assert all(isinstance(event, Frame) for event in islice(reader.read_once(), 4))
-    again = [isinstance(event, Frame) for event in islice(reader.read_once(), 6)]
+    assert all(isinstance(event, Arrival) for event in islice(reader.read_once(), 4))
+    again = [isinstance(event, Arrival) for event in islice(reader.read_once(), 6)]
     assert again == [False] * 4 + [True] * 2
     path.write_text(ended)
     assert list(reader.read_once()) == [Interruption("it ended")]

@@ -10,7 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from common import wire
+from markwatch_common.net import wire
 from tests.live import Metrics, fetch, wait_for_metrics, wait_until
 from tests.pictures import as_jpeg, grey
 

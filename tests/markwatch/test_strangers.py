@@ -12,9 +12,9 @@ import zmq
 from PIL import Image
 from playwright.sync_api import expect
 
-from evaluation.browser import chromium
+from evaluation.page.browser import chromium
 from markwatch.cli import run
-from markwatch.curve_files import PUBLIC, SECRET, read_one
+from markwatch.configuration.curve_files import PUBLIC, SECRET, read_one
 from tests.live import DEADLINE_SECONDS, MARKWATCH, Metrics, fetch, free_port, wait_until
 from tests.pictures import grey
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from common.colour import to_rgb
-from common.picture import Picture
-from receiver import previews
-from receiver.monitor.gallery import Gallery
+from markwatch_common.media.picture import Picture, to_rgb
+from markwatch_receiver.monitor.gallery import Gallery
+from markwatch_receiver.previews import thumbnails
 from tests.pictures import grey
 
 
@@ -25,14 +24,14 @@ def plane(value, height=721, width=1283):
     ],
 )
 def test_a_thumbnail_is_small_and_has_the_pictures_colours(picture):
-    image = Image.open(io.BytesIO(previews.thumbnail(picture))).convert("RGB")
+    image = Image.open(io.BytesIO(thumbnails.thumbnail(picture))).convert("RGB")
     assert max(image.size) <= 640
     assert image.getpixel((0, 0)) == pytest.approx(tuple(to_rgb(picture)[0, 0].tolist()), abs=4)
 
 
 def test_an_error_map_needs_a_block():
-    assert Image.open(io.BytesIO(previews.error_map(Picture(grey(1)), 2.0))).size == (256, 192)
-    assert previews.error_map(Picture(plane(0, 4, 4)), None) is None
+    assert Image.open(io.BytesIO(thumbnails.error_map(Picture(grey(1)), 2.0))).size == (256, 192)
+    assert thumbnails.error_map(Picture(plane(0, 4, 4)), None) is None
 
 
 def test_error_maps_are_made_only_while_someone_looks_and_never_shown_stale():

@@ -1,7 +1,7 @@
 from collections import Counter
 
-from receiver.settings import ReceiverSettings, StreamSettings
-from receiver.shard import Shard, owner
+from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
+from markwatch_receiver.settings.shard import Shard, owner
 
 NAMES = [f"channel {number}" for number in range(1200)]
 
@@ -21,7 +21,7 @@ def test_a_shard_opens_and_subscribes_to_its_own_streams_only():
     shards = [ReceiverSettings(streams=streams, inputs=inputs, shard=Shard(i, 3)) for i in range(3)]
     topics = [item for shard in shards for item in shard.topics().items()]
     assert sorted(topics) == sorted((f"ipc://{name}", {name}) for name in streams)
-    assert sorted(name for shard in shards for name in shard.own_inputs()) == sorted(inputs)
+    assert sorted(name for shard in shards for name in shard.wanted().urls) == sorted(inputs)
 
 
 def test_a_stream_is_taken_only_from_its_own_address():

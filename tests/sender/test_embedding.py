@@ -3,15 +3,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import ladder
-from common.colour import luma_of
-from common.dct import block_dct
-from common.errors import SettingsError
-from common.key import mark_bits
-from common.psnr import psnr_db
-from common.watson import SENSITIVITY
-from sender.embedding import mark_luma, mark_luma_plainly, mark_rgb
+from markwatch_common.errors import SettingsError
+from markwatch_common.marks import ladder
+from markwatch_common.marks.key import mark_bits
+from markwatch_common.maths.colour import luma_of
+from markwatch_common.maths.dct import block_dct
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.maths.watson import SENSITIVITY
+from markwatch_sender.marking.embedding import mark_luma, mark_rgb
 from tests.pictures import grey, photo
+from tests.twins import mark_luma_plainly
 
 
 @settings(deadline=None, max_examples=30, derandomize=True)

@@ -5,18 +5,18 @@ import time
 import numpy as np
 import pytest
 
-from common.colour import to_full_range
-from common.digest import Digest
-from common.errors import SettingsError
-from common.frame import Frame
-from common.jpeg import decode_jpeg
-from common.picture import Picture
-from common.psnr import psnr_db
-from sender.embedding import mark_luma
-from sender.pacing import paced, thinned
-from sender.playout import open_playout
-from sender.publisher import Publisher
-from sender.sending import Sender, SenderSettings
+from markwatch_common.errors import SettingsError
+from markwatch_common.marks.digest import Digest
+from markwatch_common.maths.colour import to_full_range
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_sender.live.pacing import paced, thinned
+from markwatch_sender.live.playout import open_playout
+from markwatch_sender.live.sending import Sender, SenderSettings
+from markwatch_sender.marking.embedding import mark_luma
+from markwatch_sender.publishing.publisher import Publisher
 from tests.live import DEADLINE_SECONDS
 from tests.pictures import grey
 from tests.subscribers import subscribed

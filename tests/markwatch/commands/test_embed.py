@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from common.colour import luma_of
-from common.video import read_video
-from sender.embedding import mark_luma
+from markwatch_common.maths.colour import luma_of
+from markwatch_common.media.video.reader import read_video
+from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, wait_until
 from tests.pictures import as_jpeg, grey, photo
 from tests.videos import HEIGHT, WIDTH, probe, stored_frames, write_video

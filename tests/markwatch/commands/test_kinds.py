@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from common.errors import MediaError
-from common.sources import open_source
-from common.stills import decode_still
-from common.video import read_video
+from markwatch_common.errors import MediaError
+from markwatch_common.media.pictures.stills import decode_still
+from markwatch_common.media.sources import open_source
+from markwatch_common.media.video.reader import read_video
 from tests.live import MARKWATCH
 from tests.pictures import as_jpeg, grey, photo
 from tests.videos import ffmpeg, write_video
@@ -38,13 +38,19 @@ def test_video_may_change_size_and_sampling(markwatch, tmp_path):
     assert all(1 <= line["mos"] <= 5 for line in lines)
 
 
-@pytest.mark.parametrize("name", ["a.mkv", "a.ts", "a.m2v"])
+@pytest.mark.parametrize("name", ["a.mkv", "a.m2v"])
 def test_a_cut_is_found_where_ffmpeg_sees_an_end(tmp_path, name):
     path = write_video(tmp_path / name, "-c:v", "mpeg2video", "-g", "1", "-q:v", "2")
     assert len(list(read_video(path))) == 6
     path.write_bytes(path.read_bytes()[:-1500])
     with pytest.raises(MediaError, match="cut short"):
         list(open_source(str(path)).frames)[-1].decode()
+
+
+def test_a_transport_stream_may_end_in_the_middle_of_a_picture(tmp_path):
+    path = write_video(tmp_path / "a.ts", "-c:v", "mpeg2video", "-g", "1", "-q:v", "2")
+    path.write_bytes(path.read_bytes()[:-1500])
+    assert len(list(read_video(path))) == 5
 
 
 def test_bad_files_among_good_ones_under_a_cap_on_memory_and_time(tmp_path):

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from common.digest import read_digests
-from common.jpeg import decode_jpeg
-from receiver.estimators.pipeline import Settings, estimate
-from sender.embedding import mark_rgb
+from markwatch_common.marks.digest import read_digests
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.estimators.pipeline import estimate
+from markwatch_sender.marking.embedding import mark_rgb
 from tests.pictures import as_jpeg, photo
 from tests.videos import ffmpeg, write_video
 
@@ -26,7 +27,7 @@ def test_files_get_the_estimators_figures_in_the_order_given(markwatch, jpegs, t
     ]
     for line in outcome.lines:
         picture = decode_jpeg((tmp_path / line["source"]).read_bytes())
-        assert estimate(picture, Settings("k")).as_dict().items() <= line.items()
+        assert estimate(picture, EstimateSettings("k")).as_dict().items() <= line.items()
     assert outcome.lines[0]["psnr_db"] > outcome.lines[1]["psnr_db"] + 3
     assert outcome.lines[0]["mark"] == "present"
 

@@ -3,8 +3,9 @@ import sys
 
 import pytest
 
-from common.errors import SettingsError
-from markwatch.commands.options import parse_listen, resolve_key
+from markwatch.configuration.listen import parse_listen
+from markwatch.configuration.secrets import resolve_key
+from markwatch_common.errors import SettingsError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 from playwright.sync_api import sync_playwright
 
-from receiver.outputs.database import revisions, stored_revision
+from markwatch_receiver.outputs.history.database import revisions, stored_revision
 from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
 from tests.live import free_port
 from tests.pictures import as_jpeg, grey

@@ -4,11 +4,11 @@ import subprocess
 import pytest
 from PIL import Image
 
-from common.jpeg import decode_jpeg
-from common.psnr import psnr_db
-from sender.embedding import mark_luma
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, Metrics, fetch
-from tests.pictures import grey
+from tests.pictures import as_jpeg, grey, photo
 from tests.subscribers import subscribed
 from tests.videos import write_video
 
@@ -56,3 +56,13 @@ def test_a_missing_source_is_named(markwatch):
     outcome = markwatch("send", "a.png", "--stream=a", "--key=k", "--bind=tcp://127.0.0.1:*")
     assert outcome.status == 1
     assert outcome.err == "markwatch: a.png: cannot read it: No such file or directory\n"
+
+
+def test_the_log_level_of_a_file_silences_a_sender_and_the_flag_overrides_it(spawn, tmp_path):
+    (tmp_path / "a.jpg").write_bytes(as_jpeg(photo(1), 80))
+    (tmp_path / "a.toml").write_text('log_level = "warning"')
+    command = (*MARKWATCH, "send", "a.jpg", "--stream=a", "--key=k", "--bind=tcp://127.0.0.1:*")
+    quiet = spawn(*command, "--config=a.toml")
+    usual = spawn(*command, "--config=a.toml", "--log-level=info")
+    assert (quiet.wait(), quiet.log) == (0, "")
+    usual.wait_for_log("sent 1 frame")

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from common.errors import SettingsError
 from markwatch.cli import run
-from markwatch.commands.messages import LogFormat, use_log_format
 from markwatch.configuration.receiver import ReceiverFlags, read_receiver
 from markwatch.configuration.sender import SenderFlags, read_sender
+from markwatch.messages import LogSettings, use_log
+from markwatch_common.errors import SettingsError
+from markwatch_receiver.monitor.alarms.frozen import FrozenRule
+from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 
 DOCS = Path(__file__).parents[3] / "docs"
 SECRET = "s3cret"
@@ -22,7 +24,7 @@ def save(tmp_path):
         return tmp_path / "a.toml"
 
     yield save
-    use_log_format(LogFormat.TEXT)
+    use_log(LogSettings())
 
 
 def examples(page):
@@ -50,8 +52,8 @@ def test_a_stream_inherits_what_it_does_not_say(save, tmp_path, monkeypatch):
     settings, _ = read_receiver(save(text), ReceiverFlags())
     news, sport, park = settings.streams.values()
     assert (news.key, sport.key, park.mark_key) == (f"{SECRET} in a file", "sport's", None)
-    assert (park.alarms.low_quality.mos, park.alarms.low_quality.psnr_db) == (3, 30)
-    assert (news.alarms.frozen.enabled, park.alarms.frozen.enabled) == (True, False)
+    assert (park.alarms.of(LowQualityRule).mos, park.alarms.of(LowQualityRule).psnr_db) == (3, 30)
+    assert (news.alarms.of(FrozenRule).enabled, park.alarms.of(FrozenRule).enabled) == (True, False)
     assert settings.database_url == str(tmp_path / "markwatch.db")
 
 

@@ -4,10 +4,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from common.wire import Header, Message, pack
 from markwatch.relay.hop import Relay
 from markwatch.relay.impairments import Impairments
-from sender.publisher import Publisher
+from markwatch_common.net.wire import Header, Message, pack
+from markwatch_sender.publishing.publisher import Publisher
 from tests.live import DEADLINE_SECONDS
 from tests.pictures import as_jpeg, grey
 from tests.subscribers import subscribed

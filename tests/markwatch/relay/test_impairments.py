@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from common.errors import SettingsError
-from common.jpeg import decode_jpeg
-from common.psnr import psnr_db
 from markwatch.relay.damage import damage
 from markwatch.relay.impairments import Impairments, parse_schedule
+from markwatch_common.errors import SettingsError
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.pictures.jpeg import decode_jpeg
 from tests.pictures import as_jpeg, grey
 
 JPEG = as_jpeg(grey(1), 98)

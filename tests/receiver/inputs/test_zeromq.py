@@ -2,10 +2,11 @@ import queue
 
 import pytest
 
-from common import wire
-from common.errors import SettingsError
-from receiver.inputs.frame import Rejection
-from receiver.inputs.zeromq import Subscriber
+from markwatch_common.errors import SettingsError
+from markwatch_common.net import wire
+from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.inputs.input import Wanted
+from markwatch_receiver.inputs.zeromq import Subscriber
 from tests.live import DEADLINE_SECONDS, free_port
 
 
@@ -31,7 +32,8 @@ def subscribe():
     def start(address):
         inbox = Inbox()
         subscribers.append(Subscriber(inbox))
-        subscribers[-1].follow({address: {""}}, lambda *_: True)
+        with subscribers[-1].changing_to(Wanted(topics={address: {""}})):
+            pass
         subscribers[-1].start()
         return inbox
 
@@ -80,5 +82,5 @@ def test_the_connection_comes_back_after_an_oversized_message(
 def test_a_wrong_address_is_refused_with_an_example():
     subscriber = Subscriber(Inbox())
     with pytest.raises(SettingsError, match=r"'127\.0\.0\.1:5464'.*tcp://"):
-        subscriber.follow({"127.0.0.1:5464": {""}}, lambda *_: True)
+        subscriber.changing_to(Wanted(topics={"127.0.0.1:5464": {""}})).__enter__()
     subscriber.stop()

@@ -1,20 +1,24 @@
 """The alarms on an injected clock, at five frames a second unless a test says otherwise."""
 
-from dataclasses import replace
 from itertools import count, cycle, groupby
 
 import numpy as np
 import pytest
 
-from common.picture import Picture
-from receiver.inputs.frame import Frame, Rejection
-from receiver.measurement import Measurement
-from receiver.monitor.alarms import Sight
-from receiver.monitor.rules import BlackRule, FrozenRule, LowQualityRule, Rules
-from receiver.monitor.signature import signature_of
-from receiver.monitor.streams import Streams
-from receiver.monitor.summary import Reading
-from receiver.settings import StreamSettings
+from markwatch_common.media.picture import Picture
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.black import BlackRule
+from markwatch_receiver.monitor.alarms.frozen import FrozenRule
+from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
+from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
+from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.signature import signature_of
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.settings.receiver import StreamSettings
 
 GOOD = {}
 POOR = {"mos": 1.2, "psnr_db": 22.0, "mark": "unknown"}
@@ -35,8 +39,8 @@ FAULTS = {
 
 class Bench:
     def __init__(self, rules=None):
-        self.now = 0.0
-        self.streams = Streams(clock=lambda: self.now)
+        self.clock = HeldClock()
+        self.streams = Streams(self.clock)
         self.streams.admit("a", rules)
         self.streams.start_listening()
         self._levels = cycle(range(100, 200, 10))
@@ -46,7 +50,7 @@ class Bench:
         """The alarms in the order in which they showed, with "" for none."""
         shown = []
         for _, frame in zip(range(round(seconds / gap)), cycle(frames)):
-            self.now += gap
+            self.clock.seconds += gap
             if frame is not SILENT:
                 self._frame(**frame)
             shown.append("+".join(i.alarm for i in self.streams.statuses()[0].alarms))
@@ -54,10 +58,10 @@ class Bench:
 
     def _frame(self, level=None, mos=4.0, **fields):
         level = level or next(self._levels)
-        fields = {"psnr_db": 40.0, "mark": "present", "scores": {"mos": mos}} | fields
+        fields = {"psnr_db": 40.0, "mark": "present", "mos": mos} | fields
         signature = signature_of(Picture(np.full((8, 8), level, np.uint8)))
         sight = Sight(signature, bytes([level]) if next(self._numbers) % 5 == 0 else None)
-        self.streams.arrived(Frame("a", b""))
+        self.streams.arrived(Arrival("a", b""))
         self.streams.measured("a", Reading(Measurement(width=8, height=8, **fields)), 0, sight)
 
 
@@ -66,9 +70,8 @@ def seconds_of(incident):
 
 
 @pytest.fixture
-def bench(monkeypatch):
+def bench():
     bench = Bench()
-    monkeypatch.setattr("time.time_ns", lambda: round(bench.now * 1e9))
     assert bench.play(2, GOOD) == [""]
     return bench
 
@@ -113,7 +116,7 @@ def test_one_good_frame_clears_nothing(bench, alarm):
 
 @pytest.mark.parametrize("name", ["black", "frozen"])
 def test_a_long_hold_time_lets_no_lesser_alarm_flash(name):
-    rules = Rules(black=BlackRule(hold_seconds=20), frozen=FrozenRule(hold_seconds=20))
+    rules = Rules((BlackRule(hold_seconds=20), FrozenRule(hold_seconds=20)))
     bench = Bench(rules)
     assert bench.play(15, *FAULTS[name]) + bench.play(3, GOOD) == ["", ""]
     assert bench.play(25, *FAULTS[name]) == ["", name]
@@ -149,12 +152,12 @@ def test_repeated_frames_neither_keep_frozen_up_nor_hide_poor_quality(bench):
 
 
 def test_a_slow_drift_is_measured_from_the_first_frame_of_the_run():
-    bench = Bench(Rules(frozen=FrozenRule(difference=2.5 / 256)))
+    bench = Bench(Rules((FrozenRule(difference=2.5 / 256),)))
     assert bench.play(10, *({"level": level} for level in range(50, 150))) == [""]
 
 
 def test_where_stills_are_allowed_their_quality_counts_and_where_black_is_nothing_does():
-    bench = Bench(Rules(frozen=FrozenRule(enabled=False), black=BlackRule(enabled=False)))
+    bench = Bench(Rules((FrozenRule(enabled=False), BlackRule(enabled=False))))
     assert bench.play(10, BLACK) == [""]
     assert bench.play(10, STILL | POOR) == ["", "low_quality"]
 
@@ -167,21 +170,21 @@ def test_a_mark_that_is_not_expected_is_not_missed(bench, stream):
 
 
 def test_a_stream_that_never_appears_is_missed_once_the_receiver_listens():
-    now = 0
-    streams = Streams(clock=lambda: now)
+    clock = HeldClock()
+    streams = Streams(clock)
     streams.admit("a")
-    now = 100
+    clock.seconds = 100
     streams.start_listening()
-    now = 110
+    clock.seconds = 110
     assert not streams.statuses()[0].alarms
-    now = 120
+    clock.seconds = 120
     (incident,) = streams.close_periods()[0].alarms
     assert (incident.alarm, incident.picture, incident.worst) == ("no_signal", None, {})
 
 
 def test_frames_that_do_not_decode_are_no_signal(bench):
     for _ in range(7):
-        bench.streams.arrived(Frame("a", b""))
+        bench.streams.arrived(Arrival("a", b""))
         bench.streams.rejected("a", Rejection.BAD_PICTURE)
         shown = bench.play(1, SILENT)
     assert shown == ["no_signal"]
@@ -193,7 +196,7 @@ def test_a_slow_stream_has_signal_between_its_frames(bench):
 
 
 def test_without_no_signal_a_dead_stream_keeps_no_other_alarm():
-    bench = Bench(replace(Rules(), no_signal=replace(Rules().no_signal, enabled=False)))
+    bench = Bench(Rules((NoSignalRule(enabled=False),)))
     bench.play(5, BLACK)
     assert bench.play(10, SILENT) == ["black", ""]
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from common.picture import Picture
-from receiver.monitor.rules import BlackRule
-from receiver.monitor.signature import signature_of
+from markwatch_common.media.picture import Picture
+from markwatch_receiver.monitor.alarms.black import BlackRule
+from markwatch_receiver.monitor.signature import signature_of
 
 
 @pytest.mark.parametrize(

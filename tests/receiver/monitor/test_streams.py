@@ -1,30 +1,31 @@
 import pytest
 
-from common.wire import Header
-from receiver.inputs.frame import Frame, Rejection
-from receiver.measurement import Measurement
-from receiver.monitor.streams import MAX_STREAMS, Streams
-from receiver.monitor.summary import Reading
+from markwatch_common.net.wire import Header
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
+from markwatch_receiver.monitor.summary import Reading
 
 
 class Bench:
     def __init__(self):
-        self.now = 1000.0
-        self.streams = Streams(clock=lambda: self.now)
+        self.clock = HeldClock(1000.0)
+        self.streams = Streams(self.clock)
         self.streams.admit("a")
 
     def arrive(self, sequence=0, run=1):
         header = Header(sequence=sequence, run=run, time_ns=1, strength=0.25)
-        self.streams.arrived(Frame("a", b"", header))
+        self.streams.arrived(Arrival("a", b"", header))
 
     def frame(self, after, psnr_db=40.0, **fields):
-        self.now += after
+        self.clock.seconds += after
         self.arrive()
         measurement = Measurement(width=8, height=8, psnr_db=psnr_db, **fields)
         self.streams.measured("a", Reading(measurement))
 
     def status(self, after=0.0):
-        self.now += after
+        self.clock.seconds += after
         return self.streams.statuses()[0]
 
 
@@ -66,7 +67,7 @@ def test_a_figure_that_is_no_longer_known_is_not_kept(bench):
 
 def test_figures_go_when_frames_arrive_but_none_is_measured(bench):
     bench.frame(1)
-    bench.now += 6
+    bench.clock.seconds += 6
     bench.arrive()
     assert bench.status().up
     assert bench.status().summary is None

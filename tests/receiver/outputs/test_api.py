@@ -10,8 +10,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from receiver.outputs.api import queries
-from receiver.outputs.database import HistoryError
+from markwatch_receiver.outputs.history.database import HistoryError
+from markwatch_receiver.outputs.web import queries
 from tests.live import DEADLINE_SECONDS, wait_until
 from tests.stage import AWKWARD_NAME, Stage, measurement, thumbnail
 

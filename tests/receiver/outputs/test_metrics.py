@@ -3,14 +3,15 @@ import subprocess
 import pytest
 from prometheus_client import generate_latest
 
-from receiver.estimators.figures import FIGURES
-from receiver.figure import Figure
-from receiver.inputs.frame import Frame
-from receiver.measurement import Measurement
-from receiver.monitor.streams import Streams
-from receiver.monitor.summary import Reading
-from receiver.outputs.history import Progress
-from receiver.outputs.metrics import Health, build_registry
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.figure import Figure
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.outputs.history.writer import Progress
+from markwatch_receiver.outputs.metrics import Health, build_registry
 from tests.live import Metrics
 
 NAME = 'news "1" \\ ø'
@@ -24,12 +25,12 @@ HEALTH = Health(
 
 class Bench:
     def __init__(self):
-        self.now = 0.0
-        self.streams = Streams(clock=lambda: self.now)
+        self.clock = HeldClock(0.0)
+        self.streams = Streams(self.clock)
         self.streams.admit(NAME)
 
     def measure(self, **fields):
-        self.streams.arrived(Frame(NAME, b""))
+        self.streams.arrived(Arrival(NAME, b""))
         self.streams.measured(NAME, Reading(Measurement(width=8, height=8, **fields), 0.5))
 
     def page(self):
@@ -54,8 +55,8 @@ def test_every_figure_has_a_gauge_on_a_page_that_promtool_accepts(bench, monkeyp
 
 def test_figures_may_share_a_gauge_under_labels(bench, monkeypatch):
     figures = [Figure(n, "markwatch_side", n, n, labels=(("of", n),)) for n in ("width", "dmos")]
-    monkeypatch.setattr("receiver.monitor.summary.FIGURES", figures)
-    monkeypatch.setattr("receiver.outputs.metrics.FIGURES", figures)
+    monkeypatch.setattr("markwatch_receiver.monitor.summary.FIGURES", figures)
+    monkeypatch.setattr("markwatch_receiver.outputs.metrics.FIGURES", figures)
     bench.measure(dmos=20.0)
     page = bench.page()
     assert (page("side", of="width"), page("side", of="dmos")) == (8, 20)
@@ -78,7 +79,7 @@ def test_an_unknown_mark_has_no_sample(bench, state, value):
 
 def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
     bench.measure(psnr_db=30, watson_distance=1, dmos=20, mark="present", upstream_damage=False)
-    bench.now += 10
+    bench.clock.seconds += 10
     names = {s.name for s in bench.page().samples if s.labels.get("stream") == NAME}
     assert {name for name in names if not name.endswith("_total")} == {
         "markwatch_alarm_active",

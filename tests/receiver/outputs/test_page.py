@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from starlette.applications import Starlette
 from starlette.routing import Mount
 
-from evaluation.browser import chromium
+from evaluation.page.browser import chromium
 from tests.live import DEADLINE_SECONDS
 from tests.stage import AWKWARD_NAME, Stage, measurement, thumbnail
 

@@ -1,0 +1,1 @@
+"""Pure functions on arrays: the DCT, Watson's model, PSNR and colour."""

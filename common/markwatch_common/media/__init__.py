@@ -1,0 +1,1 @@
+"""Opens a source, and gives its frames as pictures."""

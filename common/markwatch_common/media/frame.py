@@ -1,0 +1,51 @@
+"""One frame of a source, whose decoding can be left to a worker."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from av.video.frame import VideoFrame
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.picture import Coding, Picture
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.media.pictures.stills import decode_still, read_picture_file
+from markwatch_common.media.planes import Planes, picture_of, planes_of
+
+
+@dataclass(frozen=True)
+class Frame:
+    source: str
+    """The file or URL that it came from, fit to show."""
+    number: int
+    """Its place in a video, from 0. A picture's is 0."""
+    content: bytes | Path | VideoFrame | MediaError
+    """A coded picture (an MJPEG video's frames are such), a picture's file, a frame that FFmpeg
+    decoded, or why the frame is unreadable."""
+    coding: Coding | None = None
+    time_seconds: float = 0.0
+    """From the video's first frame."""
+
+    def decode(self) -> Picture:
+        """The picture, or MediaError. Frames may be decoded in any order and on any thread."""
+        if isinstance(self.content, VideoFrame):
+            return picture_of(self.content, self.coding)
+        if self.coding is not None:
+            return decode_jpeg(self.coded_picture(), as_video=True)
+        return decode_still(self.coded_picture())
+
+    def coded_picture(self) -> bytes:
+        """The bytes of a frame that FFmpeg has not decoded."""
+        if isinstance(self.content, MediaError):
+            raise self.content
+        if isinstance(self.content, VideoFrame):
+            raise TypeError("this frame is decoded already")
+        return read_picture_file(self.content) if isinstance(self.content, Path) else self.content
+
+    def planes(self) -> Planes:
+        """The samples as video stores them, at their own depth."""
+        if isinstance(self.content, VideoFrame):
+            return planes_of(self.content)
+        picture = self.decode()
+        if picture.rgb is not None:
+            return planes_of(VideoFrame.from_ndarray(picture.rgb, format="rgb24"))
+        return Planes(picture.luma, picture.chroma or (), 8, picture.limited_range)

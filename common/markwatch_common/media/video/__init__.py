@@ -1,0 +1,1 @@
+"""Video: its containers, its decoders and cameras."""

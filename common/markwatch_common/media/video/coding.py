@@ -1,0 +1,35 @@
+"""What a video decoder tells of how a frame was coded."""
+
+import numpy as np
+from av.sidedata.encparams import VideoEncParams
+from av.sidedata.sidedata import SideDataContainer
+from av.video.frame import PictureType, VideoFrame
+
+from markwatch_common.media.picture import Coding
+
+CODECS_WITH_QUANTIZER = ("h264", "mpeg2video")
+
+_FRAME_TYPES: dict[int, str] = {PictureType.I: "I", PictureType.P: "P", PictureType.B: "B"}
+_DELTA_QP_OFFSET = 16  # in AVVideoBlockParams, after src_x, src_y, w and h
+
+
+def coding_of(frame: VideoFrame, codec: str) -> Coding:
+    quantizer = _mean_quantizer(frame) if codec in CODECS_WITH_QUANTIZER else None
+    return Coding(codec, _FRAME_TYPES.get(frame.pict_type), quantizer)
+
+
+def _mean_quantizer(frame: VideoFrame) -> float | None:
+    # Not `frame.side_data`: that makes a cycle, which keeps the frame until a collection.
+    parameters = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")  # type: ignore[call-arg]
+    if not isinstance(parameters, VideoEncParams):
+        return None
+    if not parameters.nb_blocks:
+        return float(parameters.qp)
+    deltas = np.ndarray(
+        parameters.nb_blocks,
+        np.int32,
+        buffer=memoryview(parameters),  # type: ignore[arg-type]
+        offset=parameters.blocks_offset + _DELTA_QP_OFFSET,
+        strides=(parameters.block_size,),
+    )
+    return parameters.qp + float(deltas.mean())

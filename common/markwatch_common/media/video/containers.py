@@ -1,0 +1,116 @@
+"""Opens files, pipes and URLs with FFmpeg's libraries, letting each reach no more than it must."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import av
+from av.container import InputContainer
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.limits import MAX_PIXELS
+from markwatch_common.media.pictures.stills import describe_foreign
+
+DEFAULT_TIMEOUT_SECONDS = 10.0
+
+NETWORK_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp")
+# With no `file` among them, a playlist from the network cannot name a local file.
+_NETWORK_PROTOCOLS = ",".join((*NETWORK_SCHEMES, "tls", "crypto", "httpproxy"))
+_UDP_OPTIONS = {"overrun_nonfatal": "1", "buffer_size": str(8 << 20)}
+_HEAD_BYTES = 256
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
+
+
+def is_url(location: str) -> bool:
+    return _URL.match(location) is not None
+
+
+def open_url(url: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS) -> InputContainer:
+    """The timeout holds for opening, and then for each read."""
+    scheme = url.partition(":")[0]
+    if scheme not in NETWORK_SCHEMES:
+        raise MediaError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
+    options = {"protocol_whitelist": _NETWORK_PROTOCOLS} | (_UDP_OPTIONS if scheme == "udp" else {})
+    try:
+        return _open(url, options, timeout=timeout_seconds)
+    except av.FFmpegError as error:
+        raise MediaError(f"cannot open it: {describe_failure(error)}") from None
+
+
+def open_file(path: Path, format_name: str | None = None) -> InputContainer:
+    """FFmpeg is given a descriptor, since it would take a name for a protocol or a format."""
+    head = b""
+    try:
+        with path.open("rb", buffering=0) as file:
+            head = os.pread(file.fileno(), _HEAD_BYTES, 0)
+            if head.startswith(b"#EXTM3U"):  # its segments are found by its name
+                options = {"protocol_whitelist": "file,crypto"}
+                return _open(f"file:{path.absolute()}", options, format="hls")
+            options = {"protocol_whitelist": "fd", "fd": str(file.fileno())}
+            return _open("fd:", options, format=format_name)
+    except av.FFmpegError:
+        raise _unreadable(head) from None
+    except OSError as error:
+        raise MediaError(f"cannot read it: {error.strerror}") from None
+
+
+def open_stream(
+    file: BinaryIO, head: bytes = b"", format_name: str | None = None
+) -> InputContainer:
+    """Open a file object or a pipe, from which `head` has been read already."""
+    try:
+        reader = _Nameless(file, head)
+        return _open(
+            reader, {"protocol_whitelist": "none"}, format=format_name, buffer_size=1 << 18
+        )
+    except av.FFmpegError:
+        raise _unreadable(reader.beginning) from None
+    except OSError as error:
+        raise MediaError(f"cannot read it: {error.strerror or error}") from None
+
+
+def describe_failure(error: OSError | av.FFmpegError) -> str:
+    """The cause alone: PyAV's own text repeats the URL, with its password."""
+    if isinstance(error, av.error.ExitError):
+        return "nothing arrived in time"
+    return str(error.strerror)
+
+
+def _open(target: Any, container_options: dict[str, str], **arguments: Any) -> InputContainer:
+    container: InputContainer = av.open(
+        target,
+        "r",
+        options={"max_pixels": str(MAX_PIXELS)},
+        container_options=container_options,
+        metadata_errors="replace",
+        **arguments,
+    )
+    return container
+
+
+def _unreadable(head: bytes) -> MediaError:
+    if head[4:8] == b"ftyp" or head.startswith((b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"#EXTM3U")):
+        return MediaError("the video is damaged, cut short or too large")
+    return MediaError(describe_foreign(head, "a picture or a video"))
+
+
+class _Nameless:
+    """A file object without its name, and with what was read from it put back."""
+
+    def __init__(self, file: BinaryIO, head: bytes) -> None:
+        self._file = file
+        self._unread = head
+        self.beginning = b""
+        if file.seekable():
+            file.seek(-len(head), os.SEEK_CUR)
+            self._unread = b""
+            self.seek, self.tell = file.seek, file.tell
+
+    def read(self, size: int) -> bytes:
+        if self._unread:
+            data, self._unread = self._unread[:size], self._unread[size:]
+        else:
+            data = self._file.read(size)
+        self.beginning = self.beginning or data[:_HEAD_BYTES]
+        return data

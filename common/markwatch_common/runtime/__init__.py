@@ -1,0 +1,1 @@
+"""Compiling, threads, processes and time."""

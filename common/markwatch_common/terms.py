@@ -1,0 +1,29 @@
+"""Defaults and choices that both ends and the command line share. Cheap to import."""
+
+from enum import StrEnum
+
+from markwatch_common.errors import SettingsError
+
+DEFAULT_STRENGTH = 0.25
+MIN_STRENGTH = 0.05
+MAX_STRENGTH = 2.0
+DEFAULT_QUALITY = 85
+
+
+class Method(StrEnum):
+    """The evidence that an estimate may be asked to use."""
+
+    AUTO = "auto"
+    LAPLACE = "laplace"
+    JPEG = "jpeg"
+    MARK = "mark"
+    DIGEST = "digest"
+
+
+def check_strength(strength: float) -> float:
+    """Return the strength, or raise SettingsError if no ladder can be built for it."""
+    if not MIN_STRENGTH <= strength <= MAX_STRENGTH:
+        raise SettingsError(
+            f"the strength is {strength}; it must be from {MIN_STRENGTH} to {MAX_STRENGTH}"
+        )
+    return strength

@@ -1,0 +1,1 @@
+"""Prints how near the estimates come to the truth, on scenes that were not fitted to."""

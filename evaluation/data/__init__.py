@@ -1,0 +1,1 @@
+"""The scenes, and the sources and chains that are made from them."""

@@ -1,0 +1,51 @@
+"""Runs luma planes through real video encoders."""
+
+import io
+from collections.abc import Sequence
+
+import av
+import numpy as np
+from av.video.stream import VideoStream
+
+from markwatch_common.arrays import Samples
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.video.reader import read_video
+
+ENCODERS = {"H.264": "libx264", "HEVC": "libx265", "MPEG-2": "mpeg2video"}
+
+_FIXED_QUANTIZER = ("mpeg2video", "mpeg4", "mjpeg")
+
+
+def encode(
+    frames: Sequence[Samples] | Samples, encoder: str, level: float, **options: str
+) -> bytes:
+    """A Matroska file with grey chroma. `level` is the CRF, or else the fixed quantizer."""
+    if encoder in _FIXED_QUANTIZER:
+        # What `-q:v` does; PyAV has no way to set a frame's own quality.
+        options |= {"qmin": str(round(level)), "qmax": str(round(level))}
+    elif "qp" not in options:
+        options["crf"] = f"{level:.1f}" if encoder.startswith("libx") else str(round(level))
+    if encoder == "libx265":
+        options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
+    height, width = frames[0].shape
+    layout = "yuvj420p" if encoder == "mjpeg" else "yuv420p"
+    file = io.BytesIO()
+    with av.open(file, "w", "matroska") as container:
+        stream = container.add_stream(encoder, 25, options)
+        assert isinstance(stream, VideoStream)
+        stream.width, stream.height, stream.pix_fmt = width, height, layout
+        stream.codec_context.thread_count = 1
+        for number, plane in enumerate(frames):
+            planes = np.concatenate([plane, np.full((height // 2, width), 128, np.uint8)])
+            frame = av.VideoFrame.from_ndarray(planes, layout)
+            frame.pts = number
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return file.getvalue()
+
+
+def through(
+    frames: Sequence[Samples] | Samples, encoder: str, level: float, **options: str
+) -> list[Picture]:
+    """The frames as a receiver decodes them."""
+    return list(read_video(io.BytesIO(encode(frames, encoder, level, **options))))

@@ -1,0 +1,1 @@
+"""Looks at the status page in a real browser."""

@@ -1,0 +1,45 @@
+"""Takes the README's picture of the wall, from the demo while three of its alarms are raised."""
+
+import argparse
+import io
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import expect
+
+from evaluation.page.browser import chromium
+
+_PATIENCE_MS = 180_000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("output", type=Path, help="the PNG file to write")
+    output = parser.parse_args().output
+    command = (sys.executable, "-u", "-m", "markwatch", "demo", "--listen=127.0.0.1:0")
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            found = (re.search(r"Open the wall at (\S+)", line) for line in demo.stdout or ())
+            if (address := next(filter(None, found), None)) is None:
+                sys.exit("the demo ended before it served the wall")
+            picture = _photograph(address[1])
+        finally:
+            demo.terminate()
+            demo.communicate()
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3).save(output, optimize=True)
+
+
+def _photograph(url: str) -> Image.Image:
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1200, "height": 534})
+        page.goto(url)
+        alarms = ["No signal", "Frozen", "Low quality"]
+        expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_PATIENCE_MS)
+        return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+
+
+if __name__ == "__main__":
+    main()

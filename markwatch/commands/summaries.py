@@ -1,0 +1,55 @@
+"""Prints the results of `measure --summary`, as JSON Lines or as tables."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+import typer
+
+from markwatch.commands.progress import progress_bar
+from markwatch.messages import counted, say, show
+from markwatch_receiver.engine.results import Measured, SourceSummary
+from markwatch_receiver.estimators.registry import FIGURES
+
+
+def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: bool) -> None:
+    """Exits with status 1 if a source or a frame cannot be read. An incident is no failure."""
+    failed = shown = False
+    with progress_bar("Measuring") as advance:
+        for result in results:
+            if isinstance(result, Measured):
+                advance(result.expected_frames)
+                continue
+            failed |= result.error is not None
+            if as_json:
+                print(json.dumps(result.as_dict()), flush=True)
+                continue
+            if result.frames:
+                show([*[""] * shown, *_lines(result)])
+                shown = True
+            if result.error is not None:
+                say(f"{result.source}: {result.error.removeprefix(f'{result.source}: ')}")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _lines(summary: SourceSummary) -> Iterator[str]:
+    facts = [f"{summary.width}×{summary.height}"]
+    if summary.seconds is None:
+        facts.append(counted(summary.frames, "picture"))
+    else:
+        facts += [counted(summary.frames, "frame"), f"{summary.seconds:.2f} s"]
+    if summary.unreadable_frames:
+        facts.append(f"{summary.unreadable_frames} more unreadable")
+    yield f"{summary.source}: {', '.join(facts)}"
+    yield f"  {'figure':24}{'mean':>8}"
+    means = summary.means
+    for figure in FIGURES:
+        if (mean := means[figure.name]) is not None:
+            yield f"  {figure.name:24}{mean:8.{figure.decimals}f}"
+    if summary.incidents:
+        yield f"  {'incident':24}{'from s':>8}{'to s':>9}"
+    elif summary.seconds is not None:
+        yield "  no incident"
+    for incident in summary.incidents:
+        start, end = incident.start_time_ns / 1e9, (incident.end_time_ns or 0) / 1e9
+        yield f"  {incident.alarm:24}{start:8.2f}{end:9.2f}"

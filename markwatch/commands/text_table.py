@@ -1,0 +1,117 @@
+"""A table for people, printed row by row as results arrive."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+from markwatch.messages import printable
+
+_GAP = "  "
+_NARROWEST_SOURCE = 18
+_WIDEST_SOURCE = 60
+_FRAME_WIDTH = 5
+_WIDTH_OFF_A_TERMINAL = 120
+_MOST_NOTES = 99
+_NOTE_WIDTH = len(f"[{_MOST_NOTES}]")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    heading: str
+    decimals: int | None = None
+    """None for words."""
+
+    @property
+    def width(self) -> int:
+        return max(len(self.heading), 7 if self.decimals is None else 4 + self.decimals)
+
+    def cell(self, value: object) -> str:
+        if self.decimals is None:
+            return str(value or "-").ljust(self.width)
+        return ("-" if value is None else f"{value:.{self.decimals}f}").rjust(self.width)
+
+    def head(self) -> str:
+        return (self.heading.ljust if self.decimals is None else self.heading.rjust)(self.width)
+
+
+class TextTable:
+    """Shows as many figures as fit, each reason once as a note, and each video's mean."""
+
+    def __init__(
+        self, figures: Sequence[Column], words: Sequence[Column], source_width: int
+    ) -> None:
+        room = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 0)).columns
+        room -= _FRAME_WIDTH + _NOTE_WIDTH + 2 * len(_GAP) + _span(words)
+        source_width = min(max(source_width, len("source")), _WIDEST_SOURCE)
+        shown = list(figures)
+        while len(shown) > 1 and _span(shown) + min(source_width, _NARROWEST_SOURCE) > room:
+            shown.pop()
+        self._figures, self._words = shown, words
+        self._left_out = len(figures) - len(shown)
+        self._source_width = min(source_width, max(room - _span(shown), _NARROWEST_SOURCE))
+        self._notes: dict[str, int] = {}
+        self._started = False
+        self._source = ""
+        self._frames = 0
+        self._sums: dict[str, tuple[float, int]] = {}
+
+    def add(self, source: str, frame: int, values: Mapping[str, object]) -> None:
+        columns = [*self._figures, *self._words]
+        if not self._started:
+            self._print("source", "frame", [column.head() for column in columns])
+            self._started = True
+        if source != self._source or frame == 0:
+            self._print_mean()
+        self._gather(source, values)
+
+        cells = [column.cell(values.get(column.name)) for column in columns]
+        reason = str(values.get("reason") or "")
+        is_new = bool(reason) and reason not in self._notes
+        if is_new:
+            if len(self._notes) == _MOST_NOTES:
+                self._notes.clear()
+            self._notes[reason] = len(self._notes) + 1
+        note = f"[{self._notes[reason]}]" if reason else ""
+        self._print(source, str(frame), [*cells, note])
+        if is_new:
+            print(f"{_GAP}{note} {reason}", flush=True)
+
+    def finish(self) -> None:
+        self._print_mean()
+        if self._started and self._left_out:
+            print("--json gives the figures that do not fit here.", flush=True)
+
+    def _gather(self, source: str, values: Mapping[str, object]) -> None:
+        self._source = source
+        self._frames += 1
+        for column in self._figures:
+            if isinstance(value := values.get(column.name), int | float):
+                total, count = self._sums.get(column.name, (0.0, 0))
+                self._sums[column.name] = (total + value, count + 1)
+
+    def _print_mean(self) -> None:
+        if self._frames > 1:
+            means = {name: total / count for name, (total, count) in self._sums.items()}
+            self._print(self._source, "mean", [c.cell(means.get(c.name)) for c in self._figures])
+        self._frames = 0
+        self._sums.clear()
+
+    def _print(self, source: str, frame: str, cells: list[str]) -> None:
+        row = [_fitted(printable(source), self._source_width), frame.rjust(_FRAME_WIDTH), *cells]
+        print(_GAP.join(row).rstrip(), flush=True)
+
+
+def _span(columns: Sequence[Column]) -> int:
+    return sum(column.width + len(_GAP) for column in columns)
+
+
+def _fitted(name: str, width: int) -> str:
+    """A path's end tells more than its beginning."""
+    if cell_len(name) > width:
+        while cell_len(name) > width - 1:
+            name = name[1:]
+        name = f"…{name}"
+    return name + " " * (width - cell_len(name))

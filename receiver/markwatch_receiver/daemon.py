@@ -1,0 +1,185 @@
+"""The receiver: puts inputs, workers, monitor and outputs together, and starts and stops them."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self
+
+from markwatch_common.errors import MarkwatchError, SettingsError
+from markwatch_common.net.http_server import HttpServer
+from markwatch_common.runtime.clock import WallClock
+from markwatch_common.runtime.reloading import without_restart
+from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.intake import Intake
+from markwatch_receiver.engine.live import Dispatcher, Observer
+from markwatch_receiver.engine.watchdog import Watchdog
+from markwatch_receiver.engine.work import Refused, warm_up, work_whatever_comes
+from markwatch_receiver.engine.workers import Workers
+from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.outputs.history.reader import HistoryReader
+from markwatch_receiver.outputs.history.writer import History
+from markwatch_receiver.outputs.log import AlarmLog
+from markwatch_receiver.outputs.metrics import Health, build_registry
+from markwatch_receiver.outputs.web.app import build_app
+from markwatch_receiver.outputs.web.routes import Api
+from markwatch_receiver.settings.receiver import ReceiverSettings
+
+_FIXED_AT_START = {
+    "listen": "listen",
+    "http": "the token or TLS",
+    "workers": "workers",
+    "probe": "probe",
+    "database_url": "the history's database",
+    "retention": "the history's retention",
+}
+_JUMP_SECONDS = 2.0
+_WATCH_SECONDS = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class Receiver:
+    """Runs in threads of its own for the length of a `with` block.
+
+    Entering raises SettingsError for an address, a port or a database that cannot be used.
+    """
+
+    def __init__(self, settings: ReceiverSettings, observer: Observer | None = None) -> None:
+        self._settings = settings
+        engine = Engine(WallClock(), live=True)
+        self.streams = engine.monitor
+        self.ready = threading.Event()
+        """Set once the workers are warm and the inputs are open."""
+        self._dispatcher = Dispatcher(settings, engine, observer)
+        self._workers = Workers(
+            self._dispatcher.backlog,
+            size=settings.workers,
+            work=work_whatever_comes,
+            warm_up=warm_up,
+            failure=lambda cause: Refused(Rejection.WORKER_FAILED, cause),
+        )
+        self._intake = Intake(self._dispatcher)
+        self._alarm_log = AlarmLog()
+        self._last_reload_successful = True
+        self._history: History | None = None
+        self._stopping = threading.Event()
+        self._clock = threading.Thread(target=self._run, name="clock", daemon=True)
+        self._watchdog = Watchdog()
+        self._open = ExitStack()
+        self.url = ""
+        """Where its HTTP server is, once entered."""
+
+    def __enter__(self) -> Self:
+        settings = self._settings
+        with ExitStack() as stack:
+            stack.enter_context(self._watchdog)
+            stack.callback(self._intake.stop)
+            self._intake.follow(settings)
+
+            api = Api(self.streams, settings.probe, self._reader)
+            app = build_app(
+                build_registry(self.streams, self._health),
+                self._is_ready,
+                api,
+                self._watchdog.trouble,
+            )
+            server = HttpServer(app, *settings.listen, settings.http)
+            stack.callback(server.stop)
+            self.url = server.url
+
+            if settings.database_url is not None:
+                self._history = History(settings.database_url, settings.probe, settings.retention)
+                stack.callback(self._history.stop)
+                self._history.start()
+
+            server.start()
+            self._workers.start()
+            self._clock.start()
+            self._open = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._open:
+            self._stopping.set()
+            self._workers.stop()
+            self._clock.join()
+            self._intake.stop()
+            self._close_second(int(time.time()))
+            self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
+
+    def run_until(self, stop: threading.Event) -> None:
+        """Raises MarkwatchError if a thread dies: half a receiver would report false outages."""
+        while not stop.wait(_WATCH_SECONDS):
+            if death := self._watchdog.death:
+                raise MarkwatchError(f"stopping, because {death}; this is a bug in markwatch")
+
+    def reload(self, read: Callable[[], ReceiverSettings]) -> list[str]:
+        """Change to the settings that `read` gives, and name those that need a restart.
+
+        After a SettingsError, from `read` or from here, the old settings hold.
+        """
+        try:
+            settings, waiting = without_restart(self._settings, read(), _FIXED_AT_START)
+            self._intake.follow(settings)
+        except SettingsError:
+            self._last_reload_successful = False
+            raise
+        self._settings, self._last_reload_successful = settings, True
+        return waiting
+
+    def _run(self) -> None:
+        # Frames taken in before the workers are warm could only be skipped.
+        if not self._workers.wait_until_warm():
+            return
+        self.streams.start_listening()
+        self._intake.start()
+        self.ready.set()
+        second, lead = int(time.time()), time.time() - time.monotonic()
+        while not self._stopping.wait(1.0 - time.time() % 1.0):
+            now, lead_before = time.time(), lead
+            lead = now - time.monotonic()
+            if abs(jump := lead - lead_before) > _JUMP_SECONDS:
+                _report_jump(jump)
+            if int(now) != second:
+                self._close_second(second)
+                self._watchdog.tick()
+                second = int(now)
+
+    def _close_second(self, unix_second: int) -> None:
+        periods = self.streams.close_periods()
+        if self._history is not None:
+            self._history.record(unix_second, periods)
+        self._hand_out(self.streams.take_incidents())
+
+    def _hand_out(self, incidents: list[Incident], *, interrupted: bool = False) -> None:
+        self._alarm_log.record(incidents, interrupted=interrupted)
+        if self._history is not None:
+            self._history.record_incidents(incidents, interrupted=interrupted)
+
+    def _reader(self) -> HistoryReader | None:
+        return self._history.reader if self._history else None
+
+    def _is_ready(self) -> bool:
+        return self.ready.is_set() and self._workers.ready > 0 and not self._watchdog.trouble()
+
+    def _health(self) -> Health:
+        return Health(
+            workers_ready=self._workers.ready,
+            worker_restarts=self._workers.restarts,
+            reconnects=self._dispatcher.reconnects(),
+            last_reload_successful=self._last_reload_successful,
+            history=self._history.progress() if self._history else None,
+        )
+
+
+def _report_jump(seconds: float) -> None:
+    if seconds > 0:
+        _log.warning("the clock jumped ahead by %.0f s; the history has a gap there", seconds)
+    else:
+        _log.warning(
+            "the clock jumped back by %.0f s; seconds that come again keep their first rows",
+            -seconds,
+        )

@@ -1,0 +1,115 @@
+"""Takes each frame from an input through the estimators to the monitor.
+
+The engine has no threads and no queues. `live` and `recording` bring it frames, have the jobs done
+and hand the results back in order; all that is decided about a frame is decided here.
+"""
+
+import threading
+from dataclasses import dataclass
+
+from markwatch_common.marks.digest import Digest
+from markwatch_common.runtime.clock import Clock
+from markwatch_common.terms import DEFAULT_STRENGTH
+from markwatch_receiver.engine.work import Examined, Job
+from markwatch_receiver.estimators.estimator import EstimateSettings, Place
+from markwatch_receiver.estimators.pipeline import Poolings
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.settings.receiver import StreamSettings
+
+
+@dataclass
+class _Course:
+    settings: StreamSettings
+    poolings: Poolings
+    sender_strength: float = DEFAULT_STRENGTH
+    jobs: int = 0
+    last_concluded: int = -1
+
+
+class Engine:
+    """Any thread may call it. What is said of a stream that it does not watch is ignored."""
+
+    def __init__(self, clock: Clock, *, live: bool) -> None:
+        """A stream that is `live` has no end, so the estimators must bound what they keep."""
+        self.monitor = Streams(clock)
+        self._clock = clock
+        self._live = live
+        self._lock = threading.Lock()
+        self._courses: dict[str, _Course] = {}
+
+    def watch(self, stream: str, settings: StreamSettings) -> bool:
+        """Start watching, unless there are too many streams; or change to these settings."""
+        with self._lock:
+            if not self.monitor.admit(stream, settings.rules):
+                return False
+            if (course := self._courses.get(stream)) is None:
+                self._courses[stream] = _Course(settings, self._poolings(settings))
+                return True
+            old, course.settings = course.settings, settings
+            if (old.mark_key, old.method) != (settings.mark_key, settings.method):
+                course.poolings = self._poolings(settings)
+            return True
+
+    def drop(self, stream: str) -> None:
+        with self._lock:
+            self._courses.pop(stream, None)
+            self.monitor.remove(stream)
+
+    def forget(self, stream: str) -> None:
+        """Start the stream's estimators afresh, as after a fault in one of them."""
+        with self._lock:
+            if course := self._courses.get(stream):
+                course.poolings = self._poolings(course.settings)
+
+    def hear_strength(self, stream: str, strength: float) -> None:
+        """What the sender says. The stream's own setting comes first."""
+        with self._lock:
+            if course := self._courses.get(stream):
+                course.sender_strength = strength
+
+    def hear_digest(self, stream: str, digest: Digest) -> None:
+        with self._lock:
+            if course := self._courses.get(stream):
+                course.poolings.hear(digest, self._clock.now())
+
+    def job_for(self, arrival: Arrival) -> Job | None:
+        with self._lock:
+            if (course := self._courses.get(arrival.stream)) is None:
+                return None
+            chosen = course.settings
+            strength = chosen.strength or course.sender_strength
+            settings = EstimateSettings(chosen.mark_key, strength, chosen.method)
+            course.jobs += 1
+            return Job(arrival, course.jobs - 1, settings, course.poolings.order(self._clock.now()))
+
+    def conclude(self, job: Job, result: Examined, *, is_first: bool = False) -> Measurement | None:
+        """Pool a job's result and show it to the monitor. A stream's jobs must come in order."""
+        arrival = job.arrival
+        with self._lock:
+            if (course := self._courses.get(arrival.stream)) is None:
+                return None
+            self.monitor.gallery.hang(
+                arrival.stream, arrival.arrival_time_ns, result.sight.thumbnail, result.error_map
+            )
+            skipped = max(job.index - course.last_concluded - 1, 0)
+            course.last_concluded = job.index
+            place = Place(self._clock.now(), skipped, is_first)
+            measurement = course.poolings.pool(result.measurement, result.notes, place)
+        delay_seconds = _delay_seconds(arrival, measurement) if self._live else None
+        reading = Reading(measurement, delay_seconds)
+        self.monitor.measured(arrival.stream, reading, result.work_seconds, result.sight)
+        return measurement
+
+    def _poolings(self, settings: StreamSettings) -> Poolings:
+        return Poolings(
+            EstimateSettings(settings.mark_key, method=settings.method), live=self._live
+        )
+
+
+def _delay_seconds(arrival: Arrival, measurement: Measurement) -> float | None:
+    # The header first: in a still scene, every digest matches equally well.
+    sent_ns = arrival.header.time_ns if arrival.header else measurement.sent_time_ns
+    return (arrival.arrival_time_ns - sent_ns) / 1e9 if sent_ns else None

@@ -1,0 +1,151 @@
+"""Runs the engine on live streams. A frame that finds the workers busy is skipped."""
+
+import logging
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+from markwatch_common.errors import DigestError
+from markwatch_common.marks.digest import Digest
+from markwatch_common.net.wire import Message
+from markwatch_common.runtime.backoff import Repeats
+from markwatch_receiver.engine.backlog import Backlog
+from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.work import Examined, Job, Refused
+from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.streams import MAX_STREAMS
+from markwatch_receiver.settings.receiver import ReceiverSettings
+
+Observer: TypeAlias = Callable[[Arrival, Measurement], None]
+"""Sees each measured frame, in order. It runs under the backlog's lock, so it must be quick."""
+
+_log = logging.getLogger(__name__)
+
+
+class Dispatcher:
+    """The inputs' `Sink`. Its threads serve every stream, so no stream's fault may end them."""
+
+    def __init__(
+        self, settings: ReceiverSettings, engine: Engine, observer: Observer | None = None
+    ) -> None:
+        self._settings = settings
+        self._engine = engine
+        self._monitor = engine.monitor
+        self._observer = observer
+        self._lock = threading.Lock()
+        self._addresses: dict[str, str | None] = {}
+        """Each stream that is watched, and the ZeroMQ address of its last frame."""
+        self._reconnects: Counter[str] = Counter()
+        self._repeats = Repeats()
+        self.backlog: Backlog[Job, Examined | Refused] = Backlog(
+            workers=settings.workers,
+            deliver=self._deliver,
+            skip=lambda job: self._monitor.skipped(job.arrival.stream),
+            prepare=self._prepare,
+        )
+        self.follow(settings)
+
+    def follow(self, settings: ReceiverSettings) -> None:
+        """Change to these settings. A stream that they still cover keeps its state."""
+        expected = dict.fromkeys(settings.expected_streams())
+        with self._lock:
+            before, self._settings = self._settings, settings
+            learned = self._addresses.keys() - before.expected_streams()
+            for name, address in list(self._addresses.items()):
+                still_heard = address is not None and settings.takes(address, name)
+                if name in expected or (name in learned and still_heard):
+                    self._engine.watch(name, settings.for_stream(name))
+                else:
+                    del self._addresses[name]
+                    self._reconnects.pop(name, None)
+                    self._engine.drop(name)
+                    _log.info('no longer watching the stream "%s"', name)
+        for name in expected:
+            self._admit(name)
+
+    def reconnects(self) -> dict[str, int]:
+        return {name: self._reconnects[name] for name in self._settings.wanted().urls}
+
+    def take_frame(self, frame: Arrival) -> None:
+        if not self._admit(frame.stream):
+            return
+        with self._lock:
+            if frame.header is not None:
+                self._engine.hear_strength(frame.stream, frame.header.strength)
+                if frame.stream in self._settings.inputs:
+                    return  # its picture comes by URL, and this copy would hide that chain's damage
+            if (job := self._engine.job_for(frame)) is None:
+                return
+            self._addresses[frame.stream] = frame.address
+        self._monitor.arrived(frame)
+        self.backlog.put(frame.stream, job, frame.size)
+
+    def take_digest(self, message: Message) -> None:
+        if not self._admit(stream := message.stream):
+            return
+        try:
+            digest = Digest.from_bytes(message.payload)
+        except DigestError as error:
+            self._monitor.digest_arrived(stream, readable=False)
+            self._warn(stream, "digest", f"rejected a digest: {error}")
+            return
+        self._monitor.digest_arrived(stream, readable=True)
+        self._engine.hear_strength(stream, message.header.strength)
+        try:
+            self._engine.hear_digest(stream, digest)
+        except Exception as error:
+            self._engine.forget(stream)
+            self._warn(stream, "pooling", f"forgot its digests: {error!r}")
+
+    def take_unreadable(self, stream: str | None, reason: Rejection, cause: str) -> None:
+        self._monitor.arrived_unreadable(stream, reason)
+        self._warn(stream if stream in self._addresses else None, reason, f"rejected {cause}")
+
+    def take_reconnect(self, stream: str) -> None:
+        self._reconnects[stream] += 1
+
+    def _admit(self, name: str) -> bool:
+        with self._lock:
+            if name in self._addresses:
+                return True
+            if self._engine.watch(name, self._settings.for_stream(name)):
+                _log.info('watching the stream "%s"', name)
+                self._addresses[name] = None
+                return True
+        cause = f'the stream "{name}": a receiver takes at most {MAX_STREAMS} streams'
+        self.take_unreadable(None, Rejection.TOO_MANY_STREAMS, cause)
+        return False
+
+    def _prepare(self, job: Job) -> Job:
+        with self._lock:
+            if job.arrival.stream not in self._addresses:
+                return job
+            thumbnail, error_map = self._monitor.gallery.order(job.arrival.stream)
+        return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
+
+    def _deliver(self, job: Job, result: Examined | Refused) -> None:
+        stream = job.arrival.stream
+        if isinstance(result, Examined):
+            try:
+                self._show(job.arrival, self._engine.conclude(job, result))
+                return
+            except Exception as error:
+                self._engine.forget(stream)
+                result = Refused(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
+        self._monitor.rejected(stream, result.reason)
+        self._warn(stream, result.reason, f"rejected a frame: {result.cause}")
+
+    def _show(self, arrival: Arrival, measurement: Measurement | None) -> None:
+        if self._observer is not None and measurement is not None:
+            try:
+                self._observer(arrival, measurement)
+            except Exception as error:
+                self._warn(arrival.stream, "observer", f"its observer failed: {error!r}")
+
+    def _warn(self, stream: str | None, kind: str, text: str) -> None:
+        """A fault that recurs with every frame is counted every time and logged once a minute."""
+        if self._repeats.is_news((stream, kind)):
+            _log.warning("%s%s", "" if stream is None else f"{stream}: ", text)

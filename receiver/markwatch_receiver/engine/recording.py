@@ -1,0 +1,140 @@
+"""Runs the engine on recordings: on their own clock, on all cores, and with no frame skipped."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import TypeAlias
+
+from markwatch_common.errors import SettingsError
+from markwatch_common.marks.digest import Digest
+from markwatch_common.media.picture import Picture
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_common.terms import Method
+from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.results import Measured, SourceSummary
+from markwatch_receiver.engine.work import Examined, Job, Refused, work
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.recording import Ended, Read, read_sources
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.settings.receiver import StreamSettings
+
+Onlookers: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measurement], None]]
+"""Given each frame's source and number in order, gives that frame's `Job.onlooker`."""
+
+_STREAM = "recording"
+
+
+class Player:
+    """Plays recordings to an engine. All of them are held against the same digests."""
+
+    def __init__(self, settings: EstimateSettings, digests: Iterable[Digest] | None = None) -> None:
+        if digests is None and settings.method == Method.DIGEST:
+            raise SettingsError("the method digest needs digests, as `embed` writes them")
+        if digests is not None and settings.key is None:
+            raise SettingsError("digests cannot be read without the key")
+        self._settings = StreamSettings(
+            key=settings.key, strength=settings.strength, method=settings.method
+        )
+        self._clock = HeldClock()
+        self._engine = Engine(self._clock, live=False)
+        self._engine.watch(_STREAM, self._settings)
+        for digest in digests or ():
+            self._engine.hear_digest(_STREAM, digest)
+
+    def measure(self, picture: Picture) -> Measurement | Refused:
+        job = self._job(Arrival(_STREAM, picture))
+        return self._conclude(job, work(job), is_first=False)
+
+    def play(
+        self, locations: Sequence[str], onlookers: Onlookers | None = None
+    ) -> Generator[Measured | SourceSummary, None, None]:
+        """Each frame's line, and after each source its summary."""
+        summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
+        with closing(ordered_map(_do, self._jobs(locations, onlookers))) as results:
+            for done in results:
+                if isinstance(done, Ended):
+                    if done.error is not None:
+                        yield Measured(done.name, None, error=done.error)
+                    yield self._close(summary, done, step_seconds)
+                    summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
+                    continue
+                line = self._line(*done)
+                step_seconds = self._clock.seconds - last_seconds or step_seconds
+                last_seconds = self._clock.seconds
+                summary.add(line)
+                yield line
+
+    def _jobs(
+        self, locations: Sequence[str], onlookers: Onlookers | None
+    ) -> Iterator[tuple[Read, Job] | Ended]:
+        for read in read_sources(locations):
+            if isinstance(read, Ended):
+                yield read
+                continue
+            job = self._job(Arrival(_STREAM, read.frame))
+            if onlookers is not None:
+                job = replace(job, onlooker=onlookers(read.frame.source, _number(read)))
+            yield read, job
+
+    def _job(self, arrival: Arrival) -> Job:
+        job = self._engine.job_for(arrival)
+        assert job is not None
+        return job
+
+    def _line(self, read: Read, job: Job, result: Examined | Refused) -> Measured:
+        frame = read.frame
+        before = self._clock.seconds
+        # Pictures have no clock, but the monitor lets go of a frame only as time passes.
+        self._clock.seconds = frame.time_seconds if read.source.video else before + 1
+        if int(self._clock.seconds) != int(before):
+            self._engine.monitor.close_periods()  # which is when a gap is noticed
+        found = self._conclude(job, result, is_first=_number(read) == 0)
+        line = Measured(
+            frame.source, frame.number, frame.time_seconds, expected_frames=read.expected_frames
+        )
+        if isinstance(found, Refused):
+            return replace(line, frame=_number(read), error=found.cause)
+        return replace(line, measurement=found)
+
+    def _conclude(
+        self, job: Job, result: Examined | Refused, *, is_first: bool
+    ) -> Measurement | Refused:
+        self._engine.monitor.arrived(job.arrival)
+        if isinstance(result, Refused):
+            self._engine.monitor.rejected(_STREAM, result.reason)
+            return result
+        measurement = self._engine.conclude(job, result, is_first=is_first)
+        assert measurement is not None
+        return measurement
+
+    def _close(self, summary: SourceSummary, end: Ended, step_seconds: float) -> SourceSummary:
+        video = end.source and end.source.video
+        if video:  # the last frame is shown for a while too
+            self._clock.seconds += 1 / float(video.rate) if video.rate else step_seconds
+            summary.seconds = self._clock.seconds
+        monitor = self._engine.monitor
+        monitor.remove(_STREAM)
+        incidents = monitor.take_incidents()
+        summary.incidents = incidents if video else ()
+        summary.source, summary.error = end.name, end.error or summary.error
+        self._clock.seconds = 0.0
+        monitor.admit(_STREAM, self._settings.rules)
+        return summary
+
+
+def _number(read: Read) -> int | None:
+    return read.frame.number if read.source.kind == "video" else None
+
+
+def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] | Ended:
+    return item if isinstance(item, Ended) else (*item, work(item[1]))
+
+
+def measure_sources(
+    locations: Sequence[str], player: Player, onlookers: Onlookers | None = None
+) -> Generator[Measured, None, None]:
+    """The frames' lines alone."""
+    with closing(player.play(locations, onlookers)) as results:
+        yield from (result for result in results if isinstance(result, Measured))

@@ -1,0 +1,91 @@
+"""What `measure` says: a line for each frame, and a summary of each source."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.figure import nested
+from markwatch_receiver.measurement import Measurement, rounded
+from markwatch_receiver.monitor.incident import Incident
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One frame's measurement, or an error."""
+
+    source: str
+    frame: int | None
+    """None where the error is the whole file's."""
+    time_seconds: float | None = None
+    measurement: Measurement | None = None
+    error: str | None = None
+    expected_frames: int | None = None
+    """How many lines there will be in all, as far as is known yet."""
+
+    def as_dict(self) -> dict[str, Any]:
+        place: dict[str, Any] = {"source": self.source}
+        if self.frame is not None:
+            place |= {"frame": self.frame, "time_seconds": rounded(self.time_seconds)}
+        return place | (self.measurement.as_dict() if self.measurement else {"error": self.error})
+
+
+@dataclass
+class SourceSummary:
+    """A source's means and incidents. It is filled in as its frames come."""
+
+    source: str = ""
+    width: int | None = None
+    height: int | None = None
+    """Of the last frame."""
+    frames: int = 0
+    """Those that were measured."""
+    unreadable_frames: int = 0
+    seconds: float | None = None
+    """None for pictures, which have no clock."""
+    incidents: Sequence[Incident] = ()
+    error: str | None = None
+    """Why the source, or else the first of its frames, could not be read."""
+    _sums: dict[str, tuple[float, int]] = field(default_factory=dict)
+
+    def add(self, line: Measured) -> None:
+        if (found := line.measurement) is None:
+            self.unreadable_frames += 1
+            place = line.source if line.frame is None else f"frame {line.frame}"
+            self.error = self.error or f"{place}: {line.error}"
+            return
+        self.frames += 1
+        self.width, self.height = found.width, found.height
+        for figure in FIGURES:
+            if (value := found.figure(figure.name)) is not None:
+                total, count = self._sums.get(figure.name, (0.0, 0))
+                self._sums[figure.name] = total + value, count + 1
+
+    @property
+    def means(self) -> Mapping[str, float | None]:
+        """Of each figure, over the frames that have it."""
+        known = {name: total / count for name, (total, count) in self._sums.items()}
+        return {figure.name: known.get(figure.name) for figure in FIGURES}
+
+    def as_dict(self) -> dict[str, Any]:
+        failure = {} if self.error is None else {"error": self.error}
+        if failure and not self.frames:
+            return {"source": self.source, **failure}
+        return {
+            "source": self.source,
+            "width": self.width,
+            "height": self.height,
+            "frames": self.frames,
+            "unreadable_frames": self.unreadable_frames,
+            "seconds": rounded(self.seconds),
+            **nested({name: rounded(mean) for name, mean in self.means.items()}),
+            "incidents": [
+                {
+                    "alarm": incident.alarm,
+                    "start_seconds": rounded(incident.start_time_ns / 1e9),
+                    "end_seconds": rounded((incident.end_time_ns or 0) / 1e9),
+                }
+                for incident in self.incidents
+            ],
+            **failure,
+        }

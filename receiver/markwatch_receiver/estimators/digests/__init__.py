@@ -1,0 +1,1 @@
+"""The loss against the sender's digests: the method `digest`."""

@@ -1,0 +1,79 @@
+"""Holds digests of one picture size, and measures a picture's distance to them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats
+from markwatch_common.marks.digest import SUMS, Digest
+from markwatch_common.runtime.compiled import kernel
+
+_GLANCE = 256
+"""So many sums tell the likely digests from the rest."""
+
+
+class DigestStore:
+    """The newest `capacity` digests, each in a numbered slot."""
+
+    def __init__(self, capacity: int | None) -> None:
+        self._capacity = capacity
+        self._added = 0
+        self._codes = np.empty((1, SUMS), np.uint8)
+        self._digests: list[Digest] = []
+        self._slots: dict[tuple[int, int], int] = {}
+
+    def add(self, digest: Digest) -> None:
+        if self.slot_of(digest.run, digest.sequence) is not None and self._capacity is not None:
+            return  # it came by two ways
+        slot = self._added % self._capacity if self._capacity else self._added
+        self._added += 1
+        if slot == len(self._codes):
+            room = slot + max(slot // 4, 8)
+            self._codes.resize((min(room, self._capacity or room), SUMS), refcheck=False)
+        self._codes[slot] = np.frombuffer(digest.codes, np.uint8)
+        if slot == len(self._digests):
+            self._digests.append(digest)
+        else:
+            del self._slots[self._digests[slot].run, self._digests[slot].sequence]
+        self._digests[slot] = replace(digest, codes=b"")
+        self._slots[digest.run, digest.sequence] = slot
+
+    def __getitem__(self, slot: int) -> Digest:
+        """The digest, without its codes."""
+        return self._digests[slot]
+
+    def slot_of(self, run: int, sequence: int) -> int | None:
+        return self._slots.get((run, sequence))
+
+    def likely(self, codes: Floats, count: int) -> list[int]:
+        """The slots nearest to a picture's codes, at a glance."""
+        own = np.rint(codes[:_GLANCE]).astype(np.int64).astype(np.uint8)
+        distances = glance(self._codes[: len(self._digests)], own)
+        # Among equals, as the frames of a still picture are, a live stream's newest is the best
+        # guess, and a file's oldest.
+        ages = (self._added - 1 - np.arange(len(distances))) % len(distances)
+        ranks = distances * len(distances) + (ages if self._capacity else -ages)
+        nearest = np.argpartition(ranks, min(count, len(ranks)) - 1)[:count]
+        return [int(slot) for slot in nearest[np.argsort(ranks[nearest])]]
+
+    def mean_squares(self, codes: Floats, slots: Iterable[int]) -> Floats:
+        """The mean squared distance to each slot, modulo 256, in units of the digest's step."""
+        differences = codes.astype(np.float32) - self._codes[list(slots)]
+        differences -= 256 * np.rint(differences / 256)
+        squares: Floats = np.einsum("ij,ij->i", differences, differences) / SUMS
+        return squares
+
+
+@kernel
+def glance(codes: NDArray[np.uint8], own: NDArray[np.uint8]) -> NDArray[np.int64]:
+    """The squared distance, modulo 256, from `own` to the start of each row."""
+    distances = np.empty(len(codes), np.int64)
+    for slot in range(len(codes)):
+        row, total = codes[slot], np.int32(0)
+        for i in range(len(own)):
+            difference = np.int32(np.int8(row[i] - own[i]))
+            total = np.int32(total + difference * difference)
+        distances[slot] = total
+    return distances

@@ -1,0 +1,86 @@
+"""What an estimator is given, and what it must do. `registry` lists the estimators."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from markwatch_common.errors import SettingsError
+from markwatch_common.marks.digest import Digest
+from markwatch_common.media.picture import Picture
+from markwatch_common.terms import DEFAULT_STRENGTH, Method, check_strength
+from markwatch_receiver.estimators.features.evidence import Evidence
+from markwatch_receiver.figure import Figure
+from markwatch_receiver.measurement import Measurement
+
+Note = TypeVar("Note")
+
+
+@dataclass(frozen=True)
+class EstimateSettings:
+    key: str | None = field(default=None, repr=False)
+    strength: float = DEFAULT_STRENGTH
+    method: Method = Method.AUTO
+
+    def __post_init__(self) -> None:
+        check_strength(self.strength)
+        if self.method not in tuple(Method):
+            raise SettingsError(f'there is no method "{self.method}"; use {", ".join(Method)}')
+
+
+class Subject:
+    """One frame, as the estimators see it."""
+
+    def __init__(self, picture: Picture, settings: EstimateSettings) -> None:
+        self.picture = picture
+        self.settings = settings
+        self._evidence: Evidence | None = None
+
+    @property
+    def evidence(self) -> Evidence:
+        # Not a cached_property, which before Python 3.12 holds one lock for all instances.
+        if self._evidence is None:
+            self._evidence = Evidence(self.picture.luma, self.settings.key)
+        return self._evidence
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a frame stands in its stream."""
+
+    now: float
+    """On the engine's clock."""
+    skipped: int = 0
+    """How many frames just before it arrived, but were not examined."""
+    is_first: bool = False
+    """Whether it begins a new video, so that earlier frames say nothing of it."""
+
+
+class Pooling(ABC, Generic[Note]):
+    """What an estimator remembers of one stream. Only one thread at a time calls it."""
+
+    def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
+        self.settings = settings
+        self.live = live
+
+    @abstractmethod
+    def order(self, now: float) -> Callable[[Subject], Note] | None:
+        """What a worker is to note of the next frame, if anything. It must pickle, and be pure."""
+
+    @abstractmethod
+    def pool(self, found: Measurement, note: Note | None, place: Place) -> Measurement:
+        """Amend a frame's measurement. The frames come in order."""
+
+    def hear(self, digest: Digest, now: float) -> None:
+        """Take what the sender told beside the picture."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """It has either part, or both. Each part gets what those listed before it have found."""
+
+    examine: Callable[[Subject, Measurement], Measurement] | None = None
+    """Pure, for a picture of at least 8×8. It runs in any worker, and in any order of frames."""
+    pooling: type[Pooling[Any]] | None = None
+    figures: tuple[Figure, ...] = ()
+    """The numbers that it adds, for tables, gauges and the history."""

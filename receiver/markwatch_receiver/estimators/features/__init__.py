@@ -1,0 +1,1 @@
+"""What is computed once from a picture, and shared by the estimators."""

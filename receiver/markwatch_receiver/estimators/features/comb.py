@@ -1,0 +1,65 @@
+"""Finds the steps of a block-DCT quantizer that a picture once went through.
+
+A JPEG generation leaves each frequency's coefficients at multiples of its step, and a later, finer
+encoder only blurs that comb. This finds it from the pixels alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markwatch_common.arrays import Floats
+from markwatch_common.runtime.compiled import kernel
+from markwatch_receiver.estimators.features.census import CELL_SIZES
+
+_STEPS = np.arange(2, 256)
+_CELLS = int(np.searchsorted(CELL_SIZES, 280))
+_sizes = CELL_SIZES[:_CELLS, None]
+# The tooth at zero is in every picture, coded or not, so it is left out.
+_WINDOW = (_sizes > np.maximum(_STEPS / 2, 1.2)).astype(np.float32)
+_TEETH = (np.cos(2 * np.pi * _sizes / _STEPS) * _WINDOW).astype(np.float32)
+_FIRST_IN_WINDOW = _WINDOW.argmax(axis=0)
+# Half a step fits as well as the step itself. This tilt prefers the largest that fits.
+_TILT = (_STEPS**0.3).astype(np.float32)
+# Chance alone gives a match of about √(counted / 2); a real comb gives most of `counted`.
+_BEYOND_CHANCE, _LEAST_SHARPNESS = 2.2, 0.15
+
+
+@dataclass(frozen=True)
+class Comb:
+    steps: Floats
+    """Each frequency's step, or 0 where no comb shows."""
+    sharpness: Floats
+    """From 0 for no comb to 1 for coefficients exactly on its teeth."""
+
+
+def find_comb(counts: Floats) -> Comb:
+    """The comb in a census's counts."""
+    return Comb(*_best_teeth(counts, _TEETH))
+
+
+@kernel
+def _best_teeth(counts: Floats, teeth: Floats) -> tuple[Floats, Floats]:
+    """Most cells are empty, and passing over them is faster than a matrix product."""
+    steps, sharpness = np.zeros(64), np.zeros(64)
+    match, beyond = np.empty(len(_STEPS), np.float32), np.zeros(_CELLS + 1)
+    for k in range(64):
+        match[:] = 0
+        for cell in range(_CELLS - 1, -1, -1):
+            count = counts[k, cell]
+            beyond[cell] = beyond[cell + 1] + count
+            if count:
+                tooth = teeth[cell]
+                for i in range(len(match)):
+                    match[i] += count * tooth[i]
+        best = 0.0
+        for i in range(len(match)):
+            if match[i] * _TILT[i] > best:
+                counted = beyond[_FIRST_IN_WINDOW[i]]
+                if match[i] > _BEYOND_CHANCE * np.sqrt(counted) + _LEAST_SHARPNESS * counted:
+                    best, steps[k], sharpness[k] = (
+                        match[i] * _TILT[i],
+                        _STEPS[i],
+                        match[i] / counted,
+                    )
+    return steps, sharpness

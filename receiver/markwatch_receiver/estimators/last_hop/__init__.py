@@ -1,0 +1,1 @@
+"""What the last JPEG encoder lost: the methods `jpeg` and `laplace`."""

@@ -1,0 +1,1 @@
+"""The fitted networks and parameters, and how their outputs become figures."""

@@ -1,0 +1,1 @@
+"""Viewers' opinion, and the artifacts that they see. None of it needs the key."""

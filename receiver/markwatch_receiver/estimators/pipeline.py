@@ -1,0 +1,59 @@
+"""Runs the estimators: their pure parts on one picture, and their pooling over a stream."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from markwatch_common.marks.digest import Digest
+from markwatch_common.maths.dct import block_grid
+from markwatch_common.media.picture import Picture
+from markwatch_receiver.estimators import registry
+from markwatch_receiver.estimators.estimator import (
+    EstimateSettings,
+    Place,
+    Pooling,
+    Subject,
+)
+from markwatch_receiver.measurement import Measurement
+
+Orders: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
+Notes: TypeAlias = Mapping[type[Pooling[Any]], object]
+
+
+def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
+    """All that one picture tells alone. Raises MediaError if its coefficients cannot be read."""
+    return examine(picture, settings, {})[0]
+
+
+def examine(
+    picture: Picture, settings: EstimateSettings, orders: Orders
+) -> tuple[Measurement, Notes]:
+    """As `estimate`, with the notes that the stream's `Poolings` ordered."""
+    subject = Subject(picture, settings)
+    found = Measurement(width=picture.width, height=picture.height)
+    if all(block_grid(picture.luma)):
+        for estimator in registry.ESTIMATORS:
+            if estimator.examine is not None:
+                found = estimator.examine(subject, found)
+    else:
+        found = found.explained("the picture is smaller than one 8×8 block")
+    return found, {kind: take_note(subject) for kind, take_note in orders.items()}
+
+
+class Poolings:
+    """All that the estimators remember of one stream."""
+
+    def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
+        kinds = (estimator.pooling for estimator in registry.ESTIMATORS)
+        self._poolings = [kind(settings, live=live) for kind in kinds if kind is not None]
+
+    def hear(self, digest: Digest, now: float) -> None:
+        for pooling in self._poolings:
+            pooling.hear(digest, now)
+
+    def order(self, now: float) -> Orders:
+        return {type(one): order for one in self._poolings if (order := one.order(now))}
+
+    def pool(self, found: Measurement, notes: Notes, place: Place) -> Measurement:
+        for pooling in self._poolings:
+            found = pooling.pool(found, notes.get(type(pooling)), place)
+        return found

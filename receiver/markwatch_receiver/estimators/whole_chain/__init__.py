@@ -1,0 +1,1 @@
+"""What the whole chain lost: the methods `mark` and `picture`."""

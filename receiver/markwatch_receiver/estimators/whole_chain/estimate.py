@@ -1,0 +1,92 @@
+"""Says whether the mark is there, and what the whole chain lost if that can be told."""
+
+from dataclasses import dataclass
+
+from markwatch_common.arrays import Floats
+from markwatch_common.media.picture import Coding
+from markwatch_receiver.estimators.features.evidence import Evidence
+from markwatch_receiver.estimators.features.ranges import Conversion
+from markwatch_receiver.estimators.models.prediction import Prediction
+from markwatch_receiver.estimators.whole_chain.detection import Detection, read_mark
+from markwatch_receiver.estimators.whole_chain.model import TRACE_Z, ChainModel, hints
+from markwatch_receiver.measurement import MarkState
+
+_SURE = 0.95
+"""A mark that left no trace is absent if it had this chance of leaving one, and unknown if not."""
+
+_SURE_OF_VIDEO = 0.99
+"""Motion compensation can give a flawless picture with the mark of another frame, shifted."""
+
+# What a JPEG's quantizers leave of a mark can be computed. If that is plenty, the mark is absent
+# unless the picture more likely than not lost it before them.
+_PLENTY_Z = 8.0
+_LIKELY = 0.45
+_COARSE_STEP = 8
+
+_NEVER_THERE = 0.15
+"""The odds, before looking, that a picture does not carry the key's mark."""
+
+_FADED_ARM_DB = 2.5
+"""A picture with no readable mark may be a rescaled one, so its figure is never a confident one."""
+
+
+@dataclass(frozen=True)
+class WholeChain:
+    mark: MarkState
+    prediction: Prediction | None = None
+    conversion: Conversion | None = None
+    note: str | None = None
+    doubt_db: float = 0.0
+    """How much better the picture is if its mark has not faded but was never there."""
+
+
+def whole_chain(
+    evidence: Evidence,
+    key: str | None,
+    strength: float,
+    jpeg_steps: Floats | None,
+    coding: Coding | None,
+) -> WholeChain:
+    if key is None:
+        return WholeChain("unknown", note="no key was given")
+    detection = read_mark(evidence, key, strength, jpeg_steps)
+    if detection.other_strength is not None:
+        note = f"the mark's strength is about {detection.other_strength:.2g}, not {strength:g}"
+        return WholeChain("absent", note=note)
+
+    conversion = detection.conversion
+    if conversion is not None and jpeg_steps is not None:
+        jpeg_steps = jpeg_steps / conversion.gain
+    hinted = hints(jpeg_steps, coding)
+    chain = ChainModel(detection.evidence, strength, hinted)
+    kind = "video" if jpeg_steps is None and hinted.any() else "still"
+    if detection.present:
+        prediction = Prediction.calibrated(chain.with_mark(detection.survival), f"mark {kind}")
+        return WholeChain(
+            "present", prediction, conversion, conversion.note if conversion else None
+        )
+
+    unread, chance = chain.without_mark()
+    if detection.z < TRACE_Z and _would_show(detection, strength, chance, kind, jpeg_steps):
+        note = "the mark is absent: another key, no mark, or a rescaled or cropped picture"
+        return WholeChain("absent", note=note)
+    # That the mark has faded is evidence too, unless it never was there. The interval allows both.
+    faded = Prediction.calibrated(chain.with_mark(detection.survival), f"picture {kind}")
+    unmarked = Prediction.calibrated(unread, "picture alone")
+    never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (detection.z < TRACE_Z)
+    prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_ARM_DB)
+    for either in (faded, unmarked):
+        prediction = prediction.covering(either.low_db, either.high_db)
+    doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
+    return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
+
+
+def _would_show(
+    detection: Detection, strength: float, chance: float, kind: str, jpeg_steps: Floats | None
+) -> bool:
+    if kind == "video":
+        return chance >= _SURE_OF_VIDEO
+    if detection.survival.z_left_by_quantizers(strength) > _PLENTY_Z:
+        return chance >= (_SURE if jpeg_steps is None else _LIKELY)
+    coarsely_quantized = (detection.evidence.comb.steps > _COARSE_STEP).sum() > 2
+    return chance >= _SURE and not coarsely_quantized

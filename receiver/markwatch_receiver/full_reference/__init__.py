@@ -1,0 +1,1 @@
+"""The true figures, for when the reference is at hand."""

@@ -1,0 +1,47 @@
+"""What every input produces."""
+
+import time
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.net.wire import Header
+
+
+class Rejection(StrEnum):
+    """The `reason` label of `markwatch_frames_rejected_total`."""
+
+    BAD_MESSAGE = "bad_message"
+    BAD_PICTURE = "bad_picture"
+    WORKER_FAILED = "worker_failed"
+    TOO_MANY_STREAMS = "too_many_streams"
+
+
+@dataclass(frozen=True)
+class Arrival:
+    stream: str
+    content: bytes | Picture | Frame
+    """A JPEG or a file's frame for a worker to decode, or a picture that is decoded already."""
+    header: Header | None = None
+    """The sender's, if the frame came over ZeroMQ."""
+    address: str | None = None
+    """Where it came from, if it came over ZeroMQ."""
+    arrival_time_ns: int = field(default_factory=time.time_ns)
+
+    def decode(self) -> Picture:
+        """The picture, or MediaError."""
+        if isinstance(self.content, bytes):
+            return decode_jpeg(self.content, as_video=True)
+        return self.content.decode() if isinstance(self.content, Frame) else self.content
+
+    @property
+    def size(self) -> int:
+        """The bytes that it holds while it waits in a live stream's queue."""
+        if isinstance(self.content, bytes):
+            return len(self.content)
+        if isinstance(self.content, Frame):
+            return 0
+        planes = (self.content.luma, self.content.rgb, *(self.content.chroma or ()))
+        return sum(plane.nbytes for plane in planes if plane is not None)

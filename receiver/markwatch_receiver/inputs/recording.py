@@ -1,0 +1,47 @@
+"""The input of `measure`: sources that are read once, to their end."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.sources import Source, open_source, source_name
+
+
+@dataclass(frozen=True)
+class Read:
+    """One frame of a source."""
+
+    source: Source
+    frame: Frame
+    expected_frames: int | None
+    """How many there will be in all the sources, as far as is known yet."""
+
+
+@dataclass(frozen=True)
+class Ended:
+    """A source has no more frames."""
+
+    name: str
+    source: Source | None
+    """None if it could not be opened."""
+    error: str | None = None
+
+
+def read_sources(locations: Sequence[str]) -> Iterator[Read | Ended]:
+    """A source that fails gives its error in its turn, and the rest go on."""
+    count = 0
+    for place, location in enumerate(locations, 1):
+        source = None
+        try:
+            source = open_source(location)
+            expected = source.expected_frames
+            total = expected and count + expected + len(locations) - place
+            for frame in source.frames:
+                count += 1
+                yield Read(source, frame, total)
+        except MediaError as error:
+            count += 1
+            yield Ended(source_name(location), source, str(error))
+        else:
+            yield Ended(source.name, source)

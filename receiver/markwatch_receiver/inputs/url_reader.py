@@ -1,0 +1,141 @@
+"""What the process behind a URL input does: open, decode, pace, and open again."""
+
+import time
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from av.video.frame import VideoFrame
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import Source, local_path, open_source
+from markwatch_common.media.video.containers import DEFAULT_TIMEOUT_SECONDS
+from markwatch_common.runtime.backoff import Backoff
+from markwatch_common.runtime.child import Pipe
+from markwatch_receiver.inputs.arrival import Arrival
+
+_STILLS_RATE = 25
+_MAX_STEP_SECONDS = 10.0
+_SPEED = 1.001  # slightly fast, so that a slow clock here never lets a live playlist run away
+_REMEMBERED_FRAMES = 10_000
+_JPEG_START = b"\xff\xd8"
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    cause: str
+
+
+@dataclass(frozen=True)
+class Interruption:
+    cause: str
+
+
+Event: TypeAlias = Arrival | Unreadable | Interruption | None
+"""None only shows that the reader is alive."""
+
+
+def read_for_ever(pipe: Pipe, stream: str, url: str) -> None:
+    reader = Reader(stream, url)
+    backoff = Backoff()
+    while True:
+        opened = time.monotonic()
+        for event in reader.read_once():
+            pipe.send(event)
+            if isinstance(event, Arrival):
+                backoff.reset()
+        backoff.wait(opened)
+
+
+class Reader:
+    """A live playlist outlasts its encoder, and its last segments must not play again as news."""
+
+    def __init__(
+        self, stream: str, url: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    ) -> None:
+        self._timeout_seconds = timeout_seconds
+        self._stream = stream
+        self._url = url
+        self._was_live_playlist = False
+        self._played: dict[tuple[int | None, int], None] = {}
+
+    def read_once(self) -> Iterator[Event]:
+        """The events of one connection. The last is an Interruption."""
+        try:
+            yield from self._events(open_source(self._url, timeout_seconds=self._timeout_seconds))
+        except MediaError as error:
+            yield Interruption(str(error))
+        else:
+            yield Interruption("it ended")
+
+    def _events(self, source: Source) -> Iterator[Event]:
+        path = local_path(self._url)
+        paced = not ((source.video and source.video.live) or (path and path.is_fifo()))
+        live_playlist = paced and path is None and source.expected_frames is None
+        if self._was_live_playlist and paced and not live_playlist:
+            return
+        self._was_live_playlist = live_playlist
+        pace = _Pace()
+        for frame in source.frames if path else self._until_stalled(source.frames):
+            if live_playlist and self._played_before(frame):
+                yield None
+                continue
+            try:
+                content = _content(frame)
+            except MediaError as error:
+                yield Unreadable(str(error))
+                continue
+            if paced:
+                pace.wait(frame.time_seconds if source.kind == "video" else None)
+            yield Arrival(self._stream, content)
+
+    def _until_stalled(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """FFmpeg gives up the frames that it held back when it times out, and they are not news."""
+        asked = time.monotonic()
+        for frame in frames:
+            if time.monotonic() - asked >= self._timeout_seconds:
+                raise MediaError("the stream broke off: nothing arrived in time")
+            yield frame
+            asked = time.monotonic()
+
+    def _played_before(self, frame: Frame) -> bool:
+        if not isinstance(frame.content, VideoFrame):
+            return False
+        plane = frame.content.planes[0]
+        middle = plane.height // 2 * plane.line_size
+        row = memoryview(plane)[middle : middle + plane.width]
+        identity = (frame.content.pts, zlib.crc32(row))
+        if identity in self._played:
+            return True
+        self._played[identity] = None
+        if len(self._played) > _REMEMBERED_FRAMES:
+            del self._played[next(iter(self._played))]
+        return False
+
+
+def _content(frame: Frame) -> bytes | Picture:
+    """A JPEG goes on as it is, for a worker to decode and to read the coefficients of."""
+    if isinstance(frame.content, bytes) and frame.content.startswith(_JPEG_START):
+        return frame.content
+    return frame.decode()
+
+
+class _Pace:
+    """Plays at their own rate the frames that come in bulk, as a segment's or a file's do."""
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._last_seconds = 0.0
+
+    def wait(self, time_seconds: float | None) -> None:
+        step = 1 / _STILLS_RATE
+        if time_seconds is not None:
+            given, self._last_seconds = time_seconds - self._last_seconds, time_seconds
+            step = given if given <= _MAX_STEP_SECONDS else step
+        now = time.monotonic()
+        # After a stall, a little is made up at once and the rest is let go.
+        self._due = now if self._due is None else max(self._due + step / _SPEED, now - 0.25)
+        time.sleep(max(self._due - now, 0))

@@ -1,0 +1,78 @@
+"""What the estimators say about one frame, and what every output consumes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, TypeAlias
+
+MarkState: TypeAlias = Literal["present", "absent", "unknown"]
+RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
+Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
+
+UPSTREAM_DB = 1.5
+"""A whole chain that is this much worse than its last hop has damage upstream."""
+UPSTREAM_NOTE = "the damage is upstream of the last encoder"
+
+_SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
+_DECIMALS = 6  # a score near the end of its scale still ranks pictures
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """The quality of one frame. A figure is None where no method applies; `reason` says why."""
+
+    width: int
+    height: int
+    method: str | None = None
+    """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture` or `digest`."""
+    psnr_db: float | None = None
+    psnr_low_db: float | None = None
+    psnr_high_db: float | None = None
+    """With `psnr_low_db`, a 90 % interval."""
+    last_hop_psnr_db: float | None = None
+    watson_distance: float | None = None
+    dmos: float | None = None
+    mark: MarkState = "unknown"
+    upstream_damage: bool | None = None
+    """Whether the picture lost clearly more than its last encoder took; None if unknown."""
+    range_change: RangeChange | None = None
+    """A change of range on the way, which was undone before measuring."""
+    reason: str | None = None
+    dropped_frames: int | None = None
+    """From digests: how many of the sender's frames are missing just before this one."""
+    repeated: bool | None = None
+    """From digests: whether this is the same frame of the sender's as the one before."""
+    sent_time_ns: int | None = None
+    """From digests: the time in this frame's digest."""
+    mos: float | None = None
+    """Viewers' opinion, from 1 to 5."""
+    sazzad_mos: float | None = None
+    codec_guess: Codec | None = None
+    lim_mos: float | None = None
+    artifacts: dict[str, float] | None = field(default=None, hash=False)
+    """The strength of each of five artifacts, from 0 to 1."""
+
+    @property
+    def scores(self) -> Mapping[str, Any]:
+        """The opinion scores by name."""
+        return {name: getattr(self, name) for name in _SCORES}
+
+    def explained(self, why: str) -> "Measurement":
+        """With this in front of its `reason`."""
+        return replace(self, reason="; ".join(filter(None, [why, self.reason])))
+
+    def figure(self, name: str) -> float | None:
+        """The number that a `Figure` names, such as `mos` or `artifacts.blur`."""
+        name, _, part = name.partition(".")
+        value = getattr(self, name, None)
+        number: float | None = value[part] if part and value is not None else value
+        return number
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as `measure --json` prints them."""
+        return {f.name: rounded(getattr(self, f.name)) for f in fields(self)}
+
+
+def rounded(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: rounded(part) for name, part in value.items()}
+    return round(value, _DECIMALS) if isinstance(value, float) else value

@@ -1,0 +1,1 @@
+"""One file for each alarm: its settings, and how a frame shows its fault."""

@@ -1,0 +1,78 @@
+"""What an alarm is given, and what it must say. `registry` lists the alarms."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, TypeAlias, TypeVar
+
+from msgspec import Meta
+
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.signature import Signature
+
+Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=86_400)]
+Share: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """When an alarm rises and clears. The fields' names are those of the configuration file."""
+
+    enabled: bool = True
+    hold_seconds: Seconds = 5.0
+    """How long the fault must last before the alarm rises."""
+    clear_seconds: Seconds = 2.0
+    """How long it must be gone before the alarm clears."""
+
+
+_Rule = TypeVar("_Rule", bound=Rule)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A stream's rules. Each alarm has its own kind of rule, and its defaults unless changed."""
+
+    changed: tuple[Rule, ...] = ()
+
+    def of(self, kind: type[_Rule]) -> _Rule:
+        return next((rule for rule in self.changed if isinstance(rule, kind)), None) or kind()
+
+    def with_rule(self, rule: Rule) -> "Rules":
+        return Rules((*(old for old in self.changed if type(old) is not type(rule)), rule))
+
+
+@dataclass(frozen=True)
+class Seen:
+    """One frame, as the alarms see it."""
+
+    now: float
+    measurement: Measurement
+    signature: Signature | None
+
+
+@dataclass(frozen=True)
+class Symptom:
+    present: bool | None
+    """None where the frame cannot tell, which neither raises an alarm nor clears one."""
+    conclusive: bool = True
+    """False for a frame that counts towards the hold time, but must not raise the alarm."""
+    since: float | None = None
+    """When it began. By default, with the first frame in a row that showed it."""
+    brewing: bool = False
+    """Whether this fault may be beginning, so that no lesser alarm should rise on this frame."""
+    blinding: bool = False
+    """Whether the frame says nothing of lesser faults, even where this alarm is turned off."""
+
+
+CLEAR = Symptom(False)
+
+
+class Alarm(ABC):
+    """An instance follows one unbroken run of a stream's frames. Hold times are not its job."""
+
+    name: ClassVar[str]
+    """In the configuration, the metrics and the history."""
+    rule: ClassVar[type[Rule]]
+
+    @abstractmethod
+    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        """What this frame shows. `raised` is whether the alarm is active."""

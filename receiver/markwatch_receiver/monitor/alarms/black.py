@@ -1,0 +1,34 @@
+"""The picture is black."""
+
+from dataclasses import dataclass
+
+from markwatch_receiver.monitor.alarms.alarm import (
+    Alarm,
+    Rule,
+    Rules,
+    Seconds,
+    Seen,
+    Share,
+    Symptom,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlackRule(Rule):
+    """The defaults are those of ffmpeg's blackdetect."""
+
+    hold_seconds: Seconds = 2.0
+    level: Share = 0.10
+    share: Share = 0.98
+    share_margin: Share = 0.01
+
+
+class Black(Alarm):
+    name = "black"
+    rule = BlackRule
+
+    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        rule = rules.of(BlackRule)
+        share = rule.share - rule.share_margin * raised
+        dark = frame.signature is not None and frame.signature.dark_share(rule.level) >= share
+        return Symptom(dark, blinding=dark)

@@ -1,0 +1,22 @@
+"""The record of one alarm, from its start to its end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Incident:
+    """One state of an incident. A later state has the same `id`, and replaces this one."""
+
+    id: str
+    """32 hexadecimal digits, unique among all receivers."""
+    stream: str
+    alarm: str
+    start_time_ns: int
+    """When the fault began, which is a hold time before the alarm rose. On the engine's clock."""
+    end_time_ns: int | None = None
+    """When the fault ended, or the receiver stopped watching. None while the alarm is active."""
+    worst: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """The worst `mos`, `psnr_db`, `watson_distance` and `dmos` of any frame, where known."""
+    picture: bytes | None = field(default=None, repr=False)
+    """A small JPEG of the fault. For `no_signal`, the last picture before it."""

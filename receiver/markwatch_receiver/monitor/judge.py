@@ -1,0 +1,169 @@
+"""Raises and clears one stream's alarms, one at a time, and keeps the incident of each."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from markwatch_common.runtime.clock import Clock
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.alarms import registry
+from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, Symptom
+from markwatch_receiver.monitor.alarms.no_signal import NoSignal
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.signature import Signature
+
+_WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max}
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What a worker kept of a frame's picture."""
+
+    signature: Signature
+    thumbnail: bytes | None = None
+
+
+@dataclass
+class _Fault:
+    since: float
+    worst: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class _Raised:
+    alarm: type[Alarm]
+    incident: Incident
+    since: float
+    gone_since: float | None = None
+
+
+class Judge:
+    """`now` is the clock's. `tell` gets each new state of an incident."""
+
+    def __init__(
+        self, stream: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
+    ) -> None:
+        self.rules = rules
+        self._stream = stream
+        self._tell = tell
+        self._clock = clock
+        self._alarms = [kind() for kind in registry.ALARMS]
+        self._faults: dict[type[Alarm], _Fault] = {}
+        self._raised: _Raised | None = None
+        self._last_end = -inf
+        self._last_seen = -inf
+        self._thumbnail: tuple[float, bytes | None] = (-inf, None)
+
+    @property
+    def active(self) -> tuple[Incident, ...]:
+        return (self._raised.incident,) if self._raised else ()
+
+    def follow(self, now: float, rules: Rules) -> None:
+        self.rules = rules
+        if self._raised and not rules.of(self._raised.alarm.rule).enabled:
+            self.end(now)
+
+    def see(self, now: float, measurement: Measurement, sight: Sight | None) -> None:
+        self._last_seen = now
+        if sight is not None and sight.thumbnail is not None:
+            self._thumbnail = now, sight.thumbnail
+        symptoms = self._symptoms(Seen(now, measurement, sight.signature if sight else None))
+        for alarm, symptom in symptoms.items():
+            self._judge(now, alarm, symptom, measurement)
+
+    def hear_nothing(self, now: float, since: float) -> None:
+        self._judge(now, NoSignal, Symptom(True, since=since), None)
+
+    def see_nothing(self, now: float) -> None:
+        """With no frames to judge, nothing is known to be wrong with the picture."""
+        self._alarms = [kind() for kind in registry.ALARMS]
+        self._faults.clear()
+        if self._raised and self._raised.alarm is not NoSignal:
+            self.end(now, self._last_seen)
+
+    def end(self, now: float, when: float = inf) -> None:
+        """Close the open incident, if there is one, as of now or earlier."""
+        if (raised := self._raised) is None:
+            return
+        self._raised = None
+        gone_since = now if raised.gone_since is None else raised.gone_since
+        self._last_end = max(min(when, gone_since), raised.since)
+        # From its length, which a jump of the wall clock does not change.
+        end_time_ns = raised.incident.start_time_ns + round((self._last_end - raised.since) * 1e9)
+        self._tell(replace(raised.incident, end_time_ns=end_time_ns))
+
+    def _symptoms(self, frame: Seen) -> dict[type[Alarm], Symptom]:
+        active = self._raised.alarm if self._raised else None
+        symptoms = {type(alarm): CLEAR for alarm in self._alarms}
+        held_back = False
+        for rank, alarm in enumerate(self._alarms, 1):
+            symptom = alarm.see(frame, self.rules, raised=type(alarm) is active)
+            symptoms[type(alarm)] = replace(symptom, conclusive=False) if held_back else symptom
+            if symptom.blinding:
+                self._alarms[rank:] = [type(lesser)() for lesser in self._alarms[rank:]]
+                break
+            held_back |= symptom.brewing and self.rules.of(alarm.rule).enabled
+        return symptoms
+
+    def _judge(
+        self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
+    ) -> None:
+        rule = self.rules.of(alarm.rule)
+        raised = self._raised if self._raised and self._raised.alarm is alarm else None
+        if symptom.present is None:
+            return
+        if not (symptom.present and rule.enabled):
+            self._faults.pop(alarm, None)
+            if raised is not None:
+                raised.gone_since = now if raised.gone_since is None else raised.gone_since
+                if now - raised.gone_since >= rule.clear_seconds:
+                    self.end(now)
+            return
+
+        fault = self._faults.setdefault(alarm, _Fault(now))
+        if symptom.since is not None and symptom.since != fault.since:
+            fault = self._faults[alarm] = _Fault(symptom.since)
+        fault.worst = _worse(fault.worst, measurement)
+        if raised is not None:
+            self._continue(raised, measurement)
+        elif symptom.conclusive and now - fault.since >= rule.hold_seconds:
+            self._raise(now, alarm, fault)
+
+    def _raise(self, now: float, alarm: type[Alarm], fault: _Fault) -> None:
+        rank = registry.ALARMS.index
+        if self._raised and rank(self._raised.alarm) < rank(alarm):
+            return
+        self.end(now, fault.since)
+        since = max(fault.since, self._last_end)  # so that a stream's incidents never overlap
+        incident = Incident(
+            id=uuid.uuid4().hex,
+            stream=self._stream,
+            alarm=alarm.name,
+            start_time_ns=self._clock.time_ns() - round((now - since) * 1e9),
+            worst=fault.worst,
+            picture=self._picture(alarm, since),
+        )
+        self._raised = _Raised(alarm, incident, since)
+        self._tell(incident)
+
+    def _continue(self, raised: _Raised, measurement: Measurement | None) -> None:
+        raised.gone_since = None
+        before = raised.incident
+        worst = _worse(before.worst, measurement)
+        picture = before.picture or self._picture(raised.alarm, raised.since)
+        if worst != before.worst or picture is not before.picture:
+            raised.incident = replace(before, worst=worst, picture=picture)
+            self._tell(raised.incident)
+
+    def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:
+        taken, jpeg = self._thumbnail
+        return jpeg if taken >= since or alarm is NoSignal else None
+
+
+def _worse(worst: Mapping[str, float], measurement: Measurement | None) -> Mapping[str, float]:
+    merged = dict(worst)
+    for name, worse in _WORSE.items():
+        if measurement is not None and (value := measurement.figure(name)) is not None:
+            merged[name] = worse(float(value), merged.get(name, float(value)))
+    return merged

@@ -1,0 +1,61 @@
+"""What the monitor tells the outputs about a stream."""
+
+from collections import Counter
+from dataclasses import dataclass, field, fields, replace
+
+from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.summary import Summary
+
+
+@dataclass
+class Counts:
+    """Every frame received is measured, skipped or rejected, or is still in the backlog."""
+
+    received: int = 0
+    measured: int = 0
+    lost: int = 0
+    skipped: int = 0
+    rejected: Counter[Rejection] = field(default_factory=Counter)
+    dropped: int = 0
+    repeated: int = 0
+    digests_received: int = 0
+    digests_rejected: int = 0
+    work_seconds: float = 0.0
+
+    def copy(self) -> "Counts":
+        return replace(self, rejected=self.rejected.copy())
+
+    def __sub__(self, earlier: "Counts") -> "Counts":
+        return Counts(
+            **{f.name: getattr(self, f.name) - getattr(earlier, f.name) for f in fields(self)}
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A stream as it is now."""
+
+    stream: str
+    up: bool
+    last_frame_time_ns: int | None
+    counts: Counts
+    """Since the receiver started."""
+    summary: Summary | None
+    """Of the last second. None unless frames are arriving and being measured."""
+    worst_psnr_db: float | None
+    """Of the last 30 s."""
+    alarms: tuple[Incident, ...] = ()
+    """The open incident of each active alarm."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """A stream since the period before."""
+
+    stream: str
+    up: bool
+    counts: Counts
+    summary: Summary | None
+    alarms: tuple[Incident, ...] = ()
+    """Those that were active at its end."""

@@ -1,0 +1,106 @@
+"""All that the receiver remembers about one stream."""
+
+from collections.abc import Callable
+
+from markwatch_common.runtime.clock import Clock
+from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
+from markwatch_receiver.monitor.cadence import Cadence
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.judge import Judge, Sight
+from markwatch_receiver.monitor.sequence import Sequence
+from markwatch_receiver.monitor.status import Counts, Period, Status
+from markwatch_receiver.monitor.summary import Reading, summarize
+from markwatch_receiver.monitor.window import Window
+
+FIRST_FRAME_SECONDS = 15.0
+"""The least wait for a stream's first frame: opening a URL and finding a key frame take time."""
+
+
+class Stream:
+    """`now` is always the clock's."""
+
+    def __init__(
+        self, name: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
+    ) -> None:
+        self.name = name
+        self.judge = Judge(name, rules, clock, tell)
+        self.counts = Counts()
+        self._arrivals = Cadence()
+        self._sequence = Sequence()
+        self._window = Window()
+        self._last_frame_time_ns: int | None = None
+        self._period: list[Reading] = []
+        self._counts_before_period = Counts()
+        self._last_heard: float | None = None
+        self._undecodable_since: float | None = None
+
+    def expect(self, now: float) -> None:
+        """Silence counts from here, and not from before the receiver could listen."""
+        if self._last_heard is None:
+            self._last_heard = now
+
+    def arrive(self, now: float, frame: Arrival) -> None:
+        self.counts.received += 1
+        self._arrivals.beat(now)
+        self._last_heard = now
+        self._last_frame_time_ns = frame.arrival_time_ns
+        if frame.header is not None:
+            self.counts.lost += self._sequence.lost_before(frame.header.run, frame.header.sequence)
+
+    def arrive_unreadable(self, reason: Rejection) -> None:
+        self.counts.received += 1
+        self.counts.rejected[reason] += 1
+        self._sequence.note_unreadable()
+
+    def reject(self, now: float, reason: Rejection) -> None:
+        self.counts.rejected[reason] += 1
+        if reason is Rejection.BAD_PICTURE and self._undecodable_since is None:
+            self._undecodable_since = now
+
+    def add(self, now: float, reading: Reading, sight: Sight | None) -> None:
+        self.judge.see(now, reading.measurement, sight)  # first: if it raises, nothing is counted
+        self.counts.measured += 1
+        self.counts.dropped += reading.measurement.dropped_frames or 0
+        self.counts.repeated += bool(reading.measurement.repeated)
+        self._window.add(now, reading)
+        self._period.append(reading)
+        self._undecodable_since = None
+
+    def status(self, now: float) -> Status:
+        self._notice_silence(now)
+        up = self._arrivals.alive(now)
+        return Status(
+            stream=self.name,
+            up=up,
+            last_frame_time_ns=self._last_frame_time_ns,
+            counts=self.counts.copy(),
+            summary=summarize(self._window.last_second(now)) if up else None,
+            worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
+            alarms=self.judge.active,
+        )
+
+    def close_period(self, now: float) -> Period:
+        self._notice_silence(now)
+        readings, self._period = self._period, []
+        before, self._counts_before_period = self._counts_before_period, self.counts.copy()
+        return Period(
+            stream=self.name,
+            up=self._arrivals.alive(now),
+            counts=self.counts - before,
+            summary=summarize(readings),
+            alarms=self.judge.active,
+        )
+
+    def _notice_silence(self, now: float) -> None:
+        """Frames that cannot be decoded are no signal either."""
+        rule = self.judge.rules.of(NoSignalRule)
+        since = self._last_heard if self._undecodable_since is None else self._undecodable_since
+        patience = self._arrivals.seconds_for(rule.missed_frames)
+        if self._last_frame_time_ns is None:
+            patience = FIRST_FRAME_SECONDS
+        if since is not None and now - since > max(patience, rule.hold_seconds):
+            self.judge.hear_nothing(now, since)
+        if not self._window.is_current(now):
+            self.judge.see_nothing(now)

@@ -1,0 +1,119 @@
+"""Every stream's live state, for the threads that write it and those that read it."""
+
+import threading
+from collections import Counter
+
+from markwatch_common.runtime.clock import Clock, WallClock
+from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.gallery import Gallery
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.status import Period, Status
+from markwatch_receiver.monitor.stream import Stream
+from markwatch_receiver.monitor.summary import Reading
+
+MAX_STREAMS = 1000
+
+
+class Streams:
+    """What is said of a stream that is not known, as one is after its removal, is ignored."""
+
+    def __init__(self, clock: Clock | None = None) -> None:
+        self._clock = clock or WallClock()
+        self._lock = threading.Lock()
+        self._streams: dict[str, Stream] = {}
+        self._strays: Counter[Rejection] = Counter()
+        self._changed: dict[str, Incident] = {}
+        self._listening = False
+        self.gallery = Gallery(self._clock.now)
+
+    def admit(self, name: str, rules: Rules | None = None) -> bool:
+        """Make the stream known, unless there are too many; or give a known one these rules."""
+        with self._lock:
+            now, rules = self._clock.now(), rules or Rules()
+            if stream := self._streams.get(name):
+                stream.judge.follow(now, rules)
+            elif len(self._streams) < MAX_STREAMS:
+                stream = self._streams[name] = Stream(name, rules, self._clock, self._note)
+                if self._listening:
+                    stream.expect(now)
+            return stream is not None
+
+    def remove(self, name: str) -> None:
+        with self._lock:
+            if stream := self._streams.pop(name, None):
+                stream.judge.end(self._clock.now())
+        self.gallery.remove(name)
+
+    def start_listening(self) -> None:
+        """From now on, a stream that does not appear is missed."""
+        with self._lock:
+            self._listening = True
+            for stream in self._streams.values():
+                stream.expect(self._clock.now())
+
+    def arrived(self, frame: Arrival) -> None:
+        with self._lock:
+            if stream := self._streams.get(frame.stream):
+                stream.arrive(self._clock.now(), frame)
+
+    def arrived_unreadable(self, name: str | None, reason: Rejection) -> None:
+        """Nonsense never makes a stream known: under any other name it counts as a stray."""
+        with self._lock:
+            if name in self._streams:
+                self._streams[name].arrive_unreadable(reason)
+            else:
+                self._strays[reason] += 1
+
+    def digest_arrived(self, name: str, *, readable: bool) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.counts.digests_received += 1
+                stream.counts.digests_rejected += not readable
+
+    def skipped(self, name: str) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.counts.skipped += 1
+
+    def rejected(self, name: str, reason: Rejection) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.reject(self._clock.now(), reason)
+
+    def measured(
+        self, name: str, reading: Reading, work_seconds: float = 0.0, sight: Sight | None = None
+    ) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.add(self._clock.now(), reading, sight)
+                stream.counts.work_seconds += work_seconds
+
+    def statuses(self) -> list[Status]:
+        with self._lock:
+            return [stream.status(self._clock.now()) for stream in self._streams.values()]
+
+    def strays(self) -> Counter[Rejection]:
+        with self._lock:
+            return self._strays.copy()
+
+    def close_periods(self) -> list[Period]:
+        """What each stream did since the last call."""
+        with self._lock:
+            return [stream.close_period(self._clock.now()) for stream in self._streams.values()]
+
+    def take_incidents(self, *, last: bool = False) -> list[Incident]:
+        """The latest state of each incident that opened, changed or closed since the last call.
+
+        The `last` call closes those that are open.
+        """
+        with self._lock:
+            for stream in self._streams.values() if last else ():
+                stream.judge.end(self._clock.now())
+            incidents = list(self._changed.values())
+            self._changed.clear()
+            return incidents
+
+    def _note(self, incident: Incident) -> None:
+        self._changed[incident.id] = incident

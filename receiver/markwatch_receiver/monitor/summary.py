@@ -1,0 +1,71 @@
+"""What a few measurements in a row say together."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import isfinite
+from statistics import fmean
+from typing import TypeVar
+
+from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.measurement import MarkState, Measurement
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Reading:
+    measurement: Measurement
+    delay_seconds: float | None = None
+    """From the sender's clock to ours."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    figures: Mapping[str, float]
+    """The mean of each of `FIGURES` that at least one of the frames has."""
+    psnr_min_db: float | None
+    delay_seconds: float | None
+    mark: MarkState
+    method: str | None
+    upstream_damage: bool | None
+    range_change: str | None
+    latest: Measurement
+
+
+def summarize(readings: Sequence[Reading]) -> Summary | None:
+    if not readings:
+        return None
+    frames = [reading.measurement for reading in readings]
+    means = {f.name: _mean(frame.figure(f.name) for frame in frames) for f in FIGURES}
+    return Summary(
+        figures={name: mean for name, mean in means.items() if mean is not None},
+        psnr_min_db=min(_numbers(frame.psnr_db for frame in frames), default=None),
+        delay_seconds=_mean(reading.delay_seconds for reading in readings),
+        mark=_mark([frame.mark for frame in frames]),
+        method=_commonest(frame.method for frame in frames),
+        upstream_damage=_commonest(frame.upstream_damage for frame in frames),
+        range_change=_commonest(frame.range_change for frame in frames),
+        latest=frames[-1],
+    )
+
+
+def _numbers(values: Iterable[float | None]) -> list[float]:
+    return [float(value) for value in values if value is not None and isfinite(value)]
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    numbers = _numbers(values)
+    return fmean(numbers) if numbers else None
+
+
+def _commonest(values: Iterable[_T]) -> _T:
+    return Counter(values).most_common(1)[0][0]
+
+
+def _mark(states: list[MarkState]) -> MarkState:
+    """Chance cannot make a mark appear, so `present` needs fewer frames than `absent` does."""
+    absent = states.count("absent")
+    if absent > len(states) / 2:
+        return "absent"
+    return "present" if states.count("present") > absent else "unknown"

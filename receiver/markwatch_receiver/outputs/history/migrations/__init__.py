@@ -1,0 +1,1 @@
+"""Alembic's scripts. `markwatch_receiver.outputs.history.database.migrate` runs them."""

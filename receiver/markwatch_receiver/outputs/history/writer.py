@@ -1,0 +1,282 @@
+"""Writes a row for each stream and second, and incidents, from a thread of its own."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+from sqlalchemy.exc import DataError, SQLAlchemyError
+
+from markwatch_common.errors import SettingsError
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.status import Period
+from markwatch_receiver.outputs.history.database import (
+    cause_of,
+    describe,
+    impatient,
+    insert_new,
+    migrate,
+    open_engine,
+)
+from markwatch_receiver.outputs.history.incidents import Sighting, store, store_pictures
+from markwatch_receiver.outputs.history.reader import HistoryReader
+from markwatch_receiver.outputs.history.schema import FIGURE_COLUMNS, MAX_COUNT, STREAM_SECONDS
+from markwatch_receiver.outputs.history.upkeep import Upkeep
+from markwatch_receiver.settings.retention import Retention
+
+MAX_BUFFERED_ROWS = 50_000
+MAX_BUFFERED_INCIDENTS = 2000
+_BATCH_ROWS = 2000
+_RETRY_SECONDS = 1.0
+_STALL_SECONDS = 10.0
+_STOP_SECONDS = 4.0
+_PASSING_FAULTS = ("locked", "disk is full", "disk I/O error")
+_DECIMALS = 4
+
+_Row: TypeAlias = dict[str, Any]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    up: bool
+    buffered: int
+    written: int
+    dropped: int
+
+
+class History:
+    """`record` never waits for the database. While that is away, the newest rows are kept."""
+
+    def __init__(
+        self,
+        location: str,
+        probe: str,
+        retention: Retention | None = None,
+        *,
+        max_rows: int = MAX_BUFFERED_ROWS,
+    ) -> None:
+        self._engine = open_engine(location)
+        self._name = describe(self._engine.url)
+        self._probe = probe
+        self.reader = HistoryReader(self._engine, probe)
+        self._upkeep = Upkeep(self._engine, retention or Retention())
+        self._sightings: dict[str, Sighting] = {}
+        self._open: dict[str, Sighting] = {}
+        """The open incidents as they were last stored."""
+        self._judged: set[str] = set()
+        self._max_rows = max_rows
+        self._rows: deque[_Row] = deque()
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="history", daemon=True)
+        self._migrated = False
+        self._failure: str | None = None
+        self._writing = 0
+        self._writing_since: float | None = None
+        self._unstorable: set[str] = set()
+        self._written = 0
+        self._dropped = 0
+
+    def start(self) -> None:
+        """A file that cannot be used is an error now. A server that is down may come back."""
+        if self._engine.name == "sqlite":
+            try:
+                self._migrate()
+            except SQLAlchemyError as error:
+                cause = cause_of(error)
+                if not any(words in cause for words in _PASSING_FAULTS):
+                    raise SettingsError(
+                        f"cannot keep the history in {self._name}: {cause}"
+                    ) from None
+        _log.info("keeping the history in %s", self._name)
+        self._thread.start()
+
+    def record(self, unix_second: int, periods: Iterable[Period]) -> None:
+        # Until its first frame or alarm, a stream may only be waiting for us to connect. That
+        # time is unknown, or else each start of the receiver would count as an outage.
+        periods = [p for p in periods if p.up or p.alarms or p.stream in self._judged]
+        self._judged = {period.stream for period in periods}
+        rows = [second_row(self._probe, unix_second, period) for period in periods]
+        with self._changed:
+            self._rows.extend(rows)
+            self._note([i for period in periods for i in period.alarms], unix_second + 1)
+            since = self._writing_since
+            if since is not None and time.monotonic() - since > _STALL_SECONDS:
+                self._report(f"no answer for {_STALL_SECONDS:g} s")
+
+    def record_incidents(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
+        """Each replaces its earlier state. `interrupted` ones end only as the watching does."""
+        with self._changed:
+            self._note(incidents, time.time(), interrupted)
+
+    def progress(self) -> Progress:
+        with self._changed:
+            return Progress(
+                up=self._migrated and self._failure is None,
+                buffered=len(self._rows) + self._writing,
+                written=self._written,
+                dropped=self._dropped,
+            )
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping.set()
+            self._changed.notify()
+        if self._thread.is_alive():
+            self._thread.join(_STOP_SECONDS)
+        self._upkeep.stop()
+        if unwritten := self.progress().buffered:
+            _log.warning("%d rows of history could not be written to %s", unwritten, self._name)
+        self._engine.dispose()
+
+    def _note(self, incidents: Iterable[Incident], now: float, interrupted: bool = False) -> None:
+        for incident in incidents:
+            sighting = Sighting(incident=incident, time=now, interrupted=interrupted)
+            self._sightings[incident.id] = sighting
+        self._trim()
+        self._changed.notify()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                if self._migrated:
+                    self._changed.wait_for(
+                        lambda: self._rows or self._sightings or self._stopping.is_set()
+                    )
+                if last_try := self._stopping.is_set():
+                    self._interrupt_open_incidents()
+                    if not self._rows and not self._sightings:
+                        return
+                batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
+                sightings, self._sightings = self._sightings, {}
+                self._writing, self._writing_since = len(batch), time.monotonic()
+            if not self._write(batch, sightings):
+                if last_try:
+                    return
+                self._stopping.wait(_RETRY_SECONDS)
+
+    def _interrupt_open_incidents(self) -> None:
+        for key, sighting in (self._open | self._sightings).items():
+            if sighting.incident.end_time_ns is None:
+                self._sightings[key] = replace(sighting, interrupted=True)
+
+    def _write(self, batch: list[_Row], sightings: dict[str, Sighting]) -> bool:
+        failure, refused = None, 0
+        try:
+            self._migrate()
+            if batch or sightings:
+                refused = self._store_what_fits(batch, sightings)
+        except (SQLAlchemyError, SettingsError) as error:
+            failure = cause_of(error)
+        with self._changed:
+            self._report(failure)
+            self._writing, self._writing_since = 0, None
+            if failure is None:
+                self._written += len(batch) - refused
+                self._dropped += refused
+            else:
+                self._rows.extendleft(reversed(batch))
+                self._sightings = sightings | self._sightings
+                self._trim()
+        return failure is None
+
+    def _report(self, failure: str | None) -> None:
+        if failure is not None and failure != self._failure:
+            _log.warning("cannot write the history to %s: %s; trying again", self._name, failure)
+        elif failure is None and self._failure is not None:
+            _log.info("writing the history to %s again", self._name)
+        self._failure = failure
+
+    def _store_what_fits(self, batch: list[_Row], sightings: dict[str, Sighting]) -> int:
+        """Counts the rows that the database will never take, which must not hold up the rest."""
+        try:
+            self._store(batch, sightings)
+        except DataError as error:
+            streams = {row["stream"] for row in batch}
+            streams |= {sighting.incident.stream for sighting in sightings.values()}
+            if len(streams) > 1:
+                return sum(
+                    self._store_what_fits(
+                        [row for row in batch if row["stream"] == stream],
+                        {key: s for key, s in sightings.items() if s.incident.stream == stream},
+                    )
+                    for stream in streams
+                )
+            for stream in streams - self._unstorable:
+                _log.warning("%s: the database refuses its history: %s", stream, cause_of(error))
+            self._unstorable |= streams
+            return len(batch)
+        return 0
+
+    def _store(self, batch: list[_Row], sightings: dict[str, Sighting]) -> None:
+        new_pictures = {
+            key: jpeg
+            for key, sighting in sightings.items()
+            if (jpeg := sighting.incident.picture)
+            and (key not in self._open or jpeg != self._open[key].incident.picture)
+        }
+        with impatient(self._engine) as connection:
+            if batch:
+                connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
+            store(connection, self._probe, sightings.values())
+            store_pictures(connection, new_pictures)
+        self._open = {
+            key: sighting
+            for key, sighting in (self._open | sightings).items()
+            if sighting.incident.end_time_ns is None and not sighting.interrupted
+        }
+
+    def _migrate(self) -> None:
+        if not self._migrated:
+            migrate(self._engine)
+            self._migrated = True
+            self._upkeep.start()
+
+    def _trim(self) -> None:
+        while len(self._rows) > self._max_rows:
+            self._rows.popleft()
+            self._dropped += 1
+        while len(self._sightings) > MAX_BUFFERED_INCIDENTS:
+            del self._sightings[next(iter(self._sightings))]
+            self._dropped += 1
+
+
+def second_row(probe: str, unix_second: int, period: Period) -> _Row:
+    counts, summary = period.counts, period.summary
+    row: _Row = dict.fromkeys(STREAM_SECONDS.columns.keys())
+    row.update(
+        probe=probe,
+        stream=period.stream,
+        unix_second=unix_second,
+        up=period.up,
+        alarms=",".join(incident.alarm for incident in period.alarms) or None,
+        rolled_up=False,
+        frames_received=counts.received,
+        frames_measured=counts.measured,
+        frames_lost=min(counts.lost, MAX_COUNT),
+        frames_skipped=counts.skipped,
+        frames_rejected=counts.rejected.total(),
+        frames_dropped=min(counts.dropped, MAX_COUNT),
+        frames_repeated=counts.repeated,
+    )
+    if summary is not None:
+        figures = {name: _rounded(mean) for name, mean in summary.figures.items()}
+        row.update({name: figures.pop(name, None) for name in FIGURE_COLUMNS})
+        row.update(
+            psnr_min_db=_rounded(summary.psnr_min_db),
+            delay_seconds=_rounded(summary.delay_seconds),
+            method=summary.method,
+            mark=summary.mark,
+            upstream_damage=summary.upstream_damage,
+            figures=figures,
+        )
+    return row
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, _DECIMALS)

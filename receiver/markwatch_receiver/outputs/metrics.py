@@ -1,0 +1,199 @@
+"""The receiver's Prometheus metrics, read from live state at each scrape."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.monitor.status import Status
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.outputs.history.writer import Progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class Health:
+    """The receiver's own state."""
+
+    workers_ready: int
+    worker_restarts: int
+    reconnects: Mapping[str, int]
+    history: Progress | None
+    last_reload_successful: bool = True
+
+
+_GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
+    ("stream_up", "1 while frames arrive", lambda status: status.up),
+    (
+        "last_frame_timestamp_seconds",
+        "When the last frame arrived",
+        lambda status: status.last_frame_time_ns and status.last_frame_time_ns / 1e9,
+    ),
+    (
+        "psnr_min_decibels",
+        "Estimated luma PSNR of the worst frame of the last 30 s",
+        lambda status: status.worst_psnr_db,
+    ),
+    (
+        "mark_present",
+        "1 if the mark is present, 0 if it is absent; no sample while unknown",
+        lambda status: (
+            {"present": 1, "absent": 0}.get(status.summary.mark) if status.summary else None
+        ),
+    ),
+    (
+        "upstream_damage",
+        "1 if the chain lost clearly more than its last encoder did",
+        lambda status: status.summary.upstream_damage if status.summary else None,
+    ),
+    (
+        "delay_seconds",
+        "From the sender's clock to the frame's arrival, mean of the last second",
+        lambda status: status.summary.delay_seconds if status.summary else None,
+    ),
+)
+
+_COUNTERS = (
+    ("frames_received", "Frames that arrived", "received"),
+    ("frames_measured", "Frames that were measured", "measured"),
+    ("frames_lost", "Frames missing from the sender's numbering", "lost"),
+    ("frames_skipped", "Frames that arrived but found the workers too busy", "skipped"),
+    ("frames_dropped", "Frames whose digest arrived but whose picture did not", "dropped"),
+    ("frames_repeated", "Frames that matched the same digest as the frame before", "repeated"),
+    ("digests_received", "Digests that arrived", "digests_received"),
+    ("digests_rejected", "Digests that could not be read", "digests_rejected"),
+    ("measure_cpu_seconds", "The workers' processor time on measured frames", "work_seconds"),
+)
+
+
+def build_registry(streams: Streams, health: Callable[[], Health]) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_LiveCollector(streams, health))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _LiveCollector(Collector):
+    def __init__(self, streams: Streams, health: Callable[[], Health]) -> None:
+        self._streams = streams
+        self._health = health
+        self._version = version("markwatch")
+
+    def collect(self) -> Iterator[Metric]:
+        statuses = self._streams.statuses()
+        families = (
+            *_figures(statuses),
+            *_gauges(statuses),
+            _alarms(statuses),
+            *_descriptions(statuses),
+            *_counters(statuses),
+            _rejections(statuses, self._streams.strays()),
+            *_health(self._health(), self._version),
+        )
+        return (family for family in families if family.samples)
+
+
+def _figures(statuses: list[Status]) -> Iterator[Metric]:
+    families: dict[str, Metric] = {}
+    for figure in FIGURES:
+        description = f"{figure.description}; mean of the last second"
+        family = families.setdefault(figure.metric, GaugeMetricFamily(figure.metric, description))
+        for status in statuses:
+            if status.summary and (mean := status.summary.figures.get(figure.name)) is not None:
+                labels = {"stream": status.stream, **dict(figure.labels)}
+                family.add_sample(figure.metric, labels, mean)
+    yield from families.values()
+
+
+def _gauges(statuses: list[Status]) -> Iterator[Metric]:
+    for name, description, read in _GAUGES:
+        family = GaugeMetricFamily(f"markwatch_{name}", description, labels=["stream"])
+        for status in statuses:
+            if (value := read(status)) is not None:
+                family.add_metric([status.stream], float(value))
+        yield family
+
+
+def _alarms(statuses: list[Status]) -> Metric:
+    family = GaugeMetricFamily(
+        "markwatch_alarm_active", "1 while the alarm is raised", labels=["stream", "alarm"]
+    )
+    for status in statuses:
+        active = {incident.alarm for incident in status.alarms}
+        for alarm in ALARMS:
+            family.add_metric([status.stream, alarm.name], alarm.name in active)
+    return family
+
+
+def _descriptions(statuses: list[Status]) -> Iterator[Metric]:
+    family = GaugeMetricFamily(
+        "markwatch_stream_info",
+        "The picture's size, the method behind its figures, and any change of range on the way",
+        labels=["stream", "size", "method", "range_change"],
+    )
+    for status in statuses:
+        if summary := status.summary:
+            size = f"{summary.latest.width}x{summary.latest.height}"
+            labels = [status.stream, size, summary.method or "", summary.range_change or ""]
+            family.add_metric(labels, 1)
+    yield family
+
+
+def _counters(statuses: list[Status]) -> Iterator[Metric]:
+    for name, description, count in _COUNTERS:
+        family = CounterMetricFamily(f"markwatch_{name}", description, labels=["stream"])
+        for status in statuses:
+            family.add_metric([status.stream], getattr(status.counts, count))
+        yield family
+
+
+def _rejections(statuses: list[Status], strays: Counter[Rejection]) -> Metric:
+    family = CounterMetricFamily(
+        "markwatch_frames_rejected",
+        "Frames that could not be read; the stream is empty for a message of no known stream",
+        labels=["stream", "reason"],
+    )
+    for status in statuses:
+        for reason in (Rejection.BAD_MESSAGE, Rejection.BAD_PICTURE, Rejection.WORKER_FAILED):
+            family.add_metric([status.stream, reason.value], status.counts.rejected[reason])
+    for reason in (Rejection.BAD_MESSAGE, Rejection.TOO_MANY_STREAMS):
+        family.add_metric(["", reason.value], strays[reason])
+    return family
+
+
+def _health(health: Health, release: str) -> Iterator[Metric]:
+    build = GaugeMetricFamily("markwatch_build_info", "The release", labels=["version"])
+    build.add_metric([release], 1)
+    yield build
+    yield GaugeMetricFamily(
+        "markwatch_config_last_reload_successful",
+        "0 if the configuration was refused when it was last read again",
+        health.last_reload_successful,
+    )
+    yield GaugeMetricFamily("markwatch_workers", "Workers ready for frames", health.workers_ready)
+    yield CounterMetricFamily(
+        "markwatch_worker_restarts", "Workers that died or hung", health.worker_restarts
+    )
+    reconnects = CounterMetricFamily(
+        "markwatch_input_reconnects", "Times that a URL was opened again", labels=["stream"]
+    )
+    for stream, count in health.reconnects.items():
+        reconnects.add_metric([stream], count)
+    yield reconnects
+    if (history := health.history) is not None:
+        yield GaugeMetricFamily(
+            "markwatch_history_up", "1 unless the last write failed", history.up
+        )
+        yield GaugeMetricFamily(
+            "markwatch_history_buffered_rows", "Rows waiting for the database", history.buffered
+        )
+        yield CounterMetricFamily("markwatch_history_rows_written", "Rows stored", history.written)
+        yield CounterMetricFamily(
+            "markwatch_history_rows_dropped", "Rows that a full buffer gave up", history.dropped
+        )

@@ -1,0 +1,126 @@
+"""Makes a report from the history."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from difflib import get_close_matches
+from itertools import groupby
+from math import floor
+
+import sqlalchemy as sa
+
+from markwatch_common.errors import SettingsError
+from markwatch_receiver.outputs.history import incidents
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.history.schema import HOUR, MINUTE, SECOND
+from markwatch_receiver.outputs.history.spans import (
+    Selection,
+    Source,
+    Span,
+    Steps,
+    add_up,
+    plan,
+    sources,
+)
+from markwatch_receiver.outputs.history.totals import Totals
+from markwatch_receiver.outputs.report.hops import compare
+from markwatch_receiver.outputs.report.model import Hop, Line, Report
+
+_MAX_STEPS = 300
+_MAX_ROWS = 40_000
+_FIGURES = ("mos", "psnr_db", "last_hop_psnr_db")
+_PERCENTS = (1, 5, 50, 95)
+
+
+def build_report(
+    connection: sa.Connection,
+    start: int,
+    end: int,
+    chosen: Selection,
+    *,
+    now: float,
+    max_pictures: int = 0,
+) -> Report:
+    """The probes of `chosen` are in the chain's order. Without any, the best comes first."""
+    # A stream whose receiver was dead throughout must show as unknown, not be left out.
+    known = sources(connection, chosen)
+    _check_names(connection, chosen, known)
+    # Many streams get longer steps. That coarsens the plots, and leaves the totals exact.
+    seconds_of_all = len(known) * (end - start)
+    finest = next((r for r in (SECOND, MINUTE) if seconds_of_all / r <= _MAX_ROWS), HOUR)
+    span = plan(connection, start, end, _MAX_STEPS, finest)
+    steps: dict[Source, Steps] = {source: {} for source in known}
+    steps |= add_up(connection, span, chosen, _FIGURES)
+    found = incidents.find(connection, chosen, start=span.start, end=span.end, now=now)
+    seconds = {incident.id: seconds_within(incident, span, now) for incident in found}
+    lengths: defaultdict[Source, list[float]] = defaultdict(list)
+    for incident in found:
+        lengths[incident.stream, incident.probe].append(seconds[incident.id])
+        steps.setdefault((incident.stream, incident.probe), {})
+
+    lines = [_line(source, steps[source], lengths[source], span) for source in steps]
+    lines.sort(key=lambda line: (line.stream, _place(line, chosen.probes), line.probe))
+    hops: list[Hop] = []
+    for stream, chain in groupby(lines, lambda line: line.stream):
+        hops += compare(stream, {line.probe: steps[stream, line.probe] for line in chain})
+    longest = sorted((i.id for i in found if i.has_picture), key=lambda key: -seconds[key])
+    pictures = {key: incidents.picture(connection, key) or b"" for key in longest[:max_pictures]}
+    return Report(
+        span=span, lines=lines, hops=hops, incidents=found, steps=steps, pictures=pictures
+    )
+
+
+def seconds_within(incident: StoredIncident, span: Span, now: float) -> float:
+    end = now if incident.end_time is None else incident.end_time
+    return max(min(end, span.end) - max(incident.start_time, span.start), 0.0)
+
+
+def _check_names(connection: sa.Connection, chosen: Selection, known: set[Source]) -> None:
+    for place, (kind, names) in enumerate((("stream", chosen.streams), ("probe", chosen.probes))):
+        if missing := set(names) - {source[place] for source in known}:
+            others = {source[place] for source in sources(connection, Selection())}
+            for name in sorted(missing - others):
+                nearest = get_close_matches(name, others, 1)
+                hint = f'; did you mean "{nearest[0]}"?' if nearest else ""
+                raise SettingsError(f'the history has no {kind} "{name}"{hint}')
+
+
+def _place(line: Line, probes: Sequence[str]) -> tuple[float, float]:
+    if probes:
+        return probes.index(line.probe), 0
+    return -(line.psnr_mean_db or 0), -(line.mos_mean or 0)
+
+
+def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span: Span) -> Line:
+    total = Totals()
+    for totals in steps.values():
+        total.merge(totals)
+    counts = total.counts
+    watched, up = counts["seconds_watched"], counts["seconds_up"]
+    mos, psnr = total.mos.percentiles(_PERCENTS), total.psnr.percentiles(_PERCENTS)
+    return Line(
+        stream=source[0],
+        probe=source[1],
+        # Rounded down, so that only a stream that was never down has 100.
+        availability_percent=floor(10**6 * up / watched) / 10**4 if watched else None,
+        up_seconds=up,
+        down_seconds=watched - up,
+        unknown_seconds=max(span.end - span.start - watched, 0),
+        errored_seconds=counts["seconds_errored"] if watched else None,
+        measured_seconds=max(total.seconds_with("mos"), total.seconds_with("psnr_db")),
+        mos_mean=total.mean("mos"),
+        mos_min=total.mos_min,
+        mos_p1=mos[0],
+        mos_p5=mos[1],
+        mos_p50=mos[2],
+        mos_p95=mos[3],
+        psnr_mean_db=total.mean("psnr_db"),
+        psnr_min_db=total.psnr_min_db,
+        psnr_p1_db=psnr[0],
+        psnr_p5_db=psnr[1],
+        psnr_p50_db=psnr[2],
+        psnr_p95_db=psnr[3],
+        last_hop_psnr_mean_db=total.mean("last_hop_psnr_db"),
+        incidents=len(incident_lengths),
+        incident_seconds=round(sum(incident_lengths), 3),
+        **{name: count for name, count in counts.items() if name.startswith("frames_")},
+    )

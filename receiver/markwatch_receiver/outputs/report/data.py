@@ -1,0 +1,87 @@
+"""A report for programs: JSON and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
+from datetime import UTC, datetime
+from typing import Any
+
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.report.model import Line, Report
+from markwatch_receiver.outputs.report.words import visible
+
+_FORMAT_VERSION = 1
+_HOP_COLUMNS = ("from_probe", "shared_seconds", "mos_change", "psnr_change_db", "loses_most")
+_INCIDENT_COLUMNS = ("id", "stream", "probe", "alarm", "state", "start", "end")
+_WORST = ("mos", "psnr_db", "watson_distance", "dmos")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠'")
+
+
+def as_json(report: Report) -> str:
+    document = {
+        "version": _FORMAT_VERSION,
+        **_period(report),
+        "streams": [asdict(line) for line in report.lines],
+        "hops": [asdict(hop) for hop in report.hops],
+        "incidents": [_incident(i) | {"worst": dict(i.worst)} for i in report.incidents],
+    }
+    return json.dumps(document) + "\n"
+
+
+def as_csv(report: Report) -> str:
+    """A row for each stream and probe, with the hop that leads to that probe."""
+    hops = {(hop.stream, hop.to_probe): asdict(hop) for hop in report.hops}
+    period = _period(report)
+    return _csv(
+        [*(field.name for field in fields(Line)), *_HOP_COLUMNS, *period],
+        (hops.get((line.stream, line.probe), {}) | asdict(line) | period for line in report.lines),
+    )
+
+
+def incidents_as_csv(report: Report) -> str:
+    return _csv(
+        [*_INCIDENT_COLUMNS, *(f"worst_{name}" for name in _WORST)],
+        (
+            _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
+            for incident in report.incidents
+        ),
+    )
+
+
+def _period(report: Report) -> dict[str, Any]:
+    return {"start": _iso(report.span.start), "end": _iso(report.span.end)}
+
+
+def _incident(incident: StoredIncident) -> dict[str, Any]:
+    return {
+        "id": incident.id,
+        "stream": incident.stream,
+        "probe": incident.probe,
+        "alarm": incident.alarm,
+        "state": incident.state,
+        "start": _iso(incident.start_time),
+        "end": None if incident.end_time is None else _iso(incident.end_time),
+    }
+
+
+def _iso(unix_time: float) -> str:
+    digits = "seconds" if isinstance(unix_time, int) else "milliseconds"
+    return datetime.fromtimestamp(unix_time, UTC).isoformat(timespec=digits).replace("+00:00", "Z")
+
+
+def _csv(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    # Quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = visible(value)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

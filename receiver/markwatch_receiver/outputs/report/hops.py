@@ -1,0 +1,52 @@
+"""Compares one stream across the probes that saw it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from markwatch_receiver.outputs.history.spans import Steps
+from markwatch_receiver.outputs.report.model import Hop
+
+_NOTICEABLE_DB = 0.5
+_NOTICEABLE_MOS = 0.1
+
+
+def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
+    """Each probe against the nearest one before it that measured at the same time."""
+    probes = list(chain)
+    hops = []
+    for place, probe in enumerate(probes):
+        for earlier in reversed(probes[:place]):
+            mos, mos_seconds = _change(chain[earlier], chain[probe], "mos")
+            psnr_db, psnr_seconds = _change(chain[earlier], chain[probe], "psnr_db")
+            if shared := max(mos_seconds, psnr_seconds):
+                hops.append(
+                    Hop(
+                        stream=stream,
+                        from_probe=earlier,
+                        to_probe=probe,
+                        shared_seconds=shared,
+                        mos_change=mos,
+                        psnr_change_db=psnr_db,
+                    )
+                )
+                break
+    worst = max(hops, key=_loss, default=None)
+    return [replace(hop, loses_most=hop is worst and _loss(hop) >= 1) for hop in hops]
+
+
+def _loss(hop: Hop) -> float:
+    """In units of what is worth pointing out."""
+    return max(
+        -(hop.mos_change or 0) / _NOTICEABLE_MOS, -(hop.psnr_change_db or 0) / _NOTICEABLE_DB
+    )
+
+
+def _change(before: Steps, after: Steps, figure: str) -> tuple[float | None, int]:
+    total, seconds = 0.0, 0
+    for step in before.keys() & after.keys():
+        first, second = before[step].mean(figure), after[step].mean(figure)
+        if first is not None and second is not None:
+            weight = min(before[step].seconds_with(figure), after[step].seconds_with(figure))
+            total += weight * (second - first)
+            seconds += weight
+    return (round(total / seconds, 4) if seconds else None), seconds

@@ -1,0 +1,72 @@
+"""A report. The fields' names are those of its JSON and CSV."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.history.spans import Source, Span, Steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """One stream at one probe. None is unknown."""
+
+    stream: str
+    probe: str
+    availability_percent: float | None
+    """Of the seconds that are known."""
+    up_seconds: int
+    down_seconds: int
+    unknown_seconds: int
+    errored_seconds: int | None
+    """Those of `up_seconds` with an alarm, or with a frame lost, dropped or rejected."""
+    measured_seconds: int
+    """Those that the quality figures rest on."""
+    mos_mean: float | None
+    mos_min: float | None
+    mos_p1: float | None
+    mos_p5: float | None
+    mos_p50: float | None
+    mos_p95: float | None
+    psnr_mean_db: float | None
+    psnr_min_db: float | None
+    psnr_p1_db: float | None
+    psnr_p5_db: float | None
+    psnr_p50_db: float | None
+    psnr_p95_db: float | None
+    last_hop_psnr_mean_db: float | None
+    frames_received: int
+    frames_measured: int
+    frames_lost: int
+    frames_skipped: int
+    frames_rejected: int
+    frames_dropped: int
+    frames_repeated: int
+    incidents: int
+    incident_seconds: float
+    """The part of them that lies in the period."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hop:
+    """What happens to a stream between two probes, over the steps in which both measured it."""
+
+    stream: str
+    from_probe: str
+    to_probe: str
+    shared_seconds: int
+    mos_change: float | None
+    psnr_change_db: float | None
+    loses_most: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    span: Span
+    lines: Sequence[Line]
+    hops: Sequence[Hop]
+    incidents: Sequence[StoredIncident]
+    """Newest first."""
+    steps: Mapping[Source, Steps]
+    pictures: Mapping[str, bytes]
+    """Of the longest incidents, by their ids, if pictures were asked for."""

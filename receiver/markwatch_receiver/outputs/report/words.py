@@ -1,0 +1,47 @@
+"""How a report's values are written for people."""
+
+from datetime import UTC, datetime
+from decimal import ROUND_DOWN, Decimal
+
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+
+_UNITS = (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1))
+UNKNOWN = "-"
+
+
+def moment(unix_time: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
+    return datetime.fromtimestamp(unix_time, UTC).strftime(pattern)
+
+
+def duration(seconds: float) -> str:
+    """The two largest units, such as 3h 20m."""
+    rest = round(seconds)
+    parts: list[str] = []
+    for unit, size in _UNITS:
+        count, rest = divmod(rest, size)
+        if count or parts:
+            parts.append(f"{count}{unit}" if count else "")
+    return " ".join(parts[:2]).strip() or "0s"
+
+
+def number(value: float | None, form: str = "") -> str:
+    return UNKNOWN if value is None else format(value, form)
+
+
+def percent(value: float | None) -> str:
+    """Rounded down, so that 100 % means all."""
+    if value is None:
+        return UNKNOWN
+    return f"{Decimal(str(value)).quantize(Decimal('0.01'), ROUND_DOWN)}%"
+
+
+def length(incident: StoredIncident) -> str:
+    if incident.end_time is None:
+        return "still open"
+    seen = duration(incident.end_time - incident.start_time)
+    return f"{seen} or more" if incident.state == "interrupted" else seen
+
+
+def visible(name: str) -> str:
+    """With control characters written as escapes."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)

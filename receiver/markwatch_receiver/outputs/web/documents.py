@@ -1,0 +1,116 @@
+"""The API's JSON objects. Every field is always there, and is null while it is unknown."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any, TypeAlias
+
+from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.figure import nested
+from markwatch_receiver.monitor.gallery import Snapshot
+from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.status import Counts, Status
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.history.reader import Point, Series
+
+Document: TypeAlias = dict[str, Any]
+
+_WORST = ("mos", "psnr_db", "watson_distance", "dmos")
+
+
+def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
+    summary = status.summary
+    latest = summary.latest if summary else None
+    return {
+        "stream": status.stream,
+        "up": status.up,
+        "alarms": [of_active_incident(incident) for incident in status.alarms],
+        "last_frame_time": _seconds(status.last_frame_time_ns),
+        "thumbnail_time": _seconds(thumbnail.time_ns if thumbnail else None),
+        "width": latest and latest.width,
+        "height": latest and latest.height,
+        **_figures(summary.figures if summary else {}),
+        "psnr_min_db": _number(status.worst_psnr_db),
+        "delay_seconds": _number(summary.delay_seconds if summary else None),
+        "method": summary and summary.method,
+        "mark": summary.mark if summary else "unknown",
+        "upstream_damage": summary and summary.upstream_damage,
+        "range_change": summary and summary.range_change,
+        "reason": latest and latest.reason,
+        "frames": _frames(status.counts),
+    }
+
+
+def of_active_incident(incident: Incident) -> Document:
+    return {
+        "id": incident.id,
+        "stream": incident.stream,
+        "alarm": incident.alarm,
+        "state": "open",
+        "start_time": _seconds(incident.start_time_ns),
+        "end_time": None,
+        "worst": _worst(incident.worst),
+        "has_picture": incident.picture is not None,
+    }
+
+
+def of_stored_incident(incident: StoredIncident) -> Document:
+    return {
+        "id": incident.id,
+        "stream": incident.stream,
+        "alarm": incident.alarm,
+        "state": incident.state,
+        "start_time": incident.start_time,
+        "end_time": incident.end_time,
+        "worst": _worst(incident.worst),
+        "has_picture": incident.has_picture,
+    }
+
+
+def of_series(stream: str, series: Series) -> Document:
+    return {
+        "stream": stream,
+        "start_time": series.start,
+        "end_time": series.end,
+        "step_seconds": series.step_seconds,
+        "points": [_point(point) for point in series.points],
+    }
+
+
+def _point(point: Point) -> Document:
+    return {
+        "time": point.unix_second,
+        "seconds_watched": point.seconds_watched,
+        "seconds_up": point.seconds_up,
+        "seconds_errored": point.seconds_errored,
+        **_figures(point.figures),
+        "mos_min": _number(point.mos_min),
+        "psnr_min_db": _number(point.psnr_min_db),
+    }
+
+
+def _figures(means: Mapping[str, float]) -> Document:
+    return nested({figure.name: _number(means.get(figure.name)) for figure in FIGURES})
+
+
+def _worst(worst: Mapping[str, float]) -> Document:
+    return {name: _number(worst.get(name)) for name in _WORST}
+
+
+def _frames(counts: Counts) -> Document:
+    return {
+        "received": counts.received,
+        "measured": counts.measured,
+        "lost": counts.lost,
+        "skipped": counts.skipped,
+        "rejected": counts.rejected.total(),
+        "dropped": counts.dropped,
+        "repeated": counts.repeated,
+    }
+
+
+def _number(value: float | None) -> float | None:
+    return round(float(value), 4) if value is not None and isfinite(value) else None
+
+
+def _seconds(time_ns: int | None) -> float | None:
+    return None if time_ns is None else round(time_ns / 1e9, 3)

@@ -1,0 +1,50 @@
+"""Runs the API's database queries apart, so that a slow database holds up nothing else."""
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+import anyio
+from starlette.exceptions import HTTPException
+
+from markwatch_receiver.outputs.history.database import HistoryError
+from markwatch_receiver.outputs.history.reader import HistoryReader
+
+PATIENCE_SECONDS = 15.0
+_AT_ONCE = 2
+
+_T = TypeVar("_T")
+
+
+class Queries:
+    """`reader` gives None where no history is kept."""
+
+    def __init__(self, reader: Callable[[], HistoryReader | None]) -> None:
+        self.reader = reader
+        # Threads of their own, as /metrics needs the shared ones. A query that is given up on
+        # frees its thread's place but runs on, so the turns are what bounds the queries.
+        self._threads = anyio.CapacityLimiter(_AT_ONCE)
+        self._turns = threading.Semaphore(_AT_ONCE)
+
+    async def run(self, query: Callable[[HistoryReader], _T]) -> _T:
+        if (reader := self.reader()) is None:
+            raise HTTPException(404, "this receiver keeps no history")
+        with anyio.move_on_after(PATIENCE_SECONDS):
+            return await anyio.to_thread.run_sync(
+                self._in_turn, query, reader, abandon_on_cancel=True, limiter=self._threads
+            )
+        raise _too_slow()
+
+    def _in_turn(self, query: Callable[[HistoryReader], _T], reader: HistoryReader) -> _T:
+        if not self._turns.acquire(timeout=PATIENCE_SECONDS):
+            raise _too_slow()
+        try:
+            return query(reader)
+        except HistoryError as error:
+            raise HTTPException(503, str(error)) from None
+        finally:
+            self._turns.release()
+
+
+def _too_slow() -> HTTPException:
+    return HTTPException(503, f"the database gave no answer in {PATIENCE_SECONDS:g} s")

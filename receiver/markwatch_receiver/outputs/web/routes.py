@@ -1,0 +1,115 @@
+"""The routes under /api/v1.
+
+A stream's name is a parameter, never a part of the path: browsers and proxies rewrite paths that
+have slashes or dots in them, even when these are escaped.
+"""
+
+import re
+import time
+from collections.abc import Callable
+from email.utils import formatdate
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from markwatch_receiver.monitor.gallery import Snapshot
+from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.outputs.history.reader import HistoryReader
+from markwatch_receiver.outputs.web import documents
+from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters
+from markwatch_receiver.outputs.web.queries import Queries
+
+_MAX_POINTS = 2000
+_MAX_INCIDENTS = 1000
+
+
+class Api:
+    def __init__(
+        self, streams: Streams, probe: str, reader: Callable[[], HistoryReader | None]
+    ) -> None:
+        self._streams = streams
+        self._probe = probe
+        self._queries = Queries(reader)
+
+    def app(self, is_ready: Callable[[], bool]) -> Starlette:
+        app = Starlette(
+            routes=[
+                Route("/streams", lambda request: self._statuses(request, is_ready())),
+                Route("/thumbnail", self._thumbnail),
+                Route("/error-map", self._error_map),
+                Route("/history", self._history),
+                Route("/incidents", self._incidents),
+                Route("/incidents/{id}/picture", self._incident_picture),
+            ],
+            exception_handlers={HTTPException: _refuse},
+        )
+        app.router.redirect_slashes = False  # a redirect would drop a proxy's path prefix
+        return app
+
+    def _statuses(self, request: Request, ready: bool) -> Response:
+        Parameters(request)
+        statuses = sorted(self._streams.statuses(), key=lambda status: status.stream)
+        thumbnail_of = self._streams.gallery.thumbnail
+        return JSONResponse(
+            {
+                "time": round(time.time(), 3),
+                "probe": self._probe,
+                "ready": ready,
+                "keeps_history": self._queries.reader() is not None,
+                "streams": [documents.of_status(s, thumbnail_of(s.stream)) for s in statuses],
+            }
+        )
+
+    def _thumbnail(self, request: Request) -> Response:
+        return self._snapshot(request, self._streams.gallery.thumbnail)
+
+    def _error_map(self, request: Request) -> Response:
+        return self._snapshot(request, self._streams.gallery.error_map)
+
+    def _snapshot(self, request: Request, find: Callable[[str], Snapshot | None]) -> Response:
+        name = Parameters(request, ["stream"]).stream()
+        if snapshot := find(name):
+            taken = {"last-modified": formatdate(snapshot.time_ns / 1e9, usegmt=True)}
+            return Response(snapshot.jpeg, media_type="image/jpeg", headers=taken)
+        if any(status.stream == name for status in self._streams.statuses()):
+            return Response(status_code=204)
+        raise HTTPException(404, f'this receiver is not watching a stream "{name}"')
+
+    async def _history(self, request: Request) -> Response:
+        given = Parameters(request, ["stream", *PERIOD, "points"])
+        stream, (start, end) = given.stream(), given.period()
+        points = given.number("points", 400, 2, _MAX_POINTS)
+
+        def read(reader: HistoryReader) -> Response:
+            series = reader.series(stream, start, end, points)
+            return JSONResponse(documents.of_series(stream, series))
+
+        return await self._queries.run(read)
+
+    async def _incidents(self, request: Request) -> Response:
+        given = Parameters(request, ["stream", *PERIOD, "limit"])
+        stream, (start, end) = given.optional_stream(), given.period()
+        limit = given.number("limit", 100, 1, _MAX_INCIDENTS)
+        found = await self._queries.run(lambda reader: reader.incidents(stream, start, end, limit))
+        return JSONResponse({"incidents": [documents.of_stored_incident(one) for one in found]})
+
+    async def _incident_picture(self, request: Request) -> Response:
+        Parameters(request)
+        wanted = request.path_params["id"]
+        if not re.fullmatch(r"[0-9a-f]{32}", wanted):
+            raise HTTPException(400, f'the id is "{wanted}"; it must be 32 hexadecimal digits')
+        statuses = await run_in_threadpool(self._streams.statuses)
+        active = {one.id: one.picture for status in statuses for one in status.alarms}
+        jpeg = active.get(wanted) or await self._queries.run(lambda reader: reader.picture(wanted))
+        if jpeg is None:
+            raise HTTPException(404, f"there is no picture of an incident {wanted}")
+        return Response(jpeg, media_type="image/jpeg")
+
+
+def _refuse(_: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    return JSONResponse({"error": error.detail}, error.status_code, error.headers)

@@ -1,0 +1,1 @@
+"""What a receiver is told to do, as typed objects."""

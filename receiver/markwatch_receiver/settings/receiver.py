@@ -1,0 +1,95 @@
+"""What a receiver is told to do."""
+
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from markwatch_common.net.curve import CurveClient
+from markwatch_common.net.http_access import HttpAccess
+from markwatch_common.runtime.parallel import usable_cores
+from markwatch_common.terms import Method
+from markwatch_receiver.inputs.input import Wanted
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
+from markwatch_receiver.settings.retention import Retention
+from markwatch_receiver.settings.shard import Shard
+
+_MAX_DEFAULT_WORKERS = 8  # each costs memory even when idle
+
+
+def _default_workers() -> int:
+    return min(usable_cores(), _MAX_DEFAULT_WORKERS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamSettings:
+    key: str | None = field(default=None, repr=False)
+    strength: float | None = None
+    """None takes it from the sender's headers, and is the default strength where there are none."""
+    method: Method = Method.AUTO
+    marked: bool = True
+    alarms: Rules = field(default_factory=Rules)
+    connect: str | None = None
+    """The one ZeroMQ address to take it from."""
+    enabled: bool = True
+
+    @property
+    def mark_key(self) -> str | None:
+        """The key of the mark that is expected, if one is."""
+        return self.key if self.marked else None
+
+    @property
+    def rules(self) -> Rules:
+        """`alarms`, without `mark_lost` where no mark is expected."""
+        if self.mark_key is not None:
+            return self.alarms
+        return self.alarms.with_rule(replace(self.alarms.of(MarkLostRule), enabled=False))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverSettings:
+    connect: tuple[str, ...] = ()
+    """The ZeroMQ addresses of senders, all of whose streams are wanted."""
+    inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The URL of each stream whose picture does not come over ZeroMQ."""
+    defaults: StreamSettings = StreamSettings()
+    streams: Mapping[str, StreamSettings] = field(default_factory=dict)
+    """The streams that are expected, and do not use `defaults`."""
+    curves: Mapping[str, CurveClient] = field(default_factory=dict)
+    """The keys for each ZeroMQ address that has CURVE."""
+    listen: tuple[str, int] = ("127.0.0.1", 8464)
+    http: HttpAccess = field(default_factory=HttpAccess)
+    database_url: str | None = field(default=None, repr=False)
+    """None keeps no history."""
+    retention: Retention = field(default_factory=Retention)
+    probe: str = field(default_factory=socket.gethostname)
+    """This receiver's name in the history."""
+    workers: int = field(default_factory=_default_workers)
+    shard: Shard = field(default_factory=Shard)
+
+    def for_stream(self, name: str) -> StreamSettings:
+        return self.streams.get(name, self.defaults)
+
+    def watches(self, name: str) -> bool:
+        return self.for_stream(name).enabled and self.shard.owns(name)
+
+    def expected_streams(self) -> list[str]:
+        """The streams that are named here, and are this shard's."""
+        return [name for name in {**self.streams, **self.inputs} if self.watches(name)]
+
+    def wanted(self) -> Wanted:
+        urls = {name: url for name, url in self.inputs.items() if self.watches(name)}
+        return Wanted(urls=urls, topics=self.topics(), takes=self.takes, curves=self.curves)
+
+    def topics(self) -> dict[str, set[str]]:
+        """What to subscribe to at each address. The empty topic is every stream."""
+        topics = {address: {""} for address in self.connect}
+        for name in self.expected_streams():
+            if (address := self.for_stream(name).connect) and address not in self.connect:
+                topics.setdefault(address, set()).add(name)
+        return topics
+
+    def takes(self, address: str, name: str) -> bool:
+        """Whether this stream's messages from this address are wanted."""
+        own = self.for_stream(name).connect
+        return (address == own if own else address in self.connect) and self.watches(name)

@@ -1,1 +1,0 @@
-"""Alembic's scripts. `receiver.outputs.database.migrate` runs them."""

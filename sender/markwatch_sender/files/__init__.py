@@ -1,0 +1,1 @@
+"""`embed`: writes marked pictures and video."""

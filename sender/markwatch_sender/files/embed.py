@@ -1,0 +1,173 @@
+"""Writes the marked copy of a picture, a folder or a video, and its digests."""
+
+import logging
+import time
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from markwatch_common.arrays import Samples
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.marks.digest import Digest, make_digest
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.pictures.stills import decode_still, encode_png
+from markwatch_common.media.planes import Planes, to_8_bits
+from markwatch_common.media.sources import STANDARD_STREAM, Source
+from markwatch_common.media.video.y4m import Layout, write_frame
+from markwatch_common.net.wire import new_run
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_common.terms import check_strength
+from markwatch_sender.files.outputs import check_apart, is_stream, open_output
+from markwatch_sender.marking.pictures import mark_picture, mark_planes
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class EmbedSettings:
+    key: str = field(repr=False)
+    strength: float
+    digest_file: str | None = None
+    yield_digests: bool = False
+    """Make digests even without a file for them."""
+
+    def __post_init__(self) -> None:
+        check_strength(self.strength)
+
+
+@dataclass(frozen=True)
+class Embedded:
+    """What became of one frame: it has a cost or an error."""
+
+    mark_cost_db: float | None = None
+    error: str | None = None
+    digest: Digest | None = None
+
+
+def embed_source(
+    source: Source, output: str, settings: EmbedSettings
+) -> Generator[Embedded, None, None]:
+    """Write the output as this is iterated. One bad picture of a folder fails alone."""
+    digest_names = [] if settings.digest_file is None else [settings.digest_file]
+    inputs = [] if source.path is None else [source.path]
+    check_apart(inputs, [output, *digest_names])
+    # What a reader has taken cannot be taken back, so its digests are kept whatever follows.
+    growing = is_stream(output) or (source.video is not None and source.video.live)
+    embedder = _Embedder(settings)
+    if source.kind == "video":
+        results = embedder.video(source, output, growing)
+    else:
+        frames = list(source.frames)
+        names = [_png_name(source, frame, output) for frame in frames]
+        inputs = [frame.content for frame in frames if isinstance(frame.content, Path)]
+        check_apart(inputs, [*names, *digest_names])
+        if source.kind == "folder":
+            _make_folder(output)
+        results = embedder.pictures(frames, names, alone=source.kind == "picture")
+    with ExitStack() as stack:
+        digests: list[BinaryIO] = [
+            stack.enter_context(open_output(name, growing=growing)) for name in digest_names
+        ]
+        for result in stack.enter_context(closing(results)):
+            for file in digests:
+                file.write(result.digest.to_bytes() if result.digest else b"")
+                file.flush()
+            yield result
+
+
+class _Embedder:
+    def __init__(self, settings: EmbedSettings) -> None:
+        self._key, self._strength = settings.key, settings.strength
+        self._with_digests = settings.digest_file is not None or settings.yield_digests
+        self._run = new_run()
+
+    def pictures(
+        self, frames: list[Frame], names: list[str], *, alone: bool
+    ) -> Generator[Embedded, None, None]:
+        def mark(number: int) -> tuple[bytes, Embedded]:
+            frame = frames[number]
+            try:
+                return self._png(frame, number)
+            except MediaError as error:
+                if alone:
+                    raise MediaError(f"{frame.source}: {error}") from None
+                return b"", Embedded(error=f"{frame.source}: {error}")
+
+        with closing(ordered_map(mark, range(len(frames)))) as results:
+            for name, (png, result) in zip(names, results, strict=True):
+                if result.error is None:
+                    with open_output(name) as file:
+                        file.write(png)
+                yield result
+
+    def video(self, source: Source, output: str, growing: bool) -> Generator[Embedded, None, None]:
+        with closing(self._marked_frames(source)) as results:
+            first = next(results)
+            with open_output(output, growing=growing) as file:
+                file.write(first[0].header())
+                for _, planes, result in chain([first], results):
+                    write_frame(file, planes)
+                    yield result
+
+    def _marked_frames(
+        self, source: Source
+    ) -> Generator[tuple[Layout, Planes, Embedded], None, None]:
+        def mark(work: tuple[Layout, Frame]) -> tuple[Layout, Planes, Embedded]:
+            layout, frame = work
+            try:
+                planes = layout.fitted(frame.planes())
+            except MediaError as error:
+                raise MediaError(f"frame {frame.number}: {error}") from None
+            marked, reference = mark_planes(planes, self._key, self._strength)
+            unmarked = to_8_bits(planes.luma, planes.depth)
+            return layout, marked, self._result(unmarked, reference, frame.number)
+
+        try:
+            yield from ordered_map(mark, _with_layout(source))
+        except MediaError as error:
+            raise MediaError(f"{source.name}: {error}") from None
+
+    def _png(self, frame: Frame, number: int) -> tuple[bytes, Embedded]:
+        data = frame.coded_picture()
+        picture = decode_still(data)
+        marked, reference = mark_picture(picture, self._key, self._strength)
+        return encode_png(marked, data), self._result(picture.luma, reference, number)
+
+    def _result(self, unmarked: Samples, reference: Samples, number: int) -> Embedded:
+        digest = None
+        if self._with_digests:
+            digest = make_digest(
+                reference, self._key, sequence=number, time_ns=time.time_ns(), run=self._run
+            )
+        return Embedded(psnr_db(unmarked, reference), digest=digest)
+
+
+def _with_layout(source: Source) -> Iterator[tuple[Layout, Frame]]:
+    layout = None
+    live = source.video is not None and source.video.live
+    for frame in source.frames:
+        if live and isinstance(frame.content, MediaError):
+            _log.warning("%s: %s", source.name, frame.content)
+            continue
+        layout = layout or Layout.of(source, frame.planes())
+        yield layout, frame
+
+
+def _png_name(source: Source, frame: Frame, output: str) -> str:
+    if source.kind == "folder" and output == STANDARD_STREAM:
+        raise SettingsError("a folder of pictures cannot go to standard output; name a folder")
+    into_folder = source.kind == "folder" or (output != STANDARD_STREAM and Path(output).is_dir())
+    return str(Path(output, f"{Path(frame.source).stem}.png")) if into_folder else output
+
+
+def _make_folder(name: str) -> None:
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise SettingsError(f"{name} is a file, and a folder of pictures needs a folder") from None
+    except OSError as error:
+        raise MediaError(f"cannot make the folder {name}: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""`send`: plays a source out as marked JPEG frames."""

@@ -1,0 +1,67 @@
+"""The sender's own Prometheus metrics, read from its live state at each scrape."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from starlette.applications import Starlette
+from starlette.responses import PlainTextResponse
+from starlette.routing import Route
+
+from markwatch_common.net.http_access import HttpAccess
+from markwatch_common.net.http_server import HttpServer, metrics_route
+from markwatch_sender.live.sending import Sender
+
+_STALE_SECONDS = 30.0
+
+
+class SenderCollector(Collector):
+    def __init__(self, sender: Sender) -> None:
+        self._sender = sender
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._sender.status
+        yield self._counter("frames_sent", "Frames published", status.frames_sent)
+        yield self._counter("sent_bytes", "Bytes of JPEG published", status.bytes_sent)
+        yield self._counter("frames_failed", "Unreadable frames left out", status.frames_failed)
+        yield self._gauge("strength", "The mark's strength", self._sender.settings.strength)
+        if status.last is None:
+            return
+        sent_at, coded = status.last.header.time_ns / 1e9, status.last.coded
+        yield self._gauge("last_frame_timestamp_seconds", "When the last frame left", sent_at)
+        if time.time() - sent_at < _STALE_SECONDS:
+            yield self._gauge("jpeg_quality", "The last frame's JPEG quality", coded.quality)
+            yield self._gauge(
+                "mark_cost_decibels",
+                "PSNR of the last marked frame against the unmarked source",
+                coded.mark_cost_db,
+            )
+
+    def _counter(self, name: str, description: str, value: float) -> Metric:
+        family = CounterMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
+        family.add_metric([self._sender.settings.stream], value)
+        return family
+
+    def _gauge(self, name: str, description: str, value: float) -> Metric:
+        family = GaugeMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
+        family.add_metric([self._sender.settings.stream], value)
+        return family
+
+
+@contextmanager
+def serve_metrics(
+    sender: Sender, host: str, port: int, access: HttpAccess | None = None
+) -> Iterator[str]:
+    """Serve the sender's metrics for as long as the block lasts, and give their URL."""
+    registry = CollectorRegistry()
+    registry.register(SenderCollector(sender))
+    healthy = Route("/-/healthy", lambda _: PlainTextResponse("healthy\n"))
+    server = HttpServer(Starlette(routes=[metrics_route(registry), healthy]), host, port, access)
+    server.start()
+    try:
+        yield f"{server.url}/metrics"
+    finally:
+        server.stop()

@@ -1,0 +1,60 @@
+"""The frames that `send` plays from a source: at what rate, and how often."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import STANDARD_STREAM, Source, open_source
+from markwatch_sender.live.pacing import thinned
+from markwatch_sender.live.reconnecting import reconnecting
+
+STILLS_FPS = 25.0
+
+
+@dataclass(frozen=True)
+class Playout:
+    frames: Iterator[Frame | Picture]
+    fps: float | None
+    """None for a live source, which sets its own pace."""
+
+
+def open_playout(location: str, *, fps: float | None = None, loop: bool = False) -> Playout:
+    """What to give to `Sender.run`. Raises MediaError without the source's name."""
+    source = open_source(location)
+    if source.kind == "picture":
+        picture = next(source.frames).decode()
+        return Playout(repeat(picture) if loop else iter([picture]), fps or STILLS_FPS)
+    if loop and location == STANDARD_STREAM:
+        raise SettingsError("--loop cannot replay a video from standard input")
+    frames = _looped(source, location) if loop else source.frames
+    video = source.video
+    if video is not None and video.live:
+        frames = reconnecting(source, location)
+        return Playout(thinned(frames, fps) if fps else frames, None)
+    return Playout(frames, fps or (float(video.rate) if video and video.rate else STILLS_FPS))
+
+
+def _looped(source: Source, location: str) -> Iterator[Frame]:
+    """Video is opened again for each round, so that memory stays flat."""
+    frames = source.frames
+    if source.kind == "folder":
+        files = list(frames)
+        # Or the loop would spin for ever with nothing to send.
+        if not any(map(_decodes, files)):
+            raise MediaError("none of its pictures can be read")
+        while True:
+            yield from files
+    while True:
+        yield from frames
+        frames = open_source(location).frames
+
+
+def _decodes(frame: Frame) -> bool:
+    try:
+        frame.decode()
+    except MediaError:
+        return False
+    return True

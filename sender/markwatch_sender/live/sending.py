@@ -1,0 +1,181 @@
+"""The sender: marks frames, codes them as JPEG, and publishes them on time."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+from markwatch_common.arrays import Samples
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.marks.digest import make_digest
+from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.pictures.jpeg import check_quality, encode_jpeg
+from markwatch_common.net.wire import MAX_PAYLOAD_BYTES, Header, Message, check_stream_name, new_run
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
+from markwatch_sender.live.pacing import paced
+from markwatch_sender.marking.embedding import mark_luma
+from markwatch_sender.publishing.digests import digest_message
+from markwatch_sender.publishing.publisher import Publisher
+
+_MAX_FAULTS_REMEMBERED = 10_000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SenderSettings:
+    stream: str
+    key: str = field(repr=False)
+    strength: float = DEFAULT_STRENGTH
+    digest: bool = False
+
+    def __post_init__(self) -> None:
+        check_stream_name(self.stream)
+        check_strength(self.strength)
+
+
+@dataclass(frozen=True)
+class CodedFrame:
+    reference: Samples
+    jpeg: bytes
+    quality: int
+    mark_cost_db: float
+    settings: SenderSettings
+    """Those that it was marked with, which a reload may since have replaced."""
+
+
+@dataclass(frozen=True)
+class SentFrame:
+    header: Header
+    coded: CodedFrame
+
+
+@dataclass(frozen=True)
+class SenderStatus:
+    frames_sent: int = 0
+    bytes_sent: int = 0
+    frames_failed: int = 0
+    last: SentFrame | None = None
+
+
+def check_fps(fps: float) -> float:
+    if not (math.isfinite(fps) and fps >= 0.001):
+        raise SettingsError(f"the frame rate is {fps}; it must be 0.001 or more")
+    return fps
+
+
+class Sender:
+    """One run of one stream. Any thread may read `status`, and replace `settings`."""
+
+    def __init__(self, publisher: Publisher, settings: SenderSettings) -> None:
+        self.settings = settings
+        self.status = SenderStatus()
+        self._publisher = publisher
+        self._run = new_run()
+        self._last_coded: tuple[Picture, CodedFrame] | None = None
+
+    def send(self, picture: Picture, quality: int = DEFAULT_QUALITY) -> SentFrame:
+        """Mark, code and publish one picture, now."""
+        return self._publish(self._code(picture, quality))
+
+    def run(
+        self,
+        frames: Iterable[Frame | Picture],
+        *,
+        fps: float | None,
+        quality: int | Callable[[int], int] = DEFAULT_QUALITY,
+        stop: threading.Event | None = None,
+        on_sent: Callable[[SentFrame], object] | None = None,
+    ) -> None:
+        """Send the frames until they end or `stop` is set. With no `fps`, as fast as they come.
+
+        `quality` may be a function of the frame's place in `frames`. A frame that is unreadable
+        is logged, counted and left out.
+        """
+        stop = stop or threading.Event()
+        quality_at = quality if callable(quality) else lambda _: quality
+        with closing(self._coded_frames(frames, quality_at, stop)) as ready:
+            for coded in ready if fps is None else paced(ready, check_fps(fps), stop):
+                sent = self._publish(coded)
+                if on_sent is not None:
+                    on_sent(sent)
+
+    def _coded_frames(
+        self,
+        frames: Iterable[Frame | Picture],
+        quality_at: Callable[[int], int],
+        stop: threading.Event,
+    ) -> Generator[CodedFrame, None, None]:
+        def code(numbered: tuple[int, Frame | Picture]) -> CodedFrame | str:
+            number, frame = numbered
+            try:
+                picture = frame.decode() if isinstance(frame, Frame) else frame
+                return self._code(picture, quality_at(number))
+            except MediaError as error:
+                name = frame.source if isinstance(frame, Frame) else f"frame {number}"
+                return f"{name}: {error}"
+
+        told: set[str] = set()
+        with closing(ordered_map(code, enumerate(frames), stop=stop)) as results:
+            for result in results:
+                if isinstance(result, CodedFrame):
+                    yield result
+                    continue
+                self.status = replace(self.status, frames_failed=self.status.frames_failed + 1)
+                if result not in told:  # a loop meets the same faults again and again
+                    if len(told) >= _MAX_FAULTS_REMEMBERED:
+                        told.clear()
+                    told.add(result)
+                    _log.warning("%s", result)
+
+    def _code(self, picture: Picture, quality: int) -> CodedFrame:
+        settings, last = self.settings, self._last_coded
+        if (
+            last
+            and last[0] is picture
+            and (last[1].quality, last[1].settings) == (quality, settings)
+        ):
+            return last[1]
+        source = _in_full_range(picture)
+        reference = mark_luma(source.luma, settings.key, settings.strength)
+        jpeg = encode_jpeg(replace(source, luma=reference), check_quality(quality))
+        if len(jpeg) > MAX_PAYLOAD_BYTES:
+            raise MediaError(f"its JPEG is over a message's limit of {MAX_PAYLOAD_BYTES} bytes")
+        coded = CodedFrame(reference, jpeg, quality, psnr_db(source.luma, reference), settings)
+        self._last_coded = (picture, coded)
+        return coded
+
+    def _publish(self, coded: CodedFrame) -> SentFrame:
+        settings, status = coded.settings, self.status
+        sequence, now = status.frames_sent, time.time_ns()
+        header = Header(sequence=sequence, run=self._run, time_ns=now, strength=settings.strength)
+        if settings.digest:
+            digest = make_digest(
+                coded.reference, settings.key, sequence=sequence, time_ns=now, run=self._run
+            )
+            self._publisher.publish(digest_message(settings.stream, digest, settings.strength))
+        self._publisher.publish(Message(settings.stream, header, coded.jpeg))
+        sent = SentFrame(header, coded)
+        self.status = replace(
+            status,
+            frames_sent=sequence + 1,
+            bytes_sent=status.bytes_sent + len(coded.jpeg),
+            last=sent,
+        )
+        return sent
+
+
+def _in_full_range(picture: Picture) -> Picture:
+    if not picture.limited_range:
+        return picture
+    if picture.chroma is None:
+        return Picture(to_full_range(picture.luma))
+    blue, red = map(chroma_to_full_range, picture.chroma)
+    return Picture(to_full_range(picture.luma), chroma=(blue, red))

@@ -1,0 +1,1 @@
+"""Hides the mark in a picture."""

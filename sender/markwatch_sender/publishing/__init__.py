@@ -1,0 +1,1 @@
+"""Publishes frames and digests over ZeroMQ."""

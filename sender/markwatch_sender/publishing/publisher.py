@@ -1,0 +1,103 @@
+"""The ZeroMQ socket that senders and relays publish on."""
+
+import errno
+import logging
+import threading
+import time
+from typing import Self
+
+import zmq
+
+from markwatch_common.errors import SettingsError
+from markwatch_common.net.curve import CurveServer, check_transport
+from markwatch_common.net.open_port_warnings import zeromq_warning
+from markwatch_common.net.wire import Message, pack
+from markwatch_sender.publishing.gate import Gate
+
+_QUEUED_MESSAGES = 256
+_LINGER_MS = 2000
+_HEARTBEAT_MS = 2000
+_LARGEST_SUBSCRIPTION_BYTES = 4096
+_POLL_MS = 50
+_STRAGGLER_SECONDS = 0.25
+
+_log = logging.getLogger(__name__)
+
+
+class Publisher:
+    """Binds at once. Use it from one thread at a time.
+
+    The socket is XPUB, which to a subscriber is a PUB, but which lets us hear it join.
+    """
+
+    def __init__(self, address: str, curve: CurveServer | None = None) -> None:
+        if curve is not None:
+            check_transport(address)
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.XPUB)
+        self._socket.sndhwm = _QUEUED_MESSAGES
+        self._socket.maxmsgsize = _LARGEST_SUBSCRIPTION_BYTES
+        self._socket.heartbeat_ivl = _HEARTBEAT_MS
+        self._socket.heartbeat_timeout = 5 * _HEARTBEAT_MS
+        self._socket.ipv6 = "[" in address
+        self._subscribed = False
+        self._gate = None if curve is None else Gate(self._socket, curve)
+        try:
+            # libzmq binds to addresses and interfaces, and knows no host by name.
+            self._socket.bind(address.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        except zmq.ZMQError as error:
+            self.close()
+            raise SettingsError(f"cannot publish on {address}: {_cause(error)}") from None
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        """Where it is bound, with the port that the system chose for `*` or 0."""
+        if warning := zeromq_warning(self.address, curve=curve is not None):
+            _log.warning("%s", warning)
+
+    def publish(self, message: Message) -> None:
+        """Never blocks: a subscriber that is too far behind loses the message."""
+        self._hear_subscribers()
+        self._socket.send_multipart(pack(message), copy=False)
+
+    def had_subscriber(self) -> bool:
+        self._hear_subscribers()
+        return self._subscribed
+
+    def await_subscriber(self, seconds: float, stop: threading.Event | None = None) -> bool:
+        """Wait at most this long for a first subscriber. What is published sooner is lost."""
+        stop = stop or threading.Event()
+        deadline = time.monotonic() + seconds
+        while not self.had_subscriber():
+            if stop.is_set() or time.monotonic() >= deadline:
+                return False
+            self._socket.poll(_POLL_MS)
+        # Others that were waiting for us try again within ZeroMQ's reconnection interval.
+        stop.wait(_STRAGGLER_SECONDS)
+        return True
+
+    def close(self) -> None:
+        """Give the last messages a moment to get out."""
+        self._socket.close(linger=_LINGER_MS)
+        if self._gate is not None:
+            self._gate.close()
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _hear_subscribers(self) -> None:
+        for _ in range(_QUEUED_MESSAGES):
+            try:
+                self._subscribed |= self._socket.recv(zmq.NOBLOCK).startswith(b"\x01")
+            except zmq.Again:
+                return
+
+
+def _cause(error: zmq.ZMQError) -> str:
+    if error.errno in (zmq.EINVAL, zmq.EPROTONOSUPPORT, zmq.ENOCOMPATPROTO):
+        return "it is not an address such as tcp://127.0.0.1:5464"
+    if error.errno in (errno.ENODEV, zmq.EADDRNOTAVAIL):
+        return "this machine has no such address"
+    return zmq.strerror(error.errno or 0)

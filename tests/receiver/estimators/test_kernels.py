@@ -1,0 +1,100 @@
+"""Each compiled kernel of the estimators against its NumPy twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from markwatch_common.marks import ladder
+from markwatch_common.marks.digest import sketch_of
+from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_receiver.estimators.digests.digest_store import glance
+from markwatch_receiver.estimators.features import sample
+from markwatch_receiver.estimators.features.census import take_census
+from markwatch_receiver.estimators.features.comb import find_comb
+from markwatch_receiver.estimators.whole_chain.coarse_quantizer import quantized_z
+from tests.pictures import as_jpeg, grey
+from tests.twins import (
+    census_plainly,
+    describe_plainly,
+    find_comb_plainly,
+    quantized_z_plainly,
+    sums_plainly,
+)
+
+few = settings(deadline=None, max_examples=15, derandomize=True)
+
+
+@st.composite
+def planes(draw):
+    seed, shape = draw(st.integers(0, 999)), (draw(st.integers(8, 90)), draw(st.integers(8, 150)))
+    if draw(st.booleans()):
+        return grey(seed, *shape)
+    return np.random.default_rng(seed).integers(0, 256, shape, np.uint8)
+
+
+@few
+@given(planes())
+def test_the_take_census(plane):
+    fast, plain = take_census(plane, "key"), census_plainly(plane, "key")
+    assert fast.dc == pytest.approx(plain.dc, abs=0.01)
+    assert fast.energy == pytest.approx(plain.energy, rel=1e-3, abs=0.1)
+    # Some coefficients are exact eighths, and so lie on a cell's edge or have no sign.
+    allowed = 4 + 0.03 * plain.counts.sum()
+    assert np.abs(np.cumsum(fast.counts - plain.counts, axis=1)).sum() <= allowed
+    assert np.abs(fast.excess - plain.excess).sum() <= 2 * allowed
+
+
+@few
+@given(planes())
+def test_the_sample(plane):
+    counted = take_census(plane, None)
+    chosen = sample.choose(counted, 20)
+    fast = sample.describe(plane, counted, *chosen)
+    plain = describe_plainly(plane, counted, *chosen)
+    assert fast.coefficients == pytest.approx(plain.coefficients, abs=1e-3)
+    assert fast.surroundings == pytest.approx(plain.surroundings, abs=1e-3)
+
+
+@few
+@given(planes(), st.integers(0, 99), st.floats(0.05, 2))
+def test_the_match_under_a_quantizer(plane, seed, strength):
+    counted = take_census(plane, "key")
+    steps = np.random.default_rng(seed).integers(0, 60, 64).astype(float)
+    arguments = counted.counts, counted.excess, steps, ladder.levels(strength) * 1.0, seed % 2 * 2.5
+    assert quantized_z(*arguments) == pytest.approx(quantized_z_plainly(*arguments), abs=1e-3)
+
+
+@few
+@given(st.integers(0, 99), st.integers(10, 70))
+def test_the_comb_and_that_it_is_the_jpegs_table(seed, quality):
+    picture = decode_jpeg(as_jpeg(grey(seed), quality))
+    counts = take_census(picture.luma, None).counts
+    fast, plain = find_comb(counts), find_comb_plainly(counts)
+    assert (fast.steps == plain.steps).all()
+    assert fast.sharpness == pytest.approx(plain.sharpness, abs=1e-4)
+    assert fast.steps[1:3] == pytest.approx(picture.luma_steps[1:3], abs=1)
+
+
+@few
+@given(planes())
+def test_the_sketch(plane):
+    sketch = sketch_of(plane, "key")
+    assert (sketch.sums == sums_plainly(plane, "key")).all()
+    assert (sketch.mean, sketch.deviation) == pytest.approx((plane.mean(), plane.std()))
+
+
+@few
+@given(planes())
+def test_the_glance_at_digests(codes):
+    own = codes[0, :8].copy()
+    expected = np.square((codes[:, :8] - own).view(np.int8).astype(int)).sum(axis=1)
+    assert (glance(codes, own) == expected).all()
+
+
+def test_a_weighted_sample_stands_for_the_whole_picture():
+    counted = take_census(grey(1, 480, 640), None)
+    indices, weights = sample.choose(counted)
+    assert len(indices) < counted.energy.size / 4
+    activity = np.sqrt(counted.energy.ravel())
+    assert weights @ activity[indices] == pytest.approx(activity.mean(), rel=0.01)

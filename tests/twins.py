@@ -1,0 +1,168 @@
+"""Plain NumPy twins of the compiled kernels, which the tests hold the kernels against."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats, Integers, Samples
+from markwatch_common.marks import ladder
+from markwatch_common.marks.digest import SUMS, _pattern
+from markwatch_common.marks.key import mark_bits
+from markwatch_common.maths.dct import block_dct, block_grid, block_view, inverse_block_dct
+from markwatch_common.maths.watson import SENSITIVITY
+from markwatch_common.media.picture import Picture, to_rgb
+from markwatch_common.terms import DEFAULT_STRENGTH
+from markwatch_receiver.estimators.features.census import (
+    CELL_EDGES,
+    CELL_SIZES,
+    CELLS,
+    Census,
+    _from_sides,
+)
+from markwatch_receiver.estimators.features.comb import (
+    _BEYOND_CHANCE,
+    _CELLS,
+    _FIRST_IN_WINDOW,
+    _LEAST_SHARPNESS,
+    _STEPS,
+    _TEETH,
+    _TILT,
+    Comb,
+)
+from markwatch_receiver.estimators.features.sample import Sample, _sample
+from markwatch_receiver.estimators.opinion.sazzad import Features
+from markwatch_receiver.estimators.opinion.studio_range import _FROM_RGB, _OFFSETS
+
+
+def sums_plainly(luma: Samples, key: str) -> NDArray[np.int32]:
+    """The NumPy twin of the kernel behind `sketch_of`."""
+    signs, turns, _ = _pattern(key, *luma.shape)
+    line, place = np.divmod(np.arange(luma.size), SUMS)
+    sums = np.bincount((place + turns[line]) % SUMS, luma.ravel() * signs.astype(float), SUMS)
+    return sums.astype(np.int32)
+
+
+def mark_luma_plainly(luma: Samples, key: str, strength: float = DEFAULT_STRENGTH) -> Samples:
+    """The NumPy twin of `mark_luma`."""
+    rows, columns = block_grid(luma)
+    coefficients = embed_bits(block_dct(luma), mark_bits(key, rows, columns), strength)
+    marked = luma.copy()
+    samples = inverse_block_dct(coefficients, rows, columns)
+    marked[: rows * 8, : columns * 8] = np.clip(np.rint(samples), 0, 255)
+    return marked
+
+
+def census_plainly(luma: Samples, key: str) -> Census:
+    """The NumPy twin of `census`."""
+    grid = block_grid(luma)
+    coefficients = block_dct(luma)
+    ac = coefficients[:, 1:]
+    cells = np.searchsorted(CELL_EDGES[1:-1], np.abs(ac), side="right")
+    flipped = mark_bits(key, *grid)[:, 1:] ^ (ac < 0)
+    sides = np.zeros((64, 2 * CELLS), np.int32)
+    np.add.at(sides, (np.arange(1, 64), cells + flipped * np.intp(CELLS)), 1)
+    return _from_sides(sides, coefficients[:, 0].reshape(grid), (ac**2).sum(axis=1).reshape(grid))
+
+
+def find_comb_plainly(counts: Floats) -> Comb:
+    """The NumPy twin of `find_comb`."""
+    counts = counts[:, :_CELLS]
+    match = counts @ _TEETH
+    counted = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1][:, _FIRST_IN_WINDOW]
+    convincing = match > _BEYOND_CHANCE * np.sqrt(counted) + _LEAST_SHARPNESS * counted
+    best = np.argmax(match * convincing * _TILT, axis=1)
+    chosen = np.arange(64), best
+    found = convincing[chosen]
+    return Comb(
+        steps=np.where(found, _STEPS[best], 0.0),
+        sharpness=np.where(found, match[chosen] / np.maximum(counted[chosen], 1), 0.0),
+    )
+
+
+def describe_plainly(luma: Samples, census: Census, indices: Integers, weights: Floats) -> Sample:
+    """The NumPy twin of `describe`."""
+    rows, columns = census.dc.shape
+    row, column = np.divmod(indices, columns)
+    samples = block_view(luma)[row, column].reshape(-1, 64).astype(np.float32)
+    ys = np.minimum(row[:, None] * 8 + np.arange(9), rows * 8 - 1)
+    xs = np.minimum(column[:, None] * 8 + np.arange(9), columns * 8 - 1)
+    patches = luma[ys[:, :, None], xs[:, None, :]].astype(float)
+    steps = np.abs(np.diff(patches[:, :8], axis=2)).sum(axis=1)
+    steps += np.abs(np.diff(patches[:, :, :8], axis=1)).sum(axis=2)
+    around = (
+        np.clip(row[:, None] + [-1, 1, 0, 0], 0, rows - 1),
+        np.clip(column[:, None] + [0, 0, -1, 1], 0, columns - 1),
+    )
+    measures = np.column_stack(
+        [
+            steps / 16,
+            census.energy[row, column] / 64,
+            census.energy[around].mean(axis=1) / 64,
+            census.energy[around].min(axis=1) / 64,
+            np.abs(census.dc[around] - census.dc[row, column, None]).mean(axis=1) / 8,
+            np.isin(samples, (0, 255)).mean(axis=1),
+        ]
+    )
+    return _sample(census, indices, weights, samples, measures.astype(np.float32))
+
+
+def quantized_z_plainly(
+    counts: Floats, excess: Floats, steps: Floats, levels: Floats, least_size: float
+) -> tuple[float, float]:
+    """The NumPy twin of `quantized_z`."""
+    biass = np.zeros(counts.shape)
+    for k in np.flatnonzero(steps[1:] >= 2) + 1:
+        values = levels[1:-1] * SENSITIVITY[k]
+        centres = np.floor(CELL_SIZES[:, None] / steps[k] + 0.5) * steps[k]
+        inside = np.clip(steps[k] / 2 + 0.5 - np.abs(values - centres), 0, 1) * (centres > 0)
+        mass = inside * (levels[2:] - levels[:-2]) / values**2
+        signed = mass @ (-1.0) ** np.arange(1, len(levels) - 1)
+        biass[k] = signed / np.maximum(mass.sum(axis=1), 1e-300)
+        biass[k, least_size * SENSITIVITY[k] > CELL_SIZES] = 0
+    deviation = float(np.sqrt(np.sum(biass**2 * counts)))
+    return float(np.sum(biass * excess)) / max(deviation, 1e-150), deviation
+
+
+def borders_plainly(luma: Samples) -> Floats:
+    """The NumPy twin of the kernel behind `steps` and `extremes`."""
+    blocks = block_view(luma).astype(float)
+    measures = np.zeros((4, *block_grid(luma)))
+    measures[0, :, :-1] = np.abs((blocks[:, :-1, :, 7] - blocks[:, 1:, :, 0]).mean(axis=2))
+    measures[1, :-1] = np.abs((blocks[:-1, :, 7] - blocks[1:, :, 0]).mean(axis=2))
+    measures[2:] = blocks[:, :, 4].min(axis=2), blocks[:, :, 4].max(axis=2)
+    return measures
+
+
+def edge_shapes_plainly(samples: Floats, best: Integers) -> tuple[Floats, Floats]:
+    """The NumPy twin of the kernel behind `ripples` and `jags`."""
+    blocks = samples.reshape(-1, 8, 8).astype(float)
+    profiles = np.where(best[:, None] == 0, blocks.mean(axis=1), blocks.mean(axis=2))
+    ripples = np.abs(np.diff(profiles)).sum(axis=1) - np.abs(profiles[:, 7] - profiles[:, 0])
+    slopes = np.stack(
+        [blocks[:, 1:, 1:] - blocks[:, :-1, :-1], blocks[:, 1:, :-1] - blocks[:, :-1, 1:]], axis=1
+    ).reshape(-1, 2, 49)
+    least = np.linalg.eigvalsh(slopes @ slopes.swapaxes(1, 2) / 49)[:, 0]
+    return ripples / 2 * (best < 2), np.sqrt(np.maximum(least, 0)) * (best == 2)
+
+
+def features_plainly(plane: Samples) -> Features:
+    """The NumPy twin of `features`, for a whole plane."""
+    both = []
+    for samples in (plane.astype(int), plane.T.astype(int)):
+        d = np.diff(samples)
+        edges = np.s_[7::8]
+        inside = np.delete(np.abs(d), edges, axis=1)
+        both.append([np.abs(d[:, edges]).mean(), inside.mean(), np.mean(d[:, :-1] * d[:, 1:] < 0)])
+    return Features(*np.mean(both, axis=0))
+
+
+def studio_rows_plainly(picture: Picture, rows: Integers) -> Samples:
+    """The NumPy twin of `studio_rows`."""
+    studio = np.rint(to_rgb(picture)[rows] @ _FROM_RGB.T + _OFFSETS)
+    return np.moveaxis(studio, 2, 0).astype(np.uint8)
+
+
+def embed_bits(coefficients: Floats, bits: Integers, strength: float) -> Floats:
+    """Move every AC coefficient of (blocks, 64) to the level that carries its bit."""
+    marked = ladder.nearest_with_bit(coefficients / SENSITIVITY, bits, strength) * SENSITIVITY
+    marked[:, 0] = coefficients[:, 0]
+    return marked
