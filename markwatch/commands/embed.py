@@ -49,8 +49,8 @@ def embed(
     """Write a marked copy of a picture, a folder or a video."""
     from markwatch.configuration.access import AccessFlags, curve_server
     from markwatch.configuration.table import Table
+    from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
-    from markwatch_common.media.video.containers import is_url
     from markwatch_sender.files.embed import EmbedSettings, embed_source
     from markwatch_sender.files.outputs import check_apart
     from markwatch_sender.publishing.digests import DigestPublisher

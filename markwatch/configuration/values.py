@@ -11,8 +11,8 @@ from markwatch.configuration.table import Table
 from markwatch.configuration.text_files import read_key_file
 from markwatch.messages import LogFormat, LogLevel, LogSettings
 from markwatch_common.errors import SettingsError
+from markwatch_common.media.location import is_url
 from markwatch_common.media.sources import STANDARD_STREAM
-from markwatch_common.media.video.containers import is_url
 from markwatch_common.unicode_form import composed
 
 _T = TypeVar("_T")

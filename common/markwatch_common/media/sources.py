@@ -10,7 +10,13 @@ from typing import BinaryIO, Literal, cast
 from urllib.parse import unquote, urlsplit
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.containers import (
+    DEFAULT_TIMEOUT_SECONDS,
+    open_file,
+    open_stream,
+)
 from markwatch_common.media.frame import Frame
+from markwatch_common.media.location import is_url
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
 from markwatch_common.media.pictures.stills import (
     SIGNATURE_BYTES,
@@ -20,12 +26,6 @@ from markwatch_common.media.pictures.stills import (
     still_format,
 )
 from markwatch_common.media.video.camera import Camera
-from markwatch_common.media.video.containers import (
-    DEFAULT_TIMEOUT_SECONDS,
-    is_url,
-    open_file,
-    open_stream,
-)
 from markwatch_common.media.video.reader import Video, open_video
 from markwatch_common.net.redaction import redact
 

@@ -9,10 +9,10 @@ from typing import TypeAlias
 from av.video.frame import VideoFrame
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, local_path, open_source
-from markwatch_common.media.video.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.runtime.child import Pipe
 from markwatch_receiver.inputs.arrival import Arrival

@@ -13,19 +13,19 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
-from markwatch_common.media.limits import MAX_PIXELS, check_size
-from markwatch_common.media.picture import Coding, Picture
-from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
-from markwatch_common.media.video.coding import CODECS_WITH_QUANTIZER, coding_of
-from markwatch_common.media.video.containers import (
+from markwatch_common.media.delivery.containers import (
     DEFAULT_TIMEOUT_SECONDS,
     describe_failure,
-    is_url,
     open_file,
     open_stream,
     open_url,
 )
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.limits import MAX_PIXELS, check_size
+from markwatch_common.media.location import is_url
+from markwatch_common.media.picture import Coding, Picture
+from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
+from markwatch_common.media.video.coding import CODECS_WITH_QUANTIZER, coding_of
 from markwatch_common.media.video.matroska import stated_size
 from markwatch_common.media.video.timeline import Timeline
 from markwatch_common.net.redaction import redact

@@ -1,7 +1,6 @@
 """Opens files, pipes and URLs with FFmpeg's libraries, letting each reach no more than it must."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,11 +18,6 @@ NETWORK_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmp
 _NETWORK_PROTOCOLS = ",".join((*NETWORK_SCHEMES, "tls", "crypto", "httpproxy"))
 _UDP_OPTIONS = {"overrun_nonfatal": "1", "buffer_size": str(8 << 20)}
 _HEAD_BYTES = 256
-_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
-
-
-def is_url(location: str) -> bool:
-    return _URL.match(location) is not None
 
 
 def open_url(url: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS) -> InputContainer:

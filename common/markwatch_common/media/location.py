@@ -1,0 +1,69 @@
+"""Reads the options that may follow a source's name, as in `mux.ts#program=7`."""
+
+import os
+import re
+from dataclasses import dataclass
+from urllib.parse import quote, unquote
+
+from markwatch_common.errors import SettingsError
+
+ALL = "all"
+"""A choice that only a receiver takes."""
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
+_FORMS = {
+    "program": (r"all|[0-9]{1,5}", "a programme's number, or all"),
+    "rendition": (
+        r"all|best|worst|[0-9]{1,5}p|[0-9]{1,9}k|(?:[0-9]{1,5}p|[0-9]{1,9}k)-[0-9]{1,4}",
+        "best, worst, all, or a height such as 360p",
+    ),
+    "ca_file": (r"[^\0]{1,4096}", "a file's name"),
+    "verify_tls": (r"true|false", "true or false"),
+}
+_OPTION = rf"(?:{'|'.join(_FORMS)})=[^#&]*"
+_OPTIONS = re.compile(rf"#({_OPTION}(?:[#&]{_OPTION}){{0,{len(_FORMS)}}})\Z")
+
+
+@dataclass(frozen=True)
+class Location:
+    place: str
+    """A path, a URL or `-`. It may hold secrets."""
+    program: str | None = None
+    rendition: str | None = None
+    ca_file: str | None = None
+    """A private authority's certificates, as PEM."""
+    verify_tls: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self._options().items():
+            pattern, wanted = _FORMS[name]
+            if not re.fullmatch(pattern, value):
+                raise SettingsError(f'{name} is "{value[:40]}"; it must be {wanted}')
+
+    @classmethod
+    def parse(cls, text: str) -> "Location":
+        """A file that really has such a name is that file. Raises SettingsError."""
+        found = _OPTIONS.search(text)
+        if found is None or (not is_url(text) and os.path.lexists(text)):
+            return cls(text)
+        pairs = [option.partition("=") for option in re.split("[#&]", found[1])]
+        options = {name: unquote(value) for name, _, value in pairs}
+        if len(options) < len(pairs):
+            raise SettingsError(f"#{found[1]} gives an option twice")
+        return cls(text[: found.start()], **options)
+
+    @property
+    def verifies_tls(self) -> bool:
+        return self.verify_tls != "false"
+
+    def text(self) -> str:
+        """What `parse` reads."""
+        options = "&".join(f"{name}={quote(value)}" for name, value in self._options().items())
+        return f"{self.place}#{options}" if options else self.place
+
+    def _options(self) -> dict[str, str]:
+        return {name: value for name in _FORMS if (value := getattr(self, name)) is not None}
+
+
+def is_url(location: str) -> bool:
+    return _URL.match(location) is not None
