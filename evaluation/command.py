@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 
 def parser(description: str | None) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=description)
-    made.add_argument("data", type=Path, help="the data folder (see docs/evaluation.md)")
+    made.add_argument("data", type=Path, help="the data folder: docs/development/evaluation.md")
     made.add_argument(
         "--out", type=Path, default=Path("evaluation/out"), help="for plots and work files"
     )

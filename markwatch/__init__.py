@@ -1,6 +1,6 @@
 """Measures the picture quality that a broadcast chain loses, without the original.
 
-The names in `__all__` are the whole public API. docs/python.md describes them.
+The names in `__all__` are the whole public API. docs/reference/python.md describes them.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-# The whole stack on one machine. docs/deploy.md has the variables that it needs.
+# The whole stack on one machine. docs/guide/deploy.md has the variables that it needs.
 name: markwatch
 
 x-markwatch: &markwatch

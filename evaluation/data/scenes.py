@@ -57,7 +57,7 @@ def scenes(data: Path, part: Part) -> Scenes:
     def dealt(folder: str) -> list[Path]:
         paths = sorted((data / "photos" / folder).glob("*.png"))
         if not paths:
-            raise SystemExit(f"{data} has no photos/{folder}; docs/evaluation.md has the layout")
+            raise SystemExit(f"{data} has no photos/{folder}; see docs/development/evaluation.md")
         return [path for number, path in enumerate(paths) if _DEAL[number % len(_DEAL)] == part]
 
     of_live = sorted({row.reference for row in live_database.rows(data) if row.split == part})

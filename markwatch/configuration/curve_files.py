@@ -1,4 +1,4 @@
-"""The files that hold CURVE keys. docs/security.md gives the format."""
+"""The files that hold CURVE keys. docs/guide/security.md gives the format."""
 
 import re
 import struct

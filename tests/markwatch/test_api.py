@@ -56,7 +56,7 @@ def test_bad_arguments_raise_the_documented_error(call, error):
 
 
 def test_the_manual_names_the_whole_api_and_its_examples_run(tmp_path, monkeypatch):
-    manual = Path(__file__).parents[2] / "docs/python.md"
+    manual = Path(__file__).parents[2] / "docs/reference/python.md"
     assert [name for name in markwatch.__all__ if f"`{name}" not in manual.read_text()] == []
     monkeypatch.chdir(tmp_path)
     Image.fromarray(photo(1)).save("photo.png")

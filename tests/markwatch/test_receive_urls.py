@@ -81,7 +81,7 @@ def camera(jpegs):
 @pytest.mark.parametrize(("first", "method"), [(0, "mark"), (2, "digest")])
 def test_the_recipes_in_the_docs_measure_an_encoder_over_udp(spawn, tmp_path, first, method):
     port = free_port(socket.SOCK_DGRAM)
-    page = (DOCS / "encoders.md").read_text()
+    page = (DOCS / "guide/encoders.md").read_text()
     page = page.replace(":5000", f":{port}").replace(":5464", f":{free_port()}")
     blocks = [block.strip() for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL)]
     receive, transmit = blocks[first : first + 2]

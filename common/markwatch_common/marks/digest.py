@@ -1,4 +1,4 @@
-"""The digest: a small keyed sketch of a reference frame. docs/digests.md gives the format.
+"""The digest: a small keyed sketch of a reference frame. docs/guide/digests.md gives the format.
 
 Every sample goes, with a keyed sign, into one of SUMS sums. The squared distance between two
 pictures' sums is then an unbiased estimate of their squared error (the idea of ITU-T J.240). The

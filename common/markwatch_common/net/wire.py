@@ -1,4 +1,4 @@
-"""The messages that a sender publishes over ZeroMQ. docs/wire.md describes them.
+"""The messages that a sender publishes over ZeroMQ. docs/reference/wire.md describes them.
 
 A message has three parts: the stream's name as the topic, a JSON header, and a payload.
 """

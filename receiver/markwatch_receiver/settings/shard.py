@@ -1,4 +1,4 @@
-"""Which of several receivers watches a stream. docs/configuration.md defines the hash."""
+"""Which of several receivers watches a stream. docs/reference/configuration.md defines the hash."""
 
 import hashlib
 import re

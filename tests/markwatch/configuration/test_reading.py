@@ -36,7 +36,7 @@ def test_the_manuals_examples_are_valid_and_a_check_shows_no_key(
 ):
     monkeypatch.setenv("SPORT_KEY", SECRET)
     (tmp_path / "programme.mp4").touch()
-    for text in examples("configuration.md") + examples("alarms.md"):
+    for text in examples("reference/configuration.md") + examples("guide/alarms.md"):
         command = "send" if text.startswith("source") else "receive"
         text = text.replace("http://", f"http://user:{SECRET}@")
         assert run([command, "--config", str(save(text)), "--check"]) == 0
@@ -48,7 +48,7 @@ def test_the_manuals_examples_are_valid_and_a_check_shows_no_key(
 
 def test_a_stream_inherits_what_it_does_not_say(save, tmp_path, monkeypatch):
     monkeypatch.setenv("SPORT_KEY", "sport's")
-    text = examples("configuration.md")[0] + "alarms.low_quality.psnr_db = 30\n"
+    text = examples("reference/configuration.md")[0] + "alarms.low_quality.psnr_db = 30\n"
     settings, _ = read_receiver(save(text), ReceiverFlags())
     news, sport, park = settings.streams.values()
     assert (news.key, sport.key, park.mark_key) == (f"{SECRET} in a file", "sport's", None)
@@ -71,7 +71,9 @@ def test_flags_come_before_the_file_and_the_file_before_the_environment(save, mo
     assert read(text) == ("file", "/file", ("ipc://file",))
     assert read(text, **flags) == ("flag", "/flag", ("ipc://flag",))
 
-    sender = read_sender(save(examples("configuration.md")[1]), SenderFlags(loop=False, quality=9))
+    sender = read_sender(
+        save(examples("reference/configuration.md")[1]), SenderFlags(loop=False, quality=9)
+    )
     assert (sender.loop, sender.quality, sender.fps) == (False, 9, 25)
 
 

@@ -139,7 +139,7 @@ def test_every_answer_forbids_foreign_content_and_stale_copies(stage, path):
 
 
 def test_the_manual_names_every_field(stage):
-    manual = (Path(__file__).parents[3] / "docs" / "api.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/reference/api.md").read_text()
     everything = document(stage, "streams")
     poor = statuses(stage)["poor"]
     history = document(stage, "history", stream="poor")

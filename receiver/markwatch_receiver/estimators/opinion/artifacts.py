@@ -1,7 +1,7 @@
 """Where the five artifacts of Lim and others are in a picture, and how strong each is there.
 
 "A No-Reference Adaptive Metric for Digital Image Quality Assessment", section 2. Nothing in
-`observe` depends on a fitted parameter. docs/scores.md lists what the paper leaves open.
+`observe` depends on a fitted parameter. docs/background/scores.md lists what the paper leaves open.
 """
 
 from dataclasses import dataclass
