@@ -2,8 +2,9 @@
 
 import io
 import logging
-import os
 import re
+import ssl
+import warnings
 from typing import Any
 from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
@@ -13,30 +14,113 @@ from requests.auth import AuthBase, HTTPBasicAuth, HTTPDigestAuth
 from requests.utils import get_environ_proxies
 
 from markwatch_common.errors import MediaError
+from markwatch_common.net.tls import TlsOptions, Trust, describe_distrust
 
 _HEADERS = {"User-Agent": "markwatch", "Accept-Encoding": "identity"}
 _DIGEST = re.compile(r"(?:^|,)\s*digest\s", re.I)
+_BYTE_COUNT = re.compile(r"[0-9]{1,18}")
 
 # It warns of a camera's odd headers with a traceback, and with the URL's query.
 logging.getLogger("urllib3").setLevel(logging.ERROR)
+
+
+class DownloadError(MediaError):
+    def __init__(self, cause: str, status: int | None = None, *, distrusted: bool = False) -> None:
+        super().__init__(f"cannot open it: {cause}")
+        self.cause = cause
+        self.status = status
+        self.distrusted = distrusted
+        """Whether the server's certificate was refused."""
+
+
+class HttpClient:
+    """What the requests for one source share: its password, cookies and connections."""
+
+    def __init__(self, url: str, timeout_seconds: float, tls: TlsOptions | None = None) -> None:
+        self.timeout_seconds = timeout_seconds
+        self._source = url
+        self._trust = Trust.of(tls)
+        self._session = requests.Session()
+        self._session.trust_env = False  # or a redirection could draw a password from ~/.netrc
+        if not self._trust.verifies:
+            warnings.simplefilter("ignore", urllib3.exceptions.InsecureRequestWarning)
+
+    def get(self, url: str, start: int = 0, length: int | None = None) -> requests.Response:
+        headers = dict(_HEADERS)
+        if start or length is not None:
+            headers["Range"] = f"bytes={start}-{'' if length is None else start + length - 1}"
+        try:
+            owner = self._source if urlsplit(url).username is None else url
+            response = self._get(url, owner, headers)
+        except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
+            distrusted = any(isinstance(x, ssl.SSLCertVerificationError) for x in _chain(error))
+            raise DownloadError(_cause(error), distrusted=distrusted) from None
+        if not response.ok:
+            response.close()
+            raise DownloadError(_refusal(response.status_code, owner), response.status_code)
+        return response
+
+    def close(self) -> None:
+        self._session.close()
+
+    def _get(self, url: str, owner: str, headers: dict[str, str]) -> requests.Response:
+        """The password is sent only when asked for, so a camera that uses digests never sees it."""
+        parts = urlsplit(url)
+        bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        options: dict[str, Any] = {
+            "headers": headers,
+            "stream": True,
+            "timeout": self.timeout_seconds,
+            "proxies": get_environ_proxies(bare),
+            "verify": self._trust.verifies and (self._trust.ca_file or True),
+        }
+        response = self._session.get(bare, **options)
+        ours, asker = urlsplit(owner), urlsplit(response.url)
+        may_know = asker.hostname == ours.hostname and asker.scheme in (ours.scheme, "https")
+        if response.status_code != 401 or ours.username is None or not may_know:
+            return response
+        response.close()
+        user, password = ours.username, ours.password or ""
+        auth: AuthBase = HTTPBasicAuth(unquote_to_bytes(user), unquote_to_bytes(password))
+        if _DIGEST.search(response.headers.get("WWW-Authenticate", "")):
+            auth = _Digest(unquote(user), unquote(password))
+        try:
+            return self._session.get(response.url, auth=auth, **options)
+        except (KeyError, TypeError, AttributeError):
+            raise DownloadError("its digest challenge is of an unknown kind") from None
 
 
 class Download(io.RawIOBase):
     """Opening raises MediaError and reading OSError. Neither repeats the URL."""
 
     _response: requests.Response | None = None
+    _own_client: HttpClient | None = None
 
-    def __init__(self, url: str, timeout_seconds: float) -> None:
-        try:
-            self._response = response = _get(url, timeout_seconds)
-        except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-            raise MediaError(f"cannot open it: {_cause(error)}") from None
-        if not response.ok:
-            response.close()
-            raise MediaError(f"cannot open it: {_refusal(response.status_code, url)}")
+    def __init__(
+        self,
+        url: str,
+        timeout_seconds: float,
+        tls: TlsOptions | None = None,
+        *,
+        client: HttpClient | None = None,
+        start: int = 0,
+        length: int | None = None,
+    ) -> None:
+        """A server may ignore `start` and `length`: see `is_partial`."""
+        if client is None:
+            client = self._own_client = HttpClient(url, timeout_seconds, tls)
+        self.client = client
+        self._response = response = client.get(url, start, length)
         self._body = response.raw
-        self.content_type: str = response.headers.get("Content-Type", "").lower()
-        self.has_length = "Content-Length" in response.headers
+        headers = response.headers
+        self.url: str = response.url
+        """After any redirection."""
+        self.content_type: str = headers.get("Content-Type", "").lower()
+        self.has_length = "Content-Length" in headers
+        stated = headers.get("Content-Length", "").strip()
+        is_plain = headers.get("Content-Encoding", "identity") == "identity"
+        self.length = int(stated) if is_plain and _BYTE_COUNT.fullmatch(stated) else None
+        self.is_partial = response.status_code == 206
 
     def read(self, size: int = -1) -> bytes:
         """What has arrived, without waiting for more. Nothing at the end."""
@@ -48,35 +132,9 @@ class Download(io.RawIOBase):
     def close(self) -> None:
         if self._response is not None:
             self._response.close()
+        if self._own_client is not None:
+            self._own_client.close()
         super().close()
-
-
-def _get(url: str, timeout_seconds: float) -> requests.Response:
-    """The password is sent only when asked for, so a camera that uses digests never sees it."""
-    parts = urlsplit(url)
-    bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-    options: dict[str, Any] = {
-        "headers": _HEADERS,
-        "stream": True,
-        "timeout": timeout_seconds,
-        "proxies": get_environ_proxies(bare),
-        "verify": os.environ.get("SSL_CERT_FILE") or True,
-    }
-    with requests.Session() as session:
-        session.trust_env = False  # or a redirection could draw a password from ~/.netrc
-        response = session.get(bare, **options)
-        same_host = urlsplit(response.url).hostname == parts.hostname
-        if response.status_code != 401 or parts.username is None or not same_host:
-            return response
-        response.close()
-        user, password = parts.username, parts.password or ""
-        auth: AuthBase = HTTPBasicAuth(unquote_to_bytes(user), unquote_to_bytes(password))
-        if _DIGEST.search(response.headers.get("WWW-Authenticate", "")):
-            auth = _Digest(unquote(user), unquote(password))
-        try:
-            return session.get(response.url, auth=auth, **options)
-        except (KeyError, TypeError, AttributeError):
-            raise MediaError("cannot open it: its digest challenge is of an unknown kind") from None
 
 
 class _Digest(HTTPDigestAuth):
@@ -102,11 +160,15 @@ def _cause(error: BaseException) -> str:
         return "it redirects without end"
     if isinstance(error, ValueError):
         return "the URL, or one that it redirects to, is not a valid HTTP URL"
-    link: BaseException | None = error
-    while link is not None:
+    for link in _chain(error):
+        if isinstance(link, ssl.SSLCertVerificationError):
+            return describe_distrust(link)
         if isinstance(link, TimeoutError):
             return "nothing arrived in time"
         if isinstance(link, OSError) and link.strerror and isinstance(link.errno, int):
             return str(link.strerror)
-        link = link.__cause__ or link.__context__
     return "the server hung up, or does not speak HTTP"
+
+
+def _chain(error: BaseException | None) -> list[BaseException]:
+    return [] if error is None else [error, *_chain(error.__cause__ or error.__context__)]

@@ -1,0 +1,45 @@
+"""Which certificates a source's server may show."""
+
+import os
+import ssl
+from dataclasses import dataclass
+from typing import Protocol
+
+from markwatch_common.errors import SettingsError
+
+
+class TlsOptions(Protocol):
+    @property
+    def ca_file(self) -> str | None: ...
+
+    @property
+    def verifies_tls(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Trust:
+    verifies: bool = True
+    ca_file: str | None = None
+    """None for the public authorities."""
+
+    @classmethod
+    def of(cls, options: TlsOptions | None) -> "Trust":
+        named = None if options is None else options.ca_file
+        verifies = options is None or options.verifies_tls
+        return cls(verifies, named or os.environ.get("SSL_CERT_FILE") or None)
+
+
+def check_ca_file(name: str) -> None:
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(name)
+    except ssl.SSLError:
+        raise SettingsError(f"ca_file {name} holds no certificate in PEM form") from None
+    except OSError as error:
+        raise SettingsError(f"cannot read ca_file {name}: {error.strerror}") from None
+
+
+def describe_distrust(error: ssl.SSLCertVerificationError) -> str:
+    return (
+        f"the server's certificate is not trusted ({error.verify_message.rstrip('.')}); name its "
+        "authority with #ca_file=FILE, or turn checking off with #verify_tls=false"
+    )
