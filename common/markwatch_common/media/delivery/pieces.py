@@ -1,7 +1,8 @@
 """What a protocol hands to the video reader."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from av.container import InputContainer
@@ -58,3 +59,8 @@ class Delivery:
     """Best first. Empty unless it is a ladder."""
     rendition: Rendition | None = None
     """The one that `pieces` holds."""
+    gaps_within: deque[Gap] = field(default_factory=deque)
+    """Losses inside a container, which cannot come between pieces. They are added as it is read,
+    and the reader takes them from the left after each packet."""
+    open_sound: Callable[[], "Delivery"] | None = None
+    """Where the rendition's sound travels apart from its pictures, opens that sound."""
