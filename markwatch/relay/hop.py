@@ -1,6 +1,8 @@
 """The relay itself: takes messages from senders, impairs the frames, and publishes them again."""
 
+import contextlib
 import logging
+import queue
 import threading
 import time
 from collections import deque
@@ -9,13 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import zmq
 
 from markwatch.relay.damage import damage
 from markwatch.relay.impairments import Impairments
 from markwatch_common.errors import MediaError, SettingsError, WireError
 from markwatch_common.net.curve import CurveClient
-from markwatch_common.net.link import Link, new_context
+from markwatch_common.net.link import Deliveries, Link
 from markwatch_common.net.wire import Message, unpack
 from markwatch_sender.publishing.publisher import Publisher
 
@@ -61,7 +62,7 @@ class Relay:
         self._shown: dict[str, bytes] = {}
         self._held: deque[tuple[float, Message]] = deque()
         self._held_bytes = 0
-        self._context = new_context()
+        self._deliveries = Deliveries()
         self._links: list[Link] = []
         try:
             self._connect(connect, curve)
@@ -72,22 +73,17 @@ class Relay:
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             wait = self._held[0][0] - time.monotonic() if self._held else _POLL_SECONDS
-            poller = zmq.Poller()
-            for link in self._links:
-                poller.register(link.socket, zmq.POLLIN)
-                poller.register(link.events, zmq.POLLIN)
-            ready = dict(poller.poll(round(1000 * min(max(wait, 0), _POLL_SECONDS))))
-            for link in self._links:
-                if link.socket in ready:
-                    self._take(link.receive())
-                if error := link.tend(link.events in ready):
-                    self._reject(error)
+            with contextlib.suppress(queue.Empty):
+                _, content = self._deliveries.get(timeout=min(max(wait, 0), _POLL_SECONDS))
+                if isinstance(content, WireError):
+                    self._reject(content)
+                else:
+                    self._take(content)
             self._forward_what_is_due()
 
     def close(self) -> None:
         while self._links:
             self._links.pop().close()
-        self._context.term()
 
     def __enter__(self) -> Self:
         return self
@@ -99,7 +95,7 @@ class Relay:
         for address in dict.fromkeys(addresses):
             if address.replace("://localhost:", "://127.0.0.1:") == self._publisher.address:
                 raise SettingsError(f"the relay would hear itself on {address}; bind another")
-            self._links.append(Link(self._context, address, curve))
+            self._links.append(Link(self._deliveries, address, curve))
             self._links[-1].subscribe({""})
 
     def _take(self, parts: list[bytes]) -> None:

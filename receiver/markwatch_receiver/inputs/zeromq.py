@@ -1,19 +1,17 @@
 """Frames and digests from any number of senders over ZeroMQ."""
 
 import contextlib
+import queue
 import threading
 from collections.abc import Iterator
 
-import zmq
-
 from markwatch_common.errors import WireError
 from markwatch_common.net import wire
-from markwatch_common.net.link import Link, new_context
+from markwatch_common.net.link import Deliveries, Link
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
 
-_POLL_MS = 100
-_BATCH = 16
+_POLL_SECONDS = 0.1
 
 
 class Subscriber:
@@ -21,7 +19,7 @@ class Subscriber:
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        self._context = new_context()
+        self._deliveries = Deliveries()
         self._links: list[Link] = []
         self._wanted = Wanted()
         self._pausing = threading.Event()
@@ -29,14 +27,14 @@ class Subscriber:
 
     @contextlib.contextmanager
     def changing_to(self, wanted: Wanted) -> Iterator[None]:
-        """Messages wait in the sockets until the next `start`."""
+        """Messages wait until the next `start`."""
         self._pause()
         old, links = {(link.address, link.curve): link for link in self._links}, []
         with contextlib.ExitStack() as undo:
             for address in wanted.topics:
                 curve = wanted.curves.get(address)
                 if (link := old.pop((address, curve), None)) is None:
-                    link = Link(self._context, address, curve)
+                    link = Link(self._deliveries, address, curve)
                     undo.callback(link.close)
                 links.append(link)
             yield
@@ -55,7 +53,6 @@ class Subscriber:
         self._pause()
         while self._links:
             self._links.pop().close()
-        self._context.term()
 
     def _pause(self) -> None:
         self._pausing.set()
@@ -67,21 +64,16 @@ class Subscriber:
         for link in self._links:
             link.subscribe(self._wanted.topics[link.address])
         while not self._pausing.is_set():
-            poller = zmq.Poller()
-            for link in self._links:
-                poller.register(link.socket, zmq.POLLIN)
-                poller.register(link.events, zmq.POLLIN)
-            ready = dict(poller.poll(_POLL_MS))
-            for link in self._links:
-                if link.socket in ready:
-                    self._read_messages(link)
-                if error := link.tend(link.events in ready):
-                    self._reject(None, link.address, error)
-
-    def _read_messages(self, link: Link) -> None:
-        with contextlib.suppress(zmq.Again):
-            for _ in range(_BATCH):
-                self._hand_on(link.receive(), link.address)
+            try:
+                link, content = self._deliveries.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if link.is_closed:
+                continue
+            if isinstance(content, WireError):
+                self._reject(None, link.address, content)
+            else:
+                self._hand_on(content, link.address)
 
     def _hand_on(self, parts: list[bytes], address: str) -> None:
         stream = _stream_of(parts)

@@ -38,7 +38,9 @@ class Publisher:
         self._socket.sndhwm = _QUEUED_MESSAGES
         self._socket.maxmsgsize = _LARGEST_SUBSCRIPTION_BYTES
         self._socket.heartbeat_ivl = _HEARTBEAT_MS
-        self._socket.heartbeat_timeout = 5 * _HEARTBEAT_MS
+        # A subscriber whose queue is full reads no heartbeat, and so answers none. TCP itself gives
+        # up on one that is gone, since the heartbeats go unacknowledged.
+        self._socket.heartbeat_timeout = 0
         self._socket.ipv6 = "[" in address
         self._subscribed = False
         self._gate = None if curve is None else Gate(self._socket, curve)
