@@ -13,6 +13,10 @@ class MediaError(MarkwatchError):
     """A picture, a video or a stream cannot be read or written."""
 
 
+class ScrambledError(MediaError):
+    """The video is encrypted."""
+
+
 class WireError(MarkwatchError):
     """A message does not follow the wire format."""
 

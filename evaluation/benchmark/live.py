@@ -13,7 +13,7 @@ from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.processes import MARKWATCH, cpu_seconds, peak_memory_mb, totals
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 from markwatch_common.net.wire import Header, Message
 from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
 from markwatch_sender.marking.embedding import mark_luma

@@ -15,7 +15,7 @@ from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
 from markwatch_common.marks.digest import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.allocator import reuse_freed_memory
 from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH
 from markwatch_receiver.estimators.estimator import EstimateSettings, Subject

@@ -9,7 +9,7 @@ from av.video.stream import VideoStream
 
 from markwatch_common.arrays import Samples
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 
 ENCODERS = {"H.264": "libx264", "HEVC": "libx265", "MPEG-2": "mpeg2video"}
 

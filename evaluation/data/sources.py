@@ -14,7 +14,7 @@ from evaluation.data.material import rounded
 from evaluation.data.scenes import NO_SCENES, Scenes
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.maths.colour import to_limited_range
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 
 
 @cache

@@ -7,7 +7,7 @@ from pathlib import Path
 from markwatch.configuration.sender import SenderConfiguration
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.media.sources import local_path
+from markwatch_common.media.location import local_path
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings

@@ -11,8 +11,7 @@ from markwatch.configuration.table import Table
 from markwatch.configuration.text_files import read_key_file
 from markwatch.messages import LogFormat, LogLevel, LogSettings
 from markwatch_common.errors import SettingsError
-from markwatch_common.media.location import is_url
-from markwatch_common.media.sources import STANDARD_STREAM
+from markwatch_common.media.location import STANDARD_STREAM, is_url
 from markwatch_common.unicode_form import composed
 
 _T = TypeVar("_T")

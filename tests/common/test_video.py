@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.video.reader import open_video, read_video
+from markwatch_common.media.sources import read_video
+from markwatch_common.media.video.reader import open_video
 from tests.videos import HEIGHT, WIDTH, stored_frames, write_video
 
 

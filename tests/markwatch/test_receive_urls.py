@@ -19,7 +19,7 @@ import pytest
 from markwatch_common.marks.digest import make_digest
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.pictures.jpeg import decode_jpeg
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 from markwatch_common.net import wire
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.inputs.url_reader import Interruption, Reader

@@ -6,6 +6,7 @@ from pathlib import Path
 from av.video.frame import VideoFrame
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Coding, Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.pictures.stills import decode_still, read_picture_file
@@ -24,6 +25,11 @@ class Frame:
     coding: Coding | None = None
     time_seconds: float = 0.0
     """From the video's first frame."""
+    damage: Gap | None = None
+    """The loss that spoilt it, or spoilt a frame that it is predicted from."""
+    lost_packets: int = 0
+    overrun_packets: int = 0
+    """Each since the frame before: lost on the way, and lost here because we were too slow."""
 
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""

@@ -3,10 +3,12 @@
 import os
 import re
 from dataclasses import dataclass
-from urllib.parse import quote, unquote
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
 
-from markwatch_common.errors import SettingsError
+from markwatch_common.errors import MediaError, SettingsError
 
+STANDARD_STREAM = "-"
 ALL = "all"
 """A choice that only a receiver takes."""
 
@@ -67,3 +69,12 @@ class Location:
 
 def is_url(location: str) -> bool:
     return _URL.match(location) is not None
+
+
+def local_path(text: str) -> Path | None:
+    """The file or folder that a source names. None for a network URL or standard input."""
+    if not (place := Location.parse(text).place):
+        raise MediaError("the name is empty")
+    if place.startswith("file://"):
+        return Path(unquote(urlsplit(place).path))
+    return None if place == STANDARD_STREAM or is_url(place) else Path(place)

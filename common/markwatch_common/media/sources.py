@@ -1,22 +1,21 @@
 """Opens whatever a command is given as its source, by its content and never by its name."""
 
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, Literal, cast
-from urllib.parse import unquote, urlsplit
 
-from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.containers import (
-    DEFAULT_TIMEOUT_SECONDS,
-    open_file,
-    open_stream,
-)
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.delivery.opening import deliver, deliver_download, is_playlist
+from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.frame import Frame
-from markwatch_common.media.location import is_url
+from markwatch_common.media.local import local_pieces
+from markwatch_common.media.location import ALL, STANDARD_STREAM, Location, is_url, local_path
+from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
 from markwatch_common.media.pictures.stills import (
     SIGNATURE_BYTES,
@@ -25,12 +24,12 @@ from markwatch_common.media.pictures.stills import (
     is_html,
     still_format,
 )
+from markwatch_common.media.transport.packets import SNIFF_BYTES, SYNC
 from markwatch_common.media.video.camera import Camera
-from markwatch_common.media.video.reader import Video, open_video
+from markwatch_common.media.video.reader import ReadOptions, Video
 from markwatch_common.net.redaction import redact
 
-STANDARD_STREAM = "-"
-
+_HEAD_BYTES = 256
 _READ_BYTES = 1 << 20
 _LARGEST_MOTION_JPEG_FRAME = 64 << 20
 _PICTURE_NAME = re.compile(r"[^.].*\.(jpe?g|png|jp2|j2k|tiff?|bmp|gif|webp|avif|p[pg]m)", re.I)
@@ -45,70 +44,109 @@ class Source:
     kind: Literal["picture", "folder", "video"]
     frames: Iterator[Frame]
     """To be read once. A video that fails as a whole raises MediaError from here."""
-    expected_frames: int | None
+    pictures: int | None = None
     path: Path | None = None
     video: Video | Camera | None = None
     head: bytes = b""
     """The first bytes of a video in a file or a pipe."""
 
+    @property
+    def expected_frames(self) -> int | None:
+        return self.video.expected_frames if self.video else self.pictures
 
-def open_source(location: str, *, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS) -> Source:
+
+@dataclass(frozen=True)
+class Reached:
+    """A video that has been reached, and of which nothing has been chosen or decoded."""
+
+    name: str
+    delivery: Delivery
+    path: Path | None = None
+    head: bytes = b""
+
+    def open(self, program: int | None, options: ReadOptions) -> Source:
+        size = self.path.stat().st_size if self.path and self.delivery.seconds is None else None
+        video = Video(self.delivery, self.name, options, program=program, head=self.head, size=size)
+        return Source(self.name, "video", video.frames(), None, self.path, video, self.head)
+
+
+def open_source(text: str, options: ReadOptions | None = None) -> Source:
     """Open a picture, a folder of pictures, a video, a URL, or `-` for standard input.
 
     A MediaError from here, or from the frames, gives the cause without the source's name.
     """
+    options, location = options or ReadOptions(), Location.parse(text)
+    if ALL in (location.program, location.rendition):
+        raise SettingsError("only a receiver's input can be all programmes or all renditions")
+    reached = reach(location, options.timeout_seconds)
+    if isinstance(reached, Source):
+        if location.program or location.rendition:
+            raise MediaError("it has no programmes or renditions to choose from")
+        return reached
+    ladder, rendition = reached.delivery.renditions, reached.delivery.rendition
+    if location.rendition not in (None, "best", "worst") and not ladder:
+        reached.delivery.pieces.close()
+        raise MediaError("it is not a ladder, so it has no renditions to choose from")
+    if location.rendition is None and rendition is not None and len(ladder) > 1:
+        choices = ", ".join(one.selector for one in ladder)
+        _log.info("%s: reading rendition %s of %s", reached.name, rendition.selector, choices)
+    return reached.open(None if location.program is None else int(location.program), options)
+
+
+def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
+    """Each frame, decoded. Raises MediaError at the first that is unreadable."""
+    if isinstance(location, str | Path):
+        source = open_source(str(location))
+    else:
+        opened = _open_content(location, STANDARD_STREAM)
+        source = opened if isinstance(opened, Source) else opened.open(None, ReadOptions())
+    for frame in source.frames:
+        yield frame.decode()
+
+
+def reach(location: Location, timeout_seconds: float) -> Source | Reached:
+    """Pictures and cameras have nothing to choose, and come as a Source."""
+    place, name = location.place, source_name(location.text())
     try:
-        if location == STANDARD_STREAM:
+        if place == STANDARD_STREAM:
             return _open_standard_input()
-        path = local_path(location)
-        if location.startswith(("http://", "https://")):
-            return _of_video(_open_http(location, timeout_seconds))
-        if path is None:
-            return _of_video(open_video(location, timeout_seconds=timeout_seconds))
+        if place.startswith(("http://", "https://")):
+            return _open_http(location, name, timeout_seconds)
+        if (path := local_path(place)) is None:
+            return Reached(name, deliver(location, timeout_seconds))
         if path.is_dir():
-            return _open_folder(path, location)
+            return _open_folder(path, name)
         if not path.is_file():  # a named pipe, or nothing at all
-            return _open_content(path.open("rb", buffering=0), location)
+            return _open_content(path.open("rb", buffering=0), name)
         with path.open("rb", buffering=0) as file:
-            return _open_content(file, location, path)
+            if not is_playlist(os.pread(file.fileno(), _HEAD_BYTES, 0)):
+                return _open_content(file, name, path)
+        return Reached(name, deliver(replace(location, place=str(path)), timeout_seconds), path)
     except OSError as error:
         raise MediaError(f"cannot read it: {error.strerror}") from None
-
-
-def local_path(location: str) -> Path | None:
-    """The file or folder that a source names. None for a network URL or standard input."""
-    if not location:
-        raise MediaError("the name is empty")
-    if location.startswith("file://"):
-        return Path(unquote(urlsplit(location).path))
-    return None if location == STANDARD_STREAM or is_url(location) else Path(location)
 
 
 def source_name(location: str) -> str:
     return redact(location) if is_url(location) else location
 
 
-def _open_http(url: str, timeout_seconds: float) -> Video | Camera:
+def _open_http(location: Location, name: str, timeout_seconds: float) -> Source | Reached:
     """A live stream stays on its first connection, since its server may take no second."""
-    from markwatch_common.net.download import Download
+    from markwatch_common.net.download import Download  # its libraries are slow to import
 
-    download = Download(url, timeout_seconds)
-    body, name = cast(BinaryIO, download), redact(url)
-    if download.content_type.startswith("multipart/"):
-        return Camera(body, b"", name, timeout_seconds)
-    head = _read_up_to(body, SIGNATURE_BYTES)
-    if is_html(head):
-        raise MediaError(describe_foreign(head, "a picture or a video"))
-    # FFmpeg fetches these itself: it seeks in a file, and follows a playlist or a manifest.
-    if download.has_length or head.startswith((b"#EXTM3U", b"<")):
-        download.close()
-        return open_video(url, timeout_seconds=timeout_seconds)
-    if head.lstrip().startswith((JPEG_SIGNATURE, b"--")):
-        return Camera(body, head, name, timeout_seconds)
-    return Video(open_stream(body, head), name, from_network=True)
+    download = Download(location.place, timeout_seconds, location)
+    body, head = cast(BinaryIO, download), b""
+    if not download.content_type.startswith("multipart/"):
+        head = _read_up_to(body, SIGNATURE_BYTES)
+        if is_html(head):
+            raise MediaError(describe_foreign(head, "a picture or a video"))
+        if download.has_length or not head.lstrip().startswith((JPEG_SIGNATURE, b"--")):
+            return Reached(name, deliver_download(location, download, head, timeout_seconds))
+    camera = Camera(body, head, name, timeout_seconds)
+    return Source(name, "video", camera.frames(), video=camera)
 
 
-def _open_standard_input() -> Source:
+def _open_standard_input() -> Source | Reached:
     if sys.stdin is None or sys.stdin.isatty():
         raise MediaError("nothing is piped to standard input")
     # Unbuffered, so that a live pipe's frames are not held back to fill a buffer.
@@ -116,8 +154,8 @@ def _open_standard_input() -> Source:
     return _open_content(file, STANDARD_STREAM)
 
 
-def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source:
-    head = _read_up_to(file, 8 * SIGNATURE_BYTES)
+def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source | Reached:
+    head = _read_up_to(file, _HEAD_BYTES)
     picture_format = still_format(head)
     is_motion_jpeg = False
     if picture_format == "JPEG":
@@ -125,13 +163,10 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
     if picture_format is not None and not is_motion_jpeg:
         content = path or _read_rest(file, head)
         return Source(name, "picture", iter([Frame(name, 0, content)]), 1, path)
-    format_name = "mjpeg" if is_motion_jpeg else None
-    container = open_file(path, format_name) if path else open_stream(file, head, format_name)
-    return _of_video(Video(container, name, head=head), path, head[: 8 * SIGNATURE_BYTES])
-
-
-def _of_video(video: Video | Camera, path: Path | None = None, head: bytes = b"") -> Source:
-    return Source(video.name, "video", video.frames(), video.expected_frames, path, video, head)
+    if not is_motion_jpeg and SYNC in head and not head.startswith(b"YUV4MPEG"):
+        head += _read_up_to(file, SNIFF_BYTES - len(head))
+    pieces = local_pieces(file, head, path, "mjpeg" if is_motion_jpeg else None)
+    return Reached(name, Delivery(pieces=pieces, from_network=False), path, head[:_HEAD_BYTES])
 
 
 def _read_up_to(file: BinaryIO, size: int) -> bytes:

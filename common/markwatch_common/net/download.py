@@ -45,6 +45,10 @@ class HttpClient:
         if not self._trust.verifies:
             warnings.simplefilter("ignore", urllib3.exceptions.InsecureRequestWarning)
 
+    def open(self, url: str, start: int = 0, length: int | None = None) -> "Download":
+        """A server may ignore `start` and `length`: see `is_partial`."""
+        return Download(url, self.timeout_seconds, client=self, start=start, length=length)
+
     def get(self, url: str, start: int = 0, length: int | None = None) -> requests.Response:
         headers = dict(_HEADERS)
         if start or length is not None:
@@ -61,6 +65,7 @@ class HttpClient:
         return response
 
     def close(self) -> None:
+        """Drops the idle connections. It can still be used."""
         self._session.close()
 
     def _get(self, url: str, owner: str, headers: dict[str, str]) -> requests.Response:
@@ -106,7 +111,6 @@ class Download(io.RawIOBase):
         start: int = 0,
         length: int | None = None,
     ) -> None:
-        """A server may ignore `start` and `length`: see `is_partial`."""
         if client is None:
             client = self._own_client = HttpClient(url, timeout_seconds, tls)
         self.client = client
@@ -121,6 +125,7 @@ class Download(io.RawIOBase):
         is_plain = headers.get("Content-Encoding", "identity") == "identity"
         self.length = int(stated) if is_plain and _BYTE_COUNT.fullmatch(stated) else None
         self.is_partial = response.status_code == 206
+        self.takes_ranges = headers.get("Accept-Ranges", "").lower() == "bytes"
 
     def read(self, size: int = -1) -> bytes:
         """What has arrived, without waiting for more. Nothing at the end."""

@@ -1,9 +1,12 @@
 """Which certificates a source's server may show."""
 
 import os
+import socket
 import ssl
 from dataclasses import dataclass
 from typing import Protocol
+
+import certifi
 
 from markwatch_common.errors import SettingsError
 
@@ -27,6 +30,24 @@ class Trust:
         named = None if options is None else options.ca_file
         verifies = options is None or options.verifies_tls
         return cls(verifies, named or os.environ.get("SSL_CERT_FILE") or None)
+
+    @property
+    def bundle(self) -> str:
+        return self.ca_file or certifi.where()
+
+    def objection(self, address: tuple[str, int], timeout_seconds: float) -> str | None:
+        """What is wrong with a server's certificate, if anything. Only a handshake is sent."""
+        if not self.verifies:
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.bundle)
+            with socket.create_connection(address, timeout_seconds) as connection:
+                context.wrap_socket(connection, server_hostname=address[0]).close()
+        except ssl.SSLCertVerificationError as error:
+            return describe_distrust(error)
+        except (OSError, ValueError):
+            pass
+        return None
 
 
 def check_ca_file(name: str) -> None:

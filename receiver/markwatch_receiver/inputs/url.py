@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, NETWORK_SCHEMES
-from markwatch_common.media.sources import STANDARD_STREAM, local_path, source_name
+from markwatch_common.media.location import STANDARD_STREAM, local_path
+from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
 from markwatch_receiver.inputs.arrival import Arrival, Rejection

@@ -11,8 +11,10 @@ from av.video.frame import VideoFrame
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.frame import Frame
+from markwatch_common.media.location import local_path
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.sources import Source, local_path, open_source
+from markwatch_common.media.sources import Source, open_source
+from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.runtime.child import Pipe
 from markwatch_receiver.inputs.arrival import Arrival
@@ -65,7 +67,9 @@ class Reader:
     def read_once(self) -> Iterator[Event]:
         """The events of one connection. The last is an Interruption."""
         try:
-            yield from self._events(open_source(self._url, timeout_seconds=self._timeout_seconds))
+            yield from self._events(
+                open_source(self._url, ReadOptions(timeout_seconds=self._timeout_seconds))
+            )
         except MediaError as error:
             yield Interruption(str(error))
         else:

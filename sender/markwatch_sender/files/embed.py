@@ -14,9 +14,10 @@ from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest, make_digest
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.frame import Frame
+from markwatch_common.media.location import STANDARD_STREAM
 from markwatch_common.media.pictures.stills import decode_still, encode_png
 from markwatch_common.media.planes import Planes, to_8_bits
-from markwatch_common.media.sources import STANDARD_STREAM, Source
+from markwatch_common.media.sources import Source
 from markwatch_common.media.video.y4m import Layout, write_frame
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.parallel import ordered_map

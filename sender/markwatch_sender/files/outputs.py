@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.media.sources import STANDARD_STREAM
+from markwatch_common.media.location import STANDARD_STREAM
 
 
 def is_stream(name: str) -> bool:

@@ -6,8 +6,9 @@ from itertools import repeat
 
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.frame import Frame
+from markwatch_common.media.location import STANDARD_STREAM
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.sources import STANDARD_STREAM, Source, open_source
+from markwatch_common.media.sources import Source, open_source
 from markwatch_sender.live.pacing import thinned
 from markwatch_sender.live.reconnecting import reconnecting
 

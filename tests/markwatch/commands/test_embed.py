@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from markwatch_common.maths.colour import luma_of
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, wait_until
 from tests.pictures import as_jpeg, grey, photo

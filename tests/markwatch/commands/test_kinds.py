@@ -10,8 +10,7 @@ from PIL import Image
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.pictures.stills import decode_still
-from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import open_source, read_video
 from tests.live import MARKWATCH
 from tests.pictures import as_jpeg, grey, photo
 from tests.videos import ffmpeg, write_video

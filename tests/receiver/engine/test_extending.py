@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from markwatch_common.media.video.reader import read_video
+from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver import estimators, inputs
 from markwatch_receiver.engine.engine import Engine

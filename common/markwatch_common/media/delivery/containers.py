@@ -13,23 +13,11 @@ from markwatch_common.media.pictures.stills import describe_foreign
 
 DEFAULT_TIMEOUT_SECONDS = 10.0
 
-NETWORK_SCHEMES = ("http", "https", "udp", "rtp", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp")
-# With no `file` among them, a playlist from the network cannot name a local file.
-_NETWORK_PROTOCOLS = ",".join((*NETWORK_SCHEMES, "tls", "crypto", "httpproxy"))
-_UDP_OPTIONS = {"overrun_nonfatal": "1", "buffer_size": str(8 << 20)}
+NETWORK_SCHEMES = (
+    *("http", "https", "udp", "rtp", "rtsp", "rtsps"),
+    *("rtmp", "rtmps", "srt", "rist", "tcp"),
+)
 _HEAD_BYTES = 256
-
-
-def open_url(url: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS) -> InputContainer:
-    """The timeout holds for opening, and then for each read."""
-    scheme = url.partition(":")[0]
-    if scheme not in NETWORK_SCHEMES:
-        raise MediaError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
-    options = {"protocol_whitelist": _NETWORK_PROTOCOLS} | (_UDP_OPTIONS if scheme == "udp" else {})
-    try:
-        return _open(url, options, timeout=timeout_seconds)
-    except av.FFmpegError as error:
-        raise MediaError(f"cannot open it: {describe_failure(error)}") from None
 
 
 def open_file(path: Path, format_name: str | None = None) -> InputContainer:
@@ -38,11 +26,8 @@ def open_file(path: Path, format_name: str | None = None) -> InputContainer:
     try:
         with path.open("rb", buffering=0) as file:
             head = os.pread(file.fileno(), _HEAD_BYTES, 0)
-            if head.startswith(b"#EXTM3U"):  # its segments are found by its name
-                options = {"protocol_whitelist": "file,crypto"}
-                return _open(f"file:{path.absolute()}", options, format="hls")
             options = {"protocol_whitelist": "fd", "fd": str(file.fileno())}
-            return _open("fd:", options, format=format_name)
+            return open_container("fd:", options, format=format_name)
     except av.FFmpegError:
         raise _unreadable(head) from None
     except OSError as error:
@@ -55,7 +40,7 @@ def open_stream(
     """Open a file object or a pipe, from which `head` has been read already."""
     try:
         reader = _Nameless(file, head)
-        return _open(
+        return open_container(
             reader, {"protocol_whitelist": "none"}, format=format_name, buffer_size=1 << 18
         )
     except av.FFmpegError:
@@ -71,7 +56,10 @@ def describe_failure(error: OSError | av.FFmpegError) -> str:
     return str(error.strerror)
 
 
-def _open(target: Any, container_options: dict[str, str], **arguments: Any) -> InputContainer:
+def open_container(
+    target: Any, container_options: dict[str, str], **arguments: Any
+) -> InputContainer:
+    """Raises PyAV's errors, which may repeat the URL."""
     container: InputContainer = av.open(
         target,
         "r",

@@ -1,60 +1,144 @@
-"""Chooses the protocol for a URL or a playlist."""
+"""Chooses the protocol for a URL, a playlist, a manifest or an SDP file.
 
-from collections.abc import Generator
+Each protocol's module is imported when it is needed, so that reading a file starts no slower.
+"""
+
+import re
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, cast
+from typing import TYPE_CHECKING
 
-from av.container import InputContainer
-
-from markwatch_common.errors import SettingsError
-from markwatch_common.media.delivery.containers import (
-    NETWORK_SCHEMES,
-    open_file,
-    open_stream,
-    open_url,
-)
-from markwatch_common.media.delivery.pieces import Delivery, Piece
-from markwatch_common.media.location import Location, is_url
-from markwatch_common.net.tls import check_ca_file
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
+from markwatch_common.media.delivery.pieces import Delivery
+from markwatch_common.media.location import Location, is_url, local_path
 
 if TYPE_CHECKING:
+    from markwatch_common.media.delivery.origins import Document, Origin
     from markwatch_common.net.download import Download
+
+_HEAD_BYTES = 256
+_START = rb"(?:\xef\xbb\xbf)?\s*"
+_HLS = re.compile(_START + rb"#EXTM3U")
+_SDP = re.compile(rb"(?:SDP:\s+)?v=0\r?\n")  # as ffmpeg prints it, or bare
+# The root element may lie beyond the head, after a long comment.
+_DASH = re.compile(
+    _START + rb"(?=<)(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+(?:<(?:\w+:)?MPD\b|<!--|<?[\w:]{0,8}\Z)", re.S
+)
+_THROUGH_FFMPEG = ("srt", "rist")
 
 
 def deliver(location: Location, timeout_seconds: float) -> Delivery:
     """Raises MediaError, without the URL. The timeout holds for opening, and then for each read."""
-    if not is_url(location.place):
-        return Delivery(pieces=whole(open_file(Path(location.place))), from_network=False)
-    container = open_url(location.place, timeout_seconds)
-    is_hls = container.format.name == "hls"
-    return Delivery(
-        pieces=whole(container),
-        live=container.size is None and not is_hls,
-        endless=is_hls and not container.duration,
-    )
+    try:
+        check_protocol(location)
+    except SettingsError as error:
+        raise MediaError(str(error)) from None
+    url = location.place
+    if (path := local_path(url)) is not None:
+        return _deliver_file(path, location, timeout_seconds)
+    scheme = url.partition(":")[0]
+    if scheme in ("http", "https"):
+        from markwatch_common.net.download import Download
+
+        download = Download(url, timeout_seconds, location)
+        return deliver_download(location, download, b"", timeout_seconds)
+    if scheme in _THROUGH_FFMPEG:
+        from markwatch_common.media.delivery.system_ffmpeg import deliver_through_ffmpeg
+
+        return deliver_through_ffmpeg(url, timeout_seconds)
+
+    from markwatch_common.media.delivery import sdp, sessions, udp
+    from markwatch_common.media.delivery.udp_socket import UdpAddress
+
+    match scheme:
+        case "udp":
+            return udp.deliver_udp(UdpAddress.parse(url), timeout_seconds, only_rtp=False)
+        case "rtp":
+            return sdp.deliver_rtp(UdpAddress.parse(url), timeout_seconds)
+        case "rtsp" | "rtsps":
+            return sessions.deliver_rtsp(location, timeout_seconds)
+        case "rtmp" | "rtmps":
+            return sessions.deliver_rtmp(location, timeout_seconds)
+        case _:
+            return sessions.deliver_tcp(location, timeout_seconds)
 
 
 def deliver_download(
     location: Location, download: "Download", head: bytes, timeout_seconds: float
 ) -> Delivery:
-    if download.has_length or is_playlist(head):
-        download.close()
-        return deliver(location, timeout_seconds)
-    return Delivery(pieces=whole(open_stream(cast(BinaryIO, download), head)), live=True)
+    """Takes over a download from which `head` has been read."""
+    from markwatch_common.media.delivery.http_files import deliver_body
+    from markwatch_common.media.delivery.origins import HttpOrigin, read_document
+
+    with ExitStack() as on_failure:
+        on_failure.enter_context(download)
+        try:
+            while len(head) < _HEAD_BYTES and (more := download.read(_HEAD_BYTES - len(head))):
+                head += more
+        except OSError as error:
+            raise MediaError(f"cannot read it: {error.strerror}") from None
+        if is_playlist(head):
+            origin = on_failure.enter_context(closing(HttpOrigin(download.client)))
+            with download:
+                document = read_document(download, head)
+            delivery = _deliver_document(
+                origin, document, location.place, location, timeout_seconds
+            )
+        else:
+            delivery = deliver_body(location.place, download, head)
+        on_failure.pop_all()
+    return delivery
 
 
 def is_playlist(head: bytes) -> bool:
-    return head.startswith(b"#EXTM3U")
+    """Whether what begins so only says where the video is."""
+    return any(form.match(head[:_HEAD_BYTES]) for form in (_HLS, _SDP, _DASH))
 
 
 def check_protocol(location: Location) -> None:
-    scheme = location.place.partition(":")[0]
-    if is_url(location.place) and scheme not in (*NETWORK_SCHEMES, "file"):
-        raise SettingsError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
+    """Raises SettingsError for what trying again could never mend. It uses no network."""
     if location.ca_file is not None:
+        from markwatch_common.net.tls import check_ca_file
+
         check_ca_file(location.ca_file)
+    scheme = location.place.partition(":")[0]
+    if not is_url(location.place) or scheme == "file":
+        return
+    if scheme not in NETWORK_SCHEMES:
+        raise SettingsError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
+    try:
+        if scheme in _THROUGH_FFMPEG:
+            from markwatch_common.media.delivery.system_ffmpeg import ffmpeg_for
+
+            ffmpeg_for(scheme)
+        elif scheme in ("udp", "rtp"):
+            from markwatch_common.media.delivery.udp_socket import UdpAddress
+
+            UdpAddress.parse(location.place)
+    except MediaError as error:
+        raise SettingsError(str(error)) from None
 
 
-def whole(container: InputContainer) -> Generator[Piece, None, None]:
-    with container:
-        yield container
+def _deliver_file(path: Path, location: Location, timeout_seconds: float) -> Delivery:
+    from markwatch_common.media.delivery.origins import FileOrigin
+
+    origin, place = FileOrigin(), str(path.absolute())
+    return _deliver_document(origin, origin.document(place), place, location, timeout_seconds)
+
+
+def _deliver_document(
+    origin: "Origin", document: "Document", place: str, location: Location, timeout_seconds: float
+) -> Delivery:
+    if _SDP.match(document.content):
+        from markwatch_common.media.delivery.sdp import deliver_sdp
+
+        return deliver_sdp(document.content, timeout_seconds)
+    if _HLS.match(document.content):
+        from markwatch_common.media.delivery.hls import deliver_hls
+
+        return deliver_hls(origin, document, place, location.rendition, timeout_seconds)
+
+    from markwatch_common.media.delivery.dash import deliver_dash
+
+    return deliver_dash(origin, document, place, location.rendition, timeout_seconds)

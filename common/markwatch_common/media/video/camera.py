@@ -18,6 +18,9 @@ class Camera:
 
     codec = "mjpeg"
     live = True
+    endless = False
+    has_failed = False
+    program: int | None = None
     rate: Fraction | None = None
     sample_aspect: Fraction | None = None
     top_field_first: bool | None = None

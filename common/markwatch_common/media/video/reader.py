@@ -1,203 +1,240 @@
-"""Reads video frame by frame, from a file, a file object or a URL."""
+"""Reads a delivery's video frame by frame, through every change of container and codec."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count
-from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import cast
 
 import av
 from av.container import InputContainer
-from av.packet import Packet
+from av.stream import Disposition
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.containers import (
-    DEFAULT_TIMEOUT_SECONDS,
-    describe_failure,
-    open_file,
-    open_stream,
-    open_url,
-)
+from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, describe_failure
+from markwatch_common.media.delivery.pieces import Delivery, Gap
 from markwatch_common.media.frame import Frame
-from markwatch_common.media.limits import MAX_PIXELS, check_size
-from markwatch_common.media.location import is_url
-from markwatch_common.media.picture import Coding, Picture
-from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
-from markwatch_common.media.video.coding import CODECS_WITH_QUANTIZER, coding_of
+from markwatch_common.media.limits import check_size
+from markwatch_common.media.picture import Coding
+from markwatch_common.media.transport.tuner import Tuner
+from markwatch_common.media.video.coding import coding_of
+from markwatch_common.media.video.cuts import is_cut, only_a_boundary_follows
+from markwatch_common.media.video.decoder import Decoded, Decoder, VideoPacket
 from markwatch_common.media.video.matroska import stated_size
+from markwatch_common.media.video.part import Mishap, Part
+from markwatch_common.media.video.patience import Patience
+from markwatch_common.media.video.piece_queue import PieceQueue
 from markwatch_common.media.video.timeline import Timeline
-from markwatch_common.net.redaction import redact
-
-_Packet: TypeAlias = "Packet[VideoStream]"
 
 _TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
 _BOTTOM_FIELD_FIRST = (3, 5)
-_LONGEST_BOUNDARY_LINE = 80
 
 
-def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
-    """Each frame of a video, decoded. Raises MediaError at the first that is unreadable."""
-    for frame in open_video(location).frames():
-        yield frame.decode()
-
-
-def open_video(
-    location: str | Path | BinaryIO, *, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
-) -> "Video":
-    """Open a path, a URL or a file object. The timeout is for URLs."""
-    if isinstance(location, str) and is_url(location):
-        return Video(open_url(location, timeout_seconds), redact(location), from_network=True)
-    if isinstance(location, str | Path):
-        return Video(open_file(Path(location)), str(location))
-    return Video(open_stream(location), "-")
-
-
-def _video_stream(container: InputContainer) -> VideoStream:
-    stream = container.streams.best("video")
-    if not isinstance(stream, VideoStream):
-        raise MediaError("it holds no picture and no video")
-    if stream.codec_context is None:
-        raise MediaError("its video is in a codec that markwatch cannot decode")
-    if stream.codec_context.width and stream.codec_context.height:
-        check_size(stream.codec_context.width, stream.codec_context.height)
-    return stream
-
-
-def _seconds(packet: _Packet) -> float | None:
-    known = packet.pts is not None and packet.time_base is not None
-    return float((packet.pts or 0) * (packet.time_base or 0)) if known else None
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    """How long a source on the network may go without a picture."""
+    with_sound: bool = False
+    on_scrambled: Callable[[], None] | None = None
+    """Is called again and again while the video is scrambled. Without it, that is an error."""
 
 
 class Video:
     """An open video, to be read once. It is closed when `frames()` ends or is dropped."""
 
     def __init__(
-        self, container: InputContainer, name: str, *, from_network: bool = False, head: bytes = b""
+        self,
+        delivery: Delivery,
+        name: str,
+        options: ReadOptions,
+        *,
+        program: int | None = None,
+        head: bytes = b"",
+        size: int | None = None,
     ) -> None:
-        try:
-            stream = _video_stream(container)
-        except MediaError:
-            container.close()  # or it would stay open until a collection
-            raise
-        self._container = container
-        self._stream = stream
-        self._stated_size = stated_size(head) or 0
-        self._from_network = from_network
-        # A transport stream may begin, end and lose packets anywhere.
-        self._should_be_whole = not from_network and container.format.name not in ("mpegts", "hls")
-        decoder = stream.codec_context
-
+        """`head` and `size` are a file's first bytes and its length."""
         self.name = name
+        self.live = delivery.live
+        self.endless = delivery.endless
+        self._delivery = delivery
+        self._size = size
+        self._stated_size = stated_size(head) or 0
+        self._frames_read = 0
+        seconds = options.timeout_seconds + delivery.burst_seconds
+        self._pieces = PieceQueue(
+            delivery, name, Patience(seconds if delivery.from_network else None)
+        )
+        self._tuner = Tuner(
+            self._pieces,
+            name,
+            program,
+            with_sound=options.with_sound,
+            on_scrambled=options.on_scrambled,
+        )
+        self._parts = self._all_parts()
+        try:
+            self._first = part, stream = self._first_part(program)
+        except BaseException:
+            self._parts.close()  # or it would stay open until a collection
+            raise
+
+        decoder = stream.codec_context
         self.codec: str = decoder.codec.canonical_name
         self.rate: Fraction | None = stream.guessed_rate or stream.average_rate or None
         self.sample_aspect: Fraction | None = stream.sample_aspect_ratio or None
         self.top_field_first: bool | None = None
-        """None where the video is progressive, or does not say."""
+        """None where the video is progressive, or does not say. All these are as it begins."""
         if decoder.field_order in _TOP_FIELD_FIRST + _BOTTOM_FIELD_FIRST:
             self.top_field_first = decoder.field_order in _TOP_FIELD_FIRST
-        self.live = from_network and container.size is None and container.format.name != "hls"
-        """Whether frames arrive at their own pace, and not as fast as they are read."""
-        self.expected_frames: int | None = stream.frames or None
-        if not stream.frames and container.duration and self.rate:
-            self.expected_frames = round(container.duration * self.rate / av.time_base) or None
+        length = delivery.seconds or (part.container.duration or 0) / av.time_base
+        counted = 0 if delivery.seconds else stream.frames
+        self._stated_frames = 0 if self.endless else counted or round(length * (self.rate or 0))
 
-        decoder.options = {"max_pixels": str(MAX_PIXELS)}
-        if self.codec in CODECS_WITH_QUANTIZER:
-            decoder.options["export_side_data"] = "venc_params"
+    @property
+    def program(self) -> int | None:
+        return self._tuner.number
+
+    @property
+    def expected_frames(self) -> int | None:
+        """A transport stream states no length, so its figure improves as it is read."""
+        if not self._stated_frames and self._size and self._pieces.bytes_taken:
+            return round(self._frames_read * self._size / self._pieces.bytes_taken) or None
+        return self._stated_frames or None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the frames that still come are only those that the decoder had held back."""
+        return self._pieces.failure is not None
 
     def frames(self) -> Generator[Frame, None, None]:
         """The frames in the order shown. One that is unreadable raises when it is decoded.
 
         Raises MediaError where the video as a whole fails: it is cut, stalls or has no frame.
         """
-        numbers = count()
-        started = False
-        in_pieces = self._container.format.name in ("mpegts", "hls")
-        timeline = Timeline(self.rate, may_jump=in_pieces or self._from_network)
-        with self._container:
-            for packet, at_the_end in self._packets_knowing_the_end():
-                for content in self._contents(packet):
-                    # Elsewhere, what the decoder had to conceal is damage that viewers see.
-                    if at_the_end and isinstance(content, VideoFrame) and content.is_corrupt:
-                        if in_pieces:  # a recording stops wherever it was stopped
-                            continue
-                        content, started = MediaError("the frame is cut short"), True
-                    # A stream that is joined between key frames begins with errors.
-                    if isinstance(content, MediaError) and not started:
-                        continue
-                    started = True
-                    coding = Coding(self.codec)
-                    if isinstance(content, VideoFrame):
-                        coding = coding_of(content, self.codec)
-                        timeline.place(None if content.pts is None else content.time)
-                    elif isinstance(content, bytes):
-                        timeline.place(_seconds(packet))
-                    yield Frame(self.name, next(numbers), content, coding, timeline.seconds)
-        if not started:
+        may_jump = self._delivery.from_network or self._first[0].is_transport
+        timeline, counts = Timeline(self.rate, may_jump=may_jump), self._pieces.counts
+        with closing(self._parts):
+            for codec, decoded in self._all_decoded():
+                content = decoded.content
+                if decoded.after_splice:
+                    timeline.splice()
+                if not isinstance(content, MediaError):
+                    timeline.place(decoded.stamp)
+                coding = (
+                    coding_of(content, codec) if isinstance(content, VideoFrame) else Coding(codec)
+                )
+                lost, overrun, counts.lost, counts.overrun = counts.lost, counts.overrun, 0, 0
+                self._frames_read += 1
+                yield Frame(
+                    self.name,
+                    self._frames_read - 1,
+                    content,
+                    coding,
+                    timeline.seconds,
+                    decoded.damage,
+                    lost,
+                    overrun,
+                )
+                self._pieces.patience.saw_picture()
+        if self._pieces.failure is not None:
+            raise self._pieces.failure
+        if not self._frames_read:
             raise MediaError("it holds no frame that can be decoded")
 
-    def _packets_knowing_the_end(self) -> Iterator[tuple[_Packet, bool]]:
-        """Only a file is read ahead: a live frame must not wait for the next."""
-        if self._from_network or not self._container.size:
-            yield from ((packet, False) for packet in self._packets())
-            return
-        held, failure = None, None
+    def _first_part(self, program: int | None) -> tuple[Part, VideoStream]:
+        if (part := next(self._parts, None)) is None:
+            raise self._pieces.failure or MediaError("it holds no frame that can be decoded")
+        if program is not None and not part.is_transport:
+            raise MediaError("it is not a transport stream, so it has no programmes to choose from")
         try:
-            for packet in self._packets():
-                if held is not None:
-                    yield held, not packet.size
-                held = packet
+            return part, _video_stream(part.container)
         except MediaError as error:
-            failure = error
-        if held is not None:
-            yield held, True
-        if failure is not None:
-            raise failure
+            raise self._pieces.failure or error from None
 
-    def _packets(self) -> Iterator[_Packet]:
-        last = None
-        try:
-            for packet in self._container.demux(self._stream):
-                last = packet if packet.size else last
-                yield packet
-        except (av.FFmpegError, OSError) as error:
-            if last is not None and self._only_a_boundary_follows(last):
+    def _all_parts(self) -> Generator[Part, None, None]:
+        mishaps: list[Mishap] = []
+        with closing(self._pieces) as pieces:
+            while (piece := pieces.peek()) is not None:
+                if isinstance(piece, bytes):
+                    parts = self._tuner.parts()
+                elif isinstance(piece, InputContainer):
+                    pieces.drop()
+                    parts = iter([Part(piece)])
+                else:
+                    pieces.drop()
+                    if isinstance(piece, Gap) and not piece.ours:
+                        pieces.counts.lost += piece.packets
+                    mishaps = [*mishaps[-1:], Mishap(-1, piece, inside=True)]
+                    continue
+                for part in parts:
+                    part.mishaps.extendleft(mishaps)
+                    mishaps = []
+                    with part.container:
+                        yield part
+
+    def _all_decoded(self) -> Iterator[tuple[str, Decoded]]:
+        yield from self._decoded(*self._first)
+        for part in self._parts:
+            try:
+                stream = _video_stream(part.container)
+            except MediaError as error:
+                self._pieces.failure = self._pieces.failure or error
                 return
-            what = "the stream broke off" if self._from_network else "the video is damaged or cut"
+            yield from self._decoded(part, stream)
+
+    def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[str, Decoded]]:
+        in_pieces = self._delivery.from_network or part.container.format.name == "mpegts"
+        decoder = Decoder(part, stream, must_be_whole=not in_pieces)
+        try:
+            for packet in self._packets(part.container, stream, must_be_whole=not in_pieces):
+                yield from ((decoder.codec, decoded) for decoded in decoder.decode(packet))
+        except MediaError as error:
+            self._pieces.failure = self._pieces.failure or error
+        yield from ((decoder.codec, decoded) for decoded in decoder.finish())
+
+    def _packets(
+        self, container: InputContainer, stream: VideoStream, *, must_be_whole: bool
+    ) -> Iterator[VideoPacket]:
+        patience, last = self._pieces.patience, None
+        # On the network, every stream's packets: each is a chance to notice that no picture comes.
+        packets = container.demux() if self._delivery.from_network else container.demux(stream)
+        try:
+            for packet in packets:
+                if not self.has_failed:
+                    patience.check()
+                if packet.size and packet.stream_index == stream.index:
+                    patience.saw_video_packet()
+                    yield (last := cast(VideoPacket, packet))
+        except IndexError:
+            pass  # PyAV's way to end a container that gained a stream after it was opened
+        except (av.FFmpegError, OSError) as error:
+            if last is not None and only_a_boundary_follows(container, last):
+                return
+            on_network = self._delivery.from_network
+            what = "the stream broke off" if on_network else "the video is damaged or cut"
             raise MediaError(f"{what}: {describe_failure(error)}") from None
-        lacks_bytes = 0 < (self._container.size or 0) < self._stated_size
-        if lacks_bytes or (last is not None and self._should_be_whole and self._is_cut(last)):
+        lacks_bytes = 0 < (container.size or 0) < self._stated_size
+        if lacks_bytes or (last is not None and must_be_whole and is_cut(container, stream, last)):
             raise MediaError("the video is cut short")
 
-    def _contents(self, packet: _Packet) -> list[bytes | VideoFrame | MediaError]:
-        if packet.is_corrupt and self._should_be_whole:
-            return [MediaError("the frame is cut short")]
-        # Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves.
-        if self.codec == "mjpeg" and not self._has_field_jpegs(packet):
-            return [bytes(packet)] if packet.size else []
-        try:
-            return list(self._stream.decode(packet))
-        except av.FFmpegError as error:
-            return [MediaError(f"the frame does not decode: {describe_failure(error)}")]
 
-    def _has_field_jpegs(self, packet: _Packet) -> bool:
-        return self.top_field_first is not None and bool(begins_motion_jpeg(bytes(packet)))
+def moving_streams(container: InputContainer) -> list[VideoStream]:
+    """Without the cover pictures of sound."""
+    return [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
 
-    def _only_a_boundary_follows(self, last: _Packet) -> bool:
-        """FFmpeg ends a multipart file with an open boundary, which its own demuxer rejects."""
-        size = self._container.size
-        if self._container.format.name != "mpjpeg" or not size or last.pos is None:
-            return False
-        return size - (last.pos + last.size) <= _LONGEST_BOUNDARY_LINE
 
-    def _is_cut(self, last: _Packet) -> bool:
-        """FFmpeg's demuxers take most cuts for the end."""
-        name, size = self._container.format.name, self._container.size
-        if last.is_corrupt or not size:
-            return last.is_corrupt
-        if name == "yuv4mpegpipe":
-            return last.pos is not None and last.pos + last.size < size
-        index = self._stream.index_entries
-        return len(index) > 0 and index[len(index) - 1].pos >= size
+def _video_stream(container: InputContainer) -> VideoStream:
+    if not (moving := moving_streams(container)):
+        cover = ", only sound with a cover picture" * bool(container.streams.video)
+        raise MediaError(
+            f"it holds no video{cover}" if cover else "it holds no picture and no video"
+        )
+    best = container.streams.best("video")
+    stream = next((one for one in moving if best and one.index == best.index), moving[0])
+    if stream.codec_context is None:
+        raise MediaError("its video is in a codec that markwatch cannot decode")
+    if stream.codec_context.width and stream.codec_context.height:
+        check_size(stream.codec_context.width, stream.codec_context.height)
+    return stream

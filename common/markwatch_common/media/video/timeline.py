@@ -20,6 +20,10 @@ class Timeline:
         self.seconds = 0.0
         """Of the latest frame."""
 
+    def splice(self) -> None:
+        """The next timestamp has nothing to do with the last."""
+        self._origin = None
+
     def place(self, stamp: float | None) -> float:
         following = self.seconds + self._frame_seconds * self._started
         self._started = True

@@ -1,0 +1,155 @@
+"""Where a playlist's parts may come from: the network or this machine's files, and never both."""
+
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import urljoin, urlsplit
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.location import is_url
+from markwatch_common.net.download import Download, DownloadError, HttpClient
+
+MAX_DOCUMENT_BYTES = 16 << 20
+
+_READ_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file, or some of its bytes."""
+
+    place: str
+    start: int = 0
+    length: int | None = None
+
+
+@dataclass(frozen=True)
+class Document:
+    place: str
+    """After any redirection. The names in it are relative to this."""
+    content: bytes
+
+
+class UnavailableError(MediaError):
+    """A part cannot be had now. The others may be."""
+
+    def __init__(self, cause: str, *, answered: bool, status: int | None = None) -> None:
+        super().__init__(f"cannot open it: {cause}")
+        self.cause = cause
+        self.answered = answered
+        """Whether the origin itself is still there."""
+        self.brief = str(status or cause)
+
+
+class Origin(Protocol):
+    is_network: bool
+
+    def resolve(self, base: str, name: str) -> str:
+        """Raises MediaError for a name that lies outside this origin."""
+
+    def read(self, part: Part) -> Generator[bytes, None, None]: ...
+
+    def document(self, place: str) -> Document: ...
+
+    def close(self) -> None: ...
+
+
+class HttpOrigin:
+    is_network = True
+
+    def __init__(self, client: HttpClient) -> None:
+        self._client = client
+
+    def resolve(self, base: str, name: str) -> str:
+        try:
+            url = urljoin(base, name)
+            if urlsplit(url).scheme in ("http", "https"):
+                return url
+        except ValueError:
+            pass
+        raise MediaError("a playlist from the network may name only http and https URLs")
+
+    def read(self, part: Part) -> Generator[bytes, None, None]:
+        with self._open(part) as download:
+            skip = 0 if download.is_partial else part.start
+            yield from _window(_body(download), skip, part.length)
+
+    def document(self, place: str) -> Document:
+        with self._open(Part(place)) as download:
+            return read_document(download)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _open(self, part: Part) -> Download:
+        try:
+            return self._client.open(part.place, part.start, part.length)
+        except DownloadError as error:
+            if error.distrusted:
+                raise
+            answered = error.status is not None
+            raise UnavailableError(error.cause, answered=answered, status=error.status) from None
+
+
+class FileOrigin:
+    is_network = False
+
+    def resolve(self, base: str, name: str) -> str:
+        path = name.removeprefix("file://").removeprefix("file:")
+        if is_url(path) or "\0" in path:
+            raise MediaError("a playlist in a file may name only files; give its URL instead")
+        # As in a URL, a final slash marks a folder.
+        return str(Path(base.rpartition("/")[0] + "/", path)) + "/" * path.endswith("/")
+
+    def read(self, part: Part) -> Generator[bytes, None, None]:
+        path = Path(part.place)
+        try:
+            if path.exists() and not path.is_file():  # a pipe or a device might never end
+                raise UnavailableError("it is not a plain file", answered=True)
+            with path.open("rb") as file:
+                file.seek(part.start)
+                yield from _window(iter(lambda: file.read(_READ_BYTES), b""), 0, part.length)
+        except OSError as error:
+            raise UnavailableError(str(error.strerror), answered=True) from None
+
+    def document(self, place: str) -> Document:
+        return Document(place, read_whole(self.read(Part(place))))
+
+    def close(self) -> None:
+        pass
+
+
+def read_document(download: Download, head: bytes = b"") -> Document:
+    return Document(download.url, head + read_whole(_body(download)))
+
+
+def read_whole(chunks: Generator[bytes, None, None]) -> bytes:
+    data = bytearray()
+    with closing(chunks):
+        for chunk in chunks:
+            data += chunk
+            if len(data) > MAX_DOCUMENT_BYTES:
+                limit = f"{MAX_DOCUMENT_BYTES >> 20} MiB"
+                raise MediaError(f"a playlist, key or initialisation segment is over {limit}")
+    return bytes(data)
+
+
+def _body(download: Download) -> Generator[bytes, None, None]:
+    try:
+        while data := download.read(_READ_BYTES):
+            yield data
+    except OSError as error:
+        raise UnavailableError(str(error.strerror), answered=False) from None
+
+
+def _window(chunks: Iterable[bytes], skip: int, length: int | None) -> Generator[bytes, None, None]:
+    for chunk in chunks:
+        kept, skip = chunk[skip:][:length], max(0, skip - len(chunk))
+        if kept:
+            yield kept
+        if length is not None and not (length := length - len(kept)):
+            return
+    if length:
+        raise UnavailableError("it is shorter than its playlist says", answered=True)

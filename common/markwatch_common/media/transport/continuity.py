@@ -1,0 +1,44 @@
+"""Counts the packets that are missing from one PID, by their four-bit counter."""
+
+from markwatch_common.media.transport.packets import adaptation_flags, payload_of, starts_unit
+
+DUPLICATE, RESTART = -1, -2
+
+_DISCONTINUITY, _RANDOM_ACCESS = 0x80, 0x40
+_OPTIONAL_FIELDS = 0x1F
+_COUNTER_SPAN = 16
+
+
+class Continuity:
+    def __init__(self) -> None:
+        self._last: bytes | None = None
+        self._before_last: bytes | None = None
+
+    def forget(self) -> None:
+        """The next packet may have any number."""
+        self._last = None
+
+    def missing_before(self, packet: bytes) -> int:
+        """How many, modulo 16; or DUPLICATE; or RESTART where the counter may begin anew."""
+        if not packet[3] & 0x10:  # only a packet with a payload counts
+            if adaptation_flags(packet) & _DISCONTINUITY:
+                self._last = None
+            return 0
+        last, self._last = self._last, packet
+        if last is None or not (missing := (packet[3] - last[3] - 1) % _COUNTER_SPAN):
+            return 0
+        self._before_last = last
+        if missing == _COUNTER_SPAN - 1 and payload_of(packet) == payload_of(last):
+            return DUPLICATE
+        flags = adaptation_flags(packet)
+        # Segments and files that are joined end to end begin with a key frame, numbered 0.
+        begins_anew = starts_unit(packet) and flags & _RANDOM_ACCESS and not packet[3] & 0x0F
+        return RESTART if flags & _DISCONTINUITY or begins_anew else missing
+
+    def unit_had_ended(self) -> bool:
+        """Whether the packet before the latest gap was padded, as only a unit's last one is."""
+        return self._before_last is not None and is_padded(self._before_last)
+
+
+def is_padded(packet: bytes) -> bool:
+    return bool(packet[3] & 0x20) and not adaptation_flags(packet) & _OPTIONAL_FIELDS

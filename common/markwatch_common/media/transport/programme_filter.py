@@ -1,0 +1,100 @@
+"""Passes on one programme's packets, and notes where its video lost some."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from markwatch_common.media.delivery.pieces import Gap, Splice
+from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.continuity import DUPLICATE, RESTART, Continuity
+from markwatch_common.media.transport.tables import Programme, Track
+from markwatch_common.media.video.part import Mishap
+from markwatch_common.media.video.piece_queue import PacketCounts
+
+_SCRAMBLED_RUN = 20  # a few such packets among clear ones are broken headers
+_COUNTER_SPAN = 16
+_MAX_MISHAPS = 4096  # they pile up only while nothing decodes
+_LOST = Gap("packets were lost on the way")
+_ERRORED = Gap("packets arrived with errors")
+_WAS_SCRAMBLED = Gap("it was scrambled a moment ago")
+
+
+class ProgrammeFilter:
+    def __init__(
+        self, programme: Programme, video: Track, sound: Sequence[Track], counts: PacketCounts
+    ) -> None:
+        self.passed = bytearray(programme.as_tables([video, *sound]))
+        """The caller takes bytes from its front."""
+        self.mishaps: deque[Mishap] = deque(maxlen=_MAX_MISHAPS)
+        self.pids = {track.pid for track in (video, *sound)}
+        self._video_pid = video.pid
+        self._counts = counts
+        self._continuity = Continuity()
+        self._position = len(self.passed)
+        self._unit_position: int | None = None
+        """Where the video's latest PES packet began."""
+        self._scrambled_run = 0
+        self._in_scrambled_unit = False
+
+    @property
+    def has_video(self) -> bool:
+        return self._unit_position is not None
+
+    @property
+    def is_scrambled(self) -> bool:
+        return self._scrambled_run >= _SCRAMBLED_RUN
+
+    def take(self, pid: int, packet: bytes) -> None:
+        if pid == self._video_pid:
+            wanted = self._take_video(packet)
+        else:
+            wanted = not packets.is_errored(packet) and not packet[3] & 0xC0
+        if wanted:
+            self.passed += packet
+            self._position += packets.PACKET_BYTES
+
+    def befall(self, what: Gap | Splice) -> None:
+        """What the protocol knows."""
+        if isinstance(what, Splice):
+            self.mishaps.append(Mishap(self._position, what))
+        elif what.ours or not 0 < what.packets < _COUNTER_SPAN:
+            self._counts.lost += what.packets * (not what.ours)
+            self._lose(what, inside=True)
+        else:
+            return  # the counter will tell exactly whether the video was among them
+        self.forget_counters()
+
+    def forget_counters(self) -> None:
+        self._continuity.forget()
+
+    def _take_video(self, packet: bytes) -> bool:
+        if packet[1] & 0x80:
+            self._counts.lost += 1
+            self._lose(_ERRORED, inside=True)
+            self.forget_counters()
+            return False
+        missing = self._continuity.missing_before(packet)
+        if missing == DUPLICATE:
+            return False
+        if missing == RESTART:
+            self.mishaps.append(Mishap(self._position, Splice()))
+        elif missing:
+            self._counts.lost += missing
+            self._lose(_LOST, inside=not self._continuity.unit_had_ended())
+        starts = packet[1] & 0x40
+        if starts:  # a PES packet may be scrambled as a whole, which only its header says
+            self._in_scrambled_unit = not packet[3] & 0xC0 and packets.is_scrambled(packet)
+        if packet[3] & 0xC0 or self._in_scrambled_unit:
+            if not self._scrambled_run:
+                self._lose(_WAS_SCRAMBLED, inside=not starts)
+            self._scrambled_run += 1
+            return False
+        if starts:
+            self._unit_position, self._scrambled_run = self._position, 0
+        elif self._scrambled_run < _SCRAMBLED_RUN and packet[3] & 0x10:
+            self._scrambled_run = 0
+        return self._unit_position is not None
+
+    def _lose(self, gap: Gap, *, inside: bool) -> None:
+        if self._unit_position is not None:  # a stream may be joined anywhere
+            position = self._unit_position if inside else self._position
+            self.mishaps.append(Mishap(position, gap, inside))

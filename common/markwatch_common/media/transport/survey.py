@@ -1,0 +1,64 @@
+"""Looks at a transport stream's beginning, until it is known what the stream holds."""
+
+from collections import Counter
+
+from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.tables import PRIVATE_DATA, Programme, Tables, Track
+
+MAX_PACKETS = 200_000
+"""So many are kept while the tables are awaited: 38 MB, or 3 s of a full multiplex."""
+
+_ENOUGH_UNITS = 60  # of one PID: a second or two of pictures, and tables repeat twice a second
+
+
+class Survey:
+    def __init__(self, tables: Tables | None = None) -> None:
+        self.tables = tables or Tables()
+        self.packets: list[bytes] = []
+        self._carried: Counter[int] = Counter()
+        self._scrambled: Counter[int] = Counter()
+        self._units: Counter[int] = Counter()
+        self._picture_pid: int | None = None
+        self.is_long = False
+        """Whether what has not come by now is not to be expected."""
+
+    def take(self, packet: bytes) -> None:
+        self.packets.append(packet)
+        self.is_long |= len(self.packets) >= MAX_PACKETS
+        if packets.is_errored(packet):
+            return
+        if (pid := packets.pid_of(packet)) in self.tables.pids:
+            self.tables.take(pid, packet)
+            return
+        scrambled = packets.is_scrambled(packet)
+        self._carried[pid] += 1
+        self._scrambled[pid] += scrambled
+        if self._picture_pid is None and packets.begins_picture(packet):
+            self._picture_pid = pid
+        if packets.starts_unit(packet) and (scrambled or packets.begins_picture(packet)):
+            self._units[pid] += 1
+            self.is_long |= self._units[pid] >= _ENOUGH_UNITS
+
+    def carries(self, track: Track | None) -> bool:
+        return track is not None and track.pid in self._carried
+
+    def is_scrambled(self, track: Track | None) -> bool:
+        return track is not None and 2 * self._scrambled[track.pid] > self._carried[track.pid]
+
+    def with_video(self) -> list[Programme]:
+        """A filtered capture's tables still list the programmes that were taken out of it."""
+        return [one for one in self.tables.programmes if self.carries(one.video)]
+
+    def first_with_video(self) -> Programme | None:
+        """None while an earlier programme may yet prove to have video."""
+        for number in self.tables.listed:
+            programme = self.tables.programme(number)
+            if programme is not None and self.carries(programme.video):
+                return programme
+            if not self.is_long and (programme is None or programme.video is not None):
+                return None
+        return None
+
+    def unlisted_video(self) -> Track | None:
+        """Video that no table names. FFmpeg tells its codec from its bytes."""
+        return None if self._picture_pid is None else Track(self._picture_pid, PRIVATE_DATA)

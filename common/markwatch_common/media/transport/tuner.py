@@ -1,0 +1,199 @@
+"""Follows one programme through a transport stream, whatever its tables do."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+import av
+from av.container import InputContainer
+
+from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.delivery.pieces import Gap, Splice
+from markwatch_common.media.limits import MAX_PIXELS
+from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.programme_filter import ProgrammeFilter
+from markwatch_common.media.transport.survey import Survey
+from markwatch_common.media.transport.tables import Programme, Tables, Track
+from markwatch_common.media.video.part import Part
+from markwatch_common.media.video.piece_queue import PieceQueue
+
+_TELL_SECONDS = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+class Tuner:
+    """Gives a `Part` for each stretch in which the programme's video keeps its PID and codec."""
+
+    def __init__(
+        self,
+        pieces: PieceQueue,
+        name: str,
+        wanted: int | None,
+        *,
+        with_sound: bool = False,
+        on_scrambled: Callable[[], None] | None = None,
+    ) -> None:
+        """Scrambled video is an error, unless `on_scrambled` is there to be told of it."""
+        self.number: int | None = None
+        """The programme that is being read."""
+        self._pieces = pieces
+        self._name = name
+        self._wanted = wanted
+        self._with_sound = with_sound
+        self._on_scrambled = on_scrambled
+        self._told_at = 0.0
+        self._framer = packets.Framer()
+        self._tables = Tables()
+        self._waiting: deque[bytes] = deque()
+        self._filter: ProgrammeFilter | None = None
+        self._video: Track | None = None
+        self._changed = False
+
+    def parts(self) -> Iterator[Part]:
+        """Until the pieces are no longer a transport stream's. Read each part to its end."""
+        while (choice := self._choose()) is not None:
+            programme, video = choice
+            is_first, self._video, self._changed = self._video is None, video, False
+            sound = programme.sound if self._with_sound else ()
+            self._filter = ProgrammeFilter(programme, video, sound, self._pieces.counts)
+            if not is_first:
+                self._filter.befall(Splice())
+            container = self._open(hurried=not is_first)
+            if container is not None:
+                yield Part(container, is_transport=True, mishaps=self._filter.mishaps)
+            while self.read(packets.SNIFF_BYTES):  # whatever FFmpeg gave up on
+                pass
+
+    def read(self, size: int) -> bytes:
+        """For FFmpeg: the programme's packets, up to the next change of its video."""
+        assert self._filter is not None
+        passed = self._filter.passed
+        while not passed and not self._changed and (self._waiting or self._fetch()):
+            self._sift(self._filter)
+        data = bytes(passed[:size])
+        del passed[:size]
+        return data
+
+    def _open(self, *, hurried: bool) -> InputContainer | None:
+        """FFmpeg looks ahead to learn the frame rate, which only the first part is asked for."""
+        options = {"protocol_whitelist": "none", "scan_all_pmts": "0"}
+        options |= {"fpsprobesize": "0"} if hurried else {}
+        try:
+            container: InputContainer = av.open(
+                self,
+                "r",
+                format="mpegts",
+                options={"max_pixels": str(MAX_PIXELS)},
+                container_options=options,
+                metadata_errors="replace",
+            )
+        except av.FFmpegError:
+            return None
+        return container
+
+    def _fetch(self) -> bool:
+        """Take one piece. False if the transport stream has ended."""
+        match piece := self._pieces.peek():
+            case bytes():
+                self._waiting += self._framer.packets(piece)
+            case Gap() | Splice():
+                if self._filter is not None:
+                    self._filter.befall(piece)
+            case _:
+                return False
+        self._pieces.drop()
+        return True
+
+    def _sift(self, chosen: ProgrammeFilter) -> None:
+        waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
+        while waiting and not self._changed:
+            packet = waiting.popleft()
+            pid = (packet[1] & 0x1F) << 8 | packet[2]
+            if pid in own_pids:
+                chosen.take(pid, packet)
+            elif pid in table_pids and not packet[1] & 0x80 and self._tables.take(pid, packet):
+                self._follow_tables(chosen)
+        if chosen.has_video:
+            self._pieces.patience.saw_video_packet()
+        if chosen.is_scrambled:
+            self._scrambled()
+
+    def _follow_tables(self, chosen: ProgrammeFilter) -> None:
+        chosen.forget_counters()
+        if self.number is None or self._video is None:
+            self._changed = any(programme.video for programme in self._tables.programmes)
+        elif self.number not in self._tables.listed:
+            self._changed = True
+        elif (programme := self._tables.programme(self.number)) and (video := programme.video):
+            self._changed = (video.pid, video.kind) != (self._video.pid, self._video.kind)
+            if self._with_sound and _pids(programme.sound) - chosen.pids and not self._changed:
+                _log.warning("%s: a sound track has appeared, and is left out", self._name)
+
+    def _scrambled(self) -> None:
+        if self._on_scrambled is None:
+            self._pieces.failure = ScrambledError("its video is scrambled")
+            self._waiting.clear()
+            return
+        self._pieces.patience.restart()
+        if time.monotonic() - self._told_at >= _TELL_SECONDS:
+            self._told_at = time.monotonic()
+            self._on_scrambled()
+
+    def _choose(self) -> tuple[Programme, Track] | None:
+        """The packets that pass before the tables have told enough are put back."""
+        self._filter, more = None, True
+        while more:
+            survey = Survey(self._tables)
+            while (choice := self._choice(survey)) is None and not survey.is_long:
+                if self._waiting:
+                    survey.take(self._waiting.popleft())
+                elif not (more := self._fetch()):
+                    survey.is_long = True
+            if choice is not None:
+                self._waiting.extendleft(reversed(survey.packets))
+                self._announce(choice[0])
+                return choice
+            if self._video is None and (self._tables.listed or not more):
+                self._refuse(survey)
+        return None
+
+    def _choice(self, survey: Survey) -> tuple[Programme, Track] | None:
+        if not survey.packets:
+            return None
+        number = self._wanted
+        if number is None and self.number in self._tables.listed:
+            number = self.number
+        programme = survey.first_with_video() if number is None else self._tables.programme(number)
+        if programme is not None and programme.video is not None:
+            return (programme, programme.video) if survey.carries(programme.video) else None
+        if survey.is_long and number is None and (video := survey.unlisted_video()):
+            return Programme(0, (video,)), video
+        return None
+
+    def _announce(self, programme: Programme) -> None:
+        number, self.number = self.number, programme.number or None
+        if self._wanted is None and self.number != number and len(self._tables.listed) > 1:
+            _log.info(
+                "%s: reading programme %s; #program=N chooses another",
+                self._name,
+                self._described(programme.number),
+            )
+
+    def _refuse(self, survey: Survey) -> None:
+        if self._pieces.failure is not None and not self._tables.listed:
+            raise self._pieces.failure
+        if self._wanted is None:
+            raise MediaError("it holds no picture and no video")
+        fault = "has no video" if self._wanted in self._tables.listed else "does not exist"
+        others = ", ".join(self._described(one.number) for one in survey.with_video())
+        raise MediaError(f"programme {self._wanted} {fault}; with video: {others or 'none'}")
+
+    def _described(self, number: int) -> str:
+        name = self._tables.names.get(number)
+        return f'{number} ("{name}")' if name else str(number)
+
+
+def _pids(tracks: Sequence[Track]) -> set[int]:
+    return {track.pid for track in tracks}

@@ -1,0 +1,50 @@
+"""Works out which frames a loss has spoilt: all from it until the picture is whole again."""
+
+from dataclasses import dataclass
+
+from markwatch_common.media.delivery.pieces import Gap
+
+_MAX_WOUNDS = 64
+
+
+@dataclass(eq=False)
+class _Wound:
+    place: float
+    gap: Gap
+    must_show: bool
+    """Whether a frame was hit, so that one must be flagged even if that one never comes out."""
+    refreshes: int = 0
+
+
+class DamageTracker:
+    """Places are in the order of decoding, and `judge` is called in the order of showing.
+
+    So the frames that are decoded after a key frame but shown before it, which may still be
+    predicted from the damaged ones, are judged before that key frame heals anything.
+    """
+
+    def __init__(self) -> None:
+        self._wounds: list[_Wound] = []
+
+    def wound(self, place: int, gap: Gap, *, inside: bool) -> None:
+        self._wounds.append(_Wound(place if inside else place - 0.5, gap, must_show=inside))
+        if len(self._wounds) > _MAX_WOUNDS:
+            del self._wounds[_MAX_WOUNDS // 2]  # the oldest and the newest say the same
+
+    def judge(self, place: int, reach: int, *, is_key: bool, refreshes: bool) -> Gap | None:
+        """Why the frame from packet `place` to packet `reach` is damaged, if it is.
+
+        A frame that `refreshes` begins a sweep of intra blocks, or is an intra frame that later
+        ones may look past. The picture is whole by the second of them.
+        """
+        struck = [wound for wound in self._wounds if wound.place <= reach]
+        for wound in struck:
+            wound.refreshes += refreshes and wound.place < place
+        healed = [w for w in struck if w.place < place and (is_key or w.refreshes >= 2)]
+        self._wounds = [w for w in self._wounds if w not in healed]
+        causes = [w for w in struck if w.must_show or w not in healed]
+        for wound in causes:
+            wound.must_show = False
+        # While an overrun of ours is among them, the decoder's complaints may be of that too.
+        ours = next((wound.gap for wound in causes if wound.gap.ours), None)
+        return ours or (causes[0].gap if causes else None)

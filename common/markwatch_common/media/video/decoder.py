@@ -1,0 +1,197 @@
+"""Decodes one part's video with concealment, as a viewer's set would, and flags the damage."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import av
+from av.codec.context import Flags
+from av.packet import Packet
+from av.video.frame import PictureType, VideoFrame
+from av.video.stream import VideoStream
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.containers import describe_failure
+from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.limits import MAX_PIXELS
+from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
+from markwatch_common.media.video.coding import CODECS_WITH_QUANTIZER
+from markwatch_common.media.video.damage import DamageTracker
+from markwatch_common.media.video.part import Part
+
+VideoPacket: TypeAlias = "Packet[VideoStream]"
+
+_CONCEALING = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4")
+_MOST_HELD = 16  # B frames in a row
+_REMEMBERED_PACKETS = 256
+_COMPLAINT = Gap("the decoder found errors in the stream")
+_FLAGGED = Gap("packets were lost on the way")
+_CUT = "the frame is cut short"
+
+
+@dataclass(frozen=True)
+class Decoded:
+    content: bytes | VideoFrame | MediaError
+    stamp: float | None = None
+    """Its timestamp in seconds."""
+    damage: Gap | None = None
+    after_splice: bool = False
+
+
+@dataclass(frozen=True)
+class _Sent:
+    """What is remembered of a packet until its frame comes out."""
+
+    place: int
+    pts: int | None
+    is_key: bool
+
+
+class Decoder:
+    def __init__(self, part: Part, stream: VideoStream, *, must_be_whole: bool) -> None:
+        """A file `must_be_whole`. A transport stream or a URL may end in the middle of a frame."""
+        self._part = part
+        self._stream = stream
+        self._must_be_whole = must_be_whole
+        self._context = context = stream.codec_context
+        self.codec: str = context.codec.canonical_name
+        self._has_fields = context.field_order > 1
+        options = {"max_pixels": str(MAX_PIXELS)}
+        if self.codec in CODECS_WITH_QUANTIZER:
+            options["export_side_data"] = "venc_params"
+        if self.codec == "hevc":
+            options["err_detect"] = "explode"  # its decoder has no other way to complain
+        if self.codec in _CONCEALING:
+            context.thread_count = 1  # slice threads turn concealment off
+        context.options = options
+        self._damage = DamageTracker()
+        self._sent: dict[int, _Sent] = {}
+        self._place = -1
+        self._splices: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
+        self._held: list[tuple[VideoFrame, _Sent]] = []
+        self._first: _Sent | None = None
+        self._last_failed = False
+
+    def decode(self, packet: VideoPacket) -> Iterator[Decoded]:
+        self._settle_last_packet()
+        self._place += 1
+        sent = _Sent(self._place, packet.pts, packet.is_keyframe)
+        self._take_mishaps(packet)
+        if packet.is_corrupt and self._must_be_whole:
+            yield from self._release()
+            yield Decoded(MediaError(_CUT))
+        elif self._is_jpeg(packet):
+            yield self._judged(bytes(packet), sent, is_key=True)
+        else:
+            self._sent[sent.place] = sent
+            self._sent.pop(sent.place - _REMEMBERED_PACKETS, None)
+            packet.pts = sent.place  # which the decoder hands on to the packet's frame
+            yield from self._frames_of(packet)
+
+    def finish(self) -> Iterator[Decoded]:
+        """The frames that are still inside. A last one that is not whole is no damage."""
+        last_failed = self._last_failed
+        yield from self._frames_of(None)
+        whole = [
+            (frame, sent)
+            for frame, sent in self._held
+            if self._reach(frame, sent) < self._place or not (last_failed or frame.is_corrupt)
+        ]
+        is_cut, self._held = last_failed or len(whole) < len(self._held), whole
+        yield from self._release()
+        if is_cut and self._must_be_whole:
+            yield Decoded(MediaError(_CUT))
+
+    def _settle_last_packet(self) -> None:
+        """It was not the last of all, so its failure was damage."""
+        if self._last_failed:
+            self._complain(self._sent.get(self._place))
+        self._last_failed = False
+
+    def _complain(self, sent: _Sent | None) -> None:
+        """A stream that is joined between key frames begins with errors, which are no damage."""
+        first = self._first
+        if sent is not None and first is not None and not _leads(sent, first):
+            self._damage.wound(sent.place, _COMPLAINT, inside=True)
+
+    def _take_mishaps(self, packet: VideoPacket) -> None:
+        mishaps, position = self._part.mishaps, packet.pos
+        if packet.is_corrupt and not self._part.is_transport:
+            self._damage.wound(self._place, _FLAGGED, inside=True)
+        while mishaps and mishaps[0].position <= (position or 0):
+            mishap = mishaps.popleft()
+            if not isinstance(mishap.what, Gap):
+                self._splices.append(self._place)
+            elif mishap.inside and mishap.position != position:
+                self._damage.wound(self._place - 1, mishap.what, inside=True)
+            else:
+                self._damage.wound(self._place, mishap.what, inside=mishap.inside)
+
+    def _is_jpeg(self, packet: VideoPacket) -> bool:
+        """Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves."""
+        if self.codec != "mjpeg":
+            return False
+        return not (self._has_fields and begins_motion_jpeg(bytes(packet)))
+
+    def _frames_of(self, packet: "VideoPacket | None") -> Iterator[Decoded]:
+        try:
+            frames = self._context.decode(packet)
+        except av.FFmpegError as error:
+            if self._context.codec.intra_only and self._first is not None:
+                yield Decoded(MediaError(f"the frame does not decode: {describe_failure(error)}"))
+            elif packet is not None:
+                self._last_failed = self._first is not None
+            return
+        for frame in frames:
+            unknown = _Sent(self._place, None, frame.key_frame)
+            sent = unknown if frame.pts is None else self._sent.get(frame.pts, unknown)
+            frame.pts = sent.pts
+            if self._first is None:
+                self._first = sent
+                if self.codec == "hevc":  # or it holds back every frame that lacks a reference
+                    self._context.flags |= Flags.output_corrupt
+            self._held.append((frame, sent))
+            # A B frame waits for the later frame that it is predicted from, whose errors are its
+            # own too. A frame with errors waits to see whether it is the last.
+            may_be_last = self._reach(frame, sent) >= self._place
+            may_be_cut = may_be_last and (frame.is_corrupt or self._last_failed)
+            waits = frame.pict_type == PictureType.B or may_be_cut or packet is None
+            if not waits or (packet is not None and len(self._held) > _MOST_HELD):
+                yield from self._release()
+
+    def _release(self) -> Iterator[Decoded]:
+        held, self._held = self._held, []
+        for frame, sent in held:
+            if frame.is_corrupt:
+                self._complain(sent)
+        for frame, sent in held:
+            is_intra = frame.pict_type == PictureType.I
+            predicted = frame.pict_type in (PictureType.P, PictureType.B)
+            is_key = (sent.is_key or frame.key_frame) and not predicted
+            yield self._judged(frame, sent, is_key=is_key, refreshes=is_intra or sent.is_key)
+
+    def _reach(self, content: bytes | VideoFrame, sent: _Sent) -> int:
+        """H.264 may have a packet for each field."""
+        fields = self.codec == "h264" and getattr(content, "interlaced_frame", False)
+        return sent.place + bool(fields)
+
+    def _judged(
+        self, content: bytes | VideoFrame, sent: _Sent, *, is_key: bool, refreshes: bool = False
+    ) -> Decoded:
+        reach = self._reach(content, sent)
+        damage = self._damage.judge(sent.place, reach, is_key=is_key, refreshes=refreshes)
+        after_splice = False
+        while self._splices and self._splices[0] <= sent.place:
+            after_splice = True
+            self._splices.popleft()
+        unit = self._stream.time_base
+        stamp = None if sent.pts is None or unit is None else float(sent.pts * unit)
+        return Decoded(content, stamp, damage, after_splice)
+
+
+def _leads(sent: _Sent, first: _Sent) -> bool:
+    """Whether it is one of the few frames that follow the first key frame but are shown before."""
+    if sent.pts is None or first.pts is None:
+        return False
+    return sent.place - first.place <= 2 * _MOST_HELD and sent.pts < first.pts

@@ -1,0 +1,26 @@
+"""A stretch of a video in one container and one codec, and what befell it on the way."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from av.container import InputContainer
+
+from markwatch_common.media.delivery.pieces import Gap, Splice
+
+
+@dataclass(frozen=True)
+class Mishap:
+    position: int
+    """Of a packet in the container's bytes."""
+    what: Gap | Splice
+    inside: bool = False
+    """Whether it struck that packet itself, and not only what came before it."""
+
+
+@dataclass
+class Part:
+    container: InputContainer
+    is_transport: bool = False
+    """Whether a `Tuner` feeds it, and so tells of every loss."""
+    mishaps: deque[Mishap] = field(default_factory=deque)
+    """In order. A `Tuner` adds to them as the container is read."""
