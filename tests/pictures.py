@@ -5,6 +5,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
+from evaluation.data.material import blurred, rounded
 from markwatch_common.maths.colour import luma_of
 
 
@@ -29,6 +30,12 @@ def photo(seed, height=192, width=256):
 
 def grey(seed, height=192, width=256):
     return luma_of(photo(seed, height, width))
+
+
+def uneven_scene(seed, height=192, width=256):
+    """Busy on one side and quiet on the other, which gives a photograph's heavy tails."""
+    contrast = np.geomspace(0.05, 1.3, width)
+    return rounded(128 + (blurred(grey(seed, height, width), 0.5) - 128.0) * contrast)
 
 
 def as_jpeg(array, quality, **options):

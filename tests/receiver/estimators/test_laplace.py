@@ -9,7 +9,6 @@ from PIL import Image
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
-from evaluation.data.material import blurred, rounded
 from markwatch_common.marks import ladder
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.picture import Picture
@@ -23,7 +22,7 @@ from markwatch_receiver.estimators.last_hop.estimate import luma_steps
 from markwatch_receiver.estimators.pipeline import estimate
 from markwatch_receiver.full_reference.comparison import compare_pictures
 from markwatch_sender.marking.embedding import mark_luma
-from tests.pictures import as_jpeg, grey, photo
+from tests.pictures import as_jpeg, grey, photo, uneven_scene
 
 
 @settings(deadline=None, derandomize=True)
@@ -72,15 +71,9 @@ def test_without_a_key_the_density_is_integrated_over_the_bin(value):
     assert corrections[0, value + 2] == pytest.approx(expected, abs=1e-3)
 
 
-def uneven_scene():
-    """Busy on one side and quiet on the other, which gives a photograph's heavy tails."""
-    contrast = np.geomspace(0.05, 1.3, 256)
-    return rounded(128 + (blurred(grey(1), 0.5) - 128.0) * contrast)
-
-
 @pytest.mark.parametrize(("key", "within_db"), [("key", 2), (None, 4)])
 def test_the_estimates_follow_the_truth(key, within_db):
-    reference = mark_luma(uneven_scene(), "key", 0.5)
+    reference = mark_luma(uneven_scene(1), "key", 0.5)
     found = []
     for quality in (35, 60, 85):
         picture = decode_jpeg(as_jpeg(reference, quality))
