@@ -23,6 +23,7 @@ COMMANDS: list[str] = [
     "embed",
     "measure",
     "compare",
+    "inspect",
     "report",
     "keygen",
 ]

@@ -53,8 +53,9 @@ def compare_sources(reference: str, received: str) -> Generator[Compared, None, 
         return
     first, second = sources
     pairs = _pair_folders if first.kind == second.kind == "folder" else _pair_in_order
-    total = second.expected_frames
-    yield from ordered_map(lambda pair: _compare(pair, total), pairs(first, second))
+    yield from ordered_map(
+        lambda pair: _compare(pair, second.expected_frames), pairs(first, second)
+    )
 
 
 def in_range_of(reference: Picture, received: Picture) -> Picture:

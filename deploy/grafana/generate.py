@@ -150,6 +150,18 @@ def _fleet_panels() -> list[_Panel]:
             {_STREAM: f"min by (stream) (stream:markwatch_stream_up:mean1h{_MANY})"},
         ).max(1),
         _graph(
+            "Frames damaged",
+            "percentunit",
+            "By loss on the way. Without digests they have no quality figures.",
+            {_STREAM: f"max by (stream) (stream:markwatch_frames_damaged:ratio1m{_MANY})"},
+        ).min(0),
+        _graph(
+            "Packets lost a second",
+            "none",
+            "Of the video, on the way to the receiver.",
+            {_STREAM: f"max by (stream) ({_rate('packets_lost', _MANY)})"},
+        ).min(0),
+        _graph(
             "Frames lost",
             "percentunit",
             "On the way to the receiver.",
@@ -238,6 +250,16 @@ def _stream_panels() -> list[_Panel]:
             "Lost on the way, skipped by a busy receiver, or rejected as unreadable. "
             "Only digests show dropped and repeated frames.",
             _frame_rates("received", "lost", "skipped", "rejected", "dropped", "repeated"),
+        ).min(0),
+        _graph(
+            "Loss a second",
+            "none",
+            "Packets lost on the way and the frames that they spoilt. "
+            "Overrun packets arrived, and the receiver was too slow for them.",
+            {
+                f"{counter.replace('_', ' ')} {at}": _rate(counter, _ONE)
+                for counter in ("frames_damaged", "packets_lost", "packets_overrun")
+            },
         ).min(0),
         _graph(
             "Delay",

@@ -54,6 +54,16 @@ groups:
             No frame of {{ $labels.stream }} is arriving at {{ $labels.instance }}.
           runbook: docs/runbook.md#markwatchnosignal
 
+      - alert: MarkwatchScrambled
+        expr: markwatch_alarm_active{alarm="scrambled"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} is scrambled"
+          description: >-
+            The video of {{ $labels.stream }} reaches {{ $labels.instance }} encrypted.
+          runbook: docs/runbook.md#markwatchscrambled
+
       - alert: MarkwatchBlack
         expr: markwatch_alarm_active{alarm="black"} == 1
         labels:
@@ -73,6 +83,28 @@ groups:
           description: >-
             The picture of {{ $labels.stream }} at {{ $labels.instance }} does not move.
           runbook: docs/runbook.md#markwatchfrozen
+
+      # By the counter, since the alarm may come and go between two scrapes.
+      - alert: MarkwatchDamaged
+        expr: stream:markwatch_frames_damaged:ratio1m > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} has damaged pictures"
+          description: >-
+            Loss on the way to {{ $labels.instance }} has spoilt frames of {{ $labels.stream }} in the last minute.
+          runbook: docs/runbook.md#markwatchdamaged
+
+      - alert: MarkwatchBreakingUp
+        expr: stream:markwatch_frames_damaged:ratio1m > 0.1
+        for: 30s
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} is breaking up"
+          description: >-
+            {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }} reach {{ $labels.instance }} damaged.
+          runbook: docs/runbook.md#markwatchbreakingup
 
       - alert: MarkwatchUnderThreshold
         expr: markwatch_alarm_active{alarm="low_quality"} == 1
@@ -129,6 +161,16 @@ groups:
             It skips
             {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }}.
           runbook: docs/runbook.md#markwatchreceiveroverloaded
+
+      - alert: MarkwatchReceiverOverrun
+        expr: increase(markwatch_packets_overrun_total[5m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} drops packets itself"
+          description: >-
+            Packets of {{ $labels.stream }} reach it, and it does not read them in time.
+          runbook: docs/runbook.md#markwatchreceiveroverrun
 
       - alert: MarkwatchHistoryFailing
         expr: markwatch_history_up == 0

@@ -227,3 +227,56 @@ tests:
               summary: The receiver at a refused its configuration
               description: It runs on its old settings, and would not start again with this file.
               runbook: docs/runbook.md#markwatchreloadfailed
+
+  - name: one loss between scrapes warns, lasting loss is critical, and our own is told apart
+    interval: 5s
+    input_series:
+      - series: markwatch_frames_received_total{stream="news", instance="a"}
+        values: 0+125x100
+      - series: markwatch_frames_damaged_total{stream="news", instance="a"}
+        values: 0x23 10x35 10+25x40
+      - series: markwatch_packets_overrun_total{stream="sport", instance="a"}
+        values: 0x23 700x70
+    alert_rule_test:
+      - {eval_time: 1m50s, alertname: MarkwatchDamaged, exp_alerts: []}
+      - eval_time: 2m10s
+        alertname: MarkwatchDamaged
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a}
+            exp_annotations:
+              summary: news has damaged pictures
+              description: Loss on the way to a has spoilt frames of news in the last minute.
+              runbook: docs/runbook.md#markwatchdamaged
+      - {eval_time: 2m50s, alertname: MarkwatchBreakingUp, exp_alerts: []}
+      - {eval_time: 4m, alertname: MarkwatchDamaged, exp_alerts: []}
+      - eval_time: 7m
+        alertname: MarkwatchBreakingUp
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a}
+            exp_annotations:
+              summary: news is breaking up
+              description: 20% of the frames of news reach a damaged.
+              runbook: docs/runbook.md#markwatchbreakingup
+      - eval_time: 3m
+        alertname: MarkwatchReceiverOverrun
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: sport, instance: a}
+            exp_annotations:
+              summary: The receiver at a drops packets itself
+              description: Packets of sport reach it, and it does not read them in time.
+              runbook: docs/runbook.md#markwatchreceiveroverrun
+
+  - name: scrambled video alerts
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="scrambled"}
+        values: 0x3 1x3
+    alert_rule_test:
+      - eval_time: 25s
+        alertname: MarkwatchScrambled
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: scrambled}
+            exp_annotations:
+              summary: news is scrambled
+              description: The video of news reaches a encrypted.
+              runbook: docs/runbook.md#markwatchscrambled

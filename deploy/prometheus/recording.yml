@@ -21,3 +21,8 @@ groups:
         expr: >-
           rate(markwatch_frames_skipped_total[1m])
           / (rate(markwatch_frames_received_total[1m]) > 0)
+
+      - record: stream:markwatch_frames_damaged:ratio1m
+        expr: >-
+          rate(markwatch_frames_damaged_total[1m])
+          / (rate(markwatch_frames_received_total[1m]) > 0)

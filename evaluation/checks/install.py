@@ -2,7 +2,8 @@
 
     python -m evaluation.checks.install
 
-Each gets a new environment outside the checkout. This needs git and a package index.
+Each gets a new environment outside the checkout, beside a user's own common.py, sender.py and
+receiver.py. This needs git and a package index.
 """
 
 import json
@@ -18,6 +19,9 @@ from PIL import Image
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 _TIMEOUT_SECONDS = 900
+_SCRIPT = """import markwatch
+print(markwatch.measure(open("received.jpg", "rb").read(), "trial").psnr_db)
+"""
 
 
 def main() -> None:
@@ -34,6 +38,8 @@ def _try(folder: Path, requirement: str) -> str:
     venv.create(folder / "venv", with_pip=True)
     _run(folder, "venv/bin/pip", "install", requirement)
     markwatch = "venv/bin/markwatch"
+    for name in ("common", "sender", "receiver"):
+        (folder / f"{name}.py").write_text(f"raise SystemExit('it imported the user\\'s {name}')")
 
     coarse = np.random.default_rng(0).integers(40, 216, (96, 128, 3), np.uint8)
     Image.fromarray(coarse).resize((512, 384), Image.Resampling.BICUBIC).save(folder / "in.png")
@@ -43,9 +49,13 @@ def _try(folder: Path, requirement: str) -> str:
     truth = json.loads(_run(folder, markwatch, "compare", "marked.png", "received.jpg", "--json"))
     if line["mark"] != "present" or line["psnr_db"] is None:
         sys.exit(f"measure did not read the mark: {line}")
+    (folder / "script.py").write_text(_SCRIPT)
+    if abs(float(_run(folder, "venv/bin/python", "script.py")) - line["psnr_db"]) > 0.001:
+        sys.exit("the Python API and the command disagree")
+    _run(folder, "venv/bin/python", "-m", "markwatch", "inspect", "received.jpg")
     _run(folder, markwatch, "demo", "--seconds", "5", "--listen", "127.0.0.1:0")
     return (
-        f"embed, measure and demo work; estimated {line['psnr_db']:.1f} dB, "
+        f"the commands and the Python API work; estimated {line['psnr_db']:.1f} dB, "
         f"true {truth['psnr_db']:.1f} dB"
     )
 

@@ -34,6 +34,8 @@ def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: boo
 
 def _lines(summary: SourceSummary) -> Iterator[str]:
     facts = [f"{summary.width}×{summary.height}"]
+    if summary.program is not None:
+        facts.insert(0, f"programme {summary.program}")
     if summary.seconds is None:
         facts.append(counted(summary.frames, "picture"))
     else:
@@ -41,6 +43,12 @@ def _lines(summary: SourceSummary) -> Iterator[str]:
     if summary.unreadable_frames:
         facts.append(f"{summary.unreadable_frames} more unreadable")
     yield f"{summary.source}: {', '.join(facts)}"
+    if summary.damaged_frames:
+        lost = f"; {counted(summary.lost_packets, 'packet')} lost" * bool(summary.lost_packets)
+        frames = counted(summary.damaged_frames, "frame")
+        yield f"  DAMAGED: {frames}, in {counted(summary.damaged_seconds, 'second')}{lost}"
+    if summary.unrated_frames:
+        yield f"  the means leave out {counted(summary.unrated_frames, 'damaged frame')}"
     yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
     for figure in FIGURES:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from markwatch.messages import printable
+from markwatch.messages import counted, printable
 
 _GAP = "  "
 _NARROWEST_SOURCE = 18
@@ -55,7 +55,7 @@ class TextTable:
         self._notes: dict[str, int] = {}
         self._started = False
         self._source = ""
-        self._frames = 0
+        self._frames = self._unrated = 0
         self._sums: dict[str, tuple[float, int]] = {}
 
     def add(self, source: str, frame: int, values: Mapping[str, object]) -> None:
@@ -87,6 +87,7 @@ class TextTable:
     def _gather(self, source: str, values: Mapping[str, object]) -> None:
         self._source = source
         self._frames += 1
+        self._unrated += bool(values.get("damaged")) and values.get("psnr_db") is None
         for column in self._figures:
             if isinstance(value := values.get(column.name), int | float):
                 total, count = self._sums.get(column.name, (0.0, 0))
@@ -96,7 +97,9 @@ class TextTable:
         if self._frames > 1:
             means = {name: total / count for name, (total, count) in self._sums.items()}
             self._print(self._source, "mean", [c.cell(means.get(c.name)) for c in self._figures])
-        self._frames = 0
+            if self._unrated:
+                print(f"{_GAP}the mean leaves out {counted(self._unrated, 'damaged frame')}")
+        self._frames = self._unrated = 0
         self._sums.clear()
 
     def _print(self, source: str, frame: str, cells: list[str]) -> None:

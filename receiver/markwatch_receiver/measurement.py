@@ -22,6 +22,8 @@ class Measurement:
 
     width: int
     height: int
+    damaged: bool = False
+    """Whether data was lost on the way: its own, or that of a frame that it is predicted from."""
     method: str | None = None
     """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture` or `digest`."""
     psnr_db: float | None = None

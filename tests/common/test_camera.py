@@ -13,6 +13,7 @@ import pytest
 from markwatch_common.errors import MediaError
 from markwatch_common.media.sources import open_source
 from markwatch_common.media.video.multipart import pictures_in
+from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.url_reader import Interruption, Reader
@@ -119,7 +120,7 @@ def test_a_bad_part_fails_alone(camera, bad):
 @pytest.mark.parametrize("data", [b"", body()[:-300]], ids=["at once", "in a picture"])
 def test_a_stall_is_an_error(camera, then, data):
     with pytest.raises(MediaError, match="arrived in time"):
-        contents(camera(data, then=then), timeout_seconds=0.2)
+        contents(camera(data, then=then), options=ReadOptions(timeout_seconds=0.2))
 
 
 def basic(request):

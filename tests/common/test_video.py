@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.sources import read_video
-from markwatch_common.media.video.reader import open_video
+from markwatch_common.media.sources import open_source, read_video
+from markwatch_common.media.video.reader import ReadOptions
 from tests.videos import HEIGHT, WIDTH, stored_frames, write_video
 
 
@@ -94,12 +94,12 @@ def test_a_playlist_from_the_network_cannot_name_a_local_file(tmp_path, served):
     path.write_text(path.read_text().replace("a0.ts", f"file:{tmp_path}/a0.ts"))
     assert len(list(read_video(path))) == 6
     with pytest.raises(MediaError):
-        open_video(f"{served}/a.m3u8")
+        open_source(f"{served}/a.m3u8")
 
 
 def test_a_server_that_says_nothing_times_out_without_showing_the_password():
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"http://user:hunter2@127.0.0.1:{silent.getsockname()[1]}/a.ts"
         with pytest.raises(MediaError, match="in time") as failure:
-            open_video(url, timeout_seconds=0.2)
+            open_source(url, ReadOptions(timeout_seconds=0.2))
     assert "hunter2" not in str(failure.value)

@@ -21,8 +21,8 @@ from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.sources import read_video
 from markwatch_common.net import wire
-from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.inputs.url_reader import Interruption, Reader
+from markwatch_receiver.inputs.arrival import Arrival, Outage
+from markwatch_receiver.inputs.url_reader import Reader
 from markwatch_sender.marking.embedding import mark_luma
 from tests.live import MARKWATCH, fetch, free_port, wait_for_metrics, wait_until
 from tests.pictures import as_jpeg, grey
@@ -163,7 +163,7 @@ def test_a_cameras_frames_stay_the_jpegs_that_they_are(serve):
     jpegs = [as_jpeg(grey(seed, 64, 64), 60) for seed in range(3)]
     *frames, end = Reader("door", f"http://{serve(camera(jpegs))}/").read_once()
     assert [frame.content for frame in frames] == jpegs
-    assert isinstance(end, Interruption)
+    assert isinstance(end, Outage)
 
 
 def test_frames_left_in_the_decoder_by_a_stall_do_not_bring_a_stream_back(serve, tmp_path):
@@ -182,7 +182,7 @@ def test_frames_left_in_the_decoder_by_a_stall_do_not_bring_a_stream_back(serve,
         *frames, end = Reader("tv", f"http://{serve(Stalling)}/", timeout_seconds=2).read_once()
     finally:
         finished.set()
-    assert "nothing arrived in time" in end.cause
+    assert "arrived in time" in end.cause
     assert frames[-1].arrival_time_ns - frames[0].arrival_time_ns < 2e9
 
 
@@ -202,7 +202,7 @@ def test_hls_segments_are_played_at_their_rate_and_not_in_bursts(playlist):
     assert time.monotonic() - started > 0.5
     assert len(frames) == 15
     assert not np.array_equal(frames[0].content.luma, frames[1].content.luma)
-    assert end == Interruption("it ended")
+    assert end == Outage("it ended")
 
 
 def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlist):
@@ -213,4 +213,4 @@ def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlis
     again = [isinstance(event, Arrival) for event in islice(reader.read_once(), 6)]
     assert again == [False] * 4 + [True] * 2
     path.write_text(ended)
-    assert list(reader.read_once()) == [Interruption("it ended")]
+    assert list(reader.read_once()) == [Outage("it ended")]

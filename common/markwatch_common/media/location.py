@@ -41,6 +41,8 @@ class Location:
             pattern, wanted = _FORMS[name]
             if not re.fullmatch(pattern, value):
                 raise SettingsError(f'{name} is "{value[:40]}"; it must be {wanted}')
+        if self.program == self.rendition == ALL:
+            raise SettingsError("program and rendition cannot both be all")
 
     @classmethod
     def parse(cls, text: str) -> "Location":
@@ -53,6 +55,11 @@ class Location:
         if len(options) < len(pairs):
             raise SettingsError(f"#{found[1]} gives an option twice")
         return cls(text[: found.start()], **options)
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether it stands for a stream of each programme, or of each rendition."""
+        return ALL in (self.program, self.rendition)
 
     @property
     def verifies_tls(self) -> bool:

@@ -14,7 +14,7 @@ from markwatch_common.media.delivery.opening import deliver, deliver_download, i
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.local import local_pieces
-from markwatch_common.media.location import ALL, STANDARD_STREAM, Location, is_url, local_path
+from markwatch_common.media.location import STANDARD_STREAM, Location, is_url, local_path
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
 from markwatch_common.media.pictures.stills import (
@@ -76,7 +76,7 @@ def open_source(text: str, options: ReadOptions | None = None) -> Source:
     A MediaError from here, or from the frames, gives the cause without the source's name.
     """
     options, location = options or ReadOptions(), Location.parse(text)
-    if ALL in (location.program, location.rendition):
+    if location.has_parts:
         raise SettingsError("only a receiver's input can be all programmes or all renditions")
     reached = reach(location, options.timeout_seconds)
     if isinstance(reached, Source):

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -14,7 +14,7 @@ from markwatch_common.runtime.backoff import Repeats
 from markwatch_receiver.engine.backlog import Backlog
 from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.work import Examined, Job, Refused
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import MAX_STREAMS
 from markwatch_receiver.settings.receiver import ReceiverSettings
@@ -38,6 +38,8 @@ class Dispatcher:
         self._lock = threading.Lock()
         self._addresses: dict[str, str | None] = {}
         """Each stream that is watched, and the ZeroMQ address of its last frame."""
+        self._parts: dict[str, tuple[str, ...]] = {}
+        """The streams of each input that has proved to be several. It is replaced, not changed."""
         self._reconnects: Counter[str] = Counter()
         self._repeats = Repeats()
         self.backlog: Backlog[Job, Examined | Refused] = Backlog(
@@ -50,9 +52,15 @@ class Dispatcher:
 
     def follow(self, settings: ReceiverSettings) -> None:
         """Change to these settings. A stream that they still cover keeps its state."""
-        expected = dict.fromkeys(settings.expected_streams())
         with self._lock:
             before, self._settings = self._settings, settings
+            urls = settings.wanted().urls
+            self._parts = {
+                whole: parts
+                for whole, parts in self._parts.items()
+                if urls.get(whole) == before.inputs[whole]
+            }
+            expected = dict.fromkeys(self._in_parts(settings.expected_streams()))
             learned = self._addresses.keys() - before.expected_streams()
             for name, address in list(self._addresses.items()):
                 still_heard = address is not None and settings.takes(address, name)
@@ -67,7 +75,17 @@ class Dispatcher:
             self._admit(name)
 
     def reconnects(self) -> dict[str, int]:
-        return {name: self._reconnects[name] for name in self._settings.wanted().urls}
+        return {
+            name: self._reconnects[name] for name in self._in_parts(self._settings.wanted().urls)
+        }
+
+    def take_part(self, whole: str, stream: str) -> None:
+        with self._lock:
+            if stream not in (known := self._parts.get(whole, ())):
+                self._parts = self._parts | {whole: (*known, stream)}
+            self._addresses.pop(whole, None)
+            self._engine.drop(whole)
+        self._admit(stream)
 
     def take_frame(self, frame: Arrival) -> None:
         if not self._admit(frame.stream):
@@ -81,11 +99,16 @@ class Dispatcher:
                 return
             self._addresses[frame.stream] = frame.address
         self._monitor.arrived(frame)
-        self.backlog.put(frame.stream, job, frame.size)
+        if frame.is_overrun:
+            self._monitor.skipped(frame.stream)
+        else:
+            self.backlog.put(frame.stream, job, frame.size)
 
     def take_digest(self, message: Message) -> None:
-        if not self._admit(stream := message.stream):
-            return
+        for stream in filter(self._admit, self._in_parts([message.stream])):
+            self._take_digest(stream, message)
+
+    def _take_digest(self, stream: str, message: Message) -> None:
         try:
             digest = Digest.from_bytes(message.payload)
         except DigestError as error:
@@ -104,13 +127,20 @@ class Dispatcher:
         self._monitor.arrived_unreadable(stream, reason)
         self._warn(stream if stream in self._addresses else None, reason, f"rejected {cause}")
 
-    def take_reconnect(self, stream: str) -> None:
-        self._reconnects[stream] += 1
+    def take_outage(self, stream: str, outage: Outage) -> None:
+        self._reconnects[stream] += outage.reconnects
+        self._monitor.heard_of_scrambling(stream, scrambled=outage.scrambled)
+
+    def _in_parts(self, names: Iterable[str]) -> list[str]:
+        parts = (part for name in names for part in self._parts.get(name, [name]))
+        return list(filter(self._settings.watches, parts))
 
     def _admit(self, name: str) -> bool:
         with self._lock:
             if name in self._addresses:
                 return True
+            if name in self._parts or not self._settings.watches(name):
+                return False
             if self._engine.watch(name, self._settings.for_stream(name)):
                 _log.info('watching the stream "%s"', name)
                 self._addresses[name] = None

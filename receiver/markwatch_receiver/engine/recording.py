@@ -73,7 +73,7 @@ class Player:
             if isinstance(read, Ended):
                 yield read
                 continue
-            job = self._job(Arrival(_STREAM, read.frame))
+            job = self._job(Arrival.of(_STREAM, read.frame, read.frame))
             if onlookers is not None:
                 job = replace(job, onlooker=onlookers(read.frame.source, _number(read)))
             yield read, job
@@ -92,7 +92,11 @@ class Player:
             self._engine.monitor.close_periods()  # which is when a gap is noticed
         found = self._conclude(job, result, is_first=_number(read) == 0)
         line = Measured(
-            frame.source, frame.number, frame.time_seconds, expected_frames=read.expected_frames
+            frame.source,
+            frame.number,
+            frame.time_seconds,
+            expected_frames=read.expected_frames,
+            lost_packets=frame.lost_packets,
         )
         if isinstance(found, Refused):
             return replace(line, frame=_number(read), error=found.cause)
@@ -113,7 +117,7 @@ class Player:
         video = end.source and end.source.video
         if video:  # the last frame is shown for a while too
             self._clock.seconds += 1 / float(video.rate) if video.rate else step_seconds
-            summary.seconds = self._clock.seconds
+            summary.seconds, summary.program = self._clock.seconds, video.program
         monitor = self._engine.monitor
         monitor.remove(_STREAM)
         incidents = monitor.take_incidents()

@@ -22,6 +22,8 @@ class Measured:
     error: str | None = None
     expected_frames: int | None = None
     """How many lines there will be in all, as far as is known yet."""
+    lost_packets: int = 0
+    """Since the frame before."""
 
     def as_dict(self) -> dict[str, Any]:
         place: dict[str, Any] = {"source": self.source}
@@ -35,11 +37,18 @@ class SourceSummary:
     """A source's means and incidents. It is filled in as its frames come."""
 
     source: str = ""
+    program: int | None = None
     width: int | None = None
     height: int | None = None
     """Of the last frame."""
     frames: int = 0
     """Those that were measured."""
+    damaged_frames: int = 0
+    unrated_frames: int = 0
+    """Those of them that have no figure, and so are in no mean."""
+    damaged_seconds: int = 0
+    """The seconds of the file's clock in which a frame was damaged."""
+    lost_packets: int = 0
     unreadable_frames: int = 0
     seconds: float | None = None
     """None for pictures, which have no clock."""
@@ -47,14 +56,22 @@ class SourceSummary:
     error: str | None = None
     """Why the source, or else the first of its frames, could not be read."""
     _sums: dict[str, tuple[float, int]] = field(default_factory=dict)
+    _last_damaged_second: int | None = None
 
     def add(self, line: Measured) -> None:
+        self.lost_packets += line.lost_packets
         if (found := line.measurement) is None:
             self.unreadable_frames += 1
             place = line.source if line.frame is None else f"frame {line.frame}"
             self.error = self.error or f"{place}: {line.error}"
             return
         self.frames += 1
+        if found.damaged:
+            second = int(line.time_seconds or 0)
+            self.damaged_frames += 1
+            self.damaged_seconds += second != self._last_damaged_second
+            self._last_damaged_second = second
+            self.unrated_frames += found.psnr_db is None
         self.width, self.height = found.width, found.height
         for figure in FIGURES:
             if (value := found.figure(figure.name)) is not None:
@@ -73,9 +90,13 @@ class SourceSummary:
             return {"source": self.source, **failure}
         return {
             "source": self.source,
+            "program": self.program,
             "width": self.width,
             "height": self.height,
             "frames": self.frames,
+            "damaged_frames": self.damaged_frames,
+            "damaged_seconds": self.damaged_seconds,
+            "lost_packets": self.lost_packets,
             "unreadable_frames": self.unreadable_frames,
             "seconds": rounded(self.seconds),
             **nested({name: rounded(mean) for name, mean in self.means.items()}),

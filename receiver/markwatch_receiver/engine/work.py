@@ -51,7 +51,12 @@ def work(job: Job) -> Examined | Refused:
     started = time.thread_time()
     try:
         picture = job.arrival.decode()
-        measurement, notes = examine(picture, job.settings, job.orders)
+        damage = job.arrival.damage
+        if damage is not None and damage.ours:
+            spoilt = Measurement(width=picture.width, height=picture.height, reason=damage.cause)
+            return Examined(spoilt, {}, Sight(None), None, 0.0)
+        cause = damage.cause if damage else None
+        measurement, notes = examine(picture, job.settings, job.orders, cause)
         thumbnail = thumbnails.thumbnail(picture) if job.wants_thumbnail else None
         sight = Sight(signature_of(picture), thumbnail)
         distance = measurement.watson_distance

@@ -1,6 +1,7 @@
 """Runs the estimators: their pure parts on one picture, and their pooling over a stream."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from markwatch_common.marks.digest import Digest
@@ -25,12 +26,18 @@ def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
 
 
 def examine(
-    picture: Picture, settings: EstimateSettings, orders: Orders
+    picture: Picture, settings: EstimateSettings, orders: Orders, damage: str | None = None
 ) -> tuple[Measurement, Notes]:
-    """As `estimate`, with the notes that the stream's `Poolings` ordered."""
+    """As `estimate`, with the notes that the stream's `Poolings` ordered.
+
+    Concealment fills a loss with clean but wrong pixels, so a picture with `damage` looks healthy
+    to every estimator that has only the picture. None of them is asked.
+    """
     subject = Subject(picture, settings)
     found = Measurement(width=picture.width, height=picture.height)
-    if all(block_grid(picture.luma)):
+    if damage is not None:
+        found = replace(found, damaged=True, reason=f"the picture is damaged: {damage}")
+    elif all(block_grid(picture.luma)):
         for estimator in registry.ESTIMATORS:
             if estimator.examine is not None:
                 found = estimator.examine(subject, found)

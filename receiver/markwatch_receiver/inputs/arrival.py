@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
@@ -20,6 +21,16 @@ class Rejection(StrEnum):
 
 
 @dataclass(frozen=True)
+class Outage:
+    """Why an input has no frames to give."""
+
+    cause: str
+    scrambled: bool = False
+    reconnects: bool = True
+    """Whether the source is opened again."""
+
+
+@dataclass(frozen=True)
 class Arrival:
     stream: str
     content: bytes | Picture | Frame
@@ -29,6 +40,25 @@ class Arrival:
     address: str | None = None
     """Where it came from, if it came over ZeroMQ."""
     arrival_time_ns: int = field(default_factory=time.time_ns)
+    damage: Gap | None = None
+    lost_packets: int = 0
+    overrun_packets: int = 0
+    """These three are a `Frame`'s."""
+
+    @classmethod
+    def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
+        return cls(
+            stream,
+            content,
+            damage=frame.damage,
+            lost_packets=frame.lost_packets,
+            overrun_packets=frame.overrun_packets,
+        )
+
+    @property
+    def is_overrun(self) -> bool:
+        """Whether it is spoilt because we were too slow, which says nothing of the chain."""
+        return self.damage is not None and self.damage.ours
 
     def decode(self) -> Picture:
         """The picture, or MediaError."""

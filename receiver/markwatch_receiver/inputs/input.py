@@ -7,7 +7,7 @@ from typing import Protocol
 
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import Message
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,10 @@ class Sink(Protocol):
 
     def take_unreadable(self, stream: str | None, reason: Rejection, cause: str) -> None: ...
 
-    def take_reconnect(self, stream: str) -> None: ...
+    def take_outage(self, stream: str, outage: Outage) -> None: ...
+
+    def take_part(self, whole: str, stream: str) -> None:
+        """The input `whole` holds this stream among others, and is no stream itself."""
 
 
 class Input(Protocol):

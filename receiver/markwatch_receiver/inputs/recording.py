@@ -35,11 +35,11 @@ def read_sources(locations: Sequence[str]) -> Iterator[Read | Ended]:
         source = None
         try:
             source = open_source(location)
-            expected = source.expected_frames
-            total = expected and count + expected + len(locations) - place
+            others = count + len(locations) - place
             for frame in source.frames:
                 count += 1
-                yield Read(source, frame, total)
+                expected = source.expected_frames
+                yield Read(source, frame, expected and others + expected)
         except MediaError as error:
             count += 1
             yield Ended(source_name(location), source, str(error))

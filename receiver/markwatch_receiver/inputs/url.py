@@ -11,9 +11,10 @@ from markwatch_common.media.location import STANDARD_STREAM, local_path
 from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
-from markwatch_receiver.inputs.url_reader import Interruption, Unreadable, read_for_ever
+from markwatch_receiver.inputs.url_parts import Found, read_for_ever
+from markwatch_receiver.inputs.url_reader import Unreadable
 
 _HANG_SECONDS = 6 * DEFAULT_TIMEOUT_SECONDS  # the reader reports an ordinary stall well before
 _RETRY_SECONDS = 1.0
@@ -56,7 +57,8 @@ class UrlInput:
         self.stream = stream
         self.url = url
         self._sink = sink
-        self._announce_reading = True
+        self._announced: set[str] = set()
+        self._parts: set[str] = set()
         self._repeats = Repeats()
         self._slot = ChildSlot()
         self._stopping = threading.Event()
@@ -77,32 +79,35 @@ class UrlInput:
             try:
                 self._hand_on(self._slot.start(read_for_ever, self.stream, self.url))
             except PipeError as error:
-                if not self._stopping.is_set():
-                    self._interrupted(f"its reader {error}")
+                for stream in () if self._stopping.is_set() else self._parts or [self.stream]:
+                    self._interrupted(stream, Outage(f"its reader {error}"))
             finally:
                 self._slot.end()
             self._stopping.wait(_RETRY_SECONDS)
 
     def _hand_on(self, pipe: Pipe) -> None:
         while True:
-            match pipe.receive(_HANG_SECONDS):
-                case Arrival() as frame:
-                    if self._announce_reading:
-                        _log.info("%s: reading %s", self.stream, source_name(self.url))
-                        self._announce_reading = False
-                    self._sink.take_frame(frame)
+            stream, event = pipe.receive(_HANG_SECONDS)
+            match event:
+                case Arrival():
+                    if stream not in self._announced:
+                        _log.info("%s: reading %s", stream, source_name(self.url))
+                        self._announced.add(stream)
+                    self._sink.take_frame(event)
                 case Unreadable(cause):
-                    self._sink.take_unreadable(
-                        self.stream, Rejection.BAD_PICTURE, f"a frame: {cause}"
-                    )
-                case Interruption(cause):
-                    self._interrupted(cause)
+                    self._sink.take_unreadable(stream, Rejection.BAD_PICTURE, f"a frame: {cause}")
+                case Outage():
+                    self._interrupted(stream, event)
+                case Found():
+                    self._parts.add(stream)
+                    self._sink.take_part(self.stream, stream)
 
-    def _interrupted(self, cause: str) -> None:
-        self._sink.take_reconnect(self.stream)
-        if self._repeats.is_news(cause):
-            self._announce_reading = True
-            _log.warning("%s: %s: %s; trying again", self.stream, source_name(self.url), cause)
+    def _interrupted(self, stream: str, outage: Outage) -> None:
+        self._sink.take_outage(stream, outage)
+        if self._repeats.is_news((stream, outage.cause)):
+            self._announced.discard(stream)
+            again = "; trying again" * outage.reconnects
+            _log.warning("%s: %s: %s%s", stream, source_name(self.url), outage.cause, again)
 
 
 def check_input(stream: str, url: str) -> None:

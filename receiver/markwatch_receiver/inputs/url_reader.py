@@ -1,14 +1,15 @@
-"""What the process behind a URL input does: open, decode, pace, and open again."""
+"""Reads one stream from a URL: opens, decodes, paces, and opens again."""
 
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 from av.video.frame import VideoFrame
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.location import local_path
@@ -16,14 +17,14 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, open_source
 from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.backoff import Backoff
-from markwatch_common.runtime.child import Pipe
-from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.arrival import Arrival, Outage
 
 _STILLS_RATE = 25
 _MAX_STEP_SECONDS = 10.0
 _SPEED = 1.001  # slightly fast, so that a slow clock here never lets a live playlist run away
 _REMEMBERED_FRAMES = 10_000
 _JPEG_START = b"\xff\xd8"
+_SCRAMBLED = Outage("its video is scrambled", scrambled=True, reconnects=False)
 
 
 @dataclass(frozen=True)
@@ -31,60 +32,66 @@ class Unreadable:
     cause: str
 
 
-@dataclass(frozen=True)
-class Interruption:
-    cause: str
-
-
-Event: TypeAlias = Arrival | Unreadable | Interruption | None
+Event: TypeAlias = Arrival | Unreadable | Outage | None
 """None only shows that the reader is alive."""
-
-
-def read_for_ever(pipe: Pipe, stream: str, url: str) -> None:
-    reader = Reader(stream, url)
-    backoff = Backoff()
-    while True:
-        opened = time.monotonic()
-        for event in reader.read_once():
-            pipe.send(event)
-            if isinstance(event, Arrival):
-                backoff.reset()
-        backoff.wait(opened)
+Tell: TypeAlias = Callable[[Event], None]
 
 
 class Reader:
     """A live playlist outlasts its encoder, and its last segments must not play again as news."""
 
     def __init__(
-        self, stream: str, url: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+        self,
+        stream: str,
+        url: str,
+        timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
+        opener: Callable[[ReadOptions], Source] | None = None,
     ) -> None:
+        """An `opener` stands in for the URL, where another reader has that open."""
         self._timeout_seconds = timeout_seconds
         self._stream = stream
         self._url = url
+        self._open = opener or partial(open_source, url)
         self._was_live_playlist = False
         self._played: dict[tuple[int | None, int], None] = {}
 
-    def read_once(self) -> Iterator[Event]:
-        """The events of one connection. The last is an Interruption."""
+    def read_for_ever(self, tell: Tell) -> None:
+        backoff = Backoff()
+        while True:
+            opened = time.monotonic()
+            for event in self.read_once(tell):
+                tell(event)
+                if isinstance(event, Arrival):
+                    backoff.reset()
+            backoff.wait(opened)
+
+    def read_once(self, tell: Tell = lambda event: None) -> Iterator[Event]:
+        """The events of one connection. The last is an Outage.
+
+        Scrambled video yields nothing while it lasts, so `tell` hears of that.
+        """
+        options = ReadOptions(
+            timeout_seconds=self._timeout_seconds, on_scrambled=partial(tell, _SCRAMBLED)
+        )
         try:
-            yield from self._events(
-                open_source(self._url, ReadOptions(timeout_seconds=self._timeout_seconds))
-            )
+            yield from self._events(self._open(options))
         except MediaError as error:
-            yield Interruption(str(error))
+            yield Outage(str(error), scrambled=isinstance(error, ScrambledError))
         else:
-            yield Interruption("it ended")
+            yield Outage("it ended")
 
     def _events(self, source: Source) -> Iterator[Event]:
-        path = local_path(self._url)
-        paced = not ((source.video and source.video.live) or (path and path.is_fifo()))
-        live_playlist = paced and path is None and source.expected_frames is None
+        path, video = local_path(self._url), source.video
+        paced = not ((video and video.live) or (path and path.is_fifo()))
+        live_playlist = video is not None and video.endless
         if self._was_live_playlist and paced and not live_playlist:
             return
         self._was_live_playlist = live_playlist
         pace = _Pace()
-        for frame in source.frames if path else self._until_stalled(source.frames):
-            if live_playlist and self._played_before(frame):
+        for frame in source.frames:
+            # After a stall the decoder gives up the frames that it held back, which are not news.
+            is_stale = path is None and video is not None and video.has_failed
+            if is_stale or (live_playlist and self._played_before(frame)):
                 yield None
                 continue
             try:
@@ -94,16 +101,7 @@ class Reader:
                 continue
             if paced:
                 pace.wait(frame.time_seconds if source.kind == "video" else None)
-            yield Arrival(self._stream, content)
-
-    def _until_stalled(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        """FFmpeg gives up the frames that it held back when it times out, and they are not news."""
-        asked = time.monotonic()
-        for frame in frames:
-            if time.monotonic() - asked >= self._timeout_seconds:
-                raise MediaError("the stream broke off: nothing arrived in time")
-            yield frame
-            asked = time.monotonic()
+            yield Arrival.of(self._stream, frame, content)
 
     def _played_before(self, frame: Frame) -> bool:
         if not isinstance(frame.content, VideoFrame):

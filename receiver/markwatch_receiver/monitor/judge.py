@@ -9,7 +9,6 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, Symptom
-from markwatch_receiver.monitor.alarms.no_signal import NoSignal
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.signature import Signature
 
@@ -20,7 +19,7 @@ _WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max}
 class Sight:
     """What a worker kept of a frame's picture."""
 
-    signature: Signature
+    signature: Signature | None
     thumbnail: bytes | None = None
 
 
@@ -72,14 +71,15 @@ class Judge:
         for alarm, symptom in symptoms.items():
             self._judge(now, alarm, symptom, measurement)
 
-    def hear_nothing(self, now: float, since: float) -> None:
-        self._judge(now, NoSignal, Symptom(True, since=since), None)
+    def miss_pictures(self, now: float, alarm: type[Alarm], since: float) -> None:
+        """`alarm` says why they are missing."""
+        self._judge(now, alarm, Symptom(True, since=since), None)
 
     def see_nothing(self, now: float) -> None:
         """With no frames to judge, nothing is known to be wrong with the picture."""
         self._alarms = [kind() for kind in registry.ALARMS]
         self._faults.clear()
-        if self._raised and self._raised.alarm is not NoSignal:
+        if self._raised and self._raised.alarm.needs_frames:
             self.end(now, self._last_seen)
 
     def end(self, now: float, when: float = inf) -> None:
@@ -96,13 +96,15 @@ class Judge:
     def _symptoms(self, frame: Seen) -> dict[type[Alarm], Symptom]:
         active = self._raised.alarm if self._raised else None
         symptoms = {type(alarm): CLEAR for alarm in self._alarms}
-        held_back = False
-        for rank, alarm in enumerate(self._alarms, 1):
+        held_back = blinded = False
+        for rank, alarm in enumerate(self._alarms):
+            if blinded and alarm.judges_picture:
+                self._alarms[rank] = type(alarm)()
+                continue
             symptom = alarm.see(frame, self.rules, raised=type(alarm) is active)
-            symptoms[type(alarm)] = replace(symptom, conclusive=False) if held_back else symptom
-            if symptom.blinding:
-                self._alarms[rank:] = [type(lesser)() for lesser in self._alarms[rank:]]
-                break
+            waits = held_back and alarm.judges_picture
+            symptoms[type(alarm)] = replace(symptom, conclusive=False) if waits else symptom
+            blinded |= symptom.blinding
             held_back |= symptom.brewing and self.rules.of(alarm.rule).enabled
         return symptoms
 
@@ -132,7 +134,7 @@ class Judge:
 
     def _raise(self, now: float, alarm: type[Alarm], fault: _Fault) -> None:
         rank = registry.ALARMS.index
-        if self._raised and rank(self._raised.alarm) < rank(alarm):
+        if self._raised and alarm.needs_frames and rank(self._raised.alarm) < rank(alarm):
             return
         self.end(now, fault.since)
         since = max(fault.since, self._last_end)  # so that a stream's incidents never overlap
@@ -158,7 +160,7 @@ class Judge:
 
     def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:
         taken, jpeg = self._thumbnail
-        return jpeg if taken >= since or alarm is NoSignal else None
+        return jpeg if taken >= since or not alarm.needs_frames else None
 
 
 def _worse(worst: Mapping[str, float], measurement: Measurement | None) -> Mapping[str, float]:

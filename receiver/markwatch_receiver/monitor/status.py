@@ -17,6 +17,10 @@ class Counts:
     lost: int = 0
     skipped: int = 0
     rejected: Counter[Rejection] = field(default_factory=Counter)
+    damaged: int = 0
+    """Of those that were measured or skipped."""
+    packets_lost: int = 0
+    packets_overrun: int = 0
     dropped: int = 0
     repeated: int = 0
     digests_received: int = 0

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
-from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
+from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
+from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge, Sight
@@ -35,6 +36,7 @@ class Stream:
         self._counts_before_period = Counts()
         self._last_heard: float | None = None
         self._undecodable_since: float | None = None
+        self._scrambled_since: float | None = None
 
     def expect(self, now: float) -> None:
         """Silence counts from here, and not from before the receiver could listen."""
@@ -43,8 +45,11 @@ class Stream:
 
     def arrive(self, now: float, frame: Arrival) -> None:
         self.counts.received += 1
+        self.counts.damaged += frame.damage is not None and not frame.is_overrun
+        self.counts.packets_lost += frame.lost_packets
+        self.counts.packets_overrun += frame.overrun_packets
         self._arrivals.beat(now)
-        self._last_heard = now
+        self._last_heard, self._scrambled_since = now, None
         self._last_frame_time_ns = frame.arrival_time_ns
         if frame.header is not None:
             self.counts.lost += self._sequence.lost_before(frame.header.run, frame.header.sequence)
@@ -53,6 +58,15 @@ class Stream:
         self.counts.received += 1
         self.counts.rejected[reason] += 1
         self._sequence.note_unreadable()
+
+    def hear_of_scrambling(self, now: float, *, scrambled: bool) -> None:
+        """What an input says holds until it says otherwise, or a frame arrives."""
+        if not (scrambled and self.judge.rules.of(ScrambledRule).enabled):
+            self._scrambled_since = None
+            return
+        self._last_heard = now
+        if self._scrambled_since is None:
+            self._scrambled_since = now
 
     def reject(self, now: float, reason: Rejection) -> None:
         self.counts.rejected[reason] += 1
@@ -100,7 +114,9 @@ class Stream:
         patience = self._arrivals.seconds_for(rule.missed_frames)
         if self._last_frame_time_ns is None:
             patience = FIRST_FRAME_SECONDS
-        if since is not None and now - since > max(patience, rule.hold_seconds):
-            self.judge.hear_nothing(now, since)
+        if self._scrambled_since is not None:
+            self.judge.miss_pictures(now, Scrambled, self._scrambled_since)
+        elif since is not None and now - since > max(patience, rule.hold_seconds):
+            self.judge.miss_pictures(now, NoSignal, since)
         if not self._window.is_current(now):
             self.judge.see_nothing(now)

@@ -66,6 +66,11 @@ class Streams:
             else:
                 self._strays[reason] += 1
 
+    def heard_of_scrambling(self, name: str, *, scrambled: bool) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.hear_of_scrambling(self._clock.now(), scrambled=scrambled)
+
     def digest_arrived(self, name: str, *, readable: bool) -> None:
         with self._lock:
             if stream := self._streams.get(name):

@@ -23,7 +23,9 @@ class Reading:
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     figures: Mapping[str, float]
-    """The mean of each of `FIGURES` that at least one of the frames has."""
+    """The mean of each of `FIGURES` that at least one of the frames has, and that no damaged frame
+    lacks: the mean of the others would pass the damage off as health."""
+    damaged: bool = False
     psnr_min_db: float | None
     delay_seconds: float | None
     mark: MarkState
@@ -31,22 +33,29 @@ class Summary:
     upstream_damage: bool | None
     range_change: str | None
     latest: Measurement
+    """The last frame, or the last damaged one."""
 
 
 def summarize(readings: Sequence[Reading]) -> Summary | None:
     if not readings:
         return None
     frames = [reading.measurement for reading in readings]
-    means = {f.name: _mean(frame.figure(f.name) for frame in frames) for f in FIGURES}
+    damaged = [frame for frame in frames if frame.damaged]
+    means = {
+        f.name: _mean(frame.figure(f.name) for frame in frames)
+        for f in FIGURES
+        if all(frame.figure(f.name) is not None for frame in damaged)
+    }
     return Summary(
         figures={name: mean for name, mean in means.items() if mean is not None},
-        psnr_min_db=min(_numbers(frame.psnr_db for frame in frames), default=None),
+        damaged=bool(damaged),
+        psnr_min_db=min(_numbers(f.psnr_db for f in frames)) if means.get("psnr_db") else None,
         delay_seconds=_mean(reading.delay_seconds for reading in readings),
         mark=_mark([frame.mark for frame in frames]),
         method=_commonest(frame.method for frame in frames),
         upstream_damage=_commonest(frame.upstream_damage for frame in frames),
         range_change=_commonest(frame.range_change for frame in frames),
-        latest=frames[-1],
+        latest=(damaged or frames)[-1],
     )
 
 

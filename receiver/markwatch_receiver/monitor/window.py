@@ -1,6 +1,7 @@
 """A stream's latest measurements."""
 
 from collections import deque
+from math import inf
 
 from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.summary import Reading
@@ -23,7 +24,10 @@ class Window:
         self._recent.append((now, reading))
         while self._recent[0][0] <= now - MEAN_SECONDS:
             self._recent.popleft()
-        if (psnr_db := reading.measurement.psnr_db) is not None:
+        psnr_db = reading.measurement.psnr_db
+        if psnr_db is None and reading.measurement.damaged:
+            psnr_db = -inf  # the worst frame is now one whose figure is unknown
+        if psnr_db is not None:
             while self._lows and self._lows[-1][1] >= psnr_db:
                 self._lows.pop()
             self._lows.append((now, psnr_db))
@@ -38,4 +42,5 @@ class Window:
         return [reading for _, reading in self._recent] if self.is_current(now) else []
 
     def worst_psnr_db(self, now: float) -> float | None:
-        return self._lows[0][1] if self._lows and self.is_current(now) else None
+        is_known = self._lows and self._lows[0][1] > -inf and self.is_current(now)
+        return self._lows[0][1] if is_known else None

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.runtime.parallel import usable_cores
@@ -68,10 +69,16 @@ class ReceiverSettings:
     shard: Shard = field(default_factory=Shard)
 
     def for_stream(self, name: str) -> StreamSettings:
-        return self.streams.get(name, self.defaults)
+        return self.streams.get(name) or self.streams.get(self.whole_of(name), self.defaults)
+
+    def whole_of(self, name: str) -> str:
+        """For a programme or a rendition, such as `mux/7`, its input. For any other, itself."""
+        whole = name.rpartition("/")[0]
+        is_part = whole in self.inputs and Location.parse(self.inputs[whole]).has_parts
+        return whole if is_part else name
 
     def watches(self, name: str) -> bool:
-        return self.for_stream(name).enabled and self.shard.owns(name)
+        return self.for_stream(name).enabled and self.shard.owns(self.whole_of(name))
 
     def expected_streams(self) -> list[str]:
         """The streams that are named here, and are this shard's."""

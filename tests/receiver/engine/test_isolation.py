@@ -17,6 +17,7 @@ from markwatch_receiver.engine.work import work
 from markwatch_receiver.estimators.digests.matching import DigestMatcher
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.no_signal import NoSignal
 from markwatch_receiver.monitor.judge import Judge
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.web.app import build_app
@@ -75,7 +76,7 @@ def test_a_stream_that_keeps_killing_workers_is_rested_for_longer_each_time():
 def test_an_incident_keeps_its_length_through_a_jump_of_the_clock(jump_seconds, monkeypatch):
     told = []
     alarms = Judge("news", Rules(), WallClock(), told.append)
-    alarms.hear_nothing(60, since=0)
+    alarms.miss_pictures(60, NoSignal, since=0)
     monkeypatch.setattr("time.time_ns", lambda: told[0].start_time_ns + jump_seconds * 10**9)
     alarms.end(100)
     assert told[-1].end_time_ns - told[-1].start_time_ns == 100 * 10**9

@@ -44,7 +44,7 @@ def test_mos_is_not_biased_and_the_papers_scores_meet_viewers_at_both_ends():
         assert mean(name, 90) == pytest.approx(viewers_mos(90), abs=0.25)
 
 
-@pytest.mark.parametrize("quality", [30, 90])
+@pytest.mark.parametrize("quality", [12, 90])
 def test_sazzad_mos_is_the_papers_model_of_the_decoded_picture(quality):
     planes = studio_rows_plainly(decode_jpeg(as_jpeg(PHOTOS[0], quality)), np.arange(256))
     y, cb, cr = (np.array(features_plainly(plane)) for plane in planes)

@@ -1,6 +1,7 @@
 """Looks at a transport stream's beginning, until it is known what the stream holds."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 from markwatch_common.media.transport import packets
 from markwatch_common.media.transport.tables import PRIVATE_DATA, Programme, Tables, Track
@@ -38,6 +39,19 @@ class Survey:
         if packets.starts_unit(packet) and (scrambled or packets.begins_picture(packet)):
             self._units[pid] += 1
             self.is_long |= self._units[pid] >= _ENOUGH_UNITS
+
+    def look_longer(self) -> None:
+        self._units.clear()
+        self.is_long = False
+
+    def carried_video(self, programme: Programme) -> Track | None:
+        """As `Programme.video`, or the video that no table names."""
+        video = programme.video if programme.number else programme.tracks[0]
+        return video if self.carries(video) else None
+
+    def clear_packets_of(self, tracks: Iterable[Track]) -> bytes:
+        pids = {track.pid for track in tracks if not self.is_scrambled(track)}
+        return b"".join(packet for packet in self.packets if packets.pid_of(packet) in pids)
 
     def carries(self, track: Track | None) -> bool:
         return track is not None and track.pid in self._carried

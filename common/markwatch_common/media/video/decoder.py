@@ -89,6 +89,11 @@ class Decoder:
             packet.pts = sent.place  # which the decoder hands on to the packet's frame
             yield from self._frames_of(packet)
 
+    def lose(self, gap: Gap) -> None:
+        """Something went missing while the next packet was being read."""
+        if self._first is not None:
+            self._damage.wound(self._place + 1, gap, inside=True)
+
     def finish(self) -> Iterator[Decoded]:
         """The frames that are still inside. A last one that is not whole is no damage."""
         last_failed = self._last_failed

@@ -47,12 +47,19 @@ class PieceQueue:
         if isinstance(piece, bytes):
             self.bytes_taken += len(piece)
         elif isinstance(piece, Gap):
-            self.counts.overrun += max(piece.packets, 1) * piece.ours
-            # Lost packets are counted and raise an alarm. These two need a name as well.
-            if (piece.ours or not piece.packets) and self._repeats.is_news(
-                piece.ours or piece.cause
-            ):
-                _log.warning("%s: %s", self._name, piece.cause)
+            self._tell(piece)
+
+    def note(self, gap: Gap) -> Gap:
+        """Count a loss inside a container, where no continuity counter will."""
+        self.counts.lost += 0 if gap.ours else gap.packets
+        self._tell(gap)
+        return gap
+
+    def _tell(self, gap: Gap) -> None:
+        self.counts.overrun += max(gap.packets, 1) * gap.ours
+        # Lost packets are counted and raise an alarm. These two need a name as well.
+        if (gap.ours or not gap.packets) and self._repeats.is_news(gap.ours or gap.cause):
+            _log.warning("%s: %s", self._name, gap.cause)
 
     def close(self) -> None:
         self._pieces.close()

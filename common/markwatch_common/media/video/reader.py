@@ -189,6 +189,8 @@ class Video:
         decoder = Decoder(part, stream, must_be_whole=not in_pieces)
         try:
             for packet in self._packets(part.container, stream, must_be_whole=not in_pieces):
+                while self._delivery.gaps_within:
+                    decoder.lose(self._pieces.note(self._delivery.gaps_within.popleft()))
                 yield from ((decoder.codec, decoded) for decoded in decoder.decode(packet))
         except MediaError as error:
             self._pieces.failure = self._pieces.failure or error

@@ -72,6 +72,10 @@ class Alarm(ABC):
     name: ClassVar[str]
     """In the configuration, the metrics and the history."""
     rule: ClassVar[type[Rule]]
+    needs_frames: ClassVar[bool] = True
+    """False for a reason why no frame comes, which `Stream` notices."""
+    judges_picture: ClassVar[bool] = True
+    """False where the fault is certain whatever the picture shows, so that it never waits."""
 
     @abstractmethod
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:

@@ -22,10 +22,9 @@ class NoSignalRule(Rule):
 
 
 class NoSignal(Alarm):
-    """It has no frame to rise on, so `Stream` notices the silence."""
-
     name = "no_signal"
     rule = NoSignalRule
+    needs_frames = False
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         return CLEAR

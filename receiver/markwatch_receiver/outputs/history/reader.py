@@ -19,6 +19,7 @@ class Point:
     seconds_watched: int
     seconds_up: int
     seconds_errored: int
+    seconds_damaged: int
     figures: dict[str, float]
     """The mean of each known figure, such as `mos`, `psnr_low_db` or `artifacts.blur`."""
     mos_min: float | None
@@ -78,6 +79,7 @@ def _point(second: int, totals: Totals) -> Point:
         seconds_watched=totals.counts["seconds_watched"],
         seconds_up=totals.counts["seconds_up"],
         seconds_errored=totals.counts["seconds_errored"],
+        seconds_damaged=totals.counts["seconds_damaged"],
         figures={name: mean for name in totals.sums if (mean := totals.mean(name)) is not None},
         mos_min=totals.mos_min,
         psnr_min_db=totals.psnr_min_db,

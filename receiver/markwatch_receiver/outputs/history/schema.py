@@ -1,5 +1,7 @@
 """The history's tables as they are today. A change here needs a migration."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -13,10 +15,16 @@ FRAME_COUNTS = tuple(
     f"frames_{kind}"
     for kind in ("received", "measured", "lost", "skipped", "rejected", "dropped", "repeated")
 )
+DAMAGE_COUNTS = ("frames_damaged", "packets_lost")
 MAX_COUNT = 2**63 - 1  # gaps come from the sender's numbers, which could overflow a column
 
 _JSON = sa.JSON(none_as_null=True).with_variant(JSONB(none_as_null=True), "postgresql")
 _PENDING = ~sa.column("rolled_up", sa.Boolean)
+
+
+def _later_counts(*names: str) -> list[sa.Column[int]]:
+    return [sa.Column(name, sa.BigInteger, nullable=False, server_default="0") for name in names]
+
 
 STREAM_SECONDS = sa.Table(
     "stream_seconds",
@@ -44,6 +52,7 @@ STREAM_SECONDS = sa.Table(
     sa.Column("figures", _JSON),
     sa.Column("alarms", sa.Text),
     sa.Column("rolled_up", sa.Boolean, nullable=False, server_default=sa.false()),
+    *_later_counts(*DAMAGE_COUNTS),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -71,6 +80,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         sa.Column("mos_histogram", sa.LargeBinary, nullable=False),
         sa.Column("psnr_histogram", sa.LargeBinary, nullable=False),
         *more,
+        *_later_counts("seconds_damaged", *DAMAGE_COUNTS),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 
@@ -110,3 +120,14 @@ INCIDENT_PICTURES = sa.Table(
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("jpeg", sa.LargeBinary, nullable=False),
 )
+
+
+def stored_columns(connection: sa.Connection, table: sa.Table) -> list[sa.ColumnElement[Any]]:
+    """Today's columns. A report reads an earlier release's history as it is, which lacks some."""
+    present = {column["name"] for column in sa.inspect(connection).get_columns(table.name)}
+    return [
+        column
+        if column.name in present
+        else sa.literal_column("NULL" if column.nullable else "0").label(column.name)
+        for column in table.columns
+    ]

@@ -16,6 +16,7 @@ from markwatch_receiver.outputs.history.schema import (
     STREAM_HOURS,
     STREAM_SECONDS,
     TABLE_OF,
+    stored_columns,
 )
 from markwatch_receiver.outputs.history.totals import Totals
 
@@ -78,7 +79,8 @@ def add_up(
     def read(table: sa.Table, start: int, end: int, *more: sa.ColumnElement[bool]) -> None:
         add = Totals.add_second if table is STREAM_SECONDS else Totals.add_roll_up
         time = table.c.unix_second
-        query = table.select().where(time >= start, time < end, chosen.of(table), *more)
+        query = sa.select(*stored_columns(connection, table)).select_from(table)
+        query = query.where(time >= start, time < end, chosen.of(table), *more)
         names = table.c.keys()
         by_name = "figures" if table is STREAM_SECONDS else "sums"
         for values in connection.execute(query.execution_options(yield_per=2000)):

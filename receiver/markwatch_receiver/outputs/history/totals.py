@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from markwatch_receiver.monitor.alarms.no_signal import NoSignal
+from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.outputs.history.histogram import Histogram
 from markwatch_receiver.outputs.history.schema import (
+    DAMAGE_COUNTS,
     FIGURE_COLUMNS,
     FRAME_COUNTS,
     MAX_COUNT,
@@ -18,8 +19,9 @@ Row: TypeAlias = Mapping[Any, Any]
 _MOS_BINS_PER_POINT = 100
 _PSNR_BINS_PER_DB = 10
 
-_COUNTS = (*SECOND_COUNTS, *FRAME_COUNTS)
-_FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected")
+_COUNTS = (*SECOND_COUNTS, "seconds_damaged", *FRAME_COUNTS, *DAMAGE_COUNTS)
+_NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
+_FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames_damaged")
 
 
 class Totals:
@@ -39,10 +41,11 @@ class Totals:
     def add_second(self, row: Row) -> None:
         counts = self.counts
         counts["seconds_watched"] += 1
-        if row["up"] and NoSignal.name not in (row["alarms"] or "").split(","):
+        if row["up"] and _NO_PICTURE.isdisjoint((row["alarms"] or "").split(",")):
             counts["seconds_up"] += 1
             counts["seconds_errored"] += any(row[fault] for fault in _FAULTS)
-        for name in FRAME_COUNTS:
+            counts["seconds_damaged"] += bool(row["frames_damaged"])
+        for name in (*FRAME_COUNTS, *DAMAGE_COUNTS):
             counts[name] += row[name]
         figures = {name: row[name] for name in (*FIGURE_COLUMNS, "delay_seconds")}
         figures.update(row["figures"] or {})

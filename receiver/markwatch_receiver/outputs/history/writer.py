@@ -263,6 +263,8 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
         frames_rejected=counts.rejected.total(),
         frames_dropped=min(counts.dropped, MAX_COUNT),
         frames_repeated=counts.repeated,
+        frames_damaged=counts.damaged,
+        packets_lost=counts.packets_lost,
     )
     if summary is not None:
         figures = {name: _rounded(mean) for name, mean in summary.figures.items()}

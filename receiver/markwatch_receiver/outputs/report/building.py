@@ -106,6 +106,8 @@ def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span:
         down_seconds=watched - up,
         unknown_seconds=max(span.end - span.start - watched, 0),
         errored_seconds=counts["seconds_errored"] if watched else None,
+        damaged_seconds=counts["seconds_damaged"] if watched else None,
+        packets_lost=counts["packets_lost"],
         measured_seconds=max(total.seconds_with("mos"), total.seconds_with("psnr_db")),
         mos_mean=total.mean("mos"),
         mos_min=total.mos_min,

@@ -13,6 +13,7 @@ from markwatch_receiver.outputs.report.model import Line, Report
 from markwatch_receiver.outputs.report.words import visible
 
 _FORMAT_VERSION = 1
+_FIRST_COLUMNS = 30  # later ones go last, since a program may read columns by their place
 _HOP_COLUMNS = ("from_probe", "shared_seconds", "mos_change", "psnr_change_db", "loses_most")
 _INCIDENT_COLUMNS = ("id", "stream", "probe", "alarm", "state", "start", "end")
 _WORST = ("mos", "psnr_db", "watson_distance", "dmos")
@@ -33,9 +34,9 @@ def as_json(report: Report) -> str:
 def as_csv(report: Report) -> str:
     """A row for each stream and probe, with the hop that leads to that probe."""
     hops = {(hop.stream, hop.to_probe): asdict(hop) for hop in report.hops}
-    period = _period(report)
+    period, columns = _period(report), [field.name for field in fields(Line)]
     return _csv(
-        [*(field.name for field in fields(Line)), *_HOP_COLUMNS, *period],
+        [*columns[:_FIRST_COLUMNS], *_HOP_COLUMNS, *period, *columns[_FIRST_COLUMNS:]],
         (hops.get((line.stream, line.probe), {}) | asdict(line) | period for line in report.lines),
     )
 

@@ -19,7 +19,7 @@ class Line:
     down_seconds: int
     unknown_seconds: int
     errored_seconds: int | None
-    """Those of `up_seconds` with an alarm, or with a frame lost, dropped or rejected."""
+    """Those of `up_seconds` with an alarm, or with a frame lost, dropped, rejected or damaged."""
     measured_seconds: int
     """Those that the quality figures rest on."""
     mos_mean: float | None
@@ -45,6 +45,10 @@ class Line:
     incidents: int
     incident_seconds: float
     """The part of them that lies in the period."""
+    damaged_seconds: int | None
+    """Those of `errored_seconds` with a damaged frame. Without digests they have no figures."""
+    frames_damaged: int
+    packets_lost: int
 
 
 @dataclass(frozen=True, kw_only=True)

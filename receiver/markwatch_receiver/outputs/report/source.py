@@ -20,6 +20,8 @@ from markwatch_receiver.outputs.history.database import (
 )
 from markwatch_receiver.outputs.history.roll_ups import roll_up
 
+_WITHOUT_ROLL_UPS = "0001"
+
 
 @contextmanager
 def open_history(location: str, *, upgrade: bool = False) -> Iterator[sa.Connection]:
@@ -34,15 +36,14 @@ def open_history(location: str, *, upgrade: bool = False) -> Iterator[sa.Connect
         current, *earlier = revisions()
         if revision is None:
             raise SettingsError(f"{name} holds no history of markwatch's")
-        if revision in earlier:
-            if not upgrade:
-                raise SettingsError(
-                    f"{name} was made by an earlier markwatch; start a receiver on it, "
-                    "or give --upgrade"
-                )
-            _upgrade(location)
-        elif revision != current:
+        if revision not in (current, *earlier):
             raise SettingsError(f"{name} was made by a later markwatch or another program")
+        if upgrade and revision != current:
+            _upgrade(location)
+        elif revision == _WITHOUT_ROLL_UPS:
+            raise SettingsError(
+                f"{name} was made by an earlier markwatch; start a receiver on it or give --upgrade"
+            )
         with snapshot(engine) as connection:
             yield connection
     finally:

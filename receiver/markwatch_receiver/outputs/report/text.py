@@ -33,7 +33,16 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
 def _availability(report: Report) -> str:
     return _table(
         "Availability, of the time that is known",
-        ("stream", "probe", ">available", ">down", ">unknown", ">errored s", ">incidents"),
+        (
+            "stream",
+            "probe",
+            ">available",
+            ">down",
+            ">unknown",
+            ">errored s",
+            ">damaged s",
+            ">incidents",
+        ),
         (
             (
                 line.stream,
@@ -42,6 +51,7 @@ def _availability(report: Report) -> str:
                 duration(line.down_seconds) if line.availability_percent is not None else "-",
                 duration(line.unknown_seconds),
                 number(line.errored_seconds),
+                number(line.damaged_seconds),
                 str(line.incidents),
             )
             for line in report.lines

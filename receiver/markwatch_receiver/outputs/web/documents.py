@@ -31,12 +31,14 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         **_figures(summary.figures if summary else {}),
         "psnr_min_db": _number(status.worst_psnr_db),
         "delay_seconds": _number(summary.delay_seconds if summary else None),
+        "damaged": summary and summary.damaged,
         "method": summary and summary.method,
         "mark": summary.mark if summary else "unknown",
         "upstream_damage": summary and summary.upstream_damage,
         "range_change": summary and summary.range_change,
         "reason": latest and latest.reason,
         "frames": _frames(status.counts),
+        "packets": {"lost": status.counts.packets_lost, "overrun": status.counts.packets_overrun},
     }
 
 
@@ -82,6 +84,7 @@ def _point(point: Point) -> Document:
         "seconds_watched": point.seconds_watched,
         "seconds_up": point.seconds_up,
         "seconds_errored": point.seconds_errored,
+        "seconds_damaged": point.seconds_damaged,
         **_figures(point.figures),
         "mos_min": _number(point.mos_min),
         "psnr_min_db": _number(point.psnr_min_db),
@@ -103,6 +106,7 @@ def _frames(counts: Counts) -> Document:
         "lost": counts.lost,
         "skipped": counts.skipped,
         "rejected": counts.rejected.total(),
+        "damaged": counts.damaged,
         "dropped": counts.dropped,
         "repeated": counts.repeated,
     }

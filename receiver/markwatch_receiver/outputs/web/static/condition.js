@@ -5,8 +5,10 @@ import { svg } from "./dom.js";
 // Worst first. Each has its own word and shape, so colour is never the only sign.
 const CONDITIONS = {
   no_signal: ["No signal", "critical", "M5 5l14 14M19 5L5 19"],
+  scrambled: ["Scrambled", "critical", "M6 11h12v9H6zM8.5 11V8a3.5 3.5 0 0 1 7 0v3"],
   black: ["Black", "critical", "M4 6h16v12H4zM6 8h12v8H6zM8 10h8v4H8zM9 12h6"],
   frozen: ["Frozen", "critical", "M7 5h2v14H7zM15 5h2v14h-2z"],
+  damaged: ["Damaged", "critical", "M13 3L7 12h10l-6 9"],
   low_quality: ["Low quality", "warning", "M12 4v15M5 12l7 7 7-7"],
   mark_lost: ["Mark lost", "warning", "M12 3l9 9-9 9-9-9z"],
   waiting: ["No frames", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
@@ -31,6 +33,7 @@ export function conditionOf(stream) {
   if (incident) return { ...describe(incident.alarm), since: incident.start_time };
   if (stream.lost) return describe("lost");
   if (!stream.up) return describe("waiting");
+  if (stream.damaged) return describe("damaged"); // even with its alarm turned off, it is not OK
   return describe(stream.width == null ? "unmeasured" : "ok");
 }
 

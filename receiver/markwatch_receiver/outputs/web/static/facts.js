@@ -14,6 +14,8 @@ export function factsOf(stream) {
     ["Mark", stream.mark ?? UNKNOWN],
     ["Method", stream.method ?? UNKNOWN],
     ["Frames lost", count("lost")],
+    ["Damaged", count("damaged")],
+    ["Packets lost", stream.packets?.lost.toLocaleString() ?? UNKNOWN],
     ["Skipped", count("skipped")],
     ["Rejected", count("rejected")],
   ];

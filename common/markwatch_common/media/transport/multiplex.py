@@ -1,0 +1,40 @@
+"""Deals a transport stream's packets out to its programmes, so that it is read only once."""
+
+from collections import defaultdict
+
+from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.tables import Tables
+
+
+class Multiplex:
+    def __init__(self) -> None:
+        self._framer = packets.Framer()
+        self._tables = Tables()
+        self._owners: dict[int, list[tuple[int, bool]]] = {}
+        """By PID: each programme that has it, and whether as its video."""
+        self._carried: set[int] = set()
+
+    def deal(self, chunk: bytes) -> dict[int, bytes]:
+        """A transport stream for each programme whose video has begun."""
+        dealt: defaultdict[int, list[bytes]] = defaultdict(list)
+        for packet in self._framer.packets(chunk):
+            if (pid := packets.pid_of(packet)) in self._tables.pids:
+                if not packets.is_errored(packet) and self._tables.take(pid, packet):
+                    self._follow_tables()
+                for number in self._carried:
+                    dealt[number].append(packet)
+            for number, is_video in self._owners.get(pid, ()):
+                if is_video and not packets.is_errored(packet):
+                    self._carried.add(number)
+                if number in self._carried:
+                    dealt[number].append(packet)
+        return {number: b"".join(own) for number, own in dealt.items()}
+
+    def _follow_tables(self) -> None:
+        self._owners = {}
+        for programme in self._tables.programmes:
+            if (video := programme.video) is not None:
+                for track in (video, *programme.sound):
+                    self._owners.setdefault(track.pid, []).append(
+                        (programme.number, track is video)
+                    )
