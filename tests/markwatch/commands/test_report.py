@@ -111,9 +111,12 @@ def test_a_database_of_an_earlier_release_opens_whole(markwatch, database_url, r
         with engine.begin() as connection:
             table = sa.Table("stream_seconds", sa.MetaData(), autoload_with=connection)
             connection.execute(table.insert(), row)
-        refused = markwatch(*flags)
-        assert refused.status == 2
-        assert "--upgrade" in refused.err
+        as_it_is = markwatch(*flags)
+        if revision == "0001":
+            assert as_it_is.status == 2
+            assert "--upgrade" in as_it_is.err
+        else:
+            assert as_it_is.lines[0]["streams"][0]["mos_p50"] == 3.5
         with engine.connect() as connection:
             assert stored_revision(connection) == revision
 
@@ -121,6 +124,7 @@ def test_a_database_of_an_earlier_release_opens_whole(markwatch, database_url, r
         with engine.connect() as connection:
             assert row.items() <= dict(connection.execute(table.select()).one()._mapping).items()
     assert (line["mos_p50"], line["last_hop_psnr_mean_db"], line["frames_lost"]) == (3.5, 41.5, 2)
+    assert (line["damaged_seconds"], line["packets_lost"]) == (0, 0)
 
 
 @pytest.mark.parametrize(

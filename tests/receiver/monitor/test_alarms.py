@@ -208,3 +208,19 @@ def test_removing_a_stream_ends_its_incident(bench):
     (incident,) = bench.streams.take_incidents()
     assert incident.end_time_ns is not None
     assert bench.streams.statuses() == []
+
+
+def test_one_damaged_frame_raises_damaged_at_once_and_hides_the_seconds_figures(bench):
+    assert bench.play(0.2, {"damaged": True, "mos": None, "psnr_db": None}) == ["damaged"]
+    bench.play(0.4, GOOD)
+    status = bench.streams.statuses()[0]
+    assert (status.summary.figures, status.worst_psnr_db) == ({}, None)
+    assert bench.play(4, GOOD) == ["damaged"]
+    assert bench.play(1.2, GOOD) == ["damaged", ""]
+
+
+def test_scrambled_video_is_not_called_a_missing_signal(bench):
+    bench.streams.heard_of_scrambling("a", scrambled=True)
+    assert bench.play(20, SILENT) == ["", "scrambled"]
+    bench.streams.heard_of_scrambling("a", scrambled=False)
+    assert bench.play(1, SILENT) == ["no_signal"]
