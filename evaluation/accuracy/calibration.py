@@ -63,7 +63,7 @@ def _misses(
     yield "laplace", truth - laplace.estimate(values, quantized.steps, None)[0]
 
 
-def misses(job: trials.Job) -> list[tuple[str, str, float]]:
+def misses(job: trials.Experiment) -> list[tuple[str, str, float]]:
     return [
         (kind, run.row, miss)
         for run in job.runs()

@@ -30,7 +30,7 @@ NULL_ERROR_DB = 10.0
 
 
 @dataclass(frozen=True)
-class Result:
+class Estimated:
     row: str
     psnr_db: float
     watson_distance: float
@@ -42,7 +42,7 @@ class Result:
     """From the same network, given the picture and the hints but not the mark."""
 
 
-def results(job: trials.Job) -> list[Result]:
+def results(job: trials.Experiment) -> list[Estimated]:
     found = []
     for run in job.runs():
         matcher = DigestMatcher(capacity=None)
@@ -57,7 +57,7 @@ def results(job: trials.Job) -> list[Result]:
                 Evidence(picture.luma, None), job.strength, hints(steps, picture.coding)
             )
             found.append(
-                Result(
+                Estimated(
                     run.row,
                     material.true_psnr(reference, received),
                     watson_distance(block_dct(reference), block_dct(received)),
@@ -71,7 +71,7 @@ def results(job: trials.Job) -> list[Result]:
     return found
 
 
-def by_row(data: Path, strength: float) -> dict[str, list[Result]]:
+def by_row(data: Path, strength: float) -> dict[str, list[Estimated]]:
     rows = defaultdict(list)
     for found in command.on_all_cores(results, trials.jobs(scenes(data, "test"), strength)):
         for result in found:
@@ -95,7 +95,7 @@ def share(flags: list[bool]) -> str:
     return f"{100 * np.mean(flags):.0f} %"
 
 
-def _accuracy(row: str, found: list[Result]) -> list[str]:
+def _accuracy(row: str, found: list[Estimated]) -> list[str]:
     blind = [(r.psnr_db, r.measured) for r in found]
     digested = [(r.psnr_db, r.with_digest) for r in found]
     holds, width = _intervals(blind)
@@ -115,7 +115,7 @@ def _accuracy(row: str, found: list[Result]) -> list[str]:
     ]
 
 
-def _marks(row: str, found: list[Result]) -> list[str]:
+def _marks(row: str, found: list[Estimated]) -> list[str]:
     states = ("present", "unknown", "absent")
     return [
         row,

@@ -38,7 +38,7 @@ def video_costs(job: tuple[Path, float]) -> list[float]:
     ]
 
 
-def estimates(job: trials.Job) -> list[tuple[float, Measurement]]:
+def estimates(job: trials.Experiment) -> list[tuple[float, Measurement]]:
     settings = EstimateSettings(trials.KEY, job.strength)
     return [
         (material.true_psnr(reference, received), estimate(picture, settings))

@@ -37,8 +37,8 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Job:
-    kind: Callable[["Job", Generator], Iterator[Run]]
+class Experiment:
+    kind: Callable[["Experiment", Generator], Iterator[Run]]
     path: Path
     strength: float
     repeat: int = 0
@@ -49,7 +49,7 @@ class Job:
         )
 
 
-def jobs(scenes: Scenes, strength: float, repeats: int = 1) -> list[Job]:
+def jobs(scenes: Scenes, strength: float, repeats: int = 1) -> list[Experiment]:
     kinds = [
         (photograph, scenes.photographs, 1),
         (large_photograph, scenes.large, 1),
@@ -58,7 +58,7 @@ def jobs(scenes: Scenes, strength: float, repeats: int = 1) -> list[Job]:
         (panned_photograph, (*scenes.photographs[::2], *scenes.large), 1),
     ]
     return [
-        Job(kind, path, strength, repeat)
+        Experiment(kind, path, strength, repeat)
         for kind, paths, times in kinds
         for path in paths
         for repeat in range(times * repeats)
@@ -79,11 +79,11 @@ def _one_jpeg(row: str, marked: Samples, rng: Generator, count: int) -> Iterator
         yield _of_jpeg(row, luma_of(marked), material.jpeg(marked, int(quality)))
 
 
-def _marked(job: Job) -> Samples:
+def _marked(job: Experiment) -> Samples:
     return mark_rgb(material.read_rgb(job.path), KEY, job.strength)
 
 
-def photograph(job: Job, rng: Generator) -> Iterator[Run]:
+def photograph(job: Experiment, rng: Generator) -> Iterator[Run]:
     marked = _marked(job)
     grey = luma_of(marked)
     yield from _one_jpeg(ONE_JPEG[0], marked, rng, 5)
@@ -100,15 +100,17 @@ def photograph(job: Job, rng: Generator) -> Iterator[Run]:
         yield _of_pixels("blur", grey, material.blurred(grey, sigma))
 
 
-def large_photograph(job: Job, rng: Generator) -> Iterator[Run]:
+def large_photograph(job: Experiment, rng: Generator) -> Iterator[Run]:
     return _one_jpeg(ONE_JPEG[1], _marked(job), rng, 10)
 
 
-def screenshot(job: Job, rng: Generator) -> Iterator[Run]:
+def screenshot(job: Experiment, rng: Generator) -> Iterator[Run]:
     return _one_jpeg(ONE_JPEG[2], _marked(job), rng, 10)
 
 
-def _video(job: Job, rng: Generator, frames: list[Samples], material_name: str) -> Iterator[Run]:
+def _video(
+    job: Experiment, rng: Generator, frames: list[Samples], material_name: str
+) -> Iterator[Run]:
     references = [mark_luma(frame, KEY, job.strength) for frame in frames]
     place = (job.repeat % 3 + rng.random()) / 3 if job.kind is real_clip else rng.random()
     for codec, encoder in encoders.ENCODERS.items():
@@ -119,7 +121,7 @@ def _video(job: Job, rng: Generator, frames: list[Samples], material_name: str) 
         yield Run(f"{codec}: {material_name}", references, pictures, [p.luma for p in pictures])
 
 
-def real_clip(job: Job, rng: Generator) -> Iterator[Run]:
+def real_clip(job: Experiment, rng: Generator) -> Iterator[Run]:
     frames = sources.clip_frames(job.path)
     order = [*range(len(frames)), *range(len(frames) - 2, 0, -1)]
     start = rng.integers(max(len(frames) - _CLIP_FRAMES, 1))
@@ -127,7 +129,7 @@ def real_clip(job: Job, rng: Generator) -> Iterator[Run]:
     return _video(job, rng, chosen, "clips")
 
 
-def panned_photograph(job: Job, rng: Generator) -> Iterator[Run]:
+def panned_photograph(job: Experiment, rng: Generator) -> Iterator[Run]:
     plane = to_limited_range(luma_of(material.read_rgb(job.path)))
     frames = sources.panned_clip(rng, plane, _CLIP_FRAMES // 2, 288, 352)
     return _video(job, rng, list(frames), "panned photographs")

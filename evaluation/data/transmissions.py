@@ -33,7 +33,7 @@ _PRESETS = {
 
 
 @dataclass(frozen=True)
-class Hop:
+class Encoding:
     codec: str
     level: float
     """The CRF, or MPEG-2's quantizer."""
@@ -47,7 +47,7 @@ class Hop:
 @dataclass(frozen=True)
 class Transmission:
     kind: Kind
-    hops: tuple[Hop, ...]
+    hops: tuple[Encoding, ...]
     seed: int
 
 
@@ -81,12 +81,12 @@ def transmissions(original: Original) -> list[Transmission]:
     return made
 
 
-def _hop(rng: np.random.Generator, codec: str, harshness: float, size: tuple[int, int]) -> Hop:
+def _hop(rng: np.random.Generator, codec: str, harshness: float, size: tuple[int, int]) -> Encoding:
     low, high = _LEVELS[codec]
     level = low * (high / low) ** harshness if codec == "MPEG-2" else low + (high - low) * harshness
     preset = str(rng.choice(_PRESETS[codec]))
     key_interval, b_frames = int(rng.choice([12, 50, 50])), int(rng.choice([0, 2, 3, 3]))
-    return Hop(codec, round(float(level), 1), preset, key_interval, b_frames, *size)
+    return Encoding(codec, round(float(level), 1), preset, key_interval, b_frames, *size)
 
 
 def transmit(frames: Samples, transmission: Transmission) -> bytes:
@@ -118,7 +118,7 @@ def decoded(stream: bytes) -> Iterator[av.VideoFrame]:
         yield (shown := numbered.get(number, shown))
 
 
-def _encoded(frames: Iterable[av.VideoFrame], hop: Hop) -> bytes:
+def _encoded(frames: Iterable[av.VideoFrame], hop: Encoding) -> bytes:
     options = {"g": str(hop.key_interval), "bf": str(hop.b_frames)}
     if hop.codec == "MPEG-2":
         options |= {"qmin": str(round(hop.level)), "qmax": str(round(hop.level))}

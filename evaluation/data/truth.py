@@ -23,7 +23,14 @@ import numpy as np
 from evaluation.data.material import true_psnr
 from evaluation.data.originals import Original, build, originals
 from evaluation.data.scenes import Part
-from evaluation.data.transmissions import Hop, Kind, Transmission, decoded, transmissions, transmit
+from evaluation.data.transmissions import (
+    Encoding,
+    Kind,
+    Transmission,
+    decoded,
+    transmissions,
+    transmit,
+)
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.planes import picture_of
@@ -39,7 +46,7 @@ class ScoredChain:
 
     original: Original
     kind: Kind
-    hops: tuple[Hop, ...]
+    hops: tuple[Encoding, ...]
     stream: Path
     psnr_db: Floats
     """Of every frame."""
@@ -69,7 +76,7 @@ def chains(cache: Path, *parts: Part) -> Iterator[ScoredChain]:
             yield ScoredChain(
                 Original(**facts | {"files": tuple(facts["files"])}),
                 told.pop("kind"),
-                tuple(Hop(**hop) for hop in told.pop("hops")),
+                tuple(Encoding(**hop) for hop in told.pop("hops")),
                 path.with_suffix(".ts"),
                 **{name: np.array(values) for name, values in told.items()},
             )

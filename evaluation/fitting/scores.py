@@ -35,7 +35,7 @@ _LIM_BOUNDS = {
 
 
 @dataclass(frozen=True)
-class Seen:
+class Observed:
     features: dict[str, float]
     observation: artifacts.Observation
     marked_features: dict[str, float]
@@ -43,12 +43,12 @@ class Seen:
     """By the mark, had the picture carried one; 0 where it cannot be read."""
 
 
-def look(row: live_database.Row) -> Seen:
+def look(row: live_database.Row) -> Observed:
     evidence = Evidence(decode_still(row.shown(row.source())).luma, None)
     marked = Evidence(decode_still(row.shown(mark_rgb(row.source(), KEY))).luma, KEY)
     whole = whole_chain(marked, KEY, DEFAULT_STRENGTH, None, None)
     chain = whole.prediction if whole.mark == "present" else None
-    return Seen(
+    return Observed(
         mos.features(evidence),
         artifacts.observe(evidence.luma, evidence.census, evidence.sample),
         mos.features(marked),
@@ -102,7 +102,7 @@ def fit_weights(features: Floats, viewers: Floats) -> tuple[Floats, float]:
     return weights, float(best[0] - mean @ weights)
 
 
-def fit_mos(rows: list[live_database.Row], seen: list[Seen], viewers: Floats) -> None:
+def fit_mos(rows: list[live_database.Row], seen: list[Observed], viewers: Floats) -> None:
     features = np.array([list(s.features.values()) for s in seen])
     held_out = np.empty(len(rows))
     for scene in {row.reference for row in rows}:

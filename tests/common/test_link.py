@@ -16,7 +16,7 @@ from markwatch_common.net import link, wire
 from markwatch_common.net.curve import CurveClient, CurveServer
 from markwatch_common.net.link import Deliveries, Link
 from markwatch_common.net.zmtp import subscription
-from markwatch_common.net.zmtp.frames import Framer, ProtocolError, ZmtpFrame
+from markwatch_common.net.zmtp.frames import FrameReader, ProtocolError, ZmtpFrame
 from markwatch_common.net.zmtp.handshake import greet, shake_hands
 from markwatch_sender.publishing import publisher as publishing
 from tests.live import DEADLINE_SECONDS, wait_until
@@ -143,7 +143,7 @@ def test_a_publisher_keeps_a_subscriber_that_does_not_read(monkeypatch):
     with publishing.Publisher(ANY_PORT) as publisher:
         port = int(publisher.address.rpartition(":")[2])
         with socket.create_connection(("127.0.0.1", port)) as connected:
-            framer = Framer(connected, DEADLINE_SECONDS)
+            framer = FrameReader(connected, DEADLINE_SECONDS)
             greet(framer, None)
             shake_hands(framer, None)
             unanswered = [framer.read_frame(100).body[:5] for _ in range(20)]
@@ -152,7 +152,7 @@ def test_a_publisher_keeps_a_subscriber_that_does_not_read(monkeypatch):
 
 def test_the_queue_is_bounded_in_bytes():
     deliveries = Deliveries()
-    deliveries.put(link.Delivery(None, [bytes(64 << 20)]))
+    deliveries.put(link.Heard(None, [bytes(64 << 20)]))
     assert deliveries.full()
     deliveries.get()
     assert deliveries.empty()
@@ -185,7 +185,7 @@ def test_a_message_of_many_parts_is_cut_off_at_the_limit(bench, curve, size, cou
 def test_curve_refuses_a_frame_that_was_altered_or_replayed(bench, spoil, monkeypatch):
     publisher, address = bench.bind(CURVE)
     with socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2]))) as connected:
-        framer = Framer(connected, DEADLINE_SECONDS)
+        framer = FrameReader(connected, DEADLINE_SECONDS)
         greet(framer, CURVE)
         channel = shake_hands(framer, CURVE)
         channel.write_frame(ZmtpFrame(b"\x01"))

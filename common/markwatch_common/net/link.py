@@ -30,13 +30,13 @@ _MOST_PATH_BYTES = 107
 _log = logging.getLogger(__name__)
 
 
-class Delivery(NamedTuple):
+class Heard(NamedTuple):
     link: "Link"
     content: list[bytes] | WireError
     """A message's parts, or the error of one that was so bad that it ended the connection."""
 
 
-class Deliveries(queue.Queue[Delivery]):
+class Deliveries(queue.Queue[Heard]):
     """Where links hand over their messages. While it is full, the rest wait at the publishers.
 
     A large message takes several places, so that the bytes are bounded too.
@@ -49,17 +49,17 @@ class Deliveries(queue.Queue[Delivery]):
     def _qsize(self) -> int:
         return self._taken
 
-    def _put(self, item: Delivery) -> None:
+    def _put(self, item: Heard) -> None:
         self._taken += _places(item)
         super()._put(item)
 
-    def _get(self) -> Delivery:
+    def _get(self) -> Heard:
         item = super()._get()
         self._taken -= _places(item)
         return item
 
 
-def _places(delivery: Delivery) -> int:
+def _places(delivery: Heard) -> int:
     parts = delivery.content if isinstance(delivery.content, list) else []
     return 1 + sum(map(len, parts)) // _PLACE_BYTES
 
@@ -179,7 +179,7 @@ class Link:
     ) -> None:
         while not self.is_closed:
             with contextlib.suppress(queue.Full):
-                self._deliveries.put(Delivery(self, content), timeout=_TICK_SECONDS)
+                self._deliveries.put(Heard(self, content), timeout=_TICK_SECONDS)
                 return
             meanwhile()
 

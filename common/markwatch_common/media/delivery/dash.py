@@ -12,7 +12,7 @@ import isodate
 from defusedxml.ElementTree import fromstring
 
 from markwatch_common.errors import MediaError, ScrambledError
-from markwatch_common.media.delivery.dash_addressing import Span, segments_of
+from markwatch_common.media.delivery.dash_addressing import PeriodTime, segments_of
 from markwatch_common.media.delivery.ladder import Ladder, rung
 from markwatch_common.media.delivery.origins import Document, Origin, UnavailableError
 from markwatch_common.media.delivery.pieces import Delivery, Rendition
@@ -28,7 +28,7 @@ _Levels = tuple[Element, ...]
 
 @dataclass(frozen=True)
 class _Period:
-    span: Span
+    span: PeriodTime
     pictures: list[tuple[Rendition, _Levels]]
     sound: _Levels | None
 
@@ -121,13 +121,13 @@ def _periods(root: Element, now: float | None) -> list[_Period]:
         start = start if stated is None else stated
         end = total if following is None else _duration(following.get("start"))
         seconds = _duration(element.get("duration")) or (None if end is None else end - start)
-        span = Span(start, seconds, None if clock is None else clock - start, is_final)
+        span = PeriodTime(start, seconds, None if clock is None else clock - start, is_final)
         periods.append(_period(root, element, span))
         start += seconds or 0
     return periods
 
 
-def _period(root: Element, period: Element, span: Span) -> _Period:
+def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
     pictures, sound = [], None
     for group in period.findall("AdaptationSet"):
         if any("trickmode" in x.get("schemeIdUri", "") for x in group.findall("EssentialProperty")):

@@ -9,7 +9,7 @@ from itertools import islice
 from xml.etree.ElementTree import Element
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.origins import Origin, Part
+from markwatch_common.media.delivery.origins import FileRange, Origin
 from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Segment
 
 _SCHEMES = ("SegmentBase", "SegmentList", "SegmentTemplate")
@@ -20,7 +20,7 @@ _CLOCK_MARGIN_SECONDS = 1
 
 
 @dataclass(frozen=True)
-class Span:
+class PeriodTime:
     """A period's place in time."""
 
     start: Fraction
@@ -37,7 +37,7 @@ class Span:
 
 
 def segments_of(
-    origin: Origin, base: str, levels: Sequence[Element], span: Span, room: int
+    origin: Origin, base: str, levels: Sequence[Element], span: PeriodTime, room: int
 ) -> list[Segment]:
     for level in levels:
         if name := level.findtext("BaseURL", "").strip():
@@ -49,14 +49,14 @@ def segments_of(
     if not listed and "media" not in facts:
         start, seconds = float(span.start), float(span.seconds or 0)
         end = start + (seconds or 1)
-        whole = Part(base)
+        whole = FileRange(base)
         return [
             Segment(
                 number=1, start=start, end=end, seconds=seconds, part=whole, follows_splice=True
             )
         ]
 
-    def named(template: str, **values: int) -> Part:
+    def named(template: str, **values: int) -> FileRange:
         fields = {
             "": "$",
             "RepresentationID": levels[-1].get("id", ""),
@@ -67,16 +67,16 @@ def segments_of(
         if len(template) + template.count("$") // 2 * longest_field > _LONGEST_NAME:
             raise ValueError
         name = _FIELD.sub(lambda x: str(fields[x[1]]).zfill(int(x[2] or 0)), template)
-        return Part(origin.resolve(base, name))
+        return FileRange(origin.resolve(base, name))
 
-    def ranged(name: str | None, byte_range: str | None) -> Part:
+    def ranged(name: str | None, byte_range: str | None) -> FileRange:
         place = origin.resolve(base, name) if name else base
         if byte_range is None:
-            return Part(place)
+            return FileRange(place)
         first, last = map(int, byte_range.split("-"))
         if not first <= last < 1 << 60:
             raise ValueError
-        return Part(place, first, last - first + 1)
+        return FileRange(place, first, last - first + 1)
 
     initialisation = named(facts["initialization"]) if "initialization" in facts else None
     if "Initialization" in inherited:
@@ -123,7 +123,7 @@ def segments_of(
 
 
 def _timeline(
-    steps: list[Element], span: Span, scale: int, offset: int
+    steps: list[Element], span: PeriodTime, scale: int, offset: int
 ) -> Iterator[tuple[int, int, int]]:
     """Each segment's index, time and length, in ticks."""
     index = at = 0
@@ -140,13 +140,15 @@ def _timeline(
         index, at = index + count, at + count * ticks
 
 
-def _regular(ticks: int, span: Span, scale: int, offset: int) -> Iterator[tuple[int, int, int]]:
+def _regular(
+    ticks: int, span: PeriodTime, scale: int, offset: int
+) -> Iterator[tuple[int, int, int]]:
     if ticks <= 0:
         raise ValueError
     return ((n, offset + n * ticks, ticks) for n in range(*_available(ticks, span, scale, 0)))
 
 
-def _available(ticks: int, span: Span, scale: int, since: int) -> tuple[int, int]:
+def _available(ticks: int, span: PeriodTime, scale: int, since: int) -> tuple[int, int]:
     """The range of equal segments, from `since` on, that exist now."""
     counts = []
     first = 0

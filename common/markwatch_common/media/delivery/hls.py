@@ -10,7 +10,7 @@ import m3u8
 
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.ladder import Ladder, rung
-from markwatch_common.media.delivery.origins import Document, Origin, Part, UnavailableError
+from markwatch_common.media.delivery.origins import Document, FileRange, Origin, UnavailableError
 from markwatch_common.media.delivery.pieces import Delivery, Rendition
 from markwatch_common.media.delivery.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Encryption, Listing, Segment
@@ -114,13 +114,13 @@ def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
 
 
 def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
-    def part_of(entry: dict[str, Any], next_byte: int = 0) -> Part:
+    def part_of(entry: dict[str, Any], next_byte: int = 0) -> FileRange:
         place = origin.resolve(base, entry["uri"])
         if "byterange" not in entry:
-            return Part(place)
+            return FileRange(place)
         if (found := _BYTE_RANGE.fullmatch(entry["byterange"].strip())) is None:
             raise ValueError
-        return Part(place, int(found[2] or next_byte), int(found[1]))
+        return FileRange(place, int(found[2] or next_byte), int(found[1]))
 
     def encryption_of(key: dict[str, str] | None, number: int) -> Encryption | None:
         if key is None or key["method"] == "NONE":
@@ -128,7 +128,7 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
         if key["method"] != "AES-128" or key.get("keyformat", "identity") != "identity":
             raise ScrambledError("the video is scrambled: its playlist asks for SAMPLE-AES or DRM")
         vector = int(key["iv"], 16) if "iv" in key else number
-        return Encryption(Part(origin.resolve(base, key["uri"])), vector.to_bytes(16))
+        return Encryption(FileRange(origin.resolve(base, key["uri"])), vector.to_bytes(16))
 
     map_keys = dict(zip(map(id, parsed["segment_map"]), parsed.get("map_keys", []), strict=True))
     entries = [entry for entry in parsed["segments"] if "uri" in entry]

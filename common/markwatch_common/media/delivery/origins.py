@@ -17,7 +17,7 @@ _READ_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
-class Part:
+class FileRange:
     """A file, or some of its bytes."""
 
     place: str
@@ -49,7 +49,7 @@ class Origin(Protocol):
     def resolve(self, base: str, name: str) -> str:
         """Raises MediaError for a name that lies outside this origin."""
 
-    def read(self, part: Part) -> Generator[bytes, None, None]: ...
+    def read(self, part: FileRange) -> Generator[bytes, None, None]: ...
 
     def document(self, place: str) -> Document: ...
 
@@ -71,19 +71,19 @@ class HttpOrigin:
             pass
         raise MediaError("a playlist from the network may name only http and https URLs")
 
-    def read(self, part: Part) -> Generator[bytes, None, None]:
+    def read(self, part: FileRange) -> Generator[bytes, None, None]:
         with self._open(part) as download:
             skip = 0 if download.is_partial else part.start
             yield from _window(_body(download), skip, part.length)
 
     def document(self, place: str) -> Document:
-        with self._open(Part(place)) as download:
+        with self._open(FileRange(place)) as download:
             return read_document(download)
 
     def close(self) -> None:
         self._client.close()
 
-    def _open(self, part: Part) -> Download:
+    def _open(self, part: FileRange) -> Download:
         try:
             return self._client.open(part.place, part.start, part.length)
         except DownloadError as error:
@@ -103,7 +103,7 @@ class FileOrigin:
         # As in a URL, a final slash marks a folder.
         return str(Path(base.rpartition("/")[0] + "/", path)) + "/" * path.endswith("/")
 
-    def read(self, part: Part) -> Generator[bytes, None, None]:
+    def read(self, part: FileRange) -> Generator[bytes, None, None]:
         path = Path(part.place)
         try:
             if path.exists() and not path.is_file():  # a pipe or a device might never end
@@ -115,7 +115,7 @@ class FileOrigin:
             raise UnavailableError(str(error.strerror), answered=True) from None
 
     def document(self, place: str) -> Document:
-        return Document(place, read_whole(self.read(Part(place))))
+        return Document(place, read_whole(self.read(FileRange(place))))
 
     def close(self) -> None:
         pass

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.origins import Origin, Part, UnavailableError, read_whole
+from markwatch_common.media.delivery.origins import FileRange, Origin, UnavailableError, read_whole
 from markwatch_common.media.delivery.payload import Chunk, owning, pieces_of, sniff
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
 from markwatch_common.media.delivery.segments import Encryption, Listing, Segment, follow
@@ -98,7 +98,7 @@ class _Fetcher:
             yield from chain(beginning, rest)
 
     def _begin(
-        self, segment: Segment, part: Part, begins_run: bool
+        self, segment: Segment, part: FileRange, begins_run: bool
     ) -> tuple[list[bytes], Generator[bytes, None, None]]:
         beginning = []
         if begins_run and segment.initialisation is not None:
@@ -111,16 +111,16 @@ class _Fetcher:
             raise UnavailableError("it is an HTML page" if first else "it is empty", answered=True)
         return [*beginning, first], rest
 
-    def _needed(self, what: str, part: Part, encryption: Encryption | None = None) -> bytes:
+    def _needed(self, what: str, part: FileRange, encryption: Encryption | None = None) -> bytes:
         try:
             return self._whole(part, encryption)
         except UnavailableError as error:
             raise UnavailableError(f"its {what}: {error.brief}", answered=error.answered) from None
 
-    def _read_whole(self, part: Part, encryption: Encryption | None) -> bytes:
+    def _read_whole(self, part: FileRange, encryption: Encryption | None) -> bytes:
         return read_whole(self._read(part, encryption))
 
-    def _read(self, part: Part, encryption: Encryption | None) -> Generator[bytes, None, None]:
+    def _read(self, part: FileRange, encryption: Encryption | None) -> Generator[bytes, None, None]:
         if encryption is None:
             yield from self._origin.read(part)
             return

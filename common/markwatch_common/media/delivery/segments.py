@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.origins import Part, UnavailableError
+from markwatch_common.media.delivery.origins import FileRange, UnavailableError
 from markwatch_common.media.delivery.pieces import Gap, Splice
 
 MAX_SEGMENTS = 200_000
@@ -19,7 +19,7 @@ _SHORTEST_TARGET_SECONDS, _LONGEST_TARGET_SECONDS = 0.1, 60.0
 class Encryption:
     """AES-128 in CBC mode, over the whole of a part."""
 
-    key: Part
+    key: FileRange
     vector: bytes
 
 
@@ -30,10 +30,10 @@ class Segment:
     end: float
     """`start` and `end` are on any scale that holds from one listing to the next."""
     seconds: float
-    part: Part | None
+    part: FileRange | None
     """None where the playlist itself says that it is missing."""
     encryption: Encryption | None = None
-    initialisation: Part | None = None
+    initialisation: FileRange | None = None
     initialisation_encryption: Encryption | None = None
     follows_splice: bool = False
 

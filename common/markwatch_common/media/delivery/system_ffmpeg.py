@@ -13,14 +13,14 @@ from functools import cache
 from typing import IO
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.backlog import (
+from markwatch_common.media.delivery.payload import PACKET_BYTES, Chunk, deliver_chunks, failure
+from markwatch_common.media.delivery.piece_buffer import (
     DEFAULT_BACKLOG_BYTES,
-    Backlog,
     Entry,
     Overrun,
+    PieceBuffer,
     Received,
 )
-from markwatch_common.media.delivery.payload import PACKET_BYTES, Chunk, deliver_chunks, failure
 from markwatch_common.media.delivery.pieces import Delivery, Gap
 
 _READ_BYTES = 1 << 16
@@ -84,8 +84,8 @@ def _chunks(url: str, timeout_seconds: float) -> Generator[Chunk, None, None]:
             return [] if data else None
 
         with (
-            Backlog(output.fileno(), receive, DEFAULT_BACKLOG_BYTES) as backlog,
-            Backlog(errors.fileno(), note, 0) as logging,
+            PieceBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES) as backlog,
+            PieceBuffer(errors.fileno(), note, 0) as logging,
         ):
             while entries := backlog.take(timeout_seconds):
                 opened = True

@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterator
 from itertools import groupby
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.backlog import Backlog, Entry, Overrun
 from markwatch_common.media.delivery.payload import PACKET_BYTES, Chunk, deliver_chunks, failure
+from markwatch_common.media.delivery.piece_buffer import Entry, Overrun, PieceBuffer
 from markwatch_common.media.delivery.pieces import Delivery, Gap
 from markwatch_common.media.delivery.rtp import REORDER_SECONDS, Sequencer, parse_rtp
 from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
@@ -32,7 +32,7 @@ def _chunks(
     address: UdpAddress, timeout_seconds: float, only_rtp: bool
 ) -> Generator[Chunk, None, None]:
     listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
-    backlog = Backlog(listener.socket.fileno(), listener.receive, address.backlog_bytes)
+    backlog = PieceBuffer(listener.socket.fileno(), listener.receive, address.backlog_bytes)
     opened = False
     with listener.socket, backlog:
         deadline = time.monotonic() + timeout_seconds

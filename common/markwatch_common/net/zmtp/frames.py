@@ -34,7 +34,7 @@ def data_of(frame: ZmtpFrame, name: str) -> bytes | None:
     return frame.body[len(head) :] if frame.body.startswith(head) else None
 
 
-class Framer:
+class FrameReader:
     """Writing never waits. Reading raises TimeoutError after `patience_seconds` without a byte."""
 
     def __init__(self, connected: socket.socket, patience_seconds: float) -> None:

@@ -9,7 +9,7 @@ from nacl.public import Box, PrivateKey, PublicKey
 from zmq.utils import z85
 
 from markwatch_common.net.curve import CurveClient
-from markwatch_common.net.zmtp.frames import Framer, ProtocolError, ZmtpFrame, command, data_of
+from markwatch_common.net.zmtp.frames import FrameReader, ProtocolError, ZmtpFrame, command, data_of
 
 _MOST_HANDSHAKE_BYTES = 65_536
 _SOCKET_TYPE = b"Socket-Type"
@@ -29,7 +29,7 @@ class FrameChannel(Protocol):
     def read_frame(self, most_bytes: int) -> ZmtpFrame: ...
 
 
-def greet(framer: Framer, curve: CurveClient | None) -> tuple[int, int]:
+def greet(framer: FrameReader, curve: CurveClient | None) -> tuple[int, int]:
     """The peer's version of ZMTP."""
     mechanism = (b"NULL" if curve is None else b"CURVE").ljust(20, b"\0")
     framer.write(b"\xff" + (1).to_bytes(8) + b"\x7f\x03\x01" + mechanism + bytes(32))
@@ -42,7 +42,7 @@ def greet(framer: Framer, curve: CurveClient | None) -> tuple[int, int]:
     return start[10], rest[0]
 
 
-def shake_hands(framer: Framer, curve: CurveClient | None) -> FrameChannel:
+def shake_hands(framer: FrameReader, curve: CurveClient | None) -> FrameChannel:
     if curve is not None:
         return _CurveChannel(framer, curve)
     framer.write_frame(command("READY", _METADATA))
@@ -55,7 +55,7 @@ class _CurveChannel:
 
     _OVERHEAD_BYTES = 33
 
-    def __init__(self, framer: Framer, curve: CurveClient) -> None:
+    def __init__(self, framer: FrameReader, curve: CurveClient) -> None:
         self._framer = framer
         self._nonces = itertools.count(1)
         self._peers_nonce = -1
@@ -107,7 +107,7 @@ class _CurveChannel:
         return opened
 
 
-def _expect(framer: Framer, name: str) -> bytes:
+def _expect(framer: FrameReader, name: str) -> bytes:
     frame = framer.read_frame(_MOST_HANDSHAKE_BYTES)
     if data_of(frame, "ERROR") is not None:
         raise RefusedKeyError

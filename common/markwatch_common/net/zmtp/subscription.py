@@ -6,7 +6,7 @@ from socket import socket
 
 from markwatch_common.net import wire
 from markwatch_common.net.curve import CurveClient
-from markwatch_common.net.zmtp.frames import Framer, ProtocolError, ZmtpFrame, command, data_of
+from markwatch_common.net.zmtp.frames import FrameReader, ProtocolError, ZmtpFrame, command, data_of
 from markwatch_common.net.zmtp.handshake import greet, shake_hands
 
 HEARTBEAT_SECONDS = 2.0
@@ -22,7 +22,7 @@ class Subscription:
     def __init__(
         self, connected: socket, curve: CurveClient | None, topics: Callable[[], Set[str]]
     ) -> None:
-        self._framer = Framer(connected, SILENCE_SECONDS)
+        self._framer = FrameReader(connected, SILENCE_SECONDS)
         self._subscribes_by_command = greet(self._framer, curve) >= (3, 1)
         self._channel = shake_hands(self._framer, curve)
         self._topics = topics

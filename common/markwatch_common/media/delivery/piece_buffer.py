@@ -32,7 +32,7 @@ class Overrun:
 Entry: TypeAlias = Received | Overrun
 
 
-class Backlog:
+class PieceBuffer:
     """When it is full, all of it is dropped: one gap spoils fewer pictures than many."""
 
     def __init__(
