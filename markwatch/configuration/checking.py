@@ -7,13 +7,17 @@ from pathlib import Path
 from markwatch.configuration.sender import SenderConfiguration
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.media.location import local_path
+from markwatch_common.media.delivery.opening import check_protocol
+from markwatch_common.media.location import Location, local_path
+from markwatch_common.media.sources import source_name
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 
 
 def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
+    for name, wanted in settings.wanted().urls.items():
+        _check_source(f'the input "{name}"', wanted)
     history = _history(settings.database_url)
     yield f"listen: {_address(settings.listen)}{_guards(settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
@@ -29,18 +33,14 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
         yield f"any stream from {address} ({_stream(settings.defaults)})"
     for name in names:
         stream = settings.for_stream(name)
-        source = settings.inputs.get(name) or stream.connect or " or ".join(settings.connect)
+        url = settings.inputs.get(settings.whole_of(name))
+        source = source_name(url) if url else stream.connect or " or ".join(settings.connect)
         yield f'stream "{name}" from {source} ({_stream(stream)})'
 
 
 def check_sender(settings: SenderConfiguration) -> Iterator[str]:
-    try:
-        path = local_path(settings.source)
-    except MediaError as error:
-        raise SettingsError(f"the source: {error}") from None
-    if path is not None and not path.exists():
-        raise SettingsError(f"the source is not a URL, and there is no file {path}")
-    yield f'stream "{settings.stream}" from {settings.source} to {settings.bind}'
+    _check_source("the source", settings.source)
+    yield f'stream "{settings.stream}" from {source_name(settings.source)} to {settings.bind}'
     rate = "the source's rate" if settings.fps is None else f"{settings.fps:g} frames a second"
     extras = ["in a loop"] * settings.loop + ["with digests"] * settings.digest
     yield ", ".join(
@@ -50,6 +50,16 @@ def check_sender(settings: SenderConfiguration) -> Iterator[str]:
         yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
     listen = settings.listen and _address(settings.listen) + _guards(settings.http)
     yield f"listen: {listen or 'nowhere'}"
+
+
+def _check_source(title: str, source: str) -> None:
+    try:
+        path = local_path(source)
+        check_protocol(Location.parse(source))
+    except (MediaError, SettingsError) as error:
+        raise SettingsError(f"{title}: {error}") from None
+    if path is not None and not path.exists():
+        raise SettingsError(f"{title} is not a URL, and there is no file {path}")
 
 
 def _guards(access: HttpAccess) -> str:

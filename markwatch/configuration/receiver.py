@@ -1,6 +1,8 @@
 """The receiver's configuration."""
 
 import os
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -9,6 +11,7 @@ from msgspec import Meta
 
 from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_client, http_access
 from markwatch.configuration.listen import parse_listen
+from markwatch.configuration.source import SOURCE_SETTINGS, source_in
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
@@ -23,6 +26,7 @@ from markwatch.configuration.values import (
 )
 from markwatch.messages import LogSettings
 from markwatch_common.errors import SettingsError
+from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
 from markwatch_common.terms import Method, check_strength
@@ -50,14 +54,14 @@ _ONLY_TOP = (
     *HTTP_SETTINGS,
 )
 _TOP = (*_ONLY_TOP, "connect", "curve_server", *_SHARED, "history", "streams")
-_STREAM = ("input", "connect", "curve_server", "enabled", *_SHARED)
+_STREAM = ("input", *SOURCE_SETTINGS, "connect", "curve_server", "enabled", *_SHARED)
 _HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
 _RULES = {alarm.name: alarm.rule for alarm in ALARMS}
 _HOMES = {
     **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
     **dict.fromkeys(set(_HISTORY) - {"enabled"}, "under [history]"),
     **dict.fromkeys(_RULES, "in [alarms]"),
-    "input": "under [streams.NAME]",
+    **dict.fromkeys(("input", *SOURCE_SETTINGS), "under [streams.NAME]"),
 }
 
 _Addresses = cast(type[Any], str | list[str])
@@ -90,12 +94,23 @@ def read_receiver(
     shard = shard if flags.shard is None else Shard.parse(flags.shard)
     defaults = _defaults(top, flags)
     tables = top.table("streams").with_composed_names()
-    streams, inputs = _streams(tables, defaults, shard, _input_flags(flags.inputs))
+    inputs = _inputs(tables, _input_flags(flags.inputs))
+    whole_of = ReceiverSettings(inputs=inputs).whole_of
+    streams = _streams(tables, defaults, shard, whole_of)
+    for name, url in inputs.items():
+        if shard.owns(name) and streams.get(name, defaults).enabled:
+            table = tables.table(name)
+            with table.blame("input") if "input" in table else nullcontext():
+                check_input(name, url)
 
     connect = tuple(map(check_connect, flags.connect)) or top.checked(
         "connect", _Addresses, _addresses
     )
-    adrift = [n for n, s in streams.items() if s.enabled and not s.connect and n not in inputs]
+    adrift = [
+        name
+        for name, stream in streams.items()
+        if stream.enabled and not stream.connect and whole_of(name) not in inputs
+    ]
     if connect is None:
         has_sources = inputs or any(stream.connect for stream in streams.values())
         connect = (DEFAULT_ADDRESS,) if adrift or not has_sources else ()
@@ -151,32 +166,39 @@ def _rules(alarms: Table, base: Rules) -> Rules:
     return base
 
 
-def _streams(
-    tables: Table, defaults: StreamSettings, shard: Shard, flagged: dict[str, str]
-) -> tuple[dict[str, StreamSettings], dict[str, str]]:
-    """Each stream's settings, and the URLs. Another shard's files and keys need not be here."""
-    streams, inputs = {}, dict(flagged)
+def _inputs(tables: Table, flagged: dict[str, str]) -> dict[str, str]:
+    inputs = dict(flagged)
     for name in tables:
         table = tables.table(name).allow(_STREAM, _HOMES)
+        if (url := source_in(table, "input", flagged.get(name))) is not None:
+            inputs[name] = url
+    whole_of = ReceiverSettings(inputs=inputs).whole_of
+    for name in tables:
+        if (whole := whole_of(name)) != name:
+            with tables.table(name).blame():
+                Location.parse(inputs[whole]).part(name.rpartition("/")[2])
+    return inputs
+
+
+def _streams(
+    tables: Table, defaults: StreamSettings, shard: Shard, whole_of: Callable[[str], str]
+) -> dict[str, StreamSettings]:
+    """A part, such as `mux/7`, inherits from its whole. Another shard's keys need not be here."""
+
+    def read(name: str) -> StreamSettings:
+        table, whole = tables.table(name), whole_of(name)
         with table.blame():
             check_stream_name(name)
-        enabled = table.get("enabled", bool, True)
-        ours = enabled and shard.owns(name)
-        streams[name] = replace(
-            _shared(table, defaults),
-            key=(key_in(table) or defaults.key) if ours else None,
-            connect=table.checked("connect", str, check_connect),
+        base = defaults if whole == name else read(whole)
+        enabled = table.get("enabled", bool, True) and base.enabled
+        return replace(
+            _shared(table, base),
+            key=(key_in(table) or base.key) if enabled and shard.owns(whole) else None,
+            connect=table.checked("connect", str, check_connect) or base.connect,
             enabled=enabled,
         )
-        if (text := table.get("input", str, None)) is not None and name not in flagged:
-            with table.blame("input"):
-                inputs[name] = location(table, text)
-                if ours:
-                    check_input(name, inputs[name])
-    for name, url in flagged.items():
-        if shard.owns(name):
-            check_input(name, url)
-    return streams, inputs
+
+    return {name: read(name) for name in tables}
 
 
 def _curves(

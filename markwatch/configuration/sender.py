@@ -6,6 +6,7 @@ from pathlib import Path
 from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_server, http_access
 from markwatch.configuration.listen import parse_listen
 from markwatch.configuration.secrets import KEY_VARIABLE
+from markwatch.configuration.source import SOURCE_SETTINGS, source_in
 from markwatch.configuration.table import Table
 from markwatch.configuration.values import (
     KEY_SETTINGS,
@@ -13,12 +14,12 @@ from markwatch.configuration.values import (
     LogFlags,
     check_bind,
     either,
-    location,
     log_settings,
     main_key,
 )
 from markwatch.messages import LogSettings
 from markwatch_common.errors import SettingsError
+from markwatch_common.media.location import Location
 from markwatch_common.media.pictures.jpeg import check_quality
 from markwatch_common.net.curve import CurveServer
 from markwatch_common.net.http_access import HttpAccess
@@ -29,7 +30,7 @@ from markwatch_sender.live.sending import SenderSettings, check_fps
 _SETTINGS = (
     *("source", "stream", "bind", *KEY_SETTINGS, "strength", "quality"),
     *("fps", "loop", "digest", "listen", "log_format", "log_level"),
-    *("curve_secret", "curve_allow", *HTTP_SETTINGS),
+    *("curve_secret", "curve_allow", *HTTP_SETTINGS, *SOURCE_SETTINGS),
 )
 
 FIXED_AT_START = {name: name for name in ("source", "stream", "bind", "fps", "loop", "listen")}
@@ -78,10 +79,12 @@ def read_sender(
 ) -> SenderConfiguration:
     """Raises SettingsError. It reads files, and opens no socket and no source."""
     top = Table.load(file, reloading=reloading).allow(_SETTINGS)
-    source = either(flags.source, top.checked("source", str, lambda text: location(top, text)))
+    source = source_in(top, "source", flags.source)
     stream = either(flags.stream, top.checked("stream", str, check_stream_name))
     if source is None:
         raise SettingsError("a source is needed: give SOURCE, or set source in --config's file")
+    if Location.parse(source).has_parts:
+        raise SettingsError("a sender has one stream, so its program or rendition cannot be all")
     if stream is None:
         raise SettingsError("a name is needed: give --stream, or set stream in --config's file")
     if (key := main_key(top, flags)) is None:

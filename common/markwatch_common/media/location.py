@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
@@ -37,7 +37,7 @@ class Location:
     verify_tls: str | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._options().items():
+        for name, value in self.options().items():
             pattern, wanted = _FORMS[name]
             if not re.fullmatch(pattern, value):
                 raise SettingsError(f'{name} is "{value[:40]}"; it must be {wanted}')
@@ -51,7 +51,7 @@ class Location:
         if found is None or (not is_url(text) and os.path.lexists(text)):
             return cls(text)
         pairs = [option.partition("=") for option in re.split("[#&]", found[1])]
-        options = {name: unquote(value) for name, _, value in pairs}
+        options = {name: unquote(value, errors="surrogateescape") for name, _, value in pairs}
         if len(options) < len(pairs):
             raise SettingsError(f"#{found[1]} gives an option twice")
         return cls(text[: found.start()], **options)
@@ -65,12 +65,23 @@ class Location:
     def verifies_tls(self) -> bool:
         return self.verify_tls != "false"
 
+    def part(self, selector: str) -> "Location":
+        """One of those that `has_parts` stands for. Raises SettingsError."""
+        if selector in (ALL, "best", "worst"):
+            raise SettingsError(f'"{selector}" is not the name of one programme or rendition')
+        if self.program == ALL:
+            return replace(self, program=selector)
+        return replace(self, rendition=selector)
+
     def text(self) -> str:
         """What `parse` reads."""
-        options = "&".join(f"{name}={quote(value)}" for name, value in self._options().items())
+        options = "&".join(
+            f"{name}={quote(os.fsencode(value))}" for name, value in self.options().items()
+        )
         return f"{self.place}#{options}" if options else self.place
 
-    def _options(self) -> dict[str, str]:
+    def options(self) -> dict[str, str]:
+        """Those that are given."""
         return {name: value for name in _FORMS if (value := getattr(self, name)) is not None}
 
 

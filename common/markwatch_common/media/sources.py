@@ -27,7 +27,7 @@ from markwatch_common.media.pictures.stills import (
 from markwatch_common.media.transport.packets import SNIFF_BYTES, SYNC
 from markwatch_common.media.video.camera import Camera
 from markwatch_common.media.video.reader import ReadOptions, Video
-from markwatch_common.net.redaction import redact
+from markwatch_common.net.redaction import redact_url
 
 _HEAD_BYTES = 256
 _READ_BYTES = 1 << 20
@@ -127,7 +127,7 @@ def reach(location: Location, timeout_seconds: float) -> Source | Reached:
 
 
 def source_name(location: str) -> str:
-    return redact(location) if is_url(location) else location
+    return redact_url(location) if is_url(location) else location
 
 
 def _open_http(location: Location, name: str, timeout_seconds: float) -> Source | Reached:

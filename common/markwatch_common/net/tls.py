@@ -62,5 +62,6 @@ def check_ca_file(name: str) -> None:
 def describe_distrust(error: ssl.SSLCertVerificationError) -> str:
     return (
         f"the server's certificate is not trusted ({error.verify_message.rstrip('.')}); name its "
-        "authority with #ca_file=FILE, or turn checking off with #verify_tls=false"
+        "authority with the setting ca_file (or #ca_file=FILE after the URL), or turn checking "
+        "off with verify_tls = false (or #verify_tls=false)"
     )

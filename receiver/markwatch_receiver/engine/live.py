@@ -93,7 +93,7 @@ class Dispatcher:
         with self._lock:
             if frame.header is not None:
                 self._engine.hear_strength(frame.stream, frame.header.strength)
-                if frame.stream in self._settings.inputs:
+                if self._settings.whole_of(frame.stream) in self._settings.inputs:
                     return  # its picture comes by URL, and this copy would hide that chain's damage
             if (job := self._engine.job_for(frame)) is None:
                 return

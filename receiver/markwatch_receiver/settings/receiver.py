@@ -75,7 +75,7 @@ class ReceiverSettings:
         """For a programme or a rendition, such as `mux/7`, its input. For any other, itself."""
         whole = name.rpartition("/")[0]
         is_part = whole in self.inputs and Location.parse(self.inputs[whole]).has_parts
-        return whole if is_part else name
+        return whole if is_part and name not in self.inputs else name
 
     def watches(self, name: str) -> bool:
         return self.for_stream(name).enabled and self.shard.owns(self.whole_of(name))
