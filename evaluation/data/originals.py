@@ -3,12 +3,15 @@
 The clips are compressed already, so most originals are scaled down from them by a third or more.
 No uncompressed 1080p footage is to be had. A 1080p original is one of these: a camera's own
 H.264, a deinterlaced broadcast, four clips side by side, or a move over a large photograph.
+
+A network needs more kinds of content than these. So the part `fit` also has many small crops of its
+clips, photographs and drawn screens, which are cheap to code and to score.
 """
 
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Literal
@@ -19,12 +22,14 @@ from av.filter import Graph
 from PIL import Image
 
 from evaluation.data.scenes import Part, scenes
-from evaluation.data.sources import panned_clip
+from evaluation.data.sources import clip, panned_clip
 from markwatch_common.arrays import Samples
 from markwatch_common.maths.colour import to_limited_range
+from markwatch_common.maths.scaling import scaled
 
 FRAMES = 25
-WIDTHS = {360: 640, 480: 848, 540: 960, 720: 1280, 1080: 1920}
+CROPS = 600
+WIDTHS = {224: 384, 360: 640, 480: 848, 540: 960, 720: 1280, 1080: 1920}
 
 # Each take is a height and a first frame. The first five clips share a camera. A number after #
 # picks one of a file's video streams.
@@ -94,7 +99,7 @@ _PHOTOGRAPH_HEIGHTS: dict[Part, tuple[int, ...]] = {
 class Original:
     part: Part
     scene: str
-    kind: Literal["clip", "mosaic", "photograph"]
+    kind: Literal["clip", "mosaic", "photograph", "crop"]
     files: tuple[str, ...]
     """Within the data folder."""
     height: int
@@ -107,6 +112,10 @@ class Original:
     @property
     def name(self) -> str:
         return f"{self.scene}-{self.height}p-{self.start}"
+
+    @property
+    def is_interlaced(self) -> bool:
+        return self.kind == "crop" and self.start % 8 == 0
 
     def random(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([zlib.crc32(self.name.encode()), *purpose])
@@ -125,7 +134,8 @@ def originals(data: Path) -> list[Original]:
         for path, height in zip(scenes(data, part).large, _PHOTOGRAPH_HEIGHTS[part], strict=False):
             files = (str(path.relative_to(data)),)
             found.append(Original(part, f"photo_{path.stem}", "photograph", files, height))
-    return sorted(found, key=lambda original: original.random().random() * original.height)
+    found.sort(key=lambda original: original.random().random() * original.height)
+    return found + [Original("fit", "crop", "crop", (), 224, number) for number in range(CROPS)]
 
 
 def build(original: Original, data: Path) -> Samples:
@@ -140,12 +150,32 @@ def build(original: Original, data: Path) -> Samples:
             for a, b, c, d in zip(*map(_planes, tiles), strict=True)
         ]
         return np.concatenate(planes, axis=1)
+    if original.kind == "crop":
+        return _with_grey_chroma(_crop(original, data))
     image = Image.open(data / original.files[0]).convert("L")
     if image.height > image.width:
         image = image.transpose(Image.Transpose.ROTATE_90)
     scale = max((width + 120) / image.width, (height + 80) / image.height)
     image = image.resize((round(image.width * scale), round(image.height * scale)))
     luma = panned_clip(original.random(1), to_limited_range(np.array(image)), FRAMES, height, width)
+    return _with_grey_chroma(luma)
+
+
+def _crop(original: Original, data: Path) -> Samples:
+    rng, height, width = original.random(1), original.height, original.width
+    filmed = tuple(data / file for file in _TAKES["fit"] if "#" not in file)
+    material = replace(scenes(data, "fit"), clips=filmed)
+    zoom = rng.choice([0.7, 1, 1.5, 2], p=[0.08, 0.37, 0.35, 0.2])
+    length = FRAMES * (1 + original.is_interlaced)
+    window = clip(rng, material, length, int(height * zoom), int(width * zoom))
+    luma = np.array([scaled(frame, height, width) for frame in window])
+    if original.is_interlaced:
+        luma[::2, 1::2] = luma[1::2, 1::2]
+    return luma[:: length // FRAMES]
+
+
+def _with_grey_chroma(luma: Samples) -> Samples:
+    _, height, width = luma.shape
     return np.concatenate([luma, np.full((FRAMES, height // 2, width), 128, np.uint8)], axis=1)
 
 

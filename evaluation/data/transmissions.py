@@ -1,9 +1,9 @@
-"""The chains that an original is sent through, drawn from its own seed, as transport streams."""
+"""The chains that an original is sent through, drawn from its own seed."""
 
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 import av
@@ -17,18 +17,22 @@ from evaluation.data.material import rounded
 from evaluation.data.originals import FRAMES, Original
 from markwatch_common.arrays import Samples
 
-Coded: TypeAlias = Literal["single", "generations", "rendition"]
-Kind: TypeAlias = Literal[Coded, "loss", "bars", "processed"]
+Coded: TypeAlias = Literal["single", "generations", "hidden", "rendition"]
+"""In `hidden`, a generous encoder follows a harsher one."""
+Kind: TypeAlias = Literal[Coded, "jpeg", "loss", "bars", "processed"]
 """`processed` is blurred, sharpened, noisy or regraded before it is coded."""
 CODED: tuple[Kind, ...] = get_args(Coded)
 
 _RATE = 25
 _DATAGRAM_BYTES = 7 * 188
-_LEVELS = {"H.264": (15, 50), "HEVC": (16, 50), "MPEG-2": (2, 31)}
+_LEVELS = {"H.264": (15, 50), "HEVC": (16, 50), "MPEG-2": (2, 31), "JPEG": (2, 60)}
+_BY_QUANTIZER = ("MPEG-2", "JPEG")
+_TUNES = ("zerolatency", "psnr", "film", "fastdecode")
 _PRESETS = {
     "H.264": ("superfast", "veryfast", "veryfast", "faster", "medium"),
     "HEVC": ("ultrafast", "superfast", "veryfast"),
     "MPEG-2": ("",),
+    "JPEG": ("",),
 }
 
 
@@ -42,6 +46,8 @@ class Encoding:
     b_frames: int
     height: int
     width: int
+    tune: str = ""
+    interlaced: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Transmission:
 
 
 def transmissions(original: Original) -> list[Transmission]:
-    """Eight or nine that span starved to generous, and then up to two that do other harm."""
+    """Eight or nine that span starved to generous, up to two that do other harm, and two more."""
     rng = original.random(2)
     plans: list[tuple[Kind, tuple[str, ...]]] = [
         ("single", ("H.264",)),
@@ -78,12 +84,38 @@ def transmissions(original: Original) -> list[Transmission]:
         shares = [*rng.uniform(0.3, 1, len(codecs) - 1), 0.85 if kind == "rendition" else 1]
         hops = [_hop(rng, c, harsh * share, size) for c, share in zip(codecs, shares, strict=True)]
         made.append(Transmission(kind, tuple(hops), int(rng.integers(2**31))))
-    return made
+    made += _hidden_and_jpeg(original)
+    return [_varied(original, one) for one in made] if original.kind == "crop" else made
+
+
+def _hidden_and_jpeg(original: Original) -> list[Transmission]:
+    rng, size = original.random(3), (original.height, original.width)
+    first, last = (str(codec) for codec in rng.choice(["H.264", "H.264", "HEVC", "MPEG-2"], 2))
+    hidden = _hop(rng, first, rng.uniform(0.3, 1), size), _hop(rng, last, rng.uniform(0, 0.3), size)
+    jpeg = _hop(rng, "JPEG", rng.random(), size)
+    return [Transmission("hidden", hidden, 0), Transmission("jpeg", (jpeg,), 0)]
+
+
+def _varied(original: Original, transmission: Transmission) -> Transmission:
+    """With the rarer settings of encoders, down to almost no loss."""
+    rng, hops = original.random(4, transmission.seed), []
+    for hop in transmission.hops:
+        if hop.codec == "H.264" and rng.random() < 0.3:
+            hop = replace(hop, tune=str(rng.choice(_TUNES)))
+        if hop.codec == "H.264" and rng.random() < 0.15:
+            hop = replace(hop, preset="ultrafast")
+        if hop.codec == "H.264" and hop.level < 21 and rng.random() < 0.4:
+            hop = replace(hop, level=float(rng.integers(1, 15)))
+        by_fields = original.is_interlaced and hop.codec in ("H.264", "MPEG-2")
+        hops.append(replace(hop, interlaced=by_fields and hop.height % 4 == 0))
+    return replace(transmission, hops=tuple(hops))
 
 
 def _hop(rng: np.random.Generator, codec: str, harshness: float, size: tuple[int, int]) -> Encoding:
     low, high = _LEVELS[codec]
-    level = low * (high / low) ** harshness if codec == "MPEG-2" else low + (high - low) * harshness
+    level = low + (high - low) * harshness
+    if codec in _BY_QUANTIZER:
+        level = low * (high / low) ** harshness
     preset = str(rng.choice(_PRESETS[codec]))
     key_interval, b_frames = int(rng.choice([12, 50, 50])), int(rng.choice([0, 2, 3, 3]))
     return Encoding(codec, round(float(level), 1), preset, key_interval, b_frames, *size)
@@ -105,7 +137,7 @@ def transmit(frames: Samples, transmission: Transmission) -> bytes:
 
 def decoded(stream: bytes) -> Iterator[av.VideoFrame]:
     """A frame for each that was sent. The one before stands in for one that was lost."""
-    with av.open(io.BytesIO(stream), "r", "mpegts") as container:
+    with av.open(io.BytesIO(stream), "r") as container:
         video = container.streams.video[0]
         video.codec_context.thread_count = 1
         frames: dict[float, av.VideoFrame] = {}
@@ -120,15 +152,19 @@ def decoded(stream: bytes) -> Iterator[av.VideoFrame]:
 
 def _encoded(frames: Iterable[av.VideoFrame], hop: Encoding) -> bytes:
     options = {"g": str(hop.key_interval), "bf": str(hop.b_frames)}
-    if hop.codec == "MPEG-2":
+    options |= {"tune": hop.tune} if hop.tune else {}
+    options |= {"flags": "+ildct+ilme"} if hop.interlaced else {}
+    if hop.codec == "JPEG":
+        options = {"strict": "unofficial"}  # which leaves the luma in limited range
+    if hop.codec in _BY_QUANTIZER:
         options |= {"qmin": str(round(hop.level)), "qmax": str(round(hop.level))}
     else:
         options |= {"crf": str(hop.level), "preset": hop.preset}
     if hop.codec == "HEVC":
         options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
     file = io.BytesIO()
-    with av.open(file, "w", "mpegts") as container:
-        stream = container.add_stream(ENCODERS[hop.codec], _RATE, options)
+    with av.open(file, "w", "matroska" if hop.codec == "JPEG" else "mpegts") as container:
+        stream = container.add_stream(ENCODERS.get(hop.codec, "mjpeg"), _RATE, options)
         assert isinstance(stream, VideoStream)
         stream.width, stream.height, stream.pix_fmt = hop.width, hop.height, "yuv420p"
         stream.codec_context.thread_count = 1

@@ -16,10 +16,12 @@ import argparse
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from evaluation.command import on_all_cores
 from evaluation.data.material import true_psnr
 from evaluation.data.originals import Original, build, originals
 from evaluation.data.scenes import Part
@@ -84,27 +86,29 @@ def chains(cache: Path, *parts: Part) -> Iterator[ScoredChain]:
 
 def add_cache_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--cache", type=Path, required=True, help="a folder for the truth; it takes about 2 GB"
+        "--cache", type=Path, required=True, help="a folder for the truth; it takes about 6 GB"
     )
 
 
 def make(data: Path, cache: Path, *parts: Part) -> None:
     """Add to the cache what it lacks of those parts."""
-    for original in originals(data):
-        folder = cache / original.name
-        plans = {folder / f"{n}.json": plan for n, plan in enumerate(transmissions(original))}
-        missing = {path: plan for path, plan in plans.items() if not path.exists()}
-        if not missing or original.part not in parts:
-            continue
+    wanted = [original for original in originals(data) if original.part in parts]
+    on_all_cores(partial(_make_one, data, cache), wanted)
+
+
+def _make_one(data: Path, cache: Path, original: Original) -> None:
+    folder = cache / original.name
+    plans = {folder / f"{n}.json": plan for n, plan in enumerate(transmissions(original))}
+    if missing := {path: plan for path, plan in plans.items() if not path.exists()}:
         frames = build(original, data)
         folder.mkdir(parents=True, exist_ok=True)
         np.save(folder / "unfinished.npy", frames)
         (folder / "unfinished.npy").replace(folder / "reference.npy")
-        means = [_score(original, frames, plan, path) for path, plan in missing.items()]
-        print(f"{original.name} ({original.part}): VMAF", *map(round, means), flush=True)
+        for path, plan in missing.items():
+            _score(original, frames, plan, path)
 
 
-def _score(original: Original, frames: Samples, plan: Transmission, path: Path) -> float:
+def _score(original: Original, frames: Samples, plan: Transmission, path: Path) -> None:
     stream = transmit(frames, plan)
     path.with_suffix(".ts").write_bytes(stream)
     received = [scaled(luma, original.height, original.width) for luma in _luma(stream)]
@@ -120,7 +124,6 @@ def _score(original: Original, frames: Samples, plan: Transmission, path: Path) 
     told |= {n: [getattr(s, n) for s in scores] for n in ("vmaf", "vif", "adm2", "motion2")}
     path.with_suffix(".unfinished").write_text(json.dumps(told))
     path.with_suffix(".unfinished").replace(path)
-    return float(np.mean([score.vmaf for score in scores]))
 
 
 def _luma(stream: bytes) -> Samples:

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
+DigestState: TypeAlias = Literal["matched", "missing", "wrong_key", "wrong_content"]
 Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
 
 UPSTREAM_DB = 1.5
@@ -24,6 +25,12 @@ class Measurement:
     height: int
     damaged: bool = False
     """Whether data was lost on the way: its own, or that of a frame that it is predicted from."""
+    vmaf: float | None = None
+    vmaf_low: float | None = None
+    vmaf_high: float | None = None
+    """With `vmaf_low`, a 90 % interval."""
+    vmaf_method: str | None = None
+    """What `vmaf` rests on: `digest` or `picture`."""
     method: str | None = None
     """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture` or `digest`."""
     psnr_db: float | None = None
@@ -39,6 +46,10 @@ class Measurement:
     range_change: RangeChange | None = None
     """A change of range on the way, which was undone before measuring."""
     reason: str | None = None
+    digest: DigestState | None = None
+    """How the search for this frame's digest ended. None where no digests are expected."""
+    tapped: bool = False
+    """Whether the digests come from a sender that only listens, and so has put in no mark."""
     dropped_frames: int | None = None
     """From digests: how many of the sender's frames are missing just before this one."""
     repeated: bool | None = None

@@ -4,6 +4,7 @@ from markwatch_receiver.estimators import losses
 from markwatch_receiver.estimators.digests import pooling as digests
 from markwatch_receiver.estimators.estimator import Estimator
 from markwatch_receiver.estimators.opinion import lim, mos, sazzad
+from markwatch_receiver.estimators.vmaf import pooling as vmaf
 from markwatch_receiver.figure import Figure
 
 ESTIMATORS: tuple[Estimator, ...] = (
@@ -12,6 +13,7 @@ ESTIMATORS: tuple[Estimator, ...] = (
     sazzad.ESTIMATOR,
     lim.ESTIMATOR,
     digests.ESTIMATOR,
+    vmaf.ESTIMATOR,
 )
 
 FIGURES: tuple[Figure, ...] = tuple(
