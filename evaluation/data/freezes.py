@@ -8,7 +8,19 @@ FRAME_RATE = 25
 FREEZE_SECONDS = (1.2, 6.2)
 RATES = ("starved", "usual", "generous")
 
-_LIVE_FRAMES = 150
+SCENES = {
+    "fit": (
+        *("broadcast/tv_sd_webcam.ts", "clips/talk_man.mp4", "clips/cyclist.mp4"),
+        *("clips/coffee.mp4", "clips/flower.mp4"),
+    ),
+    "test": (
+        *("broadcast/tv_sd_presenter.ts", "clips/talk_woman.mp4", "clips/talk_map.mp4"),
+        *("clips/dough.mp4", "clips/motorway.mp4"),
+    ),
+}
+"""Most are quiet, since those are the ones that could be taken for a still."""
+
+_LIVE_FRAMES = 100
 _FIRST, _LAST = (round(seconds * FRAME_RATE) for seconds in FREEZE_SECONDS)
 _STILL = f"trim=end_frame=1,loop=99:1,setpts=N/{FRAME_RATE}/TB"
 _FILTERS = {
@@ -65,7 +77,8 @@ def codings(scene: Path, number: int) -> list[Coded]:
         Coded(scene, codec, rate, _GOPS[(number + c + r) % 4], (number + r) % 3 == 0, kind)
         for c, codec in enumerate(CODECS)
         for r, rate in enumerate(RATES)
-        for kind in ("frozen", "moving", ("inset", "creeping")[(number + c + r) % 2])
+        for kind in ("frozen", "moving", ("inset", "creeping")[(number + c) % 2])
+        if kind in ("frozen", "moving") or r == (number + c) % 3
     ]
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -27,12 +27,21 @@ def embed(
     output: Annotated[
         str,
         typer.Argument(
-            metavar="OUT", help="A PNG, a folder for PNGs, a Y4M file, or - for standard output."
+            metavar="OUT",
+            help="A PNG, a folder for PNGs, a Y4M or NUT file, or - for standard output.",
         ),
     ],
     key: KeyOption = None,
     key_file: KeyFileOption = None,
     strength: StrengthOption = DEFAULT_STRENGTH,
+    video_format: Annotated[
+        Literal["y4m", "nut"] | None,
+        typer.Option(
+            "--format",
+            help="For a video. NUT keeps its sound and timestamps. "
+            "Default: Y4M, unless OUT ends in .nut.",
+        ),
+    ] = None,
     digest: Annotated[
         str | None, typer.Option(metavar="FILE", help="Also write each frame's digest here.")
     ] = None,
@@ -51,6 +60,7 @@ def embed(
     from markwatch.configuration.table import Table
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
+    from markwatch_common.media.video.reader import ReadOptions
     from markwatch_sender.files.embed import EmbedSettings, embed_source
     from markwatch_sender.files.outputs import check_apart
     from markwatch_sender.publishing.digests import DigestPublisher
@@ -62,17 +72,27 @@ def embed(
     )
     if curve is not None and bind is None:
         raise SettingsError("the CURVE keys protect --bind, which is not given")
-    settings = EmbedSettings(require_key(key, key_file), strength, digest, bind is not None)
+    suffix = Path(output).suffix
+    settings = EmbedSettings(
+        require_key(key, key_file),
+        strength,
+        digest,
+        bind is not None,
+        video_format or ("nut" if suffix.lower() == ".nut" else "y4m"),
+    )
     if not output or is_url(output):
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
     keys = [path for path in (key_file, curve_secret, curve_allow) if path]
     check_apart(keys, [output, digest] if digest else [output])
     try:
-        source = open_source(location)
+        source = open_source(location, ReadOptions(with_sound=settings.video_format == "nut"))
     except MediaError as error:
         raise MediaError(f"{source_name(location)}: {error}") from None
 
-    written, failed, total_cost_db = 0, 0, 0.0
+    if video_format is not None and source.kind != "video":
+        raise SettingsError(f"--format is for a video, and {source.name} is a {source.kind}")
+
+    written, damaged, failed, total_cost_db = 0, 0, 0, 0.0
     results = embed_source(source, output, settings)
     with interrupt_on_sigterm(), progress_bar("Marking") as advance, ExitStack() as stack:
         digests = None
@@ -87,12 +107,15 @@ def embed(
                 failed += 1
             else:
                 written += 1
+                damaged += result.damaged
                 total_cost_db += result.mark_cost_db
 
-    noun, written_as = ("frame", "Y4M") if source.kind == "video" else ("picture", "PNG")
+    is_video = source.kind == "video"
+    noun, written_as = ("frame", settings.video_format.upper()) if is_video else ("picture", "PNG")
     if written:
         say(f"marked {counted(written, noun)}; mark cost {total_cost_db / written:.1f} dB PSNR")
-    suffix = Path(output).suffix
+    if damaged:
+        say(f"{counted(damaged, 'frame')} arrived damaged; the copy shows that damage")
     if suffix.lower() not in ("", f".{written_as.lower()}") and Path(output).is_file():
         say(f"{output} holds {written_as}, although its name ends in {suffix}")
     if failed:

@@ -30,6 +30,11 @@ class Frame:
     lost_packets: int = 0
     overrun_packets: int = 0
     """Each since the frame before: lost on the way, and lost here because we were too slow."""
+    length_seconds: float = 0.0
+    """How long it is shown, where its container says."""
+    is_held_back: bool = False
+    """Whether it came out of the decoder only when a stream stopped. A recording stops anywhere,
+    so the frames that would have been shown just before it may be missing."""
 
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""

@@ -33,7 +33,7 @@ class Planes:
 
 def picture_of(frame: VideoFrame, coding: Coding | None = None) -> Picture:
     """The frame, rounded to 8 bits."""
-    if _is_rgb(frame):
+    if is_rgb(frame):
         rgb = np.ascontiguousarray(frame.to_ndarray(format="rgb24"), dtype=np.uint8)
         return Picture(luma_of(rgb), rgb=rgb, coding=coding)
     planes = planes_of(frame)
@@ -46,7 +46,7 @@ def picture_of(frame: VideoFrame, coding: Coding | None = None) -> Picture:
     )
 
 
-def _is_rgb(frame: VideoFrame) -> bool:
+def is_rgb(frame: VideoFrame) -> bool:
     return frame.format.is_rgb or frame.format.has_palette or frame.format.is_bayer
 
 
@@ -59,9 +59,9 @@ def _has_limited_range(frame: VideoFrame) -> bool:
 
 def planes_of(frame: VideoFrame) -> Planes:
     """The frame's planes. RGB becomes BT.601 4:4:4 in limited range, as encoders expect."""
-    limited_range = _is_rgb(frame) or _has_limited_range(frame)
+    limited_range = is_rgb(frame) or _has_limited_range(frame)
     colour_range = ColorRange.MPEG if limited_range else ColorRange.JPEG
-    if _is_rgb(frame):
+    if is_rgb(frame):
         frame = frame.reformat(
             format="yuv444p", dst_colorspace=Colorspace.ITU601, dst_color_range=colour_range
         )

@@ -1,10 +1,9 @@
 """Writes the marked copy of a picture, a folder or a video, and its digests."""
 
-import logging
 import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -18,14 +17,12 @@ from markwatch_common.media.location import STANDARD_STREAM
 from markwatch_common.media.pictures.stills import decode_still, encode_png
 from markwatch_common.media.planes import Planes, to_8_bits
 from markwatch_common.media.sources import Source
-from markwatch_common.media.video.y4m import Layout, write_frame
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import check_strength
 from markwatch_sender.files.outputs import check_apart, is_stream, open_output
+from markwatch_sender.files.video_copy import Slot, VideoCopy, VideoFormat
 from markwatch_sender.marking.pictures import mark_picture, mark_planes
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +32,8 @@ class EmbedSettings:
     digest_file: str | None = None
     yield_digests: bool = False
     """Make digests even without a file for them."""
+    video_format: VideoFormat = "y4m"
+    """For NUT, open the source with its sound."""
 
     def __post_init__(self) -> None:
         check_strength(self.strength)
@@ -47,6 +46,8 @@ class Embedded:
     mark_cost_db: float | None = None
     error: str | None = None
     digest: Digest | None = None
+    damaged: bool = False
+    """Whether a loss had spoilt it before it came here."""
 
 
 def embed_source(
@@ -84,6 +85,7 @@ class _Embedder:
     def __init__(self, settings: EmbedSettings) -> None:
         self._key, self._strength = settings.key, settings.strength
         self._with_digests = settings.digest_file is not None or settings.yield_digests
+        self._format = settings.video_format
         self._run = new_run()
 
     def pictures(
@@ -106,31 +108,28 @@ class _Embedder:
                 yield result
 
     def video(self, source: Source, output: str, growing: bool) -> Generator[Embedded, None, None]:
-        with closing(self._marked_frames(source)) as results:
+        copy = VideoCopy(source, self._format)
+        with closing(self._marked_frames(source.name, copy.slots())) as results:
             first = next(results)
             with open_output(output, growing=growing) as file:
-                file.write(first[0].header())
-                for _, planes, result in chain([first], results):
-                    write_frame(file, planes)
+                for slot, planes, result in chain([first], results):
+                    copy.write(file, slot, planes)
                     yield result
+                copy.finish(file)
 
     def _marked_frames(
-        self, source: Source
-    ) -> Generator[tuple[Layout, Planes, Embedded], None, None]:
-        def mark(work: tuple[Layout, Frame]) -> tuple[Layout, Planes, Embedded]:
-            layout, frame = work
-            try:
-                planes = layout.fitted(frame.planes())
-            except MediaError as error:
-                raise MediaError(f"frame {frame.number}: {error}") from None
+        self, name: str, slots: Iterator[Slot]
+    ) -> Generator[tuple[Slot, Planes, Embedded], None, None]:
+        def mark(slot: Slot) -> tuple[Slot, Planes, Embedded]:
+            planes = slot.planes()
             marked, reference = mark_planes(planes, self._key, self._strength)
-            unmarked = to_8_bits(planes.luma, planes.depth)
-            return layout, marked, self._result(unmarked, reference, frame.number)
+            result = self._result(to_8_bits(planes.luma, planes.depth), reference, slot.number)
+            return slot, marked, replace(result, damaged=slot.frame.damage is not None)
 
         try:
-            yield from ordered_map(mark, _with_layout(source))
+            yield from ordered_map(mark, slots)
         except MediaError as error:
-            raise MediaError(f"{source.name}: {error}") from None
+            raise MediaError(f"{name}: {error}") from None
 
     def _png(self, frame: Frame, number: int) -> tuple[bytes, Embedded]:
         data = frame.coded_picture()
@@ -145,17 +144,6 @@ class _Embedder:
                 reference, self._key, sequence=number, time_ns=time.time_ns(), run=self._run
             )
         return Embedded(psnr_db(unmarked, reference), digest=digest)
-
-
-def _with_layout(source: Source) -> Iterator[tuple[Layout, Frame]]:
-    layout = None
-    live = source.video is not None and source.video.live
-    for frame in source.frames:
-        if live and isinstance(frame.content, MediaError):
-            _log.warning("%s: %s", source.name, frame.content)
-            continue
-        layout = layout or Layout.of(source, frame.planes())
-        yield layout, frame
 
 
 def _png_name(source: Source, frame: Frame, output: str) -> str:

@@ -1,16 +1,18 @@
-"""The frames that `send` plays from a source: at what rate, and how often."""
+"""The frames that a daemon plays from a source: at what rate, and how often."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.frame import Frame
-from markwatch_common.media.location import STANDARD_STREAM
+from markwatch_common.media.location import STANDARD_STREAM, Location
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, open_source
+from markwatch_common.media.video.reader import ReadOptions
 from markwatch_sender.live.pacing import thinned
-from markwatch_sender.live.reconnecting import reconnecting
+from markwatch_sender.live.reconnecting import reconnecting, resuming
 
 STILLS_FPS = 25.0
 
@@ -19,26 +21,36 @@ STILLS_FPS = 25.0
 class Playout:
     frames: Iterator[Frame | Picture]
     fps: float | None
-    """None for a live source, which sets its own pace."""
+    """None for a live source, whose frames come when they are due. Others come at once."""
 
 
-def open_playout(location: str, *, fps: float | None = None, loop: bool = False) -> Playout:
+def open_playout(
+    location: str,
+    *,
+    fps: float | None = None,
+    loop: bool = False,
+    options: ReadOptions | None = None,
+) -> Playout:
     """What to give to `Sender.run`. Raises MediaError without the source's name."""
-    source = open_source(location)
+    reopen = partial(open_source, location, options)
+    source = reopen()
     if source.kind == "picture":
         picture = next(source.frames).decode()
         return Playout(repeat(picture) if loop else iter([picture]), fps or STILLS_FPS)
-    if loop and location == STANDARD_STREAM:
+    if loop and Location.parse(location).place == STANDARD_STREAM:
         raise SettingsError("--loop cannot replay a video from standard input")
-    frames = _looped(source, location) if loop else source.frames
     video = source.video
-    if video is not None and video.live:
-        frames = reconnecting(source, location)
+    if video is not None and (video.live or video.endless):
+        frames = reconnecting(source, reopen)
         return Playout(thinned(frames, fps) if fps else frames, None)
+    if video is not None and video.is_remote_playlist:
+        frames = resuming(source, reopen, loop=loop)
+    else:
+        frames = _looped(source, reopen) if loop else source.frames
     return Playout(frames, fps or (float(video.rate) if video and video.rate else STILLS_FPS))
 
 
-def _looped(source: Source, location: str) -> Iterator[Frame]:
+def _looped(source: Source, reopen: Callable[[], Source]) -> Iterator[Frame]:
     """Video is opened again for each round, so that memory stays flat."""
     frames = source.frames
     if source.kind == "folder":
@@ -50,7 +62,7 @@ def _looped(source: Source, location: str) -> Iterator[Frame]:
             yield from files
     while True:
         yield from frames
-        frames = open_source(location).frames
+        frames = reopen().frames
 
 
 def _decodes(frame: Frame) -> bool:

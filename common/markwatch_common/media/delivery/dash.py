@@ -136,8 +136,7 @@ def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
             facts, levels = group.attrib | one.attrib, (root, period, group, one)
             kind = facts.get("contentType") or facts.get("mimeType", "").partition("/")[0]
             if kind == "video":
-                stated = (facts.get(name) for name in ("width", "height", "bandwidth"))
-                width, height, bandwidth = stated
+                width, height, bandwidth = map(facts.get, ("width", "height", "bandwidth"))
                 pictures.append((rung(width, height, bandwidth, facts.get("codecs")), levels))
             elif kind == "audio":
                 sound = sound or levels

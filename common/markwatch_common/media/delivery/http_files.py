@@ -11,11 +11,11 @@ from markwatch_common.media.delivery.payload import (
     Chunk,
     deliver_chunks,
     failure,
-    is_transport_stream,
     owning,
     sniff,
 )
 from markwatch_common.media.delivery.pieces import Delivery
+from markwatch_common.media.transport.packets import is_transport
 from markwatch_common.net.download import Download, DownloadError
 
 _READ_BYTES = 1 << 16
@@ -33,7 +33,7 @@ def deliver_body(url: str, download: Download, head: bytes) -> Delivery:
             beginning, _ = sniff(iter(lambda: file.read(_READ_BYTES), b""))
         except OSError as error:
             raise failure(str(error.strerror), opened=False) from None
-        if is_transport_stream(beginning):
+        if is_transport(beginning):
             stack.pop_all()
             file.seek(0)
             return deliver_chunks(_chunks(file, b""), live=False)

@@ -10,31 +10,14 @@ from typing import BinaryIO, TypeAlias, cast
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import open_stream
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
+from markwatch_common.media.transport.packets import PACKET_BYTES, SNIFF_BYTES, SYNC, is_transport
 
 Chunk: TypeAlias = bytes | Gap | Splice
 """Here the bytes may be of any format."""
 
-PACKET_BYTES = 188
-SYNC_BYTE = b"G"
 
-_STRIDES = (PACKET_BYTES, 192, 204)  # bare, with a timestamp, and with error correction
-_PACKETS_OF_PROOF = 5
-_PROOF_BYTES = 4096
-_OTHER_FORMATS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"FLV", b"nut/", b"RIFF", b"\xff\xd8\xff")
-
-
-def is_transport_stream(head: bytes) -> bool:
-    """It may begin anywhere in a packet, or after stray bytes."""
-    if _is_other_format(head):
-        return False
-    if len(head) < _PACKETS_OF_PROOF * PACKET_BYTES:
-        return len(head) >= PACKET_BYTES and set(head[::PACKET_BYTES]) == set(SYNC_BYTE)
-    head = head[:_PROOF_BYTES]
-    return any(
-        SYNC_BYTE * _PACKETS_OF_PROOF in head[start::stride]
-        for stride in _STRIDES
-        for start in range(stride)
-    )
+def is_whole_packets(data: bytes) -> bool:
+    return len(data) % PACKET_BYTES == 0 and set(data[::PACKET_BYTES]) == {SYNC}
 
 
 def sniff(chunks: Iterator[Chunk]) -> tuple[bytes, Iterator[Chunk]]:
@@ -44,9 +27,8 @@ def sniff(chunks: Iterator[Chunk]) -> tuple[bytes, Iterator[Chunk]]:
     try:
         for chunk in chunks:
             seen.append(chunk)
-            head += chunk[:_PROOF_BYTES] if isinstance(chunk, bytes) else b""
-            is_proven = len(head) >= _PACKETS_OF_PROOF * PACKET_BYTES and is_transport_stream(head)
-            if is_proven or len(head) >= _PROOF_BYTES or _is_other_format(head):
+            head += chunk[:SNIFF_BYTES] if isinstance(chunk, bytes) else b""
+            if len(head) >= SNIFF_BYTES or is_transport(head):
                 break
     except MediaError as error:
         if not head:
@@ -57,7 +39,8 @@ def sniff(chunks: Iterator[Chunk]) -> tuple[bytes, Iterator[Chunk]]:
 
 def pieces_of(head: bytes, chunks: Iterator[Chunk], gaps_within: deque[Gap]) -> Iterator[Piece]:
     """Takes what `sniff` gave."""
-    if is_transport_stream(head):
+    is_scrap = len(head) < SNIFF_BYTES and is_whole_packets(head)  # too short to prove itself
+    if is_scrap or is_transport(head):
         yield from chunks
         return
     file = _ChunkFile(chunks, gaps_within)
@@ -102,11 +85,6 @@ def owning(
 
 def failure(cause: str, *, opened: bool) -> MediaError:
     return MediaError(f"the stream broke off: {cause}" if opened else f"cannot open it: {cause}")
-
-
-def _is_other_format(head: bytes) -> bool:
-    """Raw pictures of one grey would pass for a row of sync bytes."""
-    return head.startswith(_OTHER_FORMATS) or head[4:8] == b"ftyp"
 
 
 def _then_raising(chunks: list[Chunk], error: MediaError) -> Iterator[Chunk]:

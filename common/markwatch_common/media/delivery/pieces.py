@@ -49,6 +49,8 @@ class Delivery:
     from_network: bool = True
     live: bool = False
     """Whether it arrives at its own pace, and not as fast as it is read."""
+    segmented: bool = False
+    """Whether it is a playlist or a manifest."""
     endless: bool = False
     """Whether it is a playlist that is still growing."""
     seconds: float | None = None

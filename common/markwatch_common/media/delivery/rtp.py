@@ -3,8 +3,9 @@
 import struct
 from dataclasses import dataclass
 
-from markwatch_common.media.delivery.payload import PACKET_BYTES, SYNC_BYTE, Chunk
+from markwatch_common.media.delivery.payload import Chunk, is_whole_packets
 from markwatch_common.media.delivery.pieces import Gap, Splice
+from markwatch_common.media.transport.packets import PACKET_BYTES
 
 REORDER_SECONDS = 0.1
 
@@ -30,10 +31,7 @@ class RtpPacket:
 
     @property
     def carries_transport_stream(self) -> bool:
-        if self.payload_type == _TRANSPORT_STREAM_TYPE:
-            return True
-        is_whole = len(self.payload) % PACKET_BYTES == 0
-        return is_whole and set(self.payload[::PACKET_BYTES]) == set(SYNC_BYTE)
+        return self.payload_type == _TRANSPORT_STREAM_TYPE or is_whole_packets(self.payload)
 
 
 def parse_rtp(datagram: bytes, arrival_seconds: float) -> RtpPacket | None:

@@ -33,6 +33,7 @@ def deliver_segments(
     return Delivery(
         pieces=owning(closing(origin), _pieces(chunks)),
         from_network=origin.is_network,
+        segmented=True,
         endless=not listing.ended,
         seconds=sum(one.seconds for one in listing.segments) or None if listing.ended else None,
         burst_seconds=0.0 if listing.ended else 3 * listing.target_seconds,
@@ -82,6 +83,8 @@ class _Fetcher:
                 previous, unanswered, fetched_at = step, 0, time.monotonic()
         if fetched_at is None and gap is not None:
             raise MediaError(f"none of its segments can be had: {gap.cause}")
+        if unanswered and gap is not None:
+            raise MediaError(f"the stream broke off: {gap.cause}")
 
     def _segment(self, segment: Segment, *, begins_run: bool) -> Iterator[bytes]:
         if segment.part is None:

@@ -13,7 +13,7 @@ from functools import cache
 from typing import IO
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.payload import PACKET_BYTES, Chunk, deliver_chunks, failure
+from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure
 from markwatch_common.media.delivery.piece_buffer import (
     DEFAULT_BACKLOG_BYTES,
     Entry,
@@ -22,6 +22,7 @@ from markwatch_common.media.delivery.piece_buffer import (
     Received,
 )
 from markwatch_common.media.delivery.pieces import Delivery, Gap
+from markwatch_common.media.transport.packets import PACKET_BYTES
 
 _READ_BYTES = 1 << 16
 _LOG_BYTES = 4096

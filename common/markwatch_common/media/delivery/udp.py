@@ -5,11 +5,12 @@ from collections.abc import Generator, Iterator
 from itertools import groupby
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.payload import PACKET_BYTES, Chunk, deliver_chunks, failure
+from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
 from markwatch_common.media.delivery.piece_buffer import Entry, Overrun, PieceBuffer
 from markwatch_common.media.delivery.pieces import Delivery, Gap
 from markwatch_common.media.delivery.rtp import REORDER_SECONDS, Sequencer, parse_rtp
 from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
+from markwatch_common.media.transport.packets import PACKET_BYTES
 
 _PACKETS_OF_PROOF = 3
 
@@ -67,12 +68,12 @@ class _Unwrapper:
         packet = parse_rtp(*entry)
         if packet is not None and packet.carries_transport_stream:
             # Bare bytes that are cut anywhere may look like a header, but not like whole packets.
-            if self._only_rtp or self._is_rtp or _is_whole_packets(packet.payload):
+            if self._only_rtp or self._is_rtp or is_whole_packets(packet.payload):
                 self._is_rtp = self._is_transport = True
                 return self.sequencer.add(packet)
         elif packet is not None and not self._is_transport:
             self._notice_other(packet.payload_type, packet.sender)
-        if _is_whole_packets(entry.data):
+        if is_whole_packets(entry.data):
             self._is_rtp, self._is_transport = False, True
         elif self._only_rtp or self._is_rtp:
             self.saw_other_than_rtp |= packet is None
@@ -83,10 +84,6 @@ class _Unwrapper:
         self._others = [*self._others[1 - _PACKETS_OF_PROOF :], (payload_type, sender)]
         if self._only_rtp and self._others.count(self._others[-1]) == _PACKETS_OF_PROOF:
             raise OtherPayloadError(payload_type)
-
-
-def _is_whole_packets(data: bytes) -> bool:
-    return len(data) % PACKET_BYTES == 0 and set(data[::PACKET_BYTES]) == set(b"G")
 
 
 def _joined(chunks: list[Chunk]) -> Iterator[Chunk]:

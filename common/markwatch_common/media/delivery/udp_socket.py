@@ -11,13 +11,13 @@ from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.payload import PACKET_BYTES
 from markwatch_common.media.delivery.piece_buffer import (
     DEFAULT_BACKLOG_BYTES,
     Entry,
     Overrun,
     Received,
 )
+from markwatch_common.media.transport.packets import PACKET_BYTES
 
 SOCKET_BUFFER_BYTES = 8 << 20
 

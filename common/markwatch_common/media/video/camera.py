@@ -18,8 +18,11 @@ class Camera:
 
     codec = "mjpeg"
     live = True
+    is_remote_playlist = False
+    burst_seconds = 0.0
     endless = False
     has_failed = False
+    sound = None
     program: int | None = None
     rate: Fraction | None = None
     sample_aspect: Fraction | None = None

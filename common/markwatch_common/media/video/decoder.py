@@ -37,6 +37,8 @@ class Decoded:
     """Its timestamp in seconds."""
     damage: Gap | None = None
     after_splice: bool = False
+    length_seconds: float = 0.0
+    is_held_back: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class _Sent:
     place: int
     pts: int | None
     is_key: bool
+    length: int = 0
 
 
 class Decoder:
@@ -71,12 +74,12 @@ class Decoder:
         self._splices: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
         self._held: list[tuple[VideoFrame, _Sent]] = []
         self._first: _Sent | None = None
-        self._last_failed = False
+        self._last_failed = self._has_ended = False
 
     def decode(self, packet: VideoPacket) -> Iterator[Decoded]:
         self._settle_last_packet()
         self._place += 1
-        sent = _Sent(self._place, packet.pts, packet.is_keyframe)
+        sent = _Sent(self._place, packet.pts, packet.is_keyframe, packet.duration or 0)
         self._take_mishaps(packet)
         if packet.is_corrupt and self._must_be_whole:
             yield from self._release()
@@ -96,7 +99,7 @@ class Decoder:
 
     def finish(self) -> Iterator[Decoded]:
         """The frames that are still inside. A last one that is not whole is no damage."""
-        last_failed = self._last_failed
+        last_failed, self._has_ended = self._last_failed, True
         yield from self._frames_of(None)
         whole = [
             (frame, sent)
@@ -192,7 +195,9 @@ class Decoder:
             self._splices.popleft()
         unit = self._stream.time_base
         stamp = None if sent.pts is None or unit is None else float(sent.pts * unit)
-        return Decoded(content, stamp, damage, after_splice)
+        length = float(sent.length * (unit or 0))
+        is_held_back = self._has_ended and not self._must_be_whole
+        return Decoded(content, stamp, damage, after_splice, length, is_held_back)
 
 
 def _leads(sent: _Sent, first: _Sent) -> bool:

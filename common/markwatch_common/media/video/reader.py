@@ -1,7 +1,7 @@
 """Reads a delivery's video frame by frame, through every change of container and codec."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import cast
@@ -26,6 +26,8 @@ from markwatch_common.media.video.matroska import stated_size
 from markwatch_common.media.video.part import Mishap, Part
 from markwatch_common.media.video.patience import Patience
 from markwatch_common.media.video.piece_queue import PieceQueue
+from markwatch_common.media.video.separate_sound import feed_sound
+from markwatch_common.media.video.sound import SoundPacket, Soundtracks
 from markwatch_common.media.video.timeline import Timeline
 
 _TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
@@ -37,6 +39,7 @@ class ReadOptions:
     timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
     """How long a source on the network may go without a picture."""
     with_sound: bool = False
+    """Whether `Video.sound` is fed."""
     on_scrambled: Callable[[], None] | None = None
     """Is called again and again while the video is scrambled. Without it, that is an error."""
 
@@ -58,6 +61,9 @@ class Video:
         self.name = name
         self.live = delivery.live
         self.endless = delivery.endless
+        self.is_remote_playlist = delivery.segmented and delivery.from_network
+        self.burst_seconds = delivery.burst_seconds
+        self.sound = Soundtracks(name) if options.with_sound else None
         self._delivery = delivery
         self._size = size
         self._stated_size = stated_size(head) or 0
@@ -115,13 +121,21 @@ class Video:
         """
         may_jump = self._delivery.from_network or self._first[0].is_transport
         timeline, counts = Timeline(self.rate, may_jump=may_jump), self._pieces.counts
-        with closing(self._parts):
+        with closing(self._parts), ExitStack() as stack:
+            apart: Iterator[bool] = iter(())
+            if self.sound is not None and (open_sound := self._delivery.open_sound):
+                apart = stack.enter_context(closing(feed_sound(open_sound, self.name, self.sound)))
+                next(apart, False)
             for codec, decoded in self._all_decoded():
                 content = decoded.content
                 if decoded.after_splice:
                     timeline.splice()
                 if not isinstance(content, MediaError):
                     timeline.place(decoded.stamp)
+                    if self.sound is not None:
+                        self.sound.advance(timeline.seconds, timeline.origin)
+                        while self.sound.wants_more() and next(apart, False):
+                            self.sound.place()
                 coding = (
                     coding_of(content, codec) if isinstance(content, VideoFrame) else Coding(codec)
                 )
@@ -136,8 +150,14 @@ class Video:
                     decoded.damage,
                     lost,
                     overrun,
+                    decoded.length_seconds,
+                    decoded.is_held_back,
                 )
                 self._pieces.patience.saw_picture()
+            if self.sound is not None:
+                self.sound.place(ended=True)
+                while not (self.endless or self.has_failed) and next(apart, False):
+                    self.sound.place(ended=True)
         if self._pieces.failure is not None:
             raise self._pieces.failure
         if not self._frames_read:
@@ -187,6 +207,8 @@ class Video:
     def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[str, Decoded]]:
         in_pieces = self._delivery.from_network or part.container.format.name == "mpegts"
         decoder = Decoder(part, stream, must_be_whole=not in_pieces)
+        if self.sound is not None:
+            self.sound.follow(part.container.streams.audio)
         try:
             for packet in self._packets(part.container, stream, must_be_whole=not in_pieces):
                 while self._delivery.gaps_within:
@@ -201,7 +223,8 @@ class Video:
     ) -> Iterator[VideoPacket]:
         patience, last = self._pieces.patience, None
         # On the network, every stream's packets: each is a chance to notice that no picture comes.
-        packets = container.demux() if self._delivery.from_network else container.demux(stream)
+        wants_all = self._delivery.from_network or self.sound is not None
+        packets = container.demux() if wants_all else container.demux(stream)
         try:
             for packet in packets:
                 if not self.has_failed:
@@ -209,6 +232,8 @@ class Video:
                 if packet.size and packet.stream_index == stream.index:
                     patience.saw_video_packet()
                     yield (last := cast(VideoPacket, packet))
+                elif self.sound is not None:
+                    self.sound.add(cast(SoundPacket, packet))
         except IndexError:
             pass  # PyAV's way to end a container that gained a stream after it was opened
         except (av.FFmpegError, OSError) as error:

@@ -20,6 +20,11 @@ class Timeline:
         self.seconds = 0.0
         """Of the latest frame."""
 
+    @property
+    def origin(self) -> float:
+        """The timestamp that stands for 0 seconds, since the last splice."""
+        return self._origin or 0.0
+
     def splice(self) -> None:
         """The next timestamp has nothing to do with the last."""
         self._origin = None

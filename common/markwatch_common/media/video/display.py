@@ -1,0 +1,89 @@
+"""What a decoded frame says of how to show it: its turn, its field order and its colours."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.filter import Graph
+from av.sidedata.sidedata import SideDataContainer
+from av.video.frame import VideoFrame
+
+from markwatch_common.media.planes import Plane, Planes, is_rgb
+
+_UNSPECIFIED, _BT601 = 2, 5  # of ITU-T H.273
+
+
+@dataclass(frozen=True)
+class Colours:
+    """The codes of ITU-T H.273, which FFmpeg uses too."""
+
+    matrix: int = _UNSPECIFIED
+    primaries: int = _UNSPECIFIED
+    transfer: int = _UNSPECIFIED
+
+    @classmethod
+    def of(cls, frame: VideoFrame | None) -> "Colours":
+        """Those of the frame's `Planes`. None stands for a JPEG."""
+        if frame is None:
+            return cls(_BT601)
+        matrix = _BT601 if is_rgb(frame) else frame.colorspace
+        codes = (matrix, frame.color_primaries, frame.color_trc)
+        return cls(*(_UNSPECIFIED if code in (0, 3) else int(code) for code in codes))  # reserved
+
+
+@dataclass(frozen=True)
+class Turn:
+    """From the stored picture to the one that is shown: transpose first, and then flip."""
+
+    transposes: bool = False
+    flips_rows: bool = False
+    flips_columns: bool = False
+
+    @classmethod
+    def of(cls, frame: VideoFrame | None) -> "Turn":
+        """To the nearest quarter."""
+        # Not `frame.side_data`: that makes a cycle, which keeps the frame until a collection.
+        found = frame and SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg]
+        if not found:
+            return cls()
+        # A sample at (x, y) is shown at (a·x + c·y, b·x + d·y).
+        a, b, _, c, d = np.frombuffer(bytes(found), np.int32)[:5].tolist()
+        return cls(True, b < 0, c < 0) if abs(b) > abs(a) else cls(False, d < 0, a < 0)
+
+    def applied(self, planes: Planes) -> Planes:
+        if self == Turn():
+            return planes
+        chroma = tuple(map(self._turned, planes.chroma))
+        return replace(planes, luma=self._turned(planes.luma), chroma=chroma)
+
+    def _turned(self, plane: Plane) -> Plane:
+        plane = plane.T if self.transposes else plane
+        return plane[:: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1].copy()
+
+
+def is_top_field_first(frame: VideoFrame | None) -> bool | None:
+    """None for a progressive frame. PyAV does not show this flag, but a filter can test it."""
+    if frame is None or not frame.interlaced_frame:
+        return None
+    graph = filter_graph(frame, "select", "eq(interlace_type,TOPFIRST)")
+    graph.push(frame)
+    try:
+        graph.pull()
+    except av.BlockingIOError:
+        return False
+    return True
+
+
+def filter_graph(like: VideoFrame, name: str, arguments: str) -> Graph:
+    """One of FFmpeg's filters, for frames like this one."""
+    graph = Graph()
+    graph.threads = 1
+    inlet = graph.add_buffer(
+        width=like.width,
+        height=like.height,
+        format=like.format,
+        time_base=like.time_base or Fraction(1),
+    )
+    graph.link_nodes(inlet, graph.add(name, arguments), graph.add("buffersink")).configure()
+    return graph

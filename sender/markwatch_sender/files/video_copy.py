@@ -1,0 +1,96 @@
+"""What goes into the copy of a video, and its writing in either format."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import BinaryIO, Literal, TypeAlias
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.planes import Planes
+from markwatch_common.media.sources import Source
+from markwatch_common.media.video import y4m
+from markwatch_common.media.video.layout import Layout
+from markwatch_common.media.video.nut import NutWriter
+from markwatch_common.media.video.sound import Sound
+from markwatch_sender.files.timing import SteadyRate
+
+VideoFormat: TypeAlias = Literal["y4m", "nut"]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One frame of the copy."""
+
+    number: int
+    frame: Frame
+    layout: Layout
+    sound: Sequence[Sound]
+    """What was read since the frame before."""
+
+    def planes(self) -> Planes:
+        try:
+            return self.layout.fitted(self.frame.planes())
+        except MediaError as error:
+            raise MediaError(f"frame {self.frame.number}: {error}") from None
+
+
+class VideoCopy:
+    """One thread may read `slots` while another writes them."""
+
+    def __init__(self, source: Source, video_format: VideoFormat) -> None:
+        self._source, self._format = source, video_format
+        self._sound = source.video.sound if source.video else None
+        self._nut: NutWriter | None = None
+        self._steady: SteadyRate | None = None
+
+    def slots(self) -> Iterator[Slot]:
+        video, frames = self._source.video, self._readable_frames()
+        if (first := next(frames, None)) is None:
+            raise MediaError("it holds no frame that can be decoded")
+        layout, frames = Layout.of(self._source, first), chain([first], frames)
+        del first
+        if self._format == "nut":
+            self._nut = NutWriter(layout, self._sound)
+        elif video is not None and video.rate:  # a camera's frames have only times of arrival
+            self._steady = SteadyRate(video.rate)
+            frames = self._steady.frames(frames)
+        for number, frame in enumerate(frames):
+            yield Slot(number, frame, layout, self._sound.take() if self._sound else ())
+
+    def write(self, file: BinaryIO, slot: Slot, planes: Planes) -> None:
+        if self._nut is not None:
+            self._nut.write(file, planes, slot.frame.time_seconds, slot.sound)
+            return
+        if slot.number == 0:
+            y4m.write_header(file, slot.layout)
+        y4m.write_frame(file, planes)
+
+    def finish(self, file: BinaryIO) -> None:
+        """Call it once the slots have ended."""
+        if self._nut is not None:
+            self._nut.finish(file, self._sound.take() if self._sound else ())
+        if self._sound is not None and (seconds := self._sound.dropped_seconds):
+            _log.warning(
+                "%.2f s of sound did not fit the pictures' times, and is left out", seconds
+            )
+        if (steady := self._steady) and (steady.repeated or steady.left_out):
+            _log.info(
+                "Y4M has one frame rate; to keep time, frames repeated: %d, left out: %d",
+                steady.repeated,
+                steady.left_out,
+            )
+
+    def _readable_frames(self) -> Iterator[Frame]:
+        source = self._source
+        live = source.video is not None and source.video.live
+        for frame in source.frames:
+            if not isinstance(frame.content, MediaError):
+                yield frame
+            elif live:
+                _log.warning("%s: %s", source.name, frame.content)
+            else:
+                raise MediaError(f"frame {frame.number}: {frame.content}")

@@ -1,0 +1,188 @@
+import json
+
+import pytest
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+from markwatch.cli import run
+from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.delivery.opening import deliver
+from markwatch_common.media.location import Location
+from tests.common.delivery.peers import damaged, live_playlist, playlist, read, segments
+from tests.transports import transport
+from tests.videos import ffmpeg
+
+LADDER = b"""#EXTM3U
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="a",URI="sound"
+#EXT-X-STREAM-INF:BANDWIDTH=900000,RESOLUTION=64x48
+small
+#EXT-X-STREAM-INF:BANDWIDTH=800000,RESOLUTION=128x96,AUDIO="a"
+large
+#EXT-X-STREAM-INF:BANDWIDTH=9000000,CODECS="mp4a.40.2"
+sound
+"""
+
+
+@pytest.fixture
+def ladder(site):
+    small = {"small": playlist("small.ts"), "small.ts": transport(height=48, width=64, frames=10)}
+    return site({"live": LADDER, "large": playlist("0.ts"), "sound": playlist("1.ts"), **small})
+
+
+def fragments(stream):
+    """The initialisation segment, and the rest."""
+    flags = "frag_keyframe+empty_moov+default_base_moof+skip_trailer"
+    whole = ffmpeg("-i", "-", "-c", "copy", "-movflags", flags, "-f", "mp4", "-", given=stream)
+    return whole[: (cut := whole.index(b"moof") - 4)], whole[cut:]
+
+
+@pytest.mark.parametrize(
+    ("choice", "height", "fetched"),
+    [
+        ("", 96, ["large", "0.ts"]),
+        ("#rendition=worst", 48, ["small", "small.ts"]),
+        ("#rendition=48p", 48, ["small", "small.ts"]),
+    ],
+)
+def test_only_the_chosen_rendition_of_a_playlist_without_an_extension_is_fetched(
+    ladder, choice, height, fetched
+):
+    assert [frame.content.height for frame in read(f"{ladder.url}/live{choice}")] == [height] * 10
+    assert ladder.heard == ["live", *fetched]
+
+
+def test_a_rendition_that_does_not_exist_lists_those_that_do(ladder):
+    with pytest.raises(MediaError, match=r"no rendition 720p; it has 96p, 48p$"):
+        read(f"{ladder.url}/live#rendition=720p")
+
+
+def test_sound_that_travels_apart_is_fetched_on_request(ladder):
+    sound = deliver(Location(f"{ladder.url}/live"), 30).open_sound()
+    assert b"".join(sound.pieces) == segments()[1]
+
+
+@pytest.mark.parametrize(
+    ("page", "cause"),
+    [(404, "404"), (b"", "it is empty"), (b"<html>sorry</html>", "it is an HTML page")],
+)
+def test_a_missing_segment_is_a_named_gap_and_the_rest_counts(site, capsys, page, cause):
+    server = site({"a": playlist("0.ts", "1.ts", "2.ts"), "1.ts": page})
+    assert run(["measure", f"{server.url}/a", "--json"]) == 0
+    said = capsys.readouterr()
+    lines = [json.loads(line) for line in said.out.splitlines()]
+    assert [round(line["time_seconds"] * 25) for line in lines] == [*range(10), *range(20, 30)]
+    assert [line["frame"] for line in lines if line["damaged"]] == [10]
+    assert f"segment 1 is missing ({cause})" in said.err
+
+
+@pytest.mark.parametrize("rest", [["1.ts"], ["1.ts"] * 5])
+def test_a_server_that_goes_away_is_an_error_and_not_the_end(site, rest):
+    server = site({"a": playlist("0.ts", *rest), "1.ts": None})
+    with pytest.raises(MediaError, match=r"broke off: segment [13] is missing"):
+        read(f"{server.url}/a")
+
+
+def test_a_discontinuity_is_no_damage_and_time_goes_on(site):
+    other = transport("mpeg2video", "-mpegts_start_pid 0x200", frames=10, height=48, width=64)
+    cut = "#EXT-X-DISCONTINUITY"
+    server = site({"a": playlist("4.ts", cut, "ad.ts", cut, "0.ts", cut, "5.ts"), "ad.ts": other})
+    frames = read(f"{server.url}/a")
+    assert [frame.content.height for frame in frames] == [96] * 10 + [48] * 10 + [96] * 20
+    assert [round(frame.time_seconds * 25) for frame in frames] == list(range(40))
+    assert damaged(frames) == []
+
+
+def test_an_advert_has_its_own_initialisation_segment(site):
+    advert = fragments(transport(frames=10, height=48, width=64))
+    pages = dict(zip(["i", "m", "ad-i", "ad"], [*fragments(segments()[0]), *advert], strict=True))
+    own, cut = ('#EXT-X-MAP:URI="i"', "m"), "#EXT-X-DISCONTINUITY"
+    server = site({"a": playlist(*own, cut, '#EXT-X-MAP:URI="ad-i"', "ad", cut, *own), **pages})
+    frames = read(f"{server.url}/a")
+    assert [frame.content.height for frame in frames] == [96] * 10 + [48] * 10 + [96] * 10
+    assert [round(frame.time_seconds * 25) for frame in frames] == list(range(30))
+    assert damaged(frames) == []
+
+
+@pytest.mark.parametrize("takes_ranges", [True, False])
+def test_byte_ranges_are_read_even_from_a_server_that_ignores_them(site, takes_ranges):
+    first, second, third = map(len, segments()[:3])
+    lines = [f"#EXT-X-BYTERANGE:{second}@{first}", "all", f"#EXT-X-BYTERANGE:{third}", "all"]
+    server = site({"a": playlist(*lines), "all": b"".join(segments())}, takes_ranges=takes_ranges)
+    assert b"".join(deliver(Location(f"{server.url}/a"), 30).pieces) == b"".join(segments()[1:3])
+
+
+def test_aes_128_is_decrypted_and_other_encryption_is_named(site):
+    key, padding = bytes(range(16)), 16 - len(segments()[0]) % 16
+    cipher = Cipher(algorithms.AES(key), modes.CBC((7).to_bytes(16))).encryptor()
+    text = playlist('#EXT-X-KEY:METHOD=AES-128,URI="key"', "x", first=7)
+    pages = {"x": cipher.update(segments()[0] + bytes([padding]) * padding), "key": key}
+    server = site({"a": text, "b": text.replace(b"AES-128", b"SAMPLE-AES"), **pages})
+    assert len(read(f"{server.url}/a")) == 10
+    with pytest.raises(ScrambledError):
+        read(f"{server.url}/b")
+
+
+def test_a_live_playlist_is_joined_near_its_end_and_followed_through_a_failed_reload(site):
+    versions = [live_playlist(0, 4), 503, live_playlist(0, 3), live_playlist(2, 6, ended=True)]
+    server = site({"a": versions})
+    frames = read(f"{server.url}/a")
+    assert (len(frames), damaged(frames)) == (50, [])
+    assert [name for name in server.heard if name != "a"] == [f"{n}.ts" for n in range(1, 6)]
+
+
+def test_segments_that_last_as_long_as_the_timeout_are_waited_for(site):
+    """As 10 s segments do with the usual timeout."""
+    before, after = live_playlist(0, 3, seconds=0.5), live_playlist(1, 4, 0.5, ended=True)
+    server = site({"a": [before] * 3 + [after]})
+    assert len(read(f"{server.url}/a", timeout_seconds=0.5)) == 40
+
+
+def test_segments_that_left_a_live_playlist_unseen_are_a_named_gap(site, caplog):
+    server = site({"a": [live_playlist(0, 2), live_playlist(4, 6, ended=True)]})
+    assert len(read(f"{server.url}/a")) == 40
+    assert "segments 2 to 3 are missing" in caplog.text
+
+
+def test_an_encoder_that_numbers_its_segments_anew_is_followed(site):
+    server = site({"a": [live_playlist(4, 6), live_playlist(0, 2, ended=True)]})
+    frames = read(f"{server.url}/a")
+    assert (len(frames), damaged(frames)) == (40, [])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["file://{}"],
+        ["file:{}"],
+        ["concat:{}"],
+        ["crypto+file://{}"],
+        ["{}"],
+        ["redirect"],
+        ["nested"],
+        ["script"],
+        ['#EXT-X-MAP:URI="file://{}"', "0.ts"],
+        ['#EXT-X-KEY:METHOD=AES-128,URI="file://{}"', "0.ts"],
+        ["#EXT-X-STREAM-INF:BANDWIDTH=1\nfile://{}.m3u8"],
+    ],
+    ids=lambda lines: lines[0],
+)
+def test_a_playlist_from_the_network_cannot_reach_a_local_file(site, tmp_path, monkeypatch, lines):
+    (local := tmp_path / "local.ts").write_bytes(segments()[0])
+    (tmp_path / "local.ts.m3u8").write_bytes(playlist(str(local)))
+    assert len(read(tmp_path / "local.ts.m3u8")) == 10
+    pages = {
+        "a": playlist(*(line.format(local) for line in lines)),
+        "redirect": local.as_uri(),
+        "nested": playlist(local.as_uri()),
+        "script": f"ffconcat version 1.0\nfile {local.name}\n".encode(),
+    }
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(MediaError):
+        read(f"{site(pages).url}/a", 1)
+
+
+def test_a_playlist_in_a_file_cannot_reach_the_network(site, tmp_path):
+    server = site({})
+    (tmp_path / "a").write_bytes(playlist(f"{server.url}/0.ts"))
+    with pytest.raises(MediaError, match="may name only files"):
+        read(tmp_path / "a")
+    assert server.heard == []
