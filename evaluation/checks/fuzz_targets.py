@@ -21,6 +21,7 @@ import numpy as np
 from av.video.stream import VideoStream
 from PIL import Image
 
+from evaluation.checks.fuzz_deliveries import delivery_targets
 from markwatch.configuration.receiver import ReceiverFlags, read_receiver
 from markwatch.configuration.sender import SenderFlags, read_sender
 from markwatch_common.marks.digest import Digest, make_digest
@@ -120,6 +121,7 @@ def targets() -> dict[str, Target]:
         "jpeg": Target(jpegs, _measure),
         "still": Target(stills, _measure),
         "video": Target(videos, _measure),
+        **{name: Target(*target) for name, target in delivery_targets().items()},
     }
 
 

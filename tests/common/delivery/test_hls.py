@@ -64,14 +64,14 @@ def test_sound_that_travels_apart_is_fetched_on_request(ladder):
     ("page", "cause"),
     [(404, "404"), (b"", "it is empty"), (b"<html>sorry</html>", "it is an HTML page")],
 )
-def test_a_missing_segment_is_a_named_gap_and_the_rest_counts(site, capsys, page, cause):
+def test_a_missing_segment_is_a_named_gap_and_the_rest_counts(site, capsys, caplog, page, cause):
     server = site({"a": playlist("0.ts", "1.ts", "2.ts"), "1.ts": page})
     assert run(["measure", f"{server.url}/a", "--json"]) == 0
     said = capsys.readouterr()
     lines = [json.loads(line) for line in said.out.splitlines()]
     assert [round(line["time_seconds"] * 25) for line in lines] == [*range(10), *range(20, 30)]
     assert [line["frame"] for line in lines if line["damaged"]] == [10]
-    assert f"segment 1 is missing ({cause})" in said.err
+    assert f"segment 1 is missing ({cause})" in caplog.text
 
 
 @pytest.mark.parametrize("rest", [["1.ts"], ["1.ts"] * 5])
@@ -186,3 +186,20 @@ def test_a_playlist_in_a_file_cannot_reach_the_network(site, tmp_path):
     with pytest.raises(MediaError, match="may name only files"):
         read(tmp_path / "a")
     assert server.heard == []
+
+
+@pytest.mark.parametrize(
+    ("lines", "limit"),
+    [
+        (["0.ts"] * 12, "more than 10 segments"),
+        ([f'#EXT-X-MAP:URI="{"a" * 20_000}"', "0.ts"], "more than 16,384 characters"),
+        (["#EXT-X-STREAM-INF:BANDWIDTH=1\n" + str(n) for n in range(1001)], "1000 renditions"),
+        (["#" + "a" * (16 << 20)], "over 16 MiB"),
+    ],
+    ids=["segments", "tag", "renditions", "size"],
+)
+def test_a_playlist_past_a_limit_is_refused_by_that_limit(tmp_path, monkeypatch, lines, limit):
+    monkeypatch.setattr("markwatch_common.media.delivery.hls.MAX_SEGMENTS", 10)
+    (tmp_path / "a").write_bytes(playlist(*lines))
+    with pytest.raises(MediaError, match=limit):
+        read(tmp_path / "a")

@@ -33,7 +33,8 @@ def test_an_rtsp_camera_that_wants_a_password_says_so(serve):
 def test_a_server_is_played(spawn, tmp_path, scheme, form):
     (tmp_path / "a.ts").write_bytes(transport(frames=60))
     url = f"{scheme}://127.0.0.1:{(port := free_port())}/a/b"
-    spawn(*f"ffmpeg -v error -i a.ts -c copy -f {form} -listen 1 {url}".split())
+    playing = "-readrate 16 -stream_loop -1 -i a.ts"  # an end would discard what is still unread
+    spawn(*f"ffmpeg -v error {playing} -c copy -f {form} -listen 1 {url}".split())
     wait_for_port(port, "tcp")
     frames = read(url, 50)
     assert (len(frames), damaged(frames)) == (50, [])

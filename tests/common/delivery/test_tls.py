@@ -30,7 +30,7 @@ def secured(request, serve, site, spawn, tmp_path):
             (tmp_path / "a.ts").write_bytes(transport())
             to = f"-c copy -f flv -listen 1 rtmp://127.0.0.1:{server.port}/a/b"
             server.play = lambda: (
-                spawn(*f"ffmpeg -v error -i a.ts {to}".split()),
+                spawn(*f"ffmpeg -v error -readrate 8 -stream_loop -1 -i a.ts {to}".split()),
                 wait_for_port(server.port, "tcp"),
             )
         else:

@@ -1,5 +1,7 @@
 """UDP, RTP and SDP files."""
 
+import json
+import random
 import socket
 from contextlib import closing
 from itertools import chain
@@ -7,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from markwatch.cli import run
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.piece_buffer import Overrun, Received
+from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.delivery.rtp import Sequencer, parse_rtp
 from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
 from markwatch_common.media.sources import open_source
 from tests.common.delivery.peers import (
@@ -159,3 +164,33 @@ def test_silence_and_a_port_in_use_are_named(port, tmp_path):
         for source in (f"rtp://127.0.0.1:{port}", tmp_path / "a.sdp"):
             with pytest.raises(MediaError, match="in use"):
                 read(source)
+
+
+def test_inspect_shows_what_an_sdp_file_describes(send_datagrams, port, tmp_path, capsys):
+    (tmp_path / "a.sdp").write_bytes(h264_sdp(port))
+    send_datagrams(port + 1, []).add_done_callback(
+        lambda _: send_datagrams(port, list(chain(*h264_in_rtp())))
+    )
+    assert run(["inspect", str(tmp_path / "a.sdp"), "--json"]) == 0
+    (programme,) = json.loads(capsys.readouterr().out)["programs"]
+    assert (programme["video"]["codec"], programme["video"]["height"]) == ("h264", 96)
+
+
+def test_flat_raw_video_over_udp_is_not_taken_for_rtp(send_datagrams, port):
+    video = b"YUV4MPEG2 W64 H48 F25:1 Cmono\n" + (b"FRAME\n" + b"\x80" * 64 * 48) * 40
+    send_datagrams(port, [video[at : at + 500] for at in range(0, len(video), 500)])
+    assert len(read(f"udp://127.0.0.1:{port}", 10)) == 10
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rtp_comes_out_in_order_and_once_with_each_loss_counted(seed):
+    rng = random.Random(seed)
+    first = rng.randrange(65_000, 65_536)
+    kept = [0, *(n for n in range(1, 599) if rng.random() > 0.1), 599]
+    arrivals = sorted([*kept[1:], *rng.sample(kept[1:], 30)], key=lambda n: n + rng.uniform(0, 20))
+    sequencer, chunks = Sequencer(), []
+    for place, number in enumerate([0, *arrivals]):
+        chunks += sequencer.add(parse_rtp(rtp(first + number, number.to_bytes(188)), place / 1000))
+    chunks += sequencer.flush()
+    assert [int.from_bytes(chunk) for chunk in chunks if isinstance(chunk, bytes)] == kept
+    assert sum(chunk.packets for chunk in chunks if isinstance(chunk, Gap)) == 600 - len(kept)

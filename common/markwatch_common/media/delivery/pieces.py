@@ -15,7 +15,7 @@ class Gap:
     cause: str
     """Fit to show, such as "segment 12 is missing (404)"."""
     packets: int = 0
-    """How many transport packets, where the protocol can tell."""
+    """How many transport packets, or RTP packets that hold none, where the protocol can tell."""
     ours: bool = False
     """Whether it reached this machine, and we were too slow to take it."""
 

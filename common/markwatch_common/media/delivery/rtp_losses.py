@@ -26,7 +26,7 @@ class _LossHandler(logging.Handler):
         if found := _MISSED.match(str(record.msg)):
             for thread, gaps in list(self.sessions.values()):
                 if thread == threading.get_ident():
-                    gaps.append(Gap(describe_loss(int(found[1]))))
+                    gaps.append(Gap(describe_loss(lost := int(found[1])), lost))
 
 
 _handler = _LossHandler()

@@ -7,7 +7,12 @@ from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.delivery.sessions import deliver_described
 from markwatch_common.media.delivery.udp import OtherPayloadError, deliver_udp
-from markwatch_common.media.delivery.udp_socket import UdpAddress, is_group, is_own_address
+from markwatch_common.media.delivery.udp_socket import (
+    UdpAddress,
+    UdpListener,
+    is_group,
+    is_own_address,
+)
 
 MAX_SDP_BYTES = 16_000  # FFmpeg's own limit is a little higher
 
@@ -56,6 +61,8 @@ def deliver_sdp(content: bytes, timeout_seconds: float) -> Delivery:
     # Some senders write their own address where the receiver's belongs.
     own_host = video.host if is_own_address(video.host) else ""
     if not video.is_transport_stream:
+        if not is_group(video.host):  # FFmpeg calls a port in use invalid data
+            UdpListener(UdpAddress(host=own_host, port=video.port)).socket.close()
         return deliver_described(content, own_host, timeout_seconds)
     host = video.host if is_group(video.host) else own_host
     address = UdpAddress(host=host, port=video.port, sources=video.sources, blocked=video.blocked)

@@ -1,6 +1,7 @@
 """Delivers what arrives at a UDP port, bare or in RTP."""
 
 import time
+from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import groupby
 
@@ -8,7 +9,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
 from markwatch_common.media.delivery.piece_buffer import Entry, Overrun, PieceBuffer
 from markwatch_common.media.delivery.pieces import Delivery, Gap
-from markwatch_common.media.delivery.rtp import REORDER_SECONDS, Sequencer, parse_rtp
+from markwatch_common.media.delivery.rtp import REORDER_SECONDS, RtpPacket, Sequencer, parse_rtp
 from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
 from markwatch_common.media.transport.packets import PACKET_BYTES
 
@@ -57,7 +58,7 @@ class _Unwrapper:
         self._only_rtp = only_rtp
         self._is_transport: bool = False
         self._is_rtp = False
-        self._others: list[tuple[int, int]] = []
+        self._others: deque[RtpPacket] = deque(maxlen=_PACKETS_OF_PROOF)
         self.sequencer = Sequencer()
         self.saw_other_than_rtp = False
 
@@ -72,7 +73,7 @@ class _Unwrapper:
                 self._is_rtp = self._is_transport = True
                 return self.sequencer.add(packet)
         elif packet is not None and not self._is_transport:
-            self._notice_other(packet.payload_type, packet.sender)
+            self._notice_other(packet)
         if is_whole_packets(entry.data):
             self._is_rtp, self._is_transport = False, True
         elif self._only_rtp or self._is_rtp:
@@ -80,10 +81,15 @@ class _Unwrapper:
             return []
         return [entry.data]
 
-    def _notice_other(self, payload_type: int, sender: int) -> None:
-        self._others = [*self._others[1 - _PACKETS_OF_PROOF :], (payload_type, sender)]
-        if self._only_rtp and self._others.count(self._others[-1]) == _PACKETS_OF_PROOF:
-            raise OtherPayloadError(payload_type)
+    def _notice_other(self, packet: RtpPacket) -> None:
+        """Bare bytes of a flat picture may look like a header, but they do not count upwards."""
+        self._others.append(packet)
+        runs = {
+            (one.payload_type, one.sender, (one.number - place) & 0xFFFF)
+            for place, one in enumerate(self._others)
+        }
+        if len(self._others) == _PACKETS_OF_PROOF and len(runs) == 1:
+            raise OtherPayloadError(packet.payload_type)
 
 
 def _joined(chunks: list[Chunk]) -> Iterator[Chunk]:

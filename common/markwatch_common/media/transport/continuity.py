@@ -35,6 +35,9 @@ class Continuity:
         begins_anew = starts_unit(packet) and flags & _RANDOM_ACCESS and not packet[3] & 0x0F
         return RESTART if flags & _DISCONTINUITY or begins_anew else missing
 
+    def is_between_units(self) -> bool:
+        return self._last is not None and is_padded(self._last)
+
     def unit_had_ended(self) -> bool:
         """Whether the packet before the latest gap was padded, as only a unit's last one is."""
         return self._before_last is not None and is_padded(self._before_last)

@@ -32,6 +32,8 @@ class ProgrammeFilter:
         self._position = len(self.passed)
         self._unit_position: int | None = None
         """Where the video's latest PES packet began."""
+        self._gap_between: Gap | None = None
+        """One that followed a whole picture, and so is blamed on whatever comes next."""
         self._scrambled_run = 0
         self._in_scrambled_unit = False
 
@@ -58,7 +60,10 @@ class ProgrammeFilter:
             self.mishaps.append(Mishap(self._position, what))
         elif what.ours or not 0 < what.packets < _COUNTER_SPAN:
             self._counts.lost += what.packets * (not what.ours)
-            self._lose(what, inside=True)
+            if self._gap_between or self._continuity.is_between_units():
+                self._gap_between = what
+            else:
+                self._lose(what, inside=True)
         else:
             return  # the counter will tell exactly whether the video was among them
         self.forget_counters()
@@ -92,9 +97,12 @@ class ProgrammeFilter:
             self._unit_position, self._scrambled_run = self._position, 0
         elif self._scrambled_run < _SCRAMBLED_RUN and packet[3] & 0x10:
             self._scrambled_run = 0
+        if self._gap_between is not None and packet[3] & 0x10:
+            self._lose(self._gap_between, inside=not starts, must_show=True)
+            self._gap_between = None
         return self._unit_position is not None
 
-    def _lose(self, gap: Gap, *, inside: bool) -> None:
+    def _lose(self, gap: Gap, *, inside: bool, must_show: bool = False) -> None:
         if self._unit_position is not None:  # a stream may be joined anywhere
             position = self._unit_position if inside else self._position
-            self.mishaps.append(Mishap(position, gap, inside))
+            self.mishaps.append(Mishap(position, gap, inside, must_show))

@@ -26,8 +26,8 @@ class DamageTracker:
     def __init__(self) -> None:
         self._wounds: list[_Wound] = []
 
-    def wound(self, place: int, gap: Gap, *, inside: bool) -> None:
-        self._wounds.append(_Wound(place if inside else place - 0.5, gap, must_show=inside))
+    def wound(self, place: int, gap: Gap, *, inside: bool, must_show: bool = False) -> None:
+        self._wounds.append(_Wound(place if inside else place - 0.5, gap, inside or must_show))
         if len(self._wounds) > _MAX_WOUNDS:
             del self._wounds[_MAX_WOUNDS // 2]  # the oldest and the newest say the same
 

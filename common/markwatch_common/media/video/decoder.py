@@ -134,7 +134,9 @@ class Decoder:
             elif mishap.inside and mishap.position != position:
                 self._damage.wound(self._place - 1, mishap.what, inside=True)
             else:
-                self._damage.wound(self._place, mishap.what, inside=mishap.inside)
+                self._damage.wound(
+                    self._place, mishap.what, inside=mishap.inside, must_show=mishap.must_show
+                )
 
     def _is_jpeg(self, packet: VideoPacket) -> bool:
         """Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves."""

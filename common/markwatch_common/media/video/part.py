@@ -15,6 +15,8 @@ class Mishap:
     what: Gap | Splice
     inside: bool = False
     """Whether it struck that packet itself, and not only what came before it."""
+    must_show: bool = False
+    """Whether the next frame is flagged even if it is a key frame, so that the loss is seen."""
 
 
 @dataclass
