@@ -21,13 +21,14 @@ MIDNIGHT = 1_704_067_200  # 2024-01-01
 FOR_EVER = Retention(seconds_days=inf, minutes_days=inf, hours_days=inf, incidents_days=inf)
 
 
-def period(stream="news", *, up=True, lost=0, alarms=(), **figures):
+def period(stream="news", *, up=True, lost=0, alarms=(), vmaf_method="digest", **figures):
     summary = Summary(
         figures=figures,
         psnr_min_db=figures["psnr_db"] - 1 if "psnr_db" in figures else None,
         delay_seconds=None,
         mark="present",
         method="laplace",
+        vmaf_method=vmaf_method if "vmaf" in figures else None,
         upstream_damage=None,
         range_change=None,
         latest=Measurement(width=8, height=8),

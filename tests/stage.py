@@ -27,6 +27,9 @@ def thumbnail():
 
 
 def measurement(mos=4.5, psnr_db=40.0, **fields):
+    if (vmaf := fields.get("vmaf")) is not None:
+        interval = {"vmaf_low": vmaf - 3, "vmaf_high": vmaf + 3}
+        fields = interval | {"vmaf_method": "digest", "digest": "matched"} | fields
     fields = {
         "method": "mark",
         "mark": "present",

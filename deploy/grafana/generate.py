@@ -35,6 +35,7 @@ _TO_STREAM = dashboard.DashboardLink("This stream").url(
 )
 
 _PLAIN = [Threshold(None, "blue")]
+_VMAF_COLOURS = [Threshold(None, "red"), Threshold(33, "orange"), Threshold(65, "green")]
 _MOS_COLOURS = [Threshold(None, "red"), Threshold(2.5, "orange"), Threshold(3.5, "green")]
 _ZERO_IS_GOOD = [Threshold(None, "green"), Threshold(1, "red")]
 _ONE_IS_GOOD = [Threshold(None, "red"), Threshold(1, "green")]
@@ -105,17 +106,24 @@ def _gauges(**names: str) -> dict[str, str]:
 
 
 def _fleet_panels() -> list[_Panel]:
+    vmaf = f"min by (stream) (markwatch_vmaf{_MANY})"
     mos = f"min by (stream) (markwatch_mos{_MANY})"
     alarms = f"markwatch_alarm_active{_MANY}"
-    drop = f"stream:markwatch_mos:mean15s{_MANY} - stream:markwatch_mos:median1h{_MANY}"
+    drop = f"stream:markwatch_vmaf:mean15s{_MANY} - stream:markwatch_vmaf:median1h{_MANY}"
+    digests = f"max by (stream, state) (markwatch_digest_state{_MANY})"
     receivers = '{job="markwatch", instance=~"$instance"}'
     return [
-        _tiles("MOS now, worst first", f"sort({mos})", _STREAM, _MOS_COLOURS)
-        .description("At the worst receiver. A stream with no signal has no tile here.")
+        _tiles("VMAF now, worst first", f"sort({vmaf})", _STREAM, _VMAF_COLOURS)
+        .description("At the worst receiver. A stream of stills or with no signal has no tile.")
         .data_links([_TO_STREAM])
-        .decimals(1)
+        .decimals(0)
         .span(24)
         .height(8),
+        _tiles("MOS now, worst first", f"sort({mos})", _STREAM, _MOS_COLOURS)
+        .description("At the worst receiver, for video and stills alike.")
+        .data_links([_TO_STREAM])
+        .decimals(1)
+        .span(24),
         _tiles("Alarms", f"sort_desc(max by (stream) ({alarms}))", _STREAM, _ZERO_IS_GOOD)
         .mappings([_words("quiet", "ALARM")])
         .data_links([_TO_STREAM])
@@ -124,13 +132,20 @@ def _fleet_panels() -> list[_Panel]:
         _tiles("Receivers", f"up{receivers}", "{{instance}}", _ONE_IS_GOOD)
         .mappings([_words("DOWN", "up")])
         .height(6),
-        _graph("MOS", "none", "From 1 to 5; 5 is best.", {_STREAM: mos}).min(1).max(5),
+        _graph("VMAF", "none", "100 is best.", {_STREAM: vmaf}).min(0).max(100),
         _graph(
-            "MOS against the stream's last hour",
+            "VMAF against the stream's last hour",
             "none",
             "The 15 s mean less the hour's median. Under 0 is worse than usual.",
             {_STREAM: f"min by (stream) ({drop})"},
         ),
+        _graph("MOS", "none", "From 1 to 5; 5 is best.", {_STREAM: mos}).min(1).max(5),
+        _graph(
+            "Streams by the state of their digests",
+            "none",
+            "Unless they are matched, figures rest on lesser evidence or are unknown.",
+            {"{{state}}": f"sum by (state) ({digests})"},
+        ).min(0),
         _graph(
             "PSNR",
             "dB",
@@ -188,13 +203,35 @@ def _fleet_panels() -> list[_Panel]:
 def _stream_panels() -> list[_Panel]:
     at = "{{instance}}"
     alarms = f"markwatch_alarm_active{_ONE}"
-    usual = {"last hour's median {{instance}}": f"stream:markwatch_mos:median1h{_ONE}"}
+    median = "last hour's median {{instance}}"
+    usual = {median: f"stream:markwatch_mos:median1h{_ONE}"}
     return [
+        _tiles("VMAF now", f"markwatch_vmaf{_ONE}", at, _VMAF_COLOURS).decimals(0),
+        _tiles(
+            "VMAF rests on", f"markwatch_stream_info{_ONE}", "{{vmaf_method}} " + at, _PLAIN
+        ).text_mode(BigValueTextMode.NAME),
         _tiles("MOS now", f"markwatch_mos{_ONE}", at, _MOS_COLOURS).decimals(1),
         _tiles("PSNR now", f"markwatch_psnr_decibels{_ONE}", at, _PLAIN).unit("dB").decimals(1),
         _tiles("Alarms", f"max by (alarm) ({alarms})", "{{alarm}}", _ZERO_IS_GOOD)
         .mappings([_words("quiet", "ALARM")])
-        .span(12),
+        .span(24),
+        _graph(
+            "VMAF",
+            "none",
+            "100 is best. The 90 % interval is wide where it rests on the picture alone.",
+            _gauges(VMAF="vmaf", low="vmaf_low", high="vmaf_high")
+            | {median: f"stream:markwatch_vmaf:median1h{_ONE}"},
+        )
+        .min(0)
+        .max(100),
+        _graph(
+            "Digests",
+            "none",
+            "1 for the state that they are in. No line means that none are expected.",
+            {"{{state}} {{instance}}": f"markwatch_digest_state{_ONE}"},
+        )
+        .min(0)
+        .max(1),
         _graph("MOS", "none", "From 1 to 5; 5 is best.", _gauges(MOS="mos") | usual).min(1).max(5),
         _graph(
             "PSNR",

@@ -1,10 +1,42 @@
 groups:
   # A black or frozen picture has an alert of its own, and one cause should raise one.
+  # Video is judged by VMAF. The rules of the same names on MOS are for streams that have none.
   - name: markwatch-quality
     rules:
       - alert: MarkwatchQualityLow
         expr: >-
+          stream:markwatch_vmaf:mean15s < 33
+          unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+        for: 30s
+        labels:
+          severity: critical
+          figure: vmaf
+        annotations:
+          summary: "{{ $labels.stream }} has poor picture quality"
+          description: >-
+            The VMAF of {{ $labels.stream }} at {{ $labels.instance }} is
+            {{ $value | printf "%.0f" }}.
+          runbook: docs/runbook.md#markwatchqualitylow
+
+      - alert: MarkwatchQualityDropped
+        expr: >-
+          stream:markwatch_vmaf:median1h - stream:markwatch_vmaf:mean15s > 20
+          unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+        for: 1m
+        labels:
+          severity: warning
+          figure: vmaf
+        annotations:
+          summary: "{{ $labels.stream }} looks worse than it did"
+          description: >-
+            The VMAF of {{ $labels.stream }} at {{ $labels.instance }} is
+            {{ $value | printf "%.0f" }} under its median of the last hour.
+          runbook: docs/runbook.md#markwatchqualitydropped
+
+      - alert: MarkwatchQualityLow
+        expr: >-
           stream:markwatch_mos:mean15s < 2.5
+          unless markwatch_vmaf
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 30s
         labels:
@@ -19,6 +51,7 @@ groups:
       - alert: MarkwatchQualityDropped
         expr: >-
           stream:markwatch_mos:median1h - stream:markwatch_mos:mean15s > 0.8
+          unless markwatch_vmaf
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 1m
         labels:
@@ -40,6 +73,28 @@ groups:
           description: >-
             {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }} do not reach {{ $labels.instance }}.
           runbook: docs/runbook.md#markwatchframeslost
+
+      - alert: MarkwatchDigestsMissing
+        expr: markwatch_digest_state{state="missing"} == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} has no digests"
+          description: >-
+            The digests of {{ $labels.stream }} do not reach {{ $labels.instance }} in time, so its figures are coarser.
+          runbook: docs/runbook.md#markwatchdigestsmissing
+
+      - alert: MarkwatchDigestKeyWrong
+        expr: markwatch_digest_state{state="wrong_key"} == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The digests of {{ $labels.stream }} have another key"
+          description: >-
+            {{ $labels.instance }} cannot use the digests of {{ $labels.stream }}, so its figures are coarser.
+          runbook: docs/runbook.md#markwatchdigestkeywrong
 
   # The receiver has already waited for each alarm's hold time, so these have no `for`.
   - name: markwatch-alarms
@@ -105,6 +160,16 @@ groups:
           description: >-
             {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }} reach {{ $labels.instance }} damaged.
           runbook: docs/runbook.md#markwatchbreakingup
+
+      - alert: MarkwatchWrongContent
+        expr: markwatch_alarm_active{alarm="wrong_content"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} shows the wrong programme"
+          description: >-
+            The picture of {{ $labels.stream }} at {{ $labels.instance }} is not the one that its digests describe.
+          runbook: docs/runbook.md#markwatchwrongcontent
 
       - alert: MarkwatchUnderThreshold
         expr: markwatch_alarm_active{alarm="low_quality"} == 1

@@ -280,3 +280,74 @@ tests:
               summary: news is scrambled
               description: The video of news reaches a encrypted.
               runbook: docs/runbook.md#markwatchscrambled
+
+  - name: video is judged by VMAF, and its MOS raises no second alert
+    interval: 5s
+    input_series:
+      - series: markwatch_vmaf{stream="news", instance="a"}
+        values: 90x119 20x23 90x24
+      - series: markwatch_mos{stream="news", instance="a"}
+        values: 4.5x119 2x23 4.5x24
+      - series: markwatch_vmaf{stream="sport", instance="a"}
+        values: 90x119 20x2 75x45
+      - series: markwatch_vmaf{stream="film", instance="a"}
+        values: 90x119 0x48
+      - series: markwatch_alarm_active{stream="film", instance="a", alarm="black"}
+        values: 0x119 1x48
+    alert_rule_test:
+      - eval_time: 11m30s
+        alertname: MarkwatchQualityLow
+        exp_alerts:
+          - exp_labels: {severity: critical, figure: vmaf, stream: news, instance: a}
+            exp_annotations:
+              summary: news has poor picture quality
+              description: The VMAF of news at a is 20.
+              runbook: docs/runbook.md#markwatchqualitylow
+      - eval_time: 11m30s
+        alertname: MarkwatchQualityDropped
+        exp_alerts:
+          - exp_labels: {severity: warning, figure: vmaf, stream: news, instance: a}
+            exp_annotations:
+              summary: news looks worse than it did
+              description: The VMAF of news at a is 70 under its median of the last hour.
+              runbook: docs/runbook.md#markwatchqualitydropped
+      - {eval_time: 12m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - {eval_time: 12m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
+
+  - name: another programme alerts at once, and digests that cannot be used once that lasts
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="wrong_content"}
+        values: 0x3 1x20
+      - series: markwatch_digest_state{stream="sport", instance="a", state="missing"}
+        values: 0x3 1x20
+      - series: markwatch_digest_state{stream="film", instance="a", state="missing"}
+        values: 0x24
+      - series: markwatch_digest_state{stream="film", instance="a", state="wrong_key"}
+        values: 0x3 1x20
+    alert_rule_test:
+      - eval_time: 25s
+        alertname: MarkwatchWrongContent
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: wrong_content}
+            exp_annotations:
+              summary: news shows the wrong programme
+              description: The picture of news at a is not the one that its digests describe.
+              runbook: docs/runbook.md#markwatchwrongcontent
+      - {eval_time: 1m, alertname: MarkwatchDigestsMissing, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: MarkwatchDigestsMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: sport, instance: a, state: missing}
+            exp_annotations:
+              summary: sport has no digests
+              description: The digests of sport do not reach a in time, so its figures are coarser.
+              runbook: docs/runbook.md#markwatchdigestsmissing
+      - eval_time: 1m30s
+        alertname: MarkwatchDigestKeyWrong
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: film, instance: a, state: wrong_key}
+            exp_annotations:
+              summary: The digests of film have another key
+              description: a cannot use the digests of film, so its figures are coarser.
+              runbook: docs/runbook.md#markwatchdigestkeywrong

@@ -2,10 +2,16 @@ groups:
   - name: markwatch-recording
     rules:
       # The last term ends the mean with the stream's gauge, which it would otherwise outlive.
+      - record: stream:markwatch_vmaf:mean15s
+        expr: avg_over_time(markwatch_vmaf[15s]) and markwatch_vmaf
+
       - record: stream:markwatch_mos:mean15s
         expr: avg_over_time(markwatch_mos[15s]) and markwatch_mos
 
       # A median, so that a drop does not pull down the level that it is compared with.
+      - record: stream:markwatch_vmaf:median1h
+        expr: quantile_over_time(0.5, markwatch_vmaf[1h])
+
       - record: stream:markwatch_mos:median1h
         expr: quantile_over_time(0.5, markwatch_mos[1h])
 

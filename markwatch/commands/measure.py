@@ -26,7 +26,7 @@ def measure(
     strength: StrengthOption = DEFAULT_STRENGTH,
     method: MethodOption = Method.AUTO,
     digest: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The digests that `embed --digest` wrote.")
+        Path | None, typer.Option(metavar="FILE", help="The digests that `tap` or `embed` wrote.")
     ] = None,
     maps: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write pictures of the damage here.")
@@ -38,7 +38,7 @@ def measure(
     as_json: JsonOption = False,
 ) -> None:
     """Estimate the quality of files, without their originals."""
-    from markwatch.commands.results import print_results, source_width
+    from markwatch.commands.results import columns_of, print_results, source_width
     from markwatch.commands.summaries import print_summaries
     from markwatch.commands.text_table import Column, TextTable
     from markwatch.map_folder import MapFolder
@@ -53,13 +53,12 @@ def measure(
     except DigestError as error:
         raise SettingsError(str(error)) from None
 
-    figures = [Column(figure.name, figure.heading, figure.decimals) for figure in FIGURES]
     onlookers = None if maps is None else MapFolder(maps).writer_for
     if summary:
         with closing(player.play(locations, onlookers)) as played:
             print_summaries(played, as_json=as_json)
         return
     words = [Column("mark", "mark"), Column("method", "method")]
-    table = None if as_json else TextTable(figures, words, source_width(locations))
+    table = None if as_json else TextTable(columns_of(FIGURES), words, source_width(locations))
     with closing(measure_sources(locations, player, onlookers)) as results:
         print_results(results, table, "Measuring")

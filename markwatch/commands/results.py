@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import typer
 
 from markwatch.commands.progress import progress_bar
-from markwatch.commands.text_table import TextTable
+from markwatch.commands.text_table import Column, TextTable
 from markwatch.messages import say
+from markwatch_receiver.figure import Figure
 
 _NAME_IN_A_FOLDER = 24
 
@@ -19,6 +20,12 @@ class Result(Protocol):
     def expected_frames(self) -> int | None: ...
 
     def as_dict(self) -> dict[str, Any]: ...
+
+
+def columns_of(figures: Iterable[Figure]) -> list[Column]:
+    """VMAF and its interval lead, where there is one."""
+    columns = [Column(f.name, f.heading, f.decimals, f.name.startswith("vmaf")) for f in figures]
+    return sorted(columns, key=lambda column: not column.optional)
 
 
 def print_results(results: Iterable[Result], table: TextTable | None, doing: str) -> None:

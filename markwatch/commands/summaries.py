@@ -1,30 +1,44 @@
 """Prints the results of `measure --summary`, as JSON Lines or as tables."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import typer
 
 from markwatch.commands.progress import progress_bar
+from markwatch.commands.results import columns_of
 from markwatch.messages import counted, say, show
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.measurement import Measurement
+
+_EVIDENCE = {
+    "digest": "VMAF rests on digests",
+    "picture": "VMAF rests on the picture alone",
+    "missing": "no digest was found",
+    "wrong_key": "the digests have another key",
+    "wrong_content": "the digests are of another programme",
+}
 
 
 def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: bool) -> None:
     """Exits with status 1 if a source or a frame cannot be read. An incident is no failure."""
     failed = shown = False
+    evidence: Counter[str] = Counter()
     with progress_bar("Measuring") as advance:
         for result in results:
             if isinstance(result, Measured):
                 advance(result.expected_frames)
+                evidence.update(_evidence_of(result.measurement))
                 continue
+            its_evidence, evidence = evidence, Counter()
             failed |= result.error is not None
             if as_json:
                 print(json.dumps(result.as_dict()), flush=True)
                 continue
             if result.frames:
-                show([*[""] * shown, *_lines(result)])
+                show([*[""] * shown, *_lines(result, its_evidence)])
                 shown = True
             if result.error is not None:
                 say(f"{result.source}: {result.error.removeprefix(f'{result.source}: ')}")
@@ -32,7 +46,12 @@ def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: boo
         raise typer.Exit(1)
 
 
-def _lines(summary: SourceSummary) -> Iterator[str]:
+def _evidence_of(found: Measurement | None) -> list[str]:
+    words = (found.vmaf_method, found.digest) if found else ()
+    return [word for word in words if word is not None]
+
+
+def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
     facts = [f"{summary.width}×{summary.height}"]
     if summary.program is not None:
         facts.insert(0, f"programme {summary.program}")
@@ -49,9 +68,12 @@ def _lines(summary: SourceSummary) -> Iterator[str]:
         yield f"  DAMAGED: {frames}, in {counted(summary.damaged_seconds, 'second')}{lost}"
     if summary.unrated_frames:
         yield f"  the means leave out {counted(summary.unrated_frames, 'damaged frame')}"
+    for word, text in _EVIDENCE.items():
+        if count := evidence[word]:
+            yield f"  {text}" + f" for {counted(count, 'frame')}" * (count < summary.frames)
     yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
-    for figure in FIGURES:
+    for figure in columns_of(FIGURES):
         if (mean := means[figure.name]) is not None:
             yield f"  {figure.name:24}{mean:8.{figure.decimals}f}"
     if summary.incidents:

@@ -23,6 +23,8 @@ class Column:
     heading: str
     decimals: int | None = None
     """None for words."""
+    optional: bool = False
+    """Whether a source has it only from the first frame with a value, as stills never do."""
 
     @property
     def width(self) -> int:
@@ -43,31 +45,32 @@ class TextTable:
     def __init__(
         self, figures: Sequence[Column], words: Sequence[Column], source_width: int
     ) -> None:
-        room = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 0)).columns
-        room -= _FRAME_WIDTH + _NOTE_WIDTH + 2 * len(_GAP) + _span(words)
-        source_width = min(max(source_width, len("source")), _WIDEST_SOURCE)
-        shown = list(figures)
-        while len(shown) > 1 and _span(shown) + min(source_width, _NARROWEST_SOURCE) > room:
-            shown.pop()
-        self._figures, self._words = shown, words
-        self._left_out = len(figures) - len(shown)
-        self._source_width = min(source_width, max(room - _span(shown), _NARROWEST_SOURCE))
+        self._all_figures, self._words = figures, words
+        self._longest_source = min(max(source_width, len("source")), _WIDEST_SOURCE)
+        self._wanted: list[Column] = []
+        self._figures: list[Column] = []
+        self._source_width = 0
+        self._left_out = False
         self._notes: dict[str, int] = {}
-        self._started = False
         self._source = ""
         self._frames = self._unrated = 0
         self._sums: dict[str, tuple[float, int]] = {}
 
     def add(self, source: str, frame: int, values: Mapping[str, object]) -> None:
-        columns = [*self._figures, *self._words]
-        if not self._started:
-            self._print("source", "frame", [column.head() for column in columns])
-            self._started = True
         if source != self._source or frame == 0:
             self._print_mean()
+        wanted = [
+            column
+            for column in self._all_figures
+            if not column.optional
+            or column.name in self._sums
+            or values.get(column.name) is not None
+        ]
+        if wanted != self._wanted:
+            self._print_head(wanted)
         self._gather(source, values)
 
-        cells = [column.cell(values.get(column.name)) for column in columns]
+        cells = [column.cell(values.get(column.name)) for column in (*self._figures, *self._words)]
         reason = str(values.get("reason") or "")
         is_new = bool(reason) and reason not in self._notes
         if is_new:
@@ -81,14 +84,25 @@ class TextTable:
 
     def finish(self) -> None:
         self._print_mean()
-        if self._started and self._left_out:
+        if self._left_out:
             print("--json gives the figures that do not fit here.", flush=True)
+
+    def _print_head(self, wanted: list[Column]) -> None:
+        room = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 0)).columns
+        room -= _FRAME_WIDTH + _NOTE_WIDTH + 2 * len(_GAP) + _span(self._words)
+        shown = list(wanted)
+        while len(shown) > 1 and _span(shown) + min(self._longest_source, _NARROWEST_SOURCE) > room:
+            shown.pop()
+        self._wanted, self._figures = wanted, shown
+        self._left_out |= len(shown) < len(wanted)
+        self._source_width = min(self._longest_source, max(room - _span(shown), _NARROWEST_SOURCE))
+        self._print("source", "frame", [column.head() for column in (*shown, *self._words)])
 
     def _gather(self, source: str, values: Mapping[str, object]) -> None:
         self._source = source
         self._frames += 1
         self._unrated += bool(values.get("damaged")) and values.get("psnr_db") is None
-        for column in self._figures:
+        for column in self._all_figures:
             if isinstance(value := values.get(column.name), int | float):
                 total, count = self._sums.get(column.name, (0.0, 0))
                 self._sums[column.name] = (total + value, count + 1)

@@ -151,6 +151,8 @@ def _wanted(kind: inspect.Type) -> str:
             return "one of " + ", ".join(f'"{choice}"' for choice in kind.cls)
         case inspect.DictType():
             return "a table"
+        case inspect.UnionType(types=(given, inspect.NoneType())):
+            return _wanted(given)
         case inspect.UnionType(types=(inspect.IntType(), _)):
             return "a whole number, or text in quotes"
         case inspect.UnionType():

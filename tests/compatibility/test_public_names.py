@@ -100,7 +100,7 @@ def metrics(stage):
             for sample in family.samples if family.name.startswith("markwatch_") else ():
                 yield f"metric {sample.name} {family.type}"
                 for label, value in sample.labels.items():
-                    fixed = label in ("alarm", "reason", "artifact")
+                    fixed = label in ("alarm", "reason", "artifact", "state")
                     yield f"metric {sample.name} {label}={value if fixed else '*'}"
 
 
@@ -109,7 +109,7 @@ def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkey
         with monkeypatch.context() as every_figure:
             every_figure.setattr(markwatch.Measurement, "figure", lambda *_: 1.0)
             every_figure.setattr("tests.stage.Reading", partial(Reading, delay_seconds=0.1))
-            poor = {"news": measurement(1.2, 22.5)}
+            poor = {"news": measurement(1.2, 22.5, vmaf=8)}
             stage.play(20, poor, record_from=int(time.time()) - 100)
             present = {*metrics(stage), *routes(stage.app.routes)}
         present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}

@@ -50,12 +50,12 @@ def test_each_alert_has_a_unit_test_that_fires_it_and_a_runbook_entry():
         assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
 
 
-def test_the_dashboards_are_what_their_generator_writes_and_lead_with_mos():
+def test_the_dashboards_are_what_their_generator_writes_and_lead_with_vmaf():
     written = {path.name: path.read_text() for path in (DEPLOY / "grafana/dashboards").iterdir()}
     assert written == runpy.run_path(str(DEPLOY / "grafana/generate.py"))["render"]()
     register_default_plugins()
     for text in written.values():
-        assert "markwatch_mos" in Dashboard.from_json(json.loads(text)).panels[0].targets[0].expr
+        assert "markwatch_vmaf" in Dashboard.from_json(json.loads(text)).panels[0].targets[0].expr
 
 
 def assert_accepted(arguments, config, monkeypatch):

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max, "vmaf": min}
+"""The figures that an incident keeps, in the order of a report's columns."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Incident:
@@ -17,6 +20,6 @@ class Incident:
     end_time_ns: int | None = None
     """When the fault ended, or the receiver stopped watching. None while the alarm is active."""
     worst: Mapping[str, float] = field(default_factory=dict, hash=False)
-    """The worst `mos`, `psnr_db`, `watson_distance` and `dmos` of any frame, where known."""
+    """Of each figure in `WORSE`, the worst of any frame, where known."""
     picture: bytes | None = field(default=None, repr=False)
     """A small JPEG of the fault. For `no_signal`, the last picture before it."""

@@ -9,10 +9,8 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, Symptom
-from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.incident import WORSE, Incident
 from markwatch_receiver.monitor.signature import Signature
-
-_WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max}
 
 
 @dataclass(frozen=True)
@@ -165,7 +163,7 @@ class Judge:
 
 def _worse(worst: Mapping[str, float], measurement: Measurement | None) -> Mapping[str, float]:
     merged = dict(worst)
-    for name, worse in _WORSE.items():
+    for name, worse in WORSE.items():
         if measurement is not None and (value := measurement.figure(name)) is not None:
             merged[name] = worse(float(value), merged.get(name, float(value)))
     return merged

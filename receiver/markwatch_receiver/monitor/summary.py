@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import TypeVar
 
 from markwatch_receiver.estimators.registry import FIGURES
-from markwatch_receiver.measurement import MarkState, Measurement
+from markwatch_receiver.measurement import DigestState, MarkState, Measurement
 
 _T = TypeVar("_T")
 
@@ -23,39 +23,49 @@ class Reading:
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     figures: Mapping[str, float]
-    """The mean of each of `FIGURES` that at least one of the frames has, and that no damaged frame
-    lacks: the mean of the others would pass the damage off as health."""
+    """The mean of each of `FIGURES` that at least one of the frames has, and that no spoilt frame
+    lacks: the mean of the others would pass the fault off as health."""
     damaged: bool = False
     psnr_min_db: float | None
     delay_seconds: float | None
     mark: MarkState
     method: str | None
+    vmaf_method: str | None = None
+    digest: DigestState | None = None
     upstream_damage: bool | None
     range_change: str | None
     latest: Measurement
-    """The last frame, or the last damaged one."""
+    """The last frame, or the last spoilt one."""
+
+
+def is_spoilt(frame: Measurement) -> bool:
+    """Whether it is known to be bad, even if it has no figure."""
+    return frame.damaged or frame.digest == "wrong_content"
 
 
 def summarize(readings: Sequence[Reading]) -> Summary | None:
     if not readings:
         return None
     frames = [reading.measurement for reading in readings]
-    damaged = [frame for frame in frames if frame.damaged]
+    spoilt = [frame for frame in frames if is_spoilt(frame)]
     means = {
         f.name: _mean(frame.figure(f.name) for frame in frames)
         for f in FIGURES
-        if all(frame.figure(f.name) is not None for frame in damaged)
+        if all(frame.figure(f.name) is not None for frame in spoilt)
     }
+    vmaf_methods = [frame.vmaf_method for frame in frames if frame.figure("vmaf") is not None]
     return Summary(
         figures={name: mean for name, mean in means.items() if mean is not None},
-        damaged=bool(damaged),
+        damaged=any(frame.damaged for frame in spoilt),
         psnr_min_db=min(_numbers(f.psnr_db for f in frames)) if means.get("psnr_db") else None,
         delay_seconds=_mean(reading.delay_seconds for reading in readings),
         mark=_mark([frame.mark for frame in frames]),
         method=_commonest(frame.method for frame in frames),
+        vmaf_method=_commonest(vmaf_methods) if means.get("vmaf") is not None else None,
+        digest=_commonest(frame.digest for frame in frames),
         upstream_damage=_commonest(frame.upstream_damage for frame in frames),
         range_change=_commonest(frame.range_change for frame in frames),
-        latest=(damaged or frames)[-1],
+        latest=(spoilt or frames)[-1],
     )
 
 

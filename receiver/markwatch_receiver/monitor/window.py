@@ -4,7 +4,7 @@ from collections import deque
 from math import inf
 
 from markwatch_receiver.monitor.cadence import Cadence
-from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.monitor.summary import Reading, is_spoilt
 
 MEAN_SECONDS = 1.0
 WORST_SECONDS = 30.0
@@ -25,7 +25,7 @@ class Window:
         while self._recent[0][0] <= now - MEAN_SECONDS:
             self._recent.popleft()
         psnr_db = reading.measurement.psnr_db
-        if psnr_db is None and reading.measurement.damaged:
+        if psnr_db is None and is_spoilt(reading.measurement):
             psnr_db = -inf  # the worst frame is now one whose figure is unknown
         if psnr_db is not None:
             while self._lows and self._lows[-1][1] >= psnr_db:

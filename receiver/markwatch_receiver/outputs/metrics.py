@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.measurement import DigestState
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.monitor.streams import Streams
@@ -98,6 +100,7 @@ class _LiveCollector(Collector):
             *_figures(statuses),
             *_gauges(statuses),
             _alarms(statuses),
+            _digest_states(statuses),
             *_descriptions(statuses),
             *_counters(statuses),
             _rejections(statuses, self._streams.strays()),
@@ -138,17 +141,30 @@ def _alarms(statuses: list[Status]) -> Metric:
     return family
 
 
+def _digest_states(statuses: list[Status]) -> Metric:
+    family = GaugeMetricFamily(
+        "markwatch_digest_state",
+        "1 for how the search for a digest ended in most frames of the last second",
+        labels=["stream", "state"],
+    )
+    for status in statuses:
+        if status.summary and status.summary.digest:
+            for state in get_args(DigestState):
+                family.add_metric([status.stream, state], state == status.summary.digest)
+    return family
+
+
 def _descriptions(statuses: list[Status]) -> Iterator[Metric]:
     family = GaugeMetricFamily(
         "markwatch_stream_info",
-        "The picture's size, the method behind its figures, and any change of range on the way",
-        labels=["stream", "size", "method", "range_change"],
+        "The picture's size, the methods behind its figures, and any change of range on the way",
+        labels=["stream", "size", "method", "vmaf_method", "range_change"],
     )
     for status in statuses:
         if summary := status.summary:
             size = f"{summary.latest.width}x{summary.latest.height}"
-            labels = [status.stream, size, summary.method or "", summary.range_change or ""]
-            family.add_metric(labels, 1)
+            words = summary.method, summary.vmaf_method, summary.range_change
+            family.add_metric([status.stream, size, *(word or "" for word in words)], 1)
     yield family
 
 

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from playwright.sync_api import sync_playwright
 
 from markwatch_receiver.outputs.history.database import revisions, stored_revision
+from markwatch_receiver.outputs.history.roll_ups import roll_up
 from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
 from tests.live import free_port
 from tests.pictures import as_jpeg, grey
@@ -158,3 +159,31 @@ def test_a_mistake_gets_one_line_and_changes_nothing(markwatch, tmp_path, argume
     assert cause in line
     assert "hunter2" not in line
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_vmaf_leads_where_there_is_one_and_says_what_it_rests_on(markwatch, tmp_path):
+    with migrated(tmp_path / "markwatch.db") as engine:
+        for probe, loss in (("studio", 0), ("home", 30)):
+            seconds = {
+                MIDNIGHT + s: period(
+                    vmaf=(vmaf := 90 - loss - s / 10),
+                    vmaf_low=vmaf - 2,
+                    vmaf_high=vmaf + 2,
+                    vmaf_method="picture" if loss and s >= 75 else "digest",
+                )
+                for s in range(100)
+            }
+            insert(engine, seconds, probe)
+        roll_up(engine)
+    chain = (*PERIOD, "--probe=studio", "--probe=home")
+    (document,) = markwatch("report", *chain, "--json").lines
+    home = document["streams"][1]
+    assert (home["vmaf_min"], home["vmaf_p5"], home["vmaf_mean"]) == (50.1, 50.5, 55.05)
+    assert (home["vmaf_seconds"], home["vmaf_digest_seconds"]) == (100, 75)
+    assert [(hop["vmaf_change"], hop["loses_most"]) for hop in document["hops"]] == [(-30, True)]
+    table = " ".join(markwatch("report", *chain).out.split())
+    assert table.index("VMAF") < table.index("MOS")
+    assert "75% digests" in table
+    page = markwatch("report", *chain, "--format=html").out
+    assert "VMAF over time" in page
+    assert "MOS over time" not in page

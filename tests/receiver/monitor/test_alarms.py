@@ -29,6 +29,7 @@ FAULTS = {
     "no_signal": [SILENT],
     "black": [BLACK],
     "frozen": [STILL | POOR | {"mark": "absent"}],
+    "wrong_content": [{"digest": "wrong_content", "mos": None, "psnr_db": None, "mark": "absent"}],
     "low_quality": [POOR, POOR | {"mark": "absent"}],
     "mark_lost": [
         {"mark": "absent"},
@@ -104,8 +105,9 @@ def test_from_one_fault_to_another_no_third_alarm_shows(bench, first, second):
 
 @pytest.mark.parametrize("alarm", FAULTS)
 def test_a_fault_shorter_than_its_hold_time_is_no_alarm(bench, alarm):
+    seconds = 0.8 if alarm == "wrong_content" else 1.8
     for _ in range(3):
-        assert bench.play(1.8, *FAULTS[alarm]) + bench.play(2, GOOD) == ["", ""]
+        assert bench.play(seconds, *FAULTS[alarm]) + bench.play(2, GOOD) == ["", ""]
 
 
 @pytest.mark.parametrize("alarm", FAULTS)
@@ -224,3 +226,43 @@ def test_scrambled_video_is_not_called_a_missing_signal(bench):
     assert bench.play(20, SILENT) == ["", "scrambled"]
     bench.streams.heard_of_scrambling("a", scrambled=False)
     assert bench.play(1, SILENT) == ["no_signal"]
+
+
+@pytest.mark.parametrize(
+    ("levels", "frame", "rises"),
+    [
+        ({}, {"vmaf": 30, "mos": 2.6}, True),
+        ({}, {"vmaf": 40, "mos": 2.4}, False),
+        ({"vmaf": 60}, {"vmaf": 55, "mos": 3.2}, True),
+        ({"vmaf": 10}, {"vmaf": 20, "mos": 2.0}, False),
+        ({"vmaf": 0}, {"vmaf": 0, "mos": 1.0}, False),
+        ({"vmaf": 10}, {"mos": 2.0}, True),
+        ({"mos": 1.5}, {"vmaf": 20, "mos": 2.0}, False),
+        ({"mos": 0}, {"vmaf": 0, "mos": 1.0}, False),
+        ({"mos": 3.5}, {"vmaf": 55, "mos": 3.2}, True),
+        ({"mos": 1.5, "vmaf": 33}, {"vmaf": 20, "mos": 2.0}, True),
+    ],
+)
+def test_the_default_of_vmaf_or_mos_never_overrules_a_level_set_for_the_other(levels, frame, rises):
+    bench = Bench(Rules((LowQualityRule(**levels),)))
+    assert bench.play(8, frame)[-1] == "low_quality" * rises
+
+
+def test_vmaf_must_recover_by_a_margin_and_the_incident_keeps_its_worst(bench):
+    assert bench.play(8, {"vmaf": 30}, {"vmaf": 12}) == ["", "low_quality"]
+    assert bench.play(8, {"vmaf": 35}) == ["low_quality"]
+    assert bench.play(8, {"vmaf": 40}) == ["low_quality", ""]
+    assert bench.streams.take_incidents()[0].worst["vmaf"] == 12
+
+
+def test_a_tapped_stream_has_no_mark_to_lose(bench):
+    assert bench.play(8, {"mark": "absent"}) == ["", "mark_lost"]
+    tapped = {"mark": "absent", "tapped": True}
+    assert bench.play(8, tapped) == ["mark_lost", ""]
+    assert bench.play(8, tapped | {"digest": "missing", "method": "picture", "psnr_db": 9}) == [""]
+
+
+def test_the_good_frames_of_a_second_do_not_stand_for_another_programme(bench):
+    bench.play(0.2, *FAULTS["wrong_content"])
+    bench.play(0.2, {"vmaf": 90})
+    assert bench.streams.statuses()[0].summary.figures == {}

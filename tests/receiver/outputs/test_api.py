@@ -21,7 +21,7 @@ def stage(tmp_path_factory):
     """`poor` is in alarm, `dead` has stopped, and the third was poor and has a gap in its past."""
     with closing(Stage(tmp_path_factory.mktemp("api") / "history.db")) as stage:
         stage.start = int(time.time()) - 100
-        good, poor = measurement(), measurement(1.25, 22.0)
+        good, poor = measurement(), measurement(1.25, 22.0, vmaf=8)
         stage.play(10, {AWKWARD_NAME: poor, "dead": good}, record_from=stage.start)
         stage.play(10, {AWKWARD_NAME: good, "poor": poor}, record_from=stage.start + 30)
         wait_until(lambda: len(stage.history.reader.incidents()) == 3)
@@ -52,6 +52,7 @@ def test_a_dead_stream_has_every_field_and_no_figure(stage):
     assert (poor["mos"], poor["psnr_db"], poor["artifacts"]["blockiness"]) == (1.25, 22, 0.75)
     assert [incident["alarm"] for incident in poor["alarms"]] == ["low_quality"]
     assert [incident["alarm"] for incident in dead["alarms"]] == ["no_signal"]
+    assert (poor["vmaf"], poor["vmaf_method"], poor["digest"]) == (8, "digest", "matched")
     assert dead.keys() == poor.keys()
     assert not dead["up"]
     assert {dead["mos"], dead["psnr_db"], dead["width"], *dead["artifacts"].values()} == {None}
@@ -62,6 +63,7 @@ def test_a_history_leaves_out_the_time_that_was_not_watched(stage):
     points = document(stage, "history", **period)["points"]
     assert [point["time"] - stage.start for point in points] == [*range(10), *range(30, 40)]
     assert [point["psnr_low_db"] for point in points] == [21] * 10 + [39] * 10
+    assert [(p["vmaf_min"], p["seconds_digested"]) for p in points[9:11]] == [(8, 1), (None, 0)]
     assert 0 < len(document(stage, "history", **period, points=5)["points"]) <= 5
 
 
@@ -69,7 +71,8 @@ def test_an_ended_incident_has_its_worst_figures_and_its_picture(stage):
     end = int(time.time()) + 60
     (incident,) = document(stage, "incidents", stream=AWKWARD_NAME, end=end)["incidents"]
     assert (incident["alarm"], incident["state"]) == ("low_quality", "ended")
-    assert incident["worst"] == {"mos": 1.25, "psnr_db": 22, "watson_distance": None, "dmos": None}
+    unknown = {"watson_distance": None, "dmos": None}
+    assert incident["worst"] == {"vmaf": 8, "mos": 1.25, "psnr_db": 22, **unknown}
     assert incident.keys() == statuses(stage)["poor"]["alarms"][0].keys()
     assert get(stage, f"/api/v1/incidents/{incident['id']}/picture").body == thumbnail()
     assert len(document(stage, "incidents", end=end)["incidents"]) == 3

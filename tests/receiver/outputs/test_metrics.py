@@ -86,3 +86,16 @@ def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
         "markwatch_stream_up",
         "markwatch_last_frame_timestamp_seconds",
     }
+
+
+def test_the_state_of_digests_and_what_vmaf_rests_on_are_named(bench):
+    bench.measure(vmaf=80)
+    assert bench.page()("digest_state") is None
+    bench.clock.seconds += 2
+    bench.measure(vmaf=70, vmaf_method="picture", digest="wrong_key")
+    page = bench.page()
+    assert (page("digest_state", state="wrong_key"), page("digest_state", state="matched")) == (
+        1,
+        0,
+    )
+    assert page("stream_info", vmaf_method="picture") == 1

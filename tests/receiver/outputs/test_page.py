@@ -13,9 +13,9 @@ from evaluation.page.browser import chromium
 from tests.live import DEADLINE_SECONDS
 from tests.stage import AWKWARD_NAME, Stage, measurement, thumbnail
 
-GOOD = measurement(4.6)
-POOR = measurement(1.2, 22.5, last_hop_psnr_db=44.0, upstream_damage=True)
-LIVE = {"good": GOOD, "fair": measurement(3.5, 33.0), AWKWARD_NAME: POOR}
+GOOD = measurement(4.6, vmaf=94)
+POOR = measurement(1.2, 22.5, vmaf=8, last_hop_psnr_db=44.0, upstream_damage=True)
+LIVE = {"good": GOOD, "fair": measurement(3.5, 33.0, digest="wrong_key"), AWKWARD_NAME: POOR}
 
 
 def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
@@ -55,7 +55,9 @@ def tile(page, name):
 def the_wall_is_worst_first(page):
     expect(page.locator(".tile h2")).to_have_text(["dead", AWKWARD_NAME, "fair", "good"])
     expect(page.locator(".tile .label")).to_have_text(["No signal", "Low quality", "OK", "OK"])
-    expect(page.locator(".tile .mos")).to_have_text(["–", "1.2", "3.5", "4.6"])
+    expect(page.locator(".tile .lead")).to_have_text(["–", "8", "3.5", "94"])
+    expect(tile(page, "good")).to_contain_text(re.compile(r"VMAF 94\s*91–97"))
+    expect(tile(page, "fair")).to_contain_text(re.compile("MOS 3.5.*Digests: wrong key"))
     expect(page.locator(".tile .psnr")).to_have_text(["–", "22.5", "33.0", "40.0"])
     expect(page.get_by_role("status")).to_have_text("2 of 4 in alarm")
     expect(tile(page, "good").locator(".screen")).to_have_attribute("data-live", "true")
@@ -91,8 +93,10 @@ def a_stream_shows_its_chain_and_history(page, stage):
     expect(page.locator(".chain .meter b")).to_have_text(["22.5 dB", "44.0 dB"])
     expect(page.locator(".chain")).to_contain_text("The damage is upstream")
     expect(page.locator(".meter.blockiness b")).to_have_text("0.75")
+    expect(page.locator(".now")).to_contain_text(re.compile("VMAF8.*5 to 11.*rests ondigests"))
+    expect(page.locator(".chart.mos")).to_be_hidden()
     two_runs = re.compile(r"^(M[^M]+){2}$")
-    for path in (".psnr path.whole", ".psnr path.hop", ".psnr path.band", ".mos path.whole"):
+    for path in (".psnr path.whole", ".psnr path.hop", ".vmaf path.band", ".vmaf path.whole"):
         expect(page.locator(path)).to_have_attribute("d", two_runs)
 
     expect(page.locator(".error-map")).to_contain_text("Waiting for a picture")
@@ -104,7 +108,7 @@ def a_stream_shows_its_chain_and_history(page, stage):
 def an_incident_shows_its_picture_and_its_end(page, stage):
     page.locator(".card").click()
     dialog = page.get_by_role("dialog")
-    expect(dialog).to_contain_text(re.compile(r"Low quality.*ongoing.*Worst PSNR22\.5 dB"))
+    expect(dialog).to_contain_text(re.compile(r"Low quality.*ongoing.*Worst VMAF8.*PSNR22\.5 dB"))
     expect(dialog.locator("img")).to_have_js_property("naturalWidth", 160)
     stage.play(10, LIVE | {AWKWARD_NAME: GOOD})
     expect(dialog).to_contain_text(re.compile(r"End[^–]+Length\d"))
@@ -116,7 +120,7 @@ def an_incident_shows_its_picture_and_its_end(page, stage):
 
 def a_lost_receiver_leaves_no_figure(page, stage, app):
     page.get_by_role("link", name="All", exact=True).click()
-    expect(tile(page, "good").locator(".mos")).to_have_text("4.6")
+    expect(tile(page, "good").locator(".vmaf")).to_have_text("94")
     stage.server.stop()
     expect(page.get_by_role("alert")).to_contain_text("No contact with the receiver")
     expect(page.locator(".tile b")).to_have_text(["–"] * 8)
@@ -125,7 +129,7 @@ def a_lost_receiver_leaves_no_figure(page, stage, app):
     expect(page).to_have_title(re.compile("Receiver lost"))
     stage.serve(app, urlsplit(stage.url).port)
     expect(page.get_by_role("alert")).to_be_hidden()
-    expect(tile(page, "good").locator(".mos")).to_have_text("4.6")
+    expect(tile(page, "good").locator(".vmaf")).to_have_text("94")
 
 
 def with_no_history_the_page_says_so(page, stage):

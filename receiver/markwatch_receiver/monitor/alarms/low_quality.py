@@ -18,6 +18,10 @@ from markwatch_receiver.monitor.alarms.alarm import (
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.window import MEAN_SECONDS
 
+_USUAL_MOS = 2.5
+_USUAL_VMAF = 33.0  # where viewers give about that MOS
+
+_Vmaf: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 _Mos: TypeAlias = Annotated[float, Meta(ge=0, le=5)]
 _Decibels: TypeAlias = Annotated[float, Meta(ge=0, le=60)]
 
@@ -25,10 +29,24 @@ _Decibels: TypeAlias = Annotated[float, Meta(ge=0, le=60)]
 @dataclass(frozen=True, kw_only=True)
 class LowQualityRule(Rule):
     clear_seconds: Seconds = 3.0
-    mos: _Mos = 2.5
+    vmaf: _Vmaf | None = None
+    mos: _Mos = _USUAL_MOS
     psnr_db: _Decibels = 26.0
+    vmaf_margin: _Vmaf = 5.0
     mos_margin: _Mos = 0.2
     psnr_margin_db: _Decibels = 1.0
+
+    def levels(self, *, has_vmaf: bool, raised: bool) -> tuple[float, float, float]:
+        """Of VMAF, MOS and PSNR. Where there is a VMAF, MOS is the same thing on another scale,
+        so the default level of one must not overrule a level that was set for the other."""
+        mos_is_set = self.mos != _USUAL_MOS
+        vmaf = (0.0 if mos_is_set else _USUAL_VMAF) if self.vmaf is None else self.vmaf
+        mos = self.mos if mos_is_set or not has_vmaf else 0.0
+        return (
+            vmaf and vmaf + self.vmaf_margin * raised,
+            mos and mos + self.mos_margin * raised,
+            self.psnr_db and self.psnr_db + self.psnr_margin_db * raised,
+        )
 
 
 class LowQuality(Alarm):
@@ -46,17 +64,19 @@ class LowQuality(Alarm):
             # That estimate supposes that damage wiped the mark out, and not another key.
             psnr_db = found.last_hop_psnr_db
         rule = rules.of(LowQualityRule)
-        poor, poor_now = self._poor(frame.now, (found.mos, psnr_db), rule, raised=raised)
+        figures = found.vmaf, found.mos, psnr_db
+        poor, poor_now = self._poor(frame.now, figures, rule, raised=raised)
         return Symptom(poor, conclusive=poor_now, brewing=poor or poor_now)
 
     def _poor(
         self, now: float, figures: tuple[float | None, ...], rule: LowQualityRule, *, raised: bool
     ) -> tuple[bool, bool]:
-        """Whether MOS or PSNR is too low in the mean of the last second, and in this frame."""
+        """Whether a figure is too low in the mean of the last second, and in this frame."""
         self._recent.append((now, figures))
         while self._recent[0][0] <= now - MEAN_SECONDS:
             self._recent.popleft()
-        limits = (rule.mos + rule.mos_margin * raised, rule.psnr_db + rule.psnr_margin_db * raised)
+        has_vmaf = any(vmaf is not None for _, (vmaf, *_) in self._recent)
+        limits = rule.levels(has_vmaf=has_vmaf, raised=raised)
         in_the_mean = in_this_frame = False
         for index, limit in enumerate(limits):
             known = [value for _, frame in self._recent if (value := frame[index]) is not None]

@@ -38,9 +38,10 @@ class MarkLost(Alarm):
         """Under another key, frames flip between `absent` and `unknown`. A faded mark is `unknown`
         with a rare `absent`. The share of absences tells the two apart."""
         now, state, rule = frame.now, frame.measurement.mark, rules.of(MarkLostRule)
-        if state == "present":
+        if state == "present" or frame.measurement.tapped:
             self._since_present.clear()
-            self._absences, self._foreign_until = 0, -inf
+            self._absences = 0
+            self._foreign_until = -inf if state == "present" else now + _FOREIGN_MARK_SECONDS
             return CLEAR
         if state == "absent" and not self._absences:
             self._first_absent = now

@@ -8,6 +8,7 @@ from markwatch_receiver.monitor.alarms import (
     mark_lost,
     no_signal,
     scrambled,
+    wrong_content,
 )
 from markwatch_receiver.monitor.alarms.alarm import Alarm
 
@@ -17,6 +18,7 @@ ALARMS: tuple[type[Alarm], ...] = (
     black.Black,
     frozen.Frozen,
     damaged.Damaged,
+    wrong_content.WrongContent,
     low_quality.LowQuality,
     mark_lost.MarkLost,
 )

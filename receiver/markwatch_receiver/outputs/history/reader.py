@@ -20,10 +20,13 @@ class Point:
     seconds_up: int
     seconds_errored: int
     seconds_damaged: int
+    seconds_digested: int
+    """Those whose VMAF rests on digests."""
     figures: dict[str, float]
     """The mean of each known figure, such as `mos`, `psnr_low_db` or `artifacts.blur`."""
+    vmaf_min: float | None
     mos_min: float | None
-    """The worst second."""
+    """Of both, the worst second."""
     psnr_min_db: float | None
     """The worst frame."""
 
@@ -80,7 +83,9 @@ def _point(second: int, totals: Totals) -> Point:
         seconds_up=totals.counts["seconds_up"],
         seconds_errored=totals.counts["seconds_errored"],
         seconds_damaged=totals.counts["seconds_damaged"],
+        seconds_digested=totals.counts["seconds_digested"],
         figures={name: mean for name in totals.sums if (mean := totals.mean(name)) is not None},
+        vmaf_min=totals.vmaf_min,
         mos_min=totals.mos_min,
         psnr_min_db=totals.psnr_min_db,
     )

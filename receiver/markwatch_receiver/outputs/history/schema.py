@@ -7,7 +7,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 METADATA = sa.MetaData()
 
-FIGURE_COLUMNS = ("psnr_db", "watson_distance", "dmos", "mos")
+FIGURE_COLUMNS = ("psnr_db", "watson_distance", "dmos", "mos", "vmaf")
 """The figures with a column of their own. All others go by name into `figures`."""
 
 SECOND_COUNTS = ("seconds_watched", "seconds_up", "seconds_errored")
@@ -53,6 +53,9 @@ STREAM_SECONDS = sa.Table(
     sa.Column("alarms", sa.Text),
     sa.Column("rolled_up", sa.Boolean, nullable=False, server_default=sa.false()),
     *_later_counts(*DAMAGE_COUNTS),
+    sa.Column("vmaf", sa.Double),
+    sa.Column("vmaf_method", sa.Text),
+    sa.Column("digest", sa.Text),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -80,7 +83,9 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         sa.Column("mos_histogram", sa.LargeBinary, nullable=False),
         sa.Column("psnr_histogram", sa.LargeBinary, nullable=False),
         *more,
-        *_later_counts("seconds_damaged", *DAMAGE_COUNTS),
+        *_later_counts("seconds_damaged", *DAMAGE_COUNTS, "seconds_digested"),
+        sa.Column("vmaf_min", sa.Double),
+        sa.Column("vmaf_histogram", sa.LargeBinary),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 

@@ -16,10 +16,11 @@ from markwatch_receiver.outputs.history.schema import (
 Row: TypeAlias = Mapping[Any, Any]
 
 # Part of the stored format.
+_VMAF_BINS_PER_POINT = 10
 _MOS_BINS_PER_POINT = 100
 _PSNR_BINS_PER_DB = 10
 
-_COUNTS = (*SECOND_COUNTS, "seconds_damaged", *FRAME_COUNTS, *DAMAGE_COUNTS)
+_COUNTS = (*SECOND_COUNTS, "seconds_damaged", "seconds_digested", *FRAME_COUNTS, *DAMAGE_COUNTS)
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
 _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames_damaged")
 
@@ -27,14 +28,16 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = ("counts", "mos", "mos_min", "psnr", "psnr_min_db", "sums")
+    __slots__ = ("counts", "mos", "mos_min", "psnr", "psnr_min_db", "sums", "vmaf", "vmaf_min")
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
         self.sums: dict[str, tuple[float, int]] = {}
         """Of each figure: its total, and the seconds that had it."""
+        self.vmaf_min: float | None = None
         self.mos_min: float | None = None
         self.psnr_min_db: float | None = None
+        self.vmaf = Histogram(_VMAF_BINS_PER_POINT)
         self.mos = Histogram(_MOS_BINS_PER_POINT)
         self.psnr = Histogram(_PSNR_BINS_PER_DB)
 
@@ -50,7 +53,10 @@ class Totals:
         figures = {name: row[name] for name in (*FIGURE_COLUMNS, "delay_seconds")}
         figures.update(row["figures"] or {})
         self._add_sums({name: (value, 1) for name, value in figures.items() if value is not None})
-        self._add_minima(row["mos"], row["psnr_min_db"])
+        self._add_minima(row["vmaf"], row["mos"], row["psnr_min_db"])
+        if row["vmaf"] is not None:
+            self.vmaf.add(row["vmaf"])
+            counts["seconds_digested"] += row["vmaf_method"] == "digest"
         if row["mos"] is not None:
             self.mos.add(row["mos"])
         if row["psnr_db"] is not None:
@@ -59,14 +65,16 @@ class Totals:
     def add_roll_up(self, row: Row) -> None:
         self._add_counts(row)
         self._add_sums(row["sums"])
-        self._add_minima(row["mos_min"], row["psnr_min_db"])
+        self._add_minima(row["vmaf_min"], row["mos_min"], row["psnr_min_db"])
+        self.vmaf.add_stored(row["vmaf_histogram"] or b"")
         self.mos.add_stored(row["mos_histogram"])
         self.psnr.add_stored(row["psnr_histogram"])
 
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
         self._add_sums(other.sums)
-        self._add_minima(other.mos_min, other.psnr_min_db)
+        self._add_minima(other.vmaf_min, other.mos_min, other.psnr_min_db)
+        self.vmaf.merge(other.vmaf)
         self.mos.merge(other.mos)
         self.psnr.merge(other.psnr)
 
@@ -75,8 +83,10 @@ class Totals:
         return {
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
+            "vmaf_min": self.vmaf_min,
             "mos_min": self.mos_min,
             "psnr_min_db": self.psnr_min_db,
+            "vmaf_histogram": self.vmaf.stored(),
             "mos_histogram": self.mos.stored(),
             "psnr_histogram": self.psnr.stored(),
         }
@@ -84,6 +94,9 @@ class Totals:
     def mean(self, figure: str) -> float | None:
         total, seconds = self.sums.get(figure, (0.0, 0))
         return round(total / seconds, 4) if seconds else None
+
+    def worst(self, figure: str) -> float | None:
+        return {"vmaf": self.vmaf_min, "mos": self.mos_min, "psnr_db": self.psnr_min_db}[figure]
 
     def seconds_with(self, figure: str) -> int:
         return self.sums.get(figure, (0.0, 0))[1]
@@ -99,7 +112,9 @@ class Totals:
             known = sums.get(name)
             sums[name] = (known[0] + total, known[1] + seconds) if known else (total, seconds)
 
-    def _add_minima(self, mos: float | None, psnr_db: float | None) -> None:
+    def _add_minima(self, vmaf: float | None, mos: float | None, psnr_db: float | None) -> None:
+        if vmaf is not None and (self.vmaf_min is None or vmaf < self.vmaf_min):
+            self.vmaf_min = vmaf
         if mos is not None and (self.mos_min is None or mos < self.mos_min):
             self.mos_min = mos
         if psnr_db is not None and (self.psnr_min_db is None or psnr_db < self.psnr_min_db):

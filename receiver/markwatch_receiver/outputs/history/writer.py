@@ -273,6 +273,8 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
             psnr_min_db=_rounded(summary.psnr_min_db),
             delay_seconds=_rounded(summary.delay_seconds),
             method=summary.method,
+            vmaf_method=summary.vmaf_method,
+            digest=summary.digest,
             mark=summary.mark,
             upstream_damage=summary.upstream_damage,
             figures=figures,

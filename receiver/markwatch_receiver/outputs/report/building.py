@@ -27,7 +27,7 @@ from markwatch_receiver.outputs.report.model import Hop, Line, Report
 
 _MAX_STEPS = 300
 _MAX_ROWS = 40_000
-_FIGURES = ("mos", "psnr_db", "last_hop_psnr_db")
+_FIGURES = ("vmaf", "vmaf_low", "vmaf_high", "mos", "psnr_db", "last_hop_psnr_db")
 _PERCENTS = (1, 5, 50, 95)
 
 
@@ -97,6 +97,7 @@ def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span:
     counts = total.counts
     watched, up = counts["seconds_watched"], counts["seconds_up"]
     mos, psnr = total.mos.percentiles(_PERCENTS), total.psnr.percentiles(_PERCENTS)
+    vmaf = total.vmaf.percentiles(_PERCENTS)
     return Line(
         stream=source[0],
         probe=source[1],
@@ -108,7 +109,17 @@ def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span:
         errored_seconds=counts["seconds_errored"] if watched else None,
         damaged_seconds=counts["seconds_damaged"] if watched else None,
         packets_lost=counts["packets_lost"],
-        measured_seconds=max(total.seconds_with("mos"), total.seconds_with("psnr_db")),
+        measured_seconds=max(map(total.seconds_with, ("vmaf", "mos", "psnr_db"))),
+        vmaf_seconds=total.seconds_with("vmaf"),
+        vmaf_digest_seconds=counts["seconds_digested"],
+        vmaf_mean=total.mean("vmaf"),
+        vmaf_low_mean=total.mean("vmaf_low"),
+        vmaf_high_mean=total.mean("vmaf_high"),
+        vmaf_min=total.vmaf_min,
+        vmaf_p1=vmaf[0],
+        vmaf_p5=vmaf[1],
+        vmaf_p50=vmaf[2],
+        vmaf_p95=vmaf[3],
         mos_mean=total.mean("mos"),
         mos_min=total.mos_min,
         mos_p1=mos[0],

@@ -8,6 +8,7 @@ from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from typing import Any
 
+from markwatch_receiver.monitor.incident import WORSE
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report.model import Line, Report
 from markwatch_receiver.outputs.report.words import visible
@@ -16,7 +17,6 @@ _FORMAT_VERSION = 1
 _FIRST_COLUMNS = 30  # later ones go last, since a program may read columns by their place
 _HOP_COLUMNS = ("from_probe", "shared_seconds", "mos_change", "psnr_change_db", "loses_most")
 _INCIDENT_COLUMNS = ("id", "stream", "probe", "alarm", "state", "start", "end")
-_WORST = ("mos", "psnr_db", "watson_distance", "dmos")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠'")
 
 
@@ -36,14 +36,20 @@ def as_csv(report: Report) -> str:
     hops = {(hop.stream, hop.to_probe): asdict(hop) for hop in report.hops}
     period, columns = _period(report), [field.name for field in fields(Line)]
     return _csv(
-        [*columns[:_FIRST_COLUMNS], *_HOP_COLUMNS, *period, *columns[_FIRST_COLUMNS:]],
+        [
+            *columns[:_FIRST_COLUMNS],
+            *_HOP_COLUMNS,
+            *period,
+            *columns[_FIRST_COLUMNS:],
+            "vmaf_change",
+        ],
         (hops.get((line.stream, line.probe), {}) | asdict(line) | period for line in report.lines),
     )
 
 
 def incidents_as_csv(report: Report) -> str:
     return _csv(
-        [*_INCIDENT_COLUMNS, *(f"worst_{name}" for name in _WORST)],
+        [*_INCIDENT_COLUMNS, *(f"worst_{name}" for name in WORSE)],
         (
             _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
             for incident in report.incidents

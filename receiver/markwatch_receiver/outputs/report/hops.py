@@ -8,6 +8,7 @@ from markwatch_receiver.outputs.report.model import Hop
 
 _NOTICEABLE_DB = 0.5
 _NOTICEABLE_MOS = 0.1
+_NOTICEABLE_VMAF = 3.0
 
 
 def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
@@ -16,15 +17,17 @@ def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
     hops = []
     for place, probe in enumerate(probes):
         for earlier in reversed(probes[:place]):
+            vmaf, vmaf_seconds = _change(chain[earlier], chain[probe], "vmaf")
             mos, mos_seconds = _change(chain[earlier], chain[probe], "mos")
             psnr_db, psnr_seconds = _change(chain[earlier], chain[probe], "psnr_db")
-            if shared := max(mos_seconds, psnr_seconds):
+            if shared := max(vmaf_seconds, mos_seconds, psnr_seconds):
                 hops.append(
                     Hop(
                         stream=stream,
                         from_probe=earlier,
                         to_probe=probe,
                         shared_seconds=shared,
+                        vmaf_change=vmaf,
                         mos_change=mos,
                         psnr_change_db=psnr_db,
                     )
@@ -37,7 +40,9 @@ def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
 def _loss(hop: Hop) -> float:
     """In units of what is worth pointing out."""
     return max(
-        -(hop.mos_change or 0) / _NOTICEABLE_MOS, -(hop.psnr_change_db or 0) / _NOTICEABLE_DB
+        -(hop.vmaf_change or 0) / _NOTICEABLE_VMAF,
+        -(hop.mos_change or 0) / _NOTICEABLE_MOS,
+        -(hop.psnr_change_db or 0) / _NOTICEABLE_DB,
     )
 
 

@@ -49,6 +49,18 @@ class Line:
     """Those of `errored_seconds` with a damaged frame. Without digests they have no figures."""
     frames_damaged: int
     packets_lost: int
+    vmaf_seconds: int
+    """Those of `measured_seconds` that have a VMAF."""
+    vmaf_digest_seconds: int
+    """Those of them in which it rests on digests, and not on the picture alone."""
+    vmaf_mean: float | None
+    vmaf_low_mean: float | None
+    vmaf_high_mean: float | None
+    vmaf_min: float | None
+    vmaf_p1: float | None
+    vmaf_p5: float | None
+    vmaf_p50: float | None
+    vmaf_p95: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +71,7 @@ class Hop:
     from_probe: str
     to_probe: str
     shared_seconds: int
+    vmaf_change: float | None
     mos_change: float | None
     psnr_change_db: float | None
     loses_most: bool = False
@@ -74,3 +87,8 @@ class Report:
     steps: Mapping[Source, Steps]
     pictures: Mapping[str, bytes]
     """Of the longest incidents, by their ids, if pictures were asked for."""
+
+    @property
+    def has_vmaf(self) -> bool:
+        """False for streams of stills, and for an earlier release's history."""
+        return any(line.vmaf_seconds for line in self.lines)

@@ -48,6 +48,8 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         pictures={key: b64encode(jpeg).decode() for key, jpeg in report.pictures.items()},
         most_incidents=None if all_incidents else _INCIDENTS_FOR_EACH_STREAM,
         length_of=words.length,
+        evidence_of=words.evidence,
+        interval_of=words.interval,
         plots=plots,
     )
 

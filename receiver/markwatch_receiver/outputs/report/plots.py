@@ -30,6 +30,7 @@ class Scale:
         return [(self.y(value), value) for value in range(self.low, self.high + 1, self.step)]
 
 
+VMAF_SCALE = Scale(0, 100, 20)
 MOS_SCALE = Scale(1, 5, 1)
 
 
@@ -58,7 +59,7 @@ def dip_path(span: Span, steps: Steps, figure: str, scale: Scale) -> str:
     """The area from each step's mean down to its worst."""
     path = []
     for second, totals in steps.items():
-        mean, worst = totals.mean(figure), totals.mos_min if figure == "mos" else totals.psnr_min_db
+        mean, worst = totals.mean(figure), totals.worst(figure)
         if mean is not None and worst is not None:
             left, right = _edges(span, second)
             path.append(f"M{left} {scale.y(mean)}H{right}V{scale.y(worst)}H{left}z")

@@ -7,6 +7,8 @@ from rich.cells import cell_len
 from markwatch_receiver.outputs.report.model import Report
 from markwatch_receiver.outputs.report.words import (
     duration,
+    evidence,
+    interval,
     length,
     moment,
     number,
@@ -22,7 +24,10 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
     period = f"{moment(span.start)} to {moment(span.end)} UTC ({duration(span.end - span.start)})"
     if not report.lines:
         return f"{period}\n\nThe history has no such stream, so all of this time is unknown.\n"
-    parts = [period, _availability(report), _quality(report)]
+    parts = [period, _availability(report)]
+    if report.has_vmaf:
+        parts.append(_vmaf(report))
+    parts.append(_quality(report))
     if report.hops:
         parts.append(_hops(report))
     if report.incidents:
@@ -59,6 +64,25 @@ def _availability(report: Report) -> str:
     )
 
 
+def _vmaf(report: Report) -> str:
+    return _table(
+        "VMAF: 5% of the measured seconds were at or under p5",
+        ("stream", "probe", ">p50", ">p5", ">p1", ">worst", ">mean", ">90% interval", "rests on"),
+        (
+            (
+                line.stream,
+                line.probe,
+                *(number(v, ".1f") for v in (line.vmaf_p50, line.vmaf_p5, line.vmaf_p1)),
+                *(number(v, ".1f") for v in (line.vmaf_min, line.vmaf_mean)),
+                interval(line),
+                evidence(line),
+            )
+            for line in report.lines
+            if line.vmaf_seconds
+        ),
+    )
+
+
 def _quality(report: Report) -> str:
     return _table(
         "Quality: 5% of the measured seconds were at or under p5",
@@ -79,12 +103,13 @@ def _quality(report: Report) -> str:
 def _hops(report: Report) -> str:
     return _table(
         "From probe to probe",
-        ("stream", "from", "to", ">MOS", ">dB", ">compared", ""),
+        ("stream", "from", "to", *[">VMAF"] * report.has_vmaf, ">MOS", ">dB", ">compared", ""),
         (
             (
                 hop.stream,
                 hop.from_probe,
                 hop.to_probe,
+                *[number(hop.vmaf_change, "+z.1f")] * report.has_vmaf,
                 number(hop.mos_change, "+z.2f"),
                 number(hop.psnr_change_db, "+z.1f"),
                 duration(hop.shared_seconds),
@@ -97,12 +122,13 @@ def _hops(report: Report) -> str:
 
 def _incidents(report: Report, most: int | None) -> str:
     shown = report.incidents[:most]
+    has_vmaf = any("vmaf" in incident.worst for incident in shown)
     title = "Incidents"
     if len(shown) < len(report.incidents):
         title += f": the newest {len(shown)} of {len(report.incidents)}; --incidents lists all"
     return _table(
         title,
-        ("stream", "probe", "alarm", "start", ">length", ">worst MOS"),
+        ("stream", "probe", "alarm", "start", ">length", *[">worst VMAF"] * has_vmaf, ">worst MOS"),
         (
             (
                 i.stream,
@@ -110,6 +136,7 @@ def _incidents(report: Report, most: int | None) -> str:
                 i.alarm,
                 moment(i.start_time),
                 length(i),
+                *[number(i.worst.get("vmaf"), ".1f")] * has_vmaf,
                 number(i.worst.get("mos"), ".2f"),
             )
             for i in shown

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from decimal import ROUND_DOWN, Decimal
 
 from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.report.model import Line
 
 _UNITS = (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1))
 UNKNOWN = "-"
@@ -40,6 +41,24 @@ def length(incident: StoredIncident) -> str:
         return "still open"
     seen = duration(incident.end_time - incident.start_time)
     return f"{seen} or more" if incident.state == "interrupted" else seen
+
+
+def evidence(line: Line) -> str:
+    """What its VMAF rests on."""
+    if not line.vmaf_seconds:
+        return UNKNOWN
+    if line.vmaf_digest_seconds == line.vmaf_seconds:
+        return "digests"
+    if not line.vmaf_digest_seconds:
+        return "the picture"
+    return f"{100 * line.vmaf_digest_seconds // line.vmaf_seconds}% digests"
+
+
+def interval(line: Line) -> str:
+    """The mean ends of its VMAF's 90 % intervals."""
+    if line.vmaf_low_mean is None or line.vmaf_high_mean is None:
+        return UNKNOWN
+    return f"{line.vmaf_low_mean:.1f} to {line.vmaf_high_mean:.1f}"
 
 
 def visible(name: str) -> str:

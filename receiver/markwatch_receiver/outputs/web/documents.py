@@ -7,14 +7,12 @@ from typing import Any, TypeAlias
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
 from markwatch_receiver.monitor.gallery import Snapshot
-from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.incident import WORSE, Incident
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.reader import Point, Series
 
 Document: TypeAlias = dict[str, Any]
-
-_WORST = ("mos", "psnr_db", "watson_distance", "dmos")
 
 
 def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
@@ -33,6 +31,9 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "delay_seconds": _number(summary.delay_seconds if summary else None),
         "damaged": summary and summary.damaged,
         "method": summary and summary.method,
+        "vmaf_method": summary and summary.vmaf_method,
+        "digest": summary and summary.digest,
+        "tapped": latest and latest.tapped,
         "mark": summary.mark if summary else "unknown",
         "upstream_damage": summary and summary.upstream_damage,
         "range_change": summary and summary.range_change,
@@ -85,7 +86,9 @@ def _point(point: Point) -> Document:
         "seconds_up": point.seconds_up,
         "seconds_errored": point.seconds_errored,
         "seconds_damaged": point.seconds_damaged,
+        "seconds_digested": point.seconds_digested,
         **_figures(point.figures),
+        "vmaf_min": _number(point.vmaf_min),
         "mos_min": _number(point.mos_min),
         "psnr_min_db": _number(point.psnr_min_db),
     }
@@ -96,7 +99,7 @@ def _figures(means: Mapping[str, float]) -> Document:
 
 
 def _worst(worst: Mapping[str, float]) -> Document:
-    return {name: _number(worst.get(name)) for name in _WORST}
+    return {name: _number(worst.get(name)) for name in WORSE}
 
 
 def _frames(counts: Counts) -> Document:

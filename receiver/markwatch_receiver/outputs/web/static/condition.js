@@ -9,6 +9,7 @@ const CONDITIONS = {
   black: ["Black", "critical", "M4 6h16v12H4zM6 8h12v8H6zM8 10h8v4H8zM9 12h6"],
   frozen: ["Frozen", "critical", "M7 5h2v14H7zM15 5h2v14h-2z"],
   damaged: ["Damaged", "critical", "M13 3L7 12h10l-6 9"],
+  wrong_content: ["Wrong content", "critical", "M4 9h16M4 15h16M16 4L8 20"],
   low_quality: ["Low quality", "warning", "M12 4v15M5 12l7 7 7-7"],
   mark_lost: ["Mark lost", "warning", "M12 3l9 9-9 9-9-9z"],
   waiting: ["No frames", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
@@ -34,6 +35,7 @@ export function conditionOf(stream) {
   if (stream.lost) return describe("lost");
   if (!stream.up) return describe("waiting");
   if (stream.damaged) return describe("damaged"); // even with its alarm turned off, it is not OK
+  if (stream.digest === "wrong_content") return describe("wrong_content");
   return describe(stream.width == null ? "unmeasured" : "ok");
 }
 

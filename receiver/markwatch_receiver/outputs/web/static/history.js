@@ -2,6 +2,7 @@
 
 import { Chart } from "./chart.js";
 import { html, panel, setText } from "./dom.js";
+import { leadsWithMos } from "./evidence.js";
 import { linkTo } from "./route.js";
 import { valueTicks } from "./ticks.js";
 
@@ -21,7 +22,21 @@ export class HistoryPanel {
   #links = new Map([...SPANS].map(([span, { label }]) => [span, html("a", {}, label)]));
   #switch = html("nav", { class: "switch", "aria-label": "Span" }, ...this.#links.values());
   #remark = html("p", { class: "remark" });
+  #vmaf = new Chart({
+    title: "VMAF",
+    name: "vmaf",
+    lines: [{ field: "vmaf", name: "whole" }],
+    band: { low: "vmaf_low", high: "vmaf_high", label: "90 % interval" },
+    ticksOf: () => [0, 20, 40, 60, 80, 100],
+  });
+  #mos = new Chart({
+    title: "MOS",
+    name: "mos",
+    lines: [{ field: "mos", name: "whole" }],
+    ticksOf: () => [1, 2, 3, 4, 5],
+  });
   #charts = [
+    this.#vmaf,
     new Chart({
       title: "PSNR, dB",
       name: "psnr",
@@ -32,12 +47,7 @@ export class HistoryPanel {
       band: { low: "psnr_low_db", high: "psnr_high_db", label: "90 % interval" },
       ticksOf: (values) => valueTicks(values, 10),
     }),
-    new Chart({
-      title: "MOS",
-      name: "mos",
-      lines: [{ field: "mos", name: "whole" }],
-      ticksOf: () => [1, 2, 3, 4, 5],
-    }),
+    this.#mos,
   ];
   element = panel(
     "History",
@@ -58,9 +68,10 @@ export class HistoryPanel {
   show(history, incidents, failure) {
     const remark = history?.points.length ? "" : "Nothing was recorded in this span.";
     setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
-    for (const chart of this.#charts) {
-      chart.element.hidden = !history;
-      if (history) chart.draw(history, incidents);
-    }
+    const hasVmaf = history?.points.some(({ vmaf }) => vmaf != null);
+    for (const { element } of this.#charts) element.hidden = !history;
+    this.#vmaf.element.hidden ||= !hasVmaf;
+    this.#mos.element.hidden ||= hasVmaf && !history.points.some(leadsWithMos);
+    for (const chart of this.#charts) if (!chart.element.hidden) chart.draw(history, incidents);
   }
 }

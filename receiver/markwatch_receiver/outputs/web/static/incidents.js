@@ -95,6 +95,7 @@ export class Incidents {
       ["Start", momentOf(incident.start_time)],
       ["End", incident.state === "ended" ? momentOf(incident.end_time) : UNKNOWN],
       ["Length", length],
+      ...(incident.worst.vmaf == null ? [] : [["Worst VMAF", figure(incident.worst.vmaf, 0)]]),
       ["Worst MOS", figure(incident.worst.mos)],
       ["Worst PSNR", figure(incident.worst.psnr_db, 1, " dB")],
       ["Worst Watson distance", figure(incident.worst.watson_distance, 2)],

@@ -2,6 +2,7 @@
 
 import { conditionOf } from "./condition.js";
 
+// MOS is the one scale that video and stills share. For video it follows VMAF.
 const MOS_MARGIN = 0.3;
 const SMOOTHING = 0.15; // a new second's share of the MOS that places a tile
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;

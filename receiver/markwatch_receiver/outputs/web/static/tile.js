@@ -4,14 +4,18 @@ import { apiUrl } from "./api.js";
 import { Badge } from "./badge.js";
 import { conditionOf } from "./condition.js";
 import { html, setText } from "./dom.js";
+import { digestWarning, intervalOf, leadsWithMos, restsOn } from "./evidence.js";
 import { figure } from "./format.js";
 import { Screen, thumbnailState } from "./screen.js";
 
 export class Tile {
   #badge = new Badge();
-  #mos = html("b", { class: "mos" });
+  #leadName = html("small");
+  #lead = html("b");
+  #interval = html("small", { class: "range" });
   #psnr = html("b", { class: "psnr" });
-  #upstream = html("span", { class: "upstream", hidden: "" }, "Damage upstream");
+  #remark = html("span", { class: "aside", hidden: "" });
+  #byMos = false;
   #screen;
 
   constructor(name) {
@@ -27,11 +31,11 @@ export class Tile {
         html(
           "p",
           { class: "figures" },
-          html("span", {}, html("small", {}, "MOS "), this.#mos),
-          html("span", {}, html("small", {}, "PSNR "), this.#psnr, html("small", {}, " dB")),
+          html("span", {}, this.#leadName, this.#lead, this.#interval),
+          html("span", {}, this.#psnr, html("small", {}, " dB")),
         ),
         this.#screen.element,
-        this.#upstream,
+        this.#remark,
       ),
     );
   }
@@ -40,9 +44,23 @@ export class Tile {
     this.element.setAttribute("href", link);
     this.element.dataset.tone = conditionOf(stream).tone;
     this.#badge.update(stream, now);
-    setText(this.#mos, figure(stream.mos));
+    this.#showLead(stream);
     setText(this.#psnr, figure(stream.psnr_db));
-    this.#upstream.hidden = !stream.upstream_damage;
+    const warning = digestWarning(stream);
+    const fromPicture = stream.vmaf_method === "picture" ? "Picture alone" : "";
+    setText(this.#remark, warning || (stream.upstream_damage ? "Damage upstream" : fromPicture));
+    this.#remark.hidden = !this.#remark.textContent;
+    this.#remark.dataset.warns = Boolean(warning);
+  }
+
+  #showLead(stream) {
+    // With no figure at all, the tile keeps the name of the one that it had.
+    if (stream.vmaf != null || stream.mos != null) this.#byMos = leadsWithMos(stream);
+    setText(this.#leadName, this.#byMos ? "MOS " : "VMAF ");
+    this.#lead.className = this.#byMos ? "lead mos" : "lead vmaf";
+    setText(this.#lead, this.#byMos ? figure(stream.mos) : figure(stream.vmaf, 0));
+    setText(this.#interval, intervalOf(stream, "–"));
+    this.#interval.title = `The 90 % interval, from: ${restsOn(stream)}`;
   }
 
   /** Apart from `update` because it reads the layout, which is cheap only once all is written. */

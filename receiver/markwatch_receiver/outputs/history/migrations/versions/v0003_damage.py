@@ -1,4 +1,4 @@
-"""Damaged frames and seconds, and lost packets. Earlier rows have none."""
+"""Damaged frames and seconds, lost packets, and VMAF. Earlier rows have none."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,8 +10,13 @@ down_revision = "0002"
 def upgrade() -> None:
     counts = ("frames_damaged", "packets_lost")
     _add_counts("stream_seconds", *counts)
+    op.add_column("stream_seconds", sa.Column("vmaf", sa.Double))
+    op.add_column("stream_seconds", sa.Column("vmaf_method", sa.Text))
+    op.add_column("stream_seconds", sa.Column("digest", sa.Text))
     for table in ("stream_minutes", "stream_hours"):
-        _add_counts(table, "seconds_damaged", *counts)
+        _add_counts(table, "seconds_damaged", *counts, "seconds_digested")
+        op.add_column(table, sa.Column("vmaf_min", sa.Double))
+        op.add_column(table, sa.Column("vmaf_histogram", sa.LargeBinary))
 
 
 def _add_counts(table: str, *names: str) -> None:

@@ -1,0 +1,19 @@
+"""The picture is not the programme that the digests describe."""
+
+from dataclasses import dataclass
+
+from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Rules, Seconds, Seen, Symptom
+
+
+@dataclass(frozen=True, kw_only=True)
+class WrongContentRule(Rule):
+    hold_seconds: Seconds = 1.0
+
+
+class WrongContent(Alarm):
+    name = "wrong_content"
+    rule = WrongContentRule
+
+    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        wrong = frame.measurement.digest == "wrong_content"
+        return Symptom(wrong, brewing=wrong)
