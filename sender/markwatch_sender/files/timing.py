@@ -10,7 +10,10 @@ _SLACK_FRAMES = 0.75  # more than rounded timestamps or pulldown stray, and less
 
 
 class SteadyRate:
-    """Repeats a frame over a gap, and leaves out one that comes too soon."""
+    """Repeats a frame over a gap, and leaves out one that comes too soon.
+
+    Where timestamps overlap, as at a join, all frames are kept: each is a picture of its own.
+    """
 
     def __init__(self, rate: Fraction) -> None:
         self.repeated = self.left_out = 0
@@ -18,10 +21,12 @@ class SteadyRate:
         self._beat = 0
 
     def frames(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        last = None
+        last, overlap = None, 0
         for frame in frames:
             if last is not None:
-                if frame.time_seconds * self._rate <= self._beat - _SLACK_FRAMES:
+                if frame.time_seconds == last.time_seconds:
+                    overlap += 1
+                elif frame.time_seconds * self._rate + overlap <= self._beat - _SLACK_FRAMES:
                     self.left_out += 1
                     continue
                 if not frame.is_held_back:
