@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.marks import ladder
-from markwatch_common.marks.digest import SUMS, _pattern
 from markwatch_common.marks.key import mark_bits
+from markwatch_common.marks.sketch import luma_pattern
 from markwatch_common.maths.dct import block_dct, block_grid, block_view, inverse_block_dct
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.media.picture import Picture, to_rgb
@@ -35,9 +35,10 @@ from markwatch_receiver.estimators.opinion.studio_range import _FROM_RGB, _OFFSE
 
 def sums_plainly(luma: Samples, key: str) -> NDArray[np.int32]:
     """The NumPy twin of the kernel behind `sketch_of`."""
-    signs, turns, _ = _pattern(key, *luma.shape)
-    line, place = np.divmod(np.arange(luma.size), SUMS)
-    sums = np.bincount((place + turns[line]) % SUMS, luma.ravel() * signs.astype(float), SUMS)
+    pattern = luma_pattern(key, 2, *luma.shape)
+    line, place = np.divmod(np.arange(luma.size), pattern.count)
+    signed = luma.ravel() * pattern.signs.astype(float)
+    sums = np.bincount((place + pattern.turns[line]) % pattern.count, signed, pattern.count)
     return sums.astype(np.int32)
 
 

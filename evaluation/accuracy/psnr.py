@@ -14,11 +14,11 @@ from evaluation.accuracy import calibration, plots, trials
 from evaluation.accuracy.sampling import full_sample
 from evaluation.data import material
 from evaluation.data.scenes import scenes
-from markwatch_common.marks.digest import make_digest, sketch_of
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.maths.dct import block_dct
 from markwatch_common.maths.watson import watson_distance
 from markwatch_common.terms import DEFAULT_STRENGTH
-from markwatch_receiver.estimators.digests.matching import DigestMatcher
+from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.last_hop.estimate import luma_steps
@@ -45,13 +45,17 @@ class Estimated:
 def results(job: trials.Experiment) -> list[Estimated]:
     found = []
     for run in job.runs():
-        matcher = DigestMatcher(capacity=None)
-        for number, reference in enumerate(run.references):
-            matcher.add(make_digest(reference, trials.KEY, sequence=number, time_ns=0))
+        digests = [
+            make_digest(reference, trials.KEY, sequence=number, time_ns=0)
+            for number, reference in enumerate(run.references)
+        ]
+        player = Player(EstimateSettings(trials.KEY, job.strength), digests)
         for reference, picture, received in run.frames():
             measured = estimate(picture, EstimateSettings(trials.KEY, job.strength))
             with full_sample():
                 unsampled = estimate(picture, EstimateSettings(trials.KEY, job.strength))
+            with_digest = player.measure(picture)
+            assert isinstance(with_digest, Measurement)
             steps = luma_steps(picture)
             chain = ChainModel(
                 Evidence(picture.luma, None), job.strength, hints(steps, picture.coding)
@@ -63,7 +67,7 @@ def results(job: trials.Experiment) -> list[Estimated]:
                     watson_distance(block_dct(reference), block_dct(received)),
                     measured,
                     unsampled,
-                    matcher.join(measured, sketch_of(picture.luma, trials.KEY)),
+                    with_digest,
                     estimate(picture, EstimateSettings("another key", job.strength)),
                     min(float(chain.without_mark()[0].psnr_db), 60),
                 )

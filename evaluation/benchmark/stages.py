@@ -13,7 +13,7 @@ from PIL import Image
 from evaluation import command
 from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
-from markwatch_common.marks.digest import sketch_of
+from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
 from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.allocator import reuse_freed_memory

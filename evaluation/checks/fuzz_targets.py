@@ -24,7 +24,8 @@ from PIL import Image
 from evaluation.checks.fuzz_deliveries import delivery_targets
 from markwatch.configuration.receiver import ReceiverFlags, read_receiver
 from markwatch.configuration.sender import SenderFlags, read_sender
-from markwatch_common.marks.digest import Digest, make_digest
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.pictures.jpeg_structure import (
     JPEG_SIGNATURE,
     begins_motion_jpeg,

@@ -23,7 +23,7 @@ Kind: TypeAlias = Literal[Coded, "jpeg", "loss", "bars", "processed"]
 """`processed` is blurred, sharpened, noisy or regraded before it is coded."""
 CODED: tuple[Kind, ...] = get_args(Coded)
 
-_RATE = 25
+RATE = 25
 _DATAGRAM_BYTES = 7 * 188
 _LEVELS = {"H.264": (15, 50), "HEVC": (16, 50), "MPEG-2": (2, 31), "JPEG": (2, 60)}
 _BY_QUANTIZER = ("MPEG-2", "JPEG")
@@ -140,11 +140,12 @@ def decoded(stream: bytes) -> Iterator[av.VideoFrame]:
     with av.open(io.BytesIO(stream), "r") as container:
         video = container.streams.video[0]
         video.codec_context.thread_count = 1
+        video.codec_context.options = {"export_side_data": "venc_params"}
         frames: dict[float, av.VideoFrame] = {}
         for packet in container.demux(video):
             with suppress(av.InvalidDataError):
                 frames |= {f.time: f for f in video.decode(packet) if f.pts is not None}
-    numbered = {round((time - min(frames)) * _RATE): frame for time, frame in frames.items()}
+    numbered = {round((time - min(frames)) * RATE): frame for time, frame in frames.items()}
     shown = numbered[0]
     for number in range(FRAMES):
         yield (shown := numbered.get(number, shown))
@@ -164,7 +165,7 @@ def _encoded(frames: Iterable[av.VideoFrame], hop: Encoding) -> bytes:
         options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
     file = io.BytesIO()
     with av.open(file, "w", "matroska" if hop.codec == "JPEG" else "mpegts") as container:
-        stream = container.add_stream(ENCODERS.get(hop.codec, "mjpeg"), _RATE, options)
+        stream = container.add_stream(ENCODERS.get(hop.codec, "mjpeg"), RATE, options)
         assert isinstance(stream, VideoStream)
         stream.width, stream.height, stream.pix_fmt = hop.width, hop.height, "yuv420p"
         stream.codec_context.thread_count = 1

@@ -5,7 +5,7 @@
 It goes on where it was stopped, and `chains` reads whatever is finished:
 
     for chain in chains(cache, "fit"):
-        received = chain.received()          # (25, height, width), at the stream's own size
+        pictures = chain.pictures()          # 25, at the stream's own size
         for frame, vmaf in zip(chain.scored, chain.vmaf): ...
 
 The cache has a folder for each original. It holds `reference.npy`, and for each chain the stream
@@ -35,11 +35,14 @@ from evaluation.data.transmissions import (
 )
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.maths.scaling import scaled
+from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import picture_of
+from markwatch_common.media.video.coding import coding_of
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 
 # Neighbouring frames teach little more than one does. Five is in step with no encoder's B-frames.
 _SCORE_EVERY: dict[Part, int] = {"fit": 5, "calibrate": 1, "test": 1}
+_DECODERS = {"H.264": "h264", "HEVC": "hevc", "MPEG-2": "mpeg2video", "JPEG": "mjpeg"}
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,10 @@ class ScoredChain:
         frames: Samples = np.load(self.stream.with_name("reference.npy"), mmap_mode="r")
         return frames[:, : self.original.height]
 
-    def received(self) -> Samples:
-        """The luma that arrived, at its own size."""
-        return _luma(self.stream.read_bytes())
+    def pictures(self) -> list[Picture]:
+        """What arrived, at its own size."""
+        codec = _DECODERS[self.hops[-1].codec]
+        return [picture_of(f, coding_of(f, codec)) for f in decoded(self.stream.read_bytes())]
 
 
 def chains(cache: Path, *parts: Part) -> Iterator[ScoredChain]:

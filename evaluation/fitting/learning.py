@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
+from evaluation.fitting.optimizing import Descent, start_fitting
 from evaluation.fitting.store import Examples
 from markwatch_common.arrays import Floats
 from markwatch_receiver.estimators.models.network import Array, Weights
@@ -84,9 +85,7 @@ def _half_of_the_blocks(tensors: Tensors, chosen: Array) -> Tensors:
 
 def learn(shape: Shape, examples: Examples, context: Floats, loss: Loss, epochs: int) -> Tensors:
     """`context` is the examples' context as the loss will put it together."""
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+    start_fitting()
     tensors = _sorted_by_share(examples)
     count = len(context)
     block_mean = tensors["blocks"][::20].float().mean((0, 1))
@@ -100,31 +99,12 @@ def learn(shape: Shape, examples: Examples, context: Floats, loss: Loss, epochs:
             "joined_bias": free["joined_bias"] - context_mean @ free["context"],
         }
 
-    inner = [name for name, w in free.items() if w.ndim == 2 and not name.endswith("out")]
-    optimizers = [
-        torch.optim.Muon(
-            [free[name] for name in inner], _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"
-        ),
-        torch.optim.AdamW([w for name, w in free.items() if name not in inner], _RATE, fused=True),
-    ]
     steps = count // _BATCH
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: min((step + 1) / 100, 1 - step / (epochs * steps))
-        )
-        for optimizer in optimizers
-    ]
+    descent = Descent(free, epochs * steps, rate=_RATE, decay=_DECAY)
     for epoch in range(epochs):
         total = 0.0
         for chosen in torch.randperm(count)[: steps * _BATCH].reshape(steps, _BATCH):
-            value = loss(weights(), _half_of_the_blocks(tensors, chosen))
-            value.backward()
-            torch.nn.utils.clip_grad_norm_(free.values(), 2)
-            for optimizer, schedule in zip(optimizers, schedules, strict=True):
-                optimizer.step()
-                optimizer.zero_grad()
-                schedule.step()
-            total += value.item()
+            total += descent.step(loss(weights(), _half_of_the_blocks(tensors, chosen)))
         print(f"epoch {epoch + 1} of {epochs}: loss {total / steps:.3f}", flush=True)
     return weights()
 

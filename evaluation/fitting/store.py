@@ -13,9 +13,7 @@ Examples: TypeAlias = dict[str, NDArray[Any]]
 
 def save(path: Path, examples: list[Example]) -> None:
     stacked: dict[str, Any] = {
-        name: np.array(
-            [e[name] for e in examples], np.float16 if np.ndim(first) > 1 else np.float32
-        )
+        name: np.array([e[name] for e in examples], _stored_type(np.asarray(first)))
         for name, first in examples[0].items()
     }
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -27,3 +25,7 @@ def save(path: Path, examples: list[Example]) -> None:
 def load(paths: Iterable[Path]) -> Examples:
     parts = [dict(np.load(path)) for path in paths if path.exists()]
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def _stored_type(values: NDArray[Any]) -> type:
+    return np.uint8 if values.dtype == np.uint8 else np.float16 if values.ndim > 1 else np.float32

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
 from markwatch_common.net import wire
 from markwatch_common.runtime.child import ChildSlot, Pipe

@@ -54,14 +54,14 @@ _ONLY_TOP = (
     *HTTP_SETTINGS,
 )
 _TOP = (*_ONLY_TOP, "connect", "curve_server", *_SHARED, "history", "streams")
-_STREAM = ("input", *SOURCE_SETTINGS, "connect", "curve_server", "enabled", *_SHARED)
+_STREAM = ("input", *SOURCE_SETTINGS, "connect", "digests", "curve_server", "enabled", *_SHARED)
 _HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
 _RULES = {alarm.name: alarm.rule for alarm in ALARMS}
 _HOMES = {
     **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
     **dict.fromkeys(set(_HISTORY) - {"enabled"}, "under [history]"),
     **dict.fromkeys(_RULES, "in [alarms]"),
-    **dict.fromkeys(("input", *SOURCE_SETTINGS), "under [streams.NAME]"),
+    **dict.fromkeys(("input", "digests", *SOURCE_SETTINGS), "under [streams.NAME]"),
 }
 
 _Addresses = cast(type[Any], str | list[str])
@@ -195,6 +195,7 @@ def _streams(
             _shared(table, base),
             key=(key_in(table) or base.key) if enabled and shard.owns(whole) else None,
             connect=table.checked("connect", str, check_connect) or base.connect,
+            digests=table.checked("digests", str, check_stream_name) or base.digests,
             enabled=enabled,
         )
 

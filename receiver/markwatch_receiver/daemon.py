@@ -107,6 +107,7 @@ class Receiver:
             self._workers.stop()
             self._clock.join()
             self._intake.stop()
+            self._dispatcher.conclude_overdue(wait=False)
             self._close_second(int(time.time()))
             self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
 
@@ -144,6 +145,7 @@ class Receiver:
             if abs(jump := lead - lead_before) > _JUMP_SECONDS:
                 _report_jump(jump)
             if int(now) != second:
+                self._dispatcher.conclude_overdue()
                 self._close_second(second)
                 self._watchdog.tick()
                 second = int(now)

@@ -11,8 +11,9 @@ import zlib
 import numpy as np
 import pytest
 
+import markwatch
 from markwatch_common.marks import ladder
-from markwatch_common.marks.digest import Digest, make_digest
+from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.key import mark_bits
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.net import wire
@@ -81,9 +82,9 @@ def test_a_message():
     assert wire.unpack(parts) == wire.Message("café", header, b"payload")
 
 
-def test_a_digest():
+def test_a_digest_of_version_1():
     stored = digest_by_the_manual(LUMA, run=42, sequence=7, time_ns=-9)
     assert hashlib.sha256(stored).hexdigest()[:32] == "c69a929c1428f7e25e400f7d329c24cc"
-    made = make_digest(LUMA, KEY, run=42, sequence=7, time_ns=-9)
-    assert made.to_bytes() == stored
-    assert Digest.from_bytes(stored) == made
+    read = Digest.from_bytes(stored)
+    assert (read.run, read.sequence, read.time_ns, read.to_bytes()) == (42, 7, -9, stored)
+    assert markwatch.measure(LUMA, KEY, digest=stored).psnr_db == 60

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from markwatch.cli import run
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.net import wire

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.sources import read_video

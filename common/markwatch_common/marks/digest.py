@@ -1,54 +1,33 @@
-"""The digest: a small keyed sketch of a reference frame. docs/guide/digests.md gives the format.
+"""The digest: a small keyed sketch of a reference frame. See docs/reference/digest-format.md.
 
-Every sample goes, with a keyed sign, into one of SUMS sums. The squared distance between two
-pictures' sums is then an unbiased estimate of their squared error (the idea of ITU-T J.240). The
-receiver has nearly the same sums already, so the digest keeps only the low byte of each.
+The receiver has nearly the same sums as the sender, so a digest keeps only the low byte of each.
 """
 
+import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
-import numpy as np
-from numpy.typing import NDArray
-
-from markwatch_common.arrays import Samples
 from markwatch_common.errors import DigestError
-from markwatch_common.marks.key import keyed_bytes
-from markwatch_common.runtime.compiled import kernel, read_only
 
 MAGIC = b"MWDG"
-VERSION = 1
-SUMS = 4864
+VERSION = 2
+SUMS = {1: 4864, 2: 1024}
+"""How many sums of the luma each version has."""
+THUMBNAIL = (9, 16)
+SEALED_BYTES = 848
+MAX_BYTES = 2000
+"""Of version 2, whose sealed part may grow up to this. A reader skips what it does not know."""
 
 _HEADER = struct.Struct(">4sBIIQQqff")
+_SECOND_HEADER = struct.Struct(">BfH")
 _CHECKSUM = struct.Struct(">I")
-DIGEST_BYTES = _HEADER.size + SUMS + _CHECKSUM.size
-
-
-@dataclass(frozen=True)
-class Sketch:
-    """A picture's exact sums."""
-
-    width: int
-    height: int
-    sums: NDArray[np.int32] = field(repr=False)
-    signs: NDArray[np.int32] = field(repr=False)
-    """The sums of a picture of ones, with which a change of range can be applied to `sums`."""
-    mean: float
-    deviation: float
-
-    @property
-    def step(self) -> int:
-        """The unit of a digest's bytes. Rounding to it adds about as much error as 57 dB has."""
-        return max(1, math.isqrt(3 * self.width * self.height // (2 * SUMS)))
-
-    def codes(self) -> bytes:
-        return ((2 * self.sums + self.step) // (2 * self.step)).astype(np.uint8).tobytes()
+_FIRST_BYTES = _HEADER.size + _SECOND_HEADER.size
+_MARKED = 1
 
 
 @dataclass(frozen=True)
@@ -62,38 +41,49 @@ class Digest:
     mean: float
     deviation: float
     codes: bytes = field(repr=False)
+    version: int = VERSION
+    marked: bool = True
+    frame_seconds: float = 0.0
+    """The time from one sequence number to the next, or 0 where that is not known."""
+    sealed: bytes = field(default=b"", repr=False)
+    """What only the key opens: see `sealing`."""
+
+    def header(self) -> bytes:
+        facts = (self.width, self.height, self.run, self.sequence, self.time_ns)
+        return _HEADER.pack(MAGIC, self.version, *facts, self.mean, self.deviation)
 
     def to_bytes(self) -> bytes:
-        facts = (self.width, self.height, self.run, self.sequence, self.time_ns)
-        body = _HEADER.pack(MAGIC, VERSION, *facts, self.mean, self.deviation) + self.codes
+        body = self.header()
+        if self.version > 1:
+            body += _SECOND_HEADER.pack(self.marked * _MARKED, self.frame_seconds, len(self.sealed))
+        body += self.codes + self.sealed
         return body + _CHECKSUM.pack(zlib.crc32(body))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Digest":
-        if data[:4] != MAGIC[: len(data)] or not data:
-            raise DigestError("it is not a digest")
-        if len(data) > 4 and data[4] != VERSION:
-            raise DigestError(
-                f"the digest is of version {data[4]}, and this release reads version {VERSION}; "
-                "upgrade markwatch"
-            )
-        if len(data) != DIGEST_BYTES:
-            raise DigestError(f"the digest has {len(data)} bytes and should have {DIGEST_BYTES}")
+        if len(data) != (length := _length(data)):
+            raise DigestError(f"the digest has {len(data)} bytes and should have {length}")
         body = bytes(data[: -_CHECKSUM.size])
         if (zlib.crc32(body),) != _CHECKSUM.unpack_from(data, len(body)):
             raise DigestError("the digest is damaged: its checksum is wrong")
-        width, height, run, sequence, time_ns, mean, deviation = _HEADER.unpack_from(body)[2:]
-        if not (width and height and 0 <= mean <= 255 and 0 <= deviation <= 128):
+        _, version, width, height, run, sequence, time_ns, mean, deviation = _HEADER.unpack_from(
+            body
+        )
+        flags, frame_seconds, start = _MARKED, 0.0, _HEADER.size
+        if version > 1:
+            flags, frame_seconds, _ = _SECOND_HEADER.unpack_from(body, start)
+            start = _FIRST_BYTES
+        is_possible = 0 <= mean <= 255 and 0 <= deviation <= 128 and 0 <= frame_seconds < math.inf
+        if not (width and height and is_possible):
             raise DigestError("the digest describes an impossible picture")
-        return cls(width, height, run, sequence, time_ns, mean, deviation, body[_HEADER.size :])
+        end = start + SUMS[version]
+        facts = (width, height, run, sequence, time_ns, mean, deviation, body[start:end])
+        return cls(*facts, version, bool(flags & _MARKED), frame_seconds, body[end:])
 
 
-def make_digest(luma: Samples, key: str, *, sequence: int, time_ns: int, run: int = 0) -> Digest:
-    sketch = sketch_of(luma, key)
-    mean, deviation = float(np.float32(sketch.mean)), float(np.float32(sketch.deviation))
-    return Digest(
-        sketch.width, sketch.height, run, sequence, time_ns, mean, deviation, sketch.codes()
-    )
+def split_digests(joined: bytes) -> Iterator[Digest]:
+    """The digests of bytes that hold at least one, back to back."""
+    return _digests(io.BytesIO(joined)) if joined else iter([Digest.from_bytes(joined)])
 
 
 def read_digests(path: str | Path) -> Iterator[Digest]:
@@ -101,8 +91,8 @@ def read_digests(path: str | Path) -> Iterator[Digest]:
     number = 0
     try:
         with Path(path).open("rb") as file:
-            while record := file.read(DIGEST_BYTES):
-                yield Digest.from_bytes(record)
+            for digest in _digests(file):
+                yield digest
                 number += 1
     except OSError as error:
         raise DigestError(f"{path}: {error.strerror}") from None
@@ -112,45 +102,27 @@ def read_digests(path: str | Path) -> Iterator[Digest]:
         raise DigestError(f"{path}: it holds no digest")
 
 
-def sketch_of(luma: Samples, key: str) -> Sketch:
-    height, width = luma.shape
-    signs, turns, sign_sums = _pattern(key, height, width)
-    sums, total, squares = _sums(read_only(luma).ravel(), signs, turns)
-    mean = total / luma.size
-    deviation = math.sqrt(max(squares / luma.size - mean * mean, 0))
-    return Sketch(width, height, sums, sign_sums, mean, deviation)
+def _digests(file: BinaryIO) -> Iterator[Digest]:
+    while start := file.read(_FIRST_BYTES):
+        yield Digest.from_bytes(start + file.read(_length(start) - len(start)))
 
 
-@lru_cache(maxsize=32)
-def _pattern(
-    key: str, height: int, width: int
-) -> tuple[NDArray[np.int8], NDArray[np.int64], NDArray[np.int32]]:
-    """Each sample's sign; how far each line of SUMS samples is turned; the sums of the signs."""
-    size, shape = height * width, (height, width)
-    stream = keyed_bytes(key, b"markwatch digest signs 1", shape, -(-size // 8))
-    bits = np.unpackbits(np.frombuffer(stream, np.uint8), count=size, bitorder="little")
-    signs = (1 - 2 * bits.view(np.int8)).astype(np.int8, copy=False)
-    stream = keyed_bytes(key, b"markwatch digest turns 1", shape, 4 * -(-size // SUMS))
-    turns = np.frombuffer(stream, "<u4").astype(np.int64) % SUMS
-    return signs, turns, _sums(read_only(np.ones(size, np.uint8)), signs, turns)[0]
-
-
-@kernel
-def _sums(
-    samples: Samples, signs: NDArray[np.int8], turns: NDArray[np.int64]
-) -> tuple[NDArray[np.int32], int, int]:
-    unwrapped = np.zeros(2 * SUMS, np.int32)
-    total = squares = 0
-    for line in range(len(turns)):
-        values, sign = samples[line * SUMS : (line + 1) * SUMS], signs[line * SUMS :]
-        target = unwrapped[turns[line] :]
-        for i in range(len(values)):
-            target[i] += np.int32(values[i]) * np.int32(sign[i])
-        line_total = line_squares = np.int32(0)
-        for i in range(len(values)):
-            value = np.int32(values[i])
-            line_total = np.int32(line_total + value)
-            line_squares = np.int32(line_squares + value * value)
-        total += int(line_total)
-        squares += int(line_squares)
-    return unwrapped[:SUMS] + unwrapped[SUMS:], total, squares
+def _length(start: bytes) -> int:
+    """Of the digest that begins so."""
+    if start[:4] != MAGIC[: len(start)] or not start:
+        raise DigestError("it is not a digest")
+    version = start[4] if len(start) > 4 else VERSION
+    if version not in SUMS:
+        raise DigestError(
+            f"the digest is of version {version}, and this release reads up to version {VERSION}; "
+            "upgrade markwatch"
+        )
+    if version == 1:
+        return _HEADER.size + SUMS[version] + _CHECKSUM.size
+    sealed = SEALED_BYTES
+    if len(start) >= _FIRST_BYTES:
+        sealed = _SECOND_HEADER.unpack_from(start, _HEADER.size)[2]
+    length = _FIRST_BYTES + SUMS[version] + sealed + _CHECKSUM.size
+    if sealed < SEALED_BYTES or length > MAX_BYTES:
+        raise DigestError("the digest is damaged: its length is impossible")
+    return length

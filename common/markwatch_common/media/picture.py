@@ -19,6 +19,8 @@ class Coding:
     """`I`, `P` or `B`."""
     quantizer: float | None = None
     """The frame's mean QP as FFmpeg exports it, for the decoders that do."""
+    is_hdr: bool = False
+    """Whether the bitstream names PQ or HLG as its transfer function."""
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,28 @@ and hand the results back in order; all that is decided about a frame is decided
 """
 
 import threading
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 from markwatch_common.marks.digest import Digest
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place
+from markwatch_receiver.estimators.estimator import WAIT_SECONDS, EstimateSettings, Place
 from markwatch_receiver.estimators.pipeline import Poolings
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import StreamSettings
+
+
+@dataclass(frozen=True)
+class _Held:
+    job: Job
+    result: Examined
+    is_first: bool
+    since: float
 
 
 @dataclass
@@ -27,6 +36,7 @@ class _Course:
     sender_strength: float = DEFAULT_STRENGTH
     jobs: int = 0
     last_concluded: int = -1
+    held: deque[_Held] = field(default_factory=deque)
 
 
 class Engine:
@@ -49,7 +59,7 @@ class Engine:
                 self._courses[stream] = _Course(settings, self._poolings(settings))
                 return True
             old, course.settings = course.settings, settings
-            if (old.mark_key, old.method) != (settings.mark_key, settings.method):
+            if (old.key, old.method) != (settings.key, settings.method):
                 course.poolings = self._poolings(settings)
             return True
 
@@ -81,32 +91,58 @@ class Engine:
                 return None
             chosen = course.settings
             strength = chosen.strength or course.sender_strength
-            settings = EstimateSettings(chosen.mark_key, strength, chosen.method)
+            settings = EstimateSettings(chosen.key, strength, chosen.method, chosen.marked)
             course.jobs += 1
-            return Job(arrival, course.jobs - 1, settings, course.poolings.order(self._clock.now()))
+            orders = course.poolings.order(self._place(arrival))
+            return Job(arrival, course.jobs - 1, settings, orders)
 
-    def conclude(self, job: Job, result: Examined, *, is_first: bool = False) -> Measurement | None:
-        """Pool a job's result and show it to the monitor. A stream's jobs must come in order."""
-        arrival = job.arrival
+    def take_result(self, job: Job, result: Examined, *, is_first: bool = False) -> None:
+        """A stream's results must come in the order of its jobs."""
+        arrival, sight = job.arrival, result.sight
         with self._lock:
-            if (course := self._courses.get(arrival.stream)) is None:
+            if course := self._courses.get(arrival.stream):
+                self.monitor.gallery.hang(
+                    arrival.stream, arrival.arrival_time_ns, sight.thumbnail, result.error_map
+                )
+                course.held.append(_Held(job, result, is_first, self._clock.now()))
+
+    def conclude(self, stream: str, *, wait: bool = True) -> tuple[Arrival, Measurement] | None:
+        """Pool the stream's next result and show it to the monitor.
+
+        None if there is none, or if it is live and may `wait` a little longer for its digest.
+        """
+        with self._lock:
+            if (course := self._courses.get(stream)) is None or not course.held:
                 return None
-            self.monitor.gallery.hang(
-                arrival.stream, arrival.arrival_time_ns, result.sight.thumbnail, result.error_map
-            )
-            skipped = max(job.index - course.last_concluded - 1, 0)
-            course.last_concluded = job.index
-            place = Place(self._clock.now(), skipped, is_first)
+            held = course.held.popleft()
+            arrival, result = held.job.arrival, held.result
+            skipped = max(held.job.index - course.last_concluded - 1, 0)
+            place = self._place(arrival, skipped, is_first=held.is_first)
+            may_wait = wait and self._live and place.now - held.since < WAIT_SECONDS
+            if may_wait and course.poolings.awaits(result.measurement, result.notes, place):
+                course.held.appendleft(held)
+                return None
+            course.last_concluded = held.job.index
             measurement = course.poolings.pool(result.measurement, result.notes, place)
-        delay_seconds = _delay_seconds(arrival, measurement) if self._live else None
-        reading = Reading(measurement, delay_seconds)
-        self.monitor.measured(arrival.stream, reading, result.work_seconds, result.sight)
-        return measurement
+            delay_seconds = _delay_seconds(arrival, measurement) if self._live else None
+            reading = Reading(measurement, delay_seconds)
+            self.monitor.measured(stream, reading, result.work_seconds, result.sight)
+            return arrival, measurement
+
+    def _place(self, arrival: Arrival, skipped: int = 0, *, is_first: bool = False) -> Place:
+        header = arrival.header
+        return Place(
+            self._clock.now(),
+            skipped,
+            is_first,
+            arrival.is_video,
+            arrival.time_seconds,
+            (header.run, header.sequence) if header else None,
+            arrival.lag_seconds,
+        )
 
     def _poolings(self, settings: StreamSettings) -> Poolings:
-        return Poolings(
-            EstimateSettings(settings.mark_key, method=settings.method), live=self._live
-        )
+        return Poolings(EstimateSettings(settings.key, method=settings.method), live=self._live)
 
 
 def _delay_seconds(arrival: Arrival, measurement: Measurement) -> float | None:

@@ -20,7 +20,7 @@ from markwatch_receiver.monitor.streams import MAX_STREAMS
 from markwatch_receiver.settings.receiver import ReceiverSettings
 
 Observer: TypeAlias = Callable[[Arrival, Measurement], None]
-"""Sees each measured frame, in order. It runs under the backlog's lock, so it must be quick."""
+"""Sees each measured frame, in order. It runs under locks, so it must be quick."""
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ class Dispatcher:
         self._monitor = engine.monitor
         self._observer = observer
         self._lock = threading.Lock()
+        self._concluding = threading.Lock()
         self._addresses: dict[str, str | None] = {}
         """Each stream that is watched, and the ZeroMQ address of its last frame."""
         self._parts: dict[str, tuple[str, ...]] = {}
@@ -105,8 +106,16 @@ class Dispatcher:
             self.backlog.put(frame.stream, job, frame.size)
 
     def take_digest(self, message: Message) -> None:
-        for stream in filter(self._admit, self._in_parts([message.stream])):
+        for stream in filter(
+            self._admit, self._in_parts(self._settings.readers_of(message.stream))
+        ):
             self._take_digest(stream, message)
+            self._conclude(stream)
+
+    def conclude_overdue(self, *, wait: bool = True) -> None:
+        """For frames that await a digest when nothing more comes. Without `wait`, for all."""
+        for stream in list(self._addresses):
+            self._conclude(stream, wait=wait)
 
     def _take_digest(self, stream: str, message: Message) -> None:
         try:
@@ -157,19 +166,34 @@ class Dispatcher:
         return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
 
     def _deliver(self, job: Job, result: Examined | Refused) -> None:
-        stream = job.arrival.stream
-        if isinstance(result, Examined):
-            try:
-                self._show(job.arrival, self._engine.conclude(job, result))
-                return
-            except Exception as error:
-                self._engine.forget(stream)
-                result = Refused(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
-        self._monitor.rejected(stream, result.reason)
-        self._warn(stream, result.reason, f"rejected a frame: {result.cause}")
+        if isinstance(result, Refused):
+            self._reject(job.arrival.stream, result)
+            return
+        if self._observer is None:  # seconds of pictures would be held for nothing
+            job = replace(job, arrival=replace(job.arrival, content=b""))
+        self._engine.take_result(job, result)
+        self._conclude(job.arrival.stream)
 
-    def _show(self, arrival: Arrival, measurement: Measurement | None) -> None:
-        if self._observer is not None and measurement is not None:
+    def _conclude(self, stream: str, *, wait: bool = True) -> None:
+        with self._concluding:
+            while True:
+                try:
+                    concluded = self._engine.conclude(stream, wait=wait)
+                except Exception as error:
+                    self._engine.forget(stream)
+                    cause = f"{type(error).__name__}: {error}"
+                    self._reject(stream, Refused(Rejection.WORKER_FAILED, cause))
+                    continue
+                if concluded is None:
+                    return
+                self._show(*concluded)
+
+    def _reject(self, stream: str, refused: Refused) -> None:
+        self._monitor.rejected(stream, refused.reason)
+        self._warn(stream, refused.reason, f"rejected a frame: {refused.cause}")
+
+    def _show(self, arrival: Arrival, measurement: Measurement) -> None:
+        if self._observer is not None:
             try:
                 self._observer(arrival, measurement)
             except Exception as error:

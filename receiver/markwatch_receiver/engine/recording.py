@@ -44,7 +44,7 @@ class Player:
             self._engine.hear_digest(_STREAM, digest)
 
     def measure(self, picture: Picture) -> Measurement | Refused:
-        job = self._job(Arrival(_STREAM, picture))
+        job = self._job(Arrival(_STREAM, picture, is_video=False))
         return self._conclude(job, work(job), is_first=False)
 
     def play(
@@ -73,7 +73,8 @@ class Player:
             if isinstance(read, Ended):
                 yield read
                 continue
-            job = self._job(Arrival.of(_STREAM, read.frame, read.frame))
+            arrival = Arrival.of(_STREAM, read.frame, read.frame)
+            job = self._job(replace(arrival, is_video=read.source.kind == "video"))
             if onlookers is not None:
                 job = replace(job, onlooker=onlookers(read.frame.source, _number(read)))
             yield read, job
@@ -109,9 +110,10 @@ class Player:
         if isinstance(result, Refused):
             self._engine.monitor.rejected(_STREAM, result.reason)
             return result
-        measurement = self._engine.conclude(job, result, is_first=is_first)
-        assert measurement is not None
-        return measurement
+        self._engine.take_result(job, result, is_first=is_first)
+        concluded = self._engine.conclude(_STREAM)
+        assert concluded is not None
+        return concluded[1]
 
     def _close(self, summary: SourceSummary, end: Ended, step_seconds: float) -> SourceSummary:
         video = end.source and end.source.video

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from markwatch_common.errors import MediaError
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
-from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.estimators.estimator import EstimateSettings, Place
 from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.measurement import Measurement
@@ -87,4 +87,5 @@ def warm_up() -> None:
     poolings = Poolings(settings, live=False)
     poolings.hear(make_digest(luma, key, sequence=0, time_ns=0), 0)
     for content in (encode_jpeg(picture, quality=75), picture):
-        work(Job(Arrival("", content), 0, settings, poolings.order(0), wants_error_map=True))
+        orders = poolings.order(Place(0))
+        work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))

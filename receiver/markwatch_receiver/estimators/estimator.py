@@ -15,12 +15,21 @@ from markwatch_receiver.measurement import Measurement
 
 Note = TypeVar("Note")
 
+WAIT_SECONDS = 2.25
+"""The longest that a live frame is held back for a `Pooling` that awaits something."""
+
 
 @dataclass(frozen=True)
 class EstimateSettings:
     key: str | None = field(default=None, repr=False)
     strength: float = DEFAULT_STRENGTH
     method: Method = Method.AUTO
+    marked: bool = True
+    """Without a mark, the key serves for digests alone."""
+
+    @property
+    def mark_key(self) -> str | None:
+        return self.key if self.marked else None
 
     def __post_init__(self) -> None:
         check_strength(self.strength)
@@ -40,7 +49,7 @@ class Subject:
     def evidence(self) -> Evidence:
         # Not a cached_property, which before Python 3.12 holds one lock for all instances.
         if self._evidence is None:
-            self._evidence = Evidence(self.picture.luma, self.settings.key)
+            self._evidence = Evidence(self.picture.luma, self.settings.mark_key)
         return self._evidence
 
 
@@ -54,6 +63,18 @@ class Place:
     """How many frames just before it arrived, but were not examined."""
     is_first: bool = False
     """Whether it begins a new video, so that earlier frames say nothing of it."""
+    is_video: bool = True
+    time_seconds: float | None = None
+    """On its source's clock, which may start again."""
+    sent_as: tuple[int, int] | None = None
+    """The run and the sequence number that its sender gave it."""
+    lag_seconds: float = 0.0
+    """How far its kind of delivery may run behind the sender."""
+
+    @property
+    def seconds(self) -> float:
+        """For spans of the programme. Frames may arrive in bursts, so their own time is best."""
+        return self.now if self.time_seconds is None else self.time_seconds
 
 
 class Pooling(ABC, Generic[Note]):
@@ -64,12 +85,16 @@ class Pooling(ABC, Generic[Note]):
         self.live = live
 
     @abstractmethod
-    def order(self, now: float) -> Callable[[Subject], Note] | None:
-        """What a worker is to note of the next frame, if anything. It must pickle, and be pure."""
+    def order(self, place: Place) -> Callable[[Subject], Note] | None:
+        """What a worker is to note of this frame, if anything. It must pickle, and be pure."""
 
     @abstractmethod
     def pool(self, found: Measurement, note: Note | None, place: Place) -> Measurement:
         """Amend a frame's measurement. The frames come in order."""
+
+    def awaits(self, found: Measurement, note: Note | None, place: Place) -> bool:
+        """Whether a live frame had better be held back a moment, for what `hear` may yet bring."""
+        return False
 
     def hear(self, digest: Digest, now: float) -> None:
         """Take what the sender told beside the picture."""

@@ -14,7 +14,7 @@ from markwatch_receiver.measurement import Measurement
 
 def _examine(subject: Subject, found: Measurement) -> Measurement:
     picture, evidence, settings = subject.picture, subject.evidence, subject.settings
-    key, strength, method = settings.key, settings.strength, Method(settings.method)
+    key, strength, method = settings.mark_key, settings.strength, Method(settings.method)
     whole = whole_chain(evidence, key, strength, last_hop.luma_steps(picture), picture.coding)
     present = whole.mark == "present"
     if method is Method.LAPLACE:

@@ -57,8 +57,11 @@ class Poolings:
         for pooling in self._poolings:
             pooling.hear(digest, now)
 
-    def order(self, now: float) -> Orders:
-        return {type(one): order for one in self._poolings if (order := one.order(now))}
+    def order(self, place: Place) -> Orders:
+        return {type(one): order for one in self._poolings if (order := one.order(place))}
+
+    def awaits(self, found: Measurement, notes: Notes, place: Place) -> bool:
+        return any(one.awaits(found, notes.get(type(one)), place) for one in self._poolings)
 
     def pool(self, found: Measurement, notes: Notes, place: Place) -> Measurement:
         for pooling in self._poolings:

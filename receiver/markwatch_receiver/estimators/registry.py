@@ -3,7 +3,7 @@
 from markwatch_receiver.estimators import losses
 from markwatch_receiver.estimators.digests import pooling as digests
 from markwatch_receiver.estimators.estimator import Estimator
-from markwatch_receiver.estimators.opinion import lim, mos, sazzad
+from markwatch_receiver.estimators.opinion import lim, mos, sazzad, video_mos
 from markwatch_receiver.estimators.vmaf import pooling as vmaf
 from markwatch_receiver.figure import Figure
 
@@ -14,6 +14,7 @@ ESTIMATORS: tuple[Estimator, ...] = (
     lim.ESTIMATOR,
     digests.ESTIMATOR,
     vmaf.ESTIMATOR,
+    video_mos.ESTIMATOR,
 )
 
 FIGURES: tuple[Figure, ...] = tuple(

@@ -43,7 +43,11 @@ class Arrival:
     damage: Gap | None = None
     lost_packets: int = 0
     overrun_packets: int = 0
-    """These three are a `Frame`'s."""
+    time_seconds: float | None = None
+    """These four are a `Frame`'s."""
+    is_video: bool = True
+    lag_seconds: float = 0.0
+    """How far its kind of delivery may run behind the sender."""
 
     @classmethod
     def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
@@ -53,6 +57,7 @@ class Arrival:
             damage=frame.damage,
             lost_packets=frame.lost_packets,
             overrun_packets=frame.overrun_packets,
+            time_seconds=None if frame.coding is None else frame.time_seconds,
         )
 
     @property

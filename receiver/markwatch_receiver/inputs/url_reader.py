@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -18,6 +18,7 @@ from markwatch_common.runtime.backoff import Backoff
 from markwatch_receiver.inputs.arrival import Arrival, Outage
 
 _JPEG_START = b"\xff\xd8"
+_PLAYLIST_SECONDS = 60.0
 _SCRAMBLED = Outage("its video is scrambled", scrambled=True, reconnects=False)
 
 
@@ -96,7 +97,8 @@ class Reader:
                 continue
             if paced:
                 pace.wait(frame.time_seconds if source.kind == "video" else None)
-            yield Arrival.of(self._stream, frame, content)
+            arrival = Arrival.of(self._stream, frame, content)
+            yield replace(arrival, lag_seconds=_PLAYLIST_SECONDS) if live_playlist else arrival
 
 
 def _content(frame: Frame) -> bytes | Picture:

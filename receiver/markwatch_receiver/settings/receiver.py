@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
@@ -32,17 +33,14 @@ class StreamSettings:
     alarms: Rules = field(default_factory=Rules)
     connect: str | None = None
     """The one ZeroMQ address to take it from."""
+    digests: str | None = None
+    """The name under which its digests are published, if that is not its own."""
     enabled: bool = True
-
-    @property
-    def mark_key(self) -> str | None:
-        """The key of the mark that is expected, if one is."""
-        return self.key if self.marked else None
 
     @property
     def rules(self) -> Rules:
         """`alarms`, without `mark_lost` where no mark is expected."""
-        if self.mark_key is not None:
+        if self.marked and self.key is not None:
             return self.alarms
         return self.alarms.with_rule(replace(self.alarms.of(MarkLostRule), enabled=False))
 
@@ -84,6 +82,20 @@ class ReceiverSettings:
         """The streams that are named here, and are this shard's."""
         return [name for name in {**self.streams, **self.inputs} if self.watches(name)]
 
+    def readers_of(self, name: str) -> list[str]:
+        """The streams that are held against the digests of this name."""
+        others = self._borrowers.get(name, [])
+        is_own = name in self.streams or name in self.inputs or not others
+        return [*others, name] if is_own and self.for_stream(name).digests is None else others
+
+    @cached_property
+    def _borrowers(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, stream in self.streams.items():
+            if stream.digests is not None and self.watches(name):
+                found.setdefault(stream.digests, []).append(name)
+        return found
+
     def wanted(self) -> Wanted:
         urls = {name: url for name, url in self.inputs.items() if self.watches(name)}
         return Wanted(urls=urls, topics=self.topics(), takes=self.takes, curves=self.curves)
@@ -93,10 +105,13 @@ class ReceiverSettings:
         topics = {address: {""} for address in self.connect}
         for name in self.expected_streams():
             if (address := self.for_stream(name).connect) and address not in self.connect:
-                topics.setdefault(address, set()).add(name)
+                topics.setdefault(address, set()).add(self.for_stream(name).digests or name)
         return topics
 
     def takes(self, address: str, name: str) -> bool:
         """Whether this stream's messages from this address are wanted."""
+        return any(self._listens(address, one) for one in (name, *self._borrowers.get(name, ())))
+
+    def _listens(self, address: str, name: str) -> bool:
         own = self.for_stream(name).connect
         return (address == own if own else address in self.connect) and self.watches(name)

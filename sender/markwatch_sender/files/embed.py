@@ -10,7 +10,9 @@ from typing import BinaryIO
 
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.marks.digest import Digest, make_digest
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import Digester
+from markwatch_common.marks.sketch import Sketch
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
@@ -86,64 +88,72 @@ class _Embedder:
         self._key, self._strength = settings.key, settings.strength
         self._with_digests = settings.digest_file is not None or settings.yield_digests
         self._format = settings.video_format
-        self._run = new_run()
+        self._digester = Digester(settings.key, run=new_run(), marked=True)
 
     def pictures(
         self, frames: list[Frame], names: list[str], *, alone: bool
     ) -> Generator[Embedded, None, None]:
-        def mark(number: int) -> tuple[bytes, Embedded]:
+        def mark(number: int) -> tuple[bytes, Embedded, Sketch | None]:
             frame = frames[number]
             try:
-                return self._png(frame, number)
+                return self._png(frame)
             except MediaError as error:
                 if alone:
                     raise MediaError(f"{frame.source}: {error}") from None
-                return b"", Embedded(error=f"{frame.source}: {error}")
+                return b"", Embedded(error=f"{frame.source}: {error}"), None
 
         with closing(ordered_map(mark, range(len(frames)))) as results:
-            for name, (png, result) in zip(names, results, strict=True):
+            for number, (png, result, sketch) in enumerate(results):
                 if result.error is None:
-                    with open_output(name) as file:
+                    with open_output(names[number]) as file:
                         file.write(png)
-                yield result
+                yield self._with_digest(result, sketch, number)
 
     def video(self, source: Source, output: str, growing: bool) -> Generator[Embedded, None, None]:
         copy = VideoCopy(source, self._format)
+        rate = source.video.rate if source.video else None
+        frame_seconds = float(1 / rate) if rate else 0.0
         with closing(self._marked_frames(source.name, copy.slots())) as results:
             first = next(results)
             with open_output(output, growing=growing) as file:
-                for slot, planes, result in chain([first], results):
+                for slot, planes, result, sketch in chain([first], results):
                     copy.write(file, slot, planes)
-                    yield result
+                    yield self._with_digest(result, sketch, slot.number, frame_seconds)
                 copy.finish(file)
 
     def _marked_frames(
         self, name: str, slots: Iterator[Slot]
-    ) -> Generator[tuple[Slot, Planes, Embedded], None, None]:
-        def mark(slot: Slot) -> tuple[Slot, Planes, Embedded]:
+    ) -> Generator[tuple[Slot, Planes, Embedded, Sketch | None], None, None]:
+        def mark(slot: Slot) -> tuple[Slot, Planes, Embedded, Sketch | None]:
             planes = slot.planes()
             marked, reference = mark_planes(planes, self._key, self._strength)
-            result = self._result(to_8_bits(planes.luma, planes.depth), reference, slot.number)
-            return slot, marked, replace(result, damaged=slot.frame.damage is not None)
+            result, sketch = self._result(to_8_bits(planes.luma, planes.depth), reference)
+            return slot, marked, replace(result, damaged=slot.frame.damage is not None), sketch
 
         try:
             yield from ordered_map(mark, slots)
         except MediaError as error:
             raise MediaError(f"{name}: {error}") from None
 
-    def _png(self, frame: Frame, number: int) -> tuple[bytes, Embedded]:
+    def _png(self, frame: Frame) -> tuple[bytes, Embedded, Sketch | None]:
         data = frame.coded_picture()
         picture = decode_still(data)
         marked, reference = mark_picture(picture, self._key, self._strength)
-        return encode_png(marked, data), self._result(picture.luma, reference, number)
+        return encode_png(marked, data), *self._result(picture.luma, reference)
 
-    def _result(self, unmarked: Samples, reference: Samples, number: int) -> Embedded:
-        digest = None
-        if self._with_digests:
-            digest = make_digest(
-                reference, self._key, sequence=number, time_ns=time.time_ns(), run=self._run
-            )
-        return Embedded(psnr_db(unmarked, reference), digest=digest)
+    def _result(self, unmarked: Samples, reference: Samples) -> tuple[Embedded, Sketch | None]:
+        sketch = self._digester.sketch(reference) if self._with_digests else None
+        return Embedded(psnr_db(unmarked, reference)), sketch
+
+    def _with_digest(
+        self, result: Embedded, sketch: Sketch | None, number: int, frame_seconds: float = 0.0
+    ) -> Embedded:
+        if sketch is None:
+            return result
+        digest = self._digester.digest(
+            sketch, sequence=number, time_ns=time.time_ns(), frame_seconds=frame_seconds
+        )
+        return replace(result, digest=digest)
 
 
 def _png_name(source: Source, frame: Frame, output: str) -> str:

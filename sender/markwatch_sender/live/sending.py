@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import Digester
+from markwatch_common.marks.sketch import Sketch, sketch_of
 from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.frame import Frame
@@ -49,6 +50,7 @@ class CodedFrame:
     mark_cost_db: float
     settings: SenderSettings
     """Those that it was marked with, which a reload may since have replaced."""
+    sketch: Sketch | None
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class Sender:
         self.status = SenderStatus()
         self._publisher = publisher
         self._run = new_run()
+        self._digester = Digester(settings.key, run=self._run, marked=True)
         self._last_coded: tuple[Picture, CodedFrame] | None = None
 
     def send(self, picture: Picture, quality: int = DEFAULT_QUALITY) -> SentFrame:
@@ -148,7 +151,9 @@ class Sender:
         jpeg = encode_jpeg(replace(source, luma=reference), check_quality(quality))
         if len(jpeg) > MAX_PAYLOAD_BYTES:
             raise MediaError(f"its JPEG is over a message's limit of {MAX_PAYLOAD_BYTES} bytes")
-        coded = CodedFrame(reference, jpeg, quality, psnr_db(source.luma, reference), settings)
+        sketch = sketch_of(reference, settings.key) if settings.digest else None
+        cost_db = psnr_db(source.luma, reference)
+        coded = CodedFrame(reference, jpeg, quality, cost_db, settings, sketch)
         self._last_coded = (picture, coded)
         return coded
 
@@ -156,10 +161,10 @@ class Sender:
         settings, status = coded.settings, self.status
         sequence, now = status.frames_sent, time.time_ns()
         header = Header(sequence=sequence, run=self._run, time_ns=now, strength=settings.strength)
-        if settings.digest:
-            digest = make_digest(
-                coded.reference, settings.key, sequence=sequence, time_ns=now, run=self._run
-            )
+        if coded.sketch is not None:
+            if self._digester.key != settings.key:
+                self._digester = Digester(settings.key, run=self._run, marked=True)
+            digest = self._digester.digest(coded.sketch, sequence=sequence, time_ns=now)
             self._publisher.publish(digest_message(settings.stream, digest, settings.strength))
         self._publisher.publish(Message(settings.stream, header, coded.jpeg))
         sent = SentFrame(header, coded)

@@ -51,7 +51,7 @@ def test_a_stream_inherits_what_it_does_not_say(save, tmp_path, monkeypatch):
     text = examples("reference/configuration.md")[0] + "alarms.low_quality.psnr_db = 30\n"
     settings, _ = read_receiver(save(text), ReceiverFlags())
     news, sport, park = settings.streams.values()
-    assert (news.key, sport.key, park.mark_key) == (f"{SECRET} in a file", "sport's", None)
+    assert (news.key, sport.key, park.marked) == (f"{SECRET} in a file", "sport's", False)
     assert (park.alarms.of(LowQualityRule).mos, park.alarms.of(LowQualityRule).psnr_db) == (3, 30)
     assert (news.alarms.of(FrozenRule).enabled, park.alarms.of(FrozenRule).enabled) == (True, False)
     assert settings.database_url == str(tmp_path / "markwatch.db")

@@ -28,7 +28,7 @@ def width_of(subject):
 class Widths(Pooling):
     total = 0
 
-    def order(self, now):
+    def order(self, place):
         return width_of
 
     def pool(self, found, note, place):

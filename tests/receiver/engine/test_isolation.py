@@ -5,7 +5,7 @@ import threading
 import pytest
 from prometheus_client import CollectorRegistry
 
-from markwatch_common.marks.digest import make_digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.net import wire
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import WallClock
@@ -33,7 +33,7 @@ def fail(*_, **__):
 
 @pytest.mark.parametrize(
     ("owner", "method", "measured"),
-    [(DigestMatcher, "add", 2), (DigestMatcher, "join", 1), (Judge, "see", 1)],
+    [(DigestMatcher, "add", 2), (DigestMatcher, "match", 1), (Judge, "see", 1)],
 )
 def test_an_exception_costs_at_most_its_frame(owner, method, measured, monkeypatch, caplog):
     engine = Engine(WallClock(), live=True)
@@ -44,7 +44,7 @@ def test_an_exception_costs_at_most_its_frame(owner, method, measured, monkeypat
 
     def pass_a_frame():
         dispatcher.take_digest(wire.Message("news", header, digest))
-        dispatcher.take_frame(Arrival("news", as_jpeg(grey(1), 80)))
+        dispatcher.take_frame(Arrival("news", as_jpeg(grey(1), 80), header))
         ticket = dispatcher.backlog.take()
         dispatcher.backlog.finish(ticket, work(ticket.job))
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from markwatch_common.marks import ladder
-from markwatch_common.marks.digest import sketch_of
+from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_receiver.estimators.digests.digest_store import glance
 from markwatch_receiver.estimators.features import sample

@@ -4,18 +4,20 @@ import numpy as np
 from av.sidedata.encparams import VideoEncParams
 from av.sidedata.sidedata import SideDataContainer
 from av.video.frame import PictureType, VideoFrame
+from av.video.reformatter import ColorTrc
 
 from markwatch_common.media.picture import Coding
 
 CODECS_WITH_QUANTIZER = ("h264", "mpeg2video")
 
 _FRAME_TYPES: dict[int, str] = {PictureType.I: "I", PictureType.P: "P", PictureType.B: "B"}
+_HDR = (ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67)
 _DELTA_QP_OFFSET = 16  # in AVVideoBlockParams, after src_x, src_y, w and h
 
 
 def coding_of(frame: VideoFrame, codec: str) -> Coding:
     quantizer = _mean_quantizer(frame) if codec in CODECS_WITH_QUANTIZER else None
-    return Coding(codec, _FRAME_TYPES.get(frame.pict_type), quantizer)
+    return Coding(codec, _FRAME_TYPES.get(frame.pict_type), quantizer, frame.color_trc in _HDR)
 
 
 def _mean_quantizer(frame: VideoFrame) -> float | None:

@@ -1,197 +1,172 @@
-"""Method `digest`: finds each frame's own digest by content, and measures against it."""
+"""Finds each frame's own digest: by its content, and by its timestamp where that is ruined."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, TypeAlias
 
-from markwatch_common.arrays import Floats
-from markwatch_common.marks.digest import SUMS, Digest, Sketch
-from markwatch_common.maths.psnr import CAP_MSE, psnr_of_mse
+from markwatch_common.arrays import Samples
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.sketch import Sketch
+from markwatch_receiver.estimators.digests import likeness
+from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
 from markwatch_receiver.estimators.digests.digest_store import DigestStore
-from markwatch_receiver.estimators.features.ranges import CONVERSIONS, Conversion
-from markwatch_receiver.estimators.models.dmos import dmos
-from markwatch_receiver.measurement import UPSTREAM_DB, UPSTREAM_NOTE, Measurement
+from markwatch_receiver.estimators.digests.track import Name, Track
+from markwatch_receiver.estimators.estimator import Place
+from markwatch_receiver.measurement import Measurement
 
 LIVE_CAPACITY = 2048
-"""Digests kept for a live stream: 80 seconds' worth at 25 frames a second, in 10 MB."""
+"""Digests kept for a live stream: 80 seconds' worth at 25 frames a second."""
 
-_SIZES_KEPT = 2
-_CANDIDATES = 8
+_FORMS_KEPT = 2
+_ALIKE = 0.55
+_ALIKE_WHERE_DUE = 0.4
+_WORSE_DB = 3.0
 
-# In a quiet scene a neighbour's digest can be a little nearer than a frame's own. So the choice
-# is the cheapest path through the recent frames (Viterbi's), with these costs in dB for leaving
-# the sender's order.
-_DROP_COST = 2.0
-_REPEAT_COST = 4.0
 
-# A mean of SUMS squares has a relative deviation of √(2 / SUMS).
-_INTERVAL_ARM = 1.8 * math.sqrt(2 / SUMS)
+class Form(NamedTuple):
+    version: int
+    height: int
+    width: int
+
+
+Sketches: TypeAlias = Mapping[Form, Sketch]
+
+
+class Miss(Enum):
+    LOST = auto()
+    """The frame's own digest is not there."""
+    UNLIKE = auto()
+    """No digest resembles the frame."""
+    NOT_AS_DUE = auto()
+    """Nor does the one that should be its own."""
 
 
 @dataclass(frozen=True)
-class _Match:
-    digest: Digest
-    mse: float
-    conversion: Conversion | None
+class Match:
+    own: Candidate
+    dropped_frames: int
+    repeated: bool
 
 
 class DigestMatcher:
-    """One stream's or one file's digests. Call `join` in the order of the frames."""
+    """One stream's or one file's digests. Call `match` in the order of the frames."""
 
     def __init__(self, capacity: int | None = LIVE_CAPACITY) -> None:
         """`capacity` is None for a file, whose digests are all there from the start."""
         self._capacity = capacity
-        self._stores: dict[tuple[int, int], DigestStore] = {}
-        self._paths: dict[tuple[int, int], float] = {}
-        self._last: Digest | None = None
-        self._last_codes = b""
+        self._stores: dict[Form, DigestStore] = {}
+        self._track = Track()
 
-    def add(self, digest: Digest) -> None:
-        size = digest.width, digest.height
-        if size not in self._stores:
-            if self._capacity is not None and len(self._stores) == _SIZES_KEPT:
-                del self._stores[next(iter(self._stores))]
-            self._stores[size] = DigestStore(self._capacity)
-        self._stores[size].add(digest)
+    @property
+    def forms(self) -> list[Form]:
+        """The last is that of the newest digest."""
+        return list(self._stores)
+
+    def add(self, digest: Digest, thumbnail: Samples | None) -> None:
+        form = Form(digest.version, digest.height, digest.width)
+        store = self._stores.pop(form, None) or DigestStore(self._capacity, len(digest.codes))
+        if self._capacity is not None and len(self._stores) == _FORMS_KEPT:
+            del self._stores[next(iter(self._stores))]
+        self._stores[form] = store
+        store.add(digest, thumbnail)
 
     def restart(self) -> None:
         """The next frame does not follow the last."""
-        self._paths, self._last = {}, None
+        self._track = Track()
 
-    def join(self, measurement: Measurement, sketch: Sketch, *, skipped: int = 0) -> Measurement:
-        """The measurement with the digest's figures, or with the reason why there are none.
+    def match(self, seen: Measurement, sketches: Sketches, place: Place) -> Match | Miss:
+        """`seen` is what the picture alone has told."""
+        found = self._candidates(sketches, place)
+        own, is_proof = self._choose(found, seen, place)
+        if isinstance(own, Miss):
+            self._track.advance(None, place)
+            return own
+        if is_proof:
+            self._track.tie(own, found, place)
+        return Match(own, *self._track.advance(own.name, place))
 
-        `skipped` is how many frames the receiver itself passed over since the last call.
-        """
-        store = self._stores.get((sketch.width, sketch.height))
-        match = None if store is None else self._match(store, sketch, skipped)
-        if store is None or match is None or not self._is_own(store, match, sketch, measurement):
-            self.restart()
-            return measurement.explained(self._why_none(store))
+    def could_improve(self, seen: Measurement, sketches: Sketches, place: Place) -> bool:
+        """Whether a digest that is still to come may be the frame's own."""
+        due = self._due(place)
+        newest = self._stores[self.forms[-1]].newest
+        if due is not None and due[0] == newest.run:
+            if newest.sequence < due[1]:
+                return True
+            if due == place.sent_as or newest.sequence > due[1] + 2:
+                return False
+        own, _ = self._choose(self._candidates(sketches, place), seen, place)
+        if isinstance(own, Miss):
+            return own is not Miss.NOT_AS_DUE
+        return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
 
-        last, self._last = self._last, match.digest
-        gap = None
-        if last is not None and last.run == match.digest.run:
-            gap = match.digest.sequence - last.sequence
-        return replace(
-            _measured(measurement, match, sketch),
-            dropped_frames=max(gap - 1 - skipped, 0) if gap else 0,
-            repeated=gap == 0,
-            sent_time_ns=match.digest.time_ns,
+    def _due(self, place: Place) -> Name | None:
+        runs = (store.newest.run for store in self._stores.values())
+        return (
+            place.sent_as if place.sent_as and place.sent_as[0] in runs else self._track.due(place)
         )
 
-    def _why_none(self, store: DigestStore | None) -> str:
-        if store is not None:
-            return "no digest matches this frame: check the key, and whose digests they are"
-        if self._stores:
-            return "no digest is of this picture's size: it was rescaled or cropped"
-        return "no digest has arrived yet"
+    def _candidates(self, sketches: Sketches, place: Place) -> list[Candidate]:
+        names = [*filter(None, [self._due(place)]), *self._track.expected(place)]
+        found = []
+        for form, sketch in sketches.items():
+            if (store := self._stores.get(form)) is not None:
+                slots = [slot for name in names if (slot := store.slot_of(*name)) is not None]
+                found += candidates(store, sketch, slots)
+        return found
 
-    def _match(self, store: DigestStore, sketch: Sketch, skipped: int) -> _Match:
-        expected = [
-            slot
-            for run, sequence in self._paths
-            for ahead in (1 + skipped, 0)
-            if (slot := store.slot_of(run, sequence + ahead)) is not None
-        ]
-        conversion, errors = None, _errors(store, sketch, None, expected)
-        for other in CONVERSIONS:
-            other_errors = _errors(store, sketch, other, expected)
-            if min(other_errors.values()) < min(errors.values()) / 2:
-                conversion, errors = other, other_errors
+    def _choose(
+        self, found: list[Candidate], seen: Measurement, place: Place
+    ) -> tuple[Candidate | Miss, bool]:
+        """The frame's own digest, and whether its content says so."""
+        if not found:
+            return Miss.LOST, False
+        due = self._due(place)
+        as_due = next((one for one in found if one.name == due), None)
+        if seen.damaged and due is not None:
+            # Concealment shows parts of older frames, so content would point at their digests.
+            return as_due or Miss.LOST, False
+        costs = self._track.costs(found, place)
+        best = found[costs.index(min(costs))]
+        if _is_alike(best, seen):
+            is_lost = best is not as_due and self._stands_in(best, due, as_due, seen)
+            return Miss.LOST if is_lost else best, not seen.damaged or due is None
+        if as_due is None:
+            return Miss.UNLIKE if due is None else Miss.LOST, False
+        if as_due.resemblance() > _ALIKE_WHERE_DUE or _is_blank(as_due.sketch):
+            return as_due, False
+        return Miss.NOT_AS_DUE, False
 
-        codes = sketch.codes()
-        repeat_cost = 0.01 if codes == self._last_codes else _REPEAT_COST
-        self._last_codes = codes
-        costs = {
-            slot: self._cost_to_reach(store[slot], skipped, repeat_cost) - psnr_of_mse(mse)
-            for slot, mse in errors.items()
-        }
-        best = sorted(costs, key=costs.__getitem__)[:_CANDIDATES]
-        self._paths = {
-            (store[slot].run, store[slot].sequence): costs[slot] - costs[best[0]] for slot in best
-        }
-        return _Match(store[best[0]], errors[best[0]], conversion)
-
-    def _cost_to_reach(self, digest: Digest, skipped: int, repeat_cost: float) -> float:
-        cheapest = _REPEAT_COST
-        for (run, sequence), cost in self._paths.items():
-            ahead = digest.sequence - sequence
-            if run == digest.run and ahead >= 0:
-                step = 0 if ahead == 1 + skipped else _DROP_COST if ahead else repeat_cost
-                cheapest = min(cheapest, cost + step)
-        return cheapest
-
-    def _is_own(
-        self, store: DigestStore, match: _Match, sketch: Sketch, other: Measurement
+    def _stands_in(
+        self, best: Candidate, due: Name | None, as_due: Candidate | None, seen: Measurement
     ) -> bool:
-        """Whether the nearest digest is this frame's. Some digest is always the nearest."""
-        digest = match.digest
-        gain, offset = _gain_and_offset(match.conversion)
-        mean, deviation = (sketch.mean - offset) / gain, sketch.deviation / gain
-        variances = deviation**2 + digest.deviation**2
-        # 1 for the same picture and 0 for unrelated ones. The constant spares flat pictures.
-        likeness = 1 - (match.mse - (mean - digest.mean) ** 2) / (variances + 4)
-        floor = other.psnr_low_db if other.method in ("mark", "picture", "jpeg") else None
-        if floor is not None and psnr_of_mse(match.mse) > floor - 3:
-            return likeness > 0.5 or other.mark == "present"
-        # The picture looks better than this digest makes it. Next to a gap, the likelier cause is
-        # that its own digest is the missing one.
-        beside_gap = self._capacity is not None and (
-            store.slot_of(digest.run, digest.sequence + 1) is None
-            or (digest.sequence > 0 and store.slot_of(digest.run, digest.sequence - 1) is None)
-        )
-        in_order = self._last is not None and digest.sequence == self._last.sequence + 1
-        if beside_gap and not in_order and (floor is not None or likeness < 0.99):
+        """Whether it is merely the nearest to a gap, in which the frame's own digest is lost."""
+        live, is_first = self._capacity is not None, best.digest.sequence == 0
+        if best.has_neighbour(1) and (best.has_neighbour(-1) or is_first):
             return False
-        return likeness > 0.9 and abs(mean - digest.mean) < 16
+        if due is not None and as_due is None and due[0] == best.digest.run:
+            has_stopped = live and not best.has_neighbour(1)
+            return has_stopped or not self._is_as_good(best)
+        if not live or as_due is not None:
+            return False
+        floor = seen.psnr_low_db
+        return best.correlation() < 0.99 if floor is None else best.psnr_db < floor - _WORSE_DB
+
+    def _is_as_good(self, own: Candidate) -> bool:
+        anchor = self._track.anchor
+        return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
 
 
-def _gain_and_offset(conversion: Conversion | None) -> tuple[float, float]:
-    return (conversion.gain, conversion.offset) if conversion else (1.0, 0.0)
+def _is_alike(best: Candidate, seen: Measurement) -> bool:
+    """Some digest is always the nearest."""
+    if best.correlation() > 0.9 or best.resemblance() > _ALIKE:
+        return True
+    floor = seen.psnr_low_db
+    is_credible = floor is not None and best.psnr_db > floor - _WORSE_DB
+    return is_credible and (best.correlation() > 0.5 or seen.mark == "present")
 
 
-def _rounding_mse(sketch: Sketch) -> float:
-    """What rounding a digest's sums to its step adds to every distance."""
-    return (sketch.step**2 - 1) / 12 * SUMS / (sketch.width * sketch.height)
-
-
-def _errors(
-    store: DigestStore, sketch: Sketch, conversion: Conversion | None, expected: list[int]
-) -> dict[int, float]:
-    """The MSE against each likely slot, with a change of range undone."""
-    gain, offset = _gain_and_offset(conversion)
-    # Halves round up, so for an even step a code stands for half a grey level less.
-    sums = (sketch.sums - offset * sketch.signs) / gain + (sketch.step + 1) % 2 / 2
-    codes: Floats = sums / sketch.step
-    slots = list(dict.fromkeys([*expected, *store.likely(codes, _CANDIDATES)]))
-    scale = sketch.step**2 * SUMS / (sketch.width * sketch.height)
-    errors = store.mean_squares(codes, slots) * scale - _rounding_mse(sketch)
-    return {slot: max(float(mse), CAP_MSE / 4) for slot, mse in zip(slots, errors, strict=True)}
-
-
-def _measured(measurement: Measurement, match: _Match, sketch: Sketch) -> Measurement:
-    psnr_db = psnr_of_mse(match.mse)
-    arm = _INTERVAL_ARM * (match.mse + _rounding_mse(sketch))
-    # A digest has the error's size but not its place in the picture, which the estimate supplies.
-    distance = None
-    if measurement.watson_distance is not None and measurement.psnr_db is not None:
-        distance = measurement.watson_distance * 10 ** ((measurement.psnr_db - psnr_db) / 20)
-    last_hop = measurement.last_hop_psnr_db
-    gain_db = match.conversion.gain_db if match.conversion else 0
-    upstream = None if last_hop is None else last_hop + gain_db - psnr_db > UPSTREAM_DB
-    notes = [
-        UPSTREAM_NOTE if upstream else None,
-        match.conversion.note if match.conversion else None,
-    ]
-    return replace(
-        measurement,
-        method="digest",
-        psnr_db=psnr_db,
-        psnr_low_db=psnr_of_mse(match.mse + arm),
-        psnr_high_db=psnr_of_mse(match.mse - arm),
-        watson_distance=distance,
-        dmos=None if distance is None else dmos(distance, "watson"),
-        upstream_damage=upstream,
-        range_change=match.conversion.name if match.conversion else None,
-        reason="; ".join(filter(None, notes)) or None,
-    )
+def _is_blank(sketch: Sketch) -> bool:
+    if sketch.detail is None:
+        return sketch.deviation < 2
+    return likeness.is_blank(likeness.outline_of(sketch.detail.thumbnail))

@@ -1,48 +1,160 @@
-"""Keeps a stream's digests, and has each of its frames sketched for them."""
+"""Keeps a stream's digests, has its frames sketched for them, and says why one has none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from math import inf
 
-from markwatch_common.marks.digest import Digest, Sketch, sketch_of
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import Motion
+from markwatch_common.marks.sealing import unseal
+from markwatch_common.marks.sketch import sketch_of
+from markwatch_common.maths.scaling import scaled
 from markwatch_common.terms import Method
-from markwatch_receiver.estimators.digests.matching import LIVE_CAPACITY, DigestMatcher
-from markwatch_receiver.estimators.estimator import (
-    Estimator,
-    Place,
-    Pooling,
-    Subject,
+from markwatch_receiver.estimators.digests import vmaf
+from markwatch_receiver.estimators.digests.candidates import Candidate
+from markwatch_receiver.estimators.digests.figures import with_match
+from markwatch_receiver.estimators.digests.matching import (
+    LIVE_CAPACITY,
+    DigestMatcher,
+    Form,
+    Miss,
+    Sketches,
 )
-from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.estimators.estimator import WAIT_SECONDS, Estimator, Place, Pooling, Subject
+from markwatch_receiver.estimators.features.ranges import CONVERSIONS
+from markwatch_receiver.estimators.models.network import fitted_weights
+from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
+from markwatch_receiver.measurement import DigestState, Measurement
 
 _STALE_SECONDS = 300.0  # longer than any chain delays a picture behind its digest
+_CHAIN_SECONDS = 8.0  # by which a chain of encoders may delay it
+_OTHER_SIZES = 2
+_LEAST_SCALED, _MOST_SCALED, _MOST_SCALE = 16, 8192, 16
+_ALL_GAINS = (1.0, *(conversion.gain for conversion in CONVERSIONS))
 
 
-class DigestPooling(Pooling[Sketch]):
+class DigestPooling(Pooling[Sketches]):
     _matcher: DigestMatcher | None = None
-    _heard_at = 0.0
+    _motion: Motion | None = None
+    _heard_at = _heard_since = -inf
+    _is_locked_out = _is_tapped = _has_matched = False
+    _gains: tuple[float, ...] = _ALL_GAINS
 
     def hear(self, digest: Digest, now: float) -> None:
-        if self.settings.method in (Method.AUTO, Method.DIGEST):
-            self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
-            self._matcher.add(digest)
-            self._heard_at = now
-
-    def order(self, now: float) -> Callable[[Subject], Sketch] | None:
-        if self.live and now - self._heard_at > _STALE_SECONDS:
-            self._matcher = None
+        if self.settings.method not in (Method.AUTO, Method.DIGEST):
+            return
+        if now - self._heard_at > WAIT_SECONDS:
+            self._heard_since, self._has_matched = now, False
+        self._heard_at, self._is_tapped = now, not digest.marked
         key = self.settings.key
-        return None if self._matcher is None or key is None else partial(_sketch, key)
+        opened = unseal(digest, key) if key is not None and digest.version > 1 else None
+        self._is_locked_out = key is None or (digest.version > 1 and opened is None)
+        if not self._is_locked_out:
+            self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
+            self._matcher.add(digest, opened.thumbnail if opened else None)
 
-    def pool(self, found: Measurement, note: Sketch | None, place: Place) -> Measurement:
-        if self._matcher is None or note is None:
+    def order(self, place: Place) -> Callable[[Subject], Sketches] | None:
+        if self.live and place.now - self._heard_at > _STALE_SECONDS:
+            self._matcher = None
+        if self._matcher is None or self.settings.key is None:
+            return None
+        return partial(_sketches, self.settings.key, self._matcher.forms, self._gains)
+
+    def awaits(self, found: Measurement, note: Sketches | None, place: Place) -> bool:
+        if self._matcher is None or not note or self._is_locked_out or self._have_stopped(place):
+            return False
+        return self._matcher.could_improve(found, note, place)
+
+    def pool(self, found: Measurement, note: Sketches | None, place: Place) -> Measurement:
+        if self._heard_at == -inf:
             return found
+        found = replace(found, tapped=self._is_tapped)
+        if self._matcher is None or not note:
+            return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
         if place.is_first:
             self._matcher.restart()
-        return self._matcher.join(found, note, skipped=place.skipped)
+            self._motion = None
+        match = self._matcher.match(found, note, place)
+        if isinstance(match, Miss):
+            return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
+        self._has_matched = True
+        self._gains = (match.own.gain,) if place.is_video else _ALL_GAINS
+        measured = with_match(found, match)
+        return self._with_vmaf(measured, match.own) if place.is_video else measured
+
+    def _with_vmaf(self, found: Measurement, own: Candidate) -> Measurement:
+        detail, digest, key = own.sketch.detail, own.digest, self.settings.key
+        if detail is None or key is None or min(digest.width, digest.height) < LEAST_SIDE:
+            return found
+        self._motion = self._motion or Motion()
+        motions_here = self._motion.step(detail.spots)
+        sent, received = unseal(digest, key), detail.bands.get(own.gain)
+        if sent is None or received is None:
+            return found
+        motions = sent.motions or motions_here or (0.0, 0.0)
+        apart = vmaf.distances(sent, received)
+        told = vmaf.features(sent.facts, received.facts, apart, own.psnr_db, motions)
+        return vmaf.estimate(fitted_weights("digest_vmaf"), told).added_to(found)
+
+    def _without(
+        self, found: Measurement, miss: Miss | None, place: Place, *, is_sealed: bool
+    ) -> Measurement:
+        """Only a sealed digest proves the key, and so can prove that a picture is the wrong one."""
+        state: DigestState = "missing"
+        if self._is_locked_out:
+            state, why = "wrong_key", "the digests were made with another key"
+            if self.settings.key is None:
+                why = "digests arrive, but cannot be read without the key"
+        elif self._have_stopped(place):
+            why = "the digests have stopped coming"
+        elif miss is None:
+            why = "the digests are of a size that this picture cannot be scaled to"
+        elif miss is Miss.LOST:
+            why = "this frame's digest is missing"
+        elif not is_sealed:
+            why = "no digest matches this frame: check the key, and whose digests they are"
+        elif found.damaged or not place.is_video:
+            why = "no digest matches this picture"
+        elif miss is Miss.UNLIKE and self._may_be_catching_up(place):
+            why = "no digest matches yet: the picture may be older than the first that came"
+        else:
+            return Measurement(
+                width=found.width,
+                height=found.height,
+                mark=found.mark,
+                digest="wrong_content",
+                tapped=found.tapped,
+                reason="this is not the programme that the digests describe",
+            )
+        return replace(found, digest=state).explained(why)
+
+    def _have_stopped(self, place: Place) -> bool:
+        return self.live and place.now - self._heard_at > WAIT_SECONDS
+
+    def _may_be_catching_up(self, place: Place) -> bool:
+        is_early = place.now - self._heard_since < _CHAIN_SECONDS + place.lag_seconds
+        return self.live and is_early and not self._has_matched
 
 
-def _sketch(key: str, subject: Subject) -> Sketch:
-    return sketch_of(subject.picture.luma, key)
+def _sketches(
+    key: str, forms: Sequence[Form], gains: Sequence[float], subject: Subject
+) -> Sketches:
+    luma = subject.picture.luma
+    own = [form for form in forms if form[1:] == luma.shape]
+    others = [form for form in forms if _is_scalable(luma.shape, form[1:])]
+    return {
+        form: sketch_of(scaled(luma, form.height, form.width), key, form.version, gains)
+        for form in sorted({*own, *others[-1 if own else -_OTHER_SIZES :]})
+    }
+
+
+def _is_scalable(shape: Sequence[int], wanted: Sequence[int]) -> bool:
+    """A digest may claim any size, and must not cost more than a real picture does."""
+    return all(
+        min(sides) >= _LEAST_SCALED and max(sides) <= min(_MOST_SCALED, _MOST_SCALE * min(sides))
+        for sides in zip(shape, wanted, strict=True)
+    )
 
 
 ESTIMATOR = Estimator(pooling=DigestPooling)

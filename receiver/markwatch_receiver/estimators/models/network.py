@@ -28,20 +28,20 @@ def fitted_weights(name: str) -> Weights:
 
 def read_blocks(weights: Weights, blocks: Array) -> Array:
     """(blocks, features) to (blocks, hidden). The result serves for any context."""
-    return _relu(blocks @ weights["block"] + weights["block_bias"])
+    return relu(blocks @ weights["block"] + weights["block_bias"])
 
 
 def see_whole(weights: Weights, hidden: Array, shares: Array, context: Array) -> Array:
     """The view of the whole picture, with a block axis of one."""
     by_area = shares[..., None, :] @ hidden
     as_sampled = (shares * 0 + 1 / shares.shape[-1])[..., None, :] @ hidden
-    joined = _relu(
+    joined = relu(
         by_area @ weights["by_area"]
         + as_sampled @ weights["as_sampled"]
         + context[..., None, :] @ weights["context"]
         + weights["joined_bias"]
     )
-    return _relu(joined @ weights["whole"] + weights["whole_bias"])
+    return relu(joined @ weights["whole"] + weights["whole_bias"])
 
 
 def picture_outputs(weights: Weights, whole: Array) -> Array:
@@ -49,9 +49,9 @@ def picture_outputs(weights: Weights, whole: Array) -> Array:
 
 
 def block_outputs(weights: Weights, hidden: Array, whole: Array) -> Array:
-    informed = _relu(hidden @ weights["again"] + (whole @ weights["light"] + weights["again_bias"]))
+    informed = relu(hidden @ weights["again"] + (whole @ weights["light"] + weights["again_bias"]))
     return informed @ weights["block_out"] + (whole @ weights["shared_out"] + weights["out_bias"])
 
 
-def _relu(values: Array) -> Array:
+def relu(values: Array) -> Array:
     return np.maximum(values, 0, out=values) if isinstance(values, np.ndarray) else values.relu_()

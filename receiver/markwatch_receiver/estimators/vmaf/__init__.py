@@ -1,1 +1,1 @@
-"""VMAF of a video's frames, and the opinion score that rests on it."""
+"""VMAF from the picture alone."""

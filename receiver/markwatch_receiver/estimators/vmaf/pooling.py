@@ -1,7 +1,135 @@
-"""VMAF over a stream's frames."""
+"""VMAF from the picture alone: looks at every fifth frame, and judges the last second's looks."""
 
-from markwatch_receiver.estimators.estimator import Estimator
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from statistics import median
+
+import numpy as np
+
+from markwatch_common.arrays import Floats
+from markwatch_common.media.picture import Coding
+from markwatch_receiver.estimators.estimator import (
+    EstimateSettings,
+    Estimator,
+    Place,
+    Pooling,
+    Subject,
+)
+from markwatch_receiver.estimators.models.network import fitted_weights
+from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE, VmafEstimate, vmaf_estimate
+from markwatch_receiver.estimators.vmaf import model, patches
 from markwatch_receiver.figure import Figure
+from markwatch_receiver.measurement import Measurement
+
+_LOOK_EVERY = 5  # frames, which is in step with no usual pattern of B-frames
+_LOOK_SECONDS = 0.45  # at the latest
+_SPAN_SECONDS = 0.99
+_MOST_FRAMES = 128
+_PIXELS_FOR_A_PATCH = 20_000
+_PATCHES = (12, 64)
+_BLANK_LEVELS = 1.0
+
+
+@dataclass(frozen=True)
+class Glance:
+    coding: Coding | None
+    spots: Floats
+    readings: Floats | None
+    """Of its patches, if the frame was looked at."""
+
+
+@dataclass(frozen=True)
+class _Recent:
+    seconds: float
+    coding: Coding | None
+    motion: float | None
+    readings: Floats | None
+
+
+class PicturePooling(Pooling[Glance | str]):
+    """A note that is text says why the frame cannot be judged."""
+
+    def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
+        super().__init__(settings, live=live)
+        self._ordered = self._ordered_look = 0
+        self._ordered_seconds = self._ordered_look_seconds = self._judged_at = -inf
+        self._recent: deque[_Recent] = deque(maxlen=_MOST_FRAMES)
+        self._spots: Floats | None = None
+        self._estimate: VmafEstimate | None = None
+
+    def order(self, place: Place) -> Callable[[Subject], Glance | str] | None:
+        if not place.is_video:
+            return None
+        begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
+        self._ordered, self._ordered_seconds = 0 if begins else self._ordered + 1, place.seconds
+        is_due = self._ordered - self._ordered_look >= _LOOK_EVERY
+        is_due |= place.seconds - self._ordered_look_seconds > _LOOK_SECONDS
+        is_due |= self.live and place.now - self._judged_at > 2 * _LOOK_SECONDS  # it was skipped
+        if begins or is_due:
+            self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
+        return partial(_glance, 2 if begins else int(is_due), self._ordered)
+
+    def pool(self, found: Measurement, note: Glance | str | None, place: Place) -> Measurement:
+        if note is None:
+            return found
+        if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
+            self._recent.clear()
+        if isinstance(note, str) or found.damaged:
+            self._spots, self._judged_at = None, place.now
+        else:
+            self._remember(note, place)
+        if found.vmaf is not None or found.damaged or found.digest == "wrong_content":
+            return found
+        if isinstance(note, str):
+            return found.explained(note)
+        self._estimate = self._estimate or self._judge()
+        if self._estimate is None:
+            return found.explained("VMAF awaits the next look at the picture")
+        return self._estimate.added_to(found)
+
+    def _remember(self, glance: Glance, place: Place) -> None:
+        before, self._spots = self._spots, glance.spots
+        motion = None
+        if before is not None and self._recent and not place.skipped:
+            motion = float(np.abs(glance.spots - before).mean())
+        self._recent.append(_Recent(place.seconds, glance.coding, motion, glance.readings))
+        while self._recent[0].seconds < place.seconds - _SPAN_SECONDS:
+            if self._recent.popleft().readings is not None:
+                self._estimate = None
+        if glance.readings is not None:
+            self._judged_at = place.now
+        if glance.readings is not None or len(self._recent) < 3:
+            self._estimate = None
+
+    def _judge(self) -> VmafEstimate | None:
+        if not (looks := [one.readings for one in self._recent if one.readings is not None]):
+            return None
+        motions = [one.motion for one in self._recent if one.motion is not None]
+        context = model.context_of([one.coding for one in self._recent], median(motions or [0]))
+        weights = fitted_weights("picture_vmaf")
+        informed = model.in_context(weights, np.concatenate(looks), context)
+        return vmaf_estimate(model.judge(weights, informed, context), "picture")
+
+
+def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:
+    picture, luma = subject.picture, subject.picture.luma
+    coding = Coding("mjpeg") if picture.jpeg is not None else picture.coding
+    if min(luma.shape) < LEAST_SIDE:
+        return f"VMAF needs a picture of {LEAST_SIDE}×{LEAST_SIDE} or more"
+    if coding is not None and coding.is_hdr:
+        return "VMAF of HDR video needs digests"
+    spots = patches.motion_samples(luma)
+    if spots.max() - spots.min() < _BLANK_LEVELS:
+        return "a blank picture does not show its VMAF"
+    if not looks:
+        return Glance(coding, spots, None)
+    count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
+    blocks = model.blocks_of(patches.cut(luma, patches.choose_corners(luma, count, seed)))
+    return Glance(coding, spots, model.read_patches(fitted_weights("picture_vmaf"), blocks))
+
 
 _FIGURES = (
     Figure("vmaf", "markwatch_vmaf", "VMAF", "Estimated VMAF, 100 is best", 0, leads=True),
@@ -10,4 +138,4 @@ _FIGURES = (
         "vmaf_high", "markwatch_vmaf_high", "to", "High end of the 90 % interval", 0, leads=True
     ),
 )
-ESTIMATOR = Estimator(figures=_FIGURES)
+ESTIMATOR = Estimator(pooling=PicturePooling, figures=_FIGURES)

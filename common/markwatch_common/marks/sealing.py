@@ -1,0 +1,78 @@
+"""The part of a digest that would show the picture, and so is encrypted with the key."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats, Samples
+from markwatch_common.marks import bands
+from markwatch_common.marks.digest import SEALED_BYTES, THUMBNAIL, Digest
+from markwatch_common.marks.key import keyed_bytes
+
+_LAYOUT = np.dtype(
+    [
+        ("check", ">u4"),
+        ("motions", ">u2", 2),
+        ("facts", ">u2", bands.FACTS),
+        ("thumbnail", "u1", THUMBNAIL),
+        ("codes", "u1", bands.CODES),
+    ]
+)
+_SIGN_BYTES = bands.FOLDS * bands.CODES[1] // 8
+_UNKNOWN = 0xFFFF
+_MOTION_UNIT = 1 / 256
+_LEAST_FACT, _FACT_STEPS = 2.0**-12, 2048
+
+
+@dataclass(frozen=True)
+class Unsealed:
+    motions: tuple[float, float] | None
+    """Into this frame and into the one before, in grey levels. A run's first frame has none."""
+    facts: Floats
+    thumbnail: Samples
+    codes: Samples
+    signs: Floats
+    """With which the bands' sums were folded into `codes`."""
+
+
+def seal(
+    digest: Digest,
+    key: str,
+    motions: tuple[float, float] | None,
+    thumbnail: Floats,
+    told: bands.Bands,
+) -> bytes:
+    """The `sealed` of a digest that has all else."""
+    signs, pad = _keystream(digest, key)
+    record = np.zeros((), _LAYOUT)
+    record["motions"] = _UNKNOWN if motions is None else np.rint(np.array(motions) / _MOTION_UNIT)
+    record["facts"] = np.rint(_FACT_STEPS * np.log2(1 + told.facts / _LEAST_FACT)).clip(0, 0xFFFF)
+    record["thumbnail"] = np.rint(thumbnail).clip(0, 255)
+    codes = bands.folded(told, signs, bands.steps_of(_facts(record["facts"])))
+    record["codes"] = np.rint(codes).astype(np.int64) % 256
+    return (np.frombuffer(record.tobytes(), np.uint8) ^ pad).tobytes()
+
+
+def unseal(digest: Digest, key: str) -> Unsealed | None:
+    """None if it was sealed with another key."""
+    signs, pad = _keystream(digest, key)
+    (record,) = (np.frombuffer(digest.sealed, np.uint8, SEALED_BYTES) ^ pad).view(_LAYOUT)
+    if record["check"]:
+        return None
+    now, before = record["motions"].tolist()
+    motions = None if now == _UNKNOWN else (now * _MOTION_UNIT, before * _MOTION_UNIT)
+    return Unsealed(motions, _facts(record["facts"]), record["thumbnail"], record["codes"], signs)
+
+
+def _facts(stored: NDArray[np.uint16]) -> Floats:
+    facts: Floats = _LEAST_FACT * np.expm1(stored * (math.log(2) / _FACT_STEPS))
+    return facts
+
+
+def _keystream(digest: Digest, key: str) -> tuple[Floats, Samples]:
+    purpose, shape = b"markwatch digest seal 2" + digest.header(), (digest.height, digest.width)
+    stream = np.frombuffer(keyed_bytes(key, purpose, shape, _SIGN_BYTES + SEALED_BYTES), np.uint8)
+    bits = np.unpackbits(stream[:_SIGN_BYTES], bitorder="little").reshape(bands.FOLDS, -1)
+    return 1 - 2 * bits.astype(np.float32), stream[_SIGN_BYTES:]

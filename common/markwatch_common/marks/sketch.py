@@ -1,0 +1,129 @@
+"""What each end computes of a frame. The sender rounds it into a digest."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats, Samples
+from markwatch_common.marks.bands import Bands, bands_of
+from markwatch_common.marks.digest import SUMS, THUMBNAIL, VERSION
+from markwatch_common.marks.keyed_sums import SumPattern, sum_pattern
+from markwatch_common.maths.wavelet import split
+from markwatch_common.runtime.compiled import kernel, read_only
+
+_SCALES = 4
+_SPOTS = (36, 64)
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What version 2 adds."""
+
+    thumbnail: Floats
+    spots: Floats
+    """Their mean change from one frame to the next is about VMAF's motion."""
+    bands: Mapping[float, Bands]
+    """For each gain that the picture may have had on the way."""
+
+
+@dataclass(frozen=True)
+class Sketch:
+    width: int
+    height: int
+    sums: NDArray[np.int32] = field(repr=False)
+    signs: NDArray[np.int32] = field(repr=False)
+    """The sums of a picture of ones, with which a change of range can be applied to `sums`."""
+    mean: float
+    deviation: float
+    detail: Detail | None = field(repr=False)
+
+    @property
+    def step(self) -> int:
+        """The unit of a digest's codes. Rounding to it adds about as much error as 57 dB has."""
+        return max(1, math.isqrt(3 * self.width * self.height // (2 * len(self.sums))))
+
+    def codes(self) -> bytes:
+        return ((2 * self.sums + self.step) // (2 * self.step)).astype(np.uint8).tobytes()
+
+
+def sketch_of(
+    luma: Samples, key: str, version: int = VERSION, gains: Sequence[float] = (1.0,)
+) -> Sketch:
+    luma = read_only(luma)
+    height, width = luma.shape
+    total, squares = _moments(luma)
+    mean = total / luma.size
+    return Sketch(
+        width,
+        height,
+        luma_pattern(key, version, height, width).sums(luma),
+        _sums_of_ones(key, version, height, width),
+        mean,
+        math.sqrt(max(squares / luma.size - mean * mean, 0)),
+        _detail(luma, key, gains) if version > 1 else None,
+    )
+
+
+def luma_pattern(key: str, version: int, height: int, width: int) -> SumPattern:
+    return sum_pattern(key, str(version), (height, width), height * width, SUMS[version])
+
+
+@lru_cache(maxsize=64)
+def _sums_of_ones(key: str, version: int, height: int, width: int) -> NDArray[np.int32]:
+    ones = read_only(np.ones((height, width), np.uint8))
+    return luma_pattern(key, version, height, width).sums(ones)
+
+
+def _detail(luma: Samples, key: str, gains: Sequence[float]) -> Detail:
+    levels = [split(luma)]
+    while len(levels) < _SCALES:
+        levels.append(split(levels[-1][0]))
+    half, quarter = levels[0][0], levels[1][0]
+    rows, columns = (_middles(*sizes) for sizes in zip(half.shape, _SPOTS, strict=True))
+    height, width = luma.shape
+    return Detail(
+        _area_means(quarter, *THUMBNAIL) / 4,
+        half[rows[:, None], columns] / 2,
+        {gain: bands_of(levels, key, (height, width), gain) for gain in gains},
+    )
+
+
+def _middles(size: int, parts: int) -> NDArray[np.int64]:
+    return size * np.arange(1, 2 * parts, 2) // (2 * parts)
+
+
+@kernel
+def _area_means(plane: Floats, rows: int, columns: int) -> Floats:
+    height, width = plane.shape
+    means = np.empty((rows, columns), np.float32)
+    for row in range(rows):
+        top = row * height // rows
+        bottom = max((row + 1) * height // rows, top + 1)
+        sums = np.zeros(width, np.float32)
+        for y in range(top, bottom):
+            for x in range(width):
+                sums[x] += plane[y, x]
+        for column in range(columns):
+            left = column * width // columns
+            right = max((column + 1) * width // columns, left + 1)
+            means[row, column] = sums[left:right].sum() / ((bottom - top) * (right - left))
+    return means
+
+
+@kernel
+def _moments(luma: Samples) -> tuple[int, int]:
+    total = squares = 0
+    for y in range(luma.shape[0]):
+        row = luma[y]
+        row_total = row_squares = np.uint32(0)
+        for x in range(len(row)):
+            value = np.uint32(row[x])
+            row_total = np.uint32(row_total + value)
+            row_squares = np.uint32(row_squares + value * value)
+        total += int(row_total)
+        squares += int(row_squares)
+    return total, squares

@@ -1,0 +1,32 @@
+"""Turns what either VMAF network says into a figure and its interval."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from markwatch_common.arrays import Floats
+from markwatch_receiver.estimators.models.parameters import parameters
+from markwatch_receiver.measurement import Measurement
+
+LEAST_SIDE = 64
+"""VMAF's coarsest scale needs a picture of this size."""
+
+
+@dataclass(frozen=True)
+class VmafEstimate:
+    method: Literal["digest", "picture"]
+    vmaf: float
+    low: float
+    high: float
+
+    def added_to(self, found: Measurement) -> Measurement:
+        return replace(
+            found, vmaf=self.vmaf, vmaf_low=self.low, vmaf_high=self.high, vmaf_method=self.method
+        )
+
+
+def vmaf_estimate(outputs: Floats, method: Literal["digest", "picture"]) -> VmafEstimate:
+    vmaf = 100 * float(outputs[0])
+    arm = parameters("vmaf")["arms"][method] * 100 * math.exp(min(float(outputs[1]), 0))
+    middle = min(max(vmaf, 0.0), 100.0)
+    return VmafEstimate(method, middle, max(middle - arm, 0.0), min(middle + arm, 100.0))

@@ -1,0 +1,75 @@
+"""`mos` of video: what viewers gave to clips of the same VMAF."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import fmean
+
+import numpy as np
+
+from markwatch_receiver.estimators.estimator import (
+    EstimateSettings,
+    Estimator,
+    Place,
+    Pooling,
+    Subject,
+)
+from markwatch_receiver.estimators.models.parameters import parameters
+from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
+from markwatch_receiver.measurement import Measurement
+
+_SPAN_SECONDS = 0.99
+_MOST_FRAMES = 128
+_SUDDEN_VMAF = 15.0
+"""The mean is at most this far above the frame, so that a sudden fault shows at once."""
+
+
+def mos_of_vmaf(vmaf: float) -> float:
+    fitted = parameters("video_mos")
+    return float(np.interp(vmaf, fitted["vmaf"], fitted["mos"]))
+
+
+class _LastSecond:
+    def __init__(self) -> None:
+        self._values: deque[tuple[float, float]] = deque(maxlen=_MOST_FRAMES)
+
+    def mean_with(self, value: float, place: Place) -> float:
+        if place.is_first or (self._values and place.seconds < self._values[-1][0]):
+            self._values.clear()
+        self._values.append((place.seconds, value))
+        while self._values[0][0] < place.seconds - _SPAN_SECONDS:
+            self._values.popleft()
+        return fmean([one for _, one in self._values])
+
+
+class VideoOpinion(Pooling[tuple[bool, bool]]):
+    def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
+        super().__init__(settings, live=live)
+        self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
+
+    def order(self, place: Place) -> Callable[[Subject], tuple[bool, bool]] | None:
+        return _is_jpeg_and_hdr if place.is_video else None
+
+    def pool(self, found: Measurement, note: tuple[bool, bool] | None, place: Place) -> Measurement:
+        if note is None or (found.vmaf is None and min(found.width, found.height) < LEAST_SIDE):
+            return found
+        is_jpeg, is_hdr = note
+        if is_hdr:
+            return replace(found, mos=None).explained("no viewers' scores are known for HDR video")
+        if found.vmaf is None:
+            return replace(found, mos=None)
+        vmaf = found.vmaf
+        if found.vmaf_method == "digest":  # the picture's own figure is a second's already
+            vmaf = min(self._vmaf.mean_with(vmaf, place), vmaf + _SUDDEN_VMAF)
+        mos = mos_of_vmaf(vmaf)
+        if is_jpeg and found.mos is not None:  # VMAF is kinder to JPEG's blocks than viewers are
+            mos = min(mos, self._still_mos.mean_with(found.mos, place))
+        return replace(found, mos=mos)
+
+
+def _is_jpeg_and_hdr(subject: Subject) -> tuple[bool, bool]:
+    picture = subject.picture
+    return picture.jpeg is not None, picture.coding is not None and picture.coding.is_hdr
+
+
+ESTIMATOR = Estimator(pooling=VideoOpinion)

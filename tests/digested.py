@@ -1,0 +1,62 @@
+"""Digests of frames that tests make, and an engine to hold other frames against them."""
+
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import Digester
+from markwatch_common.marks.sketch import sketch_of
+from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.picture import Picture
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.work import work
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.settings.receiver import StreamSettings
+
+KEY = "key"
+RATE = 25
+
+
+def digests_of(frames, *, first=0, key=KEY, run=1, version=2, marked=True):
+    """Each one's time is 1000 more than its sequence number."""
+    digester, made = Digester(key, run=run, marked=marked), []
+    for number, frame in enumerate(frames, start=first):
+        sketch = sketch_of(frame, key, version)
+        if version == 1:
+            facts = (run, number, 1000 + number, sketch.mean, sketch.deviation, sketch.codes())
+            made.append(Digest(sketch.width, sketch.height, *facts, version=1))
+        else:
+            times = {"time_ns": 1000 + number, "frame_seconds": 1 / RATE}
+            made.append(digester.digest(sketch, sequence=number, **times))
+    return made
+
+
+class FarEnd:
+    def __init__(self, digests=(), *, live=False, **settings):
+        self.clock = HeldClock()
+        self.engine = Engine(self.clock, live=live)
+        self.engine.watch("a", StreamSettings(**{"key": KEY} | settings))
+        self.measured = []
+        self.hear(*digests)
+
+    def hear(self, *digests):
+        for digest in digests:
+            self.engine.hear_digest("a", digest)
+        self.conclude()
+
+    def send(self, content, number=None, *, damaged=False, skipped=0):
+        """A frame whose timestamp is that of frame `number`. It may be held back."""
+        content = content if isinstance(content, Picture | bytes) else Picture(content)
+        seconds = None if number is None else number / RATE
+        damage = Gap("a packet was lost") if damaged else None
+        arrival = Arrival("a", content, damage=damage, time_seconds=seconds)
+        job = [self.engine.job_for(arrival) for _ in range(1 + skipped)][-1]
+        self.engine.take_result(job, work(job))
+        self.conclude()
+
+    def see(self, *arguments, **options):
+        self.send(*arguments, **options)
+        self.conclude(wait=False)
+        return self.measured[-1]
+
+    def conclude(self, *, wait=True):
+        while concluded := self.engine.conclude("a", wait=wait):
+            self.measured.append(concluded[1])
