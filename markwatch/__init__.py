@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from markwatch_common.errors import DigestError, MarkwatchError, MediaError, SettingsError
 
 __all__ = [
+    "Compared",
     "Comparison",
     "DigestError",
     "MarkwatchError",
@@ -16,13 +17,15 @@ __all__ = [
     "MediaError",
     "SettingsError",
     "compare",
+    "compare_videos",
     "embed",
     "make_digest",
     "measure",
 ]
 
 if TYPE_CHECKING:
-    from markwatch.api import compare, embed, make_digest, measure
+    from markwatch.api import compare, compare_videos, embed, make_digest, measure
+    from markwatch.comparing.line import Compared
     from markwatch_receiver.full_reference.comparison import Comparison
     from markwatch_receiver.measurement import Measurement
 else:

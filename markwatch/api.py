@@ -2,13 +2,17 @@
 
 import time
 from collections.abc import Iterator
+from os import PathLike, fspath
 from typing import TypeAlias, cast, overload
 
 import numpy as np
 
+from markwatch.comparing.line import Compared
+from markwatch.comparing.sources import compare_sources
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.marks import digest as digests
+from markwatch_common.marks import digester
+from markwatch_common.marks.digest import split_digests
 from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.stills import decode_still, encode_png, picture_of_array
@@ -43,7 +47,7 @@ def embed(
 def make_digest(marked: Samples | Coded, key: str, *, sequence: int = 0) -> bytes:
     """The digest of what `embed` returned, for `measure`. Digests may be joined end to end."""
     luma = _picture(marked).luma
-    digest = digests.make_digest(luma, _checked(key), sequence=sequence, time_ns=time.time_ns())
+    digest = digester.make_digest(luma, _checked(key), sequence=sequence, time_ns=time.time_ns())
     return digest.to_bytes()
 
 
@@ -62,20 +66,33 @@ def measure(
     settings = EstimateSettings(
         None if key is None else _checked(key), strength, cast(Method, method)
     )
-    found = Player(settings, None if digest is None else _split(digest)).measure(_picture(picture))
+    found = Player(settings, None if digest is None else split_digests(digest)).measure(
+        _picture(picture)
+    )
     if isinstance(found, Refused):
         raise MediaError(found.cause)
     return found
 
 
-def compare(reference: Samples | Coded, received: Samples | Coded) -> Comparison:
-    """The true figures of a received picture against its reference."""
-    return compare_pictures(_picture(reference), _picture(received))
+def compare(
+    reference: Samples | Coded, received: Samples | Coded, *, vmaf: bool = False
+) -> Comparison:
+    """The true figures of a received picture against its reference.
+
+    With `vmaf`, a received picture of another size is scaled to the reference's.
+    """
+    return compare_pictures(_picture(reference), _picture(received), vmaf=vmaf)
 
 
-def _split(joined: bytes) -> Iterator[digests.Digest]:
-    for start in range(0, max(len(joined), 1), digests.DIGEST_BYTES):
-        yield digests.Digest.from_bytes(joined[start : start + digests.DIGEST_BYTES])
+def compare_videos(
+    reference: str | PathLike[str],
+    received: str | PathLike[str],
+    *,
+    vmaf: bool = False,
+    align: bool = False,
+) -> Iterator[Compared]:
+    """The lines of `markwatch compare` for two files or URLs. What fails gives a line's `error`."""
+    return compare_sources(fspath(reference), fspath(received), vmaf=vmaf, align=align)
 
 
 def _checked(key: str) -> str:

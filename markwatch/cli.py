@@ -17,6 +17,7 @@ from markwatch_common.runtime.allocator import reuse_freed_memory
 COMMANDS: list[str] = [
     # in the order that --help shows them
     "demo",
+    "tap",
     "send",
     "receive",
     "relay",

@@ -25,6 +25,17 @@ services:
         read_only: true
       - kernels:/var/cache/markwatch
 
+  # Only with --profile tap. It needs the stream `tapped` of receiver.toml.
+  tap:
+    <<: *markwatch
+    profiles: [tap]
+    command: [tap, --config=/etc/markwatch/tap.toml]
+    environment:
+      MARKWATCH_KEY: ${MARKWATCH_KEY:?set the key of the mark}
+    volumes:
+      - ./tap.toml:/etc/markwatch/tap.toml:ro
+      - kernels:/var/cache/markwatch
+
   receiver:
     <<: *markwatch
     command: [receive, --config=/etc/markwatch/receiver.toml]

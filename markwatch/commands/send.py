@@ -128,9 +128,10 @@ def send(
         sender = Sender(publisher, chosen.marking)
         url = None
         if chosen.listen:
-            from markwatch_sender.live.metrics import serve_metrics
+            from markwatch_sender.live.metrics import SenderCollector, serve_metrics
 
-            url = stack.enter_context(serve_metrics(sender, *chosen.listen, chosen.http))
+            collector = SenderCollector(sender)
+            url = stack.enter_context(serve_metrics(collector, *chosen.listen, chosen.http))
         stack.enter_context(reloads.served_by(reload))
         try:
             playout = unless_stopped(

@@ -31,8 +31,10 @@ class Column:
         return max(len(self.heading), 7 if self.decimals is None else 4 + self.decimals)
 
     def cell(self, value: object) -> str:
+        if isinstance(value, bool):
+            return (self.name if value else "").ljust(self.width)
         if self.decimals is None:
-            return str(value or "-").ljust(self.width)
+            return str("-" if value is None else value).ljust(self.width)
         return ("-" if value is None else f"{value:.{self.decimals}f}").rjust(self.width)
 
     def head(self) -> str:

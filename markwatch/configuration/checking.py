@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from markwatch.configuration.sender import SenderConfiguration
+from markwatch.configuration.tap import TapConfiguration
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.delivery.opening import check_protocol
@@ -46,6 +47,29 @@ def check_sender(settings: SenderConfiguration) -> Iterator[str]:
     yield ", ".join(
         [f"strength {settings.strength:g}", f"quality {settings.quality}", rate, *extras]
     )
+    yield from _ports(settings)
+
+
+def check_tap(settings: TapConfiguration) -> Iterator[str]:
+    if settings.source is not None:
+        _check_source("the source", settings.source)
+        yield f"source: {source_name(settings.source)}" + ", in a loop" * settings.loop
+    else:
+        yield f"source: the sender at {settings.connect}" + ", with CURVE" * bool(
+            settings.connect_curve
+        )
+    if settings.bind is not None:
+        yield f'digests: published as "{settings.stream}" on {settings.bind}'
+    if settings.digest is not None:
+        if not Path(settings.digest).parent.is_dir():
+            raise SettingsError(f"cannot write {settings.digest}: there is no such folder")
+        yield f"digests: written to {settings.digest}"
+    if settings.unused:
+        yield f"only for send, and not used: {', '.join(settings.unused)}"
+    yield from _ports(settings)
+
+
+def _ports(settings: SenderConfiguration | TapConfiguration) -> Iterator[str]:
     if settings.curve is not None:
         yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
     listen = settings.listen and _address(settings.listen) + _guards(settings.http)

@@ -27,7 +27,7 @@ from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
 from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
 from markwatch_sender.live.sending import SenderSettings, check_fps
 
-_SETTINGS = (
+SETTINGS = (
     *("source", "stream", "bind", *KEY_SETTINGS, "strength", "quality"),
     *("fps", "loop", "digest", "listen", "log_format", "log_level"),
     *("curve_secret", "curve_allow", *HTTP_SETTINGS, *SOURCE_SETTINGS),
@@ -78,7 +78,7 @@ def read_sender(
     file: Path | None, flags: SenderFlags, *, reloading: bool = False
 ) -> SenderConfiguration:
     """Raises SettingsError. It reads files, and opens no socket and no source."""
-    top = Table.load(file, reloading=reloading).allow(_SETTINGS)
+    top = Table.load(file, reloading=reloading).allow(SETTINGS)
     source = source_in(top, "source", flags.source)
     stream = either(flags.stream, top.checked("stream", str, check_stream_name))
     if source is None:

@@ -13,12 +13,14 @@ import typer.main
 
 import markwatch
 from markwatch.cli import build_app, run
-from markwatch.configuration import receiver, secrets, sender
+from markwatch.configuration import receiver, secrets, sender, tap
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.report.model import Hop
 from markwatch_sender.live.metrics import SenderCollector
+from markwatch_sender.tapping.metrics import TapCollector
+from markwatch_sender.tapping.tap import Tap
 from tests.live import fetch
 from tests.pictures import as_jpeg, grey
 from tests.stage import Stage, measurement
@@ -42,7 +44,8 @@ def flags():
 
 
 def settings():
-    yield from (f"setting send {name}" for name in sender._SETTINGS)
+    yield from (f"setting send {name}" for name in sender.SETTINGS)
+    yield from (f"setting tap {name}" for name in tap.SETTINGS)
     tables = {"": receiver._TOP, "history.": receiver._HISTORY, "streams.NAME.": receiver._STREAM}
     tables |= {f"alarms.{a.name}.": [f.name for f in fields(a.rule)] for a in ALARMS}
     yield from (f"setting receive {at}{name}" for at, names in tables.items() for name in names)
@@ -70,7 +73,7 @@ def json_fields(stage, folder, capsys):
     for arguments in (
         ["measure", picture, folder / "missing.jpg", "--json"],
         ["measure", still, folder / "missing.jpg", "--json", "--summary"],
-        ["compare", picture, picture, "--json"],
+        ["compare", picture, picture, "--json", "--vmaf"],
         ["report", f"--db={folder / 'history.db'}", "--format=json"],
     ):
         run([str(argument) for argument in arguments])
@@ -95,7 +98,8 @@ def metrics(stage):
     last = SimpleNamespace(header=SimpleNamespace(time_ns=time.time_ns()), coded=coded)
     status = SimpleNamespace(frames_sent=1, bytes_sent=1, frames_failed=0, last=last)
     sending = SimpleNamespace(status=status, settings=SimpleNamespace(stream="news", strength=1))
-    for collector in (build_registry(stage.streams, lambda: health), SenderCollector(sending)):
+    ends = SenderCollector(sending), TapCollector(Tap("k"), "news")
+    for collector in (build_registry(stage.streams, lambda: health), *ends):
         for family in collector.collect():
             for sample in family.samples if family.name.startswith("markwatch_") else ():
                 yield f"metric {sample.name} {family.type}"

@@ -74,6 +74,7 @@ def test_compose_mounts_what_exists_where_the_others_expect_it(monkeypatch):
     assert provider["options"]["path"] == mounts["../grafana/dashboards"]
     assert all(p.startswith("127.0.0.1:") for s in services.values() for p in s.get("ports", []))
     assert_accepted(services["receiver"]["command"], DEPLOY / "compose/receiver.toml", monkeypatch)
+    assert_accepted(services["tap"]["command"], DEPLOY / "compose/tap.toml", monkeypatch)
 
 
 def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monkeypatch):
@@ -90,7 +91,12 @@ def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monk
 
 
 @pytest.mark.parametrize(
-    ("unit", "config"), [("markwatch-receive", "receiver"), ("markwatch-send@", "send-news")]
+    ("unit", "config"),
+    [
+        ("markwatch-receive", "receiver"),
+        ("markwatch-send@", "send-news"),
+        ("markwatch-tap@", "tap-sport"),
+    ],
 )
 def test_systemd_accepts_a_unit_and_finds_it_hardened(unit, config, tmp_path, monkeypatch):
     text = (DEPLOY / f"systemd/{unit}.service").read_text()

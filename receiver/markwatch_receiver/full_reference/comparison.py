@@ -1,19 +1,24 @@
-"""The true figures, for when the reference is at hand."""
+"""The true figures of one frame."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from markwatch_common.errors import MediaError
+import numpy as np
+
 from markwatch_common.maths.dct import block_dct, block_grid
-from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.watson import watson_distance
 from markwatch_common.media.picture import Picture
+from markwatch_common.media.planes import to_8_bits
 from markwatch_receiver.full_reference.lsdbiq import lsdbiq
+from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_in, pair_up
+from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_receiver.measurement import rounded
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
+    vmaf: float | None = None
+    """None unless it was asked for."""
     psnr_db: float
     watson_distance: float | None
     """None for a picture that is smaller than one 8×8 block."""
@@ -21,19 +26,28 @@ class Comparison:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `compare --json` prints them."""
-        return {name: rounded(value) for name, value in asdict(self).items()}
+        fields = {name: rounded(value) for name, value in asdict(self).items()}
+        return {name: v for name, v in fields.items() if name != "vmaf" or v is not None}
 
 
-def compare_pictures(reference: Picture, received: Picture) -> Comparison:
-    if reference.luma.shape != received.luma.shape:
-        raise MediaError(
-            f"the reference is {reference.width}×{reference.height} and the received picture is "
-            f"{received.width}×{received.height}; only pictures of one size can be compared"
-        )
-    first, second = reference.luma, received.luma
+def compare_pictures(reference: Picture, received: Picture, *, vmaf: bool = False) -> Comparison:
+    """Each on its own, so VMAF sees no motion."""
+    pair = pair_up(luma_in(reference), luma_in(received), scale=vmaf)
+    if not vmaf:
+        return compare_luma(pair)
+    (score,) = vmaf_scores([(pair.reference, pair.received)])
+    return replace(compare_luma(pair), vmaf=score.vmaf)
+
+
+def compare_luma(pair: LumaPair) -> Comparison:
+    """All but VMAF, which needs the frames around. Only PSNR is defined beyond 8 bits."""
+    first, second = (
+        np.ascontiguousarray(to_8_bits(luma, pair.depth))
+        for luma in (pair.reference, pair.received)
+    )
     has_blocks = all(block_grid(first))
     return Comparison(
-        psnr_db=psnr_db(first, second),
+        psnr_db=pair.psnr_db,
         watson_distance=watson_distance(block_dct(first), block_dct(second))
         if has_blocks
         else None,

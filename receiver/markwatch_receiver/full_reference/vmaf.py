@@ -74,6 +74,12 @@ def vmaf_scores(
         start += length
 
 
+def check_vmaf_size(luma: Plane) -> None:
+    height, width = luma.shape
+    if min(height, width) < MIN_SIDE:
+        raise MediaError(f"VMAF needs {MIN_SIDE} pixels each way, and this is {width}x{height}")
+
+
 def _score(
     pairs: Iterator[Pair], first: int, depth: int, every: int, threads: int
 ) -> tuple[list[VmafScore], int]:
@@ -105,8 +111,7 @@ def _run(pairs: Iterator[Pair], depth: int, options: dict[str, str]) -> int:
     if (first := next(pairs, None)) is None:
         return 0
     height, width = shape = first[0].shape
-    if min(shape) < MIN_SIDE:
-        raise MediaError(f"VMAF needs {MIN_SIDE} pixels each way, and this is {width}x{height}")
+    check_vmaf_size(first[0])
     graph = Graph()
     graph.threads = 1
     scorer, sink = graph.add("libvmaf", **options), graph.add("buffersink")

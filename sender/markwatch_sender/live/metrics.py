@@ -18,8 +18,26 @@ from markwatch_sender.live.sending import Sender
 _STALE_SECONDS = 30.0
 
 
-class SenderCollector(Collector):
+class StreamCollector(Collector):
+    """What the collectors of a sender and of a tap share."""
+
+    def __init__(self, stream: str) -> None:
+        self._stream = stream
+
+    def _counter(self, name: str, description: str, value: float) -> Metric:
+        family = CounterMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
+        family.add_metric([self._stream], value)
+        return family
+
+    def _gauge(self, name: str, description: str, value: float) -> Metric:
+        family = GaugeMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
+        family.add_metric([self._stream], value)
+        return family
+
+
+class SenderCollector(StreamCollector):
     def __init__(self, sender: Sender) -> None:
+        super().__init__(sender.settings.stream)
         self._sender = sender
 
     def collect(self) -> Iterator[Metric]:
@@ -40,24 +58,14 @@ class SenderCollector(Collector):
                 coded.mark_cost_db,
             )
 
-    def _counter(self, name: str, description: str, value: float) -> Metric:
-        family = CounterMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
-        family.add_metric([self._sender.settings.stream], value)
-        return family
-
-    def _gauge(self, name: str, description: str, value: float) -> Metric:
-        family = GaugeMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
-        family.add_metric([self._sender.settings.stream], value)
-        return family
-
 
 @contextmanager
 def serve_metrics(
-    sender: Sender, host: str, port: int, access: HttpAccess | None = None
+    collector: Collector, host: str, port: int, access: HttpAccess | None = None
 ) -> Iterator[str]:
-    """Serve the sender's metrics for as long as the block lasts, and give their URL."""
+    """Serve the metrics for as long as the block lasts, and give their URL."""
     registry = CollectorRegistry()
-    registry.register(SenderCollector(sender))
+    registry.register(collector)
     healthy = Route("/-/healthy", lambda _: PlainTextResponse("healthy\n"))
     server = HttpServer(Starlette(routes=[metrics_route(registry), healthy]), host, port, access)
     server.start()

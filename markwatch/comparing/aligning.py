@@ -1,0 +1,116 @@
+"""Pairs the frames of two sources by content. Each is read twice: to search, and to compare."""
+
+import logging
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from markwatch.comparing.line import Compared
+from markwatch.comparing.pairing import FramePair, or_failure
+from markwatch.messages import counted
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
+from markwatch_common.media.sources import Source, open_source
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_receiver.full_reference.alignment import UNPAIRED, Glimpse, align
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def rereadable(text: str) -> Iterator[str]:
+    """The same location, or for a pipe that of a temporary copy. Raises OSError."""
+    location = Location.parse(text)
+    path = None if location.place == STANDARD_STREAM else local_path(location.place)
+    is_piped = location.place == STANDARD_STREAM and sys.stdin and not sys.stdin.isatty()
+    if not (is_piped or (path and path.is_fifo())):
+        yield text
+        return
+    with tempfile.TemporaryDirectory(prefix="markwatch-align-") as folder:
+        copy = Path(folder) / "piped"
+        with (
+            open(path or sys.stdin.fileno(), "rb", closefd=bool(path)) as pipe,
+            copy.open("wb") as file,
+        ):
+            shutil.copyfileobj(pipe, file)
+        yield replace(location, place=str(copy)).text()
+
+
+def pair_by_content(
+    reference: Source, received: Source, locations: tuple[str, str]
+) -> Iterator[FramePair]:
+    """`locations` are where the two can be opened again."""
+    for source in (reference, received):
+        if source.video is not None and source.video.endless:
+            raise SettingsError(f"{source.name} is live, and only recordings can be aligned")
+    (originals, failures), (copies, more) = _glimpses(reference), _glimpses(received)
+    if originals and copies:
+        places = align(originals, copies)
+        _log.info("%s: %s", received.name, _account(places, len(originals)))
+        yield from _pairs(places, (reference.name, received.name), locations)
+    yield from failures + more
+
+
+def _glimpses(source: Source) -> tuple[list[Glimpse], list[Compared]]:
+    found = list(ordered_map(_glimpse, or_failure(source.name, source.frames)))
+    return [g for g in found if isinstance(g, Glimpse)], [
+        f for f in found if isinstance(f, Compared)
+    ]
+
+
+def _glimpse(frame: Frame | Compared) -> Glimpse | Compared:
+    if isinstance(frame, Compared):
+        return frame
+    try:
+        luma = frame.decode().luma
+    except MediaError:
+        luma = None  # it gets its error when it is compared
+    return Glimpse.of(luma, frame.time_seconds, damaged=frame.damage is not None)
+
+
+def _pairs(
+    places: list[int], names: tuple[str, str], locations: tuple[str, str]
+) -> Iterator[FramePair]:
+    originals: Iterator[Frame] = iter(())
+    original, at = None, sys.maxsize
+    try:
+        for place, copy in zip(places, _read_again(names[1], locations[1]), strict=False):
+            if place == UNPAIRED:
+                continue
+            if place < at:
+                originals, at = _read_again(names[0], locations[0]), -1
+            while at < place:
+                original, at = next(originals, None), at + 1
+            if original is None:
+                raise MediaError(f"{names[0]} has changed since it was searched")
+            yield original, copy
+    except MediaError as error:
+        yield Compared(names[1], error=str(error))
+
+
+def _read_again(name: str, location: str) -> Iterator[Frame]:
+    source = open_source(location)
+    for frame in source.frames:
+        yield frame if source.kind == "folder" else replace(frame, source=name)
+
+
+def _account(places: list[int], length: int) -> str:
+    paired = [place for place in places if place != UNPAIRED]
+    if not paired:
+        return "no frame is in the reference"
+    steps = [later - earlier for earlier, later in pairwise(paired)]
+    parts = [
+        f"it shows the reference's frames {paired[0]} to {paired[-1]} of {length}",
+        f"with {sum(step - 1 for step in steps if step > 1)} dropped and {steps.count(0)} repeated",
+    ]
+    if back := sum(step < 0 for step in steps):
+        parts.append(f"and goes back {counted(back, 'time')}")
+    if outside := len(places) - len(paired):
+        parts.append(f"leaving out {counted(outside, 'frame')} from before or after the reference")
+    return ", ".join(parts)

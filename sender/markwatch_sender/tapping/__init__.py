@@ -1,0 +1,1 @@
+"""`tap`: listens to a source, and makes its digests."""

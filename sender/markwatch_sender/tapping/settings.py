@@ -1,0 +1,20 @@
+"""What a tap listens to, and where its digests go."""
+
+from dataclasses import dataclass, field
+
+from markwatch_common.net.curve import CurveClient, CurveServer
+
+
+@dataclass(frozen=True, kw_only=True)
+class TapSettings:
+    key: str = field(repr=False)
+    source: str | None = field(default=None, repr=False)
+    connect: str | None = None
+    """A sender to listen to, in the place of a source."""
+    connect_curve: CurveClient | None = None
+    loop: bool = False
+    stream: str | None = None
+    bind: str | None = None
+    curve: CurveServer | None = None
+    digest: str | None = None
+    """A file's name, or `-`."""

@@ -1,0 +1,104 @@
+"""Makes the digest of each frame that passes."""
+
+import logging
+import threading
+import time
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from markwatch_common.errors import MediaError
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import Digester
+from markwatch_common.marks.sketch import Sketch
+from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+from markwatch_common.net.wire import new_run
+from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.parallel import ordered_map
+from markwatch_sender.tapping.numbering import Numbering
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TapStatus:
+    frames_digested: int = 0
+    digest_bytes: int = 0
+    frames_damaged: int = 0
+    """Of those that were digested."""
+    frames_failed: int = 0
+    last_time_ns: int | None = None
+
+
+@dataclass(frozen=True)
+class _Heard:
+    frame: Frame | Picture
+    sequence: int
+    frame_seconds: float
+    time_ns: int
+    digester: Digester
+
+    @property
+    def damage(self) -> Gap | None:
+        return self.frame.damage if isinstance(self.frame, Frame) else None
+
+
+class Tap:
+    """One run of one stream. Any thread may read `status`, and replace `key`."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+        self.status = TapStatus()
+
+    def digests(
+        self, frames: Iterable[Frame | Picture], *, live: bool, stop: threading.Event | None = None
+    ) -> Generator[Digest, None, None]:
+        """As fast as the frames come. An unreadable one is logged, counted and left out."""
+        repeats = Repeats()
+        with closing(ordered_map(_sketch, self._heard(frames, live), stop=stop)) as results:
+            for heard, sketch in results:
+                status = self.status
+                if isinstance(sketch, str):
+                    self.status = replace(status, frames_failed=status.frames_failed + 1)
+                    if repeats.is_news(sketch):
+                        _log.warning("%s", sketch)
+                    continue
+                digest = heard.digester.digest(
+                    sketch,
+                    sequence=heard.sequence,
+                    time_ns=heard.time_ns,
+                    frame_seconds=heard.frame_seconds,
+                )
+                self.status = replace(
+                    status,
+                    frames_digested=status.frames_digested + 1,
+                    digest_bytes=status.digest_bytes + len(digest.to_bytes()),
+                    frames_damaged=status.frames_damaged + (heard.damage is not None),
+                    last_time_ns=time.time_ns(),
+                )
+                yield digest
+
+    def _heard(self, frames: Iterable[Frame | Picture], live: bool) -> Iterator[_Heard]:
+        run, numbering = new_run(), Numbering()
+        digester = Digester(self.key, run=run, marked=False)
+        for frame in frames:
+            if digester.key != self.key:
+                digester = Digester(self.key, run=run, marked=False)
+            # A recording that starts again follows on at once.
+            sequence = numbering.number(frame, time.monotonic() if live else 0.0)
+            yield _Heard(frame, sequence, numbering.frame_seconds, time.time_ns(), digester)
+
+
+def _sketch(heard: _Heard) -> tuple[_Heard, Sketch | str]:
+    """The sketch, or why there is none."""
+    if isinstance(frame := heard.frame, Picture):
+        return heard, heard.digester.sketch(frame.luma)
+    if heard.damage is not None and heard.damage.ours:
+        # The chain did not get this damage, so its picture must not be held against it.
+        return heard, f"{frame.source}: leaving out frames whose packets we did not read in time"
+    try:
+        return heard, heard.digester.sketch(frame.decode().luma)
+    except MediaError as error:
+        return heard, f"{frame.source}: {error}"
