@@ -23,15 +23,21 @@ SCENES = {
 _LIVE_FRAMES = 100
 _FIRST, _LAST = (round(seconds * FRAME_RATE) for seconds in FREEZE_SECONDS)
 _STILL = f"trim=end_frame=1,loop=99:1,setpts=N/{FRAME_RATE}/TB"
+_CREEP = (  # a still that the camera leaves at one pixel a second
+    "trim=end_frame=1,scale=5120:360,loop=99:1,crop=5040:360:n*8/25:0:exact=1,"
+    "scale=640:360:flags=area"
+)
 _FILTERS = {
     "frozen": f"{{grain}},trim=end_frame={_FIRST + 25},loop={_LAST - _FIRST - 1}:1:{_FIRST + 1}",
     "moving": "{grain}",
     # The scene at an eighth of its size, over a still: a speaker beside a slide.
     "inset": f"split[a][b];[a]{_STILL}[c];[b]scale=80:44[d];"
     "[c][d]overlay=40:40:shortest=1,{grain}",
-    # A still that the camera leaves at one pixel a second.
-    "creeping": "trim=end_frame=1,scale=5120:360,loop=99:1,crop=5040:360:n*8/25:0:exact=1,"
-    "scale=640:360:flags=area,{grain}",
+    "creeping": f"{_CREEP},{{grain}}",
+    # Out of focus and faint, so that nothing in it changes by much.
+    "misty": f"gblur=sigma=8,eq=contrast=0.5,{_CREEP},{{grain}}",
+    # A camera in an empty room: nothing moves but its noise.
+    "empty": f"{_STILL},noise=alls=12:allf=t",
 }
 KINDS = tuple(_FILTERS)
 _KILOBITS = {"H.264": (120, 500, 2500), "HEVC": (80, 350, 2000), "MPEG-2": (500, 1200, 4000)}
@@ -77,8 +83,8 @@ def codings(scene: Path, number: int) -> list[Coded]:
         Coded(scene, codec, rate, _GOPS[(number + c + r) % 4], (number + r) % 3 == 0, kind)
         for c, codec in enumerate(CODECS)
         for r, rate in enumerate(RATES)
-        for kind in ("frozen", "moving", ("inset", "creeping")[(number + c) % 2])
-        if kind in ("frozen", "moving") or r == (number + c) % 3
+        for kind in ("frozen", "moving", "empty", "misty", ("inset", "creeping")[(number + c) % 2])
+        if kind in ("frozen", "moving") or r == (number + c + (kind == "empty")) % 3
     ]
 
 

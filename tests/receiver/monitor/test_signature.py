@@ -28,4 +28,14 @@ def test_the_difference_estimates_that_of_the_whole_plane(area):
 
 def test_a_change_of_size_is_motion():
     wide, tall = (signature_of(Picture(np.zeros(shape, np.uint8))) for shape in ((8, 9), (9, 8)))
-    assert wide.difference(tall) == 1
+    assert (wide.difference(tall), wide.block_change(tall)) == (1, None)
+
+
+def test_a_block_change_is_that_of_the_whole_blocks_means():
+    planes = np.random.default_rng(1).integers(0, 256, (2, 43, 70), np.uint8)
+    planes[:, :8, :8] = [[[0]], [[255]]]
+    steps = np.diff(planes[:, :40, :64].reshape(2, 5, 8, 8, 8).mean((2, 4)), axis=0) / 256
+    first, second = (signature_of(Picture(plane)) for plane in planes)
+    assert first.block_change(second) == pytest.approx(
+        (abs(steps).max(), abs(steps).mean(), abs(steps.mean()))
+    )
