@@ -26,7 +26,7 @@ def demo(
         typer.Option("--seconds", metavar="N", help="Stop after this long, and not at Ctrl-C."),
     ] = None,
 ) -> None:
-    """Watch faults come and go on the wall, and the estimate follow the true PSNR."""
+    """Watch the estimate follow the true VMAF of an H.264 chain, and faults on the wall."""
     if seconds is not None and not seconds > 0:
         raise SettingsError(f"--seconds is {seconds:g}; it must be more than 0")
     address = parse_listen(listen)

@@ -1,69 +1,55 @@
-"""The demo's chains, made of the real parts and joined by real sockets on loopback."""
+"""The demo's tap, chain and receiver: the real parts, joined by real sockets on loopback."""
 
 import secrets
+import socket
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
+from av.video.frame import VideoFrame
+
+from markwatch.demo.chain import Chain
 from markwatch.demo.channels import Channels
 from markwatch.demo.scoreboard import Score, Scoreboard
-from markwatch.relay.hop import Relay
-from markwatch.relay.impairments import Impairments
+from markwatch.demo.script import scene_at
 from markwatch_common.media.frame import Frame
-from markwatch_common.media.picture import Picture
+from markwatch_common.media.planes import picture_of
+from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.daemon import Receiver
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
-from markwatch_sender.live.sending import Sender, SenderSettings
+from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
+from markwatch_sender.tapping.tap import Tap
 
-DIRECT = "direct"
-RELAYED = "relayed"
-RELAY_QUALITY = 95
+STREAM = "h264-chain"
 
-_QUALITIES = (90, 75, 50, 30, 20, 15, 15, 20, 30, 50, 75, 90)
 _ANY_PORT = "tcp://127.0.0.1:*"
 _WORKERS = 2
 _SUBSCRIBE_SECONDS = 30.0
-_DRAIN_SECONDS = 5.0
-
-
-@dataclass(frozen=True)
-class Second:
-    number: int
-    quality: int
-    scores: dict[str, Score]
+_POLL_SECONDS = 0.1
+_QUIET_SECONDS = 1.5
 
 
 class DemoRig:
-    """Both senders code alike. One's frames then pass a relay that codes them again, finely.
+    """The channels run beside the chain, for the wall."""
 
-    The channels run beside them, for the wall.
-    """
-
-    def __init__(self, listen: tuple[str, int]) -> None:
+    def __init__(self, listen: tuple[str, int], rate: int) -> None:
         key = secrets.token_hex(16)
-        self._frames_scored = 0
-        self._board = Scoreboard([DIRECT, RELAYED])
+        self._rate, self._port = rate, _free_udp_port()
+        self._tap = Tap(key)
+        self._board = Scoreboard(STREAM, rate)
         with ExitStack() as stack:
-            self._publishers = [stack.enter_context(Publisher(_ANY_PORT)) for _ in range(4)]
-            direct, to_relay, from_relay, beside = self._publishers
-            self._channels = Channels(beside, key)
-            self._senders = [
-                Sender(direct, SenderSettings(DIRECT, key)),
-                Sender(to_relay, SenderSettings(RELAYED, key)),
-            ]
-            recode = Impairments(quality=(RELAY_QUALITY,))
-            self._relay = stack.enter_context(
-                Relay([to_relay.address], from_relay, lambda _: recode)
-            )
+            self._digests, self._beside = (stack.enter_context(Publisher(_ANY_PORT)) for _ in "ab")
+            self._channels = Channels(self._beside, key)
             folder = stack.enter_context(TemporaryDirectory(prefix="markwatch-demo-"))
             settings = ReceiverSettings(
-                connect=(direct.address, from_relay.address, beside.address),
+                connect=(self._digests.address, self._beside.address),
+                inputs={STREAM: f"udp://127.0.0.1:{self._port}"},
                 defaults=StreamSettings(key=key),
                 listen=listen,
                 database_url=str(Path(folder, "history.db")),
@@ -80,59 +66,72 @@ class DemoRig:
         self._open.close()
 
     def wait_until_ready(self, stop: threading.Event) -> bool:
-        """Whether the workers are warm and every hop is joined, so that no frame will be missed."""
+        """Whether the workers are warm and the receiver listens, so that no frame is missed."""
         while not self.receiver.ready.wait(0.05):
             if stop.is_set():
                 return False
-        for publisher in self._publishers:
+        for publisher in (self._digests, self._beside):
             publisher.await_subscriber(_SUBSCRIBE_SECONDS, stop)
-        stop_relay = threading.Event()
-        thread = threading.Thread(target=self._relay.run, args=(stop_relay,), name="relay")
-        thread.start()
-        self._open.callback(thread.join)
-        self._open.callback(stop_relay.set)
+        deadline = time.monotonic() + _SUBSCRIBE_SECONDS
+        while not _is_listened_to(self._port) and time.monotonic() < deadline:
+            if stop.wait(_POLL_SECONDS):
+                break
         return not stop.is_set()
 
-    def play(
-        self, frames: Iterable[Frame | Picture], seconds: float | None, stop: threading.Event
-    ) -> Iterator[Second]:
-        """Send the frames as they come, and give each second's scores when they are in."""
-        started = None
+    def play(self, frames: Iterable[VideoFrame], stop: threading.Event) -> Iterator[Score]:
+        """Send the frames as they come, and give each second's score when it is in."""
         self._open.callback(self._channels.stop)
-        for frame in frames:
-            elapsed = 0.0 if started is None else time.monotonic() - started
-            if stop.is_set() or (seconds is not None and elapsed >= seconds):
-                break
-            picture = frame.decode() if isinstance(frame, Frame) else frame
-            for sender in self._senders:
-                sent = sender.send(picture, _quality_at(int(elapsed)))
-                self._board.sent(sender.settings.stream, int(elapsed), sent)
-                self._frames_scored += 1
-            if started is None:  # only now, as the first frame may compile the embedder
-                started = time.monotonic()
-                self._channels.start()
-            yield from self._seconds()
+        self._channels.start()
+        with ThreadPoolExecutor(1, "head-end") as pool:
+            sending = pool.submit(self._send, frames, stop)
+            try:
+                while wait([sending], _POLL_SECONDS).not_done:
+                    yield from self._board.finished_seconds()
+            finally:
+                if not sending.done():
+                    stop.set()
+            sending.result()
         self._channels.stop()
-        deadline = time.monotonic() + _DRAIN_SECONDS
-        while self._frames_settled() < self.frames_sent and time.monotonic() < deadline:
-            time.sleep(0.02)
-        yield from self._seconds(last=True)
+        # The last frames of a stream that stops stay in its demultiplexer, so not all will come.
+        measured = -1
+        while measured < (measured := self.frames_measured()) and not stop.wait(_QUIET_SECONDS):
+            yield from self._board.finished_seconds()
+        yield from self._board.finished_seconds(last=True)
 
     @property
     def frames_sent(self) -> int:
-        return self._frames_scored + self._channels.frames_sent
+        return self._tap.status.frames_digested + self._channels.frames_sent
 
     def frames_measured(self) -> int:
         return sum(status.counts.measured for status in self.receiver.streams.statuses())
 
-    def _frames_settled(self) -> int:
-        counts = [status.counts for status in self.receiver.streams.statuses()]
-        return sum(c.measured + c.lost + c.skipped + c.rejected.total() for c in counts)
+    def _send(self, frames: Iterable[VideoFrame], stop: threading.Event) -> None:
+        with closing(self._tap.digests(self._coded(frames), live=True, stop=stop)) as digests:
+            for digest in digests:
+                self._digests.publish(digest_message(STREAM, digest, DEFAULT_STRENGTH))
 
-    def _seconds(self, *, last: bool = False) -> Iterator[Second]:
-        for number, scores in self._board.finished_seconds(last=last):
-            yield Second(number, _quality_at(number), scores)
+    def _coded(self, frames: Iterable[VideoFrame]) -> Iterator[Frame]:
+        """Each frame goes to the tap, and then into the chain."""
+        with ExitStack() as stack:
+            chain, step = None, 1 / self._rate
+            for number, frame in enumerate(frames):
+                if chain is None:
+                    chain = Chain(self._port, self._rate, frame.width, frame.height)
+                    stack.callback(chain.close)
+                yield Frame(STREAM, number, frame, None, number * step, length_seconds=step)
+                size_bytes = chain.send(frame, number, scene_at(number // self._rate))
+                self._board.sent(number, picture_of(frame).luma, size_bytes)
 
 
-def _quality_at(second: int) -> int:
-    return _QUALITIES[second % len(_QUALITIES)]
+def _free_udp_port() -> int:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _is_listened_to(port: int) -> bool:
+    """A port that is closed refuses an empty datagram at once."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.connect(("127.0.0.1", port))
+        probe.send(b"")
+        return not probe.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)

@@ -2,96 +2,109 @@
 
 import threading
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
+from math import ceil
 from statistics import fmean
 
+from av.video.frame import VideoFrame
 from rich.console import Console
 from rich.control import Control
 
 from markwatch.demo.landscape import landscape
-from markwatch.demo.rig import DIRECT, RELAY_QUALITY, RELAYED, DemoRig, Second
+from markwatch.demo.programme import as_programme
+from markwatch.demo.rig import DemoRig
 from markwatch.demo.scoreboard import Score
+from markwatch.demo.script import scene_at
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
-from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import source_name
-from markwatch_sender.live.pacing import paced
+from markwatch_common.runtime.parallel import unless_stopped
+from markwatch_sender.live.pacing import paced, thinned
 from markwatch_sender.live.playout import Playout, open_playout
 
-_LANDSCAPE_FPS = 15.0
-_HEADING_EVERY = 24
+_MOST_FPS = 15
+_HEADING_EVERY = 30
+_UNITS = {"vmaf": "VMAF", "psnr_db": "dB"}
 
-_INTRODUCTION = f"""\
-Two senders mark and code the same picture while their JPEG quality falls and
-recovers. A relay codes one stream again at quality {RELAY_QUALITY}, which hides the damage
-behind a fine last hop. The receiver never sees the original.
+_INTRODUCTION = """\
+A tap listens to a programme on its way into an H.264 encoder. The encoder is
+starved of bits and recovers, and then its link loses packets. The receiver gets
+the stream and the tap's digests, and never the original. The true VMAF is libvmaf's.
 The wall also has a healthy stream, and five whose faults come and go.
 """
 _HEADING = f"""
-[bold]{"":14}{DIRECT + ", PSNR in dB":27}{RELAYED + ", PSNR in dB"}
-time quality   true  estimate  error       true  estimate  error  last hop[/]"""
+[bold]{"":21}{"VMAF":34}PSNR in dB
+time  CRF  kbit/s    true  estimate  error  interval    true  estimate[/]"""
 
 
 def run_demo(
     source: str | None, listen: tuple[str, int], seconds: float | None, stop: threading.Event
 ) -> None:
+    try:
+        playout = unless_stopped(lambda: _open(source), stop)
+        if playout is not None:
+            _show(playout, listen, seconds, stop)
+    except MediaError as error:
+        raise MediaError(f"{source_name(source or 'the landscape')}: {error}") from None
+
+
+def _open(source: str | None) -> Playout:
+    if source is None:
+        return Playout(landscape(), _MOST_FPS)
+    return open_playout(source, loop=source != "-")
+
+
+def _show(
+    playout: Playout, listen: tuple[str, int], seconds: float | None, stop: threading.Event
+) -> None:
     console = Console(highlight=False, soft_wrap=True)
-    playout = Playout(landscape(), _LANDSCAPE_FPS) if source is None else _open(source)
-    errors: dict[str, list[float]] = {DIRECT: [], RELAYED: []}
-    with DemoRig(listen) as rig:
+    every = ceil((playout.fps or 1) / _MOST_FPS)
+    rate = max(round((playout.fps or _MOST_FPS) / every), 1)
+    chosen = (
+        islice(playout.frames, 0, None, every) if playout.fps else thinned(playout.frames, rate)
+    )
+    errors: dict[str, list[float]] = {figure: [] for figure in _UNITS}
+    with DemoRig(listen, rate) as rig:
         console.print(_INTRODUCTION)
         url = rig.receiver.url
         console.print(f"Open the wall at {url}/", style="bold", markup=False)
         console.print(f"Metrics are at {url}/metrics. Ctrl-C stops.", markup=False)
         with console.status("Starting the workers. The first run compiles them, which is slow."):
-            frames = _with_the_first_ready(playout.frames)
+            frames = _with_the_first_ready(as_programme(chosen))
             if not rig.wait_until_ready(stop):
                 return
-        timed = frames if playout.fps is None else paced(frames, playout.fps, stop)
-        try:
-            for row, second in enumerate(rig.play(timed, seconds, stop)):
-                if row == 0 or (console.is_terminal and row % _HEADING_EVERY == 0):
-                    console.print(_HEADING)
-                if stop.is_set():
-                    console.control(Control.move_to_column(0))  # over the terminal's "^C"
-                console.print(_row(second))
-                for stream, score in second.scores.items():
-                    if score.error_db is not None:
-                        errors[stream].append(abs(score.error_db))
-        except MediaError as error:
-            raise MediaError(f"{source_name(source or 'the landscape')}: {error}") from None
+        timed = paced(frames, rate, stop) if playout.fps else frames
+        lasting = islice(timed, None if seconds is None else ceil(min(seconds, 1e12) * rate))
+        for row, score in enumerate(rig.play(lasting, stop)):
+            if row == 0 or (console.is_terminal and row % _HEADING_EVERY == 0):
+                console.print(_HEADING)
+            if stop.is_set():
+                console.control(Control.move_to_column(0))  # over the terminal's "^C"
+            console.print(_row(score))
+            for figure, found in errors.items():
+                if (error := score.error(figure)) is not None:
+                    found.append(abs(error))
         console.print(f"\nMeasured {rig.frames_measured()} of {rig.frames_sent} frames.")
-    if means := [f"{fmean(found):.2f} dB {stream}" for stream, found in errors.items() if found]:
+    if means := [f"{fmean(found):.2f} {_UNITS[name]}" for name, found in errors.items() if found]:
         console.print(f"Mean absolute error: {', '.join(means)}.")
 
 
-def _open(source: str) -> Playout:
-    try:
-        return open_playout(source, loop=source != "-")
-    except MediaError as error:
-        raise MediaError(f"{source_name(source)}: {error}") from None
-
-
-def _with_the_first_ready(frames: Iterator[Frame | Picture]) -> Iterable[Frame | Picture]:
+def _with_the_first_ready(frames: Iterator[VideoFrame]) -> Iterable[VideoFrame]:
     """The landscape is painted for its first frame, which can happen while the workers start."""
     return chain([next(frames)], frames)
 
 
-def _row(second: Second) -> str:
-    relayed = second.scores.get(RELAYED)
-    last_hop = relayed.summary.figures.get("last_hop_psnr_db") if relayed else None
-    verdict = "  [yellow]upstream[/]" if relayed and relayed.summary.upstream_damage else ""
+def _row(score: Score) -> str:
+    figures, summary = score.summary.figures, score.summary
+    low, high = figures.get("vmaf_low"), figures.get("vmaf_high")
+    interval = "-" if low is None or high is None else f"{low:.0f} to {high:.0f}"
+    notes = ["damaged"] * summary.damaged + ["no digest"] * (summary.vmaf_method == "picture")
     return (
-        f"{second.number + 1:4d}{second.quality:8d}{_cells(second.scores.get(DIRECT))}    "
-        f"{_cells(relayed)}{_number(last_hop, 10)}{verdict}"
+        f"{score.second + 1:4d}{scene_at(score.second).crf:5d}{score.bits / 1000:8.0f}"
+        f"{_number(score.true_vmaf, 8)}[bold]{_number(figures.get('vmaf'), 10)}[/]"
+        f"{_number(score.error('vmaf'), 7, sign='+')}{interval:>10}"
+        f"{_number(score.true_psnr_db, 8)}{_number(figures.get('psnr_db'), 10)}"
+        + "".join(f"  [yellow]{note}[/]" for note in notes)
     )
-
-
-def _cells(score: Score | None) -> str:
-    truth = score.true_psnr_db if score else None
-    estimate = score.summary.figures.get("psnr_db") if score else None
-    error = score.error_db if score else None
-    return f"{_number(truth, 7)}[bold]{_number(estimate, 10)}[/]{_number(error, 7, sign='+')}"
 
 
 def _number(value: float | None, width: int, sign: str = "") -> str:

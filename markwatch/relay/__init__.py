@@ -1,1 +1,1 @@
-"""A hop that damages a stream on purpose, for trials and for the demo."""
+"""A hop that damages a stream on purpose, for trials."""

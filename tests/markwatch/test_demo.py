@@ -1,6 +1,7 @@
 import json
 import re
 import signal
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -10,6 +11,8 @@ from PIL import Image
 
 from markwatch.demo.channels import CHANNELS, Feed
 from markwatch.demo.landscape import landscape
+from markwatch.demo.script import Scene
+from markwatch.demo.show import run_demo
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.engine.work import Job, work
 from markwatch_receiver.estimators.estimator import EstimateSettings
@@ -19,29 +22,28 @@ from markwatch_receiver.monitor.summary import Reading
 from tests.live import MARKWATCH, fetch, is_running, wait_for_metrics, wait_until
 from tests.pictures import photo
 
-ROW = r"(?m)^ +(\d+) +(\d+)" + 6 * r" +([-+]?\d+\.\d)"
+ROW = r"(?m)^ +\d+ +(\d+) +\d+ +(\d+\.\d) +(\d+\.\d) .* (\d+\.\d) +(\d+\.\d)(  damaged)?$"
 
 
-def test_the_estimate_follows_the_truth_on_both_chains(spawn):
-    demo = spawn(*MARKWATCH, "demo", "--listen=127.0.0.1:0", "--seconds=5")
-    assert demo.wait() == 0
-    rows = np.array(re.findall(ROW, demo.log), float)
-    _, quality, truth, estimate, _, relayed_truth, relayed_estimate, _ = rows.T
-    assert quality[0] > quality[-1]
-    assert truth[0] - truth[-1] > 3
-    assert np.abs(estimate - truth).max() < 2
-    assert np.abs(relayed_estimate - relayed_truth).max() < 2
-    assert "upstream" in demo.log
-    assert "markwatch:" not in demo.log
+def test_the_estimate_follows_the_truth_while_the_chain_starves_and_loses(monkeypatch, capsys):
+    scenes = (Scene(22), Scene(44), Scene(22, loses_packets=True), Scene(22))
+    monkeypatch.setattr("markwatch.demo.script._SCRIPT", scenes)
+    run_demo(None, ("127.0.0.1", 0), len(scenes), threading.Event())
+    rows = re.findall(ROW, capsys.readouterr().out)[:3]
+    assert [(row[0], bool(row[-1])) for row in rows] == [("22", False), ("44", False), ("22", True)]
+    truth, estimate, true_db, estimate_db = np.array([row[1:5] for row in rows], float).T
+    assert truth[0] > 90 > 70 > truth[1:].max()
+    assert np.abs(estimate - truth).max() < 12
+    assert np.abs(estimate_db - true_db).max() < 1
 
 
 def test_it_serves_the_wall_and_metrics_of_a_given_picture_until_ctrl_c(spawn, tmp_path):
     Image.fromarray(photo(1)).save(tmp_path / "photo.png")
     demo = spawn(*MARKWATCH, "demo", "photo.png", "--listen=127.0.0.1:0")
     url = demo.wait_for_log(r"Metrics are at (\S+)/metrics")[1]
-    wait_for_metrics(url, lambda page: page("stream_info", size="256x192") == 2)
+    wait_for_metrics(url, lambda page: page("stream_info", size="256x192", vmaf_method="digest"))
     assert "<title>markwatch" in fetch(demo.wait_for_log(r"Open the wall at (\S+)")[1])
-    wait_until(lambda: len(json.loads(fetch(f"{url}/api/v1/streams"))["streams"]) == 8)
+    wait_until(lambda: len(json.loads(fetch(f"{url}/api/v1/streams"))["streams"]) == 7)
     wait_until(lambda: json.loads(fetch(f"{url}/api/v1/history?stream=healthy"))["points"])
     workers = demo.children()
     assert demo.stop(signal.SIGINT) == 0

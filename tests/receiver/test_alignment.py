@@ -22,3 +22,9 @@ def test_a_still_scene_keeps_in_step_with_the_copys_own_rate():
     planes = noise(60)
     planes[10:50] = planes[10]
     assert align(glimpses(planes, 50), glimpses(planes[::2])) == list(range(0, 60, 2))
+
+
+def test_a_long_freeze_is_repeats_and_no_frame_of_it_is_left_out():
+    planes = noise(30)
+    shown = [*range(10), *[9] * 100, *range(10, 30)]
+    assert align(glimpses(planes), glimpses(planes[shown])) == shown

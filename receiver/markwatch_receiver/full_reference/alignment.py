@@ -24,6 +24,7 @@ _LAG = 0.3  # a starved encoder repeats blocks, so that an earlier frame fits th
 _TIE_BREAK = 0.02
 _DAMAGED_WEIGHT = 0.05  # concealment shows earlier frames
 _STEP, _REPEAT, _SKIP, _JUMP_AHEAD, _JUMP_BACK = 0.1, 0.6, 0.6, 1.0, 3.0
+_FREEZE = 0.4  # a repeat where the copy itself does not move
 _OUTSIDE, _EDGE, _LATE_START = 0.45, 0.25, 0.2
 _BLOCK_FRAMES, _LOOK_AHEAD_FRAMES, _REACH_FRAMES = 250, 50, 1500
 _CLEARLY_BETTER = 1.4
@@ -101,7 +102,9 @@ def _align_block(
     costs = np.pad(costs, ((0, 0), (1, 1)), constant_values=_OUTSIDE) * trust[:, None]
     times = np.array([glimpse.time_seconds for glimpse in reference])
     steps = np.diff([glimpse.time_seconds for glimpse in copy])
-    return _cheapest_path(costs, times, steps, first), bool(is_related.mean() > 0.9)
+    stands_still = np.square(np.diff(copies, axis=0)) @ weights / len(weights) < best[1:, 0]
+    repeats = np.where(stands_still, _FREEZE, _REPEAT)
+    return _cheapest_path(costs, times, steps, repeats, first), bool(is_related.mean() > 0.9)
 
 
 def _edges(glimpses: Sequence[Glimpse]) -> Floats:
@@ -121,8 +124,13 @@ def _distances(reference: Sequence[Glimpse], copies: Floats, weights: Floats) ->
     return distances
 
 
-def _cheapest_path(costs: Floats, times: Floats, steps: Floats, first: int | None) -> list[int]:
-    """The first and the last state stand for before the reference and after it."""
+def _cheapest_path(
+    costs: Floats, times: Floats, steps: Floats, repeats: Floats, first: int | None
+) -> list[int]:
+    """The first and the last state stand for before the reference and after it.
+
+    `steps` and `repeats` give the time to each next frame of the copy, and its price as a repeat.
+    """
     states = np.arange(costs.shape[1])
     if first is None:
         totals = _LATE_START + 1e-7 * states  # of two places that fit alike, the earlier
@@ -132,7 +140,7 @@ def _cheapest_path(costs: Floats, times: Floats, steps: Floats, first: int | Non
         totals = np.where(states == first + 1, 0, np.inf)
     midpoints = (times[1:] + times[:-1]) / 2
     origins: list[NDArray[np.int32]] = []
-    for cost, seconds in zip(costs[1:], steps, strict=True):
+    for cost, seconds, repeat in zip(costs[1:], steps, repeats, strict=True):
         on_time = states.copy()
         on_time[1:-1] = np.searchsorted(midpoints, times - seconds) + 1
         if seconds > 0:
@@ -143,7 +151,7 @@ def _cheapest_path(costs: Floats, times: Floats, steps: Floats, first: int | Non
         best_before = np.maximum.accumulate(np.where(is_record, states, 0))
         anywhere = np.full_like(states, totals.argmin())
         ways = np.array([on_time, states - 1, states, states - 2, best_before, anywhere]).clip(0)
-        prices = np.array([0, _STEP, _REPEAT, _SKIP, _JUMP_AHEAD, _JUMP_BACK])
+        prices = np.array([0, _STEP, repeat, _SKIP, _JUMP_AHEAD, _JUMP_BACK])
         sums = totals[ways] + prices[:, None]
         sums[1, -1] += _EDGE
         sums[1:, 0] = sums[2:, -1] = np.inf
