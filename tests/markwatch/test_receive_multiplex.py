@@ -47,3 +47,12 @@ def test_each_programme_is_a_stream_with_alarms_of_its_own(start_receiver):
     incidents = json.loads(fetch(f"{receiver.url}/api/v1/incidents?stream=mux/7"))["incidents"]
     assert {"damaged", "scrambled"} <= {incident["alarm"] for incident in incidents}
     assert receiver.stop() == 0
+
+
+def test_a_scrambled_recording_raises_its_alarm_and_the_log_says_which_programme(
+    start_receiver, tmp_path
+):
+    (tmp_path / "a.ts").write_bytes(scrambled(multiplex()))
+    receiver = start_receiver("--input=news=a.ts")
+    receiver.wait_for_log("news: the alarm scrambled is raised")
+    assert receiver.log.count('markwatch: news: a.ts: reading programme 7 ("News")') == 1

@@ -179,18 +179,20 @@ def test_frames_left_in_the_decoder_by_a_stall_do_not_bring_a_stream_back(serve,
             finished.wait()
 
     try:
-        *frames, end = Reader("tv", f"http://{serve(Stalling)}/", timeout_seconds=2).read_once()
+        *events, end = Reader("tv", f"http://{serve(Stalling)}/", timeout_seconds=1).read_once()
     finally:
         finished.set()
     assert "arrived in time" in end.cause
-    assert frames[-1].arrival_time_ns - frames[0].arrival_time_ns < 2e9
+    is_news = [isinstance(event, Arrival) for event in events]
+    assert (len(is_news), is_news[44], is_news[-1]) == (50, True, False)
+    assert is_news == sorted(is_news, reverse=True)
 
 
 @pytest.fixture
 def playlist(serve, tmp_path):
-    """Three segments of five frames, and a reader of them."""
-    write_clip(tmp_path / "clip.y4m", frames=15, rate=25)
-    ffmpeg("-i clip.y4m -c:v libx264 -g 5 -bf 0 -hls_time 0.2 -hls_list_size 0 tv.m3u8", tmp_path)
+    """Three segments of ten frames, and a reader of them."""
+    write_clip(tmp_path / "clip.y4m", frames=30, rate=50)
+    ffmpeg("-i clip.y4m -c:v libx264 -g 10 -bf 0 -hls_time 0.2 -hls_list_size 0 tv.m3u8", tmp_path)
     host = serve(partial(SimpleHTTPRequestHandler, directory=tmp_path))
     return tmp_path / "tv.m3u8", Reader("tv", f"http://{host}/tv.m3u8")
 
@@ -200,7 +202,7 @@ def test_hls_segments_are_played_at_their_rate_and_not_in_bursts(playlist):
     started = time.monotonic()
     *frames, end = reader.read_once()
     assert time.monotonic() - started > 0.5
-    assert len(frames) == 15
+    assert len(frames) == 30
     assert not np.array_equal(frames[0].content.luma, frames[1].content.luma)
     assert end == Outage("it ended")
 

@@ -13,7 +13,7 @@ from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
-from markwatch_receiver.inputs.url_parts import Found, read_for_ever
+from markwatch_receiver.inputs.url_parts import Found, Logged, read_for_ever
 from markwatch_receiver.inputs.url_reader import Unreadable
 
 _HANG_SECONDS = 6 * DEFAULT_TIMEOUT_SECONDS  # the reader reports an ordinary stall well before
@@ -98,6 +98,8 @@ class UrlInput:
                     self._sink.take_unreadable(stream, Rejection.BAD_PICTURE, f"a frame: {cause}")
                 case Outage():
                     self._interrupted(stream, event)
+                case Logged(level, message) if self._repeats.is_news((stream, message)):
+                    _log.log(level, "%s: %s", stream, message)
                 case Found():
                     self._parts.add(stream)
                     self._sink.take_part(self.stream, stream)

@@ -1,5 +1,6 @@
 """What the process behind a URL input does: reads its one stream, or each of its parts."""
 
+import logging
 import os
 import threading
 import time
@@ -34,16 +35,36 @@ class Found:
     """The stream that comes with this is a part of the input."""
 
 
-Send = Callable[[str, Event | Found], None]
+@dataclass(frozen=True)
+class Logged:
+    """For the receiver's own log, which knows the level and the format that were asked for."""
+
+    level: int
+    message: str
+
+
+Send = Callable[[str, Event | Found | Logged], None]
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self, send: Callable[[Logged], None]) -> None:
+        super().__init__()
+        self._send = send
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._send(Logged(record.levelno, record.getMessage()))
 
 
 def read_for_ever(pipe: Pipe, stream: str, url: str) -> None:
     lock = threading.Lock()
 
-    def send(name: str, event: Event | Found) -> None:
+    def send(name: str, event: Event | Found | Logged) -> None:
         with lock:
             pipe.send((name, event))
 
+    log = logging.getLogger("markwatch_common")
+    log.addHandler(_Forwarder(partial(send, stream)))
+    log.setLevel(logging.INFO)
     location = Location.parse(url)
     if location.rendition == ALL:
         _read_renditions(send, stream, location)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from math import inf
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, ScrambledError
@@ -20,6 +21,7 @@ from markwatch_receiver.inputs.arrival import Arrival, Outage
 _JPEG_START = b"\xff\xd8"
 _PLAYLIST_SECONDS = 60.0
 _SCRAMBLED = Outage("its video is scrambled", scrambled=True, reconnects=False)
+_STILL_SCRAMBLED_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,23 @@ class Reader:
 
         Scrambled video yields nothing while it lasts, so `tell` hears of that.
         """
-        options = ReadOptions(
-            timeout_seconds=self._timeout_seconds, on_scrambled=partial(tell, _SCRAMBLED)
-        )
+        scrambled_at = -inf
+
+        def on_scrambled() -> None:
+            nonlocal scrambled_at
+            scrambled_at = time.monotonic()
+            tell(_SCRAMBLED)
+
+        options = ReadOptions(timeout_seconds=self._timeout_seconds, on_scrambled=on_scrambled)
+        outage = Outage("it ended")
         try:
-            yield from self._events(self._open(options))
+            for event in self._events(self._open(options)):
+                scrambled_at = -inf
+                yield event
         except MediaError as error:
-            yield Outage(str(error), scrambled=isinstance(error, ScrambledError))
-        else:
-            yield Outage("it ended")
+            outage = Outage(str(error), scrambled=isinstance(error, ScrambledError))
+        # A recording that ends and is played again is scrambled all the while.
+        yield _SCRAMBLED if time.monotonic() - scrambled_at < _STILL_SCRAMBLED_SECONDS else outage
 
     def _events(self, source: Source) -> Iterator[Event]:
         path, video = local_path(self._url), source.video

@@ -31,7 +31,7 @@ def test_a_loop_goes_through_a_relay_exports_the_marks_cost_and_stops_cleanly(sp
     sender = spawn(*SEND, "a.png", "--loop", *any_port, "--listen", "127.0.0.1:0")
     address = sender.wait_for_log(r" on (tcp://\S+)")[1]
     relay = spawn(*MARKWATCH, "relay", "--connect", address, *any_port, "--phase", "9:quality=10")
-    with subscribed(relay.wait_for_log(r" to (tcp://\S+)")[1]) as receive:
+    with subscribed(relay.wait_for_log(r"relaying \S+ to (tcp://\S+)")[1]) as receive:
         assert 24 < psnr_db(reference, decode_jpeg(receive(2)[1].payload).luma) < 31
 
     metrics = Metrics(fetch(sender.wait_for_log(r"metrics are at (\S+)")[1]))
