@@ -1,6 +1,7 @@
 groups:
   # A black or frozen picture has an alert of its own, and one cause should raise one.
-  # Video is judged by VMAF. The rules of the same names on MOS are for streams that have none.
+  # The rules on MOS yield to those on VMAF. They are for JPEG, whose blocks VMAF is kind to, and
+  # for streams that have no VMAF.
   - name: markwatch-quality
     rules:
       - alert: MarkwatchQualityLow
@@ -36,7 +37,8 @@ groups:
       - alert: MarkwatchQualityLow
         expr: >-
           stream:markwatch_mos:mean15s < 2.5
-          unless markwatch_vmaf
+          unless on (stream, instance)
+          ALERTS{alertname="MarkwatchQualityLow", alertstate="firing", figure="vmaf"}
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 30s
         labels:
@@ -51,7 +53,8 @@ groups:
       - alert: MarkwatchQualityDropped
         expr: >-
           stream:markwatch_mos:median1h - stream:markwatch_mos:mean15s > 0.8
-          unless markwatch_vmaf
+          unless on (stream, instance)
+          ALERTS{alertname="MarkwatchQualityDropped", alertstate="firing", figure="vmaf"}
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
         for: 1m
         labels:

@@ -314,6 +314,23 @@ tests:
       - {eval_time: 12m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
       - {eval_time: 12m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
 
+  - name: blocks that VMAF lets pass alert by MOS
+    interval: 5s
+    input_series:
+      - series: markwatch_vmaf{stream="camera", instance="a"}
+        values: 50x12
+      - series: markwatch_mos{stream="camera", instance="a"}
+        values: 1.5x12
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: MarkwatchQualityLow
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: camera, instance: a}
+            exp_annotations:
+              summary: camera has poor picture quality
+              description: The MOS of camera at a is 1.5.
+              runbook: docs/runbook.md#markwatchqualitylow
+
   - name: another programme alerts at once, and digests that cannot be used once that lasts
     interval: 5s
     input_series:

@@ -1,4 +1,4 @@
-"""Takes the README's picture of the wall, from the demo while three of its alarms are raised."""
+"""Takes the README's picture of the wall, from the demo while its H.264 chain is starved."""
 
 import argparse
 import io
@@ -36,7 +36,7 @@ def _photograph(url: str) -> Image.Image:
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1200, "height": 534})
         page.goto(url)
-        alarms = ["No signal", "Frozen", "Low quality"]
+        alarms = ["Frozen", "Low quality", "Low quality"]
         expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_PATIENCE_MS)
         return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 

@@ -88,7 +88,7 @@ def test_a_drop_reaches_a_webhook_and_resolves_and_the_dashboards_have_data(
     )
     for command in (
         f"receive --key=k --connect=tcp://{relayed} --listen={served} --workers=1",
-        f"send source --key=k --stream=news --bind=tcp://{sent} --loop --fps=5",
+        f"send source --key=k --stream=news --bind=tcp://{sent} --loop --fps=5 --digest",
         # The schedule repeats, so a slow start only waits for the next drop.
         f"relay --connect=tcp://{sent} --bind=tcp://{relayed} --phase=8 --phase=4:quality=3",
     ):
@@ -107,7 +107,7 @@ def test_a_drop_reaches_a_webhook_and_resolves_and_the_dashboards_have_data(
     for name in QUALITY_ALERTS:
         alert = wait_until(lambda name=name: delivered(name, "firing"), name)
         assert alert["labels"]["stream"] == "news"
-        assert "The MOS of news" in alert["annotations"]["description"]
+        assert re.match("The (VMAF|MOS) of news", alert["annotations"]["description"])
         wait_until(lambda name=name: delivered(name, "resolved"), f"{name} to resolve")
     wait_until(
         lambda: query('markwatch_mos > 3 unless on (stream) ALERTS{alertname=~".*Quality.*"}'),

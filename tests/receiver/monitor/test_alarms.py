@@ -232,7 +232,8 @@ def test_scrambled_video_is_not_called_a_missing_signal(bench):
     ("levels", "frame", "rises"),
     [
         ({}, {"vmaf": 30, "mos": 2.6}, True),
-        ({}, {"vmaf": 40, "mos": 2.4}, False),
+        ({}, {"vmaf": 40, "mos": 2.7}, False),
+        ({}, {"vmaf": 50, "mos": 1.5}, True),
         ({"vmaf": 60}, {"vmaf": 55, "mos": 3.2}, True),
         ({"vmaf": 10}, {"vmaf": 20, "mos": 2.0}, False),
         ({"vmaf": 0}, {"vmaf": 0, "mos": 1.0}, False),

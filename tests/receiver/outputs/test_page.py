@@ -94,9 +94,8 @@ def a_stream_shows_its_chain_and_history(page, stage):
     expect(page.locator(".chain")).to_contain_text("The damage is upstream")
     expect(page.locator(".meter.blockiness b")).to_have_text("0.75")
     expect(page.locator(".now")).to_contain_text(re.compile("VMAF8.*5 to 11.*rests ondigests"))
-    expect(page.locator(".chart.mos")).to_be_hidden()
     two_runs = re.compile(r"^(M[^M]+){2}$")
-    for path in (".psnr path.whole", ".psnr path.hop", ".vmaf path.band", ".vmaf path.whole"):
+    for path in (".psnr path.whole", ".psnr path.hop", ".vmaf path.band", ".mos path.whole"):
         expect(page.locator(path)).to_have_attribute("d", two_runs)
 
     expect(page.locator(".error-map")).to_contain_text("Waiting for a picture")

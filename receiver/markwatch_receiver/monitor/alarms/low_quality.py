@@ -37,11 +37,11 @@ class LowQualityRule(Rule):
     psnr_margin_db: _Decibels = 1.0
 
     def levels(self, *, has_vmaf: bool, raised: bool) -> tuple[float, float, float]:
-        """Of VMAF, MOS and PSNR. Where there is a VMAF, MOS is the same thing on another scale,
-        so the default level of one must not overrule a level that was set for the other."""
+        """Of VMAF, MOS and PSNR. Where there is a VMAF, MOS follows it, so the default level of
+        one must not overrule a level that was set for the other."""
         mos_is_set = self.mos != _USUAL_MOS
         vmaf = (0.0 if mos_is_set else _USUAL_VMAF) if self.vmaf is None else self.vmaf
-        mos = self.mos if mos_is_set or not has_vmaf else 0.0
+        mos = self.mos if mos_is_set or self.vmaf is None or not has_vmaf else 0.0
         return (
             vmaf and vmaf + self.vmaf_margin * raised,
             mos and mos + self.mos_margin * raised,

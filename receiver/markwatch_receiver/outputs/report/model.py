@@ -62,6 +62,12 @@ class Line:
     vmaf_p50: float | None
     vmaf_p95: float | None
 
+    @property
+    def needs_mos(self) -> bool:
+        """Whether MOS says more than VMAF: of JPEG's blocks, or of time that has no VMAF."""
+        is_jpeg = self.last_hop_psnr_mean_db is not None
+        return is_jpeg or self.vmaf_seconds < 0.95 * self.measured_seconds
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hop:

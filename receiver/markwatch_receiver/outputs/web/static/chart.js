@@ -36,7 +36,7 @@ export class Chart {
     const { start_time: start, end_time: end, points } = history;
     const { width, height } = this.#plot.getBoundingClientRect();
     const em = parseFloat(getComputedStyle(this.#plot).fontSize);
-    const [left, top, bottom] = [2.2 * em, 0.7 * em, height - 1.8 * em];
+    const [left, top, bottom] = [2.6 * em, 0.7 * em, height - 1.8 * em];
     const fields = [...lines.map(({ field }) => field), ...(band ? [band.low, band.high] : [])];
     const ticks = ticksOf(
       points.flatMap((point) => fields.map((field) => point[field])).filter((v) => v != null),

@@ -18,6 +18,9 @@ export function spanSeconds(route) {
   return (SPANS.get(route.span) ?? SPANS.get("5m")).seconds;
 }
 
+// Only JPEG has a last hop, and its MOS sees blocks that VMAF is kind to.
+const mosSaysMore = (point) => leadsWithMos(point) || point.last_hop_psnr_db != null;
+
 export class HistoryPanel {
   #links = new Map([...SPANS].map(([span, { label }]) => [span, html("a", {}, label)]));
   #switch = html("nav", { class: "switch", "aria-label": "Span" }, ...this.#links.values());
@@ -71,7 +74,7 @@ export class HistoryPanel {
     const hasVmaf = history?.points.some(({ vmaf }) => vmaf != null);
     for (const { element } of this.#charts) element.hidden = !history;
     this.#vmaf.element.hidden ||= !hasVmaf;
-    this.#mos.element.hidden ||= hasVmaf && !history.points.some(leadsWithMos);
+    this.#mos.element.hidden ||= hasVmaf && !history.points.some(mosSaysMore);
     for (const chart of this.#charts) if (!chart.element.hidden) chart.draw(history, incidents);
   }
 }

@@ -31,7 +31,7 @@ export class Order {
     const { place = Number.MAX_SAFE_INTEGER, smoothed: before } =
       this.#places.get(stream.stream) ?? {};
     const condition = conditionOf(stream);
-    const now = condition.name === "ok" ? stream.mos : null;
+    const now = condition.name === "ok" ? opinionOf(stream) : null;
     const smoothed = now == null || before == null ? now : before + SMOOTHING * (now - before);
     return {
       stream,
@@ -42,6 +42,11 @@ export class Order {
       mos: smoothed ?? 0,
     };
   }
+}
+
+/** HDR video has a VMAF and no MOS. */
+function opinionOf({ mos, vmaf }) {
+  return mos ?? (vmaf == null ? null : 1 + vmaf / 25);
 }
 
 function isWorse(one, other) {
