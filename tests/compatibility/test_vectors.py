@@ -1,12 +1,13 @@
 """Marks and digests that exist must stay readable, so these values never change.
 
-`keyed` and `digest_by_the_manual` follow the docs, and use none of our code.
+`keyed` and the functions `…_by_the_manual` follow the docs, and use none of our code.
 """
 
 import hashlib
 import math
 import struct
 import zlib
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ import pytest
 import markwatch
 from markwatch_common.marks import ladder
 from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.marks.key import mark_bits
+from markwatch_common.marks.sealing import unseal
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.net import wire
 
@@ -27,19 +30,65 @@ def keyed(purpose, rows, columns, count):
     return hashlib.shake_128(seed).digest(count)
 
 
-def digest_by_the_manual(luma, run, sequence, time_ns):
-    height, width = luma.shape
-    signs = keyed(b"markwatch digest signs 1", height, width, luma.size)
-    turns = keyed(b"markwatch digest turns 1", height, width, luma.size)
-    sums = [0] * 4864
-    for index, sample in enumerate(luma.ravel().tolist()):
-        (turn,) = struct.unpack_from("<I", turns, 4 * (index // 4864))
-        sums[(index + turn) % 4864] += -sample if signs[index // 8] >> index % 8 & 1 else sample
-    step = max(1, math.floor(math.sqrt(1.5 * width * height / 4864)))
-    facts = (width, height, run, sequence, time_ns, luma.mean(), luma.std())
-    body = b"MWDG\1" + struct.pack(">IIQQqff", *facts)
-    body += bytes(math.floor(total / step + 0.5) % 256 for total in sums)
-    return body + struct.pack(">I", zlib.crc32(body))
+def signs_of(stream):
+    return np.array([-1 if byte >> bit & 1 else 1 for byte in stream for bit in range(8)])
+
+
+def sums_by_the_manual(values, name, count):
+    signs = signs_of(keyed(b"markwatch digest signs " + name, *LUMA.shape, values.size // 8 + 1))
+    turns = keyed(b"markwatch digest turns " + name, *LUMA.shape, 4 * (values.size // count + 1))
+    sums = np.zeros(count)
+    for index, value in enumerate(values.ravel().tolist()):
+        (turn,) = struct.unpack_from("<I", turns, 4 * (index // count))
+        sums[(index + turn) % count] += signs[index] * value
+    return sums
+
+
+def halves(plane, axis):
+    low = np.array([0.48296, 0.83652, 0.22414, -0.12941])
+    size = plane.shape[axis]
+    places = (2 * np.arange((size + 1) // 2)[:, None] + [-1, 0, 1, 2]).clip(0, size - 1)
+    taken = np.moveaxis(plane.take(places, axis), axis + 1, -1)
+    return taken @ low, taken @ (low[::-1] * [1, -1, 1, -1])
+
+
+def sealed_by_the_manual(header):
+    stream = keyed(b"markwatch digest seal 2" + header, *LUMA.shape, 1008)
+    weights = [(0.0174, 0.0059), (0.0320, 0.0143), (0.0434, 0.0244), (0.0457, 0.0313)]
+    half, stored_facts, codes = LUMA.astype(float), [], []
+    for scale, (straight, diagonal) in enumerate(weights, 1):
+        (half, across), (down, both) = (halves(part, 1) for part in halves(half, 0))
+        plane, (top, left) = half / 2**scale, np.array(half.shape) // 10
+        edges = np.array([across * straight, down * straight, both * diagonal])
+        edges = edges[:, top : half.shape[0] - top, left : half.shape[1] - left]
+        edges *= np.sqrt(np.abs(edges))
+        slopes = np.array([plane[1:, 1:] - plane[:-1, :-1], plane[1:, :-1] - plane[:-1, 1:]])
+        v = (slopes**2).sum(0)
+        facts = [*(edges**2).mean((1, 2)), v.mean(), *((v / (v + c)).mean() for c in (2, 16, 256))]
+        stored_facts.append(np.rint(2048 * np.log2(1 + 4096 * np.array(facts))))
+        facts = (2 ** (stored_facts[-1] / 2048) - 1) / 4096
+        for field, energy in ((edges, facts[:3].sum() + 0.03), (slopes, facts[3] + 0.3)):
+            sums = sums_by_the_manual(field, b"of bands 2", 1280) / math.sqrt(field[0].size)
+            folded = (sums * signs_of(stream[:160])).reshape(16, 80).sum(0)
+            codes.append(np.rint(folded / (math.sqrt(energy / 80) / 40)) % 256)
+        if scale == 2:
+            ys, xs = np.arange(10) * len(plane) // 9, np.arange(17) * len(plane[0]) // 16
+            thumbnail = [plane[a:b, c:d].mean() for a, b in pairwise(ys) for c, d in pairwise(xs)]
+    plain = bytes(4) + b"\xff" * 4 + np.array(stored_facts).astype(">u2").tobytes()
+    plain += np.rint(thumbnail).astype("u1").tobytes() + np.array(codes).astype("u1").tobytes()
+    return bytes(a ^ b for a, b in zip(plain, stream[160:], strict=True))
+
+
+def digest_by_the_manual(version, run, sequence, time_ns):
+    (height, width), count = LUMA.shape, {1: 4864, 2: 1024}[version]
+    facts = (version, width, height, run, sequence, time_ns, LUMA.mean(), LUMA.std())
+    header = b"MWDG" + struct.pack(">BIIQQqff", *facts)
+    step = max(1, math.floor(math.sqrt(1.5 * width * height / count)))
+    sums = sums_by_the_manual(LUMA, b"%d" % version, count)
+    body = bytes(math.floor(total / step + 0.5) % 256 for total in sums)
+    if version == 2:
+        body = struct.pack(">BfH", 1, 0, 848) + body + sealed_by_the_manual(header)
+    return header + body + struct.pack(">I", zlib.crc32(header + body))
 
 
 def test_the_keys_bits():
@@ -83,8 +132,21 @@ def test_a_message():
 
 
 def test_a_digest_of_version_1():
-    stored = digest_by_the_manual(LUMA, run=42, sequence=7, time_ns=-9)
+    stored = digest_by_the_manual(1, run=42, sequence=7, time_ns=-9)
     assert hashlib.sha256(stored).hexdigest()[:32] == "c69a929c1428f7e25e400f7d329c24cc"
     read = Digest.from_bytes(stored)
     assert (read.run, read.sequence, read.time_ns, read.to_bytes()) == (42, 7, -9, stored)
     assert markwatch.measure(LUMA, KEY, digest=stored).psnr_db == 60
+
+
+def test_a_digest_of_version_2():
+    stored = digest_by_the_manual(2, run=42, sequence=7, time_ns=-9)
+    made = make_digest(LUMA, KEY, run=42, sequence=7, time_ns=-9)
+    exact = len(stored) - 848 - 4
+    assert (len(stored), zlib.crc32(stored[:exact])) == (1928, 415272476)
+    assert made.to_bytes()[:exact] == stored[:exact]
+    theirs, ours = unseal(Digest.from_bytes(stored), KEY), unseal(made, KEY)
+    assert theirs.motions is ours.motions is None
+    assert theirs.facts == pytest.approx(ours.facts, rel=0.001)
+    for field in ("thumbnail", "codes"):
+        assert np.abs((getattr(theirs, field) - getattr(ours, field)).view("i1")).max() <= 1

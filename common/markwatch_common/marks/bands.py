@@ -2,7 +2,7 @@
 
 Each scale has two fields. `edges` stresses the strong wavelet coefficients, as VMAF's detail loss
 does (Li and others, "Image Quality Assessment by Separately Evaluating Detail Losses and Additive
-Impairments"). `slopes` evens out strong and weak gradients, as its information fidelity does. The
+Impairments"). `slopes` are the plain gradients, on which its information fidelity rests. The
 facts tell how much of each a picture has, and keyed sums how far two pictures' fields are apart.
 """
 
@@ -52,7 +52,7 @@ def bands_of(
 
 def energies(facts: Floats) -> Floats:
     """The mean square of each field, with a little added so that none is 0."""
-    return np.column_stack([facts[:, :3].sum(1) + 0.03, facts[:, 3] + 0.1]).ravel()
+    return np.column_stack([facts[:, :3].sum(1) + 0.03, facts[:, 3] + 0.3]).ravel()
 
 
 def folded(bands: Bands, signs: Floats, steps: Floats) -> Floats:
@@ -98,9 +98,8 @@ def _slopes(plane: Floats, scale: np.float32, facts: Floats) -> Floats:
         for x in range(width):
             first, second = (lower[x + 1] - upper[x]) * scale, (lower[x] - upper[x + 1]) * scale
             energy = first * first + second * second
-            evened = np.float32(1) / np.sqrt(np.sqrt(energy + np.float32(16)))
-            falling[x], rising[x] = first * evened, second * evened
-            squares += energy * evened * evened
+            falling[x], rising[x] = first, second
+            squares += energy
             faint += energy / (energy + np.float32(2))
             plain += energy / (energy + np.float32(16))
             strong += energy / (energy + np.float32(256))

@@ -9,6 +9,7 @@ from markwatch_receiver.estimators.models.network import Array, Weights
 from markwatch_receiver.estimators.models.vmaf import VmafEstimate, vmaf_estimate
 
 _AREAS = 4.0 ** (-np.arange(4) / 3)  # each scale's weight in VMAF's detail loss
+_MOST_APART = 2.0  # times the energy; beyond it, the codes overflow
 _LEAST_DETAIL = 32.0 ** (-1 / 3)
 
 
@@ -30,6 +31,7 @@ def features(
     shares = weights / weights.sum()
     busy_before, busy_after = np.log(sent[:, 3:] + 0.01), np.log(received[:, 3:] + 0.01)
     energy = bands.energies(sent)
+    apart = np.minimum(apart, _MOST_APART * energy)
     noise = np.tanh(np.sqrt(apart / energy))
     lost = np.tanh((bands.energies(received) - energy - apart) / (2 * energy))
     motion = min(motions)  # as in VMAF, so that a cut is no motion
