@@ -63,7 +63,7 @@ class Chain:
         self._link.close()
 
     def _encoder_for(self, scene: Scene) -> VideoCodecContext:
-        encoder = cast(VideoCodecContext, av.CodecContext.create("libx264", "w"))
+        encoder = av.CodecContext.create("libx264", "w")
         encoder.width, encoder.height = self._size
         encoder.pix_fmt, encoder.thread_count = "yuv420p", 1
         encoder.time_base, encoder.framerate = Fraction(1, self._rate), Fraction(self._rate)

@@ -72,6 +72,20 @@ def test_it_waits_for_its_source_goes_on_after_an_outage_and_stops_cleanly(spawn
     assert all(earlier.sequence < later.sequence for earlier, later in pairwise(digests))
 
 
+def test_a_new_key_takes_over_within_a_run():
+    tap, picture = Tap("old"), Picture(grey(1))
+
+    def frames():
+        yield picture
+        tap.key = "new"
+        yield picture
+
+    old, new = tap.digests(frames(), live=True)
+    (expected,) = Tap("new").digests([picture], live=True)
+    assert old.codes != new.codes == expected.codes
+    assert (new.run, new.sequence) == (old.run, 1)
+
+
 def test_it_listens_to_one_stream_of_a_sender(tmp_path):
     stop, address = threading.Event(), f"ipc://{tmp_path}/s"
     frames = published_frames(address, "news", None, stop)
