@@ -1,6 +1,7 @@
 """One frame of a source, whose decoding can be left to a worker."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 from av.video.frame import VideoFrame
@@ -11,6 +12,18 @@ from markwatch_common.media.picture import Coding, Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.pictures.stills import decode_still, read_picture_file
 from markwatch_common.media.planes import Planes, picture_of, planes_of
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """What a video says of itself. None where it does not say."""
+
+    codec: str
+    rate: Fraction | None = None
+    interlaced: bool | None = None
+    sample_aspect: Fraction | None = None
+    service: str | None = None
+    """The programme's name in a transport stream."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,9 @@ class Frame:
     is_held_back: bool = False
     """Whether it came out of the decoder only when a stream stopped. A recording stops anywhere,
     so the frames that would have been shown just before it may be missing."""
+    format: VideoFormat | None = None
+    coded_bytes: int = 0
+    """Of the video that was read since the frame before."""
 
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""

@@ -73,6 +73,8 @@ class Link:
         if curve is not None:
             check_transport(address)
         self.address, self.curve = address, curve
+        self.trouble: str | None = None
+        """Why there is no connection now, in words for an operator."""
         self._deliveries = deliveries
         self._topics: Set[str] = set()
         self._closing = threading.Event()
@@ -110,6 +112,7 @@ class Link:
                 with self._dial() as self._connected:
                     pause_seconds = self._converse(self._connected)
             except (ConnectionError, FileNotFoundError):  # the publisher is not there yet
+                self.trouble = f"{self.address} refuses the connection: no sender listens there"
                 pause_seconds = _RETRY_SECONDS
             except (OSError, UnicodeError) as error:
                 self._complain(f"cannot connect to {self.address}: {_cause(error)}")
@@ -129,7 +132,7 @@ class Link:
         """Until the connection ends. Gives the pause before the next."""
         if self.is_closed or (subscribed := self._shake_hands(connected)) is None:
             return _RETRY_SECONDS
-        self._complaint = None
+        self._complaint = self.trouble = None
         _log.info("connected to %s", self.address)
         try:
             while not self.is_closed:
@@ -184,6 +187,7 @@ class Link:
             meanwhile()
 
     def _complain(self, text: str) -> None:
+        self.trouble = text
         if text != self._complaint and not self.is_closed:
             self._complaint = text
             _log.warning("%s; trying again", text)
@@ -225,5 +229,7 @@ def _by_libzmq(address: str, curve: CurveClient | None) -> zmq.Socket[bytes]:
 def _cause(error: OSError | UnicodeError) -> str:
     if isinstance(error, UnicodeError):
         return "that is not a host's name"
+    if isinstance(error, socket.gaierror):
+        return "no such host"
     advice = "; raise the limit on open files" if error.errno == errno.EMFILE else ""
     return f"{error.strerror or error}{advice}"

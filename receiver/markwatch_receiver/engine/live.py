@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from markwatch_common.errors import DigestError
 from markwatch_common.marks.digest import Digest
+from markwatch_common.media.sources import source_name
 from markwatch_common.net.wire import Message
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_receiver.engine.backlog import Backlog
@@ -67,6 +68,7 @@ class Dispatcher:
                 still_heard = address is not None and settings.takes(address, name)
                 if name in expected or (name in learned and still_heard):
                     self._engine.watch(name, settings.for_stream(name))
+                    self._describe(name)
                 else:
                     del self._addresses[name]
                     self._reconnects.pop(name, None)
@@ -133,12 +135,31 @@ class Dispatcher:
             self._warn(stream, "pooling", f"forgot its digests: {error!r}")
 
     def take_unreadable(self, stream: str | None, reason: Rejection, cause: str) -> None:
-        self._monitor.arrived_unreadable(stream, reason)
+        self._monitor.arrived_unreadable(stream, reason, cause)
         self._warn(stream if stream in self._addresses else None, reason, f"rejected {cause}")
 
     def take_outage(self, stream: str, outage: Outage) -> None:
         self._reconnects[stream] += outage.reconnects
-        self._monitor.heard_of_scrambling(stream, scrambled=outage.scrambled)
+        self._monitor.heard_of_outage(stream, outage)
+
+    def take_connection(self, address: str, trouble: str | None) -> None:
+        with self._lock:
+            troubles = {**self._monitor.unreachable, address: trouble}
+            self._monitor.unreachable = {one: why for one, why in troubles.items() if why}
+            for name in self._addresses:
+                self._describe(name)
+
+    def _describe(self, name: str) -> None:
+        """Tell the monitor where the stream comes from, and what is wrong with that address."""
+        settings = self._settings
+        if (url := settings.inputs.get(settings.whole_of(name))) is not None:
+            self._monitor.name_source(name, source_name(url))
+            return
+        own = settings.for_stream(name).connect or self._addresses[name]
+        addresses = [own] if own else settings.connect
+        troubles = "; ".join(filter(None, map(self._monitor.unreachable.get, addresses)))
+        self._monitor.name_source(name, ", ".join(addresses) or None)
+        self._monitor.heard_of_outage(name, Outage(troubles) if troubles else None)
 
     def _in_parts(self, names: Iterable[str]) -> list[str]:
         parts = (part for name in names for part in self._parts.get(name, [name]))
@@ -153,6 +174,7 @@ class Dispatcher:
             if self._engine.watch(name, self._settings.for_stream(name)):
                 _log.info('watching the stream "%s"', name)
                 self._addresses[name] = None
+                self._describe(name)
                 return True
         cause = f'the stream "{name}": a receiver takes at most {MAX_STREAMS} streams'
         self.take_unreadable(None, Rejection.TOO_MANY_STREAMS, cause)
@@ -189,7 +211,7 @@ class Dispatcher:
                 self._show(*concluded)
 
     def _reject(self, stream: str, refused: Refused) -> None:
-        self._monitor.rejected(stream, refused.reason)
+        self._monitor.rejected(stream, refused.reason, refused.cause)
         self._warn(stream, refused.reason, f"rejected a frame: {refused.cause}")
 
     def _show(self, arrival: Arrival, measurement: Measurement) -> None:

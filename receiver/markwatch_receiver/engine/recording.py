@@ -108,7 +108,7 @@ class Player:
     ) -> Measurement | Refused:
         self._engine.monitor.arrived(job.arrival)
         if isinstance(result, Refused):
-            self._engine.monitor.rejected(_STREAM, result.reason)
+            self._engine.monitor.rejected(_STREAM, result.reason, result.cause)
             return result
         self._engine.take_result(job, result, is_first=is_first)
         concluded = self._engine.conclude(_STREAM)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from markwatch_common.media.delivery.pieces import Gap
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.net.wire import Header
@@ -48,6 +48,8 @@ class Arrival:
     is_video: bool = True
     lag_seconds: float = 0.0
     """How far its kind of delivery may run behind the sender."""
+    format: VideoFormat | None = None
+    coded_bytes: int = 0
 
     @classmethod
     def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
@@ -58,6 +60,8 @@ class Arrival:
             lost_packets=frame.lost_packets,
             overrun_packets=frame.overrun_packets,
             time_seconds=None if frame.coding is None else frame.time_seconds,
+            format=frame.format,
+            coded_bytes=frame.coded_bytes,
         )
 
     @property

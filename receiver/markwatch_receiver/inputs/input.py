@@ -34,6 +34,9 @@ class Sink(Protocol):
 
     def take_outage(self, stream: str, outage: Outage) -> None: ...
 
+    def take_connection(self, address: str, trouble: str | None) -> None:
+        """Why a ZeroMQ address cannot be heard. None once it can, or is no longer wanted."""
+
     def take_part(self, whole: str, stream: str) -> None:
         """The input `whole` holds this stream among others, and is no stream itself."""
 

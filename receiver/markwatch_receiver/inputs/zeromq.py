@@ -3,15 +3,18 @@
 import contextlib
 import queue
 import threading
+import time
 from collections.abc import Iterator
 
 from markwatch_common.errors import WireError
+from markwatch_common.media.frame import VideoFormat
 from markwatch_common.net import wire
 from markwatch_common.net.link import Deliveries, Link
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
 
 _POLL_SECONDS = 0.1
+_JPEG = VideoFormat("jpeg")
 
 
 class Subscriber:
@@ -22,6 +25,7 @@ class Subscriber:
         self._deliveries = Deliveries()
         self._links: list[Link] = []
         self._wanted = Wanted()
+        self._troubles: dict[str, str] = {}
         self._pausing = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -42,6 +46,7 @@ class Subscriber:
         for link in old.values():
             link.close()
         self._links, self._wanted = links, wanted
+        self._tell_of_troubles()
 
     def start(self) -> None:
         if self._links and self._thread is None:
@@ -63,7 +68,11 @@ class Subscriber:
     def _run(self) -> None:
         for link in self._links:
             link.subscribe(self._wanted.topics[link.address])
+        look_at = 0.0
         while not self._pausing.is_set():
+            if time.monotonic() >= look_at:
+                look_at = time.monotonic() + _POLL_SECONDS
+                self._tell_of_troubles()
             try:
                 link, content = self._deliveries.get(timeout=_POLL_SECONDS)
             except queue.Empty:
@@ -74,6 +83,13 @@ class Subscriber:
                 self._reject(None, link.address, content)
             else:
                 self._hand_on(content, link.address)
+
+    def _tell_of_troubles(self) -> None:
+        before = self._troubles
+        self._troubles = {link.address: why for link in self._links if (why := link.trouble)}
+        for address in before.keys() | self._troubles.keys():
+            if before.get(address) != self._troubles.get(address):
+                self._sink.take_connection(address, self._troubles.get(address))
 
     def _hand_on(self, parts: list[bytes], address: str) -> None:
         stream = _stream_of(parts)
@@ -87,7 +103,11 @@ class Subscriber:
         if message.header.kind == "digest":
             self._sink.take_digest(message)
         else:
-            self._sink.take_frame(Arrival(message.stream, message.payload, message.header, address))
+            jpeg, header = message.payload, message.header
+            frame = Arrival(
+                message.stream, jpeg, header, address, format=_JPEG, coded_bytes=len(jpeg)
+            )
+            self._sink.take_frame(frame)
 
     def _reject(self, stream: str | None, address: str, error: WireError) -> None:
         cause = f"a message from {address}: {error}"

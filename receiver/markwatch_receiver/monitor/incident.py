@@ -7,6 +7,15 @@ WORSE = {"mos": min, "psnr_db": min, "watson_distance": max, "dmos": max, "vmaf"
 """The figures that an incident keeps, in the order of a report's columns."""
 
 
+@dataclass(frozen=True)
+class Acknowledgement:
+    """An operator has seen the alarm."""
+
+    time: float
+    """In Unix seconds."""
+    note: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Incident:
     """One state of an incident. A later state has the same `id`, and replaces this one."""
@@ -19,6 +28,9 @@ class Incident:
     """When the fault began, which is a hold time before the alarm rose. On the engine's clock."""
     end_time_ns: int | None = None
     """When the fault ended, or the receiver stopped watching. None while the alarm is active."""
+    reason: str | None = None
+    """Its cause in plain words, as last known."""
+    acknowledgement: Acknowledgement | None = None
     worst: Mapping[str, float] = field(default_factory=dict, hash=False)
     """Of each figure in `WORSE`, the worst of any frame, where known."""
     picture: bytes | None = field(default=None, repr=False)

@@ -9,7 +9,8 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, Symptom
-from markwatch_receiver.monitor.incident import WORSE, Incident
+from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
+from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
 from markwatch_receiver.monitor.signature import Signature
 
 
@@ -22,8 +23,25 @@ class Sight:
 
 
 @dataclass
+class _Account:
+    """A fault's latest cause, and the worst of each figure that has crossed a level."""
+
+    cause: str | Crossing
+    crossings: dict[str, Crossing] = field(default_factory=dict)
+
+    def hear(self, cause: str | Crossing | None) -> None:
+        if isinstance(cause, Crossing):
+            cause = self.crossings[cause.figure] = cause.worse(self.crossings.get(cause.figure))
+        self.cause = cause or self.cause
+
+    def reason(self, seconds: float) -> str:
+        return self.cause.told(seconds) if isinstance(self.cause, Crossing) else plain(self.cause)
+
+
+@dataclass
 class _Fault:
     since: float
+    account: _Account
     worst: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -32,6 +50,7 @@ class _Raised:
     alarm: type[Alarm]
     incident: Incident
     since: float
+    account: _Account
     gone_since: float | None = None
 
 
@@ -50,6 +69,7 @@ class Judge:
         self._raised: _Raised | None = None
         self._last_end = -inf
         self._last_seen = -inf
+        self._had_mark = False
         self._thumbnail: tuple[float, bytes | None] = (-inf, None)
 
     @property
@@ -61,17 +81,26 @@ class Judge:
         if self._raised and not rules.of(self._raised.alarm.rule).enabled:
             self.end(now)
 
+    def acknowledge(self, incident_id: str, acknowledgement: Acknowledgement) -> Incident | None:
+        """None unless that incident is open here."""
+        if (raised := self._raised) is None or raised.incident.id != incident_id:
+            return None
+        raised.incident = replace(raised.incident, acknowledgement=acknowledgement)
+        self._tell(raised.incident)
+        return raised.incident
+
     def see(self, now: float, measurement: Measurement, sight: Sight | None) -> None:
         self._last_seen = now
         if sight is not None and sight.thumbnail is not None:
             self._thumbnail = now, sight.thumbnail
-        symptoms = self._symptoms(Seen(now, measurement, sight.signature if sight else None))
+        self._had_mark |= measurement.mark == "present"
+        signature = sight.signature if sight else None
+        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark))
         for alarm, symptom in symptoms.items():
             self._judge(now, alarm, symptom, measurement)
 
-    def miss_pictures(self, now: float, alarm: type[Alarm], since: float) -> None:
-        """`alarm` says why they are missing."""
-        self._judge(now, alarm, Symptom(True, since=since), None)
+    def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
+        self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
 
     def see_nothing(self, now: float) -> None:
         """With no frames to judge, nothing is known to be wrong with the picture."""
@@ -88,8 +117,10 @@ class Judge:
         gone_since = now if raised.gone_since is None else raised.gone_since
         self._last_end = max(min(when, gone_since), raised.since)
         # From its length, which a jump of the wall clock does not change.
-        end_time_ns = raised.incident.start_time_ns + round((self._last_end - raised.since) * 1e9)
-        self._tell(replace(raised.incident, end_time_ns=end_time_ns))
+        seconds = self._last_end - raised.since
+        end_time_ns = raised.incident.start_time_ns + round(seconds * 1e9)
+        reason = raised.account.reason(seconds)
+        self._tell(replace(raised.incident, end_time_ns=end_time_ns, reason=reason))
 
     def _symptoms(self, frame: Seen) -> dict[type[Alarm], Symptom]:
         active = self._raised.alarm if self._raised else None
@@ -111,7 +142,9 @@ class Judge:
     ) -> None:
         rule = self.rules.of(alarm.rule)
         raised = self._raised if self._raised and self._raised.alarm is alarm else None
-        if symptom.present is None:
+        if symptom.present is None:  # the frame is still a part of the incident
+            if raised is not None and raised.gone_since is None:
+                self._continue(now, raised, measurement)
             return
         if not (symptom.present and rule.enabled):
             self._faults.pop(alarm, None)
@@ -121,12 +154,14 @@ class Judge:
                     self.end(now)
             return
 
-        fault = self._faults.setdefault(alarm, _Fault(now))
-        if symptom.since is not None and symptom.since != fault.since:
-            fault = self._faults[alarm] = _Fault(symptom.since)
+        fault = self._faults.get(alarm)
+        if fault is None or symptom.since not in (None, fault.since):
+            since = now if symptom.since is None else symptom.since
+            fault = self._faults[alarm] = _Fault(since, _Account(title_of(alarm.name).lower()))
+        (raised or fault).account.hear(symptom.cause)
         fault.worst = _worse(fault.worst, measurement)
         if raised is not None:
-            self._continue(raised, measurement)
+            self._continue(now, raised, measurement)
         elif symptom.conclusive and now - fault.since >= rule.hold_seconds:
             self._raise(now, alarm, fault)
 
@@ -141,19 +176,21 @@ class Judge:
             stream=self._stream,
             alarm=alarm.name,
             start_time_ns=self._clock.time_ns() - round((now - since) * 1e9),
+            reason=fault.account.reason(now - since),
             worst=fault.worst,
             picture=self._picture(alarm, since),
         )
-        self._raised = _Raised(alarm, incident, since)
+        self._raised = _Raised(alarm, incident, since, fault.account)
         self._tell(incident)
 
-    def _continue(self, raised: _Raised, measurement: Measurement | None) -> None:
+    def _continue(self, now: float, raised: _Raised, measurement: Measurement | None) -> None:
         raised.gone_since = None
         before = raised.incident
         worst = _worse(before.worst, measurement)
         picture = before.picture or self._picture(raised.alarm, raised.since)
-        if worst != before.worst or picture is not before.picture:
-            raised.incident = replace(before, worst=worst, picture=picture)
+        reason = raised.account.reason(now - raised.since)
+        if (worst, reason) != (before.worst, before.reason) or picture is not before.picture:
+            raised.incident = replace(before, worst=worst, picture=picture, reason=reason)
             self._tell(raised.incident)
 
     def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:

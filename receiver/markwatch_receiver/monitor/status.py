@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 
 from markwatch_receiver.inputs.arrival import Rejection
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.feed import Feed
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.summary import Summary
 
@@ -51,6 +53,10 @@ class Status:
     """Of the last 30 s."""
     alarms: tuple[Incident, ...] = ()
     """The open incident of each active alarm."""
+    rules: Rules = field(default_factory=Rules)
+    feed: Feed = field(default_factory=Feed)
+    outage: str | None = None
+    """Why no frames arrive, if the input knows. That may be well before an alarm rises."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,3 +69,4 @@ class Period:
     summary: Summary | None
     alarms: tuple[Incident, ...] = ()
     """Those that were active at its end."""
+    bits_per_second: float | None = None

@@ -1,22 +1,27 @@
 """All that the receiver remembers about one stream."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from markwatch_common.runtime.clock import Clock
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
 from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
+from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge, Sight
+from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Period, Status
-from markwatch_receiver.monitor.summary import Reading, summarize
+from markwatch_receiver.monitor.summary import Reading, Summary, summarize
 from markwatch_receiver.monitor.window import Window
 
 FIRST_FRAME_SECONDS = 15.0
 """The least wait for a stream's first frame: opening a URL and finding a key frame take time."""
+_SCRAMBLED = "the video arrives, but it is scrambled"
 
 
 class Stream:
@@ -28,6 +33,7 @@ class Stream:
         self.name = name
         self.judge = Judge(name, rules, clock, tell)
         self.counts = Counts()
+        self.feed = FeedMeter()
         self._arrivals = Cadence()
         self._sequence = Sequence()
         self._window = Window()
@@ -37,6 +43,8 @@ class Stream:
         self._last_heard: float | None = None
         self._undecodable_since: float | None = None
         self._scrambled_since: float | None = None
+        self._outage: str | None = None
+        self._undecodable: str | None = None
 
     def expect(self, now: float) -> None:
         """Silence counts from here, and not from before the receiver could listen."""
@@ -49,29 +57,34 @@ class Stream:
         self.counts.packets_lost += frame.lost_packets
         self.counts.packets_overrun += frame.overrun_packets
         self._arrivals.beat(now)
-        self._last_heard, self._scrambled_since = now, None
+        self.feed.add(now, frame)
+        self._last_heard, self._scrambled_since, self._outage = now, None, None
         self._last_frame_time_ns = frame.arrival_time_ns
         if frame.header is not None:
             self.counts.lost += self._sequence.lost_before(frame.header.run, frame.header.sequence)
 
-    def arrive_unreadable(self, reason: Rejection) -> None:
+    def arrive_unreadable(self, reason: Rejection, cause: str) -> None:
+        self._outage = f"nothing decodes: {cause}"
         self.counts.received += 1
         self.counts.rejected[reason] += 1
         self._sequence.note_unreadable()
 
-    def hear_of_scrambling(self, now: float, *, scrambled: bool) -> None:
+    def hear_of_outage(self, now: float, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
-        if not (scrambled and self.judge.rules.of(ScrambledRule).enabled):
+        self._outage = outage.cause if outage else None
+        if not (outage and outage.scrambled and self.judge.rules.of(ScrambledRule).enabled):
             self._scrambled_since = None
             return
         self._last_heard = now
         if self._scrambled_since is None:
             self._scrambled_since = now
 
-    def reject(self, now: float, reason: Rejection) -> None:
+    def reject(self, now: float, reason: Rejection, cause: str) -> None:
         self.counts.rejected[reason] += 1
-        if reason is Rejection.BAD_PICTURE and self._undecodable_since is None:
-            self._undecodable_since = now
+        if reason is Rejection.BAD_PICTURE:
+            self._undecodable = f"frames arrive, but nothing decodes: {cause}"
+            if self._undecodable_since is None:
+                self._undecodable_since = now
 
     def add(self, now: float, reading: Reading, sight: Sight | None) -> None:
         self.judge.see(now, reading.measurement, sight)  # first: if it raises, nothing is counted
@@ -80,7 +93,7 @@ class Stream:
         self.counts.repeated += bool(reading.measurement.repeated)
         self._window.add(now, reading)
         self._period.append(reading)
-        self._undecodable_since = None
+        self._undecodable_since = self._undecodable = None
 
     def status(self, now: float) -> Status:
         self._notice_silence(now)
@@ -90,22 +103,42 @@ class Stream:
             up=up,
             last_frame_time_ns=self._last_frame_time_ns,
             counts=self.counts.copy(),
-            summary=summarize(self._window.last_second(now)) if up else None,
+            summary=self._summary(self._window.last_second(now)) if up else None,
             worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
             alarms=self.judge.active,
+            rules=self.judge.rules,
+            feed=self.feed.read(up=up),
+            outage=None if up or self._outage is None else plain(self._outage),
         )
 
     def close_period(self, now: float) -> Period:
         self._notice_silence(now)
         readings, self._period = self._period, []
         before, self._counts_before_period = self._counts_before_period, self.counts.copy()
+        up = self._arrivals.alive(now)
         return Period(
             stream=self.name,
-            up=self._arrivals.alive(now),
+            up=up,
             counts=self.counts - before,
-            summary=summarize(readings),
+            summary=self._summary(readings),
             alarms=self.judge.active,
+            bits_per_second=self.feed.read(up=up).bits_per_second,
         )
+
+    def _summary(self, readings: list[Reading]) -> Summary | None:
+        """One second often cannot tell what the alarm has concluded from several."""
+        summary = summarize(readings)
+        is_lost = any(incident.alarm == MarkLost.name for incident in self.judge.active)
+        if summary is not None and summary.mark == "unknown" and is_lost:
+            return replace(summary, mark="absent")
+        return summary
+
+    def _why_no_signal(self, now: float) -> str:
+        if self._undecodable is not None and self._arrivals.alive(now):
+            return self._undecodable
+        if self._last_frame_time_ns is None:
+            return self._outage or "no frame of this stream has arrived yet"
+        return self._outage or "frames have stopped arriving"
 
     def _notice_silence(self, now: float) -> None:
         """Frames that cannot be decoded are no signal either."""
@@ -115,8 +148,8 @@ class Stream:
         if self._last_frame_time_ns is None:
             patience = FIRST_FRAME_SECONDS
         if self._scrambled_since is not None:
-            self.judge.miss_pictures(now, Scrambled, self._scrambled_since)
+            self.judge.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
         elif since is not None and now - since > max(patience, rule.hold_seconds):
-            self.judge.miss_pictures(now, NoSignal, since)
+            self.judge.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
         if not self._window.is_current(now):
             self.judge.see_nothing(now)

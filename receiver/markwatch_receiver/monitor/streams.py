@@ -2,12 +2,13 @@
 
 import threading
 from collections import Counter
+from collections.abc import Mapping
 
 from markwatch_common.runtime.clock import Clock, WallClock
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.gallery import Gallery
-from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.incident import Acknowledgement, Incident
 from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.monitor.status import Period, Status
 from markwatch_receiver.monitor.stream import Stream
@@ -26,6 +27,8 @@ class Streams:
         self._strays: Counter[Rejection] = Counter()
         self._changed: dict[str, Incident] = {}
         self._listening = False
+        self.unreachable: Mapping[str, str] = {}
+        """The cause for each ZeroMQ address that has no connection. It is replaced, not changed."""
         self.gallery = Gallery(self._clock.now)
 
     def admit(self, name: str, rules: Rules | None = None) -> bool:
@@ -58,18 +61,31 @@ class Streams:
             if stream := self._streams.get(frame.stream):
                 stream.arrive(self._clock.now(), frame)
 
-    def arrived_unreadable(self, name: str | None, reason: Rejection) -> None:
+    def arrived_unreadable(self, name: str | None, reason: Rejection, cause: str) -> None:
         """Nonsense never makes a stream known: under any other name it counts as a stray."""
         with self._lock:
             if name in self._streams:
-                self._streams[name].arrive_unreadable(reason)
+                self._streams[name].arrive_unreadable(reason, cause)
             else:
                 self._strays[reason] += 1
 
-    def heard_of_scrambling(self, name: str, *, scrambled: bool) -> None:
+    def heard_of_outage(self, name: str, outage: Outage | None) -> None:
+        """None takes back what was said."""
         with self._lock:
             if stream := self._streams.get(name):
-                stream.hear_of_scrambling(self._clock.now(), scrambled=scrambled)
+                stream.hear_of_outage(self._clock.now(), outage)
+
+    def name_source(self, name: str, source: str | None) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.feed.source = source
+
+    def acknowledge(self, incident_id: str, note: str) -> Incident | None:
+        """The incident as it now is, or None unless it is open."""
+        with self._lock:
+            seen = Acknowledgement(round(self._clock.time_ns() / 1e9, 3), note)
+            found = (one.judge.acknowledge(incident_id, seen) for one in self._streams.values())
+            return next(filter(None, found), None)
 
     def digest_arrived(self, name: str, *, readable: bool) -> None:
         with self._lock:
@@ -82,10 +98,10 @@ class Streams:
             if stream := self._streams.get(name):
                 stream.counts.skipped += 1
 
-    def rejected(self, name: str, reason: Rejection) -> None:
+    def rejected(self, name: str, reason: Rejection, cause: str) -> None:
         with self._lock:
             if stream := self._streams.get(name):
-                stream.reject(self._clock.now(), reason)
+                stream.reject(self._clock.now(), reason, cause)
 
     def measured(
         self, name: str, reading: Reading, work_seconds: float = 0.0, sight: Sight | None = None

@@ -1,29 +1,40 @@
-"""Tells the log when an alarm rises and when it ends."""
+"""Tells the log when an alarm rises and why, and when it is acknowledged and ends."""
 
 import logging
 from collections.abc import Iterable
 
-from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.incident import Acknowledgement, Incident
+from markwatch_receiver.monitor.reasons import printable
 
 _log = logging.getLogger(__name__)
 
 
 class AlarmLog:
     def __init__(self) -> None:
-        self._open: set[str] = set()
+        self._open: dict[str, Acknowledgement | None] = {}
 
     def record(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
         """`interrupted` ones end only because the receiver stops."""
         ended = "was still raised" if interrupted else "ended"
         for incident in incidents:
-            stream, alarm = incident.stream, incident.alarm
-            fields = {"stream": stream, "alarm": alarm, "incident": incident.id}
+            stream, alarm, reason = incident.stream, incident.alarm, incident.reason
+            fields = {"stream": stream, "alarm": alarm, "incident": incident.id, "reason": reason}
             if incident.id not in self._open:
-                self._open.add(incident.id)
-                _log.warning("%s: the alarm %s is raised", stream, alarm, extra=fields)
+                self._open[incident.id] = None
+                _log.warning("%s: the alarm %s is raised: %s", stream, alarm, reason, extra=fields)
+            if (seen := incident.acknowledgement) and seen != self._open[incident.id]:
+                self._open[incident.id] = seen
+                note = printable(seen.note) or "no note"
+                _log.info("%s: the alarm %s is acknowledged: %s", stream, alarm, note, extra=fields)
             if incident.end_time_ns is not None:
-                self._open.remove(incident.id)
+                del self._open[incident.id]
                 seconds = (incident.end_time_ns - incident.start_time_ns) / 1e9
                 _log.info(
-                    "%s: the alarm %s %s after %.0f s", stream, alarm, ended, seconds, extra=fields
+                    "%s: the alarm %s %s after %.0f s: %s",
+                    stream,
+                    alarm,
+                    ended,
+                    seconds,
+                    reason,
+                    extra=fields,
                 )

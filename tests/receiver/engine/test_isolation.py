@@ -76,7 +76,7 @@ def test_a_stream_that_keeps_killing_workers_is_rested_for_longer_each_time():
 def test_an_incident_keeps_its_length_through_a_jump_of_the_clock(jump_seconds, monkeypatch):
     told = []
     alarms = Judge("news", Rules(), WallClock(), told.append)
-    alarms.miss_pictures(60, NoSignal, since=0)
+    alarms.miss_pictures(60, NoSignal, 0, "it ended")
     monkeypatch.setattr("time.time_ns", lambda: told[0].start_time_ns + jump_seconds * 10**9)
     alarms.end(100)
     assert told[-1].end_time_ns - told[-1].start_time_ns == 100 * 10**9

@@ -16,6 +16,9 @@ class Inbox(queue.Queue):
     def take_unreadable(self, stream, reason, cause):
         self.put((stream, reason, cause))
 
+    def take_connection(self, address, trouble):
+        self.trouble = trouble
+
     def next(self):
         return self.get(timeout=DEADLINE_SECONDS)
 

@@ -7,7 +7,7 @@ import pytest
 
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.black import BlackRule
@@ -187,7 +187,7 @@ def test_a_stream_that_never_appears_is_missed_once_the_receiver_listens():
 def test_frames_that_do_not_decode_are_no_signal(bench):
     for _ in range(7):
         bench.streams.arrived(Arrival("a", b""))
-        bench.streams.rejected("a", Rejection.BAD_PICTURE)
+        bench.streams.rejected("a", Rejection.BAD_PICTURE, "it is cut")
         shown = bench.play(1, SILENT)
     assert shown == ["no_signal"]
 
@@ -222,9 +222,9 @@ def test_one_damaged_frame_raises_damaged_at_once_and_hides_the_seconds_figures(
 
 
 def test_scrambled_video_is_not_called_a_missing_signal(bench):
-    bench.streams.heard_of_scrambling("a", scrambled=True)
+    bench.streams.heard_of_outage("a", Outage("scrambled", scrambled=True))
     assert bench.play(20, SILENT) == ["", "scrambled"]
-    bench.streams.heard_of_scrambling("a", scrambled=False)
+    bench.streams.heard_of_outage("a", Outage("it ended"))
     assert bench.play(1, SILENT) == ["no_signal"]
 
 

@@ -122,14 +122,14 @@ def test_only_gaps_within_a_run_are_loss(bench, arrivals, lost):
 
 def test_a_frame_with_a_broken_header_is_rejected_and_not_also_lost(bench):
     bench.arrive(0)
-    bench.streams.arrived_unreadable("a", Rejection.BAD_MESSAGE)
+    bench.streams.arrived_unreadable("a", Rejection.BAD_MESSAGE, "junk")
     bench.arrive(2)
     counts = bench.status().counts
     assert (counts.received, counts.rejected.total(), counts.lost) == (3, 1, 0)
 
 
 def test_neither_nonsense_nor_a_flood_of_names_makes_streams_without_end(bench):
-    bench.streams.arrived_unreadable("junk", Rejection.BAD_MESSAGE)
+    bench.streams.arrived_unreadable("junk", Rejection.BAD_MESSAGE, "junk")
     assert len(bench.streams.statuses()) == 1
     assert sum(bench.streams.admit(str(n)) for n in range(2 * MAX_STREAMS)) == MAX_STREAMS - 1
     assert bench.streams.admit("a")

@@ -51,6 +51,11 @@ class Tuner:
         self._video: Track | None = None
         self._changed = False
 
+    @property
+    def service(self) -> str | None:
+        """That programme's name, once the tables have given it."""
+        return self._tables.names.get(self.number or 0) or None
+
     def parts(self) -> Iterator[Part]:
         """Until the pieces are no longer a transport stream's. Read each part to its end."""
         while (choice := self._choose()) is not None:

@@ -15,7 +15,7 @@ from av.video.stream import VideoStream
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, describe_failure
 from markwatch_common.media.delivery.pieces import Delivery, Gap
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Coding
 from markwatch_common.media.transport.tuner import Tuner
@@ -68,6 +68,7 @@ class Video:
         self._size = size
         self._stated_size = stated_size(head) or 0
         self._frames_read = 0
+        self._coded_bytes = 0
         seconds = options.timeout_seconds + delivery.burst_seconds
         self._pieces = PieceQueue(
             delivery, name, Patience(seconds if delivery.from_network else None)
@@ -126,8 +127,8 @@ class Video:
             if self.sound is not None and (open_sound := self._delivery.open_sound):
                 apart = stack.enter_context(closing(feed_sound(open_sound, self.name, self.sound)))
                 next(apart, False)
-            for codec, decoded in self._all_decoded():
-                content = decoded.content
+            for form, decoded in self._all_decoded():
+                content, codec = decoded.content, form.codec
                 if decoded.after_splice:
                     timeline.splice()
                 if not isinstance(content, MediaError):
@@ -141,6 +142,7 @@ class Video:
                 )
                 lost, overrun, counts.lost, counts.overrun = counts.lost, counts.overrun, 0, 0
                 self._frames_read += 1
+                coded_bytes, self._coded_bytes = self._coded_bytes, 0
                 yield Frame(
                     self.name,
                     self._frames_read - 1,
@@ -152,6 +154,8 @@ class Video:
                     overrun,
                     decoded.length_seconds,
                     decoded.is_held_back,
+                    form,
+                    coded_bytes,
                 )
                 self._pieces.patience.saw_picture()
             if self.sound is not None:
@@ -194,7 +198,7 @@ class Video:
                     with part.container:
                         yield part
 
-    def _all_decoded(self) -> Iterator[tuple[str, Decoded]]:
+    def _all_decoded(self) -> Iterator[tuple[VideoFormat, Decoded]]:
         yield from self._decoded(*self._first)
         for part in self._parts:
             try:
@@ -204,19 +208,31 @@ class Video:
                 return
             yield from self._decoded(part, stream)
 
-    def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[str, Decoded]]:
+    def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[VideoFormat, Decoded]]:
         in_pieces = self._delivery.from_network or part.container.format.name == "mpegts"
         decoder = Decoder(part, stream, must_be_whole=not in_pieces)
+        context, stated_aspect = stream.codec_context, stream.sample_aspect_ratio
+        first_aspect, rate = context.sample_aspect_ratio, stream.guessed_rate or self.rate
+
+        def described(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
+            # The container has the last word, until a broadcast switches between 4:3 and 16:9.
+            aspect = context.sample_aspect_ratio
+            aspect = stated_aspect if aspect == first_aspect else aspect
+            interlaced = getattr(decoded.content, "interlaced_frame", None)
+            form = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
+            return form, decoded
+
         if self.sound is not None:
             self.sound.follow(part.container.streams.audio)
         try:
             for packet in self._packets(part.container, stream, must_be_whole=not in_pieces):
                 while self._delivery.gaps_within:
                     decoder.lose(self._pieces.note(self._delivery.gaps_within.popleft()))
-                yield from ((decoder.codec, decoded) for decoded in decoder.decode(packet))
+                self._coded_bytes += packet.size
+                yield from map(described, decoder.decode(packet))
         except MediaError as error:
             self._pieces.failure = self._pieces.failure or error
-        yield from ((decoder.codec, decoded) for decoded in decoder.finish())
+        yield from map(described, decoder.finish())
 
     def _packets(
         self, container: InputContainer, stream: VideoStream, *, must_be_whole: bool

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, TypeAlias, TypeVar
 from msgspec import Meta
 
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.monitor.signature import Signature
 
 Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=86_400)]
@@ -47,6 +48,8 @@ class Seen:
     now: float
     measurement: Measurement
     signature: Signature | None
+    had_mark: bool = False
+    """Whether any frame of the stream has shown the mark, before an outage too."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Symptom:
     """Whether this fault may be beginning, so that no lesser alarm should rise on this frame."""
     blinding: bool = False
     """Whether the frame says nothing of lesser faults, even where this alarm is turned off."""
+    cause: str | Crossing | None = None
+    """What to tell the operator. None leaves what was said before, or else the alarm's name."""
 
 
 CLEAR = Symptom(False)

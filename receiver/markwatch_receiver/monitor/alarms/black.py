@@ -31,4 +31,5 @@ class Black(Alarm):
         rule = rules.of(BlackRule)
         share = rule.share - rule.share_margin * raised
         dark = frame.signature is not None and frame.signature.dark_share(rule.level) >= share
-        return Symptom(dark, blinding=dark)
+        cause = f"at least {100 * rule.share:g} % of the picture is black"
+        return Symptom(dark, blinding=dark, cause=cause)

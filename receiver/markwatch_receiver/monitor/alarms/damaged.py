@@ -17,4 +17,5 @@ class Damaged(Alarm):
     judges_picture = False
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
-        return Symptom(frame.measurement.damaged)
+        _, _, cause = (frame.measurement.reason or "").rpartition("the picture is damaged: ")
+        return Symptom(frame.measurement.damaged, cause=cause or "data was lost on the way")

@@ -19,6 +19,8 @@ _MOST_IN_BLOCKS = 0.75  # of a change: coding noise cancels out within a block, 
 _LARGEST_FADE = 1 / 256
 _REPEAT_SECONDS = 1.0
 
+_CAUSE = "frames arrive, but the picture in them does not change"
+
 
 @dataclass(frozen=True, kw_only=True)
 class FrozenRule(Rule):
@@ -44,7 +46,9 @@ class Frozen(Alarm):
         starts = [run.still_since(frame.now, signature, rule) for run in self._runs]
         if (since := min((one for one in starts if one is not None), default=None)) is None:
             return CLEAR
-        return Symptom(frame.now - since >= rule.hold_seconds, since=since, brewing=True)
+        return Symptom(
+            frame.now - since >= rule.hold_seconds, since=since, brewing=True, cause=_CAUSE
+        )
 
 
 class _Repeated:

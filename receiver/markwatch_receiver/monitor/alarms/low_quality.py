@@ -16,10 +16,12 @@ from markwatch_receiver.monitor.alarms.alarm import (
     Symptom,
 )
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
+from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.monitor.window import MEAN_SECONDS
 
 _USUAL_MOS = 2.5
 _USUAL_VMAF = 33.0  # where viewers give about that MOS
+_FIGURES = (("VMAF", "", 1), ("MOS", "", 2), ("PSNR", "dB", 1))
 
 _Vmaf: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 _Mos: TypeAlias = Annotated[float, Meta(ge=0, le=5)]
@@ -66,7 +68,21 @@ class LowQuality(Alarm):
         rule = rules.of(LowQualityRule)
         figures = found.vmaf, found.mos, psnr_db
         poor, poor_now = self._poor(frame.now, figures, rule, raised=raised)
-        return Symptom(poor, conclusive=poor_now, brewing=poor or poor_now)
+        cause = self._crossing(figures, rule)
+        return Symptom(poor, conclusive=poor_now, brewing=poor or poor_now, cause=cause)
+
+    def _crossing(self, figures: tuple[float | None, ...], rule: LowQualityRule) -> Crossing | None:
+        """The first figure whose mean is under its level, without the margin for clearing."""
+        levels = rule.levels(has_vmaf=self._mean(0) is not None, raised=False)
+        for index, (name, unit, decimals) in enumerate(_FIGURES):
+            if (mean := self._mean(index)) is not None and mean < levels[index]:
+                value = mean if (latest := figures[index]) is None else min(mean, latest)
+                return Crossing(name, value, levels[index], unit, decimals)
+        return None
+
+    def _mean(self, index: int) -> float | None:
+        known = [value for _, frame in self._recent if (value := frame[index]) is not None]
+        return fmean(known) if known else None
 
     def _poor(
         self, now: float, figures: tuple[float | None, ...], rule: LowQualityRule, *, raised: bool
@@ -75,11 +91,9 @@ class LowQuality(Alarm):
         self._recent.append((now, figures))
         while self._recent[0][0] <= now - MEAN_SECONDS:
             self._recent.popleft()
-        has_vmaf = any(vmaf is not None for _, (vmaf, *_) in self._recent)
-        limits = rule.levels(has_vmaf=has_vmaf, raised=raised)
+        limits = rule.levels(has_vmaf=self._mean(0) is not None, raised=raised)
         in_the_mean = in_this_frame = False
         for index, limit in enumerate(limits):
-            known = [value for _, frame in self._recent if (value := frame[index]) is not None]
-            in_the_mean |= bool(known) and fmean(known) < limit
+            in_the_mean |= (mean := self._mean(index)) is not None and mean < limit
             in_this_frame |= (latest := figures[index]) is not None and latest < limit
         return in_the_mean, in_this_frame

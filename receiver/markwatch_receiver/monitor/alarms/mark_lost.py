@@ -16,6 +16,11 @@ from markwatch_receiver.monitor.alarms.alarm import (
 from markwatch_receiver.monitor.window import MEAN_SECONDS
 
 _FOREIGN_MARK_SECONDS = 30.0
+_GONE = "the mark was there and is gone: another source, another key, or a rescaled picture"
+_NEVER_SEEN = (
+    "this key's mark has never been seen in this stream: check the key, or set marked = false "
+    "if the stream has no mark"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +59,8 @@ class MarkLost(Alarm):
         often = self._absences >= rule.share * len(self._since_present)
         if often:
             self._foreign_until = now + _FOREIGN_MARK_SECONDS
-        return Symptom(True, conclusive=often, since=self._first_absent)
+        cause = _GONE if frame.had_mark else _NEVER_SEEN
+        return Symptom(True, conclusive=often, since=self._first_absent, cause=cause)
 
     def is_foreign(self, now: float) -> bool:
         """Whether the mark has lately been absent, and not just too faint to read."""

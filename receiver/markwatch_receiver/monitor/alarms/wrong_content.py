@@ -16,4 +16,6 @@ class WrongContent(Alarm):
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         wrong = frame.measurement.digest == "wrong_content"
-        return Symptom(wrong, brewing=wrong)
+        return Symptom(
+            wrong, brewing=wrong, cause="the picture is not the programme that the digests describe"
+        )

@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeAlias
 
 import sqlalchemy as sa
 
-from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.incident import Acknowledgement, Incident
 from markwatch_receiver.outputs.history.database import insert_or_replace
-from markwatch_receiver.outputs.history.schema import INCIDENT_PICTURES, INCIDENTS
+from markwatch_receiver.outputs.history.schema import INCIDENT_PICTURES, INCIDENTS, stored_columns
 from markwatch_receiver.outputs.history.spans import Selection
 
 State: TypeAlias = Literal["open", "ended", "interrupted"]
@@ -41,6 +41,9 @@ class StoredIncident:
     """None while it is open. If it was interrupted, when it was last seen. Unix seconds."""
     worst: Mapping[str, float]
     has_picture: bool
+    reason: str | None = None
+    """None for one that an earlier release stored."""
+    acknowledgement: Acknowledgement | None = None
 
 
 def store(connection: sa.Connection, probe: str, sightings: Iterable[Sighting]) -> None:
@@ -61,11 +64,15 @@ def find(
     end: float | None,
     now: float,
     limit: int | None = None,
+    alarm: str | None = None,
 ) -> list[StoredIncident]:
     """Those that overlap the period, newest first."""
     columns = INCIDENTS.c
     has_picture = sa.exists().where(INCIDENT_PICTURES.c.id == columns.id).label("has_picture")
-    query = sa.select(INCIDENTS, has_picture).where(chosen.of(INCIDENTS))
+    query = sa.select(*stored_columns(connection, INCIDENTS), has_picture)
+    query = query.where(chosen.of(INCIDENTS))
+    if alarm is not None:
+        query = query.where(columns.alarm == alarm)
     if start is not None:
         is_open = columns.end_time.is_(None) & (columns.seen_time >= now - _UNCONFIRMED_SECONDS)
         query = query.where((columns.seen_time > start) | is_open)
@@ -82,7 +89,7 @@ def picture(connection: sa.Connection, incident_id: str) -> bytes | None:
 
 
 def _row(probe: str, sighting: Sighting) -> dict[str, Any]:
-    incident = sighting.incident
+    incident, seen = sighting.incident, sighting.incident.acknowledgement
     start_time = round(incident.start_time_ns / 1e9, 3)
     ended = incident.end_time_ns is not None
     seen_time = sighting.time if incident.end_time_ns is None else incident.end_time_ns / 1e9
@@ -97,15 +104,19 @@ def _row(probe: str, sighting: Sighting) -> dict[str, Any]:
         "seen_time": seen_time,
         "interrupted": sighting.interrupted,
         "worst": {name: round(v, 4) for name, v in incident.worst.items() if isfinite(v)},
+        "reason": incident.reason,
+        "acknowledged_time": seen and seen.time,
+        "note": seen and seen.note,
     }
 
 
-def _stored(row: sa.Row[Any], now: float) -> StoredIncident:
+def _stored(row: Any, now: float) -> StoredIncident:
     state: State = "ended"
     if row.end_time is None:
         state = "open" if row.seen_time >= now - _UNCONFIRMED_SECONDS else "interrupted"
     elif row.interrupted:
         state = "interrupted"
+    seen = None if row.note is None else Acknowledgement(row.acknowledged_time, row.note)
     return StoredIncident(
         id=row.id,
         probe=row.probe,
@@ -116,4 +127,6 @@ def _stored(row: sa.Row[Any], now: float) -> StoredIncident:
         end_time=None if state == "open" else row.seen_time,
         worst=row.worst,
         has_picture=bool(row.has_picture),
+        reason=row.reason,
+        acknowledgement=seen,
     )

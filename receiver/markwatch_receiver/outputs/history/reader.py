@@ -63,12 +63,15 @@ class HistoryReader:
         start: float | None = None,
         end: float | None = None,
         limit: int = 100,
+        alarm: str | None = None,
     ) -> list[StoredIncident]:
         """Of one stream or of all, newest first."""
         chosen = Selection([] if stream is None else [stream], self._probes)
         with snapshot(self._engine) as connection:
             now = time.time()
-            return incidents.find(connection, chosen, start=start, end=end, now=now, limit=limit)
+            return incidents.find(
+                connection, chosen, start=start, end=end, now=now, limit=limit, alarm=alarm
+            )
 
     def picture(self, incident_id: str) -> bytes | None:
         """An incident's JPEG, if it has one."""

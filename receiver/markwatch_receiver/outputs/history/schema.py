@@ -9,6 +9,8 @@ METADATA = sa.MetaData()
 
 FIGURE_COLUMNS = ("psnr_db", "watson_distance", "dmos", "mos", "vmaf")
 """The figures with a column of their own. All others go by name into `figures`."""
+BITRATE = "bitrate_bits_per_second"
+"""Its name there."""
 
 SECOND_COUNTS = ("seconds_watched", "seconds_up", "seconds_errored")
 FRAME_COUNTS = tuple(
@@ -115,6 +117,9 @@ INCIDENTS = sa.Table(
     sa.Column("seen_time", sa.Double, nullable=False),
     sa.Column("interrupted", sa.Boolean, nullable=False),
     sa.Column("worst", _JSON, nullable=False),
+    sa.Column("reason", sa.Text),
+    sa.Column("acknowledged_time", sa.Double),
+    sa.Column("note", sa.Text),
     sa.Index("incidents_by_time", "seen_time"),
     sa.Index("incidents_by_stream", "stream", "start_time"),
 )

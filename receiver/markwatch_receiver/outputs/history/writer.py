@@ -23,7 +23,12 @@ from markwatch_receiver.outputs.history.database import (
 )
 from markwatch_receiver.outputs.history.incidents import Sighting, store, store_pictures
 from markwatch_receiver.outputs.history.reader import HistoryReader
-from markwatch_receiver.outputs.history.schema import FIGURE_COLUMNS, MAX_COUNT, STREAM_SECONDS
+from markwatch_receiver.outputs.history.schema import (
+    BITRATE,
+    FIGURE_COLUMNS,
+    MAX_COUNT,
+    STREAM_SECONDS,
+)
 from markwatch_receiver.outputs.history.upkeep import Upkeep
 from markwatch_receiver.settings.retention import Retention
 
@@ -279,6 +284,8 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
             upstream_damage=summary.upstream_damage,
             figures=figures,
         )
+    if period.bits_per_second is not None:
+        row["figures"] = {**(row["figures"] or {}), BITRATE: round(period.bits_per_second)}
     return row
 
 

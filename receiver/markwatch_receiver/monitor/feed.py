@@ -1,0 +1,55 @@
+"""What a stream is, as opposed to how good it is."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from markwatch_common.media.frame import VideoFormat
+from markwatch_receiver.inputs.arrival import Arrival
+
+_SPAN_SECONDS = 5.0  # longer than a group of pictures, whose key frame is most of its bytes
+_LEAST_SECONDS = 0.9
+_MOST_FRAMES = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feed:
+    source: str | None = None
+    """A URL without its secrets, or a ZeroMQ address."""
+    format: VideoFormat | None = None
+    """As it last was."""
+    frames_per_second: float | None = None
+    """As the video states it, or else as the frames come."""
+    bits_per_second: float | None = None
+    """Of the video alone, over the last 5 s."""
+
+
+class FeedMeter:
+    def __init__(self) -> None:
+        self.source: str | None = None
+        self._format: VideoFormat | None = None
+        self._bytes = 0
+        self._totals: deque[tuple[float, int]] = deque(maxlen=_MOST_FRAMES)
+
+    def add(self, now: float, frame: Arrival) -> None:
+        self.source = frame.address or self.source
+        self._format = frame.format
+        # By the video's own clock where it has one, since a playlist's frames come in bursts.
+        time, totals = now if frame.time_seconds is None else frame.time_seconds, self._totals
+        if totals and time < totals[-1][0]:
+            totals.clear()
+        self._bytes += frame.coded_bytes
+        totals.append((time, self._bytes))
+        while len(totals) > 2 and totals[1][0] <= time - _SPAN_SECONDS:
+            totals.popleft()
+
+    def read(self, *, up: bool) -> Feed:
+        totals, form = self._totals, self._format
+        rate, bitrate = float(form.rate) if form and form.rate else None, None
+        if not up:
+            totals.clear()
+        if totals and (seconds := totals[-1][0] - totals[0][0]) >= _LEAST_SECONDS:
+            rate = rate or (len(totals) - 1) / seconds
+            bitrate = 8 * (totals[-1][1] - totals[0][1]) / seconds or None
+        return Feed(
+            source=self.source, format=form, frames_per_second=rate, bits_per_second=bitrate
+        )
