@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from markwatch.messages import log_to_stderr, say
+from markwatch.messages import log_to_stderr, say, timed_lines
 from markwatch_common.errors import MarkwatchError, SettingsError
 from markwatch_common.runtime.allocator import reuse_freed_memory
 
@@ -29,6 +29,8 @@ COMMANDS: list[str] = [
     "keygen",
 ]
 
+_DAEMONS = ("tap", "send", "receive", "relay")
+
 _FAILED = 1
 _WRONG_USAGE = 2
 _INTERRUPTED = 130
@@ -47,6 +49,12 @@ def main() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
+    is_daemon = bool(arguments) and arguments[0] in _DAEMONS and "--check" not in arguments
+    with timed_lines(wanted=is_daemon):
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         status = build_app()(list(arguments) or ["--help"], "markwatch", standalone_mode=False)
     except typer.TyperException as error:

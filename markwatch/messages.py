@@ -2,17 +2,19 @@
 
 import json
 import logging
+import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 
 from markwatch_common.net.redaction import redact
+from markwatch_common.unicode_form import printable as printable
 
 PACKAGES = ("markwatch", "markwatch_common", "markwatch_receiver", "markwatch_sender")
-_RECORD_FIELDS = ("stream", "alarm", "incident")
+_RECORD_FIELDS = ("stream", "alarm", "incident", "reason")
 
 
 class LogFormat(StrEnum):
@@ -33,7 +35,14 @@ class LogSettings:
     level: LogLevel = LogLevel.INFO
 
 
+@dataclass
+class _Timing:
+    is_wanted: bool = False
+    has_begun: bool = False
+
+
 _chosen = LogSettings()
+_timing = _Timing()
 _RANKS = logging.getLevelNamesMapping()
 
 
@@ -44,15 +53,38 @@ def use_log(chosen: LogSettings) -> None:
         logging.getLogger(package).setLevel(chosen.level.upper())
 
 
+@contextmanager
+def timed_lines(*, wanted: bool) -> Iterator[None]:
+    """In this block a line of text begins with the time, unless journald adds its own."""
+    _timing.is_wanted, _timing.has_begun = wanted and not _goes_to_journald(), False
+    try:
+        yield
+    finally:
+        _timing.is_wanted = False
+
+
+def _goes_to_journald() -> bool:
+    """Children inherit the variable, even where their output goes elsewhere."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
 def say(message: str, level: str = "info", **fields: str) -> None:
     """Print one line that carries no URL's password and no control character."""
     if _RANKS[level.upper()] < _RANKS[_chosen.level.upper()]:
         return
+    time = datetime.now(UTC).isoformat(timespec="milliseconds")
     if _chosen.format is LogFormat.JSON:
-        time = datetime.now(UTC).isoformat(timespec="milliseconds")
         line = json.dumps({"time": time, "level": level, "message": redact(message), **fields})
     else:
         line = f"markwatch: {printable(redact(message))}"
+        # A refusal to start answers the person who typed the command, and is no log.
+        _timing.has_begun |= level != "error"
+        if _timing.is_wanted and _timing.has_begun:
+            line = f"{time.replace('+00:00', 'Z')} {line}"
         if "traceback" in fields:
             line += f"\n{fields['traceback']}"
     sys.stderr.write(f"{line}\n")  # in one piece, since several threads write
@@ -68,11 +100,6 @@ def show(lines: Iterable[str]) -> None:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def printable(text: str) -> str:
-    """The text with control characters and undecodable bytes written as escapes."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def log_to_stderr() -> None:

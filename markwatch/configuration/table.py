@@ -124,6 +124,9 @@ class Table:
             place = self._title if name is None else self._name_of(name)
             raise self.error(f"{place}: {error}" if place else str(error)) from None
 
+    def where(self, name: str) -> str:
+        return f"{self._name_of(name)} of {self._file}"
+
     def error(self, text: str) -> SettingsError:
         return SettingsError(text if self._file is None else f"{self._file}: {text}")
 
@@ -173,6 +176,19 @@ def _hint(text: str, error: str) -> str:
         return "; the line has a no-break or other special space"
     if "\\" in line:
         return "; put text that has a backslash in 'single quotes'"
+    value = line.partition("=")[2].partition("#")[0].strip()
+    if value.lower() in ("true", "false", "yes", "no", "on", "off") and "Invalid value" in error:
+        return "; write true or false, in small letters"
+    if re.fullmatch(r"[+-]?[0-9]+(,[0-9]+)+", value):
+        return "; write a number with a decimal point and no comma, as in 3.5 or 1000"
+    if re.fullmatch(r"[+-]?[0-9.]+ ?(%|[A-Za-z]{1,7})", value):
+        return "; write a number without its unit, and put text in quotes"
     if line.lstrip().startswith("[") and "Expected ']'" in error:
         return '; a name with more than A-Z, 0-9, _ and - needs quotes, as in [streams."car park"]'
+    if value and value[0] not in "\"'[{" and re.match("Invalid value|Expected newline", error):
+        return '; put text in quotes, as in probe = "london"'
+    if "=" in line and not value and "Invalid value" in error:
+        return "; there is no value after the ="
+    if "=" not in line and "Expected '='" in error:
+        return "; a setting is written name = value, and a comment begins with #"
     return ""

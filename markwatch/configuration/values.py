@@ -6,19 +6,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from markwatch.configuration.secrets import resolve_key
+from markwatch.configuration.secrets import key_from, resolve_key
 from markwatch.configuration.table import Table
 from markwatch.configuration.text_files import read_key_file
 from markwatch.messages import LogFormat, LogLevel, LogSettings
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.location import STANDARD_STREAM, is_url
-from markwatch_common.unicode_form import composed
 
 _T = TypeVar("_T")
 
 KEY_SETTINGS = ("key", "key_file", "key_env")
 
-_TCP_ADDRESS = re.compile(r"tcp://(?P<host>[^\s/]+):(?P<port>[0-9]{1,5}|\*)")
+_TCP_ADDRESS = re.compile(r"tcp://(?P<host>[^\s/@]+):(?P<port>[0-9]{1,9}|\*)")
 _OTHER_ADDRESS = re.compile(r"(ipc|pgm|epgm|tipc|vmci|ws)://[^\0]+")
 
 
@@ -61,7 +60,7 @@ def key_in(table: Table) -> str | None:
         or table.checked("key_file", str, lambda name: read_key_file(table.path(name)))
         or table.checked("key_env", str, _variable)
     )
-    return key and composed(key)
+    return key and key_from(key, table.where(given[0]))
 
 
 def location(table: Table, text: str) -> str:
@@ -76,6 +75,8 @@ def check_connect(address: str) -> str:
         return address
     if _OTHER_ADDRESS.fullmatch(address):
         return address
+    if tcp and tcp["port"] != "*" and int(tcp["port"]) > 65_535:
+        raise SettingsError(f"cannot connect to {address!r}: its port must be from 1 to 65535")
     raise SettingsError(
         f"cannot connect to {address!r}: an address looks like tcp://127.0.0.1:5464"
     )

@@ -79,7 +79,8 @@ class Receiver:
             stack.callback(self._intake.stop)
             self._intake.follow(settings)
 
-            api = Api(self.streams, settings.probe, self._reader)
+            has_token = settings.http.token is not None
+            api = Api(self.streams, settings.probe, self._reader, has_token=has_token)
             app = build_app(
                 build_registry(self.streams, self._health),
                 self._is_ready,

@@ -27,6 +27,7 @@ from markwatch_common.media.pictures.stills import (
 from markwatch_common.media.transport.packets import SNIFF_BYTES, SYNC
 from markwatch_common.media.video.camera import Camera
 from markwatch_common.media.video.reader import ReadOptions, Video
+from markwatch_common.net.hosts import check_host_and_port
 from markwatch_common.net.redaction import redact_url
 
 _HEAD_BYTES = 256
@@ -134,6 +135,10 @@ def _open_http(location: Location, name: str, timeout_seconds: float) -> Source 
     """A live stream stays on its first connection, since its server may take no second."""
     from markwatch_common.net.download import Download  # its libraries are slow to import
 
+    try:
+        check_host_and_port(location.place)
+    except SettingsError as error:
+        raise MediaError(str(error)) from None
     download = Download(location.place, timeout_seconds, location)
     body, head = cast(BinaryIO, download), b""
     if not download.content_type.startswith("multipart/"):

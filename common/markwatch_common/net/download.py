@@ -3,6 +3,7 @@
 import io
 import logging
 import re
+import socket
 import ssl
 import warnings
 from typing import Any
@@ -14,6 +15,7 @@ from requests.auth import AuthBase, HTTPBasicAuth, HTTPDigestAuth
 from requests.utils import get_environ_proxies
 
 from markwatch_common.errors import MediaError
+from markwatch_common.net.hosts import describe_lookup
 from markwatch_common.net.tls import TlsOptions, Trust, describe_distrust
 
 _HEADERS = {"User-Agent": "markwatch", "Accept-Encoding": "identity"}
@@ -168,6 +170,8 @@ def _cause(error: BaseException) -> str:
     for link in _chain(error):
         if isinstance(link, ssl.SSLCertVerificationError):
             return describe_distrust(link)
+        if isinstance(link, socket.gaierror):
+            return describe_lookup(link)
         if isinstance(link, TimeoutError):
             return "nothing arrived in time"
         if isinstance(link, OSError) and link.strerror and isinstance(link.errno, int):

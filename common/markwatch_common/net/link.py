@@ -15,6 +15,7 @@ import zmq
 from markwatch_common.errors import SettingsError, WireError
 from markwatch_common.net import wire
 from markwatch_common.net.curve import CurveClient, check_transport
+from markwatch_common.net.hosts import describe_lookup
 from markwatch_common.net.zmtp import subscription
 from markwatch_common.net.zmtp.frames import ProtocolError
 from markwatch_common.net.zmtp.handshake import RefusedKeyError
@@ -230,6 +231,6 @@ def _cause(error: OSError | UnicodeError) -> str:
     if isinstance(error, UnicodeError):
         return "that is not a host's name"
     if isinstance(error, socket.gaierror):
-        return "no such host"
+        return describe_lookup(error)
     advice = "; raise the limit on open files" if error.errno == errno.EMFILE else ""
     return f"{error.strerror or error}{advice}"

@@ -19,6 +19,11 @@ def redact(text: str) -> str:
     return _QUERY.sub(lambda url: url[1] + _QUERY_VALUE.sub(_HIDDEN, url[2]), text)
 
 
+def without_stream_key(url: str) -> str:
+    """An RTMP path ends in a name that often serves as its password."""
+    return re.sub(r"^(rtmps?://[^/]*/[^/?]*/)[^?#]+", rf"\g<1>{_HIDDEN}", url)
+
+
 def redact_url(url: str) -> str:
     """For a text that is one URL and no more, in which a secret may hold any character."""
     place, mark, query = _USER_INFO.sub(f"{_HIDDEN}@", url).partition("?")

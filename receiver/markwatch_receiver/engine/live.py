@@ -10,6 +10,7 @@ from typing import TypeAlias
 from markwatch_common.errors import DigestError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.sources import source_name
+from markwatch_common.net.redaction import without_stream_key
 from markwatch_common.net.wire import Message
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_receiver.engine.backlog import Backlog
@@ -153,7 +154,7 @@ class Dispatcher:
         """Tell the monitor where the stream comes from, and what is wrong with that address."""
         settings = self._settings
         if (url := settings.inputs.get(settings.whole_of(name))) is not None:
-            self._monitor.name_source(name, source_name(url))
+            self._monitor.name_source(name, without_stream_key(source_name(url)))
             return
         own = settings.for_stream(name).connect or self._addresses[name]
         addresses = [own] if own else settings.connect

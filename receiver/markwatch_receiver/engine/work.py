@@ -57,10 +57,11 @@ def work(job: Job) -> Examined | Refused:
             return Examined(spoilt, {}, Sight(None), None, 0.0)
         cause = damage.cause if damage else None
         measurement, notes = examine(picture, job.settings, job.orders, cause)
-        thumbnail = thumbnails.thumbnail(picture) if job.wants_thumbnail else None
+        aspect = job.arrival.format.sample_aspect if job.arrival.format else None
+        thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
         sight = Sight(signature_of(picture), thumbnail)
         distance = measurement.watson_distance
-        error_map = thumbnails.error_map(picture, distance) if job.wants_error_map else None
+        error_map = thumbnails.error_map(picture, distance, aspect) if job.wants_error_map else None
         if job.onlooker is not None:
             job.onlooker(picture, measurement)
     except MediaError as error:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, NETWORK_SCHEMES
-from markwatch_common.media.location import STANDARD_STREAM, local_path
+from markwatch_common.media.delivery.opening import check_address
+from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
 from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
@@ -122,5 +123,10 @@ def check_input(stream: str, url: str) -> None:
             f'the input "{stream}" uses {scheme}://, which is not among the protocols: '
             f"{', '.join(NETWORK_SCHEMES)}"
         )
-    if path is not None and not path.exists():
+    if path is None:
+        try:
+            check_address(Location.parse(url).place)
+        except SettingsError as error:
+            raise SettingsError(f'the input "{stream}": {error}') from None
+    elif not path.exists():
         raise SettingsError(f'the input "{stream}" is not a URL, and there is no file {path}')

@@ -1,6 +1,9 @@
 """Why an alarm is raised, in plain words."""
 
+import re
 from dataclasses import dataclass
+
+from markwatch_common.unicode_form import printable
 
 MAX_REASON_CHARACTERS = 400
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
@@ -47,9 +50,10 @@ def duration(seconds: float) -> str:
     return " ".join(parts[:2]).strip() or "0 s"
 
 
-def printable(text: str) -> str:
-    """With control characters written as escapes."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+def of_input(cause: str) -> str:
+    """A reader's error calls its source "it", since the log puts the URL in front."""
+    cause = re.sub("^cannot (open|read) it: ", "", cause)
+    return re.sub(r"^it(s?)\b", lambda it: "the source's" if it[1] else "the source", cause)
 
 
 def plain(cause: str) -> str:

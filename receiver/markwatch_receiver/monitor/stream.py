@@ -13,7 +13,7 @@ from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge, Sight
-from markwatch_receiver.monitor.reasons import plain
+from markwatch_receiver.monitor.reasons import of_input, plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Period, Status
 from markwatch_receiver.monitor.summary import Reading, Summary, summarize
@@ -71,7 +71,7 @@ class Stream:
 
     def hear_of_outage(self, now: float, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
-        self._outage = outage.cause if outage else None
+        self._outage = of_input(outage.cause) if outage else None
         if not (outage and outage.scrambled and self.judge.rules.of(ScrambledRule).enabled):
             self._scrambled_since = None
             return

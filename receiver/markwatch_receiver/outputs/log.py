@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterable
 
+from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident
-from markwatch_receiver.monitor.reasons import printable
 
 _log = logging.getLogger(__name__)
 

@@ -59,6 +59,11 @@ _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
         "From the sender's clock to the frame's arrival, mean of the last second",
         lambda status: status.summary.delay_seconds if status.summary else None,
     ),
+    (
+        "bitrate_bits_per_second",
+        "Of the video alone, over the last 5 s",
+        lambda status: status.feed.bits_per_second,
+    ),
 )
 
 _COUNTERS = (

@@ -1,6 +1,7 @@
 """Opens files, pipes and URLs with FFmpeg's libraries, letting each reach no more than it must."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -8,7 +9,7 @@ import av
 from av.container import InputContainer
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.limits import MAX_PIXELS
+from markwatch_common.media.limits import MAX_PIXELS, check_size
 from markwatch_common.media.pictures.stills import describe_foreign
 
 DEFAULT_TIMEOUT_SECONDS = 10.0
@@ -18,6 +19,7 @@ NETWORK_SCHEMES = (
     *("rtmp", "rtmps", "srt", "rist", "tcp"),
 )
 _HEAD_BYTES = 256
+_Y4M_SIZE = re.compile(rb"YUV4MPEG2(?=[^\n]* W([0-9]+))(?=[^\n]* H([0-9]+))")
 
 
 def open_file(path: Path, format_name: str | None = None) -> InputContainer:
@@ -72,6 +74,11 @@ def open_container(
 
 
 def _unreadable(head: bytes) -> MediaError:
+    if size := _Y4M_SIZE.match(head):
+        try:
+            check_size(int(size[1]), int(size[2]))
+        except MediaError as error:
+            return error
     if head[4:8] == b"ftyp" or head.startswith((b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"#EXTM3U")):
         return MediaError("the video is damaged, cut short or too large")
     return MediaError(describe_foreign(head, "a picture or a video"))

@@ -12,6 +12,7 @@ from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.location import Location, is_url, local_path
+from markwatch_common.net.hosts import check_host_and_port
 
 if TYPE_CHECKING:
     from markwatch_common.media.delivery.origins import Document, Origin
@@ -107,17 +108,26 @@ def check_protocol(location: Location) -> None:
         return
     if scheme not in NETWORK_SCHEMES:
         raise SettingsError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
-    try:
-        if scheme in _THROUGH_FFMPEG:
-            from markwatch_common.media.delivery.system_ffmpeg import ffmpeg_for
+    check_address(location.place)
+    if scheme in _THROUGH_FFMPEG:
+        from markwatch_common.media.delivery.system_ffmpeg import ffmpeg_for
 
+        try:
             ffmpeg_for(scheme)
-        elif scheme in ("udp", "rtp"):
-            from markwatch_common.media.delivery.udp_socket import UdpAddress
+        except MediaError as error:
+            raise SettingsError(str(error)) from None
 
-            UdpAddress.parse(location.place)
-    except MediaError as error:
-        raise SettingsError(str(error)) from None
+
+def check_address(url: str) -> None:
+    """The part of `check_protocol` that does not depend on this machine."""
+    check_host_and_port(url)
+    if url.startswith(("udp:", "rtp:")):
+        from markwatch_common.media.delivery.udp_socket import UdpAddress
+
+        try:
+            UdpAddress.parse(url)
+        except MediaError as error:
+            raise SettingsError(str(error)) from None
 
 
 def _deliver_file(path: Path, location: Location, timeout_seconds: float) -> Delivery:

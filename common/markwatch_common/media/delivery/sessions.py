@@ -1,5 +1,6 @@
 """The protocols that FFmpeg's libraries speak for us: RTSP, RTP with a description, RTMP, TCP."""
 
+import errno
 import io
 import math
 import time
@@ -18,6 +19,7 @@ from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece
 from markwatch_common.media.delivery.rtp_losses import noting_losses
 from markwatch_common.media.delivery.udp_socket import SOCKET_BUFFER_BYTES
 from markwatch_common.media.location import Location
+from markwatch_common.net.hosts import lookup_failure
 from markwatch_common.net.tls import Trust
 
 # With no `file` among them, nothing from the network can name a local file.
@@ -102,7 +104,9 @@ def deliver_tcp(location: Location, timeout_seconds: float) -> Delivery:
                         opened = True
                         yield bytes(packet)
         except av.FFmpegError as error:
-            raise failure(describe_failure(error), opened=opened) from None
+            if not opened:
+                raise _explain(error, location, timeout_seconds) from None
+            raise failure(describe_failure(error), opened=True) from None
 
     return deliver_chunks(chunks())
 
@@ -131,8 +135,12 @@ def _tls_options(location: Location) -> dict[str, str]:
 
 
 def _explain(error: av.FFmpegError, location: Location | None, seconds: float) -> MediaError:
-    """FFmpeg calls a false certificate an input/output error."""
+    """FFmpeg calls a false certificate, and a host that is not found, an input/output error."""
     cause = describe_failure(error)
+    if isinstance(error, av.error.HTTPUnauthorizedError):
+        return failure("the user or the password is wrong or missing (401)", opened=False)
+    if location and error.errno == errno.EIO and (unknown := lookup_failure(location.place)):
+        return failure(unknown, opened=False)
     if location is not None and not isinstance(error, av.error.ExitError | ConnectionRefusedError):
         try:
             parts = urlsplit(location.place)

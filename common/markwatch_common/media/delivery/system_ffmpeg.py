@@ -35,7 +35,7 @@ _CAUSES = {
     "BADSECRET|Incorrect passphrase": "the passphrase is wrong",
     "UNSECURE|Password required or unexpected": "only one end has a passphrase",
     "SRTO_PASSPHRASE": "the passphrase must have 10 to 79 characters",
-    "Failed to resolve": "its host's name is unknown",
+    "Failed to resolve": "no such host",
     "Connection to .* failed|Connection setup failure": "the sender does not answer, or refuses",
 }
 

@@ -173,6 +173,10 @@ def _parse(location: str) -> sa.URL:
         raise SettingsError(
             "the database URL cannot be read; one looks like sqlite:///markwatch.db"
         ) from None
+    if "@" in (url.host or "") or (url.password and "@" in (url.database or "").partition("#")[2]):
+        raise SettingsError("the database URL's password seems to hold an @; write it as %40")
+    if url.port is not None and not 0 < url.port <= 65_535:
+        raise SettingsError("the database URL's port must be a number from 1 to 65535")
     return url.set(drivername="postgresql") if url.drivername == "postgres" else url
 
 

@@ -8,10 +8,10 @@ from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from typing import Any
 
+from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import WORSE
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report.model import Line, Report
-from markwatch_receiver.outputs.report.words import visible
 
 _FORMAT_VERSION = 1
 _FIRST_COLUMNS = 30  # later ones go last, since a program may read columns by their place
@@ -49,7 +49,13 @@ def as_csv(report: Report) -> str:
 
 def incidents_as_csv(report: Report) -> str:
     return _csv(
-        [*_INCIDENT_COLUMNS, *(f"worst_{name}" for name in WORSE)],
+        [
+            *_INCIDENT_COLUMNS,
+            *(f"worst_{name}" for name in WORSE),
+            "reason",
+            "acknowledged",
+            "note",
+        ],
         (
             _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
             for incident in report.incidents
@@ -62,6 +68,7 @@ def _period(report: Report) -> dict[str, Any]:
 
 
 def _incident(incident: StoredIncident) -> dict[str, Any]:
+    seen = incident.acknowledgement
     return {
         "id": incident.id,
         "stream": incident.stream,
@@ -70,6 +77,9 @@ def _incident(incident: StoredIncident) -> dict[str, Any]:
         "state": incident.state,
         "start": _iso(incident.start_time),
         "end": None if incident.end_time is None else _iso(incident.end_time),
+        "reason": incident.reason,
+        "acknowledged": seen and _iso(seen.time),
+        "note": seen and seen.note,
     }
 
 
@@ -90,5 +100,5 @@ def _csv(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
 def _cell(value: object) -> object:
     if not isinstance(value, str):
         return value
-    text = visible(value)
+    text = printable(value)
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

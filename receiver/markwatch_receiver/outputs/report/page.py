@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import jinja2
 
+from markwatch_common.unicode_form import printable
+from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report import plots, words
 from markwatch_receiver.outputs.report.model import Hop, Line, Report
@@ -37,8 +39,9 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for write in (words.moment, words.duration, words.number, words.percent, words.visible):
+    for write in (words.moment, words.duration, words.number, words.percent):
         environment.filters[write.__name__] = write
+    environment.filters.update(visible=printable, title_of=title_of)
     return environment.get_template("page.html").render(
         report=report,
         span=report.span,
@@ -48,11 +51,15 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         pictures={key: b64encode(jpeg).decode() for key, jpeg in report.pictures.items()},
         most_incidents=None if all_incidents else _INCIDENTS_FOR_EACH_STREAM,
         length_of=words.length,
+        explanation_of=words.explanation,
         evidence_of=words.evidence,
         interval_of=words.interval,
         plots=plots,
     )
 
 
-def _trouble(line: Line) -> tuple[int, int]:
-    return -line.down_seconds - (line.errored_seconds or 0), -line.unknown_seconds
+def _trouble(line: Line) -> tuple[float, float, int]:
+    """No picture is worse than a poor one. Shares, since streams are watched for unequal times."""
+    watched = line.up_seconds + line.down_seconds or 1
+    errored = line.errored_seconds or 0
+    return -line.down_seconds / watched, -errored / watched, -line.unknown_seconds

@@ -1,6 +1,6 @@
 """The geometry of a report's plots. Both coordinates run from 0 to `SIZE`, y downwards."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from math import ceil, floor
@@ -14,6 +14,7 @@ SIZE = 1000
 _DAY = 86_400
 _TICK_SECONDS = (1, 5, 15, 60, 300, 900, 3600, 10_800, 21_600, _DAY, 2 * _DAY, 7 * _DAY)
 _MOST_TICKS = 6
+_STATES = ("good", "unknown", "errored", "down")
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,20 @@ def dip_path(span: Span, steps: Steps, figure: str, scale: Scale) -> str:
     return "".join(path)
 
 
-def states(span: Span, steps: Steps) -> Iterator[tuple[str, int, int, str]]:
-    """Each run of steps in one state: that state, its x, its width and its period in words."""
+def states(span: Span, steps: Steps) -> list[tuple[str, int, int, str]]:
+    """Each run of steps in one state: that state, its x, its width and its period in words.
+
+    The worst come last, so that nothing is drawn over them.
+    """
+    runs = []
     for state, run in groupby(span.steps(), lambda s: _state(steps.get(s), len(span.part(s)))):
         seconds = list(run)
         start, end = span.part(seconds[0]).start, span.part(seconds[-1]).stop
-        left = _x(span, start)
-        yield state, left, max(_x(span, end) - left, 1), f"{moment(start)} to {moment(end)}"
+        left = min(_x(span, start), SIZE - 1)
+        runs.append(
+            (state, left, max(_x(span, end) - left, 1), f"{moment(start)} to {moment(end)}")
+        )
+    return sorted(runs, key=lambda run: _STATES.index(run[0]))
 
 
 def time_ticks(span: Span) -> list[tuple[int, str]]:

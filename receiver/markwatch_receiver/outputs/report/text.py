@@ -4,16 +4,18 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+from markwatch_common.unicode_form import printable
+from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.report.model import Report
 from markwatch_receiver.outputs.report.words import (
     duration,
     evidence,
+    explanation,
     interval,
     length,
     moment,
     number,
     percent,
-    visible,
 )
 
 _NEWEST_INCIDENTS = 10
@@ -128,16 +130,26 @@ def _incidents(report: Report, most: int | None) -> str:
         title += f": the newest {len(shown)} of {len(report.incidents)}; --incidents lists all"
     return _table(
         title,
-        ("stream", "probe", "alarm", "start", ">length", *[">worst VMAF"] * has_vmaf, ">worst MOS"),
+        (
+            "stream",
+            "probe",
+            "alarm",
+            "start",
+            ">length",
+            *[">worst VMAF"] * has_vmaf,
+            ">worst MOS",
+            "cause",
+        ),
         (
             (
                 i.stream,
                 i.probe,
-                i.alarm,
+                title_of(i.alarm),
                 moment(i.start_time),
                 length(i),
                 *[number(i.worst.get("vmaf"), ".1f")] * has_vmaf,
                 number(i.worst.get("mos"), ".2f"),
+                explanation(i),
             )
             for i in shown
         ),
@@ -147,7 +159,7 @@ def _incidents(report: Report, most: int | None) -> str:
 def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A heading that begins with > is aligned to the right. Nothing is ever cut off."""
     cells = [[heading.removeprefix(">") for heading in headings]]
-    cells += ([visible(cell) for cell in row] for row in rows)
+    cells += ([printable(cell) for cell in row] for row in rows)
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     lines = [title]
     for row in cells:

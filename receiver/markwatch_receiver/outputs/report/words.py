@@ -43,6 +43,14 @@ def length(incident: StoredIncident) -> str:
     return f"{seen} or more" if incident.state == "interrupted" else seen
 
 
+def explanation(incident: StoredIncident) -> str:
+    """Its cause, and the operator's note."""
+    parts = [incident.reason]
+    if (seen := incident.acknowledgement) is not None:
+        parts.append(f"acknowledged at {moment(seen.time)}" + f': "{seen.note}"' * bool(seen.note))
+    return "; ".join(filter(None, parts)) or UNKNOWN
+
+
 def evidence(line: Line) -> str:
     """What its VMAF rests on."""
     if not line.vmaf_seconds:
@@ -59,8 +67,3 @@ def interval(line: Line) -> str:
     if line.vmaf_low_mean is None or line.vmaf_high_mean is None:
         return UNKNOWN
     return f"{line.vmaf_low_mean:.1f} to {line.vmaf_high_mean:.1f}"
-
-
-def visible(name: str) -> str:
-    """With control characters written as escapes."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)

@@ -8,13 +8,14 @@ from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
-from starlette.responses import FileResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from markwatch_common.net.http_server import metrics_route
 from markwatch_receiver.outputs.web.headers import with_headers
 from markwatch_receiver.outputs.web.routes import Api
+from markwatch_receiver.outputs.web.runbook import runbook_page
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -37,6 +38,7 @@ def build_app(
     app = Starlette(
         routes=[
             Route("/", lambda _: FileResponse(_STATIC / "index.html")),
+            Route("/runbook", lambda _: HTMLResponse(runbook_page())),
             metrics_route(registry),
             Route("/-/healthy", healthy),
             Route("/-/ready", ready),

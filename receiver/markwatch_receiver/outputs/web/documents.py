@@ -4,13 +4,19 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import Any, TypeAlias
 
+from markwatch_common.unicode_form import printable
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
+from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
+from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
+from markwatch_receiver.monitor.feed import Feed
 from markwatch_receiver.monitor.gallery import Snapshot
 from markwatch_receiver.monitor.incident import WORSE, Incident
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.reader import Point, Series
+from markwatch_receiver.outputs.history.schema import BITRATE
+from markwatch_receiver.outputs.web.runbook import entry_of
 
 Document: TypeAlias = dict[str, Any]
 
@@ -18,6 +24,7 @@ Document: TypeAlias = dict[str, Any]
 def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
     summary = status.summary
     latest = summary.latest if summary else None
+    causes, note = [i.reason for i in status.alarms] or [status.outage], _note(status)
     return {
         "stream": status.stream,
         "up": status.up,
@@ -37,9 +44,51 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "mark": summary.mark if summary else "unknown",
         "upstream_damage": summary and summary.upstream_damage,
         "range_change": summary and summary.range_change,
-        "reason": latest and latest.reason,
+        "reason": "; ".join(filter(None, [*causes, note])) or None,
+        "figures_note": note,
+        "levels": _levels(status),
+        **_feed(status.feed),
         "frames": _frames(status.counts),
         "packets": {"lost": status.counts.packets_lost, "overrun": status.counts.packets_overrun},
+    }
+
+
+def _note(status: Status) -> str | None:
+    """One frame's doubt about the mark must not stand beside the alarm's verdict."""
+    notes = (status.summary and status.summary.latest.reason) or ""
+    if any(incident.alarm == MarkLost.name for incident in status.alarms):
+        notes = "; ".join(n for n in notes.split("; ") if not n.startswith("the mark"))
+    return notes or None
+
+
+def _levels(status: Status) -> Document:
+    rule = status.rules.of(LowQualityRule)
+    has_vmaf = status.summary is None or "vmaf" in status.summary.figures
+    levels = zip(
+        ("vmaf", "mos", "psnr_db"), rule.levels(has_vmaf=has_vmaf, raised=False), strict=True
+    )
+    return {name: level if level and rule.enabled else None for name, level in levels}
+
+
+def _feed(feed: Feed) -> Document:
+    form = feed.format
+    return {
+        "source": feed.source and printable(feed.source),
+        "service": form and form.service,
+        "codec": form and form.codec,
+        "frames_per_second": _number(feed.frames_per_second),
+        "scan": form and {True: "interlaced", False: "progressive", None: None}[form.interlaced],
+        BITRATE: feed.bits_per_second and round(feed.bits_per_second),
+    }
+
+
+def _account(incident: Incident | StoredIncident) -> Document:
+    seen = incident.acknowledgement
+    return {
+        "reason": incident.reason,
+        "runbook": entry_of(incident.alarm),
+        "acknowledged_time": seen and seen.time,
+        "note": seen and seen.note,
     }
 
 
@@ -53,6 +102,7 @@ def of_active_incident(incident: Incident) -> Document:
         "end_time": None,
         "worst": _worst(incident.worst),
         "has_picture": incident.picture is not None,
+        **_account(incident),
     }
 
 
@@ -66,6 +116,7 @@ def of_stored_incident(incident: StoredIncident) -> Document:
         "end_time": incident.end_time,
         "worst": _worst(incident.worst),
         "has_picture": incident.has_picture,
+        **_account(incident),
     }
 
 
@@ -91,6 +142,7 @@ def _point(point: Point) -> Document:
         "vmaf_min": _number(point.vmaf_min),
         "mos_min": _number(point.mos_min),
         "psnr_min_db": _number(point.psnr_min_db),
+        BITRATE: _number(point.figures.get(BITRATE)),
     }
 
 

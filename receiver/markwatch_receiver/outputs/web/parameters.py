@@ -45,6 +45,11 @@ class Parameters:
             raise _refusal(f'{name} is "{text}"; it must be a whole number from {least} to {most}')
         return int(text)
 
+    def choice(self, name: str, choices: Sequence[str]) -> str | None:
+        if (text := self._query.get(name)) is not None and text not in choices:
+            raise _refusal(f'{name} is "{text}"; it must be one of {", ".join(choices)}')
+        return text
+
     def period(self) -> tuple[int, int]:
         """Its start and end in Unix seconds. By default, the last hour."""
         if "start" in self._query and "seconds" in self._query:

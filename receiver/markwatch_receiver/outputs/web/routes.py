@@ -16,10 +16,11 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.gallery import Snapshot
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.reader import HistoryReader
-from markwatch_receiver.outputs.web import documents
+from markwatch_receiver.outputs.web import documents, writes
 from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters
 from markwatch_receiver.outputs.web.queries import Queries
 
@@ -29,8 +30,14 @@ _MAX_INCIDENTS = 1000
 
 class Api:
     def __init__(
-        self, streams: Streams, probe: str, reader: Callable[[], HistoryReader | None]
+        self,
+        streams: Streams,
+        probe: str,
+        reader: Callable[[], HistoryReader | None],
+        *,
+        has_token: bool = False,
     ) -> None:
+        self._has_token = has_token
         self._streams = streams
         self._probe = probe
         self._queries = Queries(reader)
@@ -44,6 +51,7 @@ class Api:
                 Route("/history", self._history),
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
+                Route("/incidents/{id}/acknowledge", self._acknowledge, methods=["POST"]),
             ],
             exception_handlers={HTTPException: _refuse},
         )
@@ -60,6 +68,10 @@ class Api:
                 "probe": self._probe,
                 "ready": ready,
                 "keeps_history": self._queries.reader() is not None,
+                "unreachable": [
+                    {"address": address, "reason": why}
+                    for address, why in sorted(self._streams.unreachable.items())
+                ],
                 "streams": [documents.of_status(s, thumbnail_of(s.stream)) for s in statuses],
             }
         )
@@ -91,23 +103,38 @@ class Api:
         return await self._queries.run(read)
 
     async def _incidents(self, request: Request) -> Response:
-        given = Parameters(request, ["stream", *PERIOD, "limit"])
+        given = Parameters(request, ["stream", *PERIOD, "limit", "alarm"])
         stream, (start, end) = given.optional_stream(), given.period()
         limit = given.number("limit", 100, 1, _MAX_INCIDENTS)
-        found = await self._queries.run(lambda reader: reader.incidents(stream, start, end, limit))
+        alarm = given.choice("alarm", [kind.name for kind in ALARMS])
+        found = await self._queries.run(
+            lambda reader: reader.incidents(stream, start, end, limit, alarm)
+        )
         return JSONResponse({"incidents": [documents.of_stored_incident(one) for one in found]})
 
+    async def _acknowledge(self, request: Request) -> Response:
+        writes.check_sender(request, has_token=self._has_token)
+        wanted, note = _incident_id(request), await writes.read_note(request)
+        if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
+            raise HTTPException(404, "that alarm has ended, or was never raised here")
+        return JSONResponse(documents.of_active_incident(incident))
+
     async def _incident_picture(self, request: Request) -> Response:
-        Parameters(request)
-        wanted = request.path_params["id"]
-        if not re.fullmatch(r"[0-9a-f]{32}", wanted):
-            raise HTTPException(400, f'the id is "{wanted}"; it must be 32 hexadecimal digits')
+        wanted = _incident_id(request)
         statuses = await run_in_threadpool(self._streams.statuses)
         active = {one.id: one.picture for status in statuses for one in status.alarms}
         jpeg = active.get(wanted) or await self._queries.run(lambda reader: reader.picture(wanted))
         if jpeg is None:
             raise HTTPException(404, f"there is no picture of an incident {wanted}")
         return Response(jpeg, media_type="image/jpeg")
+
+
+def _incident_id(request: Request) -> str:
+    Parameters(request)
+    wanted: str = request.path_params["id"]
+    if not re.fullmatch(r"[0-9a-f]{32}", wanted):
+        raise HTTPException(400, f'the id is "{wanted}"; it must be 32 hexadecimal digits')
+    return wanted
 
 
 def _refuse(_: Request, error: Exception) -> Response:

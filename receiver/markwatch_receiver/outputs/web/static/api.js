@@ -10,12 +10,13 @@ export function apiUrl(route, parameters = {}) {
 }
 
 /** The response, or an error whose message is fit to show. */
-export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, ...signals) {
-  const signal = AbortSignal.any([AbortSignal.timeout(timeoutSeconds * 1000), ...signals]);
+export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, options = {}) {
+  const timeout = AbortSignal.timeout(timeoutSeconds * 1000);
+  const signal = AbortSignal.any([timeout, options.signal ?? timeout]);
   let response;
   try {
     // Against `location`, since fetch refuses a base that has the token in it, as a kiosk's may.
-    response = await fetch(new URL(url, location.href), { signal });
+    response = await fetch(new URL(url, location.href), { ...options, signal });
   } catch {
     throw new Error("the receiver does not answer");
   }
@@ -29,5 +30,10 @@ export async function getJson(route, parameters, timeoutSeconds) {
   latest.get(route)?.abort();
   latest.set(route, new AbortController());
   const { signal } = latest.get(route);
-  return (await request(apiUrl(route, parameters), timeoutSeconds, signal)).json();
+  return (await request(apiUrl(route, parameters), timeoutSeconds, { signal })).json();
+}
+
+export function postJson(route, body) {
+  const headers = { "content-type": "application/json" };
+  return request(apiUrl(route), undefined, { method: "POST", headers, body: JSON.stringify(body) });
 }

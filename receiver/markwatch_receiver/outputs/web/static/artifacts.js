@@ -1,6 +1,6 @@
 // Each artifact's strength now, and its course over the history's span.
 
-import { html, panel, svg } from "./dom.js";
+import { html, panel, showWhile, svg } from "./dom.js";
 import { figure } from "./format.js";
 import { Meter } from "./meter.js";
 import { linePath } from "./paths.js";
@@ -8,6 +8,7 @@ import { linePath } from "./paths.js";
 const NAMES = ["blockiness", "blur", "ringing", "staircase", "mosaic"];
 
 export class Artifacts {
+  #hasPast = false;
   #rows = NAMES.map((name) => ({
     name,
     meter: new Meter(name[0].toUpperCase() + name.slice(1), name, 0, 1),
@@ -22,12 +23,14 @@ export class Artifacts {
     }),
   );
 
-  update({ artifacts }) {
+  update({ artifacts }, now) {
+    showWhile(this.element, this.#hasPast || artifacts?.blur != null, now);
     for (const { name, meter } of this.#rows)
       meter.update(artifacts?.[name], figure(artifacts?.[name], 2));
   }
 
   showHistory(history) {
+    this.#hasPast = Boolean(history?.points.some(({ artifacts }) => artifacts.blur != null));
     const x = (time) =>
       (100 * (time - history.start_time)) / (history.end_time - history.start_time);
     for (const { name, course } of this.#rows) {

@@ -20,6 +20,7 @@ export class Badge {
         this.#age,
       );
     }
-    setText(this.#age, condition.since == null ? "" : duration(now - condition.since));
+    const seen = stream.alarms.every(({ note }) => note !== null) ? "seen · " : "";
+    setText(this.#age, condition.since == null ? "" : seen + duration(now - condition.since));
   }
 }

@@ -4,12 +4,13 @@ import { conditionOf, describe, icon } from "./condition.js";
 import { html, setText } from "./dom.js";
 import { counted, duration, secondOf } from "./format.js";
 
-const [verdict, clock, lost, showAll, showFaults] = [
+const [verdict, clock, lost, showAll, showFaults, showIncidents] = [
   "verdict",
   "clock",
   "lost",
   "show-all",
   "show-faults",
+  "show-incidents",
 ].map((id) => document.getElementById(id));
 const lostFor = html("span", { "aria-hidden": true });
 lost.append(
@@ -23,8 +24,10 @@ export function updateBar(answer, route) {
   if (verdict.textContent !== text) verdict.replaceChildren(icon(condition), text);
   verdict.dataset.tone = condition.tone;
   document.title = [route.stream, text, "markwatch"].filter(Boolean).join(" · ");
-  showAll.setAttribute("aria-current", route.stream === null && !route.faults);
-  showFaults.setAttribute("aria-current", route.stream === null && route.faults);
+  const isWall = route.stream === null && !route.incidents;
+  showAll.setAttribute("aria-current", isWall && !route.faults);
+  showFaults.setAttribute("aria-current", isWall && route.faults);
+  showIncidents.setAttribute("aria-current", route.stream === null && route.incidents);
   setText(clock, answer.lost ? "" : `${answer.probe} · ${secondOf(answer.time)}`);
   lost.hidden = !answer.lost;
   document.body.dataset.lost = Boolean(answer.lost);
@@ -38,8 +41,11 @@ export function showSilence(seconds, lastTime) {
   );
 }
 
-function judge({ streams, lost }) {
+function judge({ streams, lost, unreachable }) {
   if (lost) return { text: "Receiver lost", condition: describe("lost") };
+  const away = `${counted(unreachable.length, "sender")} unreachable`;
+  const trouble = { ...describe("alarm"), tone: "warning" };
+  if (!streams.length && unreachable.length) return { text: away, condition: trouble };
   if (!streams.length) return { text: "No streams", condition: describe("waiting") };
   const conditions = streams.map(conditionOf).sort((a, b) => a.rank - b.rank);
   const alarmed = streams.filter((stream) => stream.alarms.length).length;
@@ -48,6 +54,7 @@ function judge({ streams, lost }) {
   let text = `${counted(all, "stream")} OK`;
   if (alarmed) text = `${alarmed} of ${all} in alarm${unknown ? `, ${unknown} unknown` : ""}`;
   else if (unknown) text = `${unknown} of ${all} unknown`;
+  else if (unreachable.length) return { text: `${text}, ${away}`, condition: trouble };
   const condition = alarmed ? { ...describe("alarm"), tone: conditions[0].tone } : conditions[0];
   return { text, condition };
 }

@@ -1,57 +1,81 @@
-// A chart of a history's figures, with its incidents shaded and a readout under the pointer.
+// A chart of a history's figures, with its level, its incidents and a readout. A drag zooms in.
 
 import { describe } from "./condition.js";
 import { html, setText, svg } from "./dom.js";
 import { figure, momentOf } from "./format.js";
+import { explained } from "./help.js";
 import { bandPath, linePath } from "./paths.js";
+import { currentRoute, linkTo } from "./route.js";
 import { timeTicks } from "./ticks.js";
+
+const LEAST_DRAG_PIXELS = 8;
+const LEAST_ZOOM_SECONDS = 10;
+const LEAST_MARK_PIXELS = 3;
 
 export class Chart {
   #plot = svg("svg", { role: "img" });
   #cursor = svg("path", { class: "cursor" });
+  #selection = svg("path", { class: "selection" });
   #readout = html("span", { class: "readout" });
   #options;
   #shown = null;
   #pointer = null;
+  #dragFrom = null;
 
   /** `lines` are {field, label, name}; `band` is {low, high, label}; `ticksOf` takes the values. */
   constructor(options) {
     this.#options = options;
-    const { title, lines, band } = options;
+    const { title, unit, lines, band } = options;
     const keys = [...lines, ...(band ? [{ ...band, name: "band" }] : [])]
       .filter(({ label }) => label)
       .map(({ label, name }) => html("span", { class: `key ${name}` }, label));
-    const caption = html("figcaption", {}, html("h3", {}, title), ...keys, this.#readout);
+    const heading = html("h3", {}, unit ? `${title}, ${unit}` : title);
+    const caption = html("figcaption", explained(title), heading, ...keys, this.#readout);
     this.element = html("figure", { class: `chart ${options.name}` }, caption, this.#plot);
     this.#plot.setAttribute("aria-label", `${title} over time`);
     this.#plot.addEventListener("pointermove", ({ clientX }) => this.#point(clientX));
     this.#plot.addEventListener("pointerleave", () => this.#point(null));
+    this.#plot.addEventListener("pointerdown", ({ button, clientX, pointerId }) => {
+      if (button !== 0) return;
+      this.#dragFrom = clientX;
+      this.#plot.setPointerCapture(pointerId);
+    });
+    this.#plot.addEventListener("pointerup", ({ clientX }) => this.#endDrag(clientX));
+    this.#plot.addEventListener("pointercancel", () => this.#endDrag(this.#dragFrom));
     new ResizeObserver(([{ contentRect }]) => {
-      if (this.#shown && contentRect.width) this.draw(this.#shown.history, this.#shown.incidents);
+      const { history, incidents, levels } = this.#shown ?? {};
+      if (history && contentRect.width) this.draw(history, incidents, levels);
     }).observe(this.element);
   }
 
-  draw(history, incidents) {
+  draw(history, incidents, levels) {
     const { lines, band, ticksOf } = this.#options;
+    const level = levels[lines[0].field];
     const { start_time: start, end_time: end, points } = history;
     const { width, height } = this.#plot.getBoundingClientRect();
     const em = parseFloat(getComputedStyle(this.#plot).fontSize);
     const [left, top, bottom] = [2.6 * em, 0.7 * em, height - 1.8 * em];
     const fields = [...lines.map(({ field }) => field), ...(band ? [band.low, band.high] : [])];
-    const ticks = ticksOf(
-      points.flatMap((point) => fields.map((field) => point[field])).filter((v) => v != null),
-    );
+    const values = points.flatMap((point) => fields.map((field) => point[field]));
+    const ticks = ticksOf([...values, level].filter((value) => value != null));
     const x = (time) =>
       left + (width - left) * Math.min(Math.max((time - start) / (end - start), 0), 1);
     const y = (value) => bottom + ((top - bottom) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
     const of = (field) => (point) => point[field];
+    // However short it was and wherever it lies, it is wide enough to see, and inside the plot.
+    const extent = (from, to) => {
+      const wide = Math.max(x(to) - x(from), LEAST_MARK_PIXELS);
+      return { x: Math.min(x(from), width - wide), width: wide };
+    };
+    const outage = ({ time }) => {
+      const place = { ...extent(time, time + history.step_seconds), y: bottom - 5, height: 5 };
+      return svg("rect", { class: "outage", ...place });
+    };
 
     this.#plot.replaceChildren(
       ...incidents
-        .filter((incident) => (incident.end_time ?? end) > start)
-        .map((incident) =>
-          shade(incident, x(incident.start_time), x(incident.end_time ?? end), top, bottom, em),
-        ),
+        .filter((incident) => (incident.end_time ?? end) > start && incident.start_time < end)
+        .map((one) => shade(one, extent(one.start_time, one.end_time ?? end), top, bottom, em)),
       ...ticks.flatMap((value) => [
         svg("path", { class: "rule", d: `M${left},${y(value)}H${width}` }),
         svg(
@@ -73,10 +97,31 @@ export class Chart {
           svg("path", { class: `line ${name}`, d: linePath(history, of(field), x, y) }),
         )
         .reverse(),
+      ...points.filter((point) => point.seconds_up < point.seconds_watched).map(outage),
+      level == null || level < ticks[0] ? "" : levelLine(level, left, width, y(level), em),
+      this.#selection,
       this.#cursor,
     );
-    this.#shown = { history, incidents, left, width, top, bottom };
+    this.#shown = { history, incidents, levels, left, width, top, bottom };
     this.#point(this.#pointer);
+  }
+
+  #timeAt(clientX) {
+    const { history, left, width } = this.#shown;
+    const share = (clientX - this.#plot.getBoundingClientRect().left - left) / (width - left);
+    const seconds = history.end_time - history.start_time;
+    return history.start_time + Math.min(Math.max(share, 0), 1) * seconds;
+  }
+
+  #endDrag(clientX) {
+    const from = this.#dragFrom;
+    this.#dragFrom = null;
+    this.#selection.removeAttribute("d");
+    if (from === null || !this.#shown || Math.abs(clientX - from) < LEAST_DRAG_PIXELS) return;
+    const end = Math.ceil(this.#timeAt(Math.max(from, clientX)));
+    const start = Math.floor(this.#timeAt(Math.min(from, clientX)));
+    const period = { start: Math.min(start, end - LEAST_ZOOM_SECONDS), end };
+    location.hash = linkTo({ ...currentRoute(), ...period });
   }
 
   #point(clientX) {
@@ -87,26 +132,36 @@ export class Chart {
       setText(this.#readout, "");
       return;
     }
-    const { history, left, width, top, bottom } = this.#shown;
-    const time =
-      history.start_time + ((at - left) / (width - left)) * (history.end_time - history.start_time);
+    const { history, top, bottom } = this.#shown;
+    const { lines, decimals } = this.#options;
+    const time = this.#timeAt(clientX);
+    if (this.#dragFrom !== null)
+      this.#selection.setAttribute("d", `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`);
     const point = history.points.find(
       (p) => p.time <= time && time < p.time + history.step_seconds,
     );
-    const values = this.#options.lines.map(({ field }) => figure(point?.[field])).join(" / ");
+    const values = lines.map(({ field }) => figure(point?.[field], decimals)).join(" / ");
     this.#cursor.setAttribute("d", `M${at},${top}V${bottom}`);
     setText(this.#readout, `${momentOf(point?.time ?? time)} · ${point ? values : "no data"}`);
   }
 }
 
-function shade({ alarm }, from, to, top, bottom, em) {
+function levelLine(level, left, right, y, em) {
+  return svg(
+    "g",
+    { class: "level" },
+    svg("path", { d: `M${left},${y}H${right}` }),
+    svg("text", { x: left + 0.4 * em, y: y - 0.35 * em }, `alarm under ${level}`),
+  );
+}
+
+function shade({ alarm, reason }, { x: from, width }, top, bottom, em) {
   const { label, tone } = describe(alarm);
-  const width = Math.max(to - from, 2);
   const fits = width > (0.6 * label.length + 0.6) * em;
   return svg(
     "g",
     { class: "shade", "data-tone": tone },
-    svg("title", {}, label),
+    svg("title", {}, reason ? `${label}: ${reason}` : label),
     svg("rect", { x: from, y: top, width, height: bottom - top }),
     fits ? svg("text", { x: from + 0.3 * em, y: top + 1.2 * em }, label) : "",
   );

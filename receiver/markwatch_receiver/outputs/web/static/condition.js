@@ -1,6 +1,7 @@
 // What state a stream is in: its word, its shape, its tone, and how it ranks on the wall.
 
 import { svg } from "./dom.js";
+import { sentence } from "./format.js";
 
 // Worst first. Each has its own word and shape, so colour is never the only sign.
 const CONDITIONS = {
@@ -18,6 +19,7 @@ const CONDITIONS = {
   ok: ["OK", "ok", "M4 13l5 5L20 7"],
 };
 const NAMES = Object.keys(CONDITIONS);
+export const ALARMS = NAMES.slice(0, NAMES.indexOf("waiting"));
 
 export function describe(name) {
   const [label, tone, shape] = CONDITIONS[name] ?? [
@@ -37,6 +39,12 @@ export function conditionOf(stream) {
   if (stream.damaged) return describe("damaged"); // even with its alarm turned off, it is not OK
   if (stream.digest === "wrong_content") return describe("wrong_content");
   return describe(stream.width == null ? "unmeasured" : "ok");
+}
+
+/** Why it is not OK, if the receiver knows. */
+export function causeOf(stream) {
+  if (stream.alarms.length) return stream.alarms.map(({ reason }) => sentence(reason)).join(". ");
+  return conditionOf(stream).name === "ok" ? "" : sentence(stream.reason);
 }
 
 export function icon({ shape }) {

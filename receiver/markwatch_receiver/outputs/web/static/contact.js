@@ -39,5 +39,5 @@ export function keepContact(onAnswer, onLost) {
 /** The last answer with nothing left in it that could pass for live: only the names. */
 export function withoutFigures(answer) {
   const streams = answer.streams.map(({ stream }) => ({ stream, alarms: [], lost: true }));
-  return { ...answer, streams, lost: true };
+  return { ...answer, streams, unreachable: [], lost: true };
 }

@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes or attribute values, never markup.
 
+import { explained } from "./help.js";
+
 export function html(tag, attributes = {}, ...children) {
   return filled(document.createElement(tag), attributes, children);
 }
@@ -27,14 +29,26 @@ export function panel(title, name, ...children) {
   return html("section", { class: `panel ${name}` }, html("h2", {}, title), ...children);
 }
 
-/** The terms and values of a description list. */
+/** The terms and values of a description list. A row stays in place, and so does its tooltip. */
 export function setFacts(list, facts) {
-  const key = JSON.stringify(facts);
-  if (list.shownFacts === key) return;
-  list.shownFacts = key;
-  list.replaceChildren(
-    ...facts.map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value))),
-  );
+  const rows = new Map([...list.children].map((row) => [row.dataset.term, row]));
+  const rowOf = ([term, value]) => {
+    const row =
+      rows.get(term) ??
+      html("div", { ...explained(term), "data-term": term }, html("dt", {}, term), html("dd"));
+    setText(row.lastChild, value);
+    return row;
+  };
+  arrange(list, facts.map(rowOf));
+}
+
+const LINGER_SECONDS = 15;
+const lastWanted = new WeakMap();
+
+/** Hides a panel that has nothing to say, but not at once, or the page would jump about. */
+export function showWhile(element, isWanted, now) {
+  if (isWanted) lastWanted.set(element, now);
+  element.hidden = !(now - lastWanted.get(element) < LINGER_SECONDS);
 }
 
 function filled(element, attributes, children) {

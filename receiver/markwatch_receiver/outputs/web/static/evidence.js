@@ -21,3 +21,7 @@ export function intervalOf({ vmaf_low: low, vmaf_high: high }, between = " to ")
 
 /** Stills have no VMAF, so MOS leads for them. */
 export const leadsWithMos = ({ vmaf, mos }) => vmaf == null && mos != null;
+
+/** Whether its PSNR says nothing of what came before the last encoder. */
+export const isLastHopOnly = ({ method, upstream_damage: upstream }) =>
+  ["jpeg", "laplace"].includes(method) && upstream == null;

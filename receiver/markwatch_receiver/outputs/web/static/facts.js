@@ -1,34 +1,64 @@
-// A stream's present figures, as terms and values. The first two are set large.
+// A stream's present figures, and what it is, as terms and values.
 
-import { digestState, intervalOf, leadsWithMos, restsOn } from "./evidence.js";
-import { UNKNOWN, figure } from "./format.js";
+import { digestState, intervalOf, isLastHopOnly, leadsWithMos, restsOn } from "./evidence.js";
+import { UNKNOWN, bitrate, figure } from "./format.js";
 
+const CODECS = {
+  h264: "H.264",
+  mpeg1video: "MPEG-1",
+  mpeg2video: "MPEG-2",
+  mpeg4: "MPEG-4",
+  rawvideo: "uncompressed",
+};
+const codecOf = ({ codec }) => CODECS[codec] ?? codec?.toUpperCase();
+
+/** The first two are set large. */
 export function factsOf(stream) {
   const count = (name) => stream.frames?.[name].toLocaleString() ?? UNKNOWN;
-  const mos = ["MOS, 1 to 5", figure(stream.mos)];
-  const psnr = ["PSNR", figure(stream.psnr_db, 1, " dB")];
+  const mos = ["MOS", figure(stream.mos)];
+  const psnr = [isLastHopOnly(stream) ? "PSNR, last hop" : "PSNR", figure(stream.psnr_db, 1, " dB")];
+  const { psnr_low_db: low, psnr_high_db: high } = stream;
   const leading = leadsWithMos(stream)
     ? [mos, psnr]
     : [
         ["VMAF", figure(stream.vmaf, 0)],
         psnr,
-        ["90 % interval", intervalOf(stream) || UNKNOWN],
+        ["VMAF's interval", intervalOf(stream) || UNKNOWN],
         ["VMAF rests on", restsOn(stream)],
         mos,
       ];
   return [
     ...leading,
-    ["Digests", digestState(stream)],
+    ["PSNR's interval", low == null ? UNKNOWN : `${figure(low)} to ${figure(high)}`],
+    ["PSNR rests on", stream.method ?? UNKNOWN],
     ["Worst in 30 s", figure(stream.psnr_min_db, 1, " dB")],
-    ["Watson distance", figure(stream.watson_distance, 2)],
-    ["Delay", figure(stream.delay_seconds, 2, " s")],
-    ["Size", stream.width == null ? UNKNOWN : `${stream.width}×${stream.height}`],
+    ["Digests", digestState(stream)],
     ["Mark", stream.tapped ? "none: tapped" : (stream.mark ?? UNKNOWN)],
-    ["PSNR's method", stream.method ?? UNKNOWN],
+    ["Watson distance", figure(stream.watson_distance, 2)],
     ["Frames lost", count("lost")],
     ["Damaged", count("damaged")],
     ["Packets lost", stream.packets?.lost.toLocaleString() ?? UNKNOWN],
     ["Skipped", count("skipped")],
     ["Rejected", count("rejected")],
   ];
+}
+
+export function feedOf(stream) {
+  const rate = stream.frames_per_second;
+  return [
+    ["From", stream.source ?? UNKNOWN],
+    ["Service", stream.service ?? UNKNOWN],
+    ["Codec", codecOf(stream) ?? UNKNOWN],
+    ["Size", stream.width == null ? UNKNOWN : `${stream.width}×${stream.height}`],
+    ["Bitrate", bitrate(stream.bitrate_bits_per_second)],
+    ["Frame rate", rate == null ? UNKNOWN : `${Number(rate.toFixed(2))}`],
+    ["Scan", stream.scan ?? UNKNOWN],
+    ["Delay", figure(stream.delay_seconds, 2, " s")],
+  ];
+}
+
+/** For a tile. */
+export function feedInBrief(stream) {
+  const rate = stream.bitrate_bits_per_second;
+  return [stream.service, codecOf(stream), rate && bitrate(rate)].filter(Boolean).join(" · ");
 }

@@ -29,3 +29,14 @@ export function duration(seconds) {
 export function counted(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
+
+export function bitrate(bitsPerSecond) {
+  if (bitsPerSecond == null) return UNKNOWN;
+  if (bitsPerSecond < 1e6) return figure(bitsPerSecond / 1e3, 0, " kbit/s");
+  return figure(bitsPerSecond / 1e6, 1, " Mbit/s");
+}
+
+/** A cause as it stands alone. One that begins with an address is left as it is. */
+export function sentence(text) {
+  return text?.replace(/^[a-z](?=[a-z']* )/, (first) => first.toUpperCase()) ?? "";
+}

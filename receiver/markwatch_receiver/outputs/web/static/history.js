@@ -3,27 +3,17 @@
 import { Chart } from "./chart.js";
 import { html, panel, setText } from "./dom.js";
 import { leadsWithMos } from "./evidence.js";
-import { linkTo } from "./route.js";
-import { valueTicks } from "./ticks.js";
-
-const SPANS = new Map([
-  ["5m", { label: "5 min", seconds: 300 }],
-  ["1h", { label: "1 h", seconds: 3600 }],
-  ["24h", { label: "24 h", seconds: 86400 }],
-  ["7d", { label: "7 d", seconds: 7 * 86400 }],
-  ["30d", { label: "30 d", seconds: 30 * 86400 }],
-]);
-
-export function spanSeconds(route) {
-  return (SPANS.get(route.span) ?? SPANS.get("5m")).seconds;
-}
+import { momentOf } from "./format.js";
+import { SpanSwitch } from "./spans.js";
+import { ticksFromZero, valueTicks } from "./ticks.js";
 
 // Only JPEG has a last hop, and its MOS sees blocks that VMAF is kind to.
 const mosSaysMore = (point) => leadsWithMos(point) || point.last_hop_psnr_db != null;
 
 export class HistoryPanel {
-  #links = new Map([...SPANS].map(([span, { label }]) => [span, html("a", {}, label)]));
-  #switch = html("nav", { class: "switch", "aria-label": "Span" }, ...this.#links.values());
+  #span = new SpanSwitch("5m");
+  #period = html("p", { class: "remark period" });
+  #levels = {};
   #remark = html("p", { class: "remark" });
   #vmaf = new Chart({
     title: "VMAF",
@@ -38,43 +28,63 @@ export class HistoryPanel {
     lines: [{ field: "mos", name: "whole" }],
     ticksOf: () => [1, 2, 3, 4, 5],
   });
-  #charts = [
-    this.#vmaf,
-    new Chart({
-      title: "PSNR, dB",
-      name: "psnr",
-      lines: [
-        { field: "psnr_db", label: "whole chain", name: "whole" },
-        { field: "last_hop_psnr_db", label: "last hop", name: "hop" },
-      ],
-      band: { low: "psnr_low_db", high: "psnr_high_db", label: "90 % interval" },
-      ticksOf: (values) => valueTicks(values, 10),
-    }),
-    this.#mos,
-  ];
+  #bitrate = new Chart({
+    title: "Bitrate",
+    unit: "Mbit/s",
+    name: "bitrate",
+    lines: [{ field: "megabits", name: "whole" }],
+    decimals: 2,
+    ticksOf: ticksFromZero,
+  });
+  #psnr = new Chart({
+    title: "PSNR",
+    unit: "dB",
+    name: "psnr",
+    lines: [
+      { field: "psnr_db", label: "best estimate", name: "whole" },
+      { field: "last_hop_psnr_db", label: "last hop", name: "hop" },
+    ],
+    band: { low: "psnr_low_db", high: "psnr_high_db", label: "90 % interval" },
+    ticksOf: (values) => valueTicks(values, 10),
+  });
+  #charts = [this.#vmaf, this.#psnr, this.#mos, this.#bitrate];
   element = panel(
     "History",
     "history",
-    this.#switch,
+    this.#span.element,
+    this.#period,
     this.#remark,
     ...this.#charts.map(({ element }) => element),
   );
 
-  update(route) {
-    for (const [span, link] of this.#links) {
-      link.setAttribute("href", linkTo({ ...route, span }));
-      link.setAttribute("aria-current", SPANS.get(span).seconds === spanSeconds(route));
-    }
+  period(route) {
+    return this.#span.period(route);
+  }
+
+  update(route, levels) {
+    this.#span.update(route);
+    this.#levels = levels ?? {};
+    const { start, end } = route;
+    const until = end === null ? "now" : momentOf(end);
+    setText(this.#period, start === null ? "Drag to zoom." : `From ${momentOf(start)} to ${until}.`);
   }
 
   /** With no `history`, `failure` says why. */
   show(history, incidents, failure) {
     const remark = history?.points.length ? "" : "Nothing was recorded in this span.";
     setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
-    const hasVmaf = history?.points.some(({ vmaf }) => vmaf != null);
-    for (const { element } of this.#charts) element.hidden = !history;
-    this.#vmaf.element.hidden ||= !hasVmaf;
-    this.#mos.element.hidden ||= hasVmaf && !history.points.some(mosSaysMore);
-    for (const chart of this.#charts) if (!chart.element.hidden) chart.draw(history, incidents);
+    const points = history?.points ?? [];
+    for (const point of points)
+      if (point.bitrate_bits_per_second != null) point.megabits = point.bitrate_bits_per_second / 1e6;
+    const has = (field) => points.some((point) => point[field] != null);
+    const hasMos = has("mos") && (!has("vmaf") || points.some(mosSaysMore));
+    // With no figure at all, one chart remains to show the outages.
+    this.#vmaf.element.hidden = !history || (!has("vmaf") && (has("psnr_db") || hasMos));
+    this.#psnr.element.hidden = !has("psnr_db");
+    this.#mos.element.hidden = !hasMos && !incidents.some(({ reason }) => reason?.startsWith("MOS"));
+    this.#mos.element.hidden ||= !history;
+    this.#bitrate.element.hidden = !has("megabits");
+    for (const chart of this.#charts)
+      if (!chart.element.hidden) chart.draw(history, incidents, this.#levels);
   }
 }

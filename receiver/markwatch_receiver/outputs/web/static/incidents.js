@@ -1,20 +1,23 @@
 // A stream's incidents, newest first, and the dialog that shows one of them.
 
+import { lengthOf, merged, noteOf, runbookLink, titleOf } from "./account.js";
 import { apiUrl } from "./api.js";
-import { describe, icon } from "./condition.js";
 import { arrange, html, panel, setFacts, setText } from "./dom.js";
-import { UNKNOWN, duration, figure, momentOf } from "./format.js";
-import { currentRoute, linkTo } from "./route.js";
+import { UNKNOWN, figure, momentOf, sentence } from "./format.js";
+import { currentRoute, linkTo, linkToCharts } from "./route.js";
 
 export class Incidents {
   #stored = [];
-  #live = new Map();
+  #active = [];
   #cards = new Map();
   #latest = null;
   #opened = null;
   #list = html("div", { class: "cards" });
   #caption = html("p", { class: "remark" });
   #facts = html("dl", { class: "facts" });
+  #cause = html("p", { class: "cause" });
+  #seen = html("p", { class: "seen" });
+  #charts = html("a", { class: "button" }, "Charts at that time");
   #dialog = html("dialog", { "aria-label": "Incident" });
   element = panel("Incidents", "incidents", this.#list, this.#caption, this.#dialog);
 
@@ -30,9 +33,8 @@ export class Incidents {
     });
   }
 
-  /** `active` come from the receiver's memory, so they show with no database too. */
   update(answer, active, route) {
-    this.#live = new Map(active.map((incident) => [incident.id, incident]));
+    this.#active = active;
     this.#latest = { answer, route };
     this.#render();
   }
@@ -45,36 +47,29 @@ export class Incidents {
 
   #render() {
     const { answer, route } = this.#latest;
-    const incidents = [
-      ...this.#live.values(),
-      ...this.#stored.filter(({ id }) => !this.#live.has(id)),
-    ];
-    const lengthOf = ({ id, state, start_time: start, end_time: end }) => {
-      if (this.#live.has(id)) return `${duration(answer.time - start)}, ongoing`;
-      if (state === "open") return UNKNOWN; // it has just ended, or the receiver is lost
-      return (state === "interrupted" ? "at least " : "") + duration(end - start);
-    };
-
+    const incidents = merged(this.#active, this.#stored);
     const cards = new Map();
     for (const incident of incidents) {
       const key = `${incident.id} ${incident.has_picture}`;
       const card = this.#cards.get(key) ?? cardOf(incident);
       card.setAttribute("href", linkTo({ ...route, incident: incident.id }));
-      setText(card.querySelector(".length"), lengthOf(incident));
+      setText(card.querySelector(".length"), lengthOf(incident, answer.time));
+      setText(card.querySelector(".cause"), sentence(incident.reason));
+      setText(card.querySelector(".seen"), noteOf(incident));
       cards.set(key, card);
     }
     this.#cards = cards;
     arrange(this.#list, [...cards.values()]);
 
     const chosen = incidents.find(({ id }) => id === route.incident);
-    if (chosen) this.#open(chosen, lengthOf(chosen));
+    if (chosen) this.#open(chosen, answer.time);
     else if (route.incident === null) this.#dialog.close();
   }
 
-  #open(incident, length) {
+  #open(incident, now) {
     if (this.#opened !== incident.id) {
       this.#opened = incident.id;
-      const close = html("form", { method: "dialog" }, html("button", {}, "Close"));
+      const close = html("form", { method: "dialog" }, html("button", { class: "button" }, "Close"));
       const what =
         incident.alarm === "no_signal"
           ? "The last picture before it."
@@ -85,16 +80,22 @@ export class Incidents {
           "div",
           {},
           html("header", {}, titleOf(incident), close),
+          this.#cause,
+          this.#seen,
           pictureOf(incident),
           remark,
           this.#facts,
+          html("footer", {}, this.#charts, runbookLink(incident)),
         ),
       );
     }
+    setText(this.#cause, sentence(incident.reason));
+    setText(this.#seen, noteOf(incident));
+    this.#charts.setAttribute("href", linkToCharts(incident, now));
     setFacts(this.#facts, [
       ["Start", momentOf(incident.start_time)],
       ["End", incident.state === "ended" ? momentOf(incident.end_time) : UNKNOWN],
-      ["Length", length],
+      ["Length", lengthOf(incident, now)],
       ...(incident.worst.vmaf == null ? [] : [["Worst VMAF", figure(incident.worst.vmaf, 0)]]),
       ["Worst MOS", figure(incident.worst.mos)],
       ["Worst PSNR", figure(incident.worst.psnr_db, 1, " dB")],
@@ -111,13 +112,10 @@ function cardOf(incident) {
     titleOf(incident),
     html("p", {}, momentOf(incident.start_time)),
     html("p", { class: "length" }),
+    html("p", { class: "cause" }),
+    html("p", { class: "seen" }),
   );
   return html("a", { class: "card" }, pictureOf(incident), words);
-}
-
-function titleOf({ alarm }) {
-  const condition = describe(alarm);
-  return html("h3", { "data-tone": condition.tone }, icon(condition), condition.label);
 }
 
 function pictureOf({ id, has_picture }) {

@@ -2,19 +2,21 @@
 
 import { showSilence, updateBar } from "./bar.js";
 import { keepContact, withoutFigures } from "./contact.js";
+import { IncidentList } from "./incident_list.js";
 import { currentRoute } from "./route.js";
 import { StreamPage } from "./stream.js";
 import { Wall } from "./wall.js";
 
 const main = document.getElementById("view");
 const wall = new Wall();
+const incidents = new IncidentList();
 let view = null;
 let answer = null;
 
 function render() {
   if (answer === null) return;
   const route = currentRoute();
-  let wanted = wall;
+  let wanted = route.incidents ? incidents : wall;
   if (route.stream !== null)
     wanted = view?.name === route.stream ? view : new StreamPage(route.stream);
   if (wanted !== view) {

@@ -1,6 +1,7 @@
 // A named figure with a bar, and an interval where it has one.
 
 import { html, setText } from "./dom.js";
+import { explained } from "./help.js";
 
 export class Meter {
   #value = html("b");
@@ -13,7 +14,7 @@ export class Meter {
     const track = html("span", { class: "track" }, this.#fill, this.#interval);
     this.element = html(
       "div",
-      { class: `meter ${name}` },
+      { class: `meter ${name}`, ...explained(label) },
       html("span", {}, label),
       this.#value,
       track,

@@ -1,13 +1,16 @@
 // One stream's page: how it is now, its history and its incidents.
 
+import { Alarms } from "./alarms.js";
 import { apiUrl, getJson } from "./api.js";
 import { Artifacts } from "./artifacts.js";
 import { Badge } from "./badge.js";
 import { Chain } from "./chain.js";
-import { html, panel, setFacts, setText } from "./dom.js";
-import { factsOf } from "./facts.js";
-import { HistoryPanel, spanSeconds } from "./history.js";
+import { html, panel, setFacts, setText, showWhile } from "./dom.js";
+import { factsOf, feedOf } from "./facts.js";
+import { explained } from "./help.js";
+import { HistoryPanel } from "./history.js";
 import { Incidents } from "./incidents.js";
+import { Refresher } from "./refresher.js";
 import { linkTo } from "./route.js";
 import { Screen, thumbnailState } from "./screen.js";
 
@@ -26,20 +29,30 @@ export class StreamPage {
     "This receiver is not watching a stream of this name.",
   );
   #facts = html("dl", { class: "facts" });
-  #reason = html("p", { class: "remark" });
+  #feed = html("dl", { class: "facts" });
+  #note = html("p", { class: "remark" });
+  #explain = html("button", { class: "button explain", "aria-pressed": false }, "Explain");
+  #alarms = new Alarms();
   #chain = new Chain();
   #artifacts = new Artifacts();
   #history = new HistoryPanel();
   #incidents = new Incidents();
   #picture;
   #errorMap;
-  #asked = null;
+  #mapPanel;
+  #refresher = new Refresher();
+  #question = null;
 
   constructor(name) {
     this.name = name;
     this.#picture = new Screen(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#errorMap = new Screen(apiUrl("error-map", { stream: name }), "The estimated error");
     const scale = html("p", { class: "scale" }, "faint", html("i"), "severe");
+    const map = html("div", explained("Error map"), this.#errorMap.element);
+    this.#mapPanel = panel("Error map", "error-map", scale, map);
+    this.#explain.addEventListener("click", () =>
+      this.#explain.setAttribute("aria-pressed", this.element.classList.toggle("explaining")),
+    );
     this.element = html(
       "div",
       { class: "stream" },
@@ -50,13 +63,18 @@ export class StreamPage {
         html("h1", {}, html("bdi", {}, name)),
         this.#badge.element,
         this.#absent,
+        this.#explain,
       ),
+      this.#alarms.element,
       panel("Picture", "picture", this.#picture.element),
-      panel("Error map", "error-map", scale, this.#errorMap.element),
-      panel("Now", "now", this.#facts, this.#reason),
-      this.#chain.element,
-      this.#history.element,
-      this.#artifacts.element,
+      panel("Now", "now", this.#facts, this.#note),
+      panel("Source", "source", this.#feed),
+      html(
+        "div",
+        { class: "lower" },
+        html("div", { class: "side" }, this.#mapPanel, this.#chain.element, this.#artifacts.element),
+        this.#history.element,
+      ),
       this.#incidents.element,
     );
   }
@@ -69,37 +87,46 @@ export class StreamPage {
     this.#absent.hidden = Boolean(found || answer.lost);
     this.#badge.update(stream, answer.time);
     this.#picture.update(thumbnail);
-    this.#errorMap.update({ live: thumbnail.live, exists: thumbnail.live, why: "Not live" });
+    const hasMap = stream.watson_distance != null;
+    showWhile(this.#mapPanel, hasMap, answer.time);
+    this.#errorMap.update({ live: hasMap, exists: hasMap, why: "No estimate" });
+    this.#alarms.update(stream);
+    setFacts(this.#feed, feedOf(stream));
     setFacts(this.#facts, factsOf(stream));
-    setText(this.#reason, stream.reason ?? "");
-    this.#chain.update(stream);
-    this.#artifacts.update(stream);
-    this.#history.update(route);
+    setText(this.#note, stream.figures_note ? `On the figures: ${stream.figures_note}.` : "");
+    this.#chain.update(stream, answer.time);
+    this.#artifacts.update(stream, answer.time);
+    this.#history.update(route, stream.levels);
     this.#incidents.update(answer, stream.alarms, route);
-    if (!answer.lost) this.#refresh(answer.time, spanSeconds(route));
+    if (!answer.lost) this.#refresh(answer.time, this.#history.period(route));
   }
 
-  async #refresh(now, span) {
-    const pause = Math.min(Math.max(span / POINTS, MIN_REFRESH_SECONDS), MAX_REFRESH_SECONDS);
-    const last = this.#asked;
-    if (last?.span === span && (last.pending || Math.abs(now - last.time) < pause)) return;
-    const asked = (this.#asked = { span, time: now, pending: true });
+  #refresh(now, period) {
     const stream = this.name;
-    const [history, incidents] = await Promise.allSettled([
-      getJson("history", { stream, seconds: span, points: POINTS }),
-      getJson("incidents", { stream, seconds: INCIDENT_DAYS * 86400, limit: INCIDENTS }),
-    ]);
-    asked.pending = false;
-    if (asked !== this.#asked) return;
-    const stored = incidents.value?.incidents ?? [];
-    this.#history.show(history.value, stored, history.reason?.message);
-    this.#artifacts.showHistory(history.value);
-    this.#incidents.show(stored, captionOf(incidents));
+    const seconds = period.seconds ?? (period.end ?? now) - period.start;
+    const pause = Math.min(Math.max(seconds / POINTS, MIN_REFRESH_SECONDS), MAX_REFRESH_SECONDS);
+    const isZoomed = period.start !== undefined;
+    const listed = isZoomed ? period : { seconds: INCIDENT_DAYS * 86400 };
+    const ask = () => [
+      getJson("history", { stream, ...period, points: POINTS }),
+      getJson("incidents", { stream, ...listed, limit: INCIDENTS }),
+    ];
+    this.#refresher.refresh(period, now, pause, ask, (history, incidents) => {
+      const stored = incidents.value?.incidents ?? [];
+      this.#history.show(history.value, stored, history.reason?.message);
+      this.#artifacts.showHistory(history.value);
+      this.#incidents.show(stored, captionOf(incidents, isZoomed));
+      const question = JSON.stringify(period);
+      if (isZoomed && question !== this.#question)
+        this.#history.element.scrollIntoView({ block: "nearest" });
+      this.#question = question;
+    });
   }
 }
 
-function captionOf({ value, reason }) {
+function captionOf({ value, reason }, isZoomed) {
   if (reason) return `Past incidents cannot be shown: ${reason.message}.`;
   if (value.incidents.length === INCIDENTS) return `These are the latest ${INCIDENTS}.`;
+  if (isZoomed) return "Only those in the charts' period, and any open one, are listed.";
   return value.incidents.length ? "" : `None is stored for the last ${INCIDENT_DAYS} days.`;
 }

@@ -2,10 +2,12 @@
 
 import { apiUrl } from "./api.js";
 import { Badge } from "./badge.js";
-import { conditionOf } from "./condition.js";
+import { causeOf, conditionOf } from "./condition.js";
 import { html, setText } from "./dom.js";
 import { digestWarning, intervalOf, leadsWithMos, restsOn } from "./evidence.js";
+import { feedInBrief } from "./facts.js";
 import { figure } from "./format.js";
+import { explained } from "./help.js";
 import { Screen, thumbnailState } from "./screen.js";
 
 export class Tile {
@@ -13,7 +15,8 @@ export class Tile {
   #leadName = html("small");
   #lead = html("b");
   #interval = html("small", { class: "range" });
-  #psnr = html("b", { class: "psnr" });
+  #psnr = html("b", { class: "psnr", ...explained("PSNR") });
+  #cause = html("p", { class: "cause" });
   #remark = html("span", { class: "aside", hidden: "" });
   #byMos = false;
   #screen;
@@ -28,6 +31,7 @@ export class Tile {
         { class: "face" },
         html("h2", { title: name }, html("bdi", {}, name)),
         this.#badge.element,
+        this.#cause,
         html(
           "p",
           { class: "figures" },
@@ -44,6 +48,8 @@ export class Tile {
     this.element.setAttribute("href", link);
     this.element.dataset.tone = conditionOf(stream).tone;
     this.#badge.update(stream, now);
+    this.#cause.title = causeOf(stream) || feedInBrief(stream);
+    setText(this.#cause, this.#cause.title);
     this.#showLead(stream);
     setText(this.#psnr, figure(stream.psnr_db));
     const warning = digestWarning(stream);
@@ -57,6 +63,7 @@ export class Tile {
     // With no figure at all, the tile keeps the name of the one that it had.
     if (stream.vmaf != null || stream.mos != null) this.#byMos = leadsWithMos(stream);
     setText(this.#leadName, this.#byMos ? "MOS " : "VMAF ");
+    this.#lead.title = explained(this.#byMos ? "MOS" : "VMAF").title;
     this.#lead.className = this.#byMos ? "lead mos" : "lead vmaf";
     setText(this.#lead, this.#byMos ? figure(stream.mos) : figure(stream.vmaf, 0));
     setText(this.#interval, intervalOf(stream, "–"));

@@ -3,7 +3,7 @@
 import { conditionOf } from "./condition.js";
 import { arrange, html, setText } from "./dom.js";
 import { fit } from "./fit.js";
-import { counted } from "./format.js";
+import { counted, sentence } from "./format.js";
 import { Order } from "./order.js";
 import { linkTo } from "./route.js";
 import { Tile } from "./tile.js";
@@ -17,7 +17,8 @@ export class Wall {
   #headline = html("h1");
   #detail = html("p");
   #empty = html("div", { class: "empty" }, this.#headline, this.#detail);
-  element = html("div", { class: "wall" }, this.#grid, this.#empty);
+  #notice = html("p", { class: "notice", "data-tone": "warning" });
+  element = html("div", { class: "wall" }, this.#notice, this.#grid, this.#empty);
 
   update(answer, route) {
     if (answer !== this.#answer) this.#take(answer);
@@ -33,6 +34,7 @@ export class Wall {
       this.#grid,
       tiles.map((tile) => tile.element),
     );
+    setText(this.#notice, answer.unreachable.map(({ reason }) => sentence(reason)).join("\n"));
     this.#empty.hidden = shown.length > 0;
     if (shown.length) this.#fit(shown.length);
     else this.#explain(answer);
@@ -49,18 +51,20 @@ export class Wall {
   #fit(count) {
     const gap = parseFloat(getComputedStyle(this.#grid).columnGap);
     const margin = parseFloat(getComputedStyle(this.element.parentElement).paddingBottom);
-    const height = innerHeight - (this.element.getBoundingClientRect().top + scrollY) - margin;
+    const height = innerHeight - (this.#grid.getBoundingClientRect().top + scrollY) - margin;
     const { columns, size } = fit(count, this.element.clientWidth, height, gap);
     this.#grid.style.setProperty("--columns", columns);
     this.#grid.style.setProperty("--size", `${size}px`);
   }
 
-  #explain({ streams, ready, lost }) {
+  #explain({ streams, ready, lost, unreachable }) {
     let words = ["No streams yet", "A stream appears here when its first frame arrives."];
     if (lost) words = ["Nothing is known", "The page keeps trying to reach the receiver."];
     else if (streams.length)
       words = ["No faults", `Watching ${counted(streams.length, "stream")}.`];
     else if (!ready) words = ["The receiver is starting", "Its first start takes the longest."];
+    else if (unreachable.length)
+      words = ["No sender can be reached", "The receiver keeps trying."];
     setText(this.#headline, words[0]);
     setText(this.#detail, words[1]);
   }

@@ -1,0 +1,33 @@
+// What every view says of an incident: its name, its length, its note, and what to do.
+
+import { describe, icon } from "./condition.js";
+import { html } from "./dom.js";
+import { UNKNOWN, duration, momentOf } from "./format.js";
+
+export function titleOf({ alarm }) {
+  const condition = describe(alarm);
+  return html("h3", { class: "title", "data-tone": condition.tone }, icon(condition), condition.label);
+}
+
+export function runbookLink({ runbook }) {
+  return html("a", { class: "button", href: runbook }, "What to do");
+}
+
+export function noteOf({ acknowledged_time: time, note }) {
+  return time === null ? "" : `Acknowledged ${momentOf(time)}${note && `: ${note}`}`;
+}
+
+/** `active` come from the receiver's memory, so they show with no database too, and are newer. */
+export function merged(active, stored) {
+  const ids = new Set(active.map(({ id }) => id));
+  return [
+    ...active.map((incident) => ({ ...incident, isActive: true })),
+    ...stored.filter(({ id }) => !ids.has(id)),
+  ];
+}
+
+export function lengthOf({ isActive, state, start_time: start, end_time: end }, now) {
+  if (isActive) return `${duration(now - start)}, ongoing`;
+  if (state === "open") return UNKNOWN; // it has just ended, or the receiver is lost
+  return (state === "interrupted" ? "at least " : "") + duration(end - start);
+}

@@ -1,0 +1,58 @@
+// The top of a stream's page while something is wrong: why, what to do, and who has seen it.
+
+import { noteOf, runbookLink } from "./account.js";
+import { postJson } from "./api.js";
+import { causeOf, describe } from "./condition.js";
+import { arrange, html, setText } from "./dom.js";
+import { sentence } from "./format.js";
+
+export class Alarms {
+  #shown = new Map();
+  #early = html("p", { class: "notice", "data-tone": "unknown" });
+  element = html("div", { class: "alarms" });
+
+  update(stream) {
+    const alarms = stream.alarms.map((one) => [one.id, this.#shown.get(one.id) ?? new Alarm(one)]);
+    this.#shown = new Map(alarms);
+    for (const incident of stream.alarms) this.#shown.get(incident.id).update(incident);
+    setText(this.#early, alarms.length ? "" : causeOf(stream));
+    arrange(this.element, [...alarms.map(([, { element }]) => element), this.#early]);
+  }
+}
+
+class Alarm {
+  #cause = html("p", { class: "cause" });
+  #seen = html("p", { class: "seen" });
+  #failure = html("p", { class: "failure", "aria-live": "polite" });
+  #note = html("input", { maxlength: 500, placeholder: "A note for the history", "aria-label": "Note" });
+  #button = html("button", { class: "button" });
+
+  constructor(incident) {
+    const form = html("form", {}, this.#note, this.#button);
+    form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.#acknowledge(incident.id);
+    });
+    const words = html("div", {}, this.#cause, this.#seen, this.#failure);
+    const look = { class: "notice alarm", "data-tone": describe(incident.alarm).tone };
+    this.element = html("section", look, words, runbookLink(incident), form);
+  }
+
+  update(incident) {
+    setText(this.#cause, sentence(incident.reason));
+    setText(this.#seen, noteOf(incident));
+    setText(this.#button, incident.note === null ? "Acknowledge" : "Replace the note");
+    this.#note.required = incident.note !== null; // a second click must not wipe the note
+  }
+
+  async #acknowledge(id) {
+    try {
+      const answer = await postJson(`incidents/${id}/acknowledge`, { note: this.#note.value });
+      this.update(await answer.json());
+      this.#note.value = "";
+      setText(this.#failure, "");
+    } catch (error) {
+      setText(this.#failure, `Not acknowledged: ${error.message}.`);
+    }
+  }
+}

@@ -1,0 +1,130 @@
+// The incidents of all streams, newest first. A row leads to its stream's charts at that time.
+
+import { lengthOf, merged, noteOf, titleOf } from "./account.js";
+import { getJson } from "./api.js";
+import { ALARMS, describe } from "./condition.js";
+import { arrange, html, setText } from "./dom.js";
+import { momentOf, sentence } from "./format.js";
+import { Refresher } from "./refresher.js";
+import { currentRoute, linkTo, linkToCharts } from "./route.js";
+import { SpanSwitch } from "./spans.js";
+
+const MOST = 300;
+const REFRESH_SECONDS = 5;
+const STATES = new Map([
+  ["open", { label: "Ongoing", fits: ({ isActive }) => isActive }],
+  ["new", { label: "Not acknowledged", fits: ({ note }) => note === null }],
+  ["seen", { label: "Acknowledged", fits: ({ note }) => note !== null }],
+]);
+
+export class IncidentList {
+  #only = new Filter("only", "Stream", "All streams");
+  #alarm = new Filter("alarm", "Alarm", "All alarms");
+  #state = new Filter("state", "State", "Any state");
+  #span = new SpanSwitch("24h");
+  #list = html("div", { class: "rows" });
+  #caption = html("p", { class: "remark" });
+  #refresher = new Refresher();
+  #rows = new Map();
+  #stored = [];
+  #remark = null;
+  #latest = null;
+  element = html(
+    "div",
+    { class: "incident-list" },
+    html(
+      "header",
+      {},
+      html("h1", {}, "Incidents"),
+      ...[this.#only, this.#alarm, this.#state, this.#span].map(({ element }) => element),
+    ),
+    this.#list,
+    this.#caption,
+  );
+
+  update(answer, route) {
+    this.#latest = { answer, route };
+    this.#render();
+    if (answer.lost) return;
+    const question = { ...this.#span.period(route), limit: MOST };
+    if (route.only !== null) question.stream = route.only;
+    if (route.alarm !== null) question.alarm = route.alarm;
+    const ask = () => [getJson("incidents", question)];
+    // An alarm that ends is asked for at once, or its row would be missing for a while.
+    const active = answer.streams.flatMap(({ alarms }) => alarms.map(({ id }) => id));
+    this.#refresher.refresh([question, active], answer.time, REFRESH_SECONDS, ask, (found) => {
+      this.#stored = found.value?.incidents ?? [];
+      this.#remark = this.#stored.length === MOST ? `Only the latest ${MOST} are searched.` : "";
+      if (found.reason) this.#remark = `Past incidents cannot be shown: ${found.reason.message}.`;
+      this.#render();
+    });
+  }
+
+  #render() {
+    const { answer, route } = this.#latest;
+    const names = new Set([...answer.streams, ...this.#stored].map(({ stream }) => stream));
+    this.#only.update(route, [...names].sort(), (name) => name);
+    this.#alarm.update(route, ALARMS, (name) => describe(name).label);
+    this.#state.update(route, [...STATES.keys()], (name) => STATES.get(name)?.label ?? name);
+    this.#span.update(route);
+
+    const active = answer.streams.flatMap(({ alarms }) => alarms);
+    const shown = merged(active, this.#stored)
+      .filter(({ stream }) => (route.only ?? stream) === stream)
+      .filter(({ alarm }) => (route.alarm ?? alarm) === alarm)
+      .filter(STATES.get(route.state)?.fits ?? Boolean)
+      .sort((a, b) => b.start_time - a.start_time);
+    this.#rows = new Map(shown.map((one) => [one.id, this.#rows.get(one.id) ?? rowOf(one)]));
+    for (const incident of shown) {
+      const row = this.#rows.get(incident.id);
+      row.setAttribute("href", linkToCharts(incident, answer.time));
+      setText(row.querySelector(".length"), lengthOf(incident, answer.time));
+      setText(row.querySelector(".cause"), sentence(incident.reason));
+      setText(row.querySelector(".seen"), noteOf(incident));
+    }
+    arrange(this.#list, [...this.#rows.values()]);
+    const none = shown.length || this.#remark === null ? "" : "No incident fits.";
+    setText(this.#caption, this.#remark || none);
+  }
+}
+
+function rowOf(incident) {
+  return html(
+    "a",
+    { class: "row" },
+    html("span", {}, momentOf(incident.start_time)),
+    html("b", {}, html("bdi", {}, incident.stream)),
+    titleOf(incident),
+    html("span", { class: "length" }),
+    html("div", {}, html("p", { class: "cause" }), html("p", { class: "seen" })),
+  );
+}
+
+/** A choice of one field of the route. */
+class Filter {
+  #field;
+  #all;
+  #shown = null;
+
+  constructor(field, label, all) {
+    this.#field = field;
+    this.#all = all;
+    this.element = html("select", { "aria-label": label });
+    this.element.addEventListener("change", () => {
+      location.hash = linkTo({ ...currentRoute(), [field]: this.element.value || null });
+    });
+  }
+
+  update(route, choices, labelOf) {
+    const chosen = route[this.#field];
+    const values = [...new Set([...choices, chosen ?? []].flat())];
+    const key = JSON.stringify([values, chosen]);
+    if (key === this.#shown) return;
+    this.#shown = key;
+    this.element.replaceChildren(
+      html("option", { value: "" }, this.#all),
+      ...values.map((value) => html("option", { value }, labelOf(value))),
+    );
+    this.element.value = chosen ?? "";
+  }
+}
