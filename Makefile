@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# More than two cores need, since the tests of daemons mostly wait.
+WORKERS ?= 4
 
 .PHONY: install demo test lint
 
@@ -13,8 +15,12 @@ install: .venv/.installed
 demo: install
 	$(BIN)/markwatch demo $(ARGS)
 
+# Compiling comes first, or every worker and daemon would do it for itself.
+test: export OPENBLAS_NUM_THREADS = 1
 test: install
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m compileall -q common sender receiver markwatch
+	$(BIN)/python -c "from markwatch_receiver.engine.work import warm_up; warm_up()"
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,12 +17,12 @@ MARKWATCH = (sys.executable, "-m", "markwatch")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def wait_until(condition, what="the condition"):
+def wait_until(condition, what="the condition", pause_seconds=0.05):
     """The condition's first true value."""
     deadline = time.monotonic() + DEADLINE_SECONDS
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause_seconds)
     return value
 
 
@@ -65,7 +65,8 @@ def wait_for_metrics(url, condition):
         page = Metrics(fetch(f"{url}/metrics") or "")
         return page if condition(page) else None
 
-    return wait_until(page_if_so, f"the metrics at {url}")
+    # A page is costly to write and to parse, and would take a core from the daemons.
+    return wait_until(page_if_so, f"the metrics at {url}", pause_seconds=0.15)
 
 
 def is_running(pid):

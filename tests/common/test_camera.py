@@ -16,7 +16,8 @@ from markwatch_common.media.video.multipart import pictures_in
 from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.estimators.estimator import EstimateSettings
-from markwatch_receiver.inputs.url_reader import Interruption, Reader
+from markwatch_receiver.inputs.arrival import Outage
+from markwatch_receiver.inputs.url_reader import Reader
 from markwatch_sender.live.playout import open_playout
 from tests.pictures import as_jpeg, grey
 from tests.videos import write_video
@@ -106,7 +107,7 @@ def test_measure_send_and_receive_read_a_camera_alike(camera):
     playout = open_playout(url)
     assert (playout.fps, [frame.content for frame in islice(playout.frames, 3)]) == (None, JPEGS)
     *frames, last = Reader("door", url).read_once()
-    assert (len(frames), last) == (3, Interruption("it ended"))
+    assert (len(frames), last) == (3, Outage("it ended"))
 
 
 @pytest.mark.parametrize("bad", [JPEGS[1][:-300], JPEGS[1][:30], b"", b"<html>"], ids=len)

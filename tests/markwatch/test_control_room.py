@@ -134,7 +134,7 @@ def test_each_of_six_streams_has_its_own_alarm_until_its_fault_ends(
             assert receiver.stop() == 0
 
     records = [json.loads(line) for line in receiver.log.splitlines()]
-    raised = [(r["stream"], r["alarm"]) for r in records if r["message"].endswith("is raised")]
+    raised = [(r["stream"], r["alarm"]) for r in records if "is raised" in r["message"]]
     assert sorted(raised) == sorted(faults)
     assert KEY not in receiver.log + revived.log
     incidents = query(

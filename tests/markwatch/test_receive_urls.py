@@ -90,15 +90,15 @@ def test_the_recipes_in_the_docs_measure_an_encoder_over_udp(spawn, tmp_path, fi
     environment = os.environ | {"MARKWATCH_KEY": KEY, "PATH": path}
     local = "--listen=127.0.0.1:0 --workers=1"
     receiver = spawn("bash", "-c", f"exec {receive} {local}", env=environment)
+
+    # While it starts, the same encoder into a file gives the truth.
+    to_file = re.sub(r'"udp://[^"]*"', "coded.ts", blocks[1].replace(" -re ", " "))
+    assert spawn("bash", "-o", "pipefail", "-c", to_file, env=environment).wait() == 0
+    sources, coded = (read_video(tmp_path / name) for name in ("programme.mp4", "coded.ts"))
+    pairs = zip(sources, coded, strict=True)
+    truths = [psnr_db(mark_luma(source.luma, KEY), one.luma) for source, one in pairs]
     url = receiver.wait_for_log(r"metrics are at (\S+)/metrics")[1]
     wait_until(lambda: fetch(f"{url}/-/ready"))
-
-    # The same encoder into a file gives the truth.
-    to_file = re.sub(r'"udp://[^"]*"', "coded.ts", blocks[1].replace(" -re ", " "))
-    for command in (to_file, "markwatch embed programme.mp4 marked.y4m"):
-        assert spawn("bash", "-o", "pipefail", "-c", command, env=environment).wait() == 0
-    pairs = zip(read_video(tmp_path / "marked.y4m"), read_video(tmp_path / "coded.ts"), strict=True)
-    truths = [psnr_db(reference.luma, coded.luma) for reference, coded in pairs]
 
     encoder = spawn("bash", "-o", "pipefail", "-c", transmit, env=environment)
     page = wait_for_metrics(url, lambda page: page("stream_info", stream="news", method=method))

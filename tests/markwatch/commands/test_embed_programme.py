@@ -3,6 +3,7 @@
 import json
 import subprocess
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 import pytest
@@ -100,8 +101,8 @@ def test_14_bit_grey_can_be_read_back(embed, tmp_path):
 def test_nut_describes_the_colours_and_holds_the_samples_that_y4m_does(embed, tmp_path, options):
     source = write_video(tmp_path / "in.mkv", "-vf", "setsar=4/3", *options.split())
     copy = embed(source, "out.nut")
-    facts = (*COLOURS, "sample_aspect_ratio")
-    assert [probe(copy)[fact] for fact in facts] == [probe(source)[fact] for fact in facts]
+    facts = itemgetter(*COLOURS, "sample_aspect_ratio")
+    assert facts(probe(copy)) == facts(probe(source))
     assert np.array_equal(stored_frames(copy), stored_frames(embed(source, "out.y4m")))
 
 
@@ -119,15 +120,16 @@ def test_a_chain_through_a_pipe_keeps_all_sound_untouched_and_in_step(spawn, tmp
     command = f'"$@" embed in.ts - --key k --format nut | {encoder}'
     assert spawn("bash", "-o", "pipefail", "-c", command, "bash", *MARKWATCH).wait() == 0
 
-    def sound(path, track):
-        start = float(listed(path, "frames")[0]["pts_time"])
-        packets = listed(path, "packets", f"a:{track}")
-        return [one["data_hash"] for one in packets], float(packets[-1]["pts_time"]) - start
+    def sound(path):
+        """Each track's packets, and how long after the first picture its last one comes."""
+        start, packets = float(listed(path, "frames")[0]["pts_time"]), listed(path, "packets", "a")
+        tracks = [[one for one in packets if one["stream_index"] == n] for n in (1, 2, 3)]
+        hashes = [[one["data_hash"] for one in track] for track in tracks]
+        return hashes, [float(track[-1]["pts_time"]) - start for track in tracks]
 
-    for track in range(3):
-        (before, end), (after, new_end) = sound(source, track), sound(tmp_path / "out.ts", track)
-        assert after == before
-        assert new_end == pytest.approx(end, abs=0.021)  # the encoder's grid of frames
+    (before, ends), (after, new_ends) = sound(source), sound(tmp_path / "out.ts")
+    assert after == before
+    assert new_ends == pytest.approx(ends, abs=0.021)  # the encoder's grid of frames
     assert listed(tmp_path / "out.ts", "streams", "a:1")[0]["tags"]["language"] == "fra"
     assert times(tmp_path / "out.ts") == list(range(30))
     marked = mark_luma(next(read_video(source)).luma, "k")
