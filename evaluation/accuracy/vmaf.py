@@ -43,6 +43,7 @@ def _means(trials: Sequence[Trial], name: str) -> Floats:
 
 
 def _vmaf_cells(trials: Sequence[Trial]) -> list[str]:
+    trials = [trial for trial in trials if np.isfinite(trial.true_vmaf)]
     true = np.array([trial.true_vmaf for trial in trials])
     low, high = _means(trials, "vmaf_low"), _means(trials, "vmaf_high")
     return [
@@ -51,6 +52,17 @@ def _vmaf_cells(trials: Sequence[Trial]) -> list[str]:
         _share((low <= true) & (true <= high)),
         f"{np.median(high - low):.1f}",
     ]
+
+
+def _single_frames(trials: Sequence[Trial]) -> str:
+    coded = [trial for trial in trials if trial.chain.kind in CODED]
+    true = np.concatenate([trial.chain.vmaf[list(trial.frames)] for trial in coded])
+    found, low, high = (
+        np.concatenate([trial.figures(name) for trial in coded])
+        for name in ("vmaf", "vmaf_low", "vmaf_high")
+    )
+    holds = _share((low <= true) & (true <= high))
+    return f"error {np.nanmean(np.abs(found - true)):.1f}, and the interval holds {holds}"
 
 
 def _psnr_cells(trials: Sequence[Trial]) -> list[str]:
@@ -63,7 +75,7 @@ def _psnr_cells(trials: Sequence[Trial]) -> list[str]:
     true = true[true >= _LEAST_DB]
     return [
         f"{np.nanmean(np.abs(found - true)):.2f}",
-        _share((low <= true) & (true <= high)),
+        _share(((low <= true) & (true <= high))[np.isfinite(found)]),
         f"{100 * matched.mean():.1f} %",
     ]
 
@@ -106,6 +118,8 @@ def main() -> None:
             for name, some in _rows(alone).items()
         ],
     )
+    print(f"A single frame with digests: {_single_frames(digests)}")
+    print(f"A single frame by the picture alone: {_single_frames(alone)}")
     ways = {"with digests": digests, "the picture alone": alone, "once decoded": raw}
     command.print_table(
         [

@@ -40,7 +40,9 @@ class Trial:
 
     @property
     def true_vmaf(self) -> float:
-        return float(self.chain.vmaf[list(self.frames)].mean())
+        """Over the frames that have an estimate."""
+        rated = [number for number, found in self.frames.items() if found.vmaf is not None]
+        return float(self.chain.vmaf[rated].mean()) if rated else np.nan
 
     @property
     def true_psnr_db(self) -> Floats:

@@ -25,14 +25,16 @@ def save_examples(job: tuple[Path, list[ScoredChain]]) -> None:
         pictures = chain.pictures()
         for row, frame in enumerate(chain.scored):
             luma = scaled(pictures[frame].luma, original.height, original.width)
-            before, after = sent[frame].bands[1], _detail(luma, original.name).bands[1]
+            received = _detail(luma, original.name)
+            before, after = sent[frame].bands[1], received.bands[1]
+            cells = received.thumbnail - np.rint(sent[frame].thumbnail).clip(0, 255)
             # A digest's sampling error averages out over a second. Were the network taught with
             # all of it, it would lean towards the usual figure, and that does not average out.
             apart = np.square(after.sums - before.sums).sum((1, 2))
             apart += bands.CODES[1] * bands.steps_of(before.facts) ** 2 / 12
             apart *= np.exp(rng.normal(0, 0.06, len(apart)))
             psnr_db = chain.psnr_db[frame] + rng.normal(0, 0.2)
-            told = vmaf.features(before.facts, after.facts, apart, psnr_db, motions[frame])
+            told = vmaf.features(before.facts, after.facts, apart, cells, psnr_db, motions[frame])
             truths = [chain.vmaf[row] / 100, chain.adm2[row], *chain.vif[row]]
             examples.append({"features": told, "truths": truths})
     store.save(path, examples)

@@ -24,6 +24,7 @@ def save(path: Path, examples: list[Example]) -> None:
 
 def load(paths: Iterable[Path]) -> Examples:
     parts = [dict(np.load(path)) for path in paths if path.exists()]
+    parts = [part for part in parts if part]
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 

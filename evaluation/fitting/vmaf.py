@@ -12,6 +12,7 @@ import numpy as np
 from evaluation import command
 from evaluation.accuracy import vmaf_trials
 from evaluation.data import truth
+from evaluation.data.transmissions import CODED
 from evaluation.fitting import digest_vmaf_examples, picture_vmaf_examples, store, video_mos
 from evaluation.fitting.store import Examples
 from markwatch_receiver.estimators.models.parameters import FOLDER
@@ -46,15 +47,28 @@ def _fit_network(cache: Path, method: str) -> None:
 
 def _calibrate(cache: Path) -> None:
     """Each arm is so many times the error that the network expects."""
-    command.save_parameters("vmaf", {"arms": {"digest": 1, "picture": 1}})
-    arms = {}
-    for method, way in (("digest", vmaf_trials.with_digests), ("picture", vmaf_trials.alone)):
-        ratios = []
-        for trial in vmaf_trials.trials(way, cache, "calibrate"):
-            vmaf, low, high = (trial.mean(name) for name in ("vmaf", "vmaf_low", "vmaf_high"))
-            ratios.append(abs(trial.true_vmaf - vmaf) / max(vmaf - low, high - vmaf))
-        arms[method] = round(float(np.nanquantile(ratios, _COVERAGE)), 2)
+    command.save_parameters("vmaf", {"arms": dict.fromkeys(("digest", "ruin", "picture"), 1)})
+    digests = vmaf_trials.trials(vmaf_trials.with_digests, cache, "calibrate")
+    alone = vmaf_trials.trials(vmaf_trials.alone, cache, "calibrate")
+    arms = {
+        "digest": _arm([trial for trial in digests if trial.chain.kind in CODED]),
+        "ruin": _arm([trial for trial in digests if trial.chain.kind in ("loss", "bars")]),
+        "picture": _arm(alone),
+    }
     command.save_parameters("vmaf", {"arms": arms})
+
+
+def _arm(trials: list[vmaf_trials.Trial]) -> float:
+    """Between the one that holds for the means of seconds and the one for single frames."""
+    seconds, frames = [], []
+    for trial in trials:
+        vmaf, low, high = (trial.figures(name) for name in ("vmaf", "vmaf_low", "vmaf_high"))
+        if (rated := np.isfinite(vmaf)).any():
+            errors = (trial.chain.vmaf[list(trial.frames)] - vmaf)[rated]
+            expected = np.maximum(vmaf - low, high - vmaf)[rated]
+            seconds.append(abs(errors.mean()) / expected.mean())
+            frames += list(np.abs(errors) / expected)
+    return round(float(np.mean([np.quantile(one, _COVERAGE) for one in (seconds, frames)])), 2)
 
 
 def main() -> None:

@@ -63,6 +63,8 @@ class Measurement:
     lim_mos: float | None = None
     artifacts: dict[str, float] | None = field(default=None, hash=False)
     """The strength of each of five artifacts, from 0 to 1."""
+    _impression: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
+    """All that the picture alone told of VMAF, for the estimators that follow."""
 
     @property
     def scores(self) -> Mapping[str, Any]:
@@ -82,7 +84,7 @@ class Measurement:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `measure --json` prints them."""
-        return {f.name: rounded(getattr(self, f.name)) for f in fields(self)}
+        return {f.name: rounded(getattr(self, f.name)) for f in fields(self) if f.repr}
 
 
 def rounded(value: object) -> object:

@@ -38,16 +38,24 @@ class Bands:
 def bands_of(
     levels: Sequence[tuple[Floats, Floats]], key: str, shape: tuple[int, int], gain: float
 ) -> Bands:
-    """`levels` are what `wavelet.split` gave, finest first. The `gain` is undone."""
+    """`levels` are a `wavelet.pyramid`. The `gain` is undone."""
     pattern = sum_pattern(key, "of bands 2", shape, levels[0][1].size, FOLDS * CODES[1])
-    facts, sums = np.empty(FACTS, np.float32), []
+    facts, fields = fields_of(levels, gain)
+    sums = [pattern.sums(one) / max(one[0].size, 1) ** 0.5 for one in fields]
+    return Bands(facts, np.array(sums).reshape(CODES[0], FOLDS, -1))
+
+
+def fields_of(
+    levels: Sequence[tuple[Floats, Floats]], gain: float = 1
+) -> tuple[Floats, list[Floats]]:
+    """The facts, and each scale's edges and slopes."""
+    facts, fields = np.empty(FACTS, np.float32), []
     for scale, (half, details) in enumerate(levels):
         straight, diagonal = _SENSITIVITY[scale]
         weights = np.array([straight, straight, diagonal], np.float32) / np.float32(gain)
-        edges = _edges(details, weights, facts[scale, :3])
-        slopes = _slopes(half, np.float32(0.5 ** (scale + 1) / gain), facts[scale, 3:])
-        sums += [pattern.sums(one) / max(one[0].size, 1) ** 0.5 for one in (edges, slopes)]
-    return Bands(facts, np.array(sums).reshape(CODES[0], FOLDS, -1))
+        fields.append(_edges(details, weights, facts[scale, :3]))
+        fields.append(_slopes(half, np.float32(0.5 ** (scale + 1) / gain), facts[scale, 3:]))
+    return facts, fields
 
 
 def energies(facts: Floats) -> Floats:

@@ -12,10 +12,9 @@ from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.bands import Bands, bands_of
 from markwatch_common.marks.digest import SUMS, THUMBNAIL, VERSION
 from markwatch_common.marks.keyed_sums import SumPattern, sum_pattern
-from markwatch_common.maths.wavelet import split
+from markwatch_common.maths.wavelet import pyramid
 from markwatch_common.runtime.compiled import kernel, read_only
 
-_SCALES = 4
 _SPOTS = (36, 64)
 
 
@@ -79,9 +78,7 @@ def _sums_of_ones(key: str, version: int, height: int, width: int) -> NDArray[np
 
 
 def _detail(luma: Samples, key: str, gains: Sequence[float]) -> Detail:
-    levels = [split(luma)]
-    while len(levels) < _SCALES:
-        levels.append(split(levels[-1][0]))
+    levels = pyramid(luma)
     half, quarter = levels[0][0], levels[1][0]
     rows, columns = (_middles(*sizes) for sizes in zip(half.shape, _SPOTS, strict=True))
     height, width = luma.shape

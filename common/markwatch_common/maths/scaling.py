@@ -6,7 +6,7 @@ import numpy as np
 from av.video.frame import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from markwatch_common.arrays import Samples
+from markwatch_common.arrays import Floats, Samples
 
 
 class _Scalers(threading.local):
@@ -14,6 +14,7 @@ class _Scalers(threading.local):
 
     def __init__(self) -> None:
         self.bicubic = VideoReformatter()
+        self.area = VideoReformatter()
 
 
 _scalers = _Scalers()
@@ -28,3 +29,12 @@ def scaled(plane: Samples, height: int, width: int) -> Samples:
         frame, width, height, interpolation=Interpolation.BICUBIC, threads=1
     )
     return np.ascontiguousarray(result.to_ndarray(), np.uint8)
+
+
+def area_means(plane: Samples, height: int, width: int) -> Floats:
+    """The plane's mean over each cell of a grid, finer than to a whole grey level."""
+    frame = VideoFrame.from_ndarray(np.ascontiguousarray(plane), "gray")
+    result = _scalers.area.reformat(
+        frame, width, height, "gray16le", interpolation=Interpolation.AREA, threads=1
+    )
+    return result.to_ndarray().astype(np.float32) / np.float32(257)

@@ -3,9 +3,17 @@
 import numpy as np
 
 from markwatch_common.arrays import Floats, Samples
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.runtime.compiled import kernel, read_only
 
 _A, _B, _C, _D = (np.float32(tap) for tap in (0.48296291, 0.83651630, 0.22414387, -0.12940952))
+
+
+def pyramid(luma: Samples, scales: int = 4) -> list[tuple[Floats, Floats]]:
+    """`split` of the luma, and then of each half-size plane."""
+    levels = [split(read_only(luma))]
+    while len(levels) < scales:
+        levels.append(split(levels[-1][0]))
+    return levels
 
 
 @kernel

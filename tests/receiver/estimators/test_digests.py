@@ -201,3 +201,15 @@ def test_a_live_picture_is_not_called_wrong_while_it_may_be_older_than_the_diges
         far_end.hear(DIGESTS[second])
         states.append(far_end.see(OTHER, second * RATE).digest)
     assert states == ["missing"] * 8 + ["wrong_content"] * 2
+
+
+def test_a_frame_that_the_tap_never_had_is_not_dropped():
+    far_end = FarEnd([*DIGESTS[:4], *DIGESTS[6:12]])
+    assert [far_end.see(FRAMES[n], n).dropped_frames for n in (0, 1, 2, 3, 6, 8)] == [0] * 5 + [1]
+
+
+def test_a_programme_that_loops_keeps_its_place_when_a_frame_comes_twice():
+    far_end = FarEnd(digests_of(FRAMES[:20:2] * 12), live=True)
+    shown = [0, 1, 2, 3, 2, 5, 6]
+    found = numbers([far_end.see(coded(FRAMES[2 * n], 5), t) for t, n in enumerate(shown)])
+    assert [n - found[0] for n in found] == shown

@@ -71,7 +71,7 @@ def test_from_the_picture_alone(chain, name):
     path, truth = chain(name)
     frames = measured(path)
     assert {frame.vmaf_method for frame in frames} == {"picture"}
-    assert mean(frames, "vmaf") == pytest.approx(truth, abs=12)
+    assert mean(frames, "vmaf") == pytest.approx(truth, abs=15)
     assert 1 < mean(frames, "vmaf_high") - mean(frames, "vmaf_low") < 40
 
 

@@ -61,6 +61,12 @@ class Candidate:
         is_unknown = math.isinf(self.doubt) or (abs(shift) > 16 and variances < 16)
         return 0 if is_unknown else 1 - (self.mse + self.doubt - shift**2) / (variances + 4)
 
+    def cell_errors(self) -> Floats:
+        """Between the thumbnails."""
+        assert self.sketch.detail is not None
+        thumbnail = _undone(self.sketch.detail.thumbnail, self.conversion)
+        return thumbnail - self.store.thumbnail(self.slot)
+
     def resemblance(self) -> float:
         """Of the thumbnails, which version 1 lacks."""
         if self.sketch.detail is None:

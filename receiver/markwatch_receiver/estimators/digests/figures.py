@@ -4,17 +4,15 @@ from dataclasses import replace
 
 from markwatch_common.maths.psnr import psnr_of_mse
 from markwatch_receiver.estimators.digests.matching import Match
-from markwatch_receiver.estimators.models.dmos import dmos
+from markwatch_receiver.estimators.models.better_psnr import with_psnr
 from markwatch_receiver.measurement import UPSTREAM_DB, UPSTREAM_NOTE, Measurement
 
 
 def with_match(seen: Measurement, match: Match) -> Measurement:
     own, conversion = match.own, match.own.conversion
     digest, psnr_db = own.digest, own.psnr_db
-    # A digest has the error's size but not its place in the picture, which the estimate supplies.
-    distance = None
-    if seen.watson_distance is not None and seen.psnr_db is not None:
-        distance = seen.watson_distance * 10 ** ((seen.psnr_db - psnr_db) / 20)
+    low_db = psnr_of_mse(min(own.mse + own.doubt, 255**2))
+    high_db = psnr_of_mse(max(own.mse - own.doubt, own.mse / 4))
     last_hop, gain_db = seen.last_hop_psnr_db, conversion.gain_db if conversion else 0
     upstream = None if last_hop is None else last_hop + gain_db - psnr_db > UPSTREAM_DB
     is_rescaled = (seen.width, seen.height) != (digest.width, digest.height)
@@ -25,14 +23,8 @@ def with_match(seen: Measurement, match: Match) -> Measurement:
         f"it was scaled back to the sender's {digest.width}×{digest.height}" * is_rescaled,
     ]
     return replace(
-        seen,
-        method="digest",
+        with_psnr(seen, "digest", psnr_db, low_db, high_db),
         digest="matched",
-        psnr_db=psnr_db,
-        psnr_low_db=psnr_of_mse(min(own.mse + own.doubt, 255**2)),
-        psnr_high_db=psnr_of_mse(max(own.mse - own.doubt, own.mse / 4)),
-        watson_distance=distance,
-        dmos=None if distance is None else dmos(distance, "watson"),
         upstream_damage=upstream,
         range_change=conversion.name if conversion else None,
         reason="; ".join(filter(None, notes)) or None,

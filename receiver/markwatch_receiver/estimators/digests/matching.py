@@ -10,8 +10,8 @@ from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sketch import Sketch
 from markwatch_receiver.estimators.digests import likeness
 from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
+from markwatch_receiver.estimators.digests.course import Course, Name
 from markwatch_receiver.estimators.digests.digest_store import DigestStore
-from markwatch_receiver.estimators.digests.track import Name, Track
 from markwatch_receiver.estimators.estimator import Place
 from markwatch_receiver.measurement import Measurement
 
@@ -56,7 +56,7 @@ class DigestMatcher:
         """`capacity` is None for a file, whose digests are all there from the start."""
         self._capacity = capacity
         self._stores: dict[Form, DigestStore] = {}
-        self._track = Track()
+        self._course = Course()
 
     @property
     def forms(self) -> list[Form]:
@@ -73,18 +73,18 @@ class DigestMatcher:
 
     def restart(self) -> None:
         """The next frame does not follow the last."""
-        self._track = Track()
+        self._course = Course()
 
     def match(self, seen: Measurement, sketches: Sketches, place: Place) -> Match | Miss:
         """`seen` is what the picture alone has told."""
         found = self._candidates(sketches, place)
         own, is_proof = self._choose(found, seen, place)
         if isinstance(own, Miss):
-            self._track.advance(None, place)
+            self._course.advance(None, place)
             return own
         if is_proof:
-            self._track.tie(own, found, place)
-        return Match(own, *self._track.advance(own.name, place))
+            self._course.tie(own, found, place)
+        return Match(own, *self._course.advance(own, place))
 
     def could_improve(self, seen: Measurement, sketches: Sketches, place: Place) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
@@ -103,11 +103,11 @@ class DigestMatcher:
     def _due(self, place: Place) -> Name | None:
         runs = (store.newest.run for store in self._stores.values())
         return (
-            place.sent_as if place.sent_as and place.sent_as[0] in runs else self._track.due(place)
+            place.sent_as if place.sent_as and place.sent_as[0] in runs else self._course.due(place)
         )
 
     def _candidates(self, sketches: Sketches, place: Place) -> list[Candidate]:
-        names = [*filter(None, [self._due(place)]), *self._track.expected(place)]
+        names = [*filter(None, [self._due(place)]), *self._course.expected(place)]
         found = []
         for form, sketch in sketches.items():
             if (store := self._stores.get(form)) is not None:
@@ -123,14 +123,16 @@ class DigestMatcher:
             return Miss.LOST, False
         due = self._due(place)
         as_due = next((one for one in found if one.name == due), None)
-        if seen.damaged and due is not None:
-            # Concealment shows parts of older frames, so content would point at their digests.
-            return as_due or Miss.LOST, False
-        costs = self._track.costs(found, place)
+        costs = self._course.costs(found, place)
         best = found[costs.index(min(costs))]
+        if seen.damaged and due is not None:
+            # Concealment shows parts of older frames, so their digests prove nothing.
+            is_older = best.digest.run == due[0] and best.digest.sequence < due[1]
+            if is_older or as_due is None or not _is_alike(best, seen):
+                return as_due or Miss.LOST, False
         if _is_alike(best, seen):
             is_lost = best is not as_due and self._stands_in(best, due, as_due, seen)
-            return Miss.LOST if is_lost else best, not seen.damaged or due is None
+            return Miss.LOST if is_lost else best, True
         if as_due is None:
             return Miss.UNLIKE if due is None else Miss.LOST, False
         if as_due.resemblance() > _ALIKE_WHERE_DUE or _is_blank(as_due.sketch):
@@ -153,7 +155,7 @@ class DigestMatcher:
         return best.correlation() < 0.99 if floor is None else best.psnr_db < floor - _WORSE_DB
 
     def _is_as_good(self, own: Candidate) -> bool:
-        anchor = self._track.anchor
+        anchor = self._course.anchor
         return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
 
 

@@ -21,7 +21,14 @@ from markwatch_receiver.estimators.digests.matching import (
     Miss,
     Sketches,
 )
-from markwatch_receiver.estimators.estimator import WAIT_SECONDS, Estimator, Place, Pooling, Subject
+from markwatch_receiver.estimators.estimator import (
+    WAIT_SECONDS,
+    EstimateSettings,
+    Estimator,
+    Place,
+    Pooling,
+    Subject,
+)
 from markwatch_receiver.estimators.features.ranges import CONVERSIONS
 from markwatch_receiver.estimators.models.network import fitted_weights
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
@@ -35,11 +42,13 @@ _ALL_GAINS = (1.0, *(conversion.gain for conversion in CONVERSIONS))
 
 
 class DigestPooling(Pooling[Sketches]):
-    _matcher: DigestMatcher | None = None
-    _motion: Motion | None = None
-    _heard_at = _heard_since = -inf
-    _is_locked_out = _is_tapped = _has_matched = False
-    _gains: tuple[float, ...] = _ALL_GAINS
+    def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
+        super().__init__(settings, live=live)
+        self._matcher: DigestMatcher | None = None
+        self._motion, self._steadier = Motion(), vmaf.Steadier()
+        self._heard_at = self._heard_since = -inf
+        self._is_locked_out = self._is_tapped = self._has_matched = False
+        self._gains: tuple[float, ...] = _ALL_GAINS
 
     def hear(self, digest: Digest, now: float) -> None:
         if self.settings.method not in (Method.AUTO, Method.DIGEST):
@@ -74,7 +83,7 @@ class DigestPooling(Pooling[Sketches]):
             return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
         if place.is_first:
             self._matcher.restart()
-            self._motion = None
+            self._motion, self._steadier = Motion(), vmaf.Steadier()
         match = self._matcher.match(found, note, place)
         if isinstance(match, Miss):
             return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
@@ -87,15 +96,17 @@ class DigestPooling(Pooling[Sketches]):
         detail, digest, key = own.sketch.detail, own.digest, self.settings.key
         if detail is None or key is None or min(digest.width, digest.height) < LEAST_SIDE:
             return found
-        self._motion = self._motion or Motion()
         motions_here = self._motion.step(detail.spots)
         sent, received = unseal(digest, key), detail.bands.get(own.gain)
         if sent is None or received is None:
             return found
         motions = sent.motions or motions_here or (0.0, 0.0)
-        apart = vmaf.distances(sent, received)
-        told = vmaf.features(sent.facts, received.facts, apart, own.psnr_db, motions)
-        return vmaf.estimate(fitted_weights("digest_vmaf"), told).added_to(found)
+        apart, cells = (
+            self._steadier.steadied(vmaf.distances(sent, received), own.mse),
+            own.cell_errors(),
+        )
+        told = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
+        return vmaf.estimate(fitted_weights("digest_vmaf"), told, cells).added_to(found)
 
     def _without(
         self, found: Measurement, miss: Miss | None, place: Place, *, is_sealed: bool

@@ -5,10 +5,14 @@ import numpy as np
 from markwatch_common.arrays import Floats
 from markwatch_common.marks import bands
 from markwatch_common.marks.sealing import Unsealed
-from markwatch_receiver.estimators.models.network import Array, Weights
+from markwatch_receiver.estimators.models.network import Array, Weights, smooth_relu
+from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import VmafEstimate, vmaf_estimate
 
 _AREAS = 4.0 ** (-np.arange(4) / 3)  # each scale's weight in VMAF's detail loss
+_OWN_SHARE, _SUDDEN = 0.3, 0.3
+_CELL_RANKS = [35, 71, 107, 129, 139, 143]
+_RUINED_LEVELS = 4.0  # in a twentieth of the thumbnail, which no encoder does
 _MOST_APART = 2.0  # times the energy; beyond it, the codes overflow
 _LEAST_DETAIL = 32.0 ** (-1 / 3)
 
@@ -22,10 +26,30 @@ def distances(sent: Unsealed, received: bands.Bands) -> Floats:
     return squares
 
 
+class Steadier:
+    """A frame's distances are rough, but their ratios to its whole error change only slowly."""
+
+    def __init__(self) -> None:
+        self._usual: Floats | None = None
+
+    def steadied(self, apart: Floats, mse: float) -> Floats:
+        ratios = np.log(apart / mse + 1e-12) + 1 / bands.CODES[1]  # a log of noise is too low
+        if self._usual is not None and np.abs(ratios - self._usual).mean() < _SUDDEN:
+            ratios = self._usual + _OWN_SHARE * (ratios - self._usual)
+        self._usual = ratios
+        steadied: Floats = np.exp(ratios) * mse
+        return steadied
+
+
 def features(
-    sent: Floats, received: Floats, apart: Floats, psnr_db: float, motions: tuple[float, float]
+    sent: Floats,
+    received: Floats,
+    apart: Floats,
+    cell_errors: Floats,
+    psnr_db: float,
+    motions: tuple[float, float],
 ) -> Floats:
-    """From both pictures' facts and their `distances`."""
+    """From both pictures' facts, their `distances` and the differences of their thumbnails."""
     before, after = (np.cbrt(facts[:, :3]) + _LEAST_DETAIL for facts in (sent, received))
     weights = before.sum(1) * _AREAS
     shares = weights / weights.sum()
@@ -53,6 +77,7 @@ def features(
         noise,
         lost,
         np.log(apart + 1e-4 * energy),
+        np.log(np.sort(np.abs(cell_errors), axis=None)[_CELL_RANKS] + 1),
         whole,
     )
     return np.concatenate([np.ravel(part) for part in parts], dtype=np.float32)
@@ -60,16 +85,14 @@ def features(
 
 def judge(weights: Weights, told: Array) -> Array:
     """VMAF / 100, the log of its likely error, and then what only the fit uses."""
-    first = _smooth_relu(
+    first = smooth_relu(
         ((told - weights["usual"]) / weights["spread"]) @ weights["first"] + weights["first_bias"]
     )
-    second = _smooth_relu(first @ weights["second"] + weights["second_bias"])
+    second = smooth_relu(first @ weights["second"] + weights["second_bias"])
     return second @ weights["out"] + weights["out_bias"]
 
 
-def estimate(weights: Weights, told: Floats) -> VmafEstimate:
-    return vmaf_estimate(judge(weights, told), "digest")
-
-
-def _smooth_relu(values: Array) -> Array:
-    return (values + (values * values + 1) ** 0.5) / 2
+def estimate(weights: Weights, told: Floats, cell_errors: Floats) -> VmafEstimate:
+    is_ruined = np.mean(np.abs(cell_errors) > _RUINED_LEVELS) > 0.05
+    arm = parameters("vmaf")["arms"]["ruin" if is_ruined else "digest"]
+    return vmaf_estimate(judge(weights, told), "digest", arm)

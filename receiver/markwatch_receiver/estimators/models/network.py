@@ -55,3 +55,7 @@ def block_outputs(weights: Weights, hidden: Array, whole: Array) -> Array:
 
 def relu(values: Array) -> Array:
     return np.maximum(values, 0, out=values) if isinstance(values, np.ndarray) else values.relu_()
+
+
+def smooth_relu(values: Array) -> Array:
+    return (values + (values * values + 1) ** 0.5) / 2

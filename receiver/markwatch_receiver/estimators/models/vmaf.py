@@ -2,10 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from markwatch_common.arrays import Floats
-from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.measurement import Measurement
 
 LEAST_SIDE = 64
@@ -14,7 +12,7 @@ LEAST_SIDE = 64
 
 @dataclass(frozen=True)
 class VmafEstimate:
-    method: Literal["digest", "picture"]
+    method: str
     vmaf: float
     low: float
     high: float
@@ -25,8 +23,9 @@ class VmafEstimate:
         )
 
 
-def vmaf_estimate(outputs: Floats, method: Literal["digest", "picture"]) -> VmafEstimate:
+def vmaf_estimate(outputs: Floats, method: str, arm: float) -> VmafEstimate:
+    """`arm` is the interval's, as a multiple of the error that the network expects."""
     vmaf = 100 * float(outputs[0])
-    arm = parameters("vmaf")["arms"][method] * 100 * math.exp(min(float(outputs[1]), 0))
+    arm *= 100 * math.exp(min(float(outputs[1]), 0))
     middle = min(max(vmaf, 0.0), 100.0)
     return VmafEstimate(method, middle, max(middle - arm, 0.0), min(middle + arm, 100.0))

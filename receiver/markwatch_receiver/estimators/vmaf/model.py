@@ -75,13 +75,15 @@ def judge(weights: Weights, informed: Array, context: Array) -> Array:
 def context_of(codings: Sequence[Coding | None], motion: float) -> Floats:
     """Of the frames that are judged together. `motion` is in grey levels from frame to frame."""
     codec = codings[-1].codec if codings[-1] else None
-    levels = [_level(c) for c in codings if c and c.codec == codec and c.quantizer is not None]
+    levels = [
+        quantizer_level(c) for c in codings if c and c.codec == codec and c.quantizer is not None
+    ]
     told = [1, sum(levels) / len(levels), min(levels), max(levels)] if levels else [0] * 4
     moving = [math.log1p(motion) - 1, min(motion, 20) / 10 - 0.5]
     return np.array([*(codec == name for name in CODECS), *told, *moving], np.float32)
 
 
-def _level(coding: Coding) -> float:
+def quantizer_level(coding: Coding) -> float:
     """Near 0 for a usual quantizer. It rises by a half where the step doubles."""
     quantizer = coding.quantizer or 0
     return (

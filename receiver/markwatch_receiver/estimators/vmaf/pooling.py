@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from statistics import median
@@ -19,6 +19,7 @@ from markwatch_receiver.estimators.estimator import (
     Subject,
 )
 from markwatch_receiver.estimators.models.network import fitted_weights
+from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE, VmafEstimate, vmaf_estimate
 from markwatch_receiver.estimators.vmaf import model, patches
 from markwatch_receiver.figure import Figure
@@ -58,7 +59,7 @@ class PicturePooling(Pooling[Glance | str]):
         self._ordered_seconds = self._ordered_look_seconds = self._judged_at = -inf
         self._recent: deque[_Recent] = deque(maxlen=_MOST_FRAMES)
         self._spots: Floats | None = None
-        self._estimate: VmafEstimate | None = None
+        self._estimate: tuple[VmafEstimate, tuple[float, ...]] | None = None
 
     def order(self, place: Place) -> Callable[[Subject], Glance | str] | None:
         if not place.is_video:
@@ -88,7 +89,8 @@ class PicturePooling(Pooling[Glance | str]):
         self._estimate = self._estimate or self._judge()
         if self._estimate is None:
             return found.explained("VMAF awaits the next look at the picture")
-        return self._estimate.added_to(found)
+        estimate, impression = self._estimate
+        return estimate.added_to(replace(found, _impression=impression))
 
     def _remember(self, glance: Glance, place: Place) -> None:
         before, self._spots = self._spots, glance.spots
@@ -104,14 +106,16 @@ class PicturePooling(Pooling[Glance | str]):
         if glance.readings is not None or len(self._recent) < 3:
             self._estimate = None
 
-    def _judge(self) -> VmafEstimate | None:
+    def _judge(self) -> tuple[VmafEstimate, tuple[float, ...]] | None:
         if not (looks := [one.readings for one in self._recent if one.readings is not None]):
             return None
         motions = [one.motion for one in self._recent if one.motion is not None]
         context = model.context_of([one.coding for one in self._recent], median(motions or [0]))
         weights = fitted_weights("picture_vmaf")
         informed = model.in_context(weights, np.concatenate(looks), context)
-        return vmaf_estimate(model.judge(weights, informed, context), "picture")
+        outputs = model.judge(weights, informed, context)
+        estimate = vmaf_estimate(outputs, "picture", parameters("vmaf")["arms"]["picture"])
+        return estimate, (*outputs.tolist(), *context.tolist())
 
 
 def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:

@@ -19,6 +19,7 @@ Name: TypeAlias = tuple[int, int]
 _DROP_COST = 2.0
 _REPEAT_COST = 4.0
 _SLIGHT_COST = 0.01
+_FAR_COST, _FAR_FRAMES = 3.0, 50
 
 _SLACK = 0.9  # of a frame, within which a timestamp points at a digest
 _LONGEST_SECONDS = 30.0  # for which timestamps are trusted without a match
@@ -36,7 +37,7 @@ class Anchor:
     codes: bytes
 
 
-class Track:
+class Course:
     def __init__(self) -> None:
         self.anchor: Anchor | None = None
         self._paths: dict[Name, float] = {}
@@ -56,6 +57,9 @@ class Track:
         for run, sequence in self._paths:
             for step in {counted, math.floor(ahead), math.ceil(ahead), 0}:
                 yield run, sequence + step
+        if self.anchor is not None:  # or a programme that repeats itself could crowd these out
+            run, sequence = self.anchor.name
+            yield from ((run, sequence + round(ahead) + step) for step in (-3, -2, 1, 2))
 
     def costs(self, found: Sequence[Candidate], place: Place) -> list[float]:
         ahead, counted = self._ahead(place)
@@ -66,7 +70,8 @@ class Track:
                 return _SLIGHT_COST * abs(step - ahead)
             if step == counted or (is_same and not step):
                 return _SLIGHT_COST
-            return _DROP_COST if step > 0 else _REPEAT_COST
+            far = _FAR_COST * min(abs(step - ahead) / _FAR_FRAMES, 1)
+            return far + (_DROP_COST if step > 0 else _REPEAT_COST)
 
         def to_reach(name: Name) -> float:
             if name == place.sent_as:
@@ -76,7 +81,7 @@ class Track:
                 for (run, sequence), cost in self._paths.items()
                 if run == name[0]
             )
-            return min([_REPEAT_COST, *reached])
+            return min([_REPEAT_COST + _FAR_COST, *reached])
 
         return [to_reach(one.name) + one.misfit_db for one in found]
 
@@ -88,18 +93,23 @@ class Track:
         self.anchor = Anchor(own.name, place.time_seconds, *facts)
         self._since_anchor = -1 - place.skipped
 
-    def advance(self, own: Name | None, place: Place) -> tuple[int, bool]:
+    def advance(self, candidate: Candidate | None, place: Place) -> tuple[int, bool]:
         """For every frame, after any `tie`: how many were dropped before it, and if it repeats."""
         self._since_anchor += 1 + place.skipped
         before, self._last_seconds = self._last_seconds, place.time_seconds
         if before is not None and place.time_seconds is not None and place.time_seconds > before:
             self._intervals.append((place.time_seconds - before) / (1 + place.skipped))
+        own = candidate.name if candidate else None
         last, self._last = self._last, own
-        if last is None or own is None or last[0] != own[0]:
+        if last is None or own is None or candidate is None or last[0] != own[0]:
             return 0, False
         step, usual = own[1] - last[1], self._usual_step()
         allowed = max(math.ceil(usual * (1 + place.skipped) - 0.1), 1 + place.skipped)
-        return max(step - allowed, 0), step == 0 and usual > _SLACK
+        # A tap numbers its frames by their time, so a number may have had no frame.
+        unsent = sum(
+            not candidate.has_neighbour(-back) for back in range(1, min(step, _FAR_FRAMES))
+        )
+        return max(step - allowed - unsent, 0), step == 0 and usual > _SLACK
 
     def _usual_step(self) -> float:
         """How many of the sender's frames pass for each that arrives, at a steady rate."""
