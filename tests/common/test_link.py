@@ -113,7 +113,7 @@ def test_a_name_that_resolves_slowly_holds_up_no_other_link(bench, monkeypatch, 
     assert not slow.poll(0)
     answer.set()
     joined(slow)
-    wait_until(lambda: "no such name; trying again" in caplog.text)
+    wait_until(lambda: "no such host; trying again" in caplog.text)
 
 
 @either_way
