@@ -9,9 +9,12 @@ import typer
 from markwatch.commands.progress import progress_bar
 from markwatch.commands.results import columns_of
 from markwatch.messages import counted, say, show
+from markwatch_common.media.sound.choice import NO_TRACK
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.estimators.sound.pooling import SoundSummary
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.sound_reading import LIP_SYNC
 
 _EVIDENCE = {
     "digest": "VMAF rests on digests",
@@ -51,6 +54,20 @@ def _evidence_of(found: Measurement | None) -> list[str]:
     return [word for word in words if word is not None]
 
 
+def _sound_lines(sound: SoundSummary) -> Iterator[str]:
+    if not sound.has_sound:
+        if sound.reason != NO_TRACK:
+            yield f"  no loudness: {sound.reason}"
+        return
+    yield f"  {'sound':24}{'whole':>8}"
+    for name, value in sound.figures.items():
+        if value is not None:
+            yield f"  {name:24}{value:8.{3 if name == LIP_SYNC else 1}f}"
+    for figure, reason in (("loudness", sound.reason), ("lip sync", sound.lip_sync.reason)):
+        if reason is not None:
+            yield f"  no {figure}: {reason}"
+
+
 def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
     facts = [f"{summary.width}×{summary.height}"]
     if summary.program is not None:
@@ -76,6 +93,7 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
     for figure in columns_of(FIGURES):
         if (mean := means[figure.name]) is not None:
             yield f"  {figure.name:24}{mean:8.{figure.decimals}f}"
+    yield from _sound_lines(summary.sound)
     if summary.incidents:
         yield f"  {'incident':24}{'from s':>8}{'to s':>9}"
     elif summary.seconds is not None:

@@ -8,7 +8,7 @@ from markwatch.configuration.values import location
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.location import STANDARD_STREAM, Location
 
-SOURCE_SETTINGS = ("program", "rendition", "ca_file", "verify_tls")
+SOURCE_SETTINGS = ("program", "rendition", "track", "ca_file", "verify_tls")
 
 _NumberOrText = cast(type[Any], int | str)
 
@@ -37,6 +37,7 @@ def _settings(table: Table) -> dict[str, str]:
     given = {
         "program": table.checked("program", _NumberOrText, str),
         "rendition": table.checked("rendition", _NumberOrText, str),
+        "track": table.checked("track", _NumberOrText, str),
         "ca_file": table.checked("ca_file", str, lambda text: str(table.path(text))),
         "verify_tls": table.checked("verify_tls", bool, lambda value: str(value).lower()),
     }

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
+from markwatch_common.marks.digest import Digest
+
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
 DigestState: TypeAlias = Literal["matched", "missing", "wrong_key", "wrong_content"]
@@ -15,6 +17,15 @@ UPSTREAM_NOTE = "the damage is upstream of the last encoder"
 
 _SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
 _DECIMALS = 6  # a score near the end of its scale still ranks pictures
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A frame's own digest, and whether it fits clearly better than its neighbours do."""
+
+    digest: Digest
+    is_not_earlier: bool
+    is_not_later: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +41,9 @@ class Measurement:
     vmaf_high: float | None = None
     """With `vmaf_low`, a 90 % interval."""
     vmaf_method: str | None = None
-    """What `vmaf` rests on: `digest` or `picture`."""
+    """What `vmaf` rests on: `digest`, `beacon` or `picture`."""
     method: str | None = None
-    """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture` or `digest`."""
+    """What `psnr_db` rests on: `laplace`, `jpeg`, `mark`, `picture`, `beacon` or `digest`."""
     psnr_db: float | None = None
     psnr_low_db: float | None = None
     psnr_high_db: float | None = None
@@ -65,6 +76,8 @@ class Measurement:
     """The strength of each of five artifacts, from 0 to 1."""
     _impression: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
     """All that the picture alone told of VMAF, for the estimators that follow."""
+    _landmark: Landmark | None = field(default=None, repr=False, compare=False)
+    """For lip sync."""
 
     @property
     def scores(self) -> Mapping[str, Any]:

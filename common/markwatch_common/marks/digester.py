@@ -8,6 +8,7 @@ from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sealing import seal
 from markwatch_common.marks.sketch import Sketch, sketch_of
+from markwatch_common.marks.sound_print import SoundPrint, seal_sound
 
 
 class Motion:
@@ -41,7 +42,13 @@ class Digester:
         return sketch_of(luma, self.key)
 
     def digest(
-        self, sketch: Sketch, *, sequence: int, time_ns: int, frame_seconds: float = 0.0
+        self,
+        sketch: Sketch,
+        *,
+        sequence: int,
+        time_ns: int,
+        frame_seconds: float = 0.0,
+        sound: SoundPrint | None = None,
     ) -> Digest:
         """The frames must come in order."""
         assert sketch.detail is not None
@@ -59,9 +66,10 @@ class Digester:
         )
         detail = sketch.detail
         motions = self._motion.step(detail.spots)
-        return replace(
-            plain, sealed=seal(plain, self.key, motions, detail.thumbnail, detail.bands[1])
-        )
+        sealed = seal(plain, self.key, motions, detail.thumbnail, detail.bands[1])
+        if sound is not None:
+            sealed += seal_sound(plain, self.key, sound)
+        return replace(plain, sealed=sealed)
 
 
 def make_digest(luma: Samples, key: str, *, sequence: int, time_ns: int, run: int = 0) -> Digest:

@@ -19,6 +19,10 @@ _FORMS = {
         r"all|best|worst|[0-9]{1,5}p|[0-9]{1,9}k|(?:[0-9]{1,5}p|[0-9]{1,9}k)-[0-9]{1,4}",
         "best, worst, all, or a height such as 360p",
     ),
+    "track": (
+        r"[1-9][0-9]{0,2}|[A-Za-z]{2,8}(?:-[A-Za-z0-9]{1,8}){0,3}",
+        "a sound track's number, from 1, or its language, such as eng",
+    ),
     "ca_file": (r"[^\0]{1,4096}", "a file's name"),
     "verify_tls": (r"true|false", "true or false"),
 }
@@ -35,6 +39,7 @@ class Location:
     ca_file: str | None = None
     """A private authority's certificates, as PEM."""
     verify_tls: str | None = None
+    track: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.options().items():

@@ -77,6 +77,7 @@ def open_source(text: str, options: ReadOptions | None = None) -> Source:
     A MediaError from here, or from the frames, gives the cause without the source's name.
     """
     options, location = options or ReadOptions(), Location.parse(text)
+    options = replace(options, track=location.track)
     if location.has_parts:
         raise SettingsError("only a receiver's input can be all programmes or all renditions")
     reached = reach(location, options.timeout_seconds)

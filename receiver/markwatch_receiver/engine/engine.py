@@ -9,16 +9,21 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from markwatch_common.marks.digest import Digest
+from markwatch_common.media.sound.heard import Heard
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
 from markwatch_receiver.estimators.estimator import WAIT_SECONDS, EstimateSettings, Place
 from markwatch_receiver.estimators.pipeline import Poolings
+from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
+from markwatch_receiver.estimators.sound.pooling import SoundPooling, SoundSummary
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import StreamSettings
+
+_MOST_HEARD = 2000
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,15 @@ class _Held:
 class _Course:
     settings: StreamSettings
     poolings: Poolings
+    sound: SoundPooling
     sender_strength: float = DEFAULT_STRENGTH
     jobs: int = 0
     last_concluded: int = -1
     held: deque[_Held] = field(default_factory=deque)
+    heard: deque[tuple[int, Heard, float]] = field(
+        default_factory=lambda: deque(maxlen=_MOST_HEARD)
+    )
+    """By job. A frame may be skipped, and its sound must not be."""
 
 
 class Engine:
@@ -56,11 +66,13 @@ class Engine:
             if not self.monitor.admit(stream, settings.rules):
                 return False
             if (course := self._courses.get(stream)) is None:
-                self._courses[stream] = _Course(settings, self._poolings(settings))
+                sound = SoundPooling(SentSound(settings.key, live=self._live))
+                self._courses[stream] = _Course(settings, self._poolings(settings), sound)
                 return True
             old, course.settings = course.settings, settings
             if (old.key, old.method) != (settings.key, settings.method):
                 course.poolings = self._poolings(settings)
+                course.sound.lip_sync = LipSyncMeter(SentSound(settings.key, live=self._live))
             return True
 
     def drop(self, stream: str) -> None:
@@ -73,6 +85,7 @@ class Engine:
         with self._lock:
             if course := self._courses.get(stream):
                 course.poolings = self._poolings(course.settings)
+                course.sound = SoundPooling(course.sound.lip_sync.sent)
 
     def hear_strength(self, stream: str, strength: float) -> None:
         """What the sender says. The stream's own setting comes first."""
@@ -84,6 +97,14 @@ class Engine:
         with self._lock:
             if course := self._courses.get(stream):
                 course.poolings.hear(digest, self._clock.now())
+                course.sound.lip_sync.sent.hear(digest)
+
+    def end_sound(self, stream: str, last: Heard | None) -> SoundSummary:
+        """Of a recording that has ended. The next begins afresh, with the same digests."""
+        with self._lock:
+            course = self._courses[stream]
+            ended, course.sound = course.sound, SoundPooling(course.sound.lip_sync.sent)
+            return ended.finish(last)
 
     def job_for(self, arrival: Arrival) -> Job | None:
         with self._lock:
@@ -93,6 +114,8 @@ class Engine:
             strength = chosen.strength or course.sender_strength
             settings = EstimateSettings(chosen.key, strength, chosen.method, chosen.marked)
             course.jobs += 1
+            if arrival.heard is not None and arrival.time_seconds is not None:
+                course.heard.append((course.jobs - 1, arrival.heard, arrival.time_seconds))
             orders = course.poolings.order(self._place(arrival))
             return Job(arrival, course.jobs - 1, settings, orders)
 
@@ -125,7 +148,11 @@ class Engine:
             course.last_concluded = held.job.index
             measurement = course.poolings.pool(result.measurement, result.notes, place)
             delay_seconds = _delay_seconds(arrival, measurement) if self._live else None
-            reading = Reading(measurement, delay_seconds)
+            while course.heard and course.heard[0][0] <= held.job.index:
+                course.sound.hear(*course.heard.popleft()[1:])
+            reading = Reading(
+                measurement, delay_seconds, course.sound.read(measurement, place.seconds)
+            )
             self.monitor.measured(stream, reading, result.work_seconds, result.sight)
             return arrival, measurement
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.picture import Picture
+from markwatch_common.media.video.reader import Video
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import Method
@@ -120,10 +121,12 @@ class Player:
         if video:  # the last frame is shown for a while too
             self._clock.seconds += 1 / float(video.rate) if video.rate else step_seconds
             summary.seconds, summary.program = self._clock.seconds, video.program
+        last_heard = video.last_heard if isinstance(video, Video) else None
+        summary.sound = self._engine.end_sound(_STREAM, last_heard)
         monitor = self._engine.monitor
         monitor.remove(_STREAM)
         incidents = monitor.take_incidents()
-        summary.incidents = incidents if video else ()
+        summary.incidents = sorted(incidents, key=lambda one: one.start_time_ns) if video else ()
         summary.source, summary.error = end.name, end.error or summary.error
         self._clock.seconds = 0.0
         monitor.admit(_STREAM, self._settings.rules)

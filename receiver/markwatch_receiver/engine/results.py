@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from markwatch_receiver.estimators.registry import FIGURES
+from markwatch_receiver.estimators.sound.pooling import SoundSummary
 from markwatch_receiver.figure import nested
 from markwatch_receiver.measurement import Measurement, rounded
 from markwatch_receiver.monitor.incident import Incident
@@ -52,6 +53,7 @@ class SourceSummary:
     unreadable_frames: int = 0
     seconds: float | None = None
     """None for pictures, which have no clock."""
+    sound: SoundSummary = field(default_factory=SoundSummary)
     incidents: Sequence[Incident] = ()
     error: str | None = None
     """Why the source, or else the first of its frames, could not be read."""
@@ -100,6 +102,9 @@ class SourceSummary:
             "unreadable_frames": self.unreadable_frames,
             "seconds": rounded(self.seconds),
             **nested({name: rounded(mean) for name, mean in self.means.items()}),
+            **{name: rounded(value) for name, value in self.sound.figures.items()},
+            "loudness_reason": self.sound.reason,
+            "lip_sync_reason": self.sound.lip_sync.reason,
             "incidents": [
                 {
                     "alarm": incident.alarm,

@@ -8,6 +8,7 @@ from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.media.sound.heard import Heard
 from markwatch_common.net.wire import Header
 
 
@@ -50,6 +51,7 @@ class Arrival:
     """How far its kind of delivery may run behind the sender."""
     format: VideoFormat | None = None
     coded_bytes: int = 0
+    heard: Heard | None = None
 
     @classmethod
     def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
@@ -62,6 +64,7 @@ class Arrival:
             time_seconds=None if frame.coding is None else frame.time_seconds,
             format=frame.format,
             coded_bytes=frame.coded_bytes,
+            heard=frame.heard,
         )
 
     @property

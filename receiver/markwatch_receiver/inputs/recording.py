@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from markwatch_common.errors import MediaError
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.sources import Source, open_source, source_name
+from markwatch_common.media.video.reader import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def read_sources(locations: Sequence[str]) -> Iterator[Read | Ended]:
     for place, location in enumerate(locations, 1):
         source = None
         try:
-            source = open_source(location)
+            source = open_source(location, ReadOptions(listens=True))
             others = count + len(locations) - place
             for frame in source.frames:
                 count += 1

@@ -123,8 +123,8 @@ def _read_renditions(send: Send, stream: str, location: Location) -> None:
 class _Programme:
     """One programme's share of the multiplex, and its reader."""
 
-    def __init__(self, number: int) -> None:
-        self._number = number
+    def __init__(self, number: int, track: str | None) -> None:
+        self._number, self._track = number, track
         self.queue: Queue[tuple[Reached, bytes | Gap | Splice] | MediaError] = Queue(_QUEUED_PIECES)
 
     def read_for_ever(self, send: Send, name: str, url: str) -> None:
@@ -136,7 +136,7 @@ class _Programme:
     def _open(self, options: ReadOptions) -> Source:
         whole, first = self._next()
         delivery = replace(whole.delivery, pieces=self._pieces(first))
-        return Reached(whole.name, delivery).open(self._number, options)
+        return Reached(whole.name, delivery).open(self._number, replace(options, track=self._track))
 
     def _pieces(self, first: Piece) -> Generator[Piece, None, None]:
         yield first
@@ -188,7 +188,7 @@ class _Programmes:
 
     def _programme(self, number: int) -> _Programme:
         if (programme := self._programmes.get(number)) is None:
-            programme = self._programmes[number] = _Programme(number)
+            programme = self._programmes[number] = _Programme(number, self._location.track)
             name, url = f"{self._stream}/{number}", self._location.place
             _start(self._send, name, partial(programme.read_for_ever, self._send, name, url))
         return programme

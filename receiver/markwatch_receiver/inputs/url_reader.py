@@ -74,7 +74,12 @@ class Reader:
             scrambled_at = time.monotonic()
             tell(_SCRAMBLED)
 
-        options = ReadOptions(timeout_seconds=self._timeout_seconds, on_scrambled=on_scrambled)
+        options = ReadOptions(
+            timeout_seconds=self._timeout_seconds,
+            on_scrambled=on_scrambled,
+            listens=True,
+            needs_track=False,
+        )
         outage = Outage("it ended")
         try:
             for event in self._events(self._open(options)):

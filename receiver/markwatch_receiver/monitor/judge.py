@@ -1,7 +1,7 @@
-"""Raises and clears one stream's alarms, one at a time, and keeps the incident of each."""
+"""Raises and clears some of a stream's alarms, one at a time, and keeps the incident of each."""
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -12,6 +12,7 @@ from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, S
 from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
 from markwatch_receiver.monitor.signature import Signature
+from markwatch_receiver.sound_reading import SoundReading
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,25 @@ class _Raised:
 
 
 class Judge:
-    """`now` is the clock's. `tell` gets each new state of an incident."""
+    """`now` is the clock's. `tell` gets each new state of an incident.
+
+    `kinds` are in order of precedence, and by default those of the picture.
+    """
 
     def __init__(
-        self, stream: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
+        self,
+        stream: str,
+        rules: Rules,
+        clock: Clock,
+        tell: Callable[[Incident], None],
+        kinds: Sequence[type[Alarm]] | None = None,
     ) -> None:
         self.rules = rules
         self._stream = stream
         self._tell = tell
         self._clock = clock
-        self._alarms = [kind() for kind in registry.ALARMS]
+        self._kinds = kinds or [kind for kind in registry.ALARMS if not kind.judges_sound]
+        self._alarms = [kind() for kind in self._kinds]
         self._faults: dict[type[Alarm], _Fault] = {}
         self._raised: _Raised | None = None
         self._last_end = -inf
@@ -89,22 +99,28 @@ class Judge:
         self._tell(raised.incident)
         return raised.incident
 
-    def see(self, now: float, measurement: Measurement, sight: Sight | None) -> None:
+    def see(
+        self,
+        now: float,
+        measurement: Measurement,
+        sight: Sight | None,
+        sound: SoundReading | None = None,
+    ) -> None:
         self._last_seen = now
         if sight is not None and sight.thumbnail is not None:
             self._thumbnail = now, sight.thumbnail
         self._had_mark |= measurement.mark == "present"
         signature = sight.signature if sight else None
-        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark))
+        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark, sound))
         for alarm, symptom in symptoms.items():
-            self._judge(now, alarm, symptom, measurement)
+            self._judge(now, alarm, symptom, None if alarm.judges_sound else measurement)
 
     def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
         self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
 
     def see_nothing(self, now: float) -> None:
         """With no frames to judge, nothing is known to be wrong with the picture."""
-        self._alarms = [kind() for kind in registry.ALARMS]
+        self._alarms = [kind() for kind in self._kinds]
         self._faults.clear()
         if self._raised and self._raised.alarm.needs_frames:
             self.end(now, self._last_seen)
@@ -160,17 +176,20 @@ class Judge:
             fault = self._faults[alarm] = _Fault(since, _Account(title_of(alarm.name).lower()))
         (raised or fault).account.hear(symptom.cause)
         fault.worst = _worse(fault.worst, measurement)
+        hold_seconds = min(
+            rule.hold_seconds, inf if symptom.hold_seconds is None else symptom.hold_seconds
+        )
         if raised is not None:
             self._continue(now, raised, measurement)
-        elif symptom.conclusive and now - fault.since >= rule.hold_seconds:
+        elif symptom.conclusive and now - fault.since >= hold_seconds:
             self._raise(now, alarm, fault)
 
     def _raise(self, now: float, alarm: type[Alarm], fault: _Fault) -> None:
-        rank = registry.ALARMS.index
+        rank = self._kinds.index
         if self._raised and alarm.needs_frames and rank(self._raised.alarm) < rank(alarm):
             return
         self.end(now, fault.since)
-        since = max(fault.since, self._last_end)  # so that a stream's incidents never overlap
+        since = max(fault.since, self._last_end)  # so that a judge's incidents never overlap
         incident = Incident(
             id=uuid.uuid4().hex,
             stream=self._stream,

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
-from markwatch_receiver.monitor.feed import Feed
+from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.sound_levels import SoundLevels
 from markwatch_receiver.monitor.summary import Summary
 
 
@@ -54,9 +55,13 @@ class Status:
     alarms: tuple[Incident, ...] = ()
     """The open incident of each active alarm."""
     rules: Rules = field(default_factory=Rules)
-    feed: Feed = field(default_factory=Feed)
+    feed: FeedFacts = field(default_factory=FeedFacts)
     outage: str | None = None
     """Why no frames arrive, if the input knows. That may be well before an alarm rises."""
+
+    @property
+    def sound(self) -> SoundLevels | None:
+        return self.summary.sound if self.summary else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,8 @@ from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.judge import Judge, Sight
+from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.judges import Judges
 from markwatch_receiver.monitor.reasons import of_input, plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Period, Status
@@ -31,7 +32,7 @@ class Stream:
         self, name: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
     ) -> None:
         self.name = name
-        self.judge = Judge(name, rules, clock, tell)
+        self.judge = Judges(name, rules, clock, tell)
         self.counts = Counts()
         self.feed = FeedMeter()
         self._arrivals = Cadence()
@@ -87,7 +88,7 @@ class Stream:
                 self._undecodable_since = now
 
     def add(self, now: float, reading: Reading, sight: Sight | None) -> None:
-        self.judge.see(now, reading.measurement, sight)  # first: if it raises, nothing is counted
+        self.judge.see(now, reading, sight)  # first: if it raises, nothing is counted
         self.counts.measured += 1
         self.counts.dropped += reading.measurement.dropped_frames or 0
         self.counts.repeated += bool(reading.measurement.repeated)

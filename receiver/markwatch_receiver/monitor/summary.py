@@ -9,6 +9,8 @@ from typing import TypeVar
 
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.measurement import DigestState, MarkState, Measurement
+from markwatch_receiver.monitor.sound_levels import SoundLevels, sound_levels
+from markwatch_receiver.sound_reading import SoundReading
 
 _T = TypeVar("_T")
 
@@ -18,6 +20,7 @@ class Reading:
     measurement: Measurement
     delay_seconds: float | None = None
     """From the sender's clock to ours."""
+    sound: SoundReading | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,7 @@ class Summary:
     range_change: str | None
     latest: Measurement
     """The last frame, or the last spoilt one."""
+    sound: SoundLevels | None = None
 
 
 def is_spoilt(frame: Measurement) -> bool:
@@ -54,18 +58,20 @@ def summarize(readings: Sequence[Reading]) -> Summary | None:
         if all(frame.figure(f.name) is not None for frame in spoilt)
     }
     vmaf_methods = [frame.vmaf_method for frame in frames if frame.figure("vmaf") is not None]
+    methods = [frame.method for frame in frames if frame.method and means.get("psnr_db")]
     return Summary(
         figures={name: mean for name, mean in means.items() if mean is not None},
         damaged=any(frame.damaged for frame in spoilt),
         psnr_min_db=min(_numbers(f.psnr_db for f in frames)) if means.get("psnr_db") else None,
         delay_seconds=_mean(reading.delay_seconds for reading in readings),
         mark=_mark([frame.mark for frame in frames]),
-        method=_commonest(frame.method for frame in frames),
+        method=_commonest(methods or [frame.method for frame in frames]),
         vmaf_method=_commonest(vmaf_methods) if means.get("vmaf") is not None else None,
         digest=_commonest(frame.digest for frame in frames),
         upstream_damage=_commonest(frame.upstream_damage for frame in frames),
         range_change=_commonest(frame.range_change for frame in frames),
         latest=(spoilt or frames)[-1],
+        sound=sound_levels([one.sound for one in readings if one.sound is not None]),
     )
 
 

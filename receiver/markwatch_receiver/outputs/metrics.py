@@ -60,6 +60,21 @@ _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
         lambda status: status.summary.delay_seconds if status.summary else None,
     ),
     (
+        "loudness_lufs",
+        "Short-term loudness by EBU R 128: that of the last 3 s",
+        lambda status: status.sound.latest.loudness_lufs if status.sound else None,
+    ),
+    (
+        "true_peak_dbtp",
+        "The sound's true peak in the last second",
+        lambda status: status.sound.blocks.true_peak_dbtp if status.sound else None,
+    ),
+    (
+        "lip_sync_seconds",
+        "How far the chain moved the sound against the picture; positive where it is late",
+        lambda status: status.sound.latest.lip_sync.seconds if status.sound else None,
+    ),
+    (
         "bitrate_bits_per_second",
         "Of the video alone, over the last 5 s",
         lambda status: status.feed.bits_per_second,

@@ -10,11 +10,14 @@ from contextlib import closing
 from markwatch_common.errors import MediaError, WireError
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.sources import source_name
+from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.link import Deliveries, Link
 from markwatch_common.net.wire import unpack
 from markwatch_common.runtime.backoff import Backoff, Repeats
 from markwatch_sender.live.playout import Playout, open_playout
+
+LISTENING = ReadOptions(listens=True)
 
 _POLL_SECONDS = 0.1
 
@@ -27,7 +30,7 @@ def open_when_there(location: str, *, loop: bool) -> Playout:
     while True:
         tried = time.monotonic()
         try:
-            return open_playout(location, loop=loop)
+            return open_playout(location, loop=loop, options=LISTENING)
         except MediaError as error:
             if repeats.is_news(str(error)):
                 _log.warning("%s: %s; trying again", source_name(location), str(error))

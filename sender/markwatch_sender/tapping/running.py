@@ -15,7 +15,7 @@ from markwatch_sender.files.outputs import is_stream, open_output
 from markwatch_sender.live.playout import STILLS_FPS, Playout, open_playout
 from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
-from markwatch_sender.tapping.listening import open_when_there, published_frames
+from markwatch_sender.tapping.listening import LISTENING, open_when_there, published_frames
 from markwatch_sender.tapping.settings import TapSettings
 from markwatch_sender.tapping.tap import Tap
 
@@ -64,7 +64,7 @@ def _open(settings: TapSettings, stop: threading.Event) -> Playout:
     is_download = settings.bind is None and location.startswith(("http://", "https://"))
     if is_url(location) and not (local_path(location) or is_download):
         return open_when_there(location, loop=settings.loop)
-    return open_playout(location, loop=settings.loop)
+    return open_playout(location, loop=settings.loop, options=LISTENING)
 
 
 def _in_time(digests: Iterable[Digest], stop: threading.Event) -> Iterator[Digest]:

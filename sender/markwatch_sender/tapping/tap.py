@@ -11,12 +11,14 @@ from markwatch_common.errors import MediaError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
+from markwatch_common.marks.sound_print import SoundPrint
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.parallel import ordered_map
+from markwatch_sender.marking.sound_prints import SoundPrints
 from markwatch_sender.tapping.numbering import Numbering
 
 _log = logging.getLogger(__name__)
@@ -39,6 +41,7 @@ class _Heard:
     frame_seconds: float
     time_ns: int
     digester: Digester
+    sound: SoundPrint | None
 
     @property
     def damage(self) -> Gap | None:
@@ -70,6 +73,7 @@ class Tap:
                     sequence=heard.sequence,
                     time_ns=heard.time_ns,
                     frame_seconds=heard.frame_seconds,
+                    sound=heard.sound,
                 )
                 self.status = replace(
                     status,
@@ -81,14 +85,15 @@ class Tap:
                 yield digest
 
     def _heard(self, frames: Iterable[Frame | Picture], live: bool) -> Iterator[_Heard]:
-        run, numbering = new_run(), Numbering()
+        run, numbering, prints = new_run(), Numbering(), SoundPrints()
         digester = Digester(self.key, run=run, marked=False)
         for frame in frames:
             if digester.key != self.key:
                 digester = Digester(self.key, run=run, marked=False)
             # A recording that starts again follows on at once.
             sequence = numbering.number(frame, time.monotonic() if live else 0.0)
-            yield _Heard(frame, sequence, numbering.frame_seconds, time.time_ns(), digester)
+            sound = prints.piece_for(frame, sequence, numbering.frame_seconds)
+            yield _Heard(frame, sequence, numbering.frame_seconds, time.time_ns(), digester, sound)
 
 
 def _sketch(heard: _Heard) -> tuple[_Heard, Sketch | str]:

@@ -15,7 +15,7 @@ from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.dash_addressing import PeriodTime, segments_of
 from markwatch_common.media.delivery.ladder import Ladder, rung
 from markwatch_common.media.delivery.origins import Document, Origin, UnavailableError
-from markwatch_common.media.delivery.pieces import Delivery, Rendition
+from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition
 from markwatch_common.media.delivery.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Listing, Segment
 
@@ -30,7 +30,8 @@ _Levels = tuple[Element, ...]
 class _Period:
     span: PeriodTime
     pictures: list[tuple[Rendition, _Levels]]
-    sound: _Levels | None
+    sounds: list[_Levels]
+    """The first representation of each adaptation set."""
 
 
 def deliver_dash(
@@ -53,12 +54,19 @@ def deliver_dash(
 
         return deliver_segments(origin, manifest.listing(track), reload, timeout_seconds)
 
-    has_sound = any(period.sound for period in manifest.periods)
+    def sound(place: int, period: _Period) -> _Levels | None:
+        """An advert's period may have fewer tracks."""
+        return next(iter(period.sounds[place:] or period.sounds), None)
+
+    sounds = max((period.sounds for period in manifest.periods), key=len)
     return replace(
         deliver(pictures),
         renditions=ladder.renditions,
         rendition=rendition,
-        open_sound=partial(deliver, lambda period: period.sound) if has_sound else None,
+        sounds=tuple(
+            ListedSound(one[-2].get("lang"), partial(deliver, partial(sound, place)))
+            for place, one in enumerate(sounds)
+        ),
     )
 
 
@@ -128,7 +136,7 @@ def _periods(root: Element, now: float | None) -> list[_Period]:
 
 
 def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
-    pictures, sound = [], None
+    pictures, sounds = [], dict[Element, _Levels]()
     for group in period.findall("AdaptationSet"):
         if any("trickmode" in x.get("schemeIdUri", "") for x in group.findall("EssentialProperty")):
             continue
@@ -139,8 +147,8 @@ def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
                 width, height, bandwidth = map(facts.get, ("width", "height", "bandwidth"))
                 pictures.append((rung(width, height, bandwidth, facts.get("codecs")), levels))
             elif kind == "audio":
-                sound = sound or levels
-    return _Period(span, list(pictures), sound)
+                sounds.setdefault(group, levels)
+    return _Period(span, list(pictures), list(sounds.values()))
 
 
 def _duration(text: str | None) -> Fraction | None:

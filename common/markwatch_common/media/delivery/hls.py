@@ -11,7 +11,7 @@ import m3u8
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.ladder import Ladder, rung
 from markwatch_common.media.delivery.origins import Document, FileRange, Origin, UnavailableError
-from markwatch_common.media.delivery.pieces import Delivery, Rendition
+from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition
 from markwatch_common.media.delivery.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Encryption, Listing, Segment
 
@@ -30,7 +30,8 @@ class Variant:
     """The names of a rendition's playlists."""
 
     pictures: str
-    sound: str | None
+    sounds: tuple[tuple[str | None, str | None], ...]
+    """The language and the playlist of each sound track."""
 
 
 def deliver_hls(
@@ -53,7 +54,10 @@ def deliver_hls(
         deliver(variant.pictures),
         renditions=found.renditions,
         rendition=rendition,
-        open_sound=partial(deliver, variant.sound) if variant.sound else None,
+        sounds=tuple(
+            ListedSound(language, partial(deliver, name) if name else None)
+            for language, name in variant.sounds
+        ),
     )
 
 
@@ -96,10 +100,12 @@ def _filter_tag(line: str, _number: int, parsed: dict[str, Any], state: dict[str
 
 
 def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
-    sounds: dict[str, str | None] = {}
+    sounds: dict[str, list[tuple[str | None, str | None]]] = {}
     for media in sorted(parsed["media"], key=lambda media: media.get("default") != "YES"):
         if media.get("type") == "AUDIO":
-            sounds.setdefault(media.get("group_id"), media.get("uri"))
+            group = sounds.setdefault(media.get("group_id"), [])
+            group.append((media.get("language"), media.get("uri")))
+    groups = {group: tuple(tracks) for group, tracks in sounds.items()}
     rungs: dict[str, tuple[Rendition, Variant]] = {}
     for playlist in parsed["playlists"]:
         facts, name = playlist["stream_info"], playlist["uri"]
@@ -109,7 +115,7 @@ def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
         width, _, height = facts.get("resolution", "").strip('"').lower().partition("x")
         rendition = rung(width, height, facts.get("bandwidth"), codecs)
         # The same pictures are listed once for each group of sound.
-        rungs.setdefault(name, (rendition, Variant(name, sounds.get(facts.get("audio")))))
+        rungs.setdefault(name, (rendition, Variant(name, groups.get(facts.get("audio"), ()))))
     return list(rungs.values())
 
 

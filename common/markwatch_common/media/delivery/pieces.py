@@ -64,5 +64,17 @@ class Delivery:
     gaps_within: deque[Gap] = field(default_factory=deque)
     """Losses inside a container, which cannot come between pieces. They are added as it is read,
     and the reader takes them from the left after each packet."""
-    open_sound: Callable[[], "Delivery"] | None = None
-    """Where the rendition's sound travels apart from its pictures, opens that sound."""
+    sounds: tuple["ListedSound", ...] = ()
+    """The sound tracks that a ladder lists for the rendition. Its default is the first."""
+
+    @property
+    def open_sound(self) -> Callable[[], "Delivery"] | None:
+        """Where the first of them travels apart from the pictures, opens it."""
+        return self.sounds[0].open if self.sounds else None
+
+
+@dataclass(frozen=True)
+class ListedSound:
+    language: str | None
+    open: Callable[[], Delivery] | None
+    """None where it travels with the pictures."""

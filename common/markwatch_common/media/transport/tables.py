@@ -17,12 +17,18 @@ PRIVATE_DATA = 0x06
 
 _PAT_PID, _SDT_PID = 0, 0x11
 _PAT, _PMT, _SDT = 0, 2, 0x42
-_REGISTRATION, _SERVICE = 0x05, 0x48
+_REGISTRATION, _LANGUAGE, _SERVICE = 0x05, 0x0A, 0x48
 _VIDEO_TYPES = frozenset(b"\x01\x02\x10\x1b\x21\x24\x32\x33\x42\xd1\xd2\xd4\xea")
 _SOUND_TYPES = frozenset(b"\x03\x04\x0f\x11\x1c\x80\x81\x82\x83\x84\x85\x87")
 _SOUND_TAGS = frozenset(b"\x6a\x7a\x7b\x7c")  # AC-3, E-AC-3, DTS and AAC, as DVB marks them
 _VIDEO_FORMATS = (b"AV01", b"HEVC", b"VVC ", b"VC-1", b"drac")
 _SOUND_FORMATS = (b"AC-3", b"EAC3", b"BSSD", b"Opus", b"DTS1", b"DTS2", b"DTS3")
+_CODEC_BY_TAG = {0x6A: "eac3", 0x7A: "eac3", 0x7B: "dca"}  # E-AC-3's decoder reads AC-3 too
+_CODEC_BY_FORMAT = {b"AC-3": "eac3", b"EAC3": "eac3", b"BSSD": "s302m"}
+_CODEC_BY_TYPE = {
+    **dict.fromkeys((0x03, 0x04), "mp3float"),  # which reads all three layers
+    **{0x0F: "aac", 0x11: "aac_latm", 0x80: "pcm_bluray", 0x81: "eac3", 0x82: "dca", 0x87: "eac3"},
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,18 @@ class Track:
     def is_sound(self) -> bool:
         tagged = not _SOUND_TAGS.isdisjoint(descriptors(self.described))
         return self.kind in _SOUND_TYPES or tagged or self._format in _SOUND_FORMATS
+
+    @property
+    def sound_codec(self) -> str | None:
+        """FFmpeg's name for its decoder."""
+        tagged = filter(None, map(_CODEC_BY_TAG.get, descriptors(self.described)))
+        named = _CODEC_BY_TYPE.get(self.kind) or _CODEC_BY_FORMAT.get(self._format)
+        return named or next(tagged, None)
+
+    @property
+    def language(self) -> str | None:
+        code = descriptors(self.described).get(_LANGUAGE, b"")[:3]
+        return code.decode() if code.isalpha() else None
 
     @property
     def _format(self) -> bytes:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
 
 import av
 from av.container import InputContainer
@@ -23,6 +24,14 @@ _TELL_SECONDS = 0.5
 _log = logging.getLogger(__name__)
 
 
+class SoundTaker(Protocol):
+    pid: int | None
+
+    def follow_tracks(self, tracks: Sequence[Track]) -> None: ...
+
+    def take_transport(self, packet: bytes) -> None: ...
+
+
 class Tuner:
     """Gives a `Part` for each stretch in which the programme's video keeps its PID and codec."""
 
@@ -33,6 +42,7 @@ class Tuner:
         wanted: int | None,
         *,
         with_sound: bool = False,
+        hearing: SoundTaker | None = None,
         on_scrambled: Callable[[], None] | None = None,
     ) -> None:
         """Scrambled video is an error, unless `on_scrambled` is there to be told of it."""
@@ -42,6 +52,7 @@ class Tuner:
         self._name = name
         self._wanted = wanted
         self._with_sound = with_sound
+        self._hearing = hearing
         self._on_scrambled = on_scrambled
         self._told_at = 0.0
         self._framer = packets.Framer()
@@ -63,6 +74,8 @@ class Tuner:
             is_first, self._video, self._changed = self._video is None, video, False
             sound = programme.sound if self._with_sound else ()
             self._filter = ProgrammeFilter(programme, video, sound, self._pieces.counts)
+            if self._hearing is not None:
+                self._hearing.follow_tracks(programme.sound)
             if not is_first:
                 self._filter.befall(Splice())
             container = self._open(hurried=not is_first)
@@ -113,9 +126,12 @@ class Tuner:
 
     def _sift(self, chosen: ProgrammeFilter) -> None:
         waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
+        hearing = self._hearing
         while waiting and not self._changed:
             packet = waiting.popleft()
             pid = (packet[1] & 0x1F) << 8 | packet[2]
+            if hearing is not None and pid == hearing.pid:
+                hearing.take_transport(packet)
             if pid in own_pids:
                 chosen.take(pid, packet)
             elif pid in table_pids and not packet[1] & 0x80 and self._tables.take(pid, packet):
@@ -133,6 +149,8 @@ class Tuner:
             self._changed = True
         elif (programme := self._tables.programme(self.number)) and (video := programme.video):
             self._changed = (video.pid, video.kind) != (self._video.pid, self._video.kind)
+            if self._hearing is not None:
+                self._hearing.follow_tracks(programme.sound)
             if self._with_sound and _pids(programme.sound) - chosen.pids and not self._changed:
                 _log.warning("%s: a sound track has appeared, and is left out", self._name)
 

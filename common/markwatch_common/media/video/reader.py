@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import cast
 
@@ -18,6 +18,9 @@ from markwatch_common.media.delivery.pieces import Delivery, Gap
 from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Coding
+from markwatch_common.media.sound.apart import SoundApart
+from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.hearing import Hearing
 from markwatch_common.media.transport.tuner import Tuner
 from markwatch_common.media.video.coding import coding_of
 from markwatch_common.media.video.cuts import is_cut, only_a_boundary_follows
@@ -40,6 +43,11 @@ class ReadOptions:
     """How long a source on the network may go without a picture."""
     with_sound: bool = False
     """Whether `Video.sound` is fed."""
+    listens: bool = False
+    """Whether each frame brings what was `heard` of one sound track."""
+    track: str | None = None
+    needs_track: bool = True
+    """Whether a recording that lacks that track is an error."""
     on_scrambled: Callable[[], None] | None = None
     """Is called again and again while the video is scrambled. Without it, that is an error."""
 
@@ -64,6 +72,14 @@ class Video:
         self.is_remote_playlist = delivery.segmented and delivery.from_network
         self.burst_seconds = delivery.burst_seconds
         self.sound = Soundtracks(name) if options.with_sound else None
+        self.last_heard: Heard | None = None
+        """The sound that was read after the last frame, once the frames have ended."""
+        self._options = options
+        self._hearing: Hearing | None = None
+        self._hearing_within: Hearing | None = None
+        self._open_heard: Callable[[], Delivery] | None = None
+        if options.listens:
+            self._prepare_hearing(delivery)
         self._delivery = delivery
         self._size = size
         self._stated_size = stated_size(head) or 0
@@ -78,6 +94,7 @@ class Video:
             name,
             program,
             with_sound=options.with_sound,
+            hearing=self._hearing_within,
             on_scrambled=options.on_scrambled,
         )
         self._parts = self._all_parts()
@@ -127,11 +144,12 @@ class Video:
             if self.sound is not None and (open_sound := self._delivery.open_sound):
                 apart = stack.enter_context(closing(feed_sound(open_sound, self.name, self.sound)))
                 next(apart, False)
+            heard_apart = self._listen_apart(stack)
             for form, decoded in self._all_decoded():
                 content, codec = decoded.content, form.codec
                 if decoded.after_splice:
                     timeline.splice()
-                if not isinstance(content, MediaError):
+                if is_placed := not isinstance(content, MediaError):
                     timeline.place(decoded.stamp)
                     if self.sound is not None:
                         self.sound.advance(timeline.seconds, timeline.origin)
@@ -156,16 +174,55 @@ class Video:
                     decoded.is_held_back,
                     form,
                     coded_bytes,
+                    self._heard(timeline, heard_apart) if self._hearing and is_placed else None,
                 )
                 self._pieces.patience.saw_picture()
             if self.sound is not None:
                 self.sound.place(ended=True)
                 while not (self.endless or self.has_failed) and next(apart, False):
                     self.sound.place(ended=True)
+            if self._hearing is not None:
+                if heard_apart is not None and not self.has_failed:
+                    heard_apart.feed(self._hearing, to_the_end=True)
+                self._hearing.finish()
+                self.last_heard = self._hearing.take()
         if self._pieces.failure is not None:
             raise self._pieces.failure
         if not self._frames_read:
             raise MediaError("it holds no frame that can be decoded")
+
+    def _prepare_hearing(self, delivery: Delivery) -> None:
+        """Where a ladder lists the sound tracks, the choice is among those."""
+        options = self._options
+        hearing = Hearing(options.track, shares_streams=options.with_sound)
+        self._hearing = self._hearing_within = hearing
+        if any(sound.open for sound in delivery.sounds):
+            listed = hearing.choose_listed(delivery.sounds)
+            if listed is None or listed.open is not None:
+                self._hearing_within, self._open_heard = None, listed.open if listed else None
+
+    def _listen_apart(self, stack: ExitStack) -> SoundApart | None:
+        if self._open_heard is None:
+            return None
+        seconds = self._options.timeout_seconds
+        apart = SoundApart(self._open_heard, self.name, endless=self.endless, wait_seconds=seconds)
+        return stack.enter_context(closing(apart))
+
+    def _heard(self, timeline: Timeline, apart: SoundApart | None) -> Heard:
+        assert self._hearing is not None
+        self._hearing.advance(timeline.seconds, timeline.origin)
+        if apart is not None:
+            apart.feed(self._hearing)
+        heard = self._hearing.take()
+        is_recording = not (self.live or self.endless)
+        if (
+            heard.lacks_track
+            and self._options.needs_track
+            and is_recording
+            and not timeline.seconds
+        ):
+            raise MediaError(heard.trouble)
+        return replace(heard, burst_seconds=self.burst_seconds) if apart and self.endless else heard
 
     def _first_part(self, program: int | None) -> tuple[Part, VideoStream]:
         if (part := next(self._parts, None)) is None:
@@ -224,8 +281,13 @@ class Video:
 
         if self.sound is not None:
             self.sound.follow(part.container.streams.audio)
+        hearing = None if part.is_transport else self._hearing_within  # or the tuner feeds it
+        if hearing is not None:
+            hearing.follow_streams(part.container.streams.audio)
         try:
-            for packet in self._packets(part.container, stream, must_be_whole=not in_pieces):
+            for packet in self._packets(
+                part.container, stream, hearing, must_be_whole=not in_pieces
+            ):
                 while self._delivery.gaps_within:
                     decoder.lose(self._pieces.note(self._delivery.gaps_within.popleft()))
                 self._coded_bytes += packet.size
@@ -235,11 +297,16 @@ class Video:
         yield from map(described, decoder.finish())
 
     def _packets(
-        self, container: InputContainer, stream: VideoStream, *, must_be_whole: bool
+        self,
+        container: InputContainer,
+        stream: VideoStream,
+        hearing: Hearing | None,
+        *,
+        must_be_whole: bool,
     ) -> Iterator[VideoPacket]:
         patience, last = self._pieces.patience, None
         # On the network, every stream's packets: each is a chance to notice that no picture comes.
-        wants_all = self._delivery.from_network or self.sound is not None
+        wants_all = self._delivery.from_network or self.sound is not None or hearing is not None
         packets = container.demux() if wants_all else container.demux(stream)
         try:
             for packet in packets:
@@ -248,8 +315,11 @@ class Video:
                 if packet.size and packet.stream_index == stream.index:
                     patience.saw_video_packet()
                     yield (last := cast(VideoPacket, packet))
-                elif self.sound is not None:
+                    continue
+                if self.sound is not None:
                     self.sound.add(cast(SoundPacket, packet))
+                if hearing is not None:
+                    hearing.take_packet(cast(SoundPacket, packet))
         except IndexError:
             pass  # PyAV's way to end a container that gained a stream after it was opened
         except (av.FFmpegError, OSError) as error:

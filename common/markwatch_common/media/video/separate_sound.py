@@ -25,20 +25,30 @@ def feed_sound(
 ) -> Generator[bool, None, None]:
     """Each step adds a packet to `tracks`. A failure ends the sound, and not the pictures."""
     try:
-        with closing(PieceQueue(open_sound(), name, Patience(None))) as pieces:
-            while (container := _next_container(pieces)) is not None:
-                with container, suppress(IndexError):  # PyAV's end, where a stream was gained
-                    if container.format.name in _WITHOUT_TIMESTAMPS:
-                        raise MediaError("its segments are bare sound, with no container")
+        with closing(sound_containers(open_sound, name)) as containers:
+            for container in containers:
+                with suppress(IndexError):  # PyAV's end, where a stream was gained
                     tracks.follow(container.streams.audio, apart=True)
                     for packet in container.demux():
                         tracks.add(cast(SoundPacket, packet), apart=True)
                         yield True
-            if pieces.failure is not None:
-                raise pieces.failure
     except (MediaError, av.FFmpegError) as error:
         cause = error if isinstance(error, MediaError) else describe_failure(error)
         _log.warning("%s: the sound is left out from here on: %s", name, cause)
+
+
+def sound_containers(
+    open_sound: Callable[[], Delivery], name: str
+) -> Generator[InputContainer, None, None]:
+    """Each is closed when the next is asked for. Raises MediaError or FFmpegError."""
+    with closing(PieceQueue(open_sound(), name, Patience(None))) as pieces:
+        while (container := _next_container(pieces)) is not None:
+            with container:
+                if container.format.name in _WITHOUT_TIMESTAMPS:
+                    raise MediaError("its segments are bare sound, with no container")
+                yield container
+        if pieces.failure is not None:
+            raise pieces.failure
 
 
 def _next_container(pieces: PieceQueue) -> InputContainer | None:

@@ -13,7 +13,7 @@ from markwatch_receiver.estimators.digests.candidates import Candidate, candidat
 from markwatch_receiver.estimators.digests.course import Course, Name
 from markwatch_receiver.estimators.digests.digest_store import DigestStore
 from markwatch_receiver.estimators.estimator import Place
-from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.measurement import Landmark, Measurement
 
 LIVE_CAPACITY = 2048
 """Digests kept for a live stream: 80 seconds' worth at 25 frames a second."""
@@ -22,6 +22,7 @@ _FORMS_KEPT = 2
 _ALIKE = 0.55
 _ALIKE_WHERE_DUE = 0.4
 _WORSE_DB = 3.0
+_CLEARLY_DB, _NEIGHBOURS = 0.3, 3
 
 
 class Form(NamedTuple):
@@ -47,6 +48,7 @@ class Match:
     own: Candidate
     dropped_frames: int
     repeated: bool
+    landmark: Landmark | None = None
 
 
 class DigestMatcher:
@@ -84,7 +86,9 @@ class DigestMatcher:
             return own
         if is_proof:
             self._course.tie(own, found, place)
-        return Match(own, *self._course.advance(own, place))
+        return Match(
+            own, *self._course.advance(own, place), _landmark(own, found) if is_proof else None
+        )
 
     def could_improve(self, seen: Measurement, sketches: Sketches, place: Place) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
@@ -157,6 +161,17 @@ class DigestMatcher:
     def _is_as_good(self, own: Candidate) -> bool:
         anchor = self._course.anchor
         return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
+
+
+def _landmark(own: Candidate, found: list[Candidate]) -> Landmark:
+    run, sequence = own.name
+
+    def beats(side: int) -> bool:
+        names = [(run, sequence + side * step) for step in range(1, _NEIGHBOURS + 1)]
+        misfits = [one.misfit_db for one in found if one.name in names]
+        return min(misfits, default=own.misfit_db) > own.misfit_db + _CLEARLY_DB
+
+    return Landmark(own.digest, beats(-1), beats(1))
 
 
 def _is_alike(best: Candidate, seen: Measurement) -> bool:

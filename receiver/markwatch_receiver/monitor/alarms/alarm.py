@@ -9,6 +9,7 @@ from msgspec import Meta
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.monitor.signature import Signature
+from markwatch_receiver.sound_reading import SoundReading
 
 Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=86_400)]
 Share: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
@@ -50,6 +51,8 @@ class Seen:
     signature: Signature | None
     had_mark: bool = False
     """Whether any frame of the stream has shown the mark, before an outage too."""
+    sound: SoundReading | None = None
+    """For the alarms that judge it, where the source can have sound."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Symptom:
     """Whether the frame says nothing of lesser faults, even where this alarm is turned off."""
     cause: str | Crossing | None = None
     """What to tell the operator. None leaves what was said before, or else the alarm's name."""
+    hold_seconds: float | None = None
+    """Where so certain a fault needs less than the rule's hold time."""
 
 
 CLEAR = Symptom(False)
@@ -81,6 +86,8 @@ class Alarm(ABC):
     """False for a reason why no frame comes, which `Stream` notices."""
     judges_picture: ClassVar[bool] = True
     """False where the fault is certain whatever the picture shows, so that it never waits."""
+    judges_sound: ClassVar[bool] = False
+    """One such alarm may be raised beside one of the picture's."""
 
     @abstractmethod
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:

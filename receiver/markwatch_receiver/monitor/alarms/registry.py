@@ -1,14 +1,17 @@
-"""Every alarm, in order of precedence: each hides those after it."""
+"""Every alarm, in order of precedence: each hides those after it, of picture or of sound."""
 
 from markwatch_receiver.monitor.alarms import (
     black,
     damaged,
     frozen,
+    lip_sync,
     low_quality,
     mark_lost,
     no_signal,
     scrambled,
+    silence,
     wrong_content,
+    wrong_sound,
 )
 from markwatch_receiver.monitor.alarms.alarm import Alarm
 
@@ -21,4 +24,13 @@ ALARMS: tuple[type[Alarm], ...] = (
     wrong_content.WrongContent,
     low_quality.LowQuality,
     mark_lost.MarkLost,
+    silence.Silence,
+    lip_sync.OutOfSync,
+)
+"""One of each name."""
+
+SOUND_ALARMS: tuple[type[Alarm], ...] = (
+    silence.Silence,
+    wrong_sound.WrongSound,
+    lip_sync.OutOfSync,
 )

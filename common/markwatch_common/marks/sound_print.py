@@ -1,0 +1,79 @@
+"""The piece of the sound's fingerprint that a digest may carry, at the end of its sealed part.
+
+A frame's own sound is often read a second after the frame, so each piece states its own time.
+"""
+
+import struct
+from collections import deque
+from dataclasses import dataclass, field
+
+from markwatch_common.marks.digest import SEALED_BYTES, Digest
+from markwatch_common.marks.key import keyed_bytes
+from markwatch_common.maths.fingerprint import STEP_BYTES, STEP_SECONDS
+
+MAX_STEPS = 33
+
+_TIMES = struct.Struct(">Ih")
+_MOST_BYTES = _TIMES.size + MAX_STEPS * STEP_BYTES
+_STALE_SECONDS = 4.0
+_AHEAD_SECONDS = 30.0
+_MOST_WAITING = 1000
+
+
+@dataclass(frozen=True)
+class SoundPrint:
+    frame_seconds: float
+    """The time of the digest's frame, on a clock that goes on throughout the sender's run."""
+    first_seconds: float
+    """That of the first step."""
+    steps: bytes = field(repr=False)
+
+
+class SoundQueue:
+    """Deals a fingerprint out to the frames, oldest first."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[float, bytes]] = deque(maxlen=_MOST_WAITING)
+
+    def add(self, first_seconds: float, steps: bytes) -> None:
+        if self._waiting:
+            start, earlier = self._waiting[-1]
+            end = start + len(earlier) // STEP_BYTES * STEP_SECONDS
+            if abs(first_seconds - end) < 0.001 and end - start < 1:
+                self._waiting[-1] = start, earlier + steps
+                return
+        if steps:
+            self._waiting.append((first_seconds, steps))
+
+    def piece_for(self, seconds: float) -> SoundPrint:
+        """Slow frames cannot carry it all, and leave out what has grown old."""
+        while self._waiting and self._waiting[0][0] < seconds - _STALE_SECONDS:
+            self._waiting.popleft()
+        if not self._waiting or self._waiting[0][0] > seconds + _AHEAD_SECONDS:
+            return SoundPrint(seconds, seconds, b"")
+        start, steps = self._waiting.popleft()
+        if rest := steps[MAX_STEPS * STEP_BYTES :]:
+            self._waiting.appendleft((start + MAX_STEPS * STEP_SECONDS, rest))
+        return SoundPrint(seconds, start, steps[: MAX_STEPS * STEP_BYTES])
+
+
+def seal_sound(digest: Digest, key: str, piece: SoundPrint) -> bytes:
+    """What follows the picture's sealed bytes."""
+    frame_ms = round(1000 * piece.frame_seconds)
+    times = _TIMES.pack(frame_ms % 2**32, round(1000 * piece.first_seconds) - frame_ms)
+    return _ciphered(digest, key, times + piece.steps)
+
+
+def unseal_sound(digest: Digest, key: str) -> SoundPrint | None:
+    """None if it has no sound. With the wrong key, which `unseal` tells, it is nonsense."""
+    if len(sealed := digest.sealed[SEALED_BYTES:][:_MOST_BYTES]) < _TIMES.size:
+        return None
+    plain = _ciphered(digest, key, sealed[: len(sealed) - len(sealed) % STEP_BYTES])
+    frame_ms, after_ms = _TIMES.unpack_from(plain)
+    return SoundPrint(frame_ms / 1000, (frame_ms + after_ms) / 1000, plain[_TIMES.size :])
+
+
+def _ciphered(digest: Digest, key: str, data: bytes) -> bytes:
+    purpose, shape = b"markwatch digest sound 2" + digest.header(), (digest.height, digest.width)
+    pad = keyed_bytes(key, purpose, shape, len(data))
+    return (int.from_bytes(data) ^ int.from_bytes(pad)).to_bytes(len(data))

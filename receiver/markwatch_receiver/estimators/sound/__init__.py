@@ -1,0 +1,1 @@
+"""Loudness and lip sync, from what the reader heard beside the frames."""

@@ -1,0 +1,133 @@
+"""Finds the delay between two fingerprints, or says why none can be trusted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.maths.fingerprint import STEP_BYTES, STEP_SECONDS, changes_of
+from markwatch_receiver.sound_reading import LipSync
+
+Piece: TypeAlias = tuple[float, bytes]
+"""The time of a first step, and the steps."""
+_Values: TypeAlias = NDArray[np.float64]
+
+WINDOW_SECONDS = 4.0
+NEAR_SECONDS = 2.1
+FAR_SECONDS = 5.0
+"""Delays beyond the near ones are tried only where none of those fits."""
+
+TOO_LITTLE = LipSync(reason="there is too little sound to compare yet")
+UNCLEAR = LipSync(reason="the sound is not clearly that of the digests")
+OTHER_SOUND = LipSync(
+    reason="the sound is not that of the programme that the digests describe", is_other_sound=True
+)
+_SILENT = LipSync(reason="the sound is silent")
+_STEADY = LipSync(reason="the sound is too steady to be timed")
+_SENT_STEADY = LipSync(reason="the sender's sound is silent, or too steady to be timed")
+_REPEATS = LipSync(reason="the sound repeats itself, so several offsets fit")
+
+# In steps in which something changes.
+_LEAST_LIVELY = 40
+_LIVELY_TO_ACCUSE = 100
+_STEPS_PER_EVENT = 5  # neighbouring steps share most of their samples
+
+_LEAST_CORRELATION, _LEAST_DEVIATIONS = 0.45, 5.0
+_UNRELATED_CORRELATION, _UNRELATED_DEVIATIONS = 0.45, 3.0
+_LEAD = 0.15  # of the best delay over any other
+_PEAK_STEPS = 6
+
+
+@dataclass(frozen=True)
+class _Grid:
+    first_seconds: float
+    changes: _Values
+    known: _Values
+    sounding: int
+
+    @property
+    def energy(self) -> _Values:
+        energy: _Values = np.abs(self.changes).sum(1)
+        return energy
+
+    @property
+    def lively(self) -> _Values:
+        return np.minimum(self.energy, 1)
+
+
+def compare(
+    received: Sequence[Piece], sent: Sequence[Piece], end_seconds: float, least_sent_seconds: float
+) -> LipSync:
+    """Over the window of `received` that ends then. Both are on the sender's clock."""
+    start = end_seconds - WINDOW_SECONDS
+    ours = _grid(received, start, WINDOW_SECONDS)
+    theirs = _grid(sent, start - FAR_SECONDS, WINDOW_SECONDS + 2 * FAR_SECONDS)
+    if ours.known.sum() < 2 * _LEAST_LIVELY:
+        return TOO_LITTLE
+    if ours.sounding < _LEAST_LIVELY:
+        return _SILENT
+    if theirs.known.sum() * STEP_SECONDS < least_sent_seconds:
+        return TOO_LITTLE
+    places = np.arange(len(theirs.known) - len(ours.known) + 1)
+    delays = ours.first_seconds - theirs.first_seconds - places * STEP_SECONDS
+    near = np.abs(delays) <= NEAR_SECONDS
+    our_lively = np.rint(_slid(ours.lively, theirs.known))
+    their_lively = np.rint(_slid(ours.known, theirs.lively))
+    if ours.lively.sum() < _LEAST_LIVELY:
+        is_a_tone = ours.sounding > 0.9 * len(ours.known)
+        is_replaced = is_a_tone and their_lively[near].min() >= _LIVELY_TO_ACCUSE
+        return OTHER_SOUND if is_replaced else _STEADY
+    if theirs.lively.sum() < _LEAST_LIVELY:
+        return _SENT_STEADY
+
+    energies = _slid(ours.energy, theirs.known) * _slid(ours.known, theirs.energy)
+    lively = np.minimum(our_lively, their_lively)
+    correlations = _slid(ours.changes, theirs.changes) / np.sqrt(np.maximum(energies, 1))
+    correlations[lively < _LEAST_LIVELY] = 0
+    # Fisher's transformation: how far beyond chance a correlation is.
+    deviations = np.arctanh(correlations.clip(0, 0.999)) * np.sqrt(lively / _STEPS_PER_EVENT)
+    fits = (correlations >= _LEAST_CORRELATION) & (deviations >= _LEAST_DEVIATIONS)
+    for tried in (near, np.ones_like(near)):
+        if (fits & tried).any():
+            best = int(np.argmax(correlations * (fits & tried)))
+            rivals = correlations[tried & (np.abs(places - best) > _PEAK_STEPS)]
+            if rivals.max() > correlations[best] - _LEAD:
+                return _REPEATS
+            return LipSync(float(delays[best]) - _vertex(correlations, best) * STEP_SECONDS)
+    if min(our_lively[near].min(), np.median(their_lively[near])) < _LIVELY_TO_ACCUSE:
+        return TOO_LITTLE
+    is_likely = (correlations >= _UNRELATED_CORRELATION) & (deviations >= _UNRELATED_DEVIATIONS)
+    return UNCLEAR if is_likely[near].any() else OTHER_SOUND
+
+
+def _grid(pieces: Sequence[Piece], start: float, seconds: float) -> _Grid:
+    """In phase with the last piece. What no piece covers is unknown."""
+    first = start + ((pieces[-1][0] - start) % STEP_SECONDS if pieces else 0)
+    count = math.ceil(seconds / STEP_SECONDS)
+    steps, known = bytearray(count * STEP_BYTES), np.zeros(count)
+    for at_seconds, own in pieces:
+        at = round((at_seconds - first) / STEP_SECONDS)
+        if (low := max(at, 0)) < (high := min(at + len(own) // STEP_BYTES, count)):
+            part = own[(low - at) * STEP_BYTES : (high - at) * STEP_BYTES]
+            steps[low * STEP_BYTES : high * STEP_BYTES], known[low:high] = part, 1
+    changes, silent = changes_of(bytes(steps))
+    return _Grid(first, changes.astype(np.float64), known, int(known.sum() - silent.sum()))
+
+
+def _slid(short: _Values, long: _Values) -> _Values:
+    """The sum of their products, for each place of `short` within `long`."""
+    size = 1 << len(long).bit_length()
+    products = np.fft.rfft(short, size, axis=0).conj() * np.fft.rfft(long, size, axis=0)
+    return np.fft.irfft(products.reshape(len(products), -1).sum(1))[: len(long) - len(short) + 1]
+
+
+def _vertex(values: _Values, peak: int) -> float:
+    """Of the parabola through the peak and its neighbours, in steps from the peak."""
+    if not 0 < peak < len(values) - 1:
+        return 0.0
+    before, at, after = values[peak - 1 : peak + 2].tolist()
+    bend = before - 2 * at + after
+    return float(np.clip((before - after) / (2 * bend), -0.5, 0.5)) if bend < 0 else 0.0

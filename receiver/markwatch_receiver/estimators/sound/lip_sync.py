@@ -1,0 +1,131 @@
+"""Holds the received sound against the fingerprint in the digests."""
+
+import math
+from collections import deque
+from statistics import median
+
+from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.sound_print import unseal_sound
+from markwatch_common.media.sound.heard import Stretch
+from markwatch_receiver.estimators.sound import correlation
+from markwatch_receiver.estimators.sound.correlation import FAR_SECONDS, WINDOW_SECONDS, Piece
+from markwatch_receiver.estimators.sound.picture_clock import PictureClock
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.sound_reading import LipSync
+
+_EVERY_SECONDS = 0.5
+_KEPT_SECONDS = 3.0  # for which a figure outlasts a pause
+_TRUSTED_SECONDS = 10.0  # for which timestamps stand in for a picture that moves
+_FRESH_SECONDS = 1.0
+_LIVE_SECONDS = 180  # of the sender's sound that a live stream keeps
+_MOST_PIECES = 500  # in one second
+_MOST_STRETCHES = 100
+_AUDIBLE_DBFS = -50.0  # an encoder may put noise of its own in the place of a softer sound
+
+
+class SentSound:
+    """The digests' pieces of fingerprint, by run and second."""
+
+    def __init__(self, key: str | None, *, live: bool) -> None:
+        self.key, self.live = key, live
+        self._seconds: dict[tuple[int, int], list[Piece]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._seconds)
+
+    def hear(self, digest: Digest) -> None:
+        if self.key is None or not (piece := unseal_sound(digest, self.key)) or not piece.steps:
+            return
+        pieces = self._seconds.setdefault((digest.run, math.floor(piece.first_seconds)), [])
+        if len(pieces) < _MOST_PIECES:
+            pieces.append((piece.first_seconds, piece.steps))
+        if self.live and len(self._seconds) > _LIVE_SECONDS:
+            del self._seconds[next(iter(self._seconds))]
+
+    def between(self, run: int, start: float, end: float) -> list[Piece]:
+        seconds = range(math.floor(start) - 1, math.ceil(end))
+        return [piece for second in seconds for piece in self._seconds.get((run, second), ())]
+
+
+class LipSyncMeter:
+    def __init__(self, sent: SentSound) -> None:
+        self.sent = sent
+        self.figures: list[float] = []
+        """All that were found in a recording."""
+        self._said = correlation.TOO_LITTLE
+        self._found_at = self._now = -math.inf
+        self._digest: str | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """The frames' clock begins again."""
+        self._found_at = self._found_at - self._now if self._found_at > -math.inf else -math.inf
+        self._clock = PictureClock()
+        self._stretches: deque[Stretch] = deque(maxlen=_MOST_STRETCHES)
+        self._compared_at = -math.inf
+
+    def see(self, seconds: float, found: Measurement, played: tuple[Stretch, ...]) -> LipSync:
+        self._stretches += played
+        self._now, self._digest = seconds, found.digest
+        if found.digest == "wrong_content":
+            self._clock = PictureClock()
+            self._stretches.clear()
+            self._said = LipSync(reason="the picture is not that of the digests")
+            return self._said
+        landmark, key = found._landmark, self.sent.key
+        if landmark and key is not None and (piece := unseal_sound(landmark.digest, key)):
+            self._clock.see(seconds, piece.frame_seconds, landmark)
+        if seconds - self._compared_at >= _EVERY_SECONDS:
+            self._compared_at = seconds
+            self._say(self._compare())
+        return self._said
+
+    def finish(self, rest: tuple[Stretch, ...]) -> LipSync:
+        """With the sound that outlasts a recording's last frame."""
+        self._stretches += (s for s in rest if s.start_seconds < self._now + FAR_SECONDS / 2)
+        self._say(self._compare())
+        return self._said
+
+    def _say(self, verdict: LipSync) -> None:
+        if verdict.seconds is not None:
+            self._found_at = self._now
+            if not self.sent.live:
+                self.figures.append(verdict.seconds)
+        is_kept = self._said.seconds is not None and self._now - self._found_at < _KEPT_SECONDS
+        if verdict.seconds is not None or verdict.is_other_sound or not is_kept:
+            self._said = verdict
+
+    def _compare(self) -> LipSync:
+        clock = self._clock
+        if (reason := self._obstacle()) is not None:
+            return LipSync(reason=reason)
+        end = self._stretches[-1].end_seconds
+        since = max(end - WINDOW_SECONDS, clock.steady_since)
+        if not (window := [one for one in self._stretches if one.end_seconds > since]):
+            return correlation.TOO_LITTLE
+        shift = clock.shift_seconds
+        received = [(s.start_seconds + s.steps_after_seconds + shift, s.steps) for s in window]
+        end += shift
+        sent = self.sent.between(clock.run, end - WINDOW_SECONDS - FAR_SECONDS, end + FAR_SECONDS)
+        if not sent:
+            return LipSync(reason="the digests have no sound for these frames")
+        # Until a live sender has been heard for so long, a sound that repeats may seem not to.
+        verdict = correlation.compare(received, sent, end, WINDOW_SECONDS * self.sent.live)
+        is_audible = median(one.peak_dbfs for one in window) > _AUDIBLE_DBFS
+        is_sure = is_audible and self._now - clock.proven_at < _FRESH_SECONDS
+        return correlation.UNCLEAR if verdict.is_other_sound and not is_sure else verdict
+
+    def _obstacle(self) -> str | None:
+        if not self._stretches or self._stretches[-1].end_seconds < self._now - WINDOW_SECONDS:
+            return "there is no sound"
+        if self._digest is None:
+            return "lip sync needs digests"
+        if self._digest == "wrong_key":
+            return "the digests cannot be read with this key"
+        if not self.sent:
+            return "the digests carry no sound"
+        if self._now - self._clock.proven_at < _TRUSTED_SECONDS:
+            return None
+        if self._digest == "matched":
+            return "the picture moves too little to be timed"
+        return "no digest matches the picture"

@@ -1,0 +1,62 @@
+"""Ties the clock of the received frames to that of the sender's."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+from statistics import fmean, median
+
+from markwatch_receiver.measurement import Landmark
+
+_SPAN_SECONDS = 4.0
+_PROOFS = 3
+_DISSENTS = 4
+_SLACK_FRAMES = 0.75  # a change of frame rate moves each frame by up to half of one
+_USUAL_FRAME_SECONDS = 0.04
+
+
+@dataclass(frozen=True)
+class _Tie:
+    seconds: float
+    run: int
+    shift_seconds: float
+    landmark: Landmark
+
+
+class PictureClock:
+    """A still picture matches any of its digests, so only movement proves the tie."""
+
+    def __init__(self) -> None:
+        self.run = 0
+        self.shift_seconds = 0.0
+        """To add to our time, to get the sender's."""
+        self.proven_at = -inf
+        self.steady_since = -inf
+        """When the tie last jumped, as it does at a splice."""
+        self._ties: deque[_Tie] = deque(maxlen=1000)
+        self._dissents: list[_Tie] = []
+
+    def see(self, seconds: float, sent_seconds: float, landmark: Landmark) -> None:
+        digest = landmark.digest
+        tie = _Tie(seconds, digest.run, sent_seconds - seconds, landmark)
+        slack = _SLACK_FRAMES * (digest.frame_seconds or _USUAL_FRAME_SECONDS)
+        middle = median(one.shift_seconds for one in self._ties) if self._ties else None
+        if middle is None or (
+            tie.run == self._ties[0].run and abs(tie.shift_seconds - middle) < slack
+        ):
+            self._ties.append(tie)
+            self._dissents = []
+        else:
+            self._dissents.append(tie)
+            if len(self._dissents) < _DISSENTS:
+                return
+            is_slip = abs(tie.shift_seconds - middle) < 4 * slack
+            self.steady_since = self.steady_since if is_slip else seconds
+            self.proven_at, self._dissents = -inf, []
+            self._ties.clear()
+            self._ties.append(tie)
+        while len(self._ties) > 1 and self._ties[0].seconds < seconds - _SPAN_SECONDS:
+            self._ties.popleft()
+        not_earlier = sum(one.landmark.is_not_earlier for one in self._ties)
+        if min(not_earlier, sum(one.landmark.is_not_later for one in self._ties)) >= _PROOFS:
+            self.run, self.proven_at = tie.run, seconds
+            self.shift_seconds = fmean(one.shift_seconds for one in self._ties)

@@ -1,0 +1,121 @@
+"""Plays a stream's sound in step with its frames, and says at each frame how it is."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field, replace
+from math import inf
+from statistics import median_low
+
+from markwatch_common.maths.loudness import Loudness, mean_lufs
+from markwatch_common.media.sound.choice import NO_TRACK
+from markwatch_common.media.sound.heard import Heard, Stretch
+from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE
+from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS, LipSync, SoundReading
+
+_STALE_SECONDS = 3.0  # a transport stream's sound is read a second or so after its picture
+_LONGEST_STEP_SECONDS = 1.0
+_SHORT_TERM_BLOCKS = 27
+_MOST_AHEAD = 36_000
+
+
+@dataclass(frozen=True)
+class SoundSummary:
+    """Of a whole recording."""
+
+    loudness: Loudness = field(default_factory=Loudness)
+    lip_sync: LipSync = field(default_factory=lambda: LipSync(reason="there is no sound"))
+    has_sound: bool = False
+    reason: str | None = NO_TRACK
+    """Why there is no loudness."""
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        return {
+            LOUDNESS: self.loudness.integrated_lufs,
+            "true_peak_dbtp": self.loudness.true_peak_dbtp,
+            LIP_SYNC: self.lip_sync.seconds,
+        }
+
+
+class SoundPooling:
+    """Only one thread at a time calls it."""
+
+    def __init__(self, sent: SentSound) -> None:
+        self.lip_sync = LipSyncMeter(sent)
+        self._ahead: deque[Stretch] = deque(maxlen=_MOST_AHEAD)
+        self._recent: deque[float] = deque(maxlen=_SHORT_TERM_BLOCKS)
+        self._short_term: float | None = None
+        self._heard: Heard | None = None
+        self._had_sound = False
+        self._now = self._read_until = self._absent_seconds = 0.0
+        self._end_seconds = -inf
+        self._loudness = Loudness()
+        self._reasons: Counter[LipSync] = Counter()
+
+    def hear(self, heard: Heard, seconds: float) -> None:
+        """What came with each frame, also with one that is not measured."""
+        if seconds < self._read_until:  # the source was opened again
+            self._ahead.clear()
+            self.lip_sync.restart()
+            self._end_seconds = -inf
+        self._heard, self._read_until = heard, seconds
+        self._ahead += heard.stretches
+        self._had_sound |= bool(heard.stretches)
+
+    def read(self, found: Measurement, seconds: float) -> SoundReading | None:
+        """None for a stream that is not listened to."""
+        if (heard := self._heard) is None:
+            return None
+        # Where the pictures were away too, the sound is not to blame.
+        step = min(max(seconds - self._now, 0), _LONGEST_STEP_SECONDS)
+        self._now, played = seconds, []
+        while self._ahead and self._ahead[0].start_seconds <= seconds:
+            played.append(self._play(self._ahead.popleft()))
+        self._absent_seconds = min(max(seconds - self._end_seconds, 0), self._absent_seconds + step)
+        absent_seconds = max(self._absent_seconds - heard.burst_seconds, 0)
+        if absent_seconds > _STALE_SECONDS:
+            self._short_term = None
+            self._recent.clear()
+        lip_sync = self.lip_sync.see(seconds, found, tuple(played))
+        if not self.lip_sync.sent.live and lip_sync.reason:
+            self._reasons[lip_sync] += 1
+        return SoundReading(
+            time_seconds=seconds,
+            stretches=tuple(played),
+            loudness_lufs=self._short_term,
+            lip_sync=lip_sync,
+            absent_seconds=absent_seconds,
+            is_expected=self._had_sound or heard.lacks_track,
+            reason=self._why_none() if self._short_term is None else None,
+        )
+
+    def finish(self, last: Heard | None) -> SoundSummary:
+        """`last` is what was read after a recording's last frame."""
+        rest = tuple(map(self._play, (*self._ahead, *(last.stretches if last else ()))))
+        if not (self._had_sound or rest):
+            return SoundSummary(reason=self._why_none()) if self._heard else SoundSummary()
+        verdict = self.lip_sync.finish(rest)
+        if figures := self.lip_sync.figures:
+            verdict = LipSync(median_low(figures))
+        else:
+            self._reasons[verdict] += 1
+            verdict = max(self._reasons, key=lambda one: (one != TOO_LITTLE, self._reasons[one]))
+        summary = SoundSummary(self._loudness, verdict, has_sound=True, reason=None)
+        if self._loudness.integrated_lufs is None:
+            return replace(summary, reason="the sound is silent, or shorter than 0.4 s")
+        return summary
+
+    def _play(self, stretch: Stretch) -> Stretch:
+        self._end_seconds = stretch.end_seconds
+        self._loudness.add(stretch.momentary_lufs, stretch.true_peak_dbtp)
+        if stretch.momentary_lufs is not None:
+            self._recent.append(stretch.momentary_lufs)
+            self._short_term = stretch.short_term_lufs
+            if self._short_term is None:  # in a source's first 3 s
+                self._short_term = mean_lufs((lufs, 1) for lufs in self._recent)
+        return stretch
+
+    def _why_none(self) -> str:
+        usual = "the sound has stopped" if self._had_sound else "no sound has come yet"
+        return (self._heard and self._heard.trouble) or usual

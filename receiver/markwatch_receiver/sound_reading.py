@@ -1,0 +1,35 @@
+"""What the estimators say about a stream's sound, at the time of one frame."""
+
+from dataclasses import dataclass
+
+from markwatch_common.media.sound.heard import Stretch
+
+LOUDNESS, LIP_SYNC = "loudness_lufs", "lip_sync_seconds"
+"""The figures' names in JSON and in the history."""
+
+
+@dataclass(frozen=True)
+class LipSync:
+    seconds: float | None = None
+    """Positive where the sound is late."""
+    reason: str | None = None
+    """Why there is no figure."""
+    is_other_sound: bool = False
+    """Whether the picture is the digests' programme, and the sound is not."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoundReading:
+    time_seconds: float
+    """The frame's."""
+    stretches: tuple[Stretch, ...] = ()
+    """Those that have been played since the frame before."""
+    loudness_lufs: float | None = None
+    """Short-term."""
+    lip_sync: LipSync = LipSync()
+    absent_seconds: float = 0.0
+    """For how long the pictures have come with no sound. A second or so is usual."""
+    is_expected: bool = False
+    """Whether there has been sound, or a track was asked for."""
+    reason: str | None = None
+    """Why there is no loudness."""

@@ -1,0 +1,34 @@
+"""Gives each frame's digest its piece of the sound's fingerprint."""
+
+from markwatch_common.marks.sound_print import SoundPrint, SoundQueue
+from markwatch_common.media.frame import Frame
+from markwatch_common.media.picture import Picture
+
+
+class SoundPrints:
+    """For one run. Its clock goes on where the source's starts again."""
+
+    def __init__(self) -> None:
+        self._queue = SoundQueue()
+        self._has_sound = False
+        self._last: tuple[int, float, int] | None = None
+        self._zero_seconds = 0.0
+
+    def piece_for(
+        self, frame: Frame | Picture, sequence: int, frame_seconds: float
+    ) -> SoundPrint | None:
+        """For every frame, in order. None until there has been sound."""
+        if isinstance(frame, Picture) or frame.heard is None:
+            return None
+        number, seconds, last_sequence = self._last or (-1, 0.0, sequence)
+        self._last = frame.number, frame.time_seconds, sequence
+        if frame.number < number:
+            away_seconds = (sequence - last_sequence) * frame_seconds
+            self._zero_seconds += seconds + away_seconds - frame.time_seconds
+        for stretch in frame.heard.stretches if frame.number != number else ():
+            first_seconds = stretch.start_seconds + stretch.steps_after_seconds
+            self._queue.add(self._zero_seconds + first_seconds, stretch.steps)
+            self._has_sound = True
+        if not self._has_sound:
+            return None
+        return self._queue.piece_for(self._zero_seconds + frame.time_seconds)
