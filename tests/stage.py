@@ -1,10 +1,12 @@
 """A receiver's real monitor, history and HTTP server, fed made-up measurements on a held clock."""
 
 import time
+from fractions import Fraction
 from functools import cache
 
 from prometheus_client import CollectorRegistry
 
+from markwatch_common.media.frame import VideoFormat
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival
@@ -19,6 +21,7 @@ from tests.live import wait_until
 from tests.pictures import as_jpeg, photo
 
 AWKWARD_NAME = "../<img src=x onerror=alert(1)> \"a/b\" 'c' &d=%2F+#? ニュース أخبار"
+FORMAT = VideoFormat("mpeg2video", Fraction(25), interlaced=True, service="<b>One</b>")
 
 
 @cache
@@ -73,7 +76,7 @@ class Stage:
             self._clock.seconds += 1
             for name, measured in measurements.items():
                 self.streams.admit(name)
-                self.streams.arrived(Arrival(name, b""))
+                self.streams.arrived(Arrival(name, b"", format=FORMAT, coded_bytes=500_000))
                 self.streams.measured(name, Reading(measured), sight=Sight(None, thumbnail()))
                 self.streams.gallery.hang(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()

@@ -304,6 +304,12 @@ def _stream_panels() -> list[_Panel]:
             "From the sender's clock to the receiver's.",
             _gauges(delay="delay_seconds"),
         ),
+        _graph(
+            "Bitrate",
+            "bps",
+            "Of the video alone, over the last 5 s.",
+            _gauges(bitrate="bitrate_bits_per_second"),
+        ),
     ]
 
 

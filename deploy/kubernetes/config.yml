@@ -10,6 +10,9 @@ data:
     probe = "cluster"
     # As many as the pod requests cores. The default would count the node's.
     workers = 2
+    # With these files in the secret markwatch-keys:
+    # curve_secret = "/etc/markwatch-keys/london.secret"
+    # curve_server = "/etc/markwatch-keys/studio.public"
 
     [streams.news]
     connect = "tcp://news-sender:5464"

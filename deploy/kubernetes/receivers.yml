@@ -71,11 +71,15 @@ spec:
               drop: [ALL]
           volumeMounts:
             - {name: config, mountPath: /etc/markwatch, readOnly: true}
+            - {name: keys, mountPath: /etc/markwatch-keys, readOnly: true}
             - {name: kernels, mountPath: /var/cache/markwatch}
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: config
           configMap: {name: markwatch}
+        - name: keys
+          # The files belong to root and to fsGroup, through which the receiver reads them.
+          secret: {secretName: markwatch-keys, optional: true, defaultMode: 0440}
         - name: kernels
           emptyDir: {}
         - name: tmp

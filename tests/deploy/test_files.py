@@ -31,7 +31,8 @@ def load(name):
         "promtool check config prometheus/kubernetes.yml",
         "promtool test rules prometheus/alerts_test.yml",
         "amtool check-config alertmanager/alertmanager.yml",
-        f"{PROGRAMS}/check-jsonschema --builtin-schema vendor.compose-spec compose/compose.yml",
+        f"{PROGRAMS}/check-jsonschema --builtin-schema vendor.compose-spec compose/compose.yml "
+        "compose/keys.yml",
     ],
     ids=["prometheus", "prometheus-kubernetes", "rules", "alertmanager", "compose"],
 )
@@ -77,10 +78,28 @@ def test_compose_mounts_what_exists_where_the_others_expect_it(monkeypatch):
     assert_accepted(services["tap"]["command"], DEPLOY / "compose/tap.toml", monkeypatch)
 
 
+def test_compose_gives_each_daemon_its_own_keys_and_their_group(tmp_path, monkeypatch):
+    for name in ("studio", "london"):
+        assert run(["keygen", str(tmp_path / name)]) == 0
+    overlay, services = load("compose/keys.yml"), load("compose/compose.yml")["services"]
+    assert set(overlay["secrets"]) == {path.name for path in tmp_path.iterdir()}
+    for name, service in overlay["services"].items():
+        *usual, secret, public = service["command"]
+        assert usual == services[name]["command"]
+        assert service["secrets"] == [flag.rpartition("/")[2] for flag in (secret, public)]
+        assert "MARKWATCH_KEYS_GID" in service["group_add"][0]
+        if name != "sender":
+            command = [part.replace("/run/secrets", str(tmp_path)) for part in service["command"]]
+            assert_accepted(command, DEPLOY / f"compose/{name}.toml", monkeypatch)
+
+
 def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monkeypatch):
     for path in (DEPLOY / "kubernetes").iterdir():
         kubernetes_validate.validate(load(path), "1.28", strict=True)
     spec = load("kubernetes/receivers.yml")["spec"]
+    pod = spec["template"]["spec"]
+    (keys,) = [volume["secret"] for volume in pod["volumes"] if "secret" in volume]
+    assert (keys["defaultMode"], pod["securityContext"]["fsGroup"]) == (0o440, 10001)
     *arguments, shard = spec["template"]["spec"]["containers"][0]["args"]
     assert shard == f"--shard=$(POD_INDEX)/{spec['replicas']}"
     (job,) = load("prometheus/kubernetes.yml")["scrape_configs"]
@@ -109,6 +128,11 @@ def test_systemd_accepts_a_unit_and_finds_it_hardened(unit, config, tmp_path, mo
     assert "markwatch" not in verified.stdout + verified.stderr
     subprocess.run(
         ["systemd-analyze", "security", "--offline=yes", "--threshold=20", installed], check=True
+    )
+    name = installed.name.replace("@news", "@" + config.partition("-")[2])
+    credential = re.search(r"^LoadCredential=(\w+):", text, re.MULTILINE)[1]
+    assert (
+        f"/run/credentials/{name}/{credential}_" in (DEPLOY / f"systemd/{config}.toml").read_text()
     )
     arguments = re.search(r"^ExecStart=\S+ (.*)", text, re.MULTILINE)[1].split()
     assert_accepted(arguments, DEPLOY / f"systemd/{config}.toml", monkeypatch)

@@ -1,4 +1,5 @@
 import io
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -29,9 +30,21 @@ def test_a_thumbnail_is_small_and_has_the_pictures_colours(picture):
     assert image.getpixel((0, 0)) == pytest.approx(tuple(to_rgb(picture)[0, 0].tolist()), abs=4)
 
 
-def test_an_error_map_needs_a_block():
+@pytest.mark.parametrize(("aspect", "shape"), [("64/45", 16 / 9), ("16/15", 4 / 3)])
+def test_sd_has_the_shape_in_which_it_is_shown(aspect, shape):
+    picture = Picture(grey(1, 576, 720))
+    for jpeg in (
+        thumbnails.thumbnail(picture, Fraction(aspect)),
+        thumbnails.error_map(picture, 2.0, Fraction(aspect)),
+    ):
+        width, height = Image.open(io.BytesIO(jpeg)).size
+        assert width / height == pytest.approx(shape, abs=0.01)
+
+
+def test_an_error_map_needs_a_block_and_an_estimate():
     assert Image.open(io.BytesIO(thumbnails.error_map(Picture(grey(1)), 2.0))).size == (256, 192)
-    assert thumbnails.error_map(Picture(plane(0, 4, 4)), None) is None
+    assert thumbnails.error_map(Picture(plane(0, 4, 4)), 2.0) is None
+    assert thumbnails.error_map(Picture(grey(1)), None) is None
 
 
 def test_error_maps_are_made_only_while_someone_looks_and_never_shown_stale():

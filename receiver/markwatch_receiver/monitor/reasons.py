@@ -19,6 +19,8 @@ class Crossing:
     level: float
     unit: str = ""
     decimals: int = 1
+    clears_at: float | None = None
+    """Where that is not the level, a figure that looks well again may keep the alarm up."""
 
     def worse(self, other: "Crossing | None") -> "Crossing":
         if other is None or other.level != self.level:
@@ -28,9 +30,10 @@ class Crossing:
     def told(self, seconds: float) -> str:
         side, way = ("under", "down") if self.value < self.level else ("over", "up")
         unit = f" {self.unit}".rstrip()
+        margin = "" if self.clears_at in (None, self.level) else f" (clears at {self.clears_at:g})"
         return (
             f"{self.figure} {side} its level of {self.level:g}{unit} for {duration(seconds)}, "
-            f"{way} to {self.value:.{self.decimals}f}{unit}"
+            f"{way} to {self.value:.{self.decimals}f}{unit}{margin}"
         )
 
 
@@ -41,7 +44,7 @@ def title_of(alarm: str) -> str:
 
 def duration(seconds: float) -> str:
     """The two largest units, such as 3 h 20 min."""
-    rest = round(seconds)
+    rest = int(round(seconds, 3))  # down, as the page counts
     parts: list[str] = []
     for unit, size in _UNITS:
         count, rest = divmod(rest, size)

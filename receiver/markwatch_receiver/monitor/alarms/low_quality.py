@@ -73,11 +73,12 @@ class LowQuality(Alarm):
 
     def _crossing(self, figures: tuple[float | None, ...], rule: LowQualityRule) -> Crossing | None:
         """The first figure whose mean is under its level, without the margin for clearing."""
-        levels = rule.levels(has_vmaf=self._mean(0) is not None, raised=False)
+        has_vmaf = self._mean(0) is not None
+        levels, clears = (rule.levels(has_vmaf=has_vmaf, raised=one) for one in (False, True))
         for index, (name, unit, decimals) in enumerate(_FIGURES):
             if (mean := self._mean(index)) is not None and mean < levels[index]:
                 value = mean if (latest := figures[index]) is None else min(mean, latest)
-                return Crossing(name, value, levels[index], unit, decimals)
+                return Crossing(name, value, levels[index], unit, decimals, clears[index])
         return None
 
     def _mean(self, index: int) -> float | None:

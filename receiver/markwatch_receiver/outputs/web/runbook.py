@@ -31,7 +31,7 @@ def entry_of(alarm: str) -> str:
 @cache
 def runbook_page() -> str:
     # The rest of the manual is not served, so a link to it becomes the name of its page.
-    text = re.sub(r"\[([^]]+)\]\(([^#)]+)[^)]*\)", r"\1 (`docs/\2`)", _TEXT.read_text("utf-8"))
+    text = re.sub(r"\[([^]]+)\]\(([^#)]+)[^)]*\)", r"\1 [`docs/\2`]", _TEXT.read_text("utf-8"))
     body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
     return _PAGE.format(re.sub(r"<h2>(Markwatch(\w+))</h2>", _heading, body))
 

@@ -6,7 +6,12 @@ import { UNKNOWN, duration, momentOf } from "./format.js";
 
 export function titleOf({ alarm }) {
   const condition = describe(alarm);
-  return html("h3", { class: "title", "data-tone": condition.tone }, icon(condition), condition.label);
+  return html(
+    "h3",
+    { class: "title", "data-tone": condition.tone },
+    icon(condition),
+    condition.label,
+  );
 }
 
 export function runbookLink({ runbook }) {

@@ -24,7 +24,11 @@ class Alarm {
   #cause = html("p", { class: "cause" });
   #seen = html("p", { class: "seen" });
   #failure = html("p", { class: "failure", "aria-live": "polite" });
-  #note = html("input", { maxlength: 500, placeholder: "A note for the history", "aria-label": "Note" });
+  #note = html("input", {
+    maxlength: 500,
+    placeholder: "A note for the history",
+    "aria-label": "Note",
+  });
   #button = html("button", { class: "button" });
 
   constructor(incident) {

@@ -57,6 +57,10 @@ export class Chart {
     const [left, top, bottom] = [2.6 * em, 0.7 * em, height - 1.8 * em];
     const fields = [...lines.map(({ field }) => field), ...(band ? [band.low, band.high] : [])];
     const values = points.flatMap((point) => fields.map((field) => point[field]));
+    for (const { field, name } of lines) {
+      const key = this.element.querySelector(`.key.${name}`);
+      if (key) key.hidden = points.every((point) => point[field] == null);
+    }
     const ticks = ticksOf([...values, level].filter((value) => value != null));
     const x = (time) =>
       left + (width - left) * Math.min(Math.max((time - start) / (end - start), 0), 1);
@@ -136,7 +140,10 @@ export class Chart {
     const { lines, decimals } = this.#options;
     const time = this.#timeAt(clientX);
     if (this.#dragFrom !== null)
-      this.#selection.setAttribute("d", `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`);
+      this.#selection.setAttribute(
+        "d",
+        `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`,
+      );
     const point = history.points.find(
       (p) => p.time <= time && time < p.time + history.step_seconds,
     );
@@ -163,6 +170,6 @@ function shade({ alarm, reason }, { x: from, width }, top, bottom, em) {
     { class: "shade", "data-tone": tone },
     svg("title", {}, reason ? `${label}: ${reason}` : label),
     svg("rect", { x: from, y: top, width, height: bottom - top }),
-    fits ? svg("text", { x: from + 0.3 * em, y: top + 1.2 * em }, label) : "",
+    fits ? svg("text", { x: from + 0.3 * em, y: bottom - 0.8 * em }, label) : "",
   );
 }

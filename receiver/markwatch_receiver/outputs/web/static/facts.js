@@ -16,7 +16,10 @@ const codecOf = ({ codec }) => CODECS[codec] ?? codec?.toUpperCase();
 export function factsOf(stream) {
   const count = (name) => stream.frames?.[name].toLocaleString() ?? UNKNOWN;
   const mos = ["MOS", figure(stream.mos)];
-  const psnr = [isLastHopOnly(stream) ? "PSNR, last hop" : "PSNR", figure(stream.psnr_db, 1, " dB")];
+  const psnr = [
+    isLastHopOnly(stream) ? "PSNR, last hop" : "PSNR",
+    figure(stream.psnr_db, 1, " dB"),
+  ];
   const { psnr_low_db: low, psnr_high_db: high } = stream;
   const leading = leadsWithMos(stream)
     ? [mos, psnr]

@@ -66,7 +66,10 @@ export class HistoryPanel {
     this.#levels = levels ?? {};
     const { start, end } = route;
     const until = end === null ? "now" : momentOf(end);
-    setText(this.#period, start === null ? "Drag to zoom." : `From ${momentOf(start)} to ${until}.`);
+    setText(
+      this.#period,
+      start === null ? "Drag to zoom." : `From ${momentOf(start)} to ${until}.`,
+    );
   }
 
   /** With no `history`, `failure` says why. */
@@ -75,13 +78,15 @@ export class HistoryPanel {
     setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
     const points = history?.points ?? [];
     for (const point of points)
-      if (point.bitrate_bits_per_second != null) point.megabits = point.bitrate_bits_per_second / 1e6;
+      if (point.bitrate_bits_per_second != null)
+        point.megabits = point.bitrate_bits_per_second / 1e6;
     const has = (field) => points.some((point) => point[field] != null);
     const hasMos = has("mos") && (!has("vmaf") || points.some(mosSaysMore));
     // With no figure at all, one chart remains to show the outages.
     this.#vmaf.element.hidden = !history || (!has("vmaf") && (has("psnr_db") || hasMos));
     this.#psnr.element.hidden = !has("psnr_db");
-    this.#mos.element.hidden = !hasMos && !incidents.some(({ reason }) => reason?.startsWith("MOS"));
+    this.#mos.element.hidden =
+      !hasMos && !incidents.some(({ reason }) => reason?.startsWith("MOS"));
     this.#mos.element.hidden ||= !history;
     this.#bitrate.element.hidden = !has("megabits");
     for (const chart of this.#charts)

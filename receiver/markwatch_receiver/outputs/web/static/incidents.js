@@ -69,7 +69,11 @@ export class Incidents {
   #open(incident, now) {
     if (this.#opened !== incident.id) {
       this.#opened = incident.id;
-      const close = html("form", { method: "dialog" }, html("button", { class: "button" }, "Close"));
+      const close = html(
+        "form",
+        { method: "dialog" },
+        html("button", { class: "button" }, "Close"),
+      );
       const what =
         incident.alarm === "no_signal"
           ? "The last picture before it."

@@ -72,7 +72,13 @@ export class StreamPage {
       html(
         "div",
         { class: "lower" },
-        html("div", { class: "side" }, this.#mapPanel, this.#chain.element, this.#artifacts.element),
+        html(
+          "div",
+          { class: "side" },
+          this.#mapPanel,
+          this.#chain.element,
+          this.#artifacts.element,
+        ),
         this.#history.element,
       ),
       this.#incidents.element,
@@ -87,7 +93,9 @@ export class StreamPage {
     this.#absent.hidden = Boolean(found || answer.lost);
     this.#badge.update(stream, answer.time);
     this.#picture.update(thumbnail);
-    const hasMap = stream.watson_distance != null;
+    // The method `picture` supposes a mark that has faded, and would paint an unmarked one red.
+    const isGuess = stream.method === "picture" && stream.mark === "absent";
+    const hasMap = stream.watson_distance != null && !isGuess;
     showWhile(this.#mapPanel, hasMap, answer.time);
     this.#errorMap.update({ live: hasMap, exists: hasMap, why: "No estimate" });
     this.#alarms.update(stream);

@@ -63,8 +63,7 @@ export class Wall {
     else if (streams.length)
       words = ["No faults", `Watching ${counted(streams.length, "stream")}.`];
     else if (!ready) words = ["The receiver is starting", "Its first start takes the longest."];
-    else if (unreachable.length)
-      words = ["No sender can be reached", "The receiver keeps trying."];
+    else if (unreachable.length) words = ["No sender can be reached", "The receiver keeps trying."];
     setText(this.#headline, words[0]);
     setText(this.#detail, words[1]);
   }
