@@ -12,7 +12,7 @@ _MOST_FRAMES = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Feed:
+class FeedFacts:
     source: str | None = None
     """A URL without its secrets, or a ZeroMQ address."""
     format: VideoFormat | None = None
@@ -28,6 +28,7 @@ class FeedMeter:
         self.source: str | None = None
         self._format: VideoFormat | None = None
         self._bytes = 0
+        self._offset = 0.0
         self._totals: deque[tuple[float, int]] = deque(maxlen=_MOST_FRAMES)
 
     def add(self, now: float, frame: Arrival) -> None:
@@ -35,14 +36,16 @@ class FeedMeter:
         self._format = frame.format
         # By the video's own clock where it has one, since a playlist's frames come in bursts.
         time, totals = now if frame.time_seconds is None else frame.time_seconds, self._totals
-        if totals and time < totals[-1][0]:
-            totals.clear()
+        if totals and time + self._offset < totals[-1][0]:  # the source was opened again
+            usual_gap = (totals[-1][0] - totals[0][0]) / max(len(totals) - 1, 1)
+            self._offset = totals[-1][0] + usual_gap - time
+        time += self._offset
         self._bytes += frame.coded_bytes
         totals.append((time, self._bytes))
         while len(totals) > 2 and totals[1][0] <= time - _SPAN_SECONDS:
             totals.popleft()
 
-    def read(self, *, up: bool) -> Feed:
+    def read(self, *, up: bool) -> FeedFacts:
         totals, form = self._totals, self._format
         rate, bitrate = float(form.rate) if form and form.rate else None, None
         if not up:
@@ -50,6 +53,6 @@ class FeedMeter:
         if totals and (seconds := totals[-1][0] - totals[0][0]) >= _LEAST_SECONDS:
             rate = rate or (len(totals) - 1) / seconds
             bitrate = 8 * (totals[-1][1] - totals[0][1]) / seconds or None
-        return Feed(
+        return FeedFacts(
             source=self.source, format=form, frames_per_second=rate, bits_per_second=bitrate
         )

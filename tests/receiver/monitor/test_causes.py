@@ -27,6 +27,7 @@ from markwatch_receiver.outputs.log import AlarmLog
 from markwatch_receiver.outputs.web.documents import of_status
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 from markwatch_sender.publishing.publisher import Publisher
+from tests.common.delivery.peers import certify
 from tests.live import wait_until
 from tests.receiver.monitor.test_alarms import FAULTS, GOOD, SILENT, Bench
 from tests.videos import write_video
@@ -139,6 +140,16 @@ def test_a_camera_that_refuses_the_password_or_the_connection_says_which():
         for scheme in ("http", "rtsp"):
             url = f"{scheme}://admin:hunter2@127.0.0.1:{deaf.getsockname()[1]}/"
             assert reason_for(url) == "Connection refused"
+
+
+def test_a_certificate_that_is_not_trusted_names_the_setting(tmp_path):
+    with http.server.HTTPServer(("127.0.0.1", 0), Camera) as server:
+        tls, _ = certify(tmp_path, "127.0.0.1")
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        reason = reason_for(f"https://127.0.0.1:{server.server_port}/")
+    assert reason.startswith("the server's certificate is not trusted")
+    assert "ca_file" in reason
 
 
 def test_a_host_that_is_not_found_is_named_as_the_cause(monkeypatch):

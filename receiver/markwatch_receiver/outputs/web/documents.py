@@ -9,14 +9,16 @@ from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
-from markwatch_receiver.monitor.feed import Feed
+from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.gallery import Snapshot
 from markwatch_receiver.monitor.incident import WORSE, Incident
+from markwatch_receiver.monitor.sound_levels import SoundLevels
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.reader import Point, Series
 from markwatch_receiver.outputs.history.schema import BITRATE
 from markwatch_receiver.outputs.web.runbook import entry_of
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
 Document: TypeAlias = dict[str, Any]
 
@@ -47,6 +49,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "reason": "; ".join(filter(None, [*causes, note])) or None,
         "figures_note": note,
         "levels": _levels(status),
+        **_sound(status.sound),
         **_feed(status.feed),
         "frames": _frames(status.counts),
         "packets": {"lost": status.counts.packets_lost, "overrun": status.counts.packets_overrun},
@@ -70,7 +73,19 @@ def _levels(status: Status) -> Document:
     return {name: level if level and rule.enabled else None for name, level in levels}
 
 
-def _feed(feed: Feed) -> Document:
+def _sound(sound: SoundLevels | None) -> Document:
+    latest = sound.latest if sound else None
+    return {
+        "has_sound": latest is not None and latest.is_expected,
+        LOUDNESS: _number(latest.loudness_lufs if latest else None),
+        "true_peak_dbtp": _number(sound.blocks.true_peak_dbtp if sound else None),
+        LIP_SYNC: _number(latest.lip_sync.seconds if latest else None),
+        "loudness_reason": latest and latest.reason and printable(latest.reason),
+        "lip_sync_reason": latest and latest.lip_sync.reason,
+    }
+
+
+def _feed(feed: FeedFacts) -> Document:
     form = feed.format
     return {
         "source": feed.source and printable(feed.source),
@@ -142,7 +157,7 @@ def _point(point: Point) -> Document:
         "vmaf_min": _number(point.vmaf_min),
         "mos_min": _number(point.mos_min),
         "psnr_min_db": _number(point.psnr_min_db),
-        BITRATE: _number(point.figures.get(BITRATE)),
+        **{name: _number(point.figures.get(name)) for name in (BITRATE, LOUDNESS, LIP_SYNC)},
     }
 
 

@@ -2,7 +2,7 @@
 
 const MIN_WIDTH = 168;
 const MAX_WIDTH = 960;
-const HEIGHT_PER_WIDTH = 0.96; // as in wall.css
+const HEIGHT_PER_WIDTH = 1; // as in wall.css
 
 export function fit(count, width, height, gap) {
   const most = Math.max(Math.floor((width + gap) / (MIN_WIDTH + gap)), 1);
