@@ -153,6 +153,18 @@ def _fleet_panels() -> list[_Panel]:
             {_STREAM: f"min by (stream) (markwatch_psnr_decibels{_MANY})"},
         ),
         _graph(
+            "Loudness, LUFS",
+            "none",
+            "Short-term, by EBU R 128, whose target is −23.",
+            {_STREAM: f"max by (stream) (markwatch_loudness_lufs{_MANY})"},
+        ),
+        _graph(
+            "Lip sync",
+            "s",
+            "Positive where the sound is late. It needs digests.",
+            {"{{stream}} {{instance}}": f"markwatch_lip_sync_seconds{_MANY}"},
+        ),
+        _graph(
             "Streams in alarm",
             "none",
             "By alarm.",
@@ -309,6 +321,18 @@ def _stream_panels() -> list[_Panel]:
             "bps",
             "Of the video alone, over the last 5 s.",
             _gauges(bitrate="bitrate_bits_per_second"),
+        ),
+        _graph(
+            "Loudness in LUFS, and true peak in dBTP",
+            "none",
+            "Short-term, by EBU R 128: the target is −23, with no peak over −1.",
+            _gauges(loudness="loudness_lufs", true_peak="true_peak_dbtp"),
+        ),
+        _graph(
+            "Lip sync",
+            "s",
+            "Positive where the sound is late. Viewers notice 45 ms early or 125 ms late.",
+            _gauges(offset="lip_sync_seconds"),
         ),
     ]
 

@@ -66,6 +66,18 @@ groups:
             {{ $value | printf "%.1f" }} under its median of the last hour.
           runbook: docs/runbook.md#markwatchqualitydropped
 
+      - alert: MarkwatchTooLoud
+        expr: stream:markwatch_loudness_lufs:mean10m > -18
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is too loud"
+          description: >-
+            The sound of {{ $labels.stream }} at {{ $labels.instance }} has averaged
+            {{ $value | printf "%.0f" }} LUFS over 10 minutes.
+          runbook: docs/runbook.md#markwatchtooloud
+
       - alert: MarkwatchFramesLost
         expr: stream:markwatch_frames_lost:ratio1m > 0.01
         for: 2m
@@ -171,8 +183,28 @@ groups:
         annotations:
           summary: "{{ $labels.stream }} shows the wrong programme"
           description: >-
-            The picture of {{ $labels.stream }} at {{ $labels.instance }} is not the one that its digests describe.
+            The picture or the sound of {{ $labels.stream }} at {{ $labels.instance }} is not the one that its digests describe.
           runbook: docs/runbook.md#markwatchwrongcontent
+
+      - alert: MarkwatchSilence
+        expr: markwatch_alarm_active{alarm="silence"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} has no sound"
+          description: >-
+            The sound of {{ $labels.stream }} at {{ $labels.instance }} is silent, or has stopped.
+          runbook: docs/runbook.md#markwatchsilence
+
+      - alert: MarkwatchLipSync
+        expr: markwatch_alarm_active{alarm="lip_sync"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is out of lip sync"
+          description: >-
+            The sound of {{ $labels.stream }} reaches {{ $labels.instance }} noticeably early or late.
+          runbook: docs/runbook.md#markwatchlipsync
 
       - alert: MarkwatchUnderThreshold
         expr: markwatch_alarm_active{alarm="low_quality"} == 1

@@ -349,7 +349,7 @@ tests:
           - exp_labels: {severity: critical, stream: news, instance: a, alarm: wrong_content}
             exp_annotations:
               summary: news shows the wrong programme
-              description: The picture of news at a is not the one that its digests describe.
+              description: The picture or the sound of news at a is not the one that its digests describe.
               runbook: docs/runbook.md#markwatchwrongcontent
       - {eval_time: 1m, alertname: MarkwatchDigestsMissing, exp_alerts: []}
       - eval_time: 1m30s
@@ -368,3 +368,40 @@ tests:
               summary: The digests of film have another key
               description: a cannot use the digests of film, so its figures are coarser.
               runbook: docs/runbook.md#markwatchdigestkeywrong
+
+  - name: silence and lip sync alert at once, and loudness only when it lasts
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="silence"}
+        values: 0x3 1x20
+      - series: markwatch_alarm_active{stream="film", instance="a", alarm="lip_sync"}
+        values: 0x3 1x20
+      - series: markwatch_loudness_lufs{stream="sport", instance="a"}
+        values: -14x80
+      - series: markwatch_loudness_lufs{stream="film", instance="a"}
+        values: -23x9 -14x5 -23x64
+    alert_rule_test:
+      - eval_time: 25s
+        alertname: MarkwatchSilence
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: silence}
+            exp_annotations:
+              summary: news has no sound
+              description: The sound of news at a is silent, or has stopped.
+              runbook: docs/runbook.md#markwatchsilence
+      - eval_time: 25s
+        alertname: MarkwatchLipSync
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: film, instance: a, alarm: lip_sync}
+            exp_annotations:
+              summary: film is out of lip sync
+              description: The sound of film reaches a noticeably early or late.
+              runbook: docs/runbook.md#markwatchlipsync
+      - eval_time: 6m30s
+        alertname: MarkwatchTooLoud
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: sport, instance: a}
+            exp_annotations:
+              summary: sport is too loud
+              description: The sound of sport at a has averaged -14 LUFS over 10 minutes.
+              runbook: docs/runbook.md#markwatchtooloud

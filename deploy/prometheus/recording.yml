@@ -15,6 +15,12 @@ groups:
       - record: stream:markwatch_mos:median1h
         expr: quantile_over_time(0.5, markwatch_mos[1h])
 
+      # Of the energy, as loudness is averaged. It has no gate, so pauses lower it.
+      - record: stream:markwatch_loudness_lufs:mean10m
+        expr: >-
+          10 * log10(avg_over_time((10 ^ (markwatch_loudness_lufs / 10))[10m:5s]))
+          and markwatch_loudness_lufs
+
       - record: stream:markwatch_stream_up:mean1h
         expr: avg_over_time(markwatch_stream_up[1h])
 

@@ -11,6 +11,7 @@ import typer
 from markwatch.commands.period import parse_period
 from markwatch.messages import say
 from markwatch_common.errors import MarkwatchError, SettingsError
+from markwatch_common.maths.loudness import DEFAULT_TARGET_LUFS, GATE_LUFS
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
@@ -70,6 +71,10 @@ def report(
         bool,
         typer.Option("--incidents", help="List every incident. In CSV, instead of the streams."),
     ] = False,
+    loudness_target: Annotated[
+        float,
+        typer.Option(metavar="LUFS", help="What each stream's integrated loudness should be."),
+    ] = DEFAULT_TARGET_LUFS,
     upgrade: Annotated[
         bool, typer.Option("--upgrade", help="Bring an earlier release's history up to date.")
     ] = False,
@@ -82,6 +87,8 @@ def report(
 
     if json and form not in (None, Format.JSON):
         raise SettingsError(f"give --json or --format {form}, not both")
+    if not GATE_LUFS < loudness_target <= 0:
+        raise SettingsError(f"--loudness-target must be between {GATE_LUFS:g} and 0, such as -23")
     output = None if output == Path("-") else output
     by_name = _SUFFIXES.get(output.suffix.lower()) if output else None
     form = Format.JSON if json else form or by_name or Format.TABLE
@@ -95,6 +102,7 @@ def report(
             Selection(stream or (), probe or ()),
             now=time.time(),
             max_pictures=page.MAX_PICTURES if form is Format.HTML else 0,
+            target_lufs=loudness_target,
         )
     if (made.span.start, made.span.end) != (period.start, period.stop):
         say("only roll-ups remain of that time, so the period is widened to whole ones")

@@ -1,14 +1,16 @@
-"""A real chain in small: x264, a transport stream, and a UDP link that may lose datagrams."""
+"""A real chain in small: x264, MP2, a transport stream, and a UDP link that may lose datagrams."""
 
 import socket
 from fractions import Fraction
 from typing import cast
 
 import av
+from av.audio.stream import AudioStream
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
+from markwatch.demo import tune
 from markwatch.demo.script import Scene
 
 _DATAGRAM_BYTES = 7 * 188
@@ -20,13 +22,11 @@ class _Link:
 
     def __init__(self, port: int) -> None:
         self.loses = False
-        self.bytes_written = 0
         self._address = ("127.0.0.1", port)
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._at_risk = 0
 
     def write(self, data: bytes) -> None:
-        self.bytes_written += len(data)
         for start in range(0, len(data), _DATAGRAM_BYTES):
             self._at_risk += self.loses
             if not (self.loses and self._at_risk % _ONE_LOST_IN == _ONE_LOST_IN // 2):
@@ -45,22 +45,35 @@ class Chain:
         self._muxer = av.open(self._link, "w", "mpegts", container_options={"flush_packets": "1"})
         stream = self._muxer.add_mux_stream("h264", rate, width=width, height=height)
         self._stream = cast(VideoStream, stream)
+        sound = self._muxer.add_stream("mp2", tune.RATE, layout="mono", bit_rate=64_000)
+        self._sound = cast(AudioStream, sound)
+        self._samples_sent = 0
         self._encoder: VideoCodecContext | None = None
 
     def send(self, frame: VideoFrame, number: int, scene: Scene) -> int:
-        """Gives the bytes that it took."""
+        """Gives the bytes that its picture took."""
         if self._encoder is None or number % self._rate == 0:
             self._encoder = self._encoder_for(scene)
-        self._link.loses, before = scene.loses_packets, self._link.bytes_written
+        self._send_sound(until_seconds=(number + 2) / self._rate, scene=scene)
+        self._link.loses, size_bytes = scene.loses_packets, 0
         frame.pts, frame.time_base = number, Fraction(1, self._rate)
         for packet in self._encoder.encode(frame):
             packet.stream = self._stream
+            size_bytes += packet.size
             self._muxer.mux(packet)
-        return self._link.bytes_written - before
+        return size_bytes
 
     def close(self) -> None:
         self._muxer.close()
         self._link.close()
+
+    def _send_sound(self, until_seconds: float, scene: Scene) -> None:
+        """Ahead of the picture, which the multiplexer would otherwise hold back."""
+        first, self._samples_sent = self._samples_sent, round(until_seconds * tune.RATE)
+        delay = round(scene.sound_delay_seconds * tune.RATE)
+        sound = tune.tune(first - delay, self._samples_sent - first, not scene.is_silent)
+        sound.pts, sound.time_base = first, Fraction(1, tune.RATE)
+        self._muxer.mux(self._sound.encode(sound))
 
     def _encoder_for(self, scene: Scene) -> VideoCodecContext:
         encoder = av.CodecContext.create("libx264", "w")

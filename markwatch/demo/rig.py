@@ -13,14 +13,18 @@ from typing import Self
 
 from av.video.frame import VideoFrame
 
+from markwatch.demo import tune
 from markwatch.demo.chain import Chain
 from markwatch.demo.channels import Channels
 from markwatch.demo.scoreboard import Score, Scoreboard
 from markwatch.demo.script import scene_at
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.planes import picture_of
+from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.meter import SoundMeter
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.daemon import Receiver
+from markwatch_receiver.monitor.alarms.registry import SOUND_ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
@@ -105,6 +109,12 @@ class DemoRig:
     def frames_measured(self) -> int:
         return sum(status.counts.measured for status in self.receiver.streams.statuses())
 
+    def sound_trouble(self) -> str | None:
+        """What the receiver says is wrong with the chain's sound."""
+        of_sound = {alarm.name for alarm in SOUND_ALARMS}
+        raised = (one for status in self.receiver.streams.statuses() for one in status.alarms)
+        return next((one.reason for one in raised if one.alarm in of_sound), None)
+
     def _send(self, frames: Iterable[VideoFrame], stop: threading.Event) -> None:
         with closing(self._tap.digests(self._coded(frames), live=True, stop=stop)) as digests:
             for digest in digests:
@@ -114,11 +124,16 @@ class DemoRig:
         """Each frame goes to the tap, and then into the chain."""
         with ExitStack() as stack:
             chain, step = None, 1 / self._rate
+            meter = SoundMeter(tune.tune(0, 1))
             for number, frame in enumerate(frames):
                 if chain is None:
                     chain = Chain(self._port, self._rate, frame.width, frame.height)
                     stack.callback(chain.close)
-                yield Frame(STREAM, number, frame, None, number * step, length_seconds=step)
+                first, last = (round(n * step * tune.RATE) for n in (number, number + 1))
+                heard = Heard(tuple(meter.add(tune.tune(first, last - first), number * step)))
+                yield Frame(
+                    STREAM, number, frame, None, number * step, length_seconds=step, heard=heard
+                )
                 size_bytes = chain.send(frame, number, scene_at(number // self._rate))
                 self._board.sent(number, picture_of(frame).luma, size_bytes)
 

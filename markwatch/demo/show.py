@@ -27,8 +27,9 @@ _UNITS = {"vmaf": "VMAF", "psnr_db": "dB"}
 
 _INTRODUCTION = """\
 A tap listens to a programme on its way into an H.264 encoder. The encoder is
-starved of bits and recovers, and then its link loses packets. The receiver gets
-the stream and the tap's digests, and never the original. The true VMAF is libvmaf's.
+starved of bits and recovers, and then its link loses packets. Its sound comes
+late for a while, and later falls silent. The receiver gets the stream and the
+tap's digests, and never the original. The true VMAF is libvmaf's.
 The wall also has a healthy stream, and five whose faults come and go.
 """
 _HEADING = f"""
@@ -63,6 +64,7 @@ def _show(
         islice(playout.frames, 0, None, every) if playout.fps else thinned(playout.frames, rate)
     )
     errors: dict[str, list[float]] = {figure: [] for figure in _UNITS}
+    told = None
     with DemoRig(listen, rate) as rig:
         console.print(_INTRODUCTION)
         url = rig.receiver.url
@@ -80,6 +82,9 @@ def _show(
             if stop.is_set():
                 console.control(Control.move_to_column(0))  # over the terminal's "^C"
             console.print(_row(score))
+            if (trouble := rig.sound_trouble()) and not told:
+                console.print(f"      alarm: {trouble}", style="yellow", markup=False)
+            told = trouble
             for figure, found in errors.items():
                 if (error := score.error(figure)) is not None:
                     found.append(abs(error))

@@ -1,12 +1,15 @@
 """Integrated loudness by ITU-R BS.1770 and EBU R 128, from the loudness of 400 ms blocks."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 GATE_LUFS = -70.0
 """Softer blocks do not count, and no figure is lower."""
 DEFAULT_TARGET_LUFS = -23.0
+TOLERANCE_LU = 1.0
+LOUDEST_PEAK_DBTP = -1.0
+"""These three are R 128's, for live programmes."""
 
 _RELATIVE_GATE_LU = -10.0
 _BINS_PER_LU = 20
@@ -14,7 +17,7 @@ _BINS_PER_LU = 20
 
 @dataclass
 class Loudness:
-    """A histogram of blocks, which can be added to another, as integrated figures cannot."""
+    """A histogram of blocks, since the gate depends on all of them."""
 
     counts: dict[int, int] = field(default_factory=dict)
     """By loudness, in twentieths of an LU."""
@@ -27,18 +30,21 @@ class Loudness:
         peaks = (self.true_peak_dbtp, true_peak_dbtp)
         self.true_peak_dbtp = max((peak for peak in peaks if peak is not None), default=None)
 
-    def merge(self, other: "Loudness") -> None:
-        for level, count in other.counts.items():
-            self.counts[level] = self.counts.get(level, 0) + count
-        self.add(None, other.true_peak_dbtp)
+    @property
+    def blocks(self) -> list[tuple[float, int]]:
+        return [(level / _BINS_PER_LU, count) for level, count in self.counts.items()]
 
     @property
     def integrated_lufs(self) -> float | None:
-        """None where no block is over the gate."""
-        if not (blocks := [(level / _BINS_PER_LU, n) for level, n in self.counts.items()]):
-            return None
-        gate = mean_lufs(blocks) + _RELATIVE_GATE_LU
-        return mean_lufs(block for block in blocks if block[0] > gate)
+        return integrated_lufs(self.blocks)
+
+
+def integrated_lufs(blocks: Sequence[tuple[float, int]]) -> float | None:
+    """From the loudnesses over `GATE_LUFS`, and how many blocks have each. None without any."""
+    if not blocks:
+        return None
+    gate = mean_lufs(blocks) + _RELATIVE_GATE_LU
+    return mean_lufs(block for block in blocks if block[0] > gate)
 
 
 def mean_lufs(blocks: Iterable[tuple[float, int]]) -> float:

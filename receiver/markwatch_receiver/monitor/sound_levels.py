@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from markwatch_common.maths.loudness import Loudness
-from markwatch_receiver.sound_reading import SoundReading
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS, SoundReading
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,12 @@ class SoundLevels:
     latest: SoundReading
     blocks: Loudness
     """With the true peak."""
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those that are known."""
+        both = {LOUDNESS: self.latest.loudness_lufs, LIP_SYNC: self.latest.lip_sync.seconds}
+        return {name: value for name, value in both.items() if value is not None}
 
 
 def sound_levels(readings: Sequence[SoundReading]) -> SoundLevels | None:

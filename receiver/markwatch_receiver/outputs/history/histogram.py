@@ -1,4 +1,4 @@
-"""Counts of seconds by value. Unlike percentiles, they add up over any span."""
+"""Counts by value. Unlike percentiles, they add up over any span."""
 
 import struct
 from collections.abc import Sequence
@@ -19,8 +19,8 @@ class Histogram:
         self._bins_per_unit = bins_per_unit
         self._pairs = bytearray()
 
-    def add(self, value: float) -> None:
-        self._pairs += _PAIR.pack(min(max(round(value * self._bins_per_unit), 0), _LAST_BIN), 1)
+    def add(self, value: float, count: int = 1) -> None:
+        self._pairs += _PAIR.pack(min(max(round(value * self._bins_per_unit), 0), _LAST_BIN), count)
 
     def add_stored(self, pairs: bytes | bytearray) -> None:
         self._pairs += pairs
@@ -33,6 +33,11 @@ class Histogram:
         counts = self._counts()
         bins = np.flatnonzero(counts)
         return np.column_stack((bins, counts[bins])).astype("<u2").tobytes()
+
+    def counted(self) -> list[tuple[float, int]]:
+        """Each value that it holds, and how often."""
+        counts = self._counts()
+        return [(int(at) / self._bins_per_unit, int(counts[at])) for at in np.flatnonzero(counts)]
 
     def percentiles(self, percents: Sequence[int]) -> list[float | None]:
         """For each, the lowest value with at least that share of the seconds at or under it."""

@@ -28,6 +28,10 @@ def _later_counts(*names: str) -> list[sa.Column[int]]:
     return [sa.Column(name, sa.BigInteger, nullable=False, server_default="0") for name in names]
 
 
+def _sound() -> list[sa.Column[Any]]:
+    return [sa.Column("loudness_histogram", sa.LargeBinary), sa.Column("true_peak_dbtp", sa.Double)]
+
+
 STREAM_SECONDS = sa.Table(
     "stream_seconds",
     METADATA,
@@ -58,6 +62,7 @@ STREAM_SECONDS = sa.Table(
     sa.Column("vmaf", sa.Double),
     sa.Column("vmaf_method", sa.Text),
     sa.Column("digest", sa.Text),
+    *_sound(),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -88,6 +93,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         *_later_counts("seconds_damaged", *DAMAGE_COUNTS, "seconds_digested"),
         sa.Column("vmaf_min", sa.Double),
         sa.Column("vmaf_histogram", sa.LargeBinary),
+        *_sound(),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 

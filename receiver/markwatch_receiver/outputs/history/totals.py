@@ -12,6 +12,7 @@ from markwatch_receiver.outputs.history.schema import (
     MAX_COUNT,
     SECOND_COUNTS,
 )
+from markwatch_receiver.outputs.history.sound_totals import SoundTotals
 
 Row: TypeAlias = Mapping[Any, Any]
 
@@ -28,7 +29,17 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = ("counts", "mos", "mos_min", "psnr", "psnr_min_db", "sums", "vmaf", "vmaf_min")
+    __slots__ = (
+        "counts",
+        "mos",
+        "mos_min",
+        "psnr",
+        "psnr_min_db",
+        "sound",
+        "sums",
+        "vmaf",
+        "vmaf_min",
+    )
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
@@ -40,6 +51,7 @@ class Totals:
         self.vmaf = Histogram(_VMAF_BINS_PER_POINT)
         self.mos = Histogram(_MOS_BINS_PER_POINT)
         self.psnr = Histogram(_PSNR_BINS_PER_DB)
+        self.sound = SoundTotals()
 
     def add_second(self, row: Row) -> None:
         counts = self.counts
@@ -54,6 +66,7 @@ class Totals:
         figures.update(row["figures"] or {})
         self._add_sums({name: (value, 1) for name, value in figures.items() if value is not None})
         self._add_minima(row["vmaf"], row["mos"], row["psnr_min_db"])
+        self.sound.add_row(row)
         if row["vmaf"] is not None:
             self.vmaf.add(row["vmaf"])
             counts["seconds_digested"] += row["vmaf_method"] == "digest"
@@ -69,6 +82,7 @@ class Totals:
         self.vmaf.add_stored(row["vmaf_histogram"] or b"")
         self.mos.add_stored(row["mos_histogram"])
         self.psnr.add_stored(row["psnr_histogram"])
+        self.sound.add_row(row)
 
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
@@ -77,6 +91,7 @@ class Totals:
         self.vmaf.merge(other.vmaf)
         self.mos.merge(other.mos)
         self.psnr.merge(other.psnr)
+        self.sound.merge(other.sound)
 
     def roll_up(self) -> dict[str, Any]:
         """The columns that `add_roll_up` reads."""
@@ -89,6 +104,7 @@ class Totals:
             "vmaf_histogram": self.vmaf.stored(),
             "mos_histogram": self.mos.stored(),
             "psnr_histogram": self.psnr.stored(),
+            **self.sound.columns(),
         }
 
     def mean(self, figure: str) -> float | None:

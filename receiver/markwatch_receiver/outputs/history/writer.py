@@ -29,6 +29,7 @@ from markwatch_receiver.outputs.history.schema import (
     MAX_COUNT,
     STREAM_SECONDS,
 )
+from markwatch_receiver.outputs.history.sound_totals import SoundTotals
 from markwatch_receiver.outputs.history.upkeep import Upkeep
 from markwatch_receiver.settings.retention import Retention
 
@@ -273,6 +274,9 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
     )
     if summary is not None:
         figures = {name: _rounded(mean) for name, mean in summary.figures.items()}
+        if (sound := summary.sound) is not None:
+            figures |= {name: _rounded(value) for name, value in sound.figures.items()}
+            row.update(SoundTotals.of_second(sound.blocks).columns())
         row.update({name: figures.pop(name, None) for name in FIGURE_COLUMNS})
         row.update(
             psnr_min_db=_rounded(summary.psnr_min_db),

@@ -9,6 +9,7 @@ from math import floor
 import sqlalchemy as sa
 
 from markwatch_common.errors import SettingsError
+from markwatch_common.maths.loudness import DEFAULT_TARGET_LUFS
 from markwatch_receiver.outputs.history import incidents
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.schema import HOUR, MINUTE, SECOND
@@ -24,10 +25,20 @@ from markwatch_receiver.outputs.history.spans import (
 from markwatch_receiver.outputs.history.totals import Totals
 from markwatch_receiver.outputs.report.hops import compare
 from markwatch_receiver.outputs.report.model import Hop, Line, Report
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
 _MAX_STEPS = 300
 _MAX_ROWS = 40_000
-_FIGURES = ("vmaf", "vmaf_low", "vmaf_high", "mos", "psnr_db", "last_hop_psnr_db")
+_FIGURES = (
+    "vmaf",
+    "vmaf_low",
+    "vmaf_high",
+    "mos",
+    "psnr_db",
+    "last_hop_psnr_db",
+    LOUDNESS,
+    LIP_SYNC,
+)
 _PERCENTS = (1, 5, 50, 95)
 
 
@@ -39,6 +50,7 @@ def build_report(
     *,
     now: float,
     max_pictures: int = 0,
+    target_lufs: float = DEFAULT_TARGET_LUFS,
 ) -> Report:
     """The probes of `chosen` are in the chain's order. Without any, the best comes first."""
     # A stream whose receiver was dead throughout must show as unknown, not be left out.
@@ -57,7 +69,7 @@ def build_report(
         lengths[incident.stream, incident.probe].append(seconds[incident.id])
         steps.setdefault((incident.stream, incident.probe), {})
 
-    lines = [_line(source, steps[source], lengths[source], span) for source in steps]
+    lines = [_line(source, steps[source], lengths[source], span, target_lufs) for source in steps]
     lines.sort(key=lambda line: (line.stream, _place(line, chosen.probes), line.probe))
     hops: list[Hop] = []
     for stream, chain in groupby(lines, lambda line: line.stream):
@@ -90,7 +102,9 @@ def _place(line: Line, probes: Sequence[str]) -> tuple[float, float]:
     return -(line.psnr_mean_db or 0), -(line.mos_mean or 0)
 
 
-def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span: Span) -> Line:
+def _line(
+    source: Source, steps: Steps, incident_lengths: Sequence[float], span: Span, target_lufs: float
+) -> Line:
     total = Totals()
     for totals in steps.values():
         total.merge(totals)
@@ -98,6 +112,7 @@ def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span:
     watched, up = counts["seconds_watched"], counts["seconds_up"]
     mos, psnr = total.mos.percentiles(_PERCENTS), total.psnr.percentiles(_PERCENTS)
     vmaf = total.vmaf.percentiles(_PERCENTS)
+    loudness = total.sound.integrated_lufs()
     return Line(
         stream=source[0],
         probe=source[1],
@@ -133,6 +148,11 @@ def _line(source: Source, steps: Steps, incident_lengths: Sequence[float], span:
         psnr_p50_db=psnr[2],
         psnr_p95_db=psnr[3],
         last_hop_psnr_mean_db=total.mean("last_hop_psnr_db"),
+        loudness_lufs=None if loudness is None else round(loudness, 2),
+        loudness_target_lufs=target_lufs,
+        loudness_over_target_lu=None if loudness is None else round(loudness - target_lufs, 2),
+        true_peak_dbtp=total.sound.true_peak_dbtp,
+        lip_sync_seconds=total.mean(LIP_SYNC),
         incidents=len(incident_lengths),
         incident_seconds=round(sum(incident_lengths), 3),
         **{name: count for name, count in counts.items() if name.startswith("frames_")},

@@ -44,7 +44,7 @@ class Line:
     frames_repeated: int
     incidents: int
     incident_seconds: float
-    """The part of them that lies in the period."""
+    """The part of them that lies in the period. One of picture and one of sound may overlap."""
     damaged_seconds: int | None
     """Those of `errored_seconds` with a damaged frame. Without digests they have no figures."""
     frames_damaged: int
@@ -61,6 +61,17 @@ class Line:
     vmaf_p5: float | None
     vmaf_p50: float | None
     vmaf_p95: float | None
+    loudness_lufs: float | None
+    """Integrated over the period, by EBU R 128."""
+    loudness_target_lufs: float
+    loudness_over_target_lu: float | None
+    true_peak_dbtp: float | None
+    lip_sync_seconds: float | None
+    """The mean, positive where the sound is late."""
+
+    @property
+    def has_sound(self) -> bool:
+        return self.true_peak_dbtp is not None
 
     @property
     def needs_mos(self) -> bool:

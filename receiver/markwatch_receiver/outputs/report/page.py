@@ -54,6 +54,8 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         explanation_of=words.explanation,
         evidence_of=words.evidence,
         interval_of=words.interval,
+        verdict_of=words.loudness_verdict,
+        offset_of=words.offset,
         plots=plots,
     )
 

@@ -13,8 +13,10 @@ from markwatch_receiver.outputs.report.words import (
     explanation,
     interval,
     length,
+    loudness_verdict,
     moment,
     number,
+    offset,
     percent,
 )
 
@@ -30,6 +32,8 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
     if report.has_vmaf:
         parts.append(_vmaf(report))
     parts.append(_quality(report))
+    if any(line.has_sound for line in report.lines):
+        parts.append(_sound(report))
     if report.hops:
         parts.append(_hops(report))
     if report.incidents:
@@ -98,6 +102,27 @@ def _quality(report: Report) -> str:
                 number(line.psnr_min_db, ".1f"),
             )
             for line in report.lines
+        ),
+    )
+
+
+def _sound(report: Report) -> str:
+    target = report.lines[0].loudness_target_lufs
+    return _table(
+        f"Sound: integrated loudness, against a target of {target:g} LUFS",
+        ("stream", "probe", ">LUFS", ">LU over", ">true peak", ">lip sync", ""),
+        (
+            (
+                line.stream,
+                line.probe,
+                number(line.loudness_lufs, ".1f"),
+                number(line.loudness_over_target_lu, "+z.1f"),
+                number(line.true_peak_dbtp, ".1f"),
+                offset(line),
+                loudness_verdict(line),
+            )
+            for line in report.lines
+            if line.has_sound
         ),
     )
 

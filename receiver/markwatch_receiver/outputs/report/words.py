@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from decimal import ROUND_DOWN, Decimal
 
+from markwatch_common.maths.loudness import LOUDEST_PEAK_DBTP, TOLERANCE_LU
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report.model import Line
 
@@ -67,3 +68,19 @@ def interval(line: Line) -> str:
     if line.vmaf_low_mean is None or line.vmaf_high_mean is None:
         return UNKNOWN
     return f"{line.vmaf_low_mean:.1f} to {line.vmaf_high_mean:.1f}"
+
+
+def loudness_verdict(line: Line) -> str:
+    if (over := line.loudness_over_target_lu) is None:
+        return "silent"
+    level = "on target" if abs(over) <= TOLERANCE_LU else "too loud" if over > 0 else "too soft"
+    peaks = line.true_peak_dbtp is not None and line.true_peak_dbtp > LOUDEST_PEAK_DBTP
+    return level + f"; peaks over {LOUDEST_PEAK_DBTP:g} dBTP" * peaks
+
+
+def offset(line: Line) -> str:
+    """Its mean lip sync."""
+    if line.lip_sync_seconds is None:
+        return UNKNOWN
+    ms = round(1000 * line.lip_sync_seconds)
+    return f"{abs(ms)} ms" + " late" * (ms > 0) + " early" * (ms < 0)

@@ -11,8 +11,8 @@ export class Badge {
 
   update(stream, now) {
     const condition = conditionOf(stream);
-    if (condition.name !== this.#shown) {
-      this.#shown = condition.name;
+    if (condition.label !== this.#shown) {
+      this.#shown = condition.label;
       this.element.dataset.tone = condition.tone;
       this.element.replaceChildren(
         icon(condition),

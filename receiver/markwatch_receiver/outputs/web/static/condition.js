@@ -11,6 +11,8 @@ const CONDITIONS = {
   frozen: ["Frozen", "critical", "M7 5h2v14H7zM15 5h2v14h-2z"],
   damaged: ["Damaged", "critical", "M13 3L7 12h10l-6 9"],
   wrong_content: ["Wrong content", "critical", "M4 9h16M4 15h16M16 4L8 20"],
+  silence: ["Silence", "critical", "M3 10h4l5-4v12l-5-4H3zM16 9l5 6M21 9l-5 6"],
+  lip_sync: ["Lip sync", "warning", "M3 8h11M11 5l3 3-3 3M21 16H10M13 13l-3 3 3 3"],
   low_quality: ["Low quality", "warning", "M12 4v15M5 12l7 7 7-7"],
   mark_lost: ["Mark lost", "warning", "M12 3l9 9-9 9-9-9z"],
   waiting: ["No frames", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
@@ -30,10 +32,11 @@ export function describe(name) {
   return { name, label, tone, shape, rank: NAMES.indexOf(name) };
 }
 
-/** `since` is set only for an alarm. */
+/** `since` is set only for an alarm. Of picture's and sound's it is the worse, and names both. */
 export function conditionOf(stream) {
-  const [incident] = stream.alarms;
-  if (incident) return { ...describe(incident.alarm), since: incident.start_time };
+  const raised = stream.alarms.map((one) => ({ ...describe(one.alarm), since: one.start_time }));
+  raised.sort((a, b) => a.rank - b.rank);
+  if (raised.length) return { ...raised[0], label: raised.map(({ label }) => label).join(" + ") };
   if (stream.lost) return describe("lost");
   if (!stream.up) return describe("waiting");
   if (stream.damaged) return describe("damaged"); // even with its alarm turned off, it is not OK

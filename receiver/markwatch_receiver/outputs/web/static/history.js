@@ -5,7 +5,7 @@ import { html, panel, setText } from "./dom.js";
 import { leadsWithMos } from "./evidence.js";
 import { momentOf } from "./format.js";
 import { SpanSwitch } from "./spans.js";
-import { ticksFromZero, valueTicks } from "./ticks.js";
+import { ticksAroundZero, ticksFromZero, valueTicks } from "./ticks.js";
 
 // Only JPEG has a last hop, and its MOS sees blocks that VMAF is kind to.
 const mosSaysMore = (point) => leadsWithMos(point) || point.last_hop_psnr_db != null;
@@ -47,7 +47,22 @@ export class HistoryPanel {
     band: { low: "psnr_low_db", high: "psnr_high_db", label: "90 % interval" },
     ticksOf: (values) => valueTicks(values, 10),
   });
-  #charts = [this.#vmaf, this.#psnr, this.#mos, this.#bitrate];
+  #loudness = new Chart({
+    title: "Loudness",
+    unit: "LUFS",
+    name: "loudness",
+    lines: [{ field: "loudness_lufs", name: "whole" }],
+    ticksOf: (values) => valueTicks(values, 20),
+  });
+  #lipSync = new Chart({
+    title: "Lip sync",
+    unit: "ms late",
+    name: "lip-sync",
+    lines: [{ field: "late_ms", name: "whole" }],
+    decimals: 0,
+    ticksOf: (values) => ticksAroundZero(values, 90),
+  });
+  #charts = [this.#vmaf, this.#psnr, this.#mos, this.#bitrate, this.#loudness, this.#lipSync];
   element = panel(
     "History",
     "history",
@@ -80,6 +95,8 @@ export class HistoryPanel {
     for (const point of points)
       if (point.bitrate_bits_per_second != null)
         point.megabits = point.bitrate_bits_per_second / 1e6;
+    for (const point of points)
+      if (point.lip_sync_seconds != null) point.late_ms = 1000 * point.lip_sync_seconds;
     const has = (field) => points.some((point) => point[field] != null);
     const hasMos = has("mos") && (!has("vmaf") || points.some(mosSaysMore));
     // With no figure at all, one chart remains to show the outages.
@@ -89,6 +106,8 @@ export class HistoryPanel {
       !hasMos && !incidents.some(({ reason }) => reason?.startsWith("MOS"));
     this.#mos.element.hidden ||= !history;
     this.#bitrate.element.hidden = !has("megabits");
+    this.#loudness.element.hidden = !has("loudness_lufs");
+    this.#lipSync.element.hidden = !has("late_ms");
     for (const chart of this.#charts)
       if (!chart.element.hidden) chart.draw(history, incidents, this.#levels);
   }

@@ -13,6 +13,7 @@ import { Incidents } from "./incidents.js";
 import { Refresher } from "./refresher.js";
 import { linkTo } from "./route.js";
 import { Screen, thumbnailState } from "./screen.js";
+import { LevelMeter, soundFactsOf, soundNoteOf } from "./sound.js";
 
 const POINTS = 300;
 const INCIDENT_DAYS = 30;
@@ -37,6 +38,8 @@ export class StreamPage {
   #artifacts = new Artifacts();
   #history = new HistoryPanel();
   #incidents = new Incidents();
+  #sound = new LevelMeter();
+  #soundNote = html("p", { class: "remark" });
   #picture;
   #errorMap;
   #mapPanel;
@@ -46,6 +49,7 @@ export class StreamPage {
   constructor(name) {
     this.name = name;
     this.#picture = new Screen(apiUrl("thumbnail", { stream: name }), "The latest picture");
+    this.#picture.element.append(this.#sound.element);
     this.#errorMap = new Screen(apiUrl("error-map", { stream: name }), "The estimated error");
     const scale = html("p", { class: "scale" }, "faint", html("i"), "severe");
     const map = html("div", explained("Error map"), this.#errorMap.element);
@@ -67,7 +71,7 @@ export class StreamPage {
       ),
       this.#alarms.element,
       panel("Picture", "picture", this.#picture.element),
-      panel("Now", "now", this.#facts, this.#note),
+      panel("Now", "now", this.#facts, this.#note, this.#soundNote),
       panel("Source", "source", this.#feed),
       html(
         "div",
@@ -100,7 +104,9 @@ export class StreamPage {
     this.#errorMap.update({ live: hasMap, exists: hasMap, why: "No estimate" });
     this.#alarms.update(stream);
     setFacts(this.#feed, feedOf(stream));
-    setFacts(this.#facts, factsOf(stream));
+    setFacts(this.#facts, [...factsOf(stream), ...soundFactsOf(stream)]);
+    setText(this.#soundNote, soundNoteOf(stream));
+    this.#sound.update(stream);
     setText(this.#note, stream.figures_note ? `On the figures: ${stream.figures_note}.` : "");
     this.#chain.update(stream, answer.time);
     this.#artifacts.update(stream, answer.time);

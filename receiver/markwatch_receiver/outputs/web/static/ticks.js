@@ -14,6 +14,12 @@ export function valueTicks(values, minSpan) {
   return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
 }
 
+/** To both sides of 0, with at least `least` on each. */
+export function ticksAroundZero(values, least) {
+  const most = ticksFromZero([least, ...values.map(Math.abs)]).at(-1);
+  return [-most, -most / 2, 0, most / 2, most];
+}
+
 export function ticksFromZero(values) {
   const most = Math.max(...values, 0.01);
   const power = 10 ** Math.floor(Math.log10(most / 3));

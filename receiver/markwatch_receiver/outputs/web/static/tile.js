@@ -9,6 +9,7 @@ import { feedInBrief } from "./facts.js";
 import { figure } from "./format.js";
 import { explained } from "./help.js";
 import { Screen, thumbnailState } from "./screen.js";
+import { LevelMeter } from "./sound.js";
 
 export class Tile {
   #badge = new Badge();
@@ -18,11 +19,13 @@ export class Tile {
   #psnr = html("b", { class: "psnr", ...explained("PSNR") });
   #cause = html("p", { class: "cause" });
   #remark = html("span", { class: "aside", hidden: "" });
+  #sound = new LevelMeter();
   #byMos = false;
   #screen;
 
   constructor(name) {
     this.#screen = new Screen(apiUrl("thumbnail", { stream: name }), "The latest picture");
+    this.#screen.element.append(this.#sound.element);
     this.element = html(
       "a",
       { class: "tile" },
@@ -51,6 +54,7 @@ export class Tile {
     this.#cause.title = causeOf(stream) || feedInBrief(stream);
     setText(this.#cause, this.#cause.title);
     this.#showLead(stream);
+    this.#sound.update(stream);
     setText(this.#psnr, figure(stream.psnr_db));
     const warning = digestWarning(stream);
     const fromPicture = stream.vmaf_method === "picture" ? "Picture alone" : "";

@@ -1,4 +1,4 @@
-"""Damaged frames and seconds, lost packets, VMAF, causes and notes. Earlier rows have none."""
+"""Damage, lost packets, VMAF, sound, causes and notes. Earlier rows have none."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -17,6 +17,9 @@ def upgrade() -> None:
         _add_counts(table, "seconds_damaged", *counts, "seconds_digested")
         op.add_column(table, sa.Column("vmaf_min", sa.Double))
         op.add_column(table, sa.Column("vmaf_histogram", sa.LargeBinary))
+    for table in ("stream_seconds", "stream_minutes", "stream_hours"):
+        op.add_column(table, sa.Column("loudness_histogram", sa.LargeBinary))
+        op.add_column(table, sa.Column("true_peak_dbtp", sa.Double))
     op.add_column("incidents", sa.Column("reason", sa.Text))
     op.add_column("incidents", sa.Column("acknowledged_time", sa.Double))
     op.add_column("incidents", sa.Column("note", sa.Text))
