@@ -320,7 +320,7 @@ def _stream_panels() -> list[_Panel]:
             "Bitrate",
             "bps",
             "Of the video alone, over the last 5 s.",
-            _gauges(bitrate="bitrate_bits_per_second"),
+            {"{{instance}}": f"8 * markwatch_bitrate_bytes_per_second{_ONE}"},
         ),
         _graph(
             "Loudness in LUFS, and true peak in dBTP",

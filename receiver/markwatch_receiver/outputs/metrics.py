@@ -75,9 +75,9 @@ _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
         lambda status: status.sound.latest.lip_sync.seconds if status.sound else None,
     ),
     (
-        "bitrate_bits_per_second",
+        "bitrate_bytes_per_second",
         "Of the video alone, over the last 5 s",
-        lambda status: status.feed.bits_per_second,
+        lambda status: status.feed.bits_per_second and status.feed.bits_per_second / 8,
     ),
 )
 
