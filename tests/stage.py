@@ -70,14 +70,15 @@ class Stage:
         self.server.start()
         self.url = self.server.url
 
-    def play(self, seconds, measurements, *, record_from=None):
+    def play(self, seconds, measurements, *, record_from=None, sounds=None):
         """A frame a second for each stream named. The others are silent."""
         for second in range(seconds):
             self._clock.seconds += 1
             for name, measured in measurements.items():
                 self.streams.admit(name)
                 self.streams.arrived(Arrival(name, b"", format=FORMAT, coded_bytes=500_000))
-                self.streams.measured(name, Reading(measured), sight=Sight(None, thumbnail()))
+                reading = Reading(measured, sound=(sounds or {}).get(name))
+                self.streams.measured(name, reading, sight=Sight(None, thumbnail()))
                 self.streams.gallery.hang(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()
             if record_from is not None:

@@ -23,6 +23,7 @@ from markwatch_sender.tapping.metrics import TapCollector
 from markwatch_sender.tapping.tap import Tap
 from tests.live import fetch
 from tests.pictures import as_jpeg, grey
+from tests.sounds import reading
 from tests.stage import Stage, measurement
 from tests.videos import write_video
 
@@ -114,7 +115,7 @@ def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkey
             every_figure.setattr(markwatch.Measurement, "figure", lambda *_: 1.0)
             every_figure.setattr("tests.stage.Reading", partial(Reading, delay_seconds=0.1))
             poor = {"news": measurement(1.2, 22.5, vmaf=8)}
-            stage.play(20, poor, record_from=int(time.time()) - 100)
+            stage.play(20, poor, record_from=int(time.time()) - 100, sounds={"news": reading()})
             present = {*metrics(stage), *routes(stage.app.routes)}
         present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}
     listed = set(LIST.read_text().splitlines())

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import markwatch
-from markwatch_common.marks import ladder
+from markwatch_common.marks import beacon, beacon_facts, ladder
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.marks.key import mark_bits
@@ -150,3 +150,28 @@ def test_a_digest_of_version_2():
     assert theirs.facts == pytest.approx(ours.facts, rel=0.001)
     for field in ("thumbnail", "codes"):
         assert np.abs((getattr(theirs, field) - getattr(ours, field)).view("i1")).max() <= 1
+
+
+def test_a_beacon():
+    stream = keyed(b"markwatch beacon 1", 216, 384, 2 * 216 * 384)
+    assert stream[:8].hex() == "02d9e22aa0a66dbd"
+    word, angles = 51, np.array([0.5, -2.0, 3.0])
+    values = [(-1) ** (word & group).bit_count() for group in range(128)]
+    values += [math.sqrt(2) * math.cos(a - 2 * math.pi * j / 42) for a in angles for j in range(42)]
+    values += [0, 0]
+    assert beacon.message_of(word, angles) == pytest.approx(values, abs=1e-6)
+    cells = np.array(
+        [values[g] * (-1) ** s for g, s in zip(stream[::2], stream[1::2], strict=True)]
+    )
+    picture = np.kron(np.rint(128 + cells.reshape(216, 384)), np.ones((2, 2))).astype(np.uint8)
+    sums = beacon.group_sums(picture, KEY)
+    assert beacon.hear(sums, beacon_facts.WORDS).word == word
+    assert np.angle(beacon.phasors_of(sums)) == pytest.approx(angles, abs=0.1)
+
+
+def test_what_a_beacon_tells():
+    origin = beacon_facts.Origin.of_word(51)
+    assert (beacon_facts.SIZES[origin.size], origin.limited_range) == ((720, 1280), True)
+    assert zlib.crc32(np.array(beacon_facts.SIZES, ">u2").tobytes()) == 3329023207
+    angles = beacon_facts.angles_of(beacon_facts.levels_of(LUMA, *LUMA.shape))
+    assert angles == pytest.approx([7.008, 19.41, -0.142], abs=0.01)

@@ -16,6 +16,8 @@ from tests.pictures import grey
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 QUALITY_ALERTS = ("MarkwatchQualityLow", "MarkwatchQualityDropped")
+OF_SOUND = ("markwatch_loudness_lufs{", "markwatch_true_peak_dbtp{", "markwatch_lip_sync_seconds{")
+"""JPEG frames have none."""
 
 
 @pytest.fixture
@@ -73,7 +75,8 @@ def dashboard_queries():
         for panel in board["panels"]:
             for target in panel["targets"]:
                 query = target["expr"].replace("$stream", "news").replace("$instance", ".+")
-                yield query.replace("$__rate_interval", "1m")
+                if not any(metric in query for metric in OF_SOUND):
+                    yield query.replace("$__rate_interval", "1m")
 
 
 def test_a_drop_reaches_a_webhook_and_resolves_and_the_dashboards_have_data(

@@ -12,7 +12,7 @@ LOUDEST_PEAK_DBTP = -1.0
 """These three are R 128's, for live programmes."""
 
 _RELATIVE_GATE_LU = -10.0
-_BINS_PER_LU = 20
+_BINS_PER_LU = 100
 
 
 @dataclass
@@ -20,19 +20,19 @@ class Loudness:
     """A histogram of blocks, since the gate depends on all of them."""
 
     counts: dict[int, int] = field(default_factory=dict)
-    """By loudness, in twentieths of an LU."""
+    """By loudness, in hundredths of an LU."""
     true_peak_dbtp: float | None = None
 
     def add(self, block_lufs: float | None, true_peak_dbtp: float | None = None) -> None:
         if block_lufs is not None and block_lufs > GATE_LUFS:
-            level = round(block_lufs * _BINS_PER_LU)
+            level = math.floor(block_lufs * _BINS_PER_LU)
             self.counts[level] = self.counts.get(level, 0) + 1
         peaks = (self.true_peak_dbtp, true_peak_dbtp)
         self.true_peak_dbtp = max((peak for peak in peaks if peak is not None), default=None)
 
     @property
     def blocks(self) -> list[tuple[float, int]]:
-        return [(level / _BINS_PER_LU, count) for level, count in self.counts.items()]
+        return [((level + 0.5) / _BINS_PER_LU, count) for level, count in self.counts.items()]
 
     @property
     def integrated_lufs(self) -> float | None:
@@ -43,7 +43,8 @@ def integrated_lufs(blocks: Sequence[tuple[float, int]]) -> float | None:
     """From the loudnesses over `GATE_LUFS`, and how many blocks have each. None without any."""
     if not blocks:
         return None
-    gate = mean_lufs(blocks) + _RELATIVE_GATE_LU
+    # The bin that holds the gate counts, as in FFmpeg.
+    gate = mean_lufs(blocks) + _RELATIVE_GATE_LU - 0.5 / _BINS_PER_LU
     return mean_lufs(block for block in blocks if block[0] > gate)
 
 

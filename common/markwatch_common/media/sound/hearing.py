@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar, cast
 
@@ -147,7 +148,11 @@ def decoder_of(stream: AudioStream, *, of_its_own: bool = False) -> AudioCodecCo
 def hear_packet(
     listener: TrackListener, decoder: AudioCodecContext, packet: SoundPacket
 ) -> list[Stretch]:
-    if not packet.size or packet.is_discard:  # an edit list has cut it
+    if not packet.size:
+        return []
+    if packet.is_discard:  # an edit list has cut it, but the next packet overlaps it
+        with suppress(av.FFmpegError):
+            decoder.decode(packet)
         return []
     stamp = None if packet.pts is None else float(packet.pts * packet.time_base)
     return listener.hear(decoder, bytes(packet), stamp)

@@ -171,7 +171,8 @@ def _landmark(own: Candidate, found: list[Candidate]) -> Landmark:
         misfits = [one.misfit_db for one in found if one.name in names]
         return min(misfits, default=own.misfit_db) > own.misfit_db + _CLEARLY_DB
 
-    return Landmark(own.digest, beats(-1), beats(1))
+    # Where digests come late, a frame is let through as soon as the one that is due fits well.
+    return Landmark(own.digest, beats(-1), beats(1 if own.has_neighbour(1) else -1))
 
 
 def _is_alike(best: Candidate, seen: Measurement) -> bool:

@@ -1,0 +1,91 @@
+"""A live stream's sound, through the engine on a held clock."""
+
+import pytest
+
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sound.heard import Heard, Stretch
+from markwatch_common.media.sources import open_source
+from markwatch_common.media.video.reader import ReadOptions
+from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.work import Examined, work
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.silence import SilenceRule
+from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.settings.receiver import StreamSettings
+from markwatch_sender.tapping.tap import Tap
+from tests.pictures import grey
+from tests.sounds import babble, programme
+
+PLAIN = Examined(Measurement(width=8, height=8), {}, Sight(None), None, 0.0)
+
+
+class Air:
+    def __init__(self, *rules, key=None):
+        self.clock = HeldClock()
+        self.engine = Engine(self.clock, live=True)
+        self.engine.watch("a", StreamSettings(key=key, marked=False, alarms=Rules(rules)))
+
+    def show(self, arrival, examine=lambda job: PLAIN, *, skipped=False):
+        job = self.engine.job_for(arrival)
+        self.engine.monitor.arrived(arrival)
+        if not skipped:
+            self.engine.take_result(job, examine(job))
+        while self.engine.conclude("a"):
+            pass
+
+    def play(self, seconds, peak_dbfs, **heard):
+        """A frame every 0.5 s, with no sound at all for a peak of None."""
+        for _ in range(2 * seconds):
+            now = self.clock.seconds = self.clock.seconds + 0.5
+            sound = () if peak_dbfs is None else (Stretch(now - 0.5, 0.5, *[peak_dbfs] * 4),)
+            self.show(Arrival("a", Picture(grey(1)), time_seconds=now, heard=Heard(sound, **heard)))
+        return self.alarms()
+
+    def alarms(self):
+        return [incident.alarm for incident in self.engine.monitor.statuses()[0].alarms]
+
+
+def test_no_signal_hides_silence_and_an_outage_is_not_held_against_the_sound():
+    air = Air()
+    assert air.play(9, -61) == []
+    assert air.play(2, -61) == ["silence"]
+    air.clock.seconds += 30
+    assert air.alarms() == ["no_signal"]
+    assert air.play(3, None) == []
+    assert air.play(3, -59) == []
+    assert air.play(6, None) == ["silence"]
+    first, outage, second = air.engine.monitor.take_incidents()
+    assert first.end_time_ns <= outage.start_time_ns < outage.end_time_ns < second.start_time_ns
+    assert second.reason == "the sound has stopped"
+
+
+def test_a_stream_without_sound_is_at_fault_only_if_it_must_have_some():
+    assert Air().play(20, None) == []
+    assert Air(SilenceRule(required=True)).play(6, None) == ["silence"]
+    air = Air()
+    assert air.play(6, None, trouble="there is no sound track 2", lacks_track=True) == ["silence"]
+    assert air.engine.monitor.take_incidents()[0].reason == "there is no sound track 2"
+
+
+def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path):
+    def frames(name, sound):
+        path = programme(tmp_path / name, 5, sound)
+        return 2 * list(open_source(str(path), ReadOptions(listens=True)).frames)
+
+    digests = Tap("k").digests(frames("a.ts", babble()), live=False)
+    air, offsets = Air(key="k"), []
+    for number, (digest, frame) in enumerate(
+        zip(digests, frames("b.ts", f"{babble()},adelay=200"), strict=True)
+    ):
+        air.clock.seconds = number / 5
+        air.engine.hear_digest("a", digest)
+        arrival = Arrival.of("a", frame, frame.decode())
+        air.show(arrival, work, skipped=number % 3 == 1)
+        if sound := air.engine.monitor.statuses()[0].sound:
+            offsets.append(sound.latest.lip_sync.seconds)
+    assert offsets[0] is None
+    assert offsets[-25:] == pytest.approx([0.2] * 25, abs=0.004)
+    assert air.alarms() == ["lip_sync"]
