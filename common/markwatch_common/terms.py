@@ -18,6 +18,7 @@ class Method(StrEnum):
     JPEG = "jpeg"
     MARK = "mark"
     DIGEST = "digest"
+    BEACON = "beacon"
 
 
 def check_strength(strength: float) -> float:

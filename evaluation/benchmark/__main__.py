@@ -8,12 +8,14 @@ import tempfile
 from pathlib import Path
 
 from evaluation import command
-from evaluation.benchmark import files, live, stages
+from evaluation.benchmark import evidence, files, live, sound, stages
 from evaluation.benchmark.clips import Clips
 
 _PARTS = {
     "ffmpeg": files.against_ffmpeg,
     "stages": stages.by_stage,
+    "evidence": evidence.against_decoding,
+    "sound": sound.cost_of_sound,
     "memory": files.memory,
     "start-up": files.start_up,
     "sizes": files.by_size,

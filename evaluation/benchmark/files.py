@@ -18,8 +18,8 @@ def _measure(path: Path) -> Command:
     return [*MARKWATCH, "measure", "--json", path]
 
 
-def _embed(path: Path) -> Command:
-    return [*MARKWATCH, "embed", path, "-"]
+def _embed(path: Path, *options: str) -> Command:
+    return [*MARKWATCH, "embed", path, "-", *options]
 
 
 def _ffmpeg(*options: str) -> Callable[[Path], Command]:
@@ -50,6 +50,7 @@ def against_ffmpeg(clips: Clips) -> None:
         ("`measure`, MJPEG", _measure, mjpeg, filters),
         ("`measure`, H.264", _measure, h264, filters),
         ("`embed`, Y4M to Y4M", _embed, raw, encoder),
+        ("`embed --beacon`", lambda path: _embed(path, "--beacon"), raw, encoder),
     ):
         our_ms = further_frame_ms(ours, clip, frames)
         for peer_name, peer in peers.items():

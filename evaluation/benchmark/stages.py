@@ -13,7 +13,6 @@ from PIL import Image
 from evaluation import command
 from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
-from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
 from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.allocator import reuse_freed_memory
@@ -65,7 +64,6 @@ def by_stage(clips: Clips) -> None:
             for score in (mos.ESTIMATOR, sazzad.ESTIMATOR, lim.ESTIMATOR)
             if score.examine
         },
-        "with digests: a sketch": lambda: sketch_of(picture.luma, KEY),
         "with `laplace`: its estimate": lambda: last_hop.by_laplace(picture, KEY, strength),
         "of that, our call of jpeglib": lambda: read_quantized(jpeg),
         "jpeglib's own `read_dct`": partial(_read_dct, clips.folder / "stage.jpg"),

@@ -17,6 +17,7 @@ def main() -> None:
         ("accuracy.psnr", "--calibrate"),
         ("fitting.scores",),
         ("fitting.vmaf", "--cache", arguments.cache),
+        ("fitting.beacon", "--cache", arguments.cache),
     )
     for module, *options in steps:  # each in a process of its own, to read what the last one wrote
         print(f"evaluation.{module}", flush=True)

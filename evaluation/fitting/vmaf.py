@@ -23,7 +23,7 @@ STAGES = ("mos", "digest", "picture", "intervals")
 _COVERAGE = 0.9
 
 
-def _examples(cache: Path, name: str, save: SaveExamples) -> tuple[Examples, Examples]:
+def examples_of(cache: Path, name: str, save: SaveExamples) -> tuple[Examples, Examples]:
     """Of the small crops, and of the whole pictures."""
     jobs = [
         (cache / "examples" / name / f"{group[0].original.name}.npz", group)
@@ -39,9 +39,9 @@ def _fit_network(cache: Path, method: str) -> None:
     from evaluation.fitting import digest_vmaf, learning, picture_vmaf
 
     if method == "digest":
-        weights = digest_vmaf.fit(*_examples(cache, method, digest_vmaf_examples.save_examples))
+        weights = digest_vmaf.fit(*examples_of(cache, method, digest_vmaf_examples.save_examples))
     else:
-        weights = picture_vmaf.fit(*_examples(cache, method, picture_vmaf_examples.save_examples))
+        weights = picture_vmaf.fit(*examples_of(cache, method, picture_vmaf_examples.save_examples))
     learning.save_weights(weights, FOLDER / f"{method}_vmaf.npz")
 
 

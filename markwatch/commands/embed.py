@@ -34,6 +34,14 @@ def embed(
     key: KeyOption = None,
     key_file: KeyFileOption = None,
     strength: StrengthOption = DEFAULT_STRENGTH,
+    beacon: Annotated[
+        bool,
+        typer.Option(
+            "--beacon",
+            help="For a video: write the beacon, which survives video codecs and rescaling, "
+            "in the place of the mark.",
+        ),
+    ] = False,
     video_format: Annotated[
         Literal["y4m", "nut"] | None,
         typer.Option(
@@ -67,6 +75,8 @@ def embed(
 
     if (bind is None) != (stream is None):
         raise SettingsError("--bind and --stream go together: they publish the digests")
+    if beacon and strength != DEFAULT_STRENGTH:
+        raise SettingsError("--strength is the mark's; the beacon has only one strength")
     curve = curve_server(
         Table.load(None), AccessFlags(curve_secret=curve_secret, curve_allow=curve_allow)
     )
@@ -79,18 +89,23 @@ def embed(
         digest,
         bind is not None,
         video_format or ("nut" if suffix.lower() == ".nut" else "y4m"),
+        beacon,
     )
     if not output or is_url(output):
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
     keys = [path for path in (key_file, curve_secret, curve_allow) if path]
     check_apart(keys, [output, digest] if digest else [output])
     try:
-        source = open_source(location, ReadOptions(with_sound=settings.video_format == "nut"))
+        source = open_source(
+            location,
+            ReadOptions(with_sound=settings.video_format == "nut", listens=bool(digest or bind)),
+        )
     except MediaError as error:
         raise MediaError(f"{source_name(location)}: {error}") from None
 
-    if video_format is not None and source.kind != "video":
-        raise SettingsError(f"--format is for a video, and {source.name} is a {source.kind}")
+    if (beacon or video_format is not None) and source.kind != "video":
+        flag = "--beacon" if beacon else "--format"
+        raise SettingsError(f"{flag} is for a video, and {source.name} is a {source.kind}")
 
     written, damaged, failed, total_cost_db = 0, 0, 0, 0.0
     results = embed_source(source, output, settings)

@@ -18,6 +18,7 @@ from markwatch_receiver.sound_reading import LIP_SYNC
 
 _EVIDENCE = {
     "digest": "VMAF rests on digests",
+    "beacon": "VMAF rests on the beacon",
     "picture": "VMAF rests on the picture alone",
     "missing": "no digest was found",
     "wrong_key": "the digests have another key",

@@ -64,7 +64,7 @@ def _examine(pair: FramePair, *, received: Source, vmaf: bool, glimpses: bool) -
         return _Examined(pair)
     original, copy = pair
     try:
-        reference = luma_in(original)
+        reference = luma_in(original, beside=copy)
     except MediaError as error:
         return _Examined(Compared(original.source, frame=original.number, error=str(error)))
     line = Compared(
@@ -76,7 +76,7 @@ def _examine(pair: FramePair, *, received: Source, vmaf: bool, glimpses: bool) -
         damaged=original.damage is not None or copy.damage is not None,
     )
     try:
-        luma = pair_up(reference, luma_in(copy), scale=vmaf)
+        luma = pair_up(reference, luma_in(copy, beside=original), scale=vmaf)
         if vmaf:
             check_vmaf_size(luma.reference)
     except MediaError as error:

@@ -14,6 +14,7 @@ Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
 UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""
 UPSTREAM_NOTE = "the damage is upstream of the last encoder"
+PICTURE_NOTE = "this is an estimate from the picture alone"
 
 _SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
 _DECIMALS = 6  # a score near the end of its scale still ranks pictures
@@ -87,6 +88,11 @@ class Measurement:
     def explained(self, why: str) -> "Measurement":
         """With this in front of its `reason`."""
         return replace(self, reason="; ".join(filter(None, [why, self.reason])))
+
+    def without_reason(self, beginning: str) -> "Measurement":
+        """Without the parts of its `reason` that begin so."""
+        parts = (part for part in (self.reason or "").split("; ") if not part.startswith(beginning))
+        return replace(self, reason="; ".join(parts) or None)
 
     def figure(self, name: str) -> float | None:
         """The number that a `Figure` names, such as `mos` or `artifacts.blur`."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from markwatch_common.terms import Method
 from markwatch_receiver.estimators.models.prediction import Prediction
 from markwatch_receiver.estimators.whole_chain.estimate import WholeChain
-from markwatch_receiver.measurement import UPSTREAM_DB, UPSTREAM_NOTE
+from markwatch_receiver.measurement import PICTURE_NOTE, UPSTREAM_DB, UPSTREAM_NOTE
 
 _LAST_HOP_NOTE = "this covers the last encoder alone"
-_PICTURE_NOTE = "this is an estimate from the picture alone"
 
 _UPSTREAM_WITHOUT_MARK_DB = 3.0
 
@@ -37,7 +36,7 @@ def choose(method: Method, whole: WholeChain, last: Prediction | None) -> Choice
 
     by_chain = Choice("mark", chain, notes=(whole.note,))
     if not read:
-        by_chain = Choice("picture", chain, notes=(whole.note, _PICTURE_NOTE))
+        by_chain = Choice("picture", chain, notes=(whole.note, PICTURE_NOTE))
     if last is None:
         return by_chain
 

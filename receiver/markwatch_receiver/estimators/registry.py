@@ -1,6 +1,7 @@
 """Every estimator, in the order in which they run."""
 
 from markwatch_receiver.estimators import losses
+from markwatch_receiver.estimators.beacon import pooling as beacon
 from markwatch_receiver.estimators.digests import pooling as digests
 from markwatch_receiver.estimators.estimator import Estimator
 from markwatch_receiver.estimators.opinion import lim, mos, sazzad, video_mos
@@ -14,6 +15,7 @@ ESTIMATORS: tuple[Estimator, ...] = (
     lim.ESTIMATOR,
     digests.ESTIMATOR,
     vmaf.ESTIMATOR,
+    beacon.ESTIMATOR,
     video_mos.ESTIMATOR,
 )
 

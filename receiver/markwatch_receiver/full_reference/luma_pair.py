@@ -13,6 +13,7 @@ from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import Plane, Planes, is_rgb
+from markwatch_common.media.video.display import Turn
 
 _DEPTHS = (8, 10, 12, 16)  # those that libvmaf takes
 
@@ -34,13 +35,23 @@ class LumaPair:
         return psnr_of_mse(float(mse) * (255 / (2**self.depth - 1)) ** 2)
 
 
-def luma_in(frame: Frame | Picture) -> Planes:
-    """Video has its own depth, and all else 8 bits. Raises MediaError."""
+def luma_in(frame: Frame | Picture, beside: Frame | None = None) -> Planes:
+    """Video has its own depth, and all else 8 bits. Raises MediaError.
+
+    It is turned as it is to be shown, unless the frame `beside` it is stored with the same turn.
+    """
+    turn = _turn_of(frame)
+    turn = Turn() if beside is None or turn == _turn_of(beside) else turn
     if isinstance(frame, Frame):
         if isinstance(frame.content, VideoFrame) and not is_rgb(frame.content):
-            return frame.planes()
+            return turn.applied(frame.planes())
         frame = frame.decode()
-    return Planes(frame.luma, (), 8, frame.limited_range)
+    return turn.applied(Planes(frame.luma, (), 8, frame.limited_range))
+
+
+def _turn_of(frame: Frame | Picture) -> Turn:
+    content = frame.content if isinstance(frame, Frame) else None
+    return Turn.of(content if isinstance(content, VideoFrame) else None)
 
 
 def pair_up(reference: Planes, received: Planes, *, scale: bool) -> LumaPair:

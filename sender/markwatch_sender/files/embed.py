@@ -1,18 +1,20 @@
 """Writes the marked copy of a picture, a folder or a video, and its digests."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
+from markwatch_common.marks.sound_print import SoundPrint
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
@@ -24,7 +26,12 @@ from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import check_strength
 from markwatch_sender.files.outputs import check_apart, is_stream, open_output
 from markwatch_sender.files.video_copy import Slot, VideoCopy, VideoFormat
+from markwatch_sender.marking.beacon import Teller, with_beacon
+from markwatch_sender.marking.embedding import mark_luma
 from markwatch_sender.marking.pictures import mark_picture, mark_planes
+from markwatch_sender.marking.sound_prints import SoundPrints
+
+_Marking: TypeAlias = tuple[Slot, Planes | None, Callable[[Samples], Samples]]
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class EmbedSettings:
     """Make digests even without a file for them."""
     video_format: VideoFormat = "y4m"
     """For NUT, open the source with its sound."""
+    beacon: bool = False
+    """For a video: the beacon in the place of the coefficients' mark."""
 
     def __post_init__(self) -> None:
         check_strength(self.strength)
@@ -88,6 +97,7 @@ class _Embedder:
         self._key, self._strength = settings.key, settings.strength
         self._with_digests = settings.digest_file is not None or settings.yield_digests
         self._format = settings.video_format
+        self._teller = Teller() if settings.beacon else None
         self._digester = Digester(settings.key, run=new_run(), marked=True)
 
     def pictures(
@@ -110,7 +120,7 @@ class _Embedder:
                 yield self._with_digest(result, sketch, number)
 
     def video(self, source: Source, output: str, growing: bool) -> Generator[Embedded, None, None]:
-        copy = VideoCopy(source, self._format)
+        copy, prints = VideoCopy(source, self._format), SoundPrints()
         rate = source.video.rate if source.video else None
         frame_seconds = float(1 / rate) if rate else 0.0
         with closing(self._marked_frames(source.name, copy.slots())) as results:
@@ -118,22 +128,33 @@ class _Embedder:
             with open_output(output, growing=growing) as file:
                 for slot, planes, result, sketch in chain([first], results):
                     copy.write(file, slot, planes)
-                    yield self._with_digest(result, sketch, slot.number, frame_seconds)
+                    sound = prints.piece_for(slot.frame, slot.number, frame_seconds)
+                    yield self._with_digest(result, sketch, slot.number, frame_seconds, sound)
                 copy.finish(file)
 
     def _marked_frames(
         self, name: str, slots: Iterator[Slot]
     ) -> Generator[tuple[Slot, Planes, Embedded, Sketch | None], None, None]:
-        def mark(slot: Slot) -> tuple[Slot, Planes, Embedded, Sketch | None]:
-            planes = slot.planes()
-            marked, reference = mark_planes(planes, self._key, self._strength)
+        def mark(job: _Marking) -> tuple[Slot, Planes, Embedded, Sketch | None]:
+            slot, planes, mark_with = job
+            planes = planes or slot.planes()
+            marked, reference = mark_planes(planes, mark_with)
             result, sketch = self._result(to_8_bits(planes.luma, planes.depth), reference)
             return slot, marked, replace(result, damaged=slot.frame.damage is not None), sketch
 
         try:
-            yield from ordered_map(mark, slots)
+            yield from ordered_map(mark, map(self._marking, slots))
         except MediaError as error:
             raise MediaError(f"{name}: {error}") from None
+
+    def _marking(self, slot: Slot) -> _Marking:
+        """The part of the work that needs the frames in order."""
+        if self._teller is None:
+            return slot, None, partial(mark_luma, key=self._key, strength=self._strength)
+        planes = slot.planes()
+        luma = to_8_bits(planes.luma, planes.depth)
+        telling = self._teller.tell(luma, limited_range=planes.limited_range)
+        return slot, planes, partial(with_beacon, key=self._key, telling=telling)
 
     def _png(self, frame: Frame) -> tuple[bytes, Embedded, Sketch | None]:
         data = frame.coded_picture()
@@ -146,12 +167,21 @@ class _Embedder:
         return Embedded(psnr_db(unmarked, reference)), sketch
 
     def _with_digest(
-        self, result: Embedded, sketch: Sketch | None, number: int, frame_seconds: float = 0.0
+        self,
+        result: Embedded,
+        sketch: Sketch | None,
+        number: int,
+        frame_seconds: float = 0.0,
+        sound: SoundPrint | None = None,
     ) -> Embedded:
         if sketch is None:
             return result
         digest = self._digester.digest(
-            sketch, sequence=number, time_ns=time.time_ns(), frame_seconds=frame_seconds
+            sketch,
+            sequence=number,
+            time_ns=time.time_ns(),
+            frame_seconds=frame_seconds,
+            sound=sound,
         )
         return replace(result, digest=digest)
 

@@ -1,5 +1,6 @@
 """Marks whole pictures and video frames, keeping all that is not luma."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +22,10 @@ def mark_picture(picture: Picture, key: str, strength: float) -> tuple[Samples, 
     return marked, luma_of(marked)
 
 
-def mark_planes(planes: Planes, key: str, strength: float) -> tuple[Planes, Samples]:
+def mark_planes(planes: Planes, mark: Callable[[Samples], Samples]) -> tuple[Planes, Samples]:
     """The marked frame and its reference. Deeper samples keep their low bits."""
     luma = to_8_bits(planes.luma, planes.depth)
-    reference = mark_luma(luma, key, strength)
+    reference = mark(luma)
     if planes.depth == 8:
         return replace(planes, luma=reference), reference
     change = reference.astype(np.int32) - luma

@@ -56,7 +56,7 @@ def test_frames_whose_timestamps_overlap_at_a_join_are_all_kept(embed, tmp_path)
 
 
 @pytest.mark.parametrize(("degrees", "name"), [(90, "a.y4m"), (180, "a.y4m"), (270, "a.nut")])
-def test_a_turned_video_is_marked_as_a_player_shows_it(embed, tmp_path, degrees, name):
+def test_a_turned_video_is_marked_as_a_player_shows_it(embed, markwatch, tmp_path, degrees, name):
     upright = write_video(tmp_path / "upright.mp4")
     try:
         ffmpeg("-display_rotation", degrees, "-i", upright, "-c", "copy", tmp_path / "in.mp4")
@@ -68,6 +68,7 @@ def test_a_turned_video_is_marked_as_a_player_shows_it(embed, tmp_path, degrees,
     assert not np.array_equal(shown, stored_frames(upright))
     assert np.array_equal(marked[:, area:], shown[:, area:])
     assert np.array_equal(marked[0, :area], mark_luma(shown[0, :area].reshape(shape), "k").ravel())
+    assert markwatch("compare", "in.mp4", name, "--json").lines[0]["psnr_db"] > 40
 
 
 @pytest.mark.parametrize("name", ["out.y4m", "out.nut"])

@@ -56,6 +56,7 @@ class SoundMeter:
         graph.configure()
         self._fingerprinter = fingerprint.Fingerprinter()
         self._given = self._measured = 0
+        self._true_peak = SILENT_DBFS
         self._zeros: deque[tuple[int, float]] = deque()
         """From each of these samples on, the stamp that sample 0 would have had."""
 
@@ -66,18 +67,27 @@ class SoundMeter:
         frame.pts, frame.time_base = self._given, Fraction(1, self._rate)
         self._given += frame.samples
         self._source.push(frame)
-        is_due = self._given - self._measured >= self._rate // 10
-        return list(map(self._stretch, list(_ready(self._blocks)))) if is_due else []
+        if self._given - self._measured < self._rate // 10:
+            return []
+        return self._stretches(_peak_db(_joined(self._oversampled)))
 
     def finish(self) -> list[Stretch]:
+        # First, since at the end a resampler mirrors the sound, which makes a peak of its own.
+        true_peak = _peak_db(_joined(self._oversampled))
         self._source.push(None)
-        return list(map(self._stretch, list(_ready(self._blocks))))
+        return self._stretches(true_peak)
 
     def _branch(self, split: FilterContext, pad: int, name: str, options: str) -> FilterContext:
         first, sink = self._graph.add(name, options), self._graph.add("abuffersink")
         split.link_to(first, pad)
         self._graph.link_nodes(first, self._graph.add("aformat", "sample_fmts=flt"), sink)
         return sink
+
+    def _stretches(self, true_peak: float) -> list[Stretch]:
+        self._true_peak = max(self._true_peak, true_peak)
+        if stretches := [self._stretch(block) for block in _ready(self._blocks)]:
+            self._true_peak = SILENT_DBFS
+        return stretches
 
     def _stretch(self, block: AudioFrame) -> Stretch:
         while len(self._zeros) > 1 and self._zeros[1][0] <= self._measured:
@@ -92,7 +102,7 @@ class SoundMeter:
             self._zeros[0][1] + start,
             end - start,
             peak,
-            max(peak, _peak_db(_joined(self._oversampled))),
+            max(peak, self._true_peak),
             _lufs(facts.get("lavfi.r128.M")) if end > _MOMENTARY_SECONDS else None,
             _lufs(facts.get("lavfi.r128.S")) if end > _SHORT_TERM_SECONDS else None,
             self._fingerprinter.add(_joined(self._mono)),

@@ -59,7 +59,7 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
         if found.vmaf is None:
             return replace(found, mos=None)
         vmaf = found.vmaf
-        if found.vmaf_method == "digest":  # the picture's own figure is a second's already
+        if found.vmaf_method == "digest":  # the others' figures are a second's already
             vmaf = min(self._vmaf.mean_with(vmaf, place), vmaf + _SUDDEN_VMAF)
         mos = mos_of_vmaf(vmaf)
         if is_jpeg and found.mos is not None:  # VMAF is kinder to JPEG's blocks than viewers are

@@ -2,7 +2,7 @@
 
 import { UNKNOWN, figure } from "./format.js";
 
-const SOURCES = { digest: "digests", picture: "picture alone" };
+const SOURCES = { digest: "digests", beacon: "beacon", picture: "picture alone" };
 const DIGESTS = {
   matched: "matched",
   missing: "missing",

@@ -1,0 +1,1 @@
+"""Finds the beacon, and estimates from what it tells: the method `beacon`."""

@@ -1,0 +1,98 @@
+"""Adds up what a stream's frames carry of the beacon, and says whether it is there."""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats
+from markwatch_common.marks import beacon
+from markwatch_common.marks.beacon_facts import WORDS, Origin, Smoothed, angles_of
+
+PRESENT_Z = 6.5
+"""Noise reaches this about once in fourteen million tries."""
+SINGLE_Z = 7.5
+"""For one frame, which is tried far more often than a span is; and for what is not forgotten."""
+TRACE_Z = 4.0
+
+_SHORT_SECONDS, _LONG_SECONDS = 3.0, 6.0
+_MESSAGE_SECONDS = 2.0
+_MOST_HEARINGS = 256
+_TRUSTED_Z = 3.0
+_CARRYING_VMAF = 70.0
+
+
+@dataclass(frozen=True)
+class _Hearing:
+    seconds: float
+    sums: Floats
+    vmaf: float
+    """The picture's own, or 0 where it could not have carried a beacon."""
+
+
+class Presence:
+    def __init__(self) -> None:
+        self._hearings: deque[_Hearing] = deque(maxlen=_MOST_HEARINGS)
+        self._proof: tuple[float, beacon.Heard] | None = None
+        self.origin: Origin | None = None
+        """While the beacon is there."""
+        self.has_trace = self.was_there = self.is_gone = False
+
+    def hear(self, seconds: float, sums: Floats, vmaf: float) -> None:
+        hearings = self._hearings
+        if hearings and seconds < hearings[-1].seconds:
+            hearings.clear()
+        hearings.append(_Hearing(seconds, sums, vmaf))
+        while hearings[0].seconds < seconds - _LONG_SECONDS:
+            hearings.popleft()
+        recent = [one.sums for one in hearings if one.seconds > seconds - _SHORT_SECONDS]
+        lately = beacon.hear(np.sum(recent, axis=0), WORDS)
+        # With few key frames, one of them alone may say more than it does among all the rest.
+        if (single := beacon.hear(sums, WORDS)).z > SINGLE_Z:
+            self._proof = seconds, single
+        if self._proof and 0 <= seconds - self._proof[0] < _SHORT_SECONDS:
+            lately = max(lately, self._proof[1], key=lambda heard: heard.z)
+        # Once it is found, only one word is in question, and less evidence keeps it.
+        origin = Origin.of_word(lately.word)
+        is_there = lately.z > (TRACE_Z + 0.5 if origin == self.origin else PRESENT_Z)
+        self.origin = origin if is_there else None
+        self.was_there |= lately.z > SINGLE_Z
+        self.has_trace = lately.z > TRACE_Z
+        self.is_gone = self.was_there and not self.has_trace and self._would_show(seconds)
+
+    def _would_show(self, seconds: float) -> bool:
+        hearings = self._hearings
+        is_long = seconds - hearings[0].seconds > _LONG_SECONDS - 1
+        if not is_long or fmean([one.vmaf for one in hearings]) < _CARRYING_VMAF:
+            return False
+        return beacon.hear(np.sum([one.sums for one in hearings], axis=0), WORDS).z < TRACE_Z
+
+
+class Payload:
+    """Of one shot: the source's angles, less those of the picture that arrived."""
+
+    def __init__(self) -> None:
+        self._own = Smoothed()
+        self._turned: deque[tuple[float, Floats, NDArray[np.complexfloating]]] = deque(
+            maxlen=_MOST_HEARINGS
+        )
+        self.told: tuple[Floats, Floats] | None = None
+        """The picture's levels, and the phasors as (angles, 2), while they can be trusted."""
+
+    def hear(
+        self, seconds: float, sums: Floats, word: int, levels: Floats, frames_since: int
+    ) -> None:
+        # Frames count by how clearly they carry the word, whose groups are not the angles'.
+        sums = sums * max(beacon.score_of(sums, word) - 1, 0.1) / float(sums.std() + 1e-9)
+        own = self._own.add(levels, frames_since)
+        turned = beacon.phasors_of(sums) * np.exp(-1j * angles_of(own))
+        self._turned.append((seconds, sums, turned))
+        while not seconds - _MESSAGE_SECONDS <= self._turned[0][0] <= seconds:
+            self._turned.popleft()
+        _, all_sums, all_turned = zip(*self._turned, strict=True)
+        noise = beacon.hear(np.sum(all_sums, axis=0), WORDS).noise
+        phasors = np.sum(all_turned, axis=0) / noise
+        is_trusted = np.square(np.abs(phasors)).mean() > _TRUSTED_Z**2
+        self.told = (own, np.column_stack([phasors.real, phasors.imag])) if is_trusted else None

@@ -1,0 +1,67 @@
+"""The network that joins a beacon's facts with what the picture itself shows."""
+
+import math
+
+import numpy as np
+
+from markwatch_common.arrays import Floats
+from markwatch_common.marks.beacon_facts import SIZES, nearest_size
+from markwatch_common.maths.psnr import CAP_DB, psnr_of_mse
+from markwatch_common.media.picture import Coding
+from markwatch_receiver.estimators.models.better_psnr import with_psnr
+from markwatch_receiver.estimators.models.network import Array, Weights, fitted_weights, smooth_relu
+from markwatch_receiver.estimators.models.parameters import parameters
+from markwatch_receiver.estimators.models.vmaf import vmaf_estimate
+from markwatch_receiver.estimators.vmaf.model import quantizer_level
+from markwatch_receiver.measurement import Measurement
+
+
+def surroundings(found: Measurement, coding: Coding | None, size: int) -> Floats:
+    """What is known of one frame beside the levels: the picture's own verdict, and its coding."""
+    assert found._impression is not None
+    shrinking = [0.0, 0.0]
+    if nearest_size(found.height, found.width) != size:
+        sides = zip(SIZES[size], (found.height, found.width), strict=True)
+        shrinking = [max(math.log2(sent / own), 0) for sent, own in sides]
+    kinds = [coding is not None and coding.frame_type == kind for kind in "IPB"]
+    level = quantizer_level(coding) if coding and coding.quantizer is not None else 0
+    return np.array([*found._impression, *kinds, level, sum(shrinking) / 2], np.float32)
+
+
+def _heard(phasors: Array) -> tuple[Array, Array]:
+    """`phasors` is (..., angles, 2), in units of their noise. A faint one comes out near 0."""
+    doubt = ((phasors * phasors).sum(-1)[..., None] + 2) ** -0.5
+    return (phasors * doubt).reshape(*phasors.shape[:-2], -1), doubt[..., 0]
+
+
+def judge(weights: Weights, own: Array, around: Array, phasors: Array) -> Array:
+    """VMAF / 100, the log of its likely error, PSNR in dB, and the log of its likely error.
+
+    As in `models.network`, it takes NumPy arrays or torch tensors.
+    """
+    directions, doubts = _heard(phasors)
+    first = smooth_relu(
+        (own - weights["usual_own"]) @ weights["own"]
+        + around @ weights["around"]
+        + directions @ weights["directions"]
+        + doubts @ weights["doubts"]
+        + weights["first_bias"]
+    )
+    second = smooth_relu(first @ weights["second"] + weights["second_bias"])
+    return (second @ weights["out"] + weights["out_bias"]) * weights["units"]
+
+
+def with_estimate(
+    found: Measurement, coding: Coding | None, size: int, own: Floats, phasors: Floats
+) -> Measurement:
+    """`own` are the picture's levels, and `phasors` point at the source's angles less its own."""
+    around = surroundings(found, coding, size)
+    outputs = judge(fitted_weights("beacon"), own.ravel(), around, phasors)
+    fitted = parameters("beacon")
+    # The network knows references without a beacon. What the chain takes of that is a loss too.
+    outputs[0] += fitted["vmaf_offset"] / 100
+    psnr_db = psnr_of_mse(255**2 * 10 ** (-float(outputs[2]) / 10) + fitted["lost_mse"])
+    arm_db = fitted["psnr_arm"] * math.exp(float(outputs[3]))
+    return vmaf_estimate(outputs, "beacon", fitted["vmaf_arm"]).added_to(
+        with_psnr(found, "beacon", psnr_db, psnr_db - arm_db, min(psnr_db + arm_db, CAP_DB))
+    )

@@ -1,0 +1,121 @@
+"""The beacon through real encoders, on generated video."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from markwatch_common.marks import beacon
+from markwatch_common.marks.beacon_facts import WORDS, Origin, nearest_size
+from markwatch_common.maths.colour import to_limited_range
+from markwatch_common.maths.psnr import psnr_db
+from markwatch_common.maths.scaling import scaled
+from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import read_video
+from markwatch_receiver.estimators.beacon.listening import Payload
+from markwatch_receiver.full_reference.vmaf import vmaf_scores
+from markwatch_sender.marking.beacon import Teller, Telling, with_beacon
+from tests.digested import KEY, RATE, FarEnd
+from tests.pictures import uneven_scene
+from tests.videos import ffmpeg
+
+HEIGHT, WIDTH = 360, 640
+SCENE = to_limited_range(uneven_scene(5, HEIGHT, WIDTH + 20))
+FRAMES = [np.ascontiguousarray(SCENE[:, n : n + WIDTH]) for n in range(16)]
+CHAINS = {
+    "h264": "-c:v libx264 -crf 24 -preset veryfast",
+    "hevc": "-c:v libx265 -crf 24 -preset ultrafast -x265-params log-level=none:pools=none",
+    "interlaced mpeg2": "-c:v mpeg2video -q:v 3 -flags +ildct+ilme",
+    "smaller": "-s 512x288 -c:v libx264 -crf 20 -preset veryfast",
+    "full range": "-vf scale=out_range=pc -color_range pc -c:v libx264 -crf 24 -preset veryfast",
+}
+
+
+def beaconed(frames, key=KEY):
+    teller = Teller()
+    return [with_beacon(frame, key, teller.tell(frame, limited_range=True)) for frame in frames]
+
+
+@cache
+def marked():
+    return beaconed(FRAMES)
+
+
+def through(tmp_path, frames, options):
+    raw = b"".join(frame.tobytes() + b"\x80" * (frame.size // 2) for frame in frames)
+    given = f"-f rawvideo -pix_fmt yuv420p -s {WIDTH}x{HEIGHT} -r 25 -i - {options} -threads 1"
+    ffmpeg(*given.split(), tmp_path / "a.ts", given=raw)
+    return list(read_video(tmp_path / "a.ts"))
+
+
+def watch(far_end, frames, seconds):
+    """Five frames a second, from where the far end had got to."""
+    first = len(far_end.measured)
+    for number in range(first, first + 5 * seconds):
+        frame = frames[number % len(frames)]
+        far_end.see(Picture(frame, limited_range=True), number * RATE / 5)
+    return [found.mark for found in far_end.measured[first:]]
+
+
+def test_it_costs_little_and_leaves_black_bars_clean():
+    barred = FRAMES[0].copy()
+    barred[:40] = 16
+    (copy,) = beaconed([barred])
+    assert (copy[:40] == 16).all()
+    assert 46 < psnr_db(barred, copy) < 54
+    assert np.abs(copy.astype(int) - barred).max() <= 4
+
+
+def test_a_frame_does_not_depend_on_those_after_it():
+    assert (beaconed(FRAMES[:6])[-1] == marked()[5]).all()
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
+    pictures, far_end = through(tmp_path, marked(), CHAINS[name]), FarEnd()
+    last = [far_end.see(picture, number) for number, picture in enumerate(pictures)][-1]
+    assert (last.mark, last.method, last.vmaf_method) == ("present", "beacon", "beacon")
+    lumas = [p.luma if p.limited_range else to_limited_range(p.luma) for p in pictures[-3:]]
+    pairs = list(zip(marked()[-3:], (scaled(one, HEIGHT, WIDTH) for one in lumas), strict=True))
+    assert last.vmaf == pytest.approx(list(vmaf_scores(pairs))[-1].vmaf, abs=8)
+    assert last.psnr_db == pytest.approx(psnr_db(*pairs[-1]), abs=3)
+    assert 1 < last.vmaf_high - last.vmaf_low < 25
+
+
+def test_it_tells_the_sources_size_and_angles():
+    origin = Origin(nearest_size(HEIGHT, WIDTH), limited_range=True)
+    angles = np.array([0.5, -2.0, 3.0])
+    sums = beacon.group_sums(with_beacon(FRAMES[0], KEY, Telling(origin, angles)), KEY)
+    assert Origin.of_word(beacon.hear(sums, WORDS).word) == origin
+    assert np.angle(beacon.phasors_of(sums) * np.exp(-1j * angles)) == pytest.approx(0, abs=0.15)
+
+
+def test_noise_is_no_message():
+    payload = Payload()
+    payload.hear(0, beacon.group_sums(FRAMES[0], KEY), 0, np.zeros((4, 6)), 1)
+    assert payload.told is None
+
+
+def test_another_key_and_unmarked_video_never_show_it():
+    for frame in (marked()[0], FRAMES[0]):
+        zs = [beacon.hear(beacon.group_sums(frame, f"key {n}"), WORDS).z for n in range(40)]
+        assert 1.5 < np.mean(zs) < max(zs) < 5
+    assert "present" not in watch(FarEnd(key="another"), marked(), 1)
+
+
+def test_it_is_absent_when_unmarked_video_takes_its_place():
+    far_end = FarEnd()
+    assert set(watch(far_end, marked(), 2)) == {"present"}
+    assert watch(far_end, FRAMES, 8)[-5:] == ["absent"] * 5
+    assert watch(far_end, marked(), 2)[-1] == "present"
+
+
+@pytest.mark.parametrize("fault", ["black", "starved"])
+def test_a_picture_that_could_not_carry_it_is_never_absent(tmp_path, fault):
+    frames = [np.full_like(FRAMES[0], 16)]
+    if fault == "starved":
+        frames = [one.luma for one in through(tmp_path, FRAMES, "-c:v libx264 -crf 51")]
+    far_end = FarEnd()
+    watch(far_end, marked(), 1)
+    marks = watch(far_end, frames, 8)
+    assert ("absent" in marks, marks[-1]) == (False, "unknown")
