@@ -170,7 +170,7 @@ def test_a_beacon():
 
 
 def test_what_a_beacon_tells():
-    origin = beacon_facts.Origin.of_word(51)
+    origin = beacon_facts.SourceForm.of_word(51)
     assert (beacon_facts.SIZES[origin.size], origin.limited_range) == ((720, 1280), True)
     assert zlib.crc32(np.array(beacon_facts.SIZES, ">u2").tobytes()) == 3329023207
     angles = beacon_facts.angles_of(beacon_facts.levels_of(LUMA, *LUMA.shape))

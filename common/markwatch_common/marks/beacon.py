@@ -30,7 +30,7 @@ _WORDS = np.where(_PARITIES, np.float32(-1), np.float32(1))
 
 
 @dataclass(frozen=True)
-class Heard:
+class Reception:
     word: int
     z: float
     """How far the word stands out, in units of the noise."""
@@ -80,12 +80,12 @@ def score_of(sums: Floats, word: int) -> float:
     return float(scores[word]) / math.sqrt(float(np.square(np.delete(scores, word)).mean()) + 1e-12)
 
 
-def hear(sums: Floats, words: int) -> Heard:
+def hear(sums: Floats, words: int) -> Reception:
     """The likeliest of the first `words`. The others tell the noise, whatever its cause."""
     scores = _WORDS @ sums[:WORD_GROUPS] / math.sqrt(WORD_GROUPS)
     word = int(scores[:words].argmax())
     noise = math.sqrt(float(np.square(np.delete(scores, word)).mean()) + 1e-12)
-    return Heard(word, float(scores[word]) / noise, noise)
+    return Reception(word, float(scores[word]) / noise, noise)
 
 
 @kernel

@@ -60,7 +60,7 @@ _FLOORS = np.array([0, 0, 0, 0.3, 0.01, 0.01])
 _SMOOTHING_FRAMES = 12
 
 
-class Origin(NamedTuple):
+class SourceForm(NamedTuple):
     size: int
     """Its place in SIZES."""
     limited_range: bool
@@ -70,7 +70,7 @@ class Origin(NamedTuple):
         return 2 * self.size + self.limited_range
 
     @classmethod
-    def of_word(cls, word: int) -> "Origin":
+    def of_word(cls, word: int) -> "SourceForm":
         return cls(word // 2, bool(word % 2))
 
     def levels(self, luma: Samples, *, limited_range: bool) -> Floats:

@@ -16,6 +16,8 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
     picture, evidence, settings = subject.picture, subject.evidence, subject.settings
     key, strength, method = settings.mark_key, settings.strength, Method(settings.method)
     whole = whole_chain(evidence, key, strength, last_hop.luma_steps(picture), picture.coding)
+    if key is None and settings.key is not None:
+        whole = replace(whole, note="the stream is set to have no mark")
     present = whole.mark == "present"
     if method is Method.LAPLACE:
         on_ladder = present and whole.conversion is None

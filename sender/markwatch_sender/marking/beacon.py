@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.errors import MediaError
 from markwatch_common.marks import beacon
-from markwatch_common.marks.beacon_facts import Origin, Smoothed, angles_of, nearest_size
+from markwatch_common.marks.beacon_facts import Smoothed, SourceForm, angles_of, nearest_size
 from markwatch_common.marks.shots import Cuts, spots_of
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.runtime.compiled import kernel, read_only
@@ -35,7 +35,7 @@ _DITHER = _ordered_dither()
 
 @dataclass(frozen=True)
 class Telling:
-    origin: Origin
+    origin: SourceForm
     angles: Floats
 
 
@@ -55,7 +55,7 @@ class Teller:
         if self._cuts.begins_shot(spots_of(luma)):
             self._smoothed, self._telling = Smoothed(), None
         if self._telling is None or self._since >= _FACTS_EVERY:
-            origin = Origin(nearest_size(*luma.shape), limited_range)
+            origin = SourceForm(nearest_size(*luma.shape), limited_range)
             levels = origin.levels(luma, limited_range=limited_range)
             angles = angles_of(self._smoothed.add(levels, self._since))
             self._telling, self._since = Telling(origin, angles), 0

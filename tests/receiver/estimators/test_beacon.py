@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from markwatch_common.marks import beacon
-from markwatch_common.marks.beacon_facts import WORDS, Origin, nearest_size
+from markwatch_common.marks.beacon_facts import WORDS, SourceForm, nearest_size
 from markwatch_common.maths.colour import to_limited_range
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
@@ -83,10 +83,10 @@ def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
 
 
 def test_it_tells_the_sources_size_and_angles():
-    origin = Origin(nearest_size(HEIGHT, WIDTH), limited_range=True)
+    origin = SourceForm(nearest_size(HEIGHT, WIDTH), limited_range=True)
     angles = np.array([0.5, -2.0, 3.0])
     sums = beacon.group_sums(with_beacon(FRAMES[0], KEY, Telling(origin, angles)), KEY)
-    assert Origin.of_word(beacon.hear(sums, WORDS).word) == origin
+    assert SourceForm.of_word(beacon.hear(sums, WORDS).word) == origin
     assert np.angle(beacon.phasors_of(sums) * np.exp(-1j * angles)) == pytest.approx(0, abs=0.15)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats
 from markwatch_common.marks import beacon
-from markwatch_common.marks.beacon_facts import WORDS, Origin, Smoothed, angles_of
+from markwatch_common.marks.beacon_facts import WORDS, Smoothed, SourceForm, angles_of
 
 PRESENT_Z = 6.5
 """Noise reaches this about once in fourteen million tries."""
@@ -35,8 +35,8 @@ class _Hearing:
 class Presence:
     def __init__(self) -> None:
         self._hearings: deque[_Hearing] = deque(maxlen=_MOST_HEARINGS)
-        self._proof: tuple[float, beacon.Heard] | None = None
-        self.origin: Origin | None = None
+        self._proof: tuple[float, beacon.Reception] | None = None
+        self.origin: SourceForm | None = None
         """While the beacon is there."""
         self.has_trace = self.was_there = self.is_gone = False
 
@@ -55,7 +55,7 @@ class Presence:
         if self._proof and 0 <= seconds - self._proof[0] < _SHORT_SECONDS:
             lately = max(lately, self._proof[1], key=lambda heard: heard.z)
         # Once it is found, only one word is in question, and less evidence keeps it.
-        origin = Origin.of_word(lately.word)
+        origin = SourceForm.of_word(lately.word)
         is_there = lately.z > (TRACE_Z + 0.5 if origin == self.origin else PRESENT_Z)
         self.origin = origin if is_there else None
         self.was_there |= lately.z > SINGLE_Z

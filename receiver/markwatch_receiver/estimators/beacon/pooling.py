@@ -6,7 +6,7 @@ from functools import partial
 
 from markwatch_common.arrays import Floats
 from markwatch_common.marks.beacon import GRID, fits, group_sums, hear
-from markwatch_common.marks.beacon_facts import WORDS, Origin
+from markwatch_common.marks.beacon_facts import WORDS, SourceForm
 from markwatch_common.marks.shots import Cuts, spots_of
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Method
@@ -33,7 +33,7 @@ class Sounding:
     coding: Coding | None
     spots: Floats
     sums: Floats | None = None
-    origin: Origin | None = None
+    origin: SourceForm | None = None
     levels: Floats | None = None
     """At that size and range."""
 
@@ -104,7 +104,7 @@ class BeaconPooling(Pooling[Sounding | None]):
         return found
 
 
-def _sound(listens: bool, origin: Origin | None, subject: Subject) -> Sounding | None:
+def _sound(listens: bool, origin: SourceForm | None, subject: Subject) -> Sounding | None:
     luma, coding, key = subject.picture.luma, subject.picture.coding, subject.settings.mark_key
     if key is None or not fits(luma):
         return None
@@ -113,7 +113,7 @@ def _sound(listens: bool, origin: Origin | None, subject: Subject) -> Sounding |
         return Sounding(coding, spots_of(luma))
     sums = group_sums(luma, key)
     if (heard := hear(sums, WORDS)).z > SINGLE_Z:
-        origin = Origin.of_word(heard.word)
+        origin = SourceForm.of_word(heard.word)
     levels = origin.levels(luma, limited_range=subject.picture.limited_range) if origin else None
     return Sounding(coding, spots_of(luma), sums * _KEY_WEIGHT**is_key, origin, levels)
 
