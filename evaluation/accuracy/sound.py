@@ -20,10 +20,11 @@ from markwatch_sender.tapping.tap import Tap
 
 _KEY = "evaluation"
 _SOURCES = ("broadcast/*.ts", "clips/talk_*", "video/bigbuckbunny.mp4", "video/sintel-captions.ts")
-_OFFSETS = (-2.0, 0.0, 0.137, 2.0)
+_OFFSETS = (-2.0, 0.0, 1.937)
+_CRFS = (26, 40)
 _CHAINS = {
     "MP2 at 128 kbit/s, in TS": ("anull", "mp2", "128k", "ts"),
-    "AAC at 32 kbit/s and 22.05 kHz, mono, 20 dB down": (
+    "AAC at 32 kbit/s and 22.05 kHz, mono, 20 dB down; CRF 40": (
         "aformat=channel_layouts=mono,aresample=22050,volume=-20dB",
         "aac",
         "32k",
@@ -95,19 +96,25 @@ def _original(folder: Path, source: Path) -> Path:
 def _trials(originals: list[Path], original: Path) -> _Result:
     frames = open_source(str(original), ReadOptions(listens=True)).frames
     digests = list(Tap(_KEY).digests(frames, live=False))
-    picture = original.with_suffix(".picture.nut")
-    _ffmpeg("-i", original, "-an", *_SMALL, 26, picture)
+    picture, starved = (original.with_suffix(f".{crf}.nut") for crf in _CRFS)
+    for crf, path in zip(_CRFS, (picture, starved), strict=True):
+        _ffmpeg("-i", original, "-an", *_SMALL, crf, path)
     loudness, sync, false_alarms = [], defaultdict(list), 0
     for (chain, (filters, codec, bitrate, suffix)), offset in product(_CHAINS.items(), _OFFSETS):
         path = original.with_suffix(f".received.{suffix}")
         coding = ("-af", filters, "-c:a", codec, "-b:a", bitrate)
-        _join(picture, ("-itsoffset", offset, "-i", original), coding, path)
+        _join(
+            starved if codec == "aac" else picture,
+            ("-itsoffset", offset, "-i", original),
+            coding,
+            path,
+        )
         summary = _summary(path, digests)
         found = summary.sound.lip_sync.seconds
         sync[chain].append(None if found is None else found - offset)
         false_alarms += _is_wrong(summary)
         if not offset:
-            loudness.append(_loudness_errors(path, summary))
+            loudness.append(_loudness_errors(path, codec, summary))
     others = Counter[str]()
     place = originals.index(original)
     for other in (originals[place - 1], originals[place - 3]):
@@ -136,9 +143,10 @@ def _is_wrong(summary: SourceSummary) -> bool:
     return any(incident.alarm == "wrong_content" for incident in summary.incidents)
 
 
-def _loudness_errors(path: Path, summary: SourceSummary) -> tuple[float, float]:
+def _loudness_errors(path: Path, codec: str, summary: SourceSummary) -> tuple[float, float]:
     def last(figure: str, filters: str) -> float:
-        text = _ffmpeg("-i", path, "-vn", "-af", filters, "-f", "null", "-", level="info")
+        decoder = ("-c:a", "mp2float") * (codec == "mp2")  # its default one clips
+        text = _ffmpeg(*decoder, "-i", path, "-vn", "-af", filters, "-f", "null", "-", level="info")
         return float(re.findall(rf"{figure}: +(\S+)", text)[-1])
 
     # Without padding, ebur128 leaves out the peak of a last block that is not whole.

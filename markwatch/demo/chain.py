@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import cast
 
 import av
-from av.audio.stream import AudioStream
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
@@ -45,8 +44,7 @@ class Chain:
         self._muxer = av.open(self._link, "w", "mpegts", container_options={"flush_packets": "1"})
         stream = self._muxer.add_mux_stream("h264", rate, width=width, height=height)
         self._stream = cast(VideoStream, stream)
-        sound = self._muxer.add_stream("mp2", tune.RATE, layout="mono", bit_rate=64_000)
-        self._sound = cast(AudioStream, sound)
+        self._sound = self._muxer.add_stream("mp2", tune.RATE, layout="mono", bit_rate=64_000)
         self._samples_sent = 0
         self._encoder: VideoCodecContext | None = None
 

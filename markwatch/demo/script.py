@@ -19,7 +19,7 @@ _SCRIPT = (
     *[Scene(22, loses_packets=True)] * 4,
     *[Scene(22)] * 6,
     *[Scene(22, is_silent=True)] * 15,
-    *[Scene(22)] * 5,
+    *[Scene(22)] * 15,
 )
 
 

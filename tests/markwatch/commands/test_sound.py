@@ -65,6 +65,13 @@ def test_another_programmes_sound_is_wrong_content_and_the_picture_keeps_its_fig
     assert summary["psnr_db"] > 30
 
 
+def test_a_few_beeps_are_enough(judged):
+    on = "+".join(f"between(t,{at},{at + 0.06})" for at in (0.2, 0.9, 2.1, 2.6, 3.9, 4.8, 6.2, 6.9))
+    beeps = f"aevalsrc='0.1*sin(6000*t)*({on})':s=16000"
+    summary = judged(beeps, f"{beeps},adelay=100", seconds=7.5)
+    assert summary["lip_sync_seconds"] == pytest.approx(0.1, abs=0.004)
+
+
 def test_embed_puts_the_sound_in_its_digests(markwatch):
     programme("a.mkv", 3, babble(), options="-c:a pcm_s16le")
     markwatch("embed", "a.mkv", "a.nut", "--key=k", "--digest=a.digests")

@@ -1,7 +1,10 @@
 """A live stream's sound, through the engine on a held clock."""
 
+from dataclasses import replace
+
 import pytest
 
+from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sound.heard import Heard, Stretch
 from markwatch_common.media.sources import open_source
@@ -9,8 +12,9 @@ from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.work import Examined, work
+from markwatch_receiver.estimators.sound.picture_clock import PictureClock
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.measurement import Landmark, Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.silence import SilenceRule
 from markwatch_receiver.monitor.judge import Sight
@@ -68,6 +72,21 @@ def test_a_stream_without_sound_is_at_fault_only_if_it_must_have_some():
     air = Air()
     assert air.play(6, None, trouble="there is no sound track 2", lacks_track=True) == ["silence"]
     assert air.engine.monitor.take_incidents()[0].reason == "there is no sound track 2"
+
+
+def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_does():
+    clock, digest = PictureClock(), make_digest(grey(1), "k", sequence=0, time_ns=0)
+
+    def shift_after(frames, behind):
+        for number in frames:
+            landmark = Landmark(replace(digest, sequence=number - behind), True, True)
+            clock.see(number / 25, 100 + (number - behind) / 25, landmark)
+        return clock.shift_seconds
+
+    assert shift_after(range(10), 0) == pytest.approx(100)
+    assert shift_after(range(10, 60), 1) == pytest.approx(100)
+    assert shift_after(range(60, 100), 1) == pytest.approx(99.96)
+    assert shift_after(range(100, 110), -50) == pytest.approx(102)
 
 
 def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path):

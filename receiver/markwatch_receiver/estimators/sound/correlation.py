@@ -15,12 +15,12 @@ Piece: TypeAlias = tuple[float, bytes]
 """The time of a first step, and the steps."""
 _Values: TypeAlias = NDArray[np.float64]
 
-WINDOW_SECONDS = 4.0
+WINDOW_SECONDS, LONG_WINDOW_SECONDS = 4.0, 12.0
 NEAR_SECONDS = 2.1
 FAR_SECONDS = 5.0
 """Delays beyond the near ones are tried only where none of those fits."""
 
-TOO_LITTLE = LipSync(reason="there is too little sound to compare yet")
+TOO_LITTLE = LipSync(reason="there is too little sound to compare")
 UNCLEAR = LipSync(reason="the sound is not clearly that of the digests")
 OTHER_SOUND = LipSync(
     reason="the sound is not that of the programme that the digests describe", is_other_sound=True
@@ -35,8 +35,8 @@ _LEAST_LIVELY = 40
 _LIVELY_TO_ACCUSE = 100
 _STEPS_PER_EVENT = 5  # neighbouring steps share most of their samples
 
-_LEAST_CORRELATION, _LEAST_DEVIATIONS = 0.45, 5.0
-_UNRELATED_CORRELATION, _UNRELATED_DEVIATIONS = 0.45, 3.0
+_LEAST_CORRELATION, _LEAST_DEVIATIONS = 0.45, 3.5
+_UNRELATED_CORRELATION, _UNRELATED_DEVIATIONS = 0.4, 2.5
 _LEAD = 0.15  # of the best delay over any other
 _PEAK_STEPS = 6
 
@@ -58,16 +58,24 @@ class _Grid:
         return np.minimum(self.energy, 1)
 
 
+def is_sparse(steps: bytes) -> bool:
+    """Whether something happens in it, but so little that it needs the long window."""
+    return 0 < int(changes_of(steps)[0].any(1).sum()) < _LIVELY_TO_ACCUSE
+
+
 def compare(
-    received: Sequence[Piece], sent: Sequence[Piece], end_seconds: float, least_sent_seconds: float
+    received: Sequence[Piece],
+    sent: Sequence[Piece],
+    start: float,
+    seconds: float,
+    least_sent_seconds: float,
 ) -> LipSync:
-    """Over the window of `received` that ends then. Both are on the sender's clock."""
-    start = end_seconds - WINDOW_SECONDS
-    ours = _grid(received, start, WINDOW_SECONDS)
-    theirs = _grid(sent, start - FAR_SECONDS, WINDOW_SECONDS + 2 * FAR_SECONDS)
+    """Over that window of `received`. Both are on the sender's clock."""
+    ours = _grid(received, start, seconds)
+    theirs = _grid(sent, start - FAR_SECONDS, seconds + 2 * FAR_SECONDS)
     if ours.known.sum() < 2 * _LEAST_LIVELY:
         return TOO_LITTLE
-    if ours.sounding < _LEAST_LIVELY:
+    if not ours.sounding:
         return _SILENT
     if theirs.known.sum() * STEP_SECONDS < least_sent_seconds:
         return TOO_LITTLE
@@ -79,6 +87,8 @@ def compare(
     if ours.lively.sum() < _LEAST_LIVELY:
         is_a_tone = ours.sounding > 0.9 * len(ours.known)
         is_replaced = is_a_tone and their_lively[near].min() >= _LIVELY_TO_ACCUSE
+        if ours.sounding < ours.known.sum() / 2:
+            return TOO_LITTLE
         return OTHER_SOUND if is_replaced else _STEADY
     if theirs.lively.sum() < _LEAST_LIVELY:
         return _SENT_STEADY

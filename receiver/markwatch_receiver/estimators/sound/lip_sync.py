@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from statistics import median
 
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sound_print import unseal_sound
@@ -19,7 +18,7 @@ _TRUSTED_SECONDS = 10.0  # for which timestamps stand in for a picture that move
 _FRESH_SECONDS = 1.0
 _LIVE_SECONDS = 180  # of the sender's sound that a live stream keeps
 _MOST_PIECES = 500  # in one second
-_MOST_STRETCHES = 100
+_MOST_STRETCHES = 150
 _AUDIBLE_DBFS = -50.0  # an encoder may put noise of its own in the place of a softer sound
 
 
@@ -100,20 +99,28 @@ class LipSyncMeter:
         if (reason := self._obstacle()) is not None:
             return LipSync(reason=reason)
         end = self._stretches[-1].end_seconds
-        since = max(end - WINDOW_SECONDS, clock.steady_since)
-        if not (window := [one for one in self._stretches if one.end_seconds > since]):
+        window = self._since(end - (seconds := WINDOW_SECONDS))
+        if correlation.is_sparse(b"".join(one.steps for one in window)):
+            window = self._since(end - (seconds := correlation.LONG_WINDOW_SECONDS))
+        if not window:
             return correlation.TOO_LITTLE
         shift = clock.shift_seconds
         received = [(s.start_seconds + s.steps_after_seconds + shift, s.steps) for s in window]
-        end += shift
-        sent = self.sent.between(clock.run, end - WINDOW_SECONDS - FAR_SECONDS, end + FAR_SECONDS)
+        start = end + shift - seconds
+        sent = self.sent.between(clock.run, start - FAR_SECONDS, start + seconds + FAR_SECONDS)
         if not sent:
             return LipSync(reason="the digests have no sound for these frames")
         # Until a live sender has been heard for so long, a sound that repeats may seem not to.
-        verdict = correlation.compare(received, sent, end, WINDOW_SECONDS * self.sent.live)
-        is_audible = median(one.peak_dbfs for one in window) > _AUDIBLE_DBFS
+        verdict = correlation.compare(
+            received, sent, start, seconds, WINDOW_SECONDS * self.sent.live
+        )
+        is_audible = sum(one.peak_dbfs > _AUDIBLE_DBFS for one in window) > len(window) / 10
         is_sure = is_audible and self._now - clock.proven_at < _FRESH_SECONDS
         return correlation.UNCLEAR if verdict.is_other_sound and not is_sure else verdict
+
+    def _since(self, seconds: float) -> list[Stretch]:
+        since = max(seconds, self._clock.steady_since)
+        return [one for one in self._stretches if one.end_seconds > since]
 
     def _obstacle(self) -> str | None:
         if not self._stretches or self._stretches[-1].end_seconds < self._now - WINDOW_SECONDS:

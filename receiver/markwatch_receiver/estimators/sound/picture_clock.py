@@ -10,6 +10,7 @@ from markwatch_receiver.measurement import Landmark
 _SPAN_SECONDS = 4.0
 _PROOFS = 3
 _DISSENTS = 4
+_TRAILING_SECONDS = 3.0
 _SLACK_FRAMES = 0.75  # a change of frame rate moves each frame by up to half of one
 _USUAL_FRAME_SECONDS = 0.04
 
@@ -32,11 +33,15 @@ class PictureClock:
         self.proven_at = -inf
         self.steady_since = -inf
         """When the tie last jumped, as it does at a splice."""
+        self._last: tuple[int, int] | None = None
         self._ties: deque[_Tie] = deque(maxlen=1000)
-        self._dissents: list[_Tie] = []
+        self._dissents: deque[_Tie] = deque(maxlen=1000)
 
     def see(self, seconds: float, sent_seconds: float, landmark: Landmark) -> None:
-        digest = landmark.digest
+        digest, before = landmark.digest, self._last
+        self._last = digest.run, digest.sequence
+        if self._last == before:  # a higher frame rate shows it again
+            return
         tie = _Tie(seconds, digest.run, sent_seconds - seconds, landmark)
         slack = _SLACK_FRAMES * (digest.frame_seconds or _USUAL_FRAME_SECONDS)
         middle = median(one.shift_seconds for one in self._ties) if self._ties else None
@@ -44,14 +49,18 @@ class PictureClock:
             tie.run == self._ties[0].run and abs(tie.shift_seconds - middle) < slack
         ):
             self._ties.append(tie)
-            self._dissents = []
+            self._dissents.clear()
         else:
             self._dissents.append(tie)
-            if len(self._dissents) < _DISSENTS:
+            is_slip = tie.run == self._ties[0].run and abs(tie.shift_seconds - middle) < 4 * slack
+            # A starved encoder's picture trails its timestamps, until the next key frame.
+            may_trail = is_slip and tie.shift_seconds < middle
+            is_brief = seconds - self._dissents[0].seconds < _TRAILING_SECONDS
+            if len(self._dissents) < _DISSENTS or (may_trail and is_brief):
                 return
-            is_slip = abs(tie.shift_seconds - middle) < 4 * slack
             self.steady_since = self.steady_since if is_slip else seconds
-            self.proven_at, self._dissents = -inf, []
+            self.proven_at = -inf
+            self._dissents.clear()
             self._ties.clear()
             self._ties.append(tie)
         while len(self._ties) > 1 and self._ties[0].seconds < seconds - _SPAN_SECONDS:
