@@ -6,7 +6,7 @@ from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.sound_reading import LipSync, SoundReading
 from tests.videos import ffmpeg
 
-MOVING, STILL = "testsrc2=s=64x48:r=5", "smptebars=s=64x48:r=5"
+MOVING, STILL = "testsrc2=s=48x30:r=5", "smptebars=s=48x30:r=5"
 TONE = "sine=r=48000"
 
 

@@ -20,7 +20,7 @@ from markwatch.demo.scoreboard import Score, Scoreboard
 from markwatch.demo.script import scene_at
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.planes import picture_of
-from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.media.sound.meter import SoundMeter
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.daemon import Receiver
@@ -130,7 +130,7 @@ class DemoRig:
                     chain = Chain(self._port, self._rate, frame.width, frame.height)
                     stack.callback(chain.close)
                 first, last = (round(n * step * tune.RATE) for n in (number, number + 1))
-                heard = Heard(tuple(meter.add(tune.tune(first, last - first), number * step)))
+                heard = HeardSound(tuple(meter.add(tune.tune(first, last - first), number * step)))
                 yield Frame(
                     STREAM, number, frame, None, number * step, length_seconds=step, heard=heard
                 )

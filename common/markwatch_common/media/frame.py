@@ -12,7 +12,7 @@ from markwatch_common.media.picture import Coding, Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.pictures.stills import decode_still, read_picture_file
 from markwatch_common.media.planes import Planes, picture_of, planes_of
-from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.heard import HeardSound
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Frame:
     format: VideoFormat | None = None
     coded_bytes: int = 0
     """Of the video that was read since the frame before."""
-    heard: Heard | None = None
+    heard: HeardSound | None = None
     """None unless the video was opened to be listened to."""
 
     def decode(self) -> Picture:

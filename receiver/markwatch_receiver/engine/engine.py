@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from markwatch_common.marks.digest import Digest
-from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
@@ -43,7 +43,7 @@ class _Course:
     jobs: int = 0
     last_concluded: int = -1
     held: deque[_Held] = field(default_factory=deque)
-    heard: deque[tuple[int, Heard, float]] = field(
+    heard: deque[tuple[int, HeardSound, float]] = field(
         default_factory=lambda: deque(maxlen=_MOST_HEARD)
     )
     """By job. A frame may be skipped, and its sound must not be."""
@@ -99,7 +99,7 @@ class Engine:
                 course.poolings.hear(digest, self._clock.now())
                 course.sound.lip_sync.sent.hear(digest)
 
-    def end_sound(self, stream: str, last: Heard | None) -> SoundSummary:
+    def end_sound(self, stream: str, last: HeardSound | None) -> SoundSummary:
         """Of a recording that has ended. The next begins afresh, with the same digests."""
         with self._lock:
             course = self._courses[stream]

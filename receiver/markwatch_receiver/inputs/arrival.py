@@ -8,7 +8,7 @@ from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
-from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.net.wire import Header
 
 
@@ -51,7 +51,7 @@ class Arrival:
     """How far its kind of delivery may run behind the sender."""
     format: VideoFormat | None = None
     coded_bytes: int = 0
-    heard: Heard | None = None
+    heard: HeardSound | None = None
 
     @classmethod
     def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":

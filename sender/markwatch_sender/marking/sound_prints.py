@@ -1,8 +1,12 @@
 """Gives each frame's digest its piece of the sound's fingerprint."""
 
+import logging
+
 from markwatch_common.marks.sound_print import SoundPrint, SoundQueue
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
+
+_log = logging.getLogger(__name__)
 
 
 class SoundPrints:
@@ -10,7 +14,7 @@ class SoundPrints:
 
     def __init__(self) -> None:
         self._queue = SoundQueue()
-        self._has_sound = False
+        self._has_sound = self._lacks_track = False
         self._last: tuple[int, float, int] | None = None
         self._zero_seconds = 0.0
 
@@ -20,6 +24,9 @@ class SoundPrints:
         """For every frame, in order. None until there has been sound."""
         if isinstance(frame, Picture) or frame.heard is None:
             return None
+        if frame.heard.lacks_track and not self._lacks_track:
+            _log.warning("%s: %s", frame.source, frame.heard.trouble)
+        self._lacks_track = frame.heard.lacks_track
         number, seconds, last_sequence = self._last or (-1, 0.0, sequence)
         self._last = frame.number, frame.time_seconds, sequence
         if frame.number < number:

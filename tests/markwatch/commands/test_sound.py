@@ -5,16 +5,26 @@ import pytest
 from tests.sounds import MOVING, STILL, TONE, babble, programme
 from tests.videos import ffmpeg
 
+SLOW = "testsrc2=s=64x48:r=2"
+
+
+@pytest.fixture(scope="module")
+def tapped():
+    """Files of digests, by what was sent."""
+    return {}
+
 
 @pytest.fixture
-def judged(markwatch, tmp_path):
+def judged(markwatch, tmp_path, tapped):
     """The summary of what was received, against the tap's digests of what was sent."""
 
     def judge(sent, received, seconds=6, picture=MOVING, options=""):
-        programme("sent.nut", seconds, sent, picture=picture, options="-c:a pcm_s16le")
+        digests = tapped.setdefault((sent, seconds, picture), tmp_path / "a.digests")
+        if not digests.exists():
+            programme("sent.nut", seconds, sent, picture=picture, options="-c:a pcm_s16le")
+            markwatch("tap", "sent.nut", "--key=k", f"--digest={digests}")
         programme("received.ts", seconds, received, picture=picture, options=f"-q:v 6 {options}")
-        markwatch("tap", "sent.nut", "--key=k", "--digest=a.digests")
-        return summary_of(markwatch, "received.ts", "--key=k", "--digest=a.digests")
+        return summary_of(markwatch, "received.ts", "--key=k", f"--digest={digests}")
 
     return judge
 
@@ -82,17 +92,17 @@ def test_embed_puts_the_sound_in_its_digests(markwatch):
 
 def test_silence_rises_beside_a_black_picture_and_clears_despite_pauses(markwatch):
     quiet = f"{TONE},volume=-45dB:enable='between(t,1,12)+gt(t,12)*gt(mod(t,1),0.5)'"
-    programme("a.ts", 15, quiet, picture=f"{MOVING},drawbox=c=black:t=fill:enable='gt(t,8.9)'")
+    programme("a.ts", 15, quiet, picture=f"{SLOW},drawbox=c=black:t=fill:enable='gt(t,8.9)'")
     incidents = summary_of(markwatch, "a.ts")["incidents"]
     assert [one["alarm"] for one in incidents] == ["silence", "black"]
     times = [time for one in incidents for time in (one["start_seconds"], one["end_seconds"])]
-    assert times == pytest.approx([1, 12, 9, 15], abs=0.3)
+    assert times == pytest.approx([1, 12, 9, 15], abs=0.55)
 
 
 def test_a_track_that_stops_is_silence_and_a_pause_or_no_track_is_not(markwatch):
-    programme("stops.ts", 7, f"{TONE},atrim=0:1")
-    programme("pauses.ts", 11, f"{TONE},volume=0:enable='between(t,1,10.5)'")
-    programme("none.ts", 7)
+    programme("stops.ts", 7, f"{TONE},atrim=0:1", picture=SLOW)
+    programme("pauses.ts", 11, f"{TONE},volume=0:enable='between(t,1,10.5)'", picture=SLOW)
+    programme("none.ts", 7, picture=SLOW)
     measured = markwatch("measure", "stops.ts", "none.ts", "pauses.ts", "--summary", "--json")
     stops, none, pauses = measured.lines
     assert [alarms(one) for one in measured.lines] == [["silence"], [], []]

@@ -6,7 +6,7 @@ import pytest
 
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.sound.heard import Heard, Stretch
+from markwatch_common.media.sound.heard import HeardSound, Stretch
 from markwatch_common.media.sources import open_source
 from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.clock import HeldClock
@@ -45,7 +45,9 @@ class Air:
         for _ in range(2 * seconds):
             now = self.clock.seconds = self.clock.seconds + 0.5
             sound = () if peak_dbfs is None else (Stretch(now - 0.5, 0.5, *[peak_dbfs] * 4),)
-            self.show(Arrival("a", Picture(grey(1)), time_seconds=now, heard=Heard(sound, **heard)))
+            self.show(
+                Arrival("a", Picture(grey(1)), time_seconds=now, heard=HeardSound(sound, **heard))
+            )
         return self.alarms()
 
     def alarms(self):

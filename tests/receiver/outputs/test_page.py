@@ -19,6 +19,7 @@ from markwatch_receiver.outputs.report.page import as_html
 from markwatch_receiver.outputs.web.runbook import entry_of
 from tests import histories
 from tests.live import DEADLINE_SECONDS
+from tests.sounds import reading
 from tests.stage import AWKWARD_NAME, Stage, measurement, thumbnail
 
 GOOD = measurement(4.6, vmaf=94)
@@ -61,6 +62,7 @@ def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
         a_lost_receiver_leaves_no_figure(page, stage, behind_a_prefix)
         with_no_history_the_page_says_so(page, stage)
         fifty_streams_fit_a_desktop_and_a_phone(page, stage)
+        sound_has_a_meter_and_an_alarm_of_its_own(page, stage)
         a_report_shows_its_last_second_on_a_phone(browser, tmp_path / "year.db")
         assert not faults
         assert all(url.startswith(f"{stage.url}/site/a/") for url in requested)
@@ -231,6 +233,14 @@ def fifty_streams_fit_a_desktop_and_a_phone(page, stage):
     expect(page.locator(".tile").last).to_be_in_viewport(ratio=1)
     page.set_viewport_size({"width": 360, "height": 740})
     expect(page.locator("html")).to_have_js_property("scrollWidth", 360)
+
+
+def sound_has_a_meter_and_an_alarm_of_its_own(page, stage):
+    stage.play(10, {"good": POOR, "fair": GOOD}, sounds={"good": reading(-30, -0.08)})
+    expect(tile(page, "good").locator(".label")).to_have_text("Lip sync + Low quality")
+    expect(tile(page, "good").locator(".sound")).to_have_text("-30 LUFS80 ms early")
+    expect(tile(page, "good").locator(".sound .fill")).to_have_attribute("style", "height: 50%;")
+    expect(tile(page, "fair").locator(".sound")).to_be_hidden()
 
 
 def a_report_shows_its_last_second_on_a_phone(browser, path):

@@ -30,7 +30,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Heard:
+class HeardSound:
     """The sound that was read since the frame before. It may be seconds ahead, or behind."""
 
     stretches: tuple[Stretch, ...] = ()

@@ -13,7 +13,7 @@ from av.audio.stream import AudioStream
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.pieces import ListedSound
 from markwatch_common.media.sound.choice import NO_TRACK, choose_track
-from markwatch_common.media.sound.heard import Heard, Stretch
+from markwatch_common.media.sound.heard import HeardSound, Stretch
 from markwatch_common.media.sound.track import TrackListener
 from markwatch_common.media.transport.sound_frames import WRAP_SECONDS, SoundFrames
 from markwatch_common.media.transport.tables import Track
@@ -104,10 +104,10 @@ class Hearing:
         self.take_stretches(self._listener.finish(), wrap_seconds)
         self._place(ended=True)
 
-    def take(self) -> Heard:
+    def take(self) -> HeardSound:
         stretches = tuple(self._placed)
         self._placed.clear()
-        return Heard(stretches, self._trouble or self._listener.trouble, self._lacks_track)
+        return HeardSound(stretches, self._trouble or self._listener.trouble, self._lacks_track)
 
     def _choose(
         self, tracks: Sequence[_Choice], language: Callable[[_Choice], str | None]

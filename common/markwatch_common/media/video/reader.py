@@ -19,7 +19,7 @@ from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Coding
 from markwatch_common.media.sound.apart import SoundApart
-from markwatch_common.media.sound.heard import Heard
+from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.media.sound.hearing import Hearing
 from markwatch_common.media.transport.tuner import Tuner
 from markwatch_common.media.video.coding import coding_of
@@ -72,7 +72,7 @@ class Video:
         self.is_remote_playlist = delivery.segmented and delivery.from_network
         self.burst_seconds = delivery.burst_seconds
         self.sound = Soundtracks(name) if options.with_sound else None
-        self.last_heard: Heard | None = None
+        self.last_heard: HeardSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""
         self._options = options
         self._hearing: Hearing | None = None
@@ -208,7 +208,7 @@ class Video:
         apart = SoundApart(self._open_heard, self.name, endless=self.endless, wait_seconds=seconds)
         return stack.enter_context(closing(apart))
 
-    def _heard(self, timeline: Timeline, apart: SoundApart | None) -> Heard:
+    def _heard(self, timeline: Timeline, apart: SoundApart | None) -> HeardSound:
         assert self._hearing is not None
         self._hearing.advance(timeline.seconds, timeline.origin)
         if apart is not None:

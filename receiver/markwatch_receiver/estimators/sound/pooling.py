@@ -7,7 +7,7 @@ from statistics import median_low
 
 from markwatch_common.maths.loudness import Loudness, mean_lufs
 from markwatch_common.media.sound.choice import NO_TRACK
-from markwatch_common.media.sound.heard import Heard, Stretch
+from markwatch_common.media.sound.heard import HeardSound, Stretch
 from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.measurement import Measurement
@@ -46,14 +46,14 @@ class SoundPooling:
         self._ahead: deque[Stretch] = deque(maxlen=_MOST_AHEAD)
         self._recent: deque[float] = deque(maxlen=_SHORT_TERM_BLOCKS)
         self._short_term: float | None = None
-        self._heard: Heard | None = None
+        self._heard: HeardSound | None = None
         self._had_sound = False
         self._now = self._read_until = self._absent_seconds = 0.0
         self._end_seconds = -inf
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
 
-    def hear(self, heard: Heard, seconds: float) -> None:
+    def hear(self, heard: HeardSound, seconds: float) -> None:
         """What came with each frame, also with one that is not measured."""
         if seconds < self._read_until:  # the source was opened again
             self._ahead.clear()
@@ -72,7 +72,8 @@ class SoundPooling:
         self._now, played = seconds, []
         while self._ahead and self._ahead[0].start_seconds <= seconds:
             played.append(self._play(self._ahead.popleft()))
-        self._absent_seconds = min(max(seconds - self._end_seconds, 0), self._absent_seconds + step)
+        longest = _LONGEST_STEP_SECONDS if played else self._absent_seconds + step
+        self._absent_seconds = min(max(seconds - self._end_seconds, 0), longest)
         absent_seconds = max(self._absent_seconds - heard.burst_seconds, 0)
         if absent_seconds > _STALE_SECONDS:
             self._short_term = None
@@ -90,7 +91,7 @@ class SoundPooling:
             reason=self._why_none() if self._short_term is None else None,
         )
 
-    def finish(self, last: Heard | None) -> SoundSummary:
+    def finish(self, last: HeardSound | None) -> SoundSummary:
         """`last` is what was read after a recording's last frame."""
         rest = tuple(map(self._play, (*self._ahead, *(last.stretches if last else ()))))
         if not (self._had_sound or rest):
