@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from markwatch_common.marks.digester import make_digest
-from markwatch_common.media.picture import Picture
 from markwatch_common.media.sound.heard import HeardSound, Stretch
 from markwatch_common.media.sources import open_source
 from markwatch_common.media.video.reader import ReadOptions
@@ -45,9 +44,7 @@ class Air:
         for _ in range(2 * seconds):
             now = self.clock.seconds = self.clock.seconds + 0.5
             sound = () if peak_dbfs is None else (Stretch(now - 0.5, 0.5, *[peak_dbfs] * 4),)
-            self.show(
-                Arrival("a", Picture(grey(1)), time_seconds=now, heard=HeardSound(sound, **heard))
-            )
+            self.show(Arrival("a", b"", time_seconds=now, heard=HeardSound(sound, **heard)))
         return self.alarms()
 
     def alarms(self):
@@ -87,8 +84,8 @@ def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_do
 
     assert shift_after(range(10), 0) == pytest.approx(100)
     assert shift_after(range(10, 60), 1) == pytest.approx(100)
-    assert shift_after(range(60, 100), 1) == pytest.approx(99.96)
-    assert shift_after(range(100, 110), -50) == pytest.approx(102)
+    assert shift_after(range(60, 105), 1) == pytest.approx(99.96)
+    assert shift_after(range(105, 115), -50) == pytest.approx(102)
 
 
 def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path):

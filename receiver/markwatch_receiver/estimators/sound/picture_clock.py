@@ -8,7 +8,7 @@ from statistics import fmean, median
 from markwatch_receiver.measurement import Landmark
 
 _SPAN_SECONDS = 4.0
-_PROOFS = 3
+_PROOFS, _PROOFS_AFTER_A_SLIP = 3, 12  # matches that wander have proved less
 _DISSENTS = 4
 _TRAILING_SECONDS = 3.0
 _SLACK_FRAMES = 0.75  # a change of frame rate moves each frame by up to half of one
@@ -33,6 +33,7 @@ class PictureClock:
         self.proven_at = -inf
         self.steady_since = -inf
         """When the tie last jumped, as it does at a splice."""
+        self._proofs = _PROOFS
         self._last: tuple[int, int] | None = None
         self._ties: deque[_Tie] = deque(maxlen=1000)
         self._dissents: deque[_Tie] = deque(maxlen=1000)
@@ -59,13 +60,13 @@ class PictureClock:
             if len(self._dissents) < _DISSENTS or (may_trail and is_brief):
                 return
             self.steady_since = self.steady_since if is_slip else seconds
-            self.proven_at = -inf
+            self.proven_at, self._proofs = -inf, _PROOFS_AFTER_A_SLIP if is_slip else _PROOFS
             self._dissents.clear()
             self._ties.clear()
             self._ties.append(tie)
         while len(self._ties) > 1 and self._ties[0].seconds < seconds - _SPAN_SECONDS:
             self._ties.popleft()
         not_earlier = sum(one.landmark.is_not_earlier for one in self._ties)
-        if min(not_earlier, sum(one.landmark.is_not_later for one in self._ties)) >= _PROOFS:
+        if min(not_earlier, sum(one.landmark.is_not_later for one in self._ties)) >= self._proofs:
             self.run, self.proven_at = tie.run, seconds
             self.shift_seconds = fmean(one.shift_seconds for one in self._ties)
