@@ -3,6 +3,7 @@
 import json
 import subprocess
 import tempfile
+import zlib
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +25,10 @@ from markwatch_sender.files.embed import EmbedSettings, embed_source
 KEY = "evaluation"
 RATE, FRAMES, FIRST_JUDGED = 25, 175, 100
 CLIPS: dict[Part, tuple[str, ...]] = {
+    "fit": (
+        *("blocks", "coffee", "cups", "juggle", "dog_walk", "cartoon_duck"),
+        *("motocross", "robot_arm", "skateboard", "snowboard"),
+    ),
     "calibrate": ("desert_road", "dog_skate", "magician", "hummingbird"),
     "test": ("cyclist", "dog_football", "pingpong", "dough", "pole_vault", "talk_woman"),
 }
@@ -35,7 +40,7 @@ CHAINS = {
     "starved, x264 CRF 38": "-c:v libx264 -crf 38 -preset veryfast -g 50",
 }
 
-_SIZE = (720, 1280)
+SIZE = (720, 1280)
 _SCORE_EVERY = 5
 _GROWTH = "-frames:v 50 -c:v libx264 -crf 23"
 
@@ -74,6 +79,25 @@ def beaconed_clips(data: Path, cache: Path, part: Part) -> list[BeaconedClip]:
     return on_all_cores(partial(_clip, data, cache), CLIPS[part])
 
 
+def _chains(clip: str) -> dict[str, str]:
+    """A clip for fitting gets chains of its own, so that the network does not learn CHAINS."""
+    if clip not in CLIPS["fit"]:
+        return CHAINS
+    rng = np.random.default_rng(zlib.crc32(clip.encode()))
+    x264, x265 = "-c:v libx264 -preset", "-c:v libx265 -x265-params log-level=none -preset"
+    kinds = (
+        f"{x264} fast -crf {rng.uniform(17, 30):.1f}",
+        f"{x264} veryfast -crf {rng.uniform(26, 44):.1f}",
+        f"{x265} veryfast -crf {rng.uniform(20, 30):.1f}",
+        f"{x265} superfast -crf {rng.uniform(26, 40):.1f}",
+        f"-c:v mpeg2video -bf 2 -g 12 -b:v {rng.uniform(2, 10):.1f}M",
+        f"-s 640x360 {x264} fast -crf {rng.uniform(18, 34):.1f}",
+        f"-s {rng.choice(['960x540', '854x480'])} {x264} veryfast -crf {rng.uniform(18, 34):.1f}",
+    )
+    chosen = [f"-g {rng.choice([25, 50, 250])} {kind}" for kind in kinds]
+    return dict(zip(chosen, chosen, strict=True))
+
+
 def _clip(data: Path, cache: Path, name: str) -> BeaconedClip:
     folder = cache / "beacon" / name
     if not (folder / "truth.txt").exists():
@@ -84,7 +108,7 @@ def _clip(data: Path, cache: Path, name: str) -> BeaconedClip:
     costs, truths = json.loads((folder / "truth.txt").read_text())
     chains = [
         BeaconedChain(chain, folder / f"{number}.ts", np.array(vmaf), np.array(psnrs))
-        for number, (chain, (vmaf, psnrs)) in enumerate(zip(CHAINS, truths, strict=True))
+        for number, (chain, (vmaf, psnrs)) in enumerate(zip(_chains(name), truths, strict=True))
     ]
     return BeaconedClip(folder, costs[0], costs[1], costs[2], chains)
 
@@ -99,12 +123,14 @@ def _make(clip: Path, scratch: Path, folder: Path) -> object:
     sizes = [ffmpeg(one, _GROWTH, scratch / "size.264").stat().st_size for one in (source, marked)]
     costs = np.mean(with_beacon[1]), np.mean(own[0]) - np.mean(with_beacon[0]), sizes[1] / sizes[0]
     ffmpeg(source, "-c:v libx264 -crf 26 -preset veryfast", folder / "unmarked.ts")
-    streams = (ffmpeg(marked, how, folder / f"{n}.ts") for n, how in enumerate(CHAINS.values()))
+    streams = (
+        ffmpeg(marked, how, folder / f"{n}.ts") for n, how in enumerate(_chains(clip.stem).values())
+    )
     return costs, [_truth(reference, _judged(stream)) for stream in streams]
 
 
 def _judged(video: Path) -> list[Samples]:
-    return [scaled(one.luma, *_SIZE) for one in islice(read_video(video), FIRST_JUDGED, FRAMES)]
+    return [scaled(one.luma, *SIZE) for one in islice(read_video(video), FIRST_JUDGED, FRAMES)]
 
 
 def _truth(reference: list[Samples], received: list[Samples]) -> tuple[list[float], list[float]]:

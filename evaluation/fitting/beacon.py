@@ -8,7 +8,7 @@ from evaluation import command
 from evaluation.accuracy.beacon_trials import trials
 from evaluation.data import truth
 from evaluation.data.beaconed import beaconed_clips
-from evaluation.fitting import beacon_examples
+from evaluation.fitting import beacon_examples, store
 from evaluation.fitting.vmaf import examples_of
 from markwatch_common.arrays import Floats
 from markwatch_receiver.estimators.models.parameters import FOLDER
@@ -16,43 +16,36 @@ from markwatch_receiver.estimators.models.parameters import FOLDER
 _COVERAGE = 0.9
 
 
-def _fit_network(cache: Path) -> None:
+def _fit_network(data: Path, cache: Path) -> None:
     from evaluation.fitting import beacon_network, learning  # these bring torch
 
-    weights = beacon_network.fit(*examples_of(cache, "beacon", beacon_examples.save_examples))
+    path = cache / "examples" / "real_beacon.npz"
+    if not path.exists():
+        chains = [chain for clip in beaconed_clips(data, cache, "fit") for chain in clip.chains]
+        made = command.on_all_cores(beacon_examples.real_examples, chains)
+        store.save(path, [example for some in made for example in some])
+    simulated = examples_of(cache, "beacon", beacon_examples.save_examples)
+    weights = beacon_network.fit(*simulated, store.load([path]))
     learning.save_weights(weights, FOLDER / "beacon.npz")
 
 
-def _mse(psnr_db: Floats) -> Floats:
-    mse: Floats = 255**2 * 10 ** (-psnr_db / 10)
-    return mse
+def _offset_and_arm(truth: Floats, found: Floats, low: Floats) -> tuple[float, float]:
+    offset = np.median(truth - found)
+    arm = np.quantile(np.abs(truth - found - offset) / (found - low), _COVERAGE)
+    return round(float(offset), 2), round(float(arm), 2)
 
 
 def _calibrate(data: Path, cache: Path) -> None:
-    command.save_parameters(
-        "beacon", {"vmaf_offset": 0, "vmaf_arm": 1, "lost_mse": 0, "psnr_arm": 1}
-    )
+    command.save_parameters("beacon", {"vmaf": (0, 1), "psnr_db": (0, 1)})
     found = trials(beaconed_clips(data, cache, "calibrate"))
     found = [t for t in found if all(frame.method == "beacon" for frame in t.frames)]
-    vmaf, low = (np.concatenate([t.seconds(name) for t in found]) for name in ("vmaf", "vmaf_low"))
-    errors = np.concatenate([t.chain.vmaf for t in found]) - vmaf
-    offset = np.median(errors)
-    psnr_db, low_db = (
-        np.concatenate([t.figures(n) for t in found]) for n in ("psnr_db", "psnr_low_db")
+    vmaf = np.hstack([(t.chain.vmaf, t.seconds("vmaf"), t.seconds("vmaf_low")) for t in found])
+    psnr_db = np.hstack(
+        [(t.chain.psnr_db, t.figures("psnr_db"), t.figures("psnr_low_db")) for t in found]
     )
-    true_db = np.concatenate([t.chain.psnr_db for t in found])
-    errors_db = {
-        lost: np.abs(10 * np.log10((_mse(psnr_db) + lost) / _mse(true_db)))
-        for lost in np.arange(0, 1, 0.05)
-    }
-    lost_mse = min(errors_db, key=lambda lost: errors_db[lost].mean())
-    fitted = {
-        "vmaf_offset": offset,
-        "vmaf_arm": np.quantile(np.abs(errors - offset) / (vmaf - low), _COVERAGE),
-        "lost_mse": lost_mse,
-        "psnr_arm": np.quantile(errors_db[lost_mse] / (psnr_db - low_db), _COVERAGE),
-    }
-    command.save_parameters("beacon", {name: round(float(v), 2) for name, v in fitted.items()})
+    command.save_parameters(
+        "beacon", {"vmaf": _offset_and_arm(*vmaf), "psnr_db": _offset_and_arm(*psnr_db)}
+    )
 
 
 def main() -> None:
@@ -60,7 +53,7 @@ def main() -> None:
     truth.add_cache_argument(parser)
     arguments = parser.parse_args()
     truth.make(arguments.data, arguments.cache, "fit")
-    _fit_network(arguments.cache)
+    _fit_network(arguments.data, arguments.cache)
     _calibrate(arguments.data, arguments.cache)
 
 

@@ -1,16 +1,22 @@
-"""What a beacon's receiver would know of each frame of the truth, but for the beacon itself."""
+"""What a beacon's receiver knows: of the truth's many chains, and of a few with a real beacon."""
 
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from evaluation.data.beaconed import FIRST_JUDGED, KEY, RATE, SIZE, BeaconedChain
 from evaluation.data.transmissions import CODED
 from evaluation.data.truth import ScoredChain
 from evaluation.fitting import store
+from markwatch_common.arrays import Floats
 from markwatch_common.marks.beacon_facts import levels_of, nearest_size
 from markwatch_common.media.picture import Picture
+from markwatch_common.media.sources import read_video
 from markwatch_receiver.estimators.beacon.model import surroundings
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Subject
+from markwatch_receiver.estimators.beacon.pooling import BeaconPooling
+from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Pooling, Subject
 from markwatch_receiver.estimators.vmaf.pooling import PicturePooling
 from markwatch_receiver.measurement import Measurement
 
@@ -43,18 +49,44 @@ def save_examples(job: tuple[Path, list[ScoredChain]]) -> None:
     store.save(path, examples or [{}])
 
 
-def _surroundings(pictures: list[Picture], size: int) -> list[object]:
+def real_examples(chain: BeaconedChain) -> list[store.Example]:
+    """One for each frame whose message is trusted."""
+    settings, size = EstimateSettings(KEY), nearest_size(*SIZE)
+    pictures, beacon, examples = (
+        PicturePooling(settings, live=False),
+        BeaconPooling(settings, live=False),
+        [],
+    )
+    for number, picture in islice(enumerate(read_video(chain.stream)), FIRST_JUDGED // 2, None):
+        found = _pooled([pictures, beacon], picture, number)
+        if (judged := number - FIRST_JUDGED) >= 0 and found._impression and beacon.told:
+            examples.append(
+                {
+                    "own": beacon.told[0].ravel(),
+                    "phasors": beacon.told[1],
+                    "surroundings": surroundings(found, picture.coding, size),
+                    "vmaf": chain.vmaf[judged // RATE] / 100,
+                    "psnr_db": chain.psnr_db[judged],
+                }
+            )
+    return examples
+
+
+def _surroundings(pictures: list[Picture], size: int) -> list[Floats]:
     """Empty where the picture alone cannot be judged."""
-    settings = EstimateSettings()
-    pooling, rows = PicturePooling(settings, live=False), []
-    for number, picture in enumerate(pictures):
-        place = Place(0, time_seconds=number / 25)
+    pooling = PicturePooling(EstimateSettings(), live=False)
+    pairs = [(_pooled([pooling], one, n), one.coding) for n, one in enumerate(pictures)][_FIRST:]
+    if any(found._impression is None for found, _ in pairs):
+        return []
+    return [surroundings(found, coding, size) for found, coding in pairs]
+
+
+def _pooled(poolings: list[Pooling[Any]], picture: Picture, number: int) -> Measurement:
+    place = Place(0, time_seconds=number / RATE)
+    found = Measurement(width=picture.width, height=picture.height)
+    for pooling in poolings:
         take_note = pooling.order(place)
-        assert take_note is not None
-        blank = Measurement(width=picture.width, height=picture.height)
-        found = pooling.pool(blank, take_note(Subject(picture, settings)), place)
-        if number >= _FIRST:
-            if found._impression is None:
-                return []
-            rows.append(surroundings(found, picture.coding, size))
-    return list(rows)
+        found = pooling.pool(
+            found, take_note and take_note(Subject(picture, pooling.settings)), place
+        )
+    return found

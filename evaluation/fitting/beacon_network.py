@@ -1,4 +1,4 @@
-"""Fits the beacon's network, through a simulated channel."""
+"""Fits the beacon's network, through a simulated channel and a real one."""
 
 import math
 
@@ -15,13 +15,13 @@ from markwatch_receiver.estimators.models.network import Array
 
 STEPS = 5000
 
-_CROPS, _WHOLES = 160, 96
+_CROPS, _WHOLES, _REAL = 112, 64, 80
 _HIDDEN = (64, 32)
 _LEAST_Z, _MOST_Z = 2.5, 25.0
 _VERDICTS = 8  # the first of the surroundings: the outputs of the picture's network
 
 
-def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
+def fit(crops: Examples, wholes: Examples, real: Examples, steps: int = STEPS) -> Tensors:
     start_fitting()
     made = {n: torch.from_numpy(np.concatenate([crops[n], wholes[n]])).float() for n in crops}
     sizes = {
@@ -47,20 +47,29 @@ def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
         wanted = (0, first_whole, _CROPS), (first_whole, len(made["vmaf"]), _WHOLES)
         chosen = torch.cat([torch.randint(low, high, (count,)) for low, high, count in wanted])
         frames = torch.randint(made["psnr_db"].shape[1], chosen.shape)
-        around = made["surroundings"][chosen, frames]
+        batch = {
+            "own": made["own"][chosen],
+            "surroundings": made["surroundings"][chosen, frames],
+            "phasors": _through_channel(made["lost"][chosen], made["drift"][chosen], radians),
+            "vmaf": made["vmaf"][chosen],
+            "psnr_db": made["psnr_db"][chosen, frames],
+        }
+        picked = torch.randint(len(real["vmaf"]), (_REAL,)).numpy()
+        batch = {
+            n: torch.cat([v, torch.from_numpy(real[n][picked]).float()]) for n, v in batch.items()
+        }
+        own, around = batch["own"] + 0.05 * torch.randn_like(batch["own"]), batch["surroundings"]
         # The picture's network was fitted to these very scenes, and is less sure of others.
-        around[:, :_VERDICTS] += _doubt(len(chosen))
-        own = made["own"][chosen] + 0.03 * torch.randn(len(chosen), made["own"].shape[1])
-        phasors = through_channel(made["lost"][chosen], made["drift"][chosen], radians)
-        outputs = judge(free | fixed, own, around, phasors)
-        vmaf_error = (outputs[:, 0] - made["vmaf"][chosen]).abs()
-        psnr_error = (outputs[:, 2] - made["psnr_db"][chosen, frames]).abs()
+        around[:, :_VERDICTS] += _doubt(len(around))
+        outputs = judge(free | fixed, own, around, batch["phasors"])
+        vmaf_error = (outputs[:, 0] - batch["vmaf"]).abs()
+        psnr_error = (outputs[:, 2] - batch["psnr_db"]).abs()
         surprise = _surprise(vmaf_error, outputs[:, 1]) + _surprise(psnr_error, outputs[:, 3])
         descent.step((20 * vmaf_error + psnr_error + 0.1 * surprise).mean())
     return free | fixed
 
 
-def through_channel(lost: Array, drift: Array, radians: Array) -> Array:
+def _through_channel(lost: Array, drift: Array, radians: Array) -> Array:
     """An encoder carries old frames' beacons forward, so the angles may be out of date."""
     count = len(lost)
     stale = drift * 0.3 * torch.randn(count, 1)

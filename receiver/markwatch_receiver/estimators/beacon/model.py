@@ -6,7 +6,7 @@ import numpy as np
 
 from markwatch_common.arrays import Floats
 from markwatch_common.marks.beacon_facts import SIZES, nearest_size
-from markwatch_common.maths.psnr import CAP_DB, psnr_of_mse
+from markwatch_common.maths.psnr import CAP_DB
 from markwatch_common.media.picture import Coding
 from markwatch_receiver.estimators.models.better_psnr import with_psnr
 from markwatch_receiver.estimators.models.network import Array, Weights, fitted_weights, smooth_relu
@@ -57,11 +57,9 @@ def with_estimate(
     """`own` are the picture's levels, and `phasors` point at the source's angles less its own."""
     around = surroundings(found, coding, size)
     outputs = judge(fitted_weights("beacon"), own.ravel(), around, phasors)
-    fitted = parameters("beacon")
-    # The network knows references without a beacon. What the chain takes of that is a loss too.
-    outputs[0] += fitted["vmaf_offset"] / 100
-    psnr_db = psnr_of_mse(255**2 * 10 ** (-float(outputs[2]) / 10) + fitted["lost_mse"])
-    arm_db = fitted["psnr_arm"] * math.exp(float(outputs[3]))
-    return vmaf_estimate(outputs, "beacon", fitted["vmaf_arm"]).added_to(
-        with_psnr(found, "beacon", psnr_db, psnr_db - arm_db, min(psnr_db + arm_db, CAP_DB))
-    )
+    (offset, arm), (offset_db, arm_db) = (parameters("beacon")[n] for n in ("vmaf", "psnr_db"))
+    outputs[0] += offset / 100
+    psnr_db = min(float(outputs[2]) + offset_db, CAP_DB)
+    arm_db *= math.exp(float(outputs[3]))
+    found = with_psnr(found, "beacon", psnr_db, psnr_db - arm_db, min(psnr_db + arm_db, CAP_DB))
+    return vmaf_estimate(outputs, "beacon", arm).added_to(found)

@@ -77,6 +77,11 @@ class BeaconPooling(Pooling[Sounding | None]):
         found = found.without_reason(PICTURE_NOTE)
         return with_estimate(found, note.coding, presence.origin.size, *self._payload.told)
 
+    @property
+    def told(self) -> tuple[Floats, Floats] | None:
+        """What the last frame's estimate rested on, for fitting."""
+        return self._payload.told
+
     def _hear(self, found: Measurement, note: Sounding, place: Place) -> None:
         self._unheard += 1 + place.skipped
         if self._cuts.begins_shot(note.spots) or found.damaged:
