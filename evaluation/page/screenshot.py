@@ -38,7 +38,7 @@ def _photograph(url: str) -> Image.Image:
         page.goto(url)
         alarms = ["Frozen", "Low quality", "Low quality"]
         expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_PATIENCE_MS)
-        return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+        return Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB")
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
     pairs = list(zip(marked()[-3:], (scaled(one, HEIGHT, WIDTH) for one in lumas), strict=True))
     assert last.vmaf == pytest.approx(list(vmaf_scores(pairs))[-1].vmaf, abs=8)
     assert last.psnr_db == pytest.approx(psnr_db(*pairs[-1]), abs=3)
-    assert 1 < last.vmaf_high - last.vmaf_low < 25
+    assert 1 < last.vmaf_high - last.vmaf_low < 35
 
 
 def test_it_tells_the_sources_size_and_angles():

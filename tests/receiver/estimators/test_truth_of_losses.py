@@ -81,7 +81,9 @@ CHAINS = {
     ),
     "fine MPEG-2": Chain(lambda: video("mpeg2video", (2, 3)), "mark", 2, (6, 12), (0.85, 1.55)),
     "H.264": Chain(lambda: video("libx264", (30, 38)), "picture", 1.5, (5, 10), (0.85, 1.55)),
-    "digests": Chain(lambda: stills(twice, (25, 65), digests=True), "digest", 0.15, (0.2, 0.5)),
+    "digests": Chain(
+        lambda: stills(twice, (15, 25, 40, 65), digests=True), "digest", 0.25, (0.5, 0.9)
+    ),
 }
 
 

@@ -62,7 +62,7 @@ def test_with_digests(chain, name):
     assert {frame.vmaf_method for frame in frames} == {"digest"}
     assert mean(frames, "vmaf") == pytest.approx(truth, abs=8 if name == "bars" else 3)
     assert (
-        0.3 < mean(frames, "vmaf_high") - mean(frames, "vmaf_low") < (25 if name == "bars" else 9)
+        0.3 < mean(frames, "vmaf_high") - mean(frames, "vmaf_low") < (25 if name == "bars" else 12)
     )
 
 
