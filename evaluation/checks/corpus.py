@@ -10,6 +10,7 @@ from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, check
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.engine.results import Measured
 from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.estimators.vmaf.pooling import BLANK_NOTE, UNSEEN_NOTE
 
 _FOLDERS = ("jpeg", "jpeg2000", "video")
 _NOTES = (".txt", ".md")
@@ -34,7 +35,7 @@ def main() -> int:
 
 
 def _judge(path: Path) -> tuple[str, str | None]:
-    """Only a lossless or 12-bit JPEG, or a picture under one block, may lack a figure."""
+    """Only a lossless or 12-bit JPEG, a blank frame, or a picture under a block may lack one."""
     with path.open("rb") as file:
         is_jpeg = file.read(len(JPEG_SIGNATURE)) == JPEG_SIGNATURE
     wanted = ("width", "height", "mos", *(["psnr_db"] if is_jpeg else []))
@@ -42,6 +43,8 @@ def _judge(path: Path) -> tuple[str, str | None]:
         fields = line.as_dict()
         if lacking := [name for name in wanted if fields.get(name) is None]:
             why = line.error or fields["reason"]
+            if lacking == ["mos"] and (why or "").startswith((BLANK_NOTE, UNSEEN_NOTE)):
+                continue
             excused = why and (_is_tiny(line) or (is_jpeg and _has_no_coefficients(path)))
             return "excused" if excused else "failed", f"no {', '.join(lacking)}: {why}"
     return "measured", None

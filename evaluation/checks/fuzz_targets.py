@@ -26,6 +26,7 @@ from markwatch.configuration.receiver import ReceiverFlags, read_receiver
 from markwatch.configuration.sender import SenderFlags, read_sender
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import make_digest
+from markwatch_common.marks.sealing import unseal
 from markwatch_common.media.pictures.jpeg_structure import (
     JPEG_SIGNATURE,
     begins_motion_jpeg,
@@ -152,7 +153,10 @@ def _multipart(data: bytes) -> None:
 def _digest(data: bytes) -> None:
     """With a right checksum, so that the fields behind it are reached."""
     record = data + _CHECKSUM.pack(zlib.crc32(data))
-    assert Digest.from_bytes(record).to_bytes() == record
+    digest = Digest.from_bytes(record)
+    assert Digest.from_bytes(digest.to_bytes()) == digest
+    if digest.version > 1:
+        unseal(digest, "k")
 
 
 def _receiver(data: bytes) -> None:

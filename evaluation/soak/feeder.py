@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from markwatch_common.marks.digester import make_digest
+from markwatch_common.marks.digester import Digester
 from markwatch_common.media.picture import Picture
 from markwatch_common.net import wire
 from markwatch_common.runtime.child import ChildSlot, Pipe
@@ -83,8 +83,9 @@ def _serve(pipe: Pipe, address: str, streams: list[str], with_digests: list[str]
     ]
     pipe.send((os.getpid(), publisher.address))
     publisher.await_subscriber(_ANSWER_SECONDS)
-    spare = make_digest(scene[::-1, :192].copy(), KEY, sequence=0, time_ns=1, run=0)
-    spares = (replace(spare, sequence=sequence) for sequence in count())
+    digester = Digester(KEY, run=0, marked=True)
+    spare = digester.sketch(scene[::-1, :192].copy())
+    spares = (digester.digest(spare, sequence=sequence, time_ns=1) for sequence in count())
     while True:
         if (order := pipe.receive()) == "digests":
             for digest in islice(spares, _SPARE_DIGESTS):

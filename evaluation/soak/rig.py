@@ -64,14 +64,18 @@ class Rig:
         """They are bounded, but at a low rate would fill for half an hour and look like a leak."""
         streams = [stream for feeder in self.feeders for stream in feeder.with_digests]
         deadline = time.monotonic() + _RECOVERY_SECONDS
-        while True:
+        before = None
+        while time.monotonic() < deadline:
             received = self.metrics()["digests_received"]
-            if all(received[stream] >= LIVE_CAPACITY for stream in streams):
+            if any(received[stream] < LIVE_CAPACITY for stream in streams):
+                for feeder in self.feeders:
+                    feeder.send_spare_digests()
+            elif received == before:  # a full queue would drop first frames, which none can count
                 return
-            if time.monotonic() > deadline:
-                raise SoakError("the digests did not arrive")
-            for feeder in self.feeders:
-                feeder.send_spare_digests()
+            else:
+                before = received
+                time.sleep(1)
+        raise SoakError("the digests did not arrive")
 
     def play(self, seconds: float, silent: Collection[Feeder] = ()) -> None:
         end = time.monotonic() + seconds

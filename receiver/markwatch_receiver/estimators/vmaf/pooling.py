@@ -25,6 +25,9 @@ from markwatch_receiver.estimators.vmaf import model, patches
 from markwatch_receiver.figure import Figure
 from markwatch_receiver.measurement import Measurement
 
+BLANK_NOTE = "a blank picture does not show its VMAF"
+UNSEEN_NOTE = "VMAF awaits the next look at the picture"
+
 _LOOK_EVERY = 5  # frames, which is in step with no usual pattern of B-frames
 _LOOK_SECONDS = 0.45  # at the latest
 _SPAN_SECONDS = 0.99
@@ -88,7 +91,7 @@ class PicturePooling(Pooling[Glance | str]):
             return found.explained(note)
         self._estimate = self._estimate or self._judge()
         if self._estimate is None:
-            return found.explained("VMAF awaits the next look at the picture")
+            return found.explained(UNSEEN_NOTE)
         estimate, impression = self._estimate
         return estimate.added_to(replace(found, _impression=impression))
 
@@ -127,7 +130,7 @@ def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:
         return "VMAF of HDR video needs digests"
     spots = patches.motion_samples(luma)
     if spots.max() - spots.min() < _BLANK_LEVELS:
-        return "a blank picture does not show its VMAF"
+        return BLANK_NOTE
     if not looks:
         return Glance(coding, spots, None)
     count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
