@@ -21,7 +21,7 @@ def digests_of(frames, *, first=0, key=KEY, run=1, version=2, marked=True):
     for number, frame in enumerate(frames, start=first):
         sketch = sketch_of(frame, key, version)
         if version == 1:
-            facts = (run, number, 1000 + number, sketch.mean, sketch.deviation, sketch.codes())
+            facts = (run, number, 1000 + number, sketch.mean, sketch.deviation, sketch.codes)
             made.append(Digest(sketch.width, sketch.height, *facts, version=1))
         else:
             times = {"time_ns": 1000 + number, "frame_seconds": 1 / RATE}

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.marks import ladder
+from markwatch_common.marks.bands import _SENSITIVITY
 from markwatch_common.marks.key import mark_bits
 from markwatch_common.marks.sketch import luma_pattern
 from markwatch_common.maths.dct import block_dct, block_grid, block_view, inverse_block_dct
@@ -16,7 +17,6 @@ from markwatch_receiver.estimators.features.census import (
     CELL_SIZES,
     CELLS,
     Census,
-    _from_sides,
 )
 from markwatch_receiver.estimators.features.comb import (
     _BEYOND_CHANCE,
@@ -28,7 +28,7 @@ from markwatch_receiver.estimators.features.comb import (
     _TILT,
     Comb,
 )
-from markwatch_receiver.estimators.features.sample import Sample, _sample
+from markwatch_receiver.estimators.features.sample import Sample
 from markwatch_receiver.estimators.opinion.sazzad import Features
 from markwatch_receiver.estimators.opinion.studio_range import _FROM_RGB, _OFFSETS
 
@@ -61,7 +61,9 @@ def census_plainly(luma: Samples, key: str) -> Census:
     flipped = mark_bits(key, *grid)[:, 1:] ^ (ac < 0)
     sides = np.zeros((64, 2 * CELLS), np.int32)
     np.add.at(sides, (np.arange(1, 64), cells + flipped * np.intp(CELLS)), 1)
-    return _from_sides(sides, coefficients[:, 0].reshape(grid), (ac**2).sum(axis=1).reshape(grid))
+    zeros, ones = sides[:, :CELLS], sides[:, CELLS:]
+    dc, energy = coefficients[:, 0].reshape(grid), (ac**2).sum(axis=1).reshape(grid)
+    return Census(zeros + ones, zeros - ones, dc, energy, np.full(64, CELLS))
 
 
 def find_comb_plainly(counts: Floats) -> Comb:
@@ -103,7 +105,46 @@ def describe_plainly(luma: Samples, census: Census, indices: Integers, weights: 
             np.isin(samples, (0, 255)).mean(axis=1),
         ]
     )
-    return _sample(census, indices, weights, samples, measures.astype(np.float32))
+    coefficients = block_dct(luma)[indices]
+    dc = coefficients[:, 0]
+    features = np.column_stack(
+        [
+            np.log(np.abs(coefficients[:, 1:]) + 0.4) / 2,
+            np.log(measures + 0.1) / 2,
+            dc / 1024 - 1,
+            np.log((dc + 64) / (census.dc.mean() + 64)),
+        ]
+    )
+    return Sample(indices, weights, samples, coefficients, features, measures[:, 12])
+
+
+def choose_plainly(census: Census, size: int) -> Integers:
+    """The NumPy twin of `choose`."""
+    appeal = (census.energy.ravel() + 100.0) ** 0.25
+    order = np.argsort((np.log(appeal) * 50).astype(np.uint8), kind="stable")
+    running = np.cumsum(appeal[order], dtype=float)
+    return np.sort(order[np.searchsorted(running, (np.arange(size) + 0.5) * running[-1] / size)])
+
+
+def fields_plainly(luma: Samples) -> list[Floats]:
+    """The NumPy twin of the kernel behind `bands_of`: each scale's edges and slopes."""
+    taps = np.array([0.48296291, 0.83651630, 0.22414387, -0.12940952])
+
+    def split(plane):
+        """Down the plane, and transposed."""
+        rows = np.arange(-1, len(plane) - 1, 2)[:, None] + np.arange(4)
+        windows = plane[rows.clip(0, len(plane) - 1)].transpose(2, 0, 1)
+        return windows @ taps, windows @ (taps[::-1] * [1, -1, 1, -1])
+
+    plane, fields = luma.astype(float), []
+    for scale, (straight, diagonal) in enumerate(_SENSITIVITY):
+        (plane, across), (down, both) = map(split, split(plane))
+        top, left = (side // 10 for side in plane.shape)
+        edges = np.array([across * straight, down * straight, both * diagonal])
+        edges = edges[:, top : len(plane) - top, left : plane.shape[1] - left]
+        slopes = np.array([plane[1:, 1:] - plane[:-1, :-1], plane[1:, :-1] - plane[:-1, 1:]])
+        fields += [edges * np.sqrt(np.abs(edges)), slopes / 2 ** (scale + 1)]
+    return fields
 
 
 def quantized_z_plainly(

@@ -1,7 +1,7 @@
 """What the estimators say about one frame, and what every output consumes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from markwatch_common.marks.digest import Digest
@@ -85,14 +85,22 @@ class Measurement:
         """The opinion scores by name."""
         return {name: getattr(self, name) for name in _SCORES}
 
+    def but(self, **changes: object) -> "Measurement":
+        """As `dataclasses.replace`, which takes ten times as long over so many fields."""
+        changed = object.__new__(Measurement)
+        vars(changed).update(vars(self), **changes)
+        if len(vars(changed)) != len(vars(self)):
+            raise TypeError(f"a Measurement has not all of {', '.join(changes)}")
+        return changed
+
     def explained(self, why: str) -> "Measurement":
         """With this in front of its `reason`."""
-        return replace(self, reason="; ".join(filter(None, [why, self.reason])))
+        return self.but(reason="; ".join(filter(None, [why, self.reason])))
 
     def without_reason(self, beginning: str) -> "Measurement":
         """Without the parts of its `reason` that begin so."""
         parts = (part for part in (self.reason or "").split("; ") if not part.startswith(beginning))
-        return replace(self, reason="; ".join(parts) or None)
+        return self.but(reason="; ".join(parts) or None)
 
     def figure(self, name: str) -> float | None:
         """The number that a `Figure` names, such as `mos` or `artifacts.blur`."""
@@ -103,7 +111,7 @@ class Measurement:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as `measure --json` prints them."""
-        return {f.name: rounded(getattr(self, f.name)) for f in fields(self) if f.repr}
+        return {name: rounded(value) for name, value in vars(self).items() if name[0] != "_"}
 
 
 def rounded(value: object) -> object:

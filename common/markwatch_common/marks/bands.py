@@ -6,14 +6,15 @@ Impairments"). `slopes` are the plain gradients, on which its information fideli
 facts tell how much of each a picture has, and keyed sums how far two pictures' fields are apart.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from markwatch_common.arrays import Floats
-from markwatch_common.marks.keyed_sums import sum_pattern
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.arrays import Floats, Samples
+from markwatch_common.marks.keyed_sums import SumPattern, add_run, sum_pattern
+from markwatch_common.maths.wavelet import PADDING, split_across, split_down
+from markwatch_common.runtime.compiled import inlined, kernel, read_only
 
 FACTS = (4, 7)
 """For each scale: the mean square of `edges` in three directions and of `slopes`, and the shares
@@ -26,6 +27,8 @@ of sampling averages out over frames, even where the picture stands still."""
 
 # The eye's sensitivity at each scale, straight and diagonal, as VMAF has it.
 _SENSITIVITY = ((0.0174, 0.0059), (0.0320, 0.0143), (0.0434, 0.0244), (0.0457, 0.0313))
+_NO_SUMS = SumPattern(0, np.empty(0, np.int8), np.empty(0, np.int64))
+_FAINT, _PLAIN, _STRONG = np.float32(2), np.float32(16), np.float32(256)
 
 
 @dataclass(frozen=True)
@@ -35,37 +38,49 @@ class Bands:
     """As (fields, FOLDS, codes). A field's squares add up to about its mean square."""
 
 
-def bands_of(
-    levels: Sequence[tuple[Floats, Floats]], key: str, shape: tuple[int, int], gain: float
-) -> Bands:
-    """`levels` are a `wavelet.pyramid`. The `gain` is undone."""
-    pattern = sum_pattern(key, "of bands 2", shape, levels[0][1].size, FOLDS * CODES[1])
-    facts, fields = fields_of(levels, gain)
-    sums = [pattern.sums(one) / max(one[0].size, 1) ** 0.5 for one in fields]
-    return Bands(facts, np.array(sums).reshape(CODES[0], FOLDS, -1))
+def bands_of(luma: Samples, key: str, gain: float) -> tuple[Bands, list[Floats]]:
+    """With the `gain` undone. The planes that come with them are each half the size of the last."""
+    height, width = luma.shape
+    size = 3 * ((height + 1) // 2) * ((width + 1) // 2)
+    pattern = sum_pattern(key, "of bands 2", (height, width), size, FOLDS * CODES[1])
+    facts, sums, halves = _scales(luma, gain, pattern)
+    return Bands(facts, sums.reshape(CODES[0], FOLDS, -1)), halves
 
 
-def fields_of(
-    levels: Sequence[tuple[Floats, Floats]], gain: float = 1
-) -> tuple[Floats, list[Floats]]:
-    """The facts, and each scale's edges and slopes."""
-    facts, fields = np.empty(FACTS, np.float32), []
-    for scale, (half, details) in enumerate(levels):
-        straight, diagonal = _SENSITIVITY[scale]
-        weights = np.array([straight, straight, diagonal], np.float32) / np.float32(gain)
-        fields.append(_edges(details, weights, facts[scale, :3]))
-        fields.append(_slopes(half, np.float32(0.5 ** (scale + 1) / gain), facts[scale, 3:]))
-    return facts, fields
+def facts_of(luma: Samples, gain: float) -> Floats:
+    return _scales(luma, gain, _NO_SUMS)[0]
 
 
+def _scales(luma: Samples, gain: float, pattern: SumPattern) -> tuple[Floats, Floats, list[Floats]]:
+    facts, sums = np.empty(FACTS, np.float32), np.empty((FACTS[0], 2, pattern.count), np.float32)
+    plane: Samples | Floats = read_only(luma)
+    halves = []
+    for scale, (straight, diagonal) in enumerate(_SENSITIVITY):
+        weights = straight / gain, diagonal / gain, 0.5 ** (scale + 1) / gain
+        plane = _scale(plane, weights, pattern.signs, pattern.turns, facts[scale], sums[scale])
+        halves.append(plane)
+    return facts, sums, halves
+
+
+@kernel
 def energies(facts: Floats) -> Floats:
     """The mean square of each field, with a little added so that none is 0."""
-    return np.column_stack([facts[:, :3].sum(1) + 0.03, facts[:, 3] + 0.3]).ravel()
+    found = np.empty(CODES[0], facts.dtype)
+    for scale in range(len(facts)):
+        found[2 * scale] = facts[scale, 0] + facts[scale, 1] + facts[scale, 2] + 0.03
+        found[2 * scale + 1] = facts[scale, 3] + 0.3
+    return found
 
 
-def folded(bands: Bands, signs: Floats, steps: Floats) -> Floats:
-    """A digest's codes before they are rounded."""
-    codes: Floats = np.einsum("fkc,kc->fc", bands.sums, signs) / steps[:, None]
+@kernel
+def folded(sums: Floats, signs: Floats, steps: Floats) -> Floats:
+    """A digest's codes before they are rounded, from `Bands.sums`."""
+    codes = np.zeros(CODES, np.float32)
+    for field in range(len(sums)):
+        unit = np.float32(1 / steps[field])
+        for fold in range(FOLDS):
+            for i in range(CODES[1]):
+                codes[field, i] += sums[field, fold, i] * signs[fold, i] * unit
     return codes
 
 
@@ -76,45 +91,81 @@ def steps_of(facts: Floats) -> Floats:
 
 
 @kernel
-def _edges(details: Floats, weights: Floats, facts: Floats) -> Floats:
-    _, height, width = details.shape
-    top, left = height // 10, width // 10
-    edges = np.empty((3, height - 2 * top, width - 2 * left), np.float32)
-    for direction in range(3):
-        total, weight = 0.0, weights[direction]
-        for y in range(edges.shape[1]):
-            source, target = details[direction, top + y, left:], edges[direction, y]
-            squares = np.float32(0)
-            for x in range(len(target)):
-                value = source[x] * weight
-                value *= np.sqrt(abs(value))
-                target[x] = value
-                squares += value * value
-            total += float(squares)
-        facts[direction] = total / edges[direction].size
-    return edges
+def _scale(
+    plane: Samples | Floats,
+    weights: tuple[float, float, float],
+    signs: NDArray[np.int8],
+    turns: NDArray[np.int64],
+    facts: Floats,
+    sums: Floats,
+) -> Floats:
+    """The half-size plane. No field is ever whole in memory: each row goes straight to the sums.
+
+    `edges` leave out a tenth of the picture on every side, as VMAF does.
+    """
+    rows, columns = (plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2
+    top, left, count = rows // 10, columns // 10, sums.shape[1]
+    height, width = rows - 2 * top, columns - 2 * left
+    sizes = height * width, max((rows - 1) * (columns - 1), 1)
+    half, line = np.empty((rows, columns), np.float32), np.empty((3, columns), np.float32)
+    low = np.empty(plane.shape[1] + PADDING, np.float32)
+    high = np.empty(plane.shape[1] + PADDING, np.float32)
+    totals, unwrapped = np.zeros(len(facts)), np.zeros((2, 2 * count), np.float32)
+    for row in range(rows):
+        split_down(plane, row, low, high)
+        smooth = half[row]
+        for x in range(columns):
+            smooth[x], line[0, x] = split_across(low, x)
+        if top <= row < rows - top:
+            inner, down, both = high[2 * left :], line[1, left:], line[2, left:]
+            for x in range(width):
+                down[x], both[x] = split_across(inner, x)
+            for direction in range(3):
+                edges = line[direction, left : left + width]
+                totals[direction] += _stress(edges, np.float32(weights[direction // 2]))
+                if count:
+                    start = direction * sizes[0] + (row - top) * width
+                    add_run(edges, start, signs, turns, unwrapped[0])
+        if row:
+            _slopes(half[row - 1], smooth, np.float32(weights[2]), line, totals)
+            for direction in range(2 if count else 0):
+                start = direction * sizes[1] + (row - 1) * (columns - 1)
+                add_run(line[direction, : columns - 1], start, signs, turns, unwrapped[1])
+    for n in range(len(facts)):
+        facts[n] = totals[n] / sizes[int(n >= 3)]
+    for field in range(2):
+        unit = np.float32(sizes[field] ** -0.5)
+        for i in range(count):
+            sums[field, i] = (unwrapped[field, i] + unwrapped[field, count + i]) * unit
+    return half
 
 
-@kernel
-def _slopes(plane: Floats, scale: np.float32, facts: Floats) -> Floats:
-    height, width = plane.shape[0] - 1, plane.shape[1] - 1
-    slopes = np.empty((2, height, width), np.float32)
-    totals = np.zeros(4)
-    for y in range(height):
-        upper, lower, falling, rising = plane[y], plane[y + 1], slopes[0, y], slopes[1, y]
-        squares = faint = plain = strong = np.float32(0)
-        for x in range(width):
-            first, second = (lower[x + 1] - upper[x]) * scale, (lower[x] - upper[x + 1]) * scale
-            energy = first * first + second * second
-            falling[x], rising[x] = first, second
-            squares += energy
-            faint += energy / (energy + np.float32(2))
-            plain += energy / (energy + np.float32(16))
-            strong += energy / (energy + np.float32(256))
-        totals[0] += squares
-        totals[1] += faint
-        totals[2] += plain
-        totals[3] += strong
-    for n in range(4):
-        facts[n] = totals[n] / max(height * width, 1)
-    return slopes
+@inlined
+def _stress(details: Floats, weight: np.float32) -> np.float32:
+    """Turn them into edges, and give the sum of their squares."""
+    squares = np.float32(0)
+    for x in range(len(details)):
+        value = details[x] * weight
+        value *= np.sqrt(abs(value))
+        details[x] = value
+        squares += value * value
+    return squares
+
+
+@inlined
+def _slopes(upper: Floats, lower: Floats, scale: np.float32, line: Floats, totals: Floats) -> None:
+    squares = faint = plain = strong = np.float32(0)
+    for x in range(len(upper) - 1):
+        first, second = (lower[x + 1] - upper[x]) * scale, (lower[x] - upper[x + 1]) * scale
+        energy = first * first + second * second
+        line[0, x], line[1, x] = first, second
+        squares += energy
+        a, b, c = energy + _FAINT, energy + _PLAIN, energy + _STRONG
+        share = energy / (a * b * c)  # one division for the three
+        faint += share * b * c
+        plain += share * a * c
+        strong += share * a * b
+    totals[3] += squares
+    totals[4] += faint
+    totals[5] += plain
+    totals[6] += strong

@@ -77,15 +77,20 @@ def phasors_of(sums: Floats) -> NDArray[np.complexfloating]:
 def score_of(sums: Floats, word: int) -> float:
     """How far one word stands out, in units of the noise."""
     scores = _WORDS @ sums[:WORD_GROUPS]
-    return float(scores[word]) / math.sqrt(float(np.square(np.delete(scores, word)).mean()) + 1e-12)
+    return float(scores[word]) / math.sqrt(_others_power(scores, word))
 
 
 def hear(sums: Floats, words: int) -> Reception:
     """The likeliest of the first `words`. The others tell the noise, whatever its cause."""
     scores = _WORDS @ sums[:WORD_GROUPS] / math.sqrt(WORD_GROUPS)
     word = int(scores[:words].argmax())
-    noise = math.sqrt(float(np.square(np.delete(scores, word)).mean()) + 1e-12)
+    noise = math.sqrt(_others_power(scores, word))
     return Reception(word, float(scores[word]) / noise, noise)
+
+
+def _others_power(scores: Floats, word: int) -> float:
+    before, after = scores[:word], scores[word + 1 :]
+    return float(before @ before + after @ after) / (len(scores) - 1) + 1e-12
 
 
 @kernel

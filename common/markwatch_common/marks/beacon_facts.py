@@ -5,15 +5,15 @@ angle may wrap around many times. docs/reference/beacon-format.md gives the form
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from markwatch_common.arrays import Floats, Samples
-from markwatch_common.marks.bands import fields_of
+from markwatch_common.marks.bands import facts_of
 from markwatch_common.maths.colour import LIMITED_GAIN
 from markwatch_common.maths.scaling import scaled
-from markwatch_common.maths.wavelet import pyramid
 
 _WIDTHS = {
     144: (256,),
@@ -79,6 +79,7 @@ class SourceForm(NamedTuple):
         return levels_of(luma, *SIZES[self.size], gain)
 
 
+@lru_cache(maxsize=64)
 def nearest_size(height: int, width: int) -> int:
     """Its place in SIZES."""
     return int(np.square(np.log(np.array(SIZES) / (height, width))).sum(1).argmin())
@@ -86,7 +87,7 @@ def nearest_size(height: int, width: int) -> int:
 
 def levels_of(luma: Samples, height: int, width: int, gain: float = 1) -> Floats:
     """The logs of the picture's facts at that size and with the gain undone, as (4 scales, 6)."""
-    facts, _ = fields_of(pyramid(scaled(luma, height, width)), gain)
+    facts = facts_of(scaled(luma, height, width), gain)
     facts[:, :3] = np.cbrt(facts[:, :3]) + 0.3
     levels: Floats = np.log(facts[:, _KEPT] + _FLOORS)
     return levels

@@ -60,7 +60,7 @@ class Digester:
             time_ns,
             float(np.float32(sketch.mean)),
             float(np.float32(sketch.deviation)),
-            sketch.codes(),
+            sketch.codes,
             marked=self._marked,
             frame_seconds=float(np.float32(frame_seconds)),
         )

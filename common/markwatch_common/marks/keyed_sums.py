@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from markwatch_common.arrays import Samples
 from markwatch_common.marks.key import keyed_bytes
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.runtime.compiled import inlined, kernel
+
+_NARROW_LINES = 128  # of bytes, whose sums fit 16 bits
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,8 @@ class SumPattern:
     turns: NDArray[np.int64]
     """How far each line of `count` values is rotated before the lines are added."""
 
-    def sums(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Of bytes or of floats: as many as the pattern was made for, or fewer."""
-        unwrapped = np.zeros(2 * self.count, np.int32 if values.dtype == np.uint8 else np.float32)
-        _add(values.ravel(), self.signs, self.turns, unwrapped)
-        return unwrapped[: self.count] + unwrapped[self.count :]
+    def sums(self, samples: Samples) -> NDArray[np.int32]:
+        return _sums(samples.ravel(), self.signs, self.turns, self.count)
 
 
 @lru_cache(maxsize=64)
@@ -41,12 +41,32 @@ def sum_pattern(key: str, name: str, shape: tuple[int, int], size: int, count: i
 
 
 @kernel
-def _add(
-    values: NDArray[Any], signs: NDArray[np.int8], turns: NDArray[np.int64], sums: NDArray[Any]
+def _sums(
+    samples: Samples, signs: NDArray[np.int8], turns: NDArray[np.int64], count: int
+) -> NDArray[np.int32]:
+    sums, narrow = np.zeros(count, np.int32), np.empty(2 * count, np.int16)
+    for start in range(0, len(samples), _NARROW_LINES * count):
+        narrow[:] = 0
+        add_run(samples[start : start + _NARROW_LINES * count], start, signs, turns, narrow)
+        for i in range(count):
+            sums[i] += np.int32(narrow[i]) + np.int32(narrow[count + i])
+    return sums
+
+
+@inlined
+def add_run(
+    values: NDArray[Any],
+    start: int,
+    signs: NDArray[np.int8],
+    turns: NDArray[np.int64],
+    unwrapped: NDArray[Any],
 ) -> None:
-    count = len(sums) // 2
-    for line in range(-(-len(values) // count)):
-        part, sign = values[line * count : (line + 1) * count], signs[line * count :]
-        target = sums[turns[line] :]
-        for i in range(len(part)):
+    """Add the values that stand from `start` on. The sums are `unwrapped`'s two halves, added."""
+    count, done = len(unwrapped) // 2, 0
+    line, place = divmod(start, count)
+    while done < len(values):
+        length = min(count - place, len(values) - done)
+        part, sign, target = values[done:], signs[start + done :], unwrapped[turns[line] + place :]
+        for i in range(length):
             target[i] += part[i] * sign[i]
+        done, line, place = done + length, line + 1, 0

@@ -21,6 +21,10 @@ _LAYOUT = np.dtype(
     ]
 )
 _SIGN_BYTES = bands.FOLDS * bands.CODES[1] // 8
+_CODES_AT = SEALED_BYTES - math.prod(bands.CODES)
+_SIGNS = 1 - 2 * np.unpackbits(
+    np.arange(256, dtype=np.uint8)[:, None], 1, bitorder="little"
+).astype("f4")
 _UNKNOWN = 0xFFFF
 _MOTION_UNIT = 1 / 256
 _LEAST_FACT, _FACT_STEPS = 2.0**-12, 2048
@@ -50,7 +54,7 @@ def seal(
     record["motions"] = _UNKNOWN if motions is None else np.rint(np.array(motions) / _MOTION_UNIT)
     record["facts"] = np.rint(_FACT_STEPS * np.log2(1 + told.facts / _LEAST_FACT)).clip(0, 0xFFFF)
     record["thumbnail"] = np.rint(thumbnail).clip(0, 255)
-    codes = bands.folded(told, signs, bands.steps_of(_facts(record["facts"])))
+    codes = bands.folded(told.sums, _signs(signs), bands.steps_of(_facts(record["facts"])))
     record["codes"] = np.rint(codes).astype(np.int64) % 256
     return (np.frombuffer(record.tobytes(), np.uint8) ^ pad).tobytes()
 
@@ -63,7 +67,16 @@ def unseal(digest: Digest, key: str) -> Unsealed | None:
         return None
     now, before = record["motions"].tolist()
     motions = None if now == _UNKNOWN else (now * _MOTION_UNIT, before * _MOTION_UNIT)
-    return Unsealed(motions, _facts(record["facts"]), record["thumbnail"], record["codes"], signs)
+    facts = _facts(record["facts"])
+    return Unsealed(motions, facts, record["thumbnail"], record["codes"], _signs(signs))
+
+
+def unseal_thumbnail(digest: Digest, key: str) -> Samples | None:
+    """As `unseal`, for less work."""
+    plain = (
+        np.frombuffer(digest.sealed, np.uint8, _CODES_AT) ^ _keystream(digest, key)[1][:_CODES_AT]
+    )
+    return None if plain[:4].any() else plain[-math.prod(THUMBNAIL) :].reshape(THUMBNAIL)
 
 
 def _facts(stored: NDArray[np.uint16]) -> Floats:
@@ -71,8 +84,12 @@ def _facts(stored: NDArray[np.uint16]) -> Floats:
     return facts
 
 
-def _keystream(digest: Digest, key: str) -> tuple[Floats, Samples]:
+def _keystream(digest: Digest, key: str) -> tuple[Samples, Samples]:
+    """The bits of the signs, and the pad."""
     purpose, shape = b"markwatch digest seal 2" + digest.header(), (digest.height, digest.width)
     stream = np.frombuffer(keyed_bytes(key, purpose, shape, _SIGN_BYTES + SEALED_BYTES), np.uint8)
-    bits = np.unpackbits(stream[:_SIGN_BYTES], bitorder="little").reshape(bands.FOLDS, -1)
-    return 1 - 2 * bits.astype(np.float32), stream[_SIGN_BYTES:]
+    return stream[:_SIGN_BYTES], stream[_SIGN_BYTES:]
+
+
+def _signs(stream: Samples) -> Floats:
+    return _SIGNS.take(stream, axis=0).reshape(bands.FOLDS, -1)

@@ -1,19 +1,27 @@
 """Tells where a video cuts from one shot to the next."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from markwatch_common.arrays import Floats, Samples
+from markwatch_common.arrays import Floats, Integers, Samples
 
 _GRID = (18, 32)
 _LEAST_LEVELS = 12.0
 _TIMES_USUAL = 3.0
 
 
-def spots_of(luma: Samples) -> Floats:
-    rows, columns = (
-        side * np.arange(1, 2 * n, 2) // (2 * n) for side, n in zip(luma.shape, _GRID, strict=True)
+@lru_cache(maxsize=64)
+def middles(height: int, width: int, rows: int, columns: int) -> Integers:
+    """Of the cells of a grid over a plane, as indices for `take`."""
+    down, across = (
+        side * np.arange(1, 2 * n, 2) // (2 * n) for side, n in ((height, rows), (width, columns))
     )
-    return np.asarray(luma[rows[:, None], columns], np.float32)
+    return down[:, None] * width + across
+
+
+def spots_of(luma: Samples) -> Floats:
+    return luma.take(middles(*luma.shape, *_GRID)).astype(np.float32)
 
 
 class Cuts:

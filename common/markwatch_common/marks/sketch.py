@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.bands import Bands, bands_of
 from markwatch_common.marks.digest import SUMS, THUMBNAIL, VERSION
 from markwatch_common.marks.keyed_sums import SumPattern, sum_pattern
-from markwatch_common.maths.wavelet import pyramid
+from markwatch_common.marks.shots import middles
 from markwatch_common.runtime.compiled import kernel, read_only
 
 _SPOTS = (36, 64)
@@ -45,6 +45,7 @@ class Sketch:
         """The unit of a digest's codes. Rounding to it adds about as much error as 57 dB has."""
         return max(1, math.isqrt(3 * self.width * self.height // (2 * len(self.sums))))
 
+    @cached_property
     def codes(self) -> bytes:
         return ((2 * self.sums + self.step) // (2 * self.step)).astype(np.uint8).tobytes()
 
@@ -78,19 +79,11 @@ def _sums_of_ones(key: str, version: int, height: int, width: int) -> NDArray[np
 
 
 def _detail(luma: Samples, key: str, gains: Sequence[float]) -> Detail:
-    levels = pyramid(luma)
-    half, quarter = levels[0][0], levels[1][0]
-    rows, columns = (_middles(*sizes) for sizes in zip(half.shape, _SPOTS, strict=True))
-    height, width = luma.shape
-    return Detail(
-        _area_means(quarter, *THUMBNAIL) / 4,
-        half[rows[:, None], columns] / 2,
-        {gain: bands_of(levels, key, (height, width), gain) for gain in gains},
-    )
-
-
-def _middles(size: int, parts: int) -> NDArray[np.int64]:
-    return size * np.arange(1, 2 * parts, 2) // (2 * parts)
+    bands = {}
+    for gain in gains:
+        bands[gain], (half, quarter, *_) = bands_of(luma, key, gain)
+    spots = half.take(middles(*half.shape, *_SPOTS))
+    return Detail(_area_means(quarter, *THUMBNAIL) / 4, spots / 2, bands)
 
 
 @kernel

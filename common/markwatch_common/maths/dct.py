@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Samples
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.runtime.compiled import inlined, kernel
 
 _k = np.arange(8)
 _BASIS = np.cos(np.outer(_k, 2 * _k + 1) * np.pi / 16) * np.where(_k, 0.5, np.sqrt(1 / 8))[:, None]
@@ -45,6 +45,30 @@ def inverse_block_dct(coefficients: Floats, rows: int, columns: int) -> Floats:
 
     blocks: Floats = idctn(coefficients.reshape(rows, columns, 8, 8), axes=(2, 3), norm="ortho")
     return blocks.swapaxes(1, 2).reshape(rows * 8, columns * 8)
+
+
+_C1, _C3, _C5, _C7 = FORWARD[1, :4]
+_C2, _C6 = FORWARD[2, :2]
+_C4 = FORWARD[0, 0]
+
+
+@inlined
+def forward_line(line: tuple[np.float32, ...]) -> tuple[np.float32, ...]:
+    """`FORWARD @ line`, with a third of the products, since the basis is symmetric."""
+    a, b, c, d, e, f, g, h = line
+    outer, inner = (a + h) + (d + e), (b + g) + (c + f)
+    wide, narrow = (a + h) - (d + e), (b + g) - (c + f)
+    p, q, r, s = a - h, b - g, c - f, d - e
+    return (
+        _C4 * (outer + inner),
+        _C1 * p + _C3 * q + _C5 * r + _C7 * s,
+        _C2 * wide + _C6 * narrow,
+        _C3 * p - _C7 * q - _C1 * r - _C5 * s,
+        _C4 * (outer - inner),
+        _C5 * p - _C1 * q + _C7 * r + _C3 * s,
+        _C6 * wide - _C2 * narrow,
+        _C7 * p - _C5 * q + _C3 * r - _C1 * s,
+    )
 
 
 # The kernels work on a strip: one row of blocks as (64, columns). With the blocks as the inner

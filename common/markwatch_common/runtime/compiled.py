@@ -21,6 +21,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Enough freedom to vectorize sums, without the assumption that no value is infinite.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
@@ -33,17 +34,21 @@ def kernel(function: _Function) -> _Function:
     # It names the cached files after the function, so the name carries all that it may depend on.
     name = function.__qualname__
     function.__qualname__ = f"{name}__{_fingerprint(function.__module__)}"
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         folder = _private_folder()
         if folder:
             numba.config.CACHE_DIR = str(folder)
-        compiled = numba.njit(cache=folder is not None, **options)(function)
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     if cache_path := compiled.stats.cache_path:
         _delete_outdated(Path(cache_path), function, name)
     return cast(_Function, compiled)
+
+
+def inlined(function: _Function) -> _Function:
+    """For a step of a kernel's inner loop, which is vectorized only if it makes no call."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 @cache

@@ -10,7 +10,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place
+from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Subject
 from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.measurement import Measurement
@@ -56,7 +56,8 @@ def work(job: Job) -> Examined | Refused:
             spoilt = Measurement(width=picture.width, height=picture.height, reason=damage.cause)
             return Examined(spoilt, {}, Sight(None), None, 0.0)
         cause = damage.cause if damage else None
-        measurement, notes = examine(picture, job.settings, job.orders, cause)
+        subject = Subject(picture, job.settings, is_video=job.arrival.is_video)
+        measurement, notes = examine(subject, job.orders, cause)
         aspect = job.arrival.format.sample_aspect if job.arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
         sight = Sight(signature_of(picture), thumbnail)

@@ -40,8 +40,11 @@ class EstimateSettings:
 class Subject:
     """One frame, as the estimators see it."""
 
-    def __init__(self, picture: Picture, settings: EstimateSettings) -> None:
+    def __init__(
+        self, picture: Picture, settings: EstimateSettings, *, is_video: bool = False
+    ) -> None:
         self.picture = picture
+        self.is_video = is_video
         self.settings = settings
         self._evidence: Evidence | None = None
 

@@ -27,8 +27,7 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
     stand_in = last_hop.STAND_IN_NOTE if last and picture.luma_steps is None else None
 
     choice = choose(method, whole, last)
-    measurement = replace(
-        found,
+    measurement = found.but(
         method=choice.method,
         last_hop_psnr_db=last.psnr_db if last else None,
         mark=whole.mark,

@@ -1,7 +1,6 @@
 """Runs the estimators: their pure parts on one picture, and their pooling over a stream."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 from markwatch_common.marks.digest import Digest
@@ -22,21 +21,21 @@ Notes: TypeAlias = Mapping[type[Pooling[Any]], object]
 
 def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
     """All that one picture tells alone. Raises MediaError if its coefficients cannot be read."""
-    return examine(picture, settings, {})[0]
+    return examine(Subject(picture, settings), {})[0]
 
 
 def examine(
-    picture: Picture, settings: EstimateSettings, orders: Orders, damage: str | None = None
+    subject: Subject, orders: Orders, damage: str | None = None
 ) -> tuple[Measurement, Notes]:
     """As `estimate`, with the notes that the stream's `Poolings` ordered.
 
     Concealment fills a loss with clean but wrong pixels, so a picture with `damage` looks healthy
     to every estimator that has only the picture. None of them is asked.
     """
-    subject = Subject(picture, settings)
+    picture = subject.picture
     found = Measurement(width=picture.width, height=picture.height)
     if damage is not None:
-        found = replace(found, damaged=True, reason=f"the picture is damaged: {damage}")
+        found = found.but(damaged=True, reason=f"the picture is damaged: {damage}")
     elif all(block_grid(picture.luma)):
         for estimator in registry.ESTIMATORS:
             if estimator.examine is not None:

@@ -44,23 +44,36 @@ class Signature:
         """The mean absolute difference, on freezedetect's scale from 0 to 1."""
         if self.shape != other.shape:
             return 1.0
-        gaps = np.maximum(self.samples, other.samples) - np.minimum(self.samples, other.samples)
-        return int(gaps.sum(dtype=np.uint32)) / gaps.size / 256
+        return _gaps(self.samples, other.samples)[1] / self.samples.size / 256
 
     def block_change(self, other: "Signature") -> BlockChange | None:
         if self.block_sums is None or other.block_sums is None or self.shape != other.shape:
             return None
-        steps, scale = self.block_sums - other.block_sums, 256 * _BLOCK**2
-        gaps = np.abs(steps)
-        mean, net = (abs(int(one.sum(dtype=np.int64))) / gaps.size for one in (gaps, steps))
-        return BlockChange(int(gaps.max()) / scale, mean / scale, net / scale)
+        largest, total, net = _gaps(self.block_sums.ravel(), other.block_sums.ravel())
+        scale, count = 256 * _BLOCK**2, self.block_sums.size
+        return BlockChange(largest / scale, total / count / scale, abs(net) / count / scale)
 
 
 def signature_of(picture: Picture) -> Signature:
     shape = picture.height, picture.width
     has_blocks = picture.jpeg is None and min(shape) >= _BLOCK
     sums = _block_sums(read_only(picture.luma)) if has_blocks else None
-    return Signature(picture.luma[_places(*shape)], shape, picture.limited_range, sums)
+    return Signature(picture.luma.take(_places(*shape)), shape, picture.limited_range, sums)
+
+
+@kernel
+def _gaps(one: NDArray[np.integer], other: NDArray[np.integer]) -> tuple[int, int, int]:
+    """The largest difference, the sum of their sizes, and their sum."""
+    largest = total = net = 0
+    for start in range(0, len(one), _SAMPLES):
+        part, others = one[start : start + _SAMPLES], other[start:]
+        most = sizes = steps = np.int32(0)
+        for i in range(len(part)):
+            step = np.int32(np.int32(part[i]) - np.int32(others[i]))
+            most, sizes = max(most, abs(step)), np.int32(sizes + abs(step))
+            steps = np.int32(steps + step)
+        largest, total, net = max(largest, int(most)), total + int(sizes), net + int(steps)
+    return largest, total, net
 
 
 @kernel
@@ -80,10 +93,10 @@ def _block_sums(luma: Samples) -> NDArray[np.int16]:
 
 
 @lru_cache(maxsize=32)
-def _places(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _places(height: int, width: int) -> NDArray[np.intp]:
     """A Fibonacci lattice. It visits all rows and columns evenly, where a grid could miss a line
     of text, or keep to one place in each block."""
     if height * width <= _SAMPLES:
-        return np.divmod(np.arange(height * width), width)
+        return np.arange(height * width)
     steps = np.arange(_SAMPLES)
-    return steps * height // _SAMPLES, (steps * _GOLDEN_RATIO % 1 * width).astype(np.intp)
+    return steps * height // _SAMPLES * width + (steps * _GOLDEN_RATIO % 1 * width).astype(np.intp)

@@ -69,8 +69,7 @@ def _areas(evidence: Evidence) -> dict[str, np.ndarray]:
     for indices in np.array_split(np.arange(census.dc.size), -(-census.dc.size // _CHUNK)):
         blocks = sample.describe(evidence.luma, census, indices, np.ones(len(indices)))
         seen = artifacts.observe(evidence.luma, census, blocks)
-        visible = artifacts.visible_steps(seen, choices.gamma)
-        parts.append(vars(artifacts.areas(seen, visible, choices.edge_threshold)))
+        parts.append(vars(artifacts.areas(seen, choices.gamma, choices.edge_threshold)[0]))
     return {
         name: np.concatenate([part[name] for part in parts]).reshape(census.dc.shape)
         for name in parts[0]

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from markwatch_common.marks import ladder
+from markwatch_common.marks.bands import bands_of
+from markwatch_common.marks.keyed_sums import sum_pattern
 from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg
-from markwatch_receiver.estimators.digests.digest_store import glance
+from markwatch_receiver.estimators.digests.digest_store import nearest
 from markwatch_receiver.estimators.features import sample
 from markwatch_receiver.estimators.features.census import take_census
 from markwatch_receiver.estimators.features.comb import find_comb
@@ -16,7 +18,9 @@ from markwatch_receiver.estimators.whole_chain.coarse_quantizer import quantized
 from tests.pictures import as_jpeg, grey
 from tests.twins import (
     census_plainly,
+    choose_plainly,
     describe_plainly,
+    fields_plainly,
     find_comb_plainly,
     quantized_z_plainly,
     sums_plainly,
@@ -27,7 +31,7 @@ few = settings(deadline=None, max_examples=15, derandomize=True)
 
 @st.composite
 def planes(draw):
-    seed, shape = draw(st.integers(0, 999)), (draw(st.integers(8, 90)), draw(st.integers(8, 150)))
+    seed, shape = draw(st.integers(0, 999)), (draw(st.integers(8, 90)), draw(st.integers(8, 900)))
     if draw(st.booleans()):
         return grey(seed, *shape)
     return np.random.default_rng(seed).integers(0, 256, shape, np.uint8)
@@ -53,24 +57,27 @@ def test_the_sample(plane):
     fast = sample.describe(plane, counted, *chosen)
     plain = describe_plainly(plane, counted, *chosen)
     assert fast.coefficients == pytest.approx(plain.coefficients, abs=1e-3)
-    assert fast.surroundings == pytest.approx(plain.surroundings, abs=1e-3)
+    assert fast.features == pytest.approx(plain.features, abs=1e-3)
+    assert np.count_nonzero(np.isin(chosen[0], choose_plainly(counted, 20))) >= 19
 
 
 @few
 @given(planes(), st.integers(0, 99), st.floats(0.05, 2))
 def test_the_match_under_a_quantizer(plane, seed, strength):
     counted = take_census(plane, "key")
-    steps = np.random.default_rng(seed).integers(0, 60, 64).astype(float)
-    arguments = counted.counts, counted.excess, steps, ladder.levels(strength) * 1.0, seed % 2 * 2.5
-    assert quantized_z(*arguments) == pytest.approx(quantized_z_plainly(*arguments), abs=1e-3)
+    steps = np.random.default_rng(seed).integers(0, 60, 64) * 1.001  # so that no cell is on an edge
+    asked = steps, ladder.levels(strength) * 1.0, seed % 2 * 2.5
+    fast = quantized_z(counted.counts, counted.excess, counted.extents, *asked)
+    plain = quantized_z_plainly(counted.counts, counted.excess, *asked)
+    assert fast == pytest.approx(plain, abs=1e-3)
 
 
 @few
 @given(st.integers(0, 99), st.integers(10, 70))
 def test_the_comb_and_that_it_is_the_jpegs_table(seed, quality):
     picture = decode_jpeg(as_jpeg(grey(seed), quality))
-    counts = take_census(picture.luma, None).counts
-    fast, plain = find_comb(counts), find_comb_plainly(counts)
+    counted = take_census(picture.luma, None)
+    fast, plain = find_comb(counted), find_comb_plainly(counted.counts)
     assert (fast.steps == plain.steps).all()
     assert fast.sharpness == pytest.approx(plain.sharpness, abs=1e-4)
     assert fast.steps[1:3] == pytest.approx(picture.luma_steps[1:3], abs=1)
@@ -89,7 +96,24 @@ def test_the_sketch(plane):
 def test_the_glance_at_digests(codes):
     own = codes[0, :8].copy()
     expected = np.square((codes[:, :8] - own).view(np.int8).astype(int)).sum(axis=1)
-    assert (glance(codes, own) == expected).all()
+    found = nearest(codes, own, np.arange(len(codes)), 5)
+    assert (found == np.argsort(expected, kind="stable")[:5]).all()
+
+
+@few
+@given(planes())
+def test_the_bands(plane):
+    found, _ = bands_of(plane, "key", 1.0)
+    size = 3 * -(-plane.shape[0] // 2) * -(-plane.shape[1] // 2)
+    pattern = sum_pattern("key", "of bands 2", plane.shape, size, found.sums[0].size)
+    for number, field in enumerate(fields_plainly(plane)):
+        line, place = np.divmod(np.arange(field.size), pattern.count)
+        signed = field.ravel() * pattern.signs[: field.size] / max(field[0].size, 1) ** 0.5
+        sums = np.bincount((place + pattern.turns[line]) % pattern.count, signed, pattern.count)
+        assert found.sums[number].ravel() == pytest.approx(sums, abs=1e-3)
+        squares = np.square(field).sum() / max(field[0].size, 1)
+        told = found.facts[number // 2, 3:4] if number % 2 else found.facts[number // 2, :3]
+        assert told.sum() == pytest.approx(squares, rel=1e-3, abs=1e-6)
 
 
 def test_a_weighted_sample_stands_for_the_whole_picture():

@@ -1,5 +1,7 @@
 """Counts the packets that are missing from one PID, by their four-bit counter."""
 
+from collections import deque
+
 from markwatch_common.media.transport.packets import adaptation_flags, payload_of, starts_unit
 
 DUPLICATE, RESTART = -1, -2
@@ -7,6 +9,7 @@ DUPLICATE, RESTART = -1, -2
 _DISCONTINUITY, _RANDOM_ACCESS = 0x80, 0x40
 _OPTIONAL_FIELDS = 0x1F
 _COUNTER_SPAN = 16
+_PLAIN_AFTER = [0x10 | (counter + 1) % _COUNTER_SPAN for counter in range(_COUNTER_SPAN)]
 
 
 class Continuity:
@@ -34,6 +37,21 @@ class Continuity:
         # Segments and files that are joined end to end begin with a key frame, numbered 0.
         begins_anew = starts_unit(packet) and flags & _RANDOM_ACCESS and not packet[3] & 0x0F
         return RESTART if flags & _DISCONTINUITY or begins_anew else missing
+
+    def take_plain(self, waiting: deque[bytes], pid: int) -> list[bytes]:
+        """From the front, the packets that go on with a PES packet and have nothing to tell: no
+        flag, no adaptation field and no gap. They are nearly all."""
+        if (last := self._last) is None:
+            return []
+        high, low, due, taken = pid >> 8, pid & 0xFF, _PLAIN_AFTER[last[3] & 0x0F], []
+        for packet in waiting:
+            if packet[3] != due or packet[2] != low or packet[1] != high:
+                break
+            taken.append(packet)
+            due = _PLAIN_AFTER[due & 0x0F]
+        for _ in taken:
+            self._last = waiting.popleft()
+        return taken
 
     def is_between_units(self) -> bool:
         return self._last is not None and is_padded(self._last)

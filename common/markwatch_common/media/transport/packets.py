@@ -7,6 +7,7 @@ SNIFF_BYTES = 2048
 
 _STRIDES = (188, 192, 204)  # bare; behind a Blu-ray's timestamp; before DVB's parity
 _RUN = 5
+_SYNC_BYTE = bytes([SYNC])
 
 
 def is_transport(head: bytes) -> bool:
@@ -69,8 +70,10 @@ class Framer:
                     break
                 at, self._stride = sync
             elif data[at] == SYNC:
-                found.append(data[at : at + PACKET_BYTES])
-                at += self._stride
+                heads = data[at : len(data) - PACKET_BYTES + 1 : self._stride]
+                end = at + self._stride * (len(heads) - len(heads.lstrip(_SYNC_BYTE)))
+                found += [data[n : n + PACKET_BYTES] for n in range(at, end, self._stride)]
+                at = end
             else:
                 # The last packet was short, so the next begins inside what was taken for it.
                 at, self._stride = max(at - self._stride + 1, 0), None

@@ -54,6 +54,14 @@ class ProgrammeFilter:
             self.passed += packet
             self._position += packets.PACKET_BYTES
 
+    def take_plain(self, waiting: deque[bytes]) -> None:
+        """A short cut for `take`, which leaves the first packet that needs a closer look."""
+        is_odd = self._scrambled_run or self._in_scrambled_unit or self._gap_between
+        if self._unit_position is not None and not is_odd:
+            data = b"".join(self._continuity.take_plain(waiting, self._video_pid))
+            self.passed += data
+            self._position += len(data)
+
     def befall(self, what: Gap | Splice) -> None:
         """What the protocol knows."""
         if isinstance(what, Splice):

@@ -134,6 +134,7 @@ class Tuner:
                 hearing.take_transport(packet)
             if pid in own_pids:
                 chosen.take(pid, packet)
+                chosen.take_plain(waiting)
             elif pid in table_pids and not packet[1] & 0x80 and self._tables.take(pid, packet):
                 self._follow_tables(chosen)
         if chosen.has_video:

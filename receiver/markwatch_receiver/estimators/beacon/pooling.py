@@ -1,7 +1,7 @@
 """Listens for the beacon in every video that has a key, and estimates from it where it can."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from markwatch_common.arrays import Floats
@@ -43,10 +43,11 @@ class BeaconPooling(Pooling[Sounding | None]):
         super().__init__(settings, live=live)
         self._presence, self._payload, self._cuts = Presence(), Payload(), Cuts()
         self._ordered = self._unheard = 0
+        self._is_tapped = False
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
 
     def order(self, place: Place) -> Callable[[Subject], Sounding | None] | None:
-        if not place.is_video or self.settings.key is None:
+        if not place.is_video or self.settings.key is None or self._is_tapped:
             return None
         self._ordered = 0 if place.time_seconds == 0 else self._ordered
         listens = self._ordered % _LISTEN_EVERY == 0
@@ -57,6 +58,7 @@ class BeaconPooling(Pooling[Sounding | None]):
     def pool(self, found: Measurement, note: Sounding | None, place: Place) -> Measurement:
         if place.is_first:
             self._presence, self._cuts = Presence(), Cuts()
+        self._is_tapped = found.tapped
         if note is None:
             return found
         self._hear(found, note, place)
@@ -65,7 +67,7 @@ class BeaconPooling(Pooling[Sounding | None]):
             return found
         if presence.origin is None or is_blank:
             return self._without(found, is_blank=is_blank)
-        found = replace(found, mark="present")
+        found = found.but(mark="present")
         if found.damaged or found.digest in ("matched", "wrong_content"):
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
@@ -103,9 +105,9 @@ class BeaconPooling(Pooling[Sounding | None]):
     def _without(self, found: Measurement, *, is_blank: bool) -> Measurement:
         presence = self._presence
         if presence.is_gone and not is_blank and not found.damaged:
-            return replace(found, mark="absent").explained("the beacon has gone")
+            return found.but(mark="absent").explained("the beacon has gone")
         if presence.was_there or presence.has_trace:
-            return replace(found, mark="unknown")
+            return found.but(mark="unknown")
         return found
 
 

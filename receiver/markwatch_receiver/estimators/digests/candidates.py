@@ -1,7 +1,7 @@
 """The digests that a frame may belong to, and its error against each."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,13 @@ RUINED_DB = 24.0
 """Below this, the sums alone no longer tell a frame's digest from its neighbours'."""
 
 _ARM = 1.7  # deviations, for a 90 % interval
-_WRAPPING_SQUARES = 36.0**2  # from here, the differences of codes begin to overflow a byte
-_RADIANS = 2 * math.pi / 256
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     store: DigestStore
     slot: int
+    digest: Digest
+    name: tuple[int, int]
     sketch: Sketch
     conversion: Conversion | None
     mse: float
@@ -33,14 +32,6 @@ class Candidate:
     """The arm of the 90 % interval of `mse`."""
     misfit_db: float
     """What the choice between a frame's candidates goes by."""
-
-    @property
-    def digest(self) -> Digest:
-        return self.store[self.slot]
-
-    @property
-    def name(self) -> tuple[int, int]:
-        return self.digest.run, self.digest.sequence
 
     @property
     def psnr_db(self) -> float:
@@ -75,40 +66,58 @@ class Candidate:
         return likeness.resemblance(outline, self.store.outline(self.slot))
 
 
-def candidates(store: DigestStore, sketch: Sketch, expected: list[int]) -> list[Candidate]:
-    """The `expected` slots and the likeliest others, with a change of range undone."""
+def candidates(
+    store: DigestStore, sketch: Sketch, expected: list[int], near: int | None = None
+) -> list[Candidate]:
+    """The `expected` slots and the likeliest others, with a change of range undone.
+
+    The others are sought in all the store, or only `near` one slot.
+    """
     if sketch.detail is None:
-        by_range = {c: _candidates(store, sketch, c, expected) for c in (None, *CONVERSIONS)}
+        by_range = {c: _candidates(store, sketch, c, expected, near) for c in (None, *CONVERSIONS)}
         errors = {c: min(one.mse for one in found) for c, found in by_range.items()}
         return by_range[min(errors, key=lambda c: errors[c] * (2 if c else 1))]
     thumbnail = sketch.detail.thumbnail
-    slots = [*expected, *store.like_outline(likeness.outline_of(thumbnail), COUNT)]
-    sent = np.array([store.thumbnail(slot) for slot in slots])
+    slots = [*expected, *store.like_outline(likeness.outline_of(thumbnail), COUNT, near)]
+    listed = np.array(slots)
 
     def error(conversion: Conversion | None) -> float:
-        least = float(np.abs(_undone(thumbnail, conversion) - sent).mean((1, 2)).min())
+        least = store.least_gap(_undone(thumbnail, conversion), listed)
         return (least + 0.25) * (2 if conversion else 1)
 
-    return _candidates(store, sketch, min((None, *CONVERSIONS), key=error), slots)
+    # A conversion's error is at least 0.5.
+    conversion = None if error(None) <= 0.5 else min((None, *CONVERSIONS), key=error)
+    return _candidates(store, sketch, conversion, slots, near)
 
 
 def _candidates(
-    store: DigestStore, sketch: Sketch, conversion: Conversion | None, slots: list[int]
+    store: DigestStore,
+    sketch: Sketch,
+    conversion: Conversion | None,
+    slots: list[int],
+    near: int | None,
 ) -> list[Candidate]:
     gain, offset = _gain_and_offset(conversion)
     step, count = sketch.step, len(sketch.sums)
+    sums = sketch.sums if conversion is None else (sketch.sums - offset * sketch.signs) / gain
     # Halves round up, so for an even step a code stands for half a grey level less.
-    codes: Floats = ((sketch.sums - offset * sketch.signs) / gain + (step + 1) % 2 / 2) / step
-    slots = list(dict.fromkeys([*slots, *store.like_codes(codes, COUNT)]))
+    codes: Floats = (sums + (step + 1) % 2 / 2) / step
+    slots = list(dict.fromkeys([*slots, *store.like_codes(codes, COUNT, near)]))
     unit = step**2 * count / (sketch.width * sketch.height)
     rounding = (1 - step**-2) / 12
     errors = [
         (max((squares - rounding) * unit, CAP_MSE / 4), _ARM * deviation * unit)
-        for squares, deviation in _mean_squares(store.differences(codes, slots))
+        for squares, deviation in store.mean_squares(codes, slots)
     ]
+
+    def candidate(slot: int, mse: float, doubt: float, misfit_db: float) -> Candidate:
+        digest = store[slot]
+        name = digest.run, digest.sequence
+        return Candidate(store, slot, digest, name, sketch, conversion, mse, doubt, misfit_db)
+
     if sketch.detail is None or psnr_of_mse(min(errors)[0]) > RUINED_DB:
         return [
-            Candidate(store, slot, sketch, conversion, mse, doubt, -psnr_of_mse(mse))
+            candidate(slot, mse, doubt, -psnr_of_mse(mse))
             for slot, (mse, doubt) in zip(slots, errors, strict=True)
         ]
     found, thumbnail = [], _undone(sketch.detail.thumbnail, conversion)
@@ -119,29 +128,12 @@ def _candidates(
             mse = max(likeness.unrelated_mse(thumbnail, sent, variances), mse / 2)
             doubt = mse / 5
         misfit_db = likeness.mismatch_db(thumbnail, sent) - psnr_of_mse(mse)
-        found.append(Candidate(store, slot, sketch, conversion, mse, doubt, misfit_db))
-    return found
-
-
-def _mean_squares(differences: Floats) -> list[tuple[float, float]]:
-    """Of each row as it was before it overflowed a byte, and the deviation of that figure."""
-    count = differences.shape[1]
-    found = []
-    for row, squares in zip(differences, np.square(differences).mean(1).tolist(), strict=True):
-        if squares < _WRAPPING_SQUARES:
-            found.append((squares, squares * math.sqrt(2 / count)))
-            continue
-        # The differences are Gaussian, so as angles their mean cosine is exp(−variance / 2).
-        noise = math.sqrt(0.5 / count)
-        cosine = max(float(np.cos(row * _RADIANS).mean()), noise)
-        deviation = 2 * noise * (1 - cosine**2) / cosine if cosine > 4 * noise else math.inf
-        found.append((-2 * math.log(cosine) / _RADIANS**2, deviation / _RADIANS**2))
+        found.append(candidate(slot, mse, doubt, misfit_db))
     return found
 
 
 def _undone(values: Floats, conversion: Conversion | None) -> Floats:
-    gain, offset = _gain_and_offset(conversion)
-    return (values - offset) / gain
+    return values if conversion is None else (values - conversion.offset) / conversion.gain
 
 
 def _gain_and_offset(conversion: Conversion | None) -> tuple[float, float]:

@@ -20,6 +20,7 @@ _DROP_COST = 2.0
 _REPEAT_COST = 4.0
 _SLIGHT_COST = 0.01
 _FAR_COST, _FAR_FRAMES = 3.0, 50
+_ANY_COST = _REPEAT_COST + _FAR_COST  # of going anywhere, so that no dearer path is worth keeping
 
 _SLACK = 0.9  # of a frame, within which a timestamp points at a digest
 _LONGEST_SECONDS = 30.0  # for which timestamps are trusted without a match
@@ -42,9 +43,15 @@ class Course:
         self.anchor: Anchor | None = None
         self._paths: dict[Name, float] = {}
         self._since_anchor = 0
+        self._was_due = False
         self._last: Name | None = None
         self._last_seconds: float | None = None
         self._intervals: deque[float] = deque(maxlen=9)
+
+    @property
+    def is_adrift(self) -> bool:
+        """Whether the last frame was not where it was expected, or proved nothing."""
+        return self._since_anchor > 0 or not self._was_due
 
     def due(self, place: Place) -> Name | None:
         """The digest that the frame's timestamp points at."""
@@ -59,11 +66,11 @@ class Course:
                 yield run, sequence + step
         if self.anchor is not None:  # or a programme that repeats itself could crowd these out
             run, sequence = self.anchor.name
-            yield from ((run, sequence + round(ahead) + step) for step in (-3, -2, 1, 2))
+            yield from ((run, sequence + round(ahead) + step) for step in (-3, -2, -1, 1, 2))
 
     def costs(self, found: Sequence[Candidate], place: Place) -> list[float]:
         ahead, counted = self._ahead(place)
-        is_same = self.anchor is not None and self.anchor.codes == found[0].sketch.codes()
+        is_same = bool(found and self.anchor and self.anchor.codes == found[0].sketch.codes)
 
         def step_cost(step: int) -> float:
             if abs(step - ahead) < _SLACK:
@@ -76,20 +83,23 @@ class Course:
         def to_reach(name: Name) -> float:
             if name == place.sent_as:
                 return -_DROP_COST
-            reached = (
-                cost + step_cost(name[1] - sequence)
-                for (run, sequence), cost in self._paths.items()
-                if run == name[0]
-            )
-            return min([_REPEAT_COST + _FAR_COST, *reached])
+            least = _ANY_COST
+            for (run, sequence), cost in self._paths.items():
+                if run == name[0] and cost < least:
+                    least = min(least, cost + step_cost(name[1] - sequence))
+            return least
 
         return [to_reach(one.name) + one.misfit_db for one in found]
 
-    def tie(self, own: Candidate, found: Sequence[Candidate], place: Place) -> None:
+    def tie(
+        self, own: Candidate, found: Sequence[Candidate], costs: Sequence[float], place: Place
+    ) -> None:
         """Take the frame's content as proof of where the stream is."""
-        ranked = sorted(zip(self.costs(found, place), (one.name for one in found), strict=True))
-        self._paths = {name: cost - ranked[0][0] for cost, name in ranked[:COUNT]} | {own.name: 0}
-        facts = (own.digest.frame_seconds, own.psnr_db, own.sketch.codes())
+        ranked = sorted(zip(costs, [one.name for one in found], strict=True))
+        paths = ((name, cost - ranked[0][0]) for cost, name in ranked[:COUNT])
+        self._paths = {name: cost for name, cost in paths if cost < _ANY_COST} | {own.name: 0}
+        self._was_due = own.name in (place.sent_as, self.due(place))
+        facts = (own.digest.frame_seconds, own.psnr_db, own.sketch.codes)
         self.anchor = Anchor(own.name, place.time_seconds, *facts)
         self._since_anchor = -1 - place.skipped
 

@@ -1,7 +1,5 @@
 """A frame's figures, from its own digest."""
 
-from dataclasses import replace
-
 from markwatch_common.maths.psnr import psnr_of_mse
 from markwatch_receiver.estimators.digests.matching import Match
 from markwatch_receiver.estimators.models.better_psnr import with_psnr
@@ -22,8 +20,7 @@ def with_match(seen: Measurement, match: Match) -> Measurement:
         conversion.note if conversion else None,
         f"it was scaled back to the sender's {digest.width}×{digest.height}" * is_rescaled,
     ]
-    return replace(
-        with_psnr(seen, "digest", psnr_db, low_db, high_db),
+    return with_psnr(seen, "digest", psnr_db, low_db, high_db).but(
         digest="matched",
         upstream_damage=upstream,
         range_change=conversion.name if conversion else None,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Samples
+from markwatch_common.runtime.compiled import kernel
 
 OUTLINE_VALUES = 263
 
@@ -15,9 +16,17 @@ _LEAST_SEEN = 0.35
 
 def outline_of(thumbnail: Floats | Samples) -> NDArray[np.int8]:
     """Which way the brightness runs between neighbours, with little regard to how steeply."""
-    values = thumbnail.astype(np.float32)
-    steps = np.concatenate([np.diff(values, axis=axis).ravel() for axis in (0, 1)])
-    outline: NDArray[np.int8] = np.rint(_FULL * steps / (np.abs(steps) + 4)).astype(np.int8)
+    return _outline(thumbnail.astype(np.float32))
+
+
+@kernel
+def _outline(values: Floats) -> NDArray[np.int8]:
+    outline, at = np.empty(OUTLINE_VALUES, np.int8), 0
+    for down in (1, 0):
+        for y in range(values.shape[0] - down):
+            for x in range(values.shape[1] - 1 + down):
+                step = values[y + down, x + 1 - down] - values[y, x]
+                outline[at], at = np.rint(_FULL * step / (abs(step) + 4)), at + 1
     return outline
 
 

@@ -11,7 +11,7 @@ from markwatch_common.marks.sketch import Sketch
 from markwatch_receiver.estimators.digests import likeness
 from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
 from markwatch_receiver.estimators.digests.course import Course, Name
-from markwatch_receiver.estimators.digests.digest_store import DigestStore
+from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore
 from markwatch_receiver.estimators.estimator import Place
 from markwatch_receiver.measurement import Landmark, Measurement
 
@@ -67,7 +67,8 @@ class DigestMatcher:
 
     def add(self, digest: Digest, thumbnail: Samples | None) -> None:
         form = Form(digest.version, digest.height, digest.width)
-        store = self._stores.pop(form, None) or DigestStore(self._capacity, len(digest.codes))
+        if (store := self._stores.pop(form, None)) is None:
+            store = DigestStore(self._capacity, len(digest.codes))
         if self._capacity is not None and len(self._stores) == _FORMS_KEPT:
             del self._stores[next(iter(self._stores))]
         self._stores[form] = store
@@ -80,12 +81,13 @@ class DigestMatcher:
     def match(self, seen: Measurement, sketches: Sketches, place: Place) -> Match | Miss:
         """`seen` is what the picture alone has told."""
         found = self._candidates(sketches, place)
-        own, is_proof = self._choose(found, seen, place)
+        costs = self._course.costs(found, place)
+        own, is_proof = self._choose(found, costs, seen, place)
         if isinstance(own, Miss):
             self._course.advance(None, place)
             return own
         if is_proof:
-            self._course.tie(own, found, place)
+            self._course.tie(own, found, costs, place)
         return Match(
             own, *self._course.advance(own, place), _landmark(own, found) if is_proof else None
         )
@@ -99,7 +101,8 @@ class DigestMatcher:
                 return True
             if due == place.sent_as or newest.sequence > due[1] + 2:
                 return False
-        own, _ = self._choose(self._candidates(sketches, place), seen, place)
+        found = self._candidates(sketches, place)
+        own, _ = self._choose(found, self._course.costs(found, place), seen, place)
         if isinstance(own, Miss):
             return own is not Miss.NOT_AS_DUE
         return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
@@ -116,18 +119,25 @@ class DigestMatcher:
         for form, sketch in sketches.items():
             if (store := self._stores.get(form)) is not None:
                 slots = [slot for name in names if (slot := store.slot_of(*name)) is not None]
-                found += candidates(store, sketch, slots)
+                found += self._search(store, sketch, slots)
         return found
 
+    def _search(self, store: DigestStore, sketch: Sketch, expected: list[int]) -> list[Candidate]:
+        """A long recording's digests are all searched only if none nearby will do."""
+        if expected and len(store) > 2 * NEAR_SLOTS and not self._course.is_adrift:
+            found = candidates(store, sketch, expected, expected[0])
+            if any(map(self._is_as_good, found)):
+                return found
+        return candidates(store, sketch, expected)
+
     def _choose(
-        self, found: list[Candidate], seen: Measurement, place: Place
+        self, found: list[Candidate], costs: list[float], seen: Measurement, place: Place
     ) -> tuple[Candidate | Miss, bool]:
         """The frame's own digest, and whether its content says so."""
         if not found:
             return Miss.LOST, False
         due = self._due(place)
         as_due = next((one for one in found if one.name == due), None)
-        costs = self._course.costs(found, place)
         best = found[costs.index(min(costs))]
         if seen.damaged and due is not None:
             # Concealment shows parts of older frames, so their digests prove nothing.

@@ -1,13 +1,12 @@
 """Keeps a stream's digests, has its frames sketched for them, and says why one has none."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from math import inf
 
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Motion
-from markwatch_common.marks.sealing import unseal
+from markwatch_common.marks.sealing import unseal, unseal_thumbnail
 from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.terms import Method
@@ -57,11 +56,11 @@ class DigestPooling(Pooling[Sketches]):
             self._heard_since, self._has_matched = now, False
         self._heard_at, self._is_tapped = now, not digest.marked
         key = self.settings.key
-        opened = unseal(digest, key) if key is not None and digest.version > 1 else None
+        opened = unseal_thumbnail(digest, key) if key is not None and digest.version > 1 else None
         self._is_locked_out = key is None or (digest.version > 1 and opened is None)
         if not self._is_locked_out:
             self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
-            self._matcher.add(digest, opened.thumbnail if opened else None)
+            self._matcher.add(digest, opened)
 
     def order(self, place: Place) -> Callable[[Subject], Sketches] | None:
         if self.live and place.now - self._heard_at > _STALE_SECONDS:
@@ -78,7 +77,7 @@ class DigestPooling(Pooling[Sketches]):
     def pool(self, found: Measurement, note: Sketches | None, place: Place) -> Measurement:
         if self._heard_at == -inf:
             return found
-        found = replace(found, tapped=self._is_tapped)
+        found = found.but(tapped=self._is_tapped)
         if self._matcher is None or not note:
             return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
         if place.is_first:
@@ -138,7 +137,7 @@ class DigestPooling(Pooling[Sketches]):
                 tapped=found.tapped,
                 reason="this is not the programme that the digests describe",
             )
-        return replace(found, digest=state).explained(why)
+        return found.but(digest=state).explained(why)
 
     def _have_stopped(self, place: Place) -> bool:
         return self.live and place.now - self._heard_at > WAIT_SECONDS

@@ -1,17 +1,20 @@
 """VMAF from a digest: a small network compares the bands of the two pictures."""
 
+import math
+
 import numpy as np
 
-from markwatch_common.arrays import Floats
+from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks import bands
 from markwatch_common.marks.sealing import Unsealed
+from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.models.network import Array, Weights, smooth_relu
 from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import VmafEstimate, vmaf_estimate
 
 _AREAS = 4.0 ** (-np.arange(4) / 3)  # each scale's weight in VMAF's detail loss
 _OWN_SHARE, _SUDDEN = 0.3, 0.3
-_CELL_RANKS = [35, 71, 107, 129, 139, 143]
+_CELL_RANKS = np.array([35, 71, 107, 129, 139, 143])
 _RUINED_LEVELS = 4.0  # in a twentieth of the thumbnail, which no encoder does
 _MOST_APART = 2.0  # times the energy; beyond it, the codes overflow
 _LEAST_DETAIL = 32.0 ** (-1 / 3)
@@ -19,10 +22,16 @@ _LEAST_DETAIL = 32.0 ** (-1 / 3)
 
 def distances(sent: Unsealed, received: bands.Bands) -> Floats:
     """The mean squared distance between the two pictures in each field."""
-    steps = bands.steps_of(sent.facts)
-    differences = bands.folded(received, sent.signs, steps) - sent.codes
-    differences -= 256 * np.rint(differences / 256)
-    squares: Floats = np.square(differences).sum(1) * steps**2
+    return _distances(received.sums, sent.signs, sent.codes, bands.steps_of(sent.facts))
+
+
+@kernel
+def _distances(sums: Floats, signs: Floats, codes: Samples, steps: Floats) -> Floats:
+    folded, squares = bands.folded(sums, signs, steps), np.zeros(len(steps))
+    for field in range(len(steps)):
+        for i in range(codes.shape[1]):
+            difference = folded[field, i] - codes[field, i]
+            squares[field] += ((difference - 256 * np.rint(difference / 256)) * steps[field]) ** 2
     return squares
 
 
@@ -50,37 +59,45 @@ def features(
     motions: tuple[float, float],
 ) -> Floats:
     """From both pictures' facts, their `distances` and the differences of their thumbnails."""
-    before, after = (np.cbrt(facts[:, :3]) + _LEAST_DETAIL for facts in (sent, received))
-    weights = before.sum(1) * _AREAS
-    shares = weights / weights.sum()
-    busy_before, busy_after = np.log(sent[:, 3:] + 0.01), np.log(received[:, 3:] + 0.01)
-    energy = bands.energies(sent)
-    apart = np.minimum(apart, _MOST_APART * energy)
-    noise = np.tanh(np.sqrt(apart / energy))
-    lost = np.tanh((bands.energies(received) - energy - apart) / (2 * energy))
+    facts = (np.asarray(one, np.float64) for one in (sent, received, apart))
+    by_band, whole = _compared(*facts)
+    cells = np.log1p(np.sort(np.abs(cell_errors), axis=None)[_CELL_RANKS])
     motion = min(motions)  # as in VMAF, so that a cut is no motion
-    whole = (
-        np.tanh(after.sum(1) @ _AREAS / weights.sum() - 1),
-        shares @ noise[::2],
-        shares @ lost[::2],
-        psnr_db,
-        np.log1p(motion),
-        np.log1p(motions[0]),
-        min(motion, 20),
-    )
-    parts = (
-        np.log(before),
-        np.tanh(2 * np.log(after / before)),
-        busy_before,
-        np.tanh(busy_after - busy_before),
-        shares,
-        noise,
-        lost,
-        np.log(apart + 1e-4 * energy),
-        np.log(np.sort(np.abs(cell_errors), axis=None)[_CELL_RANKS] + 1),
-        whole,
-    )
-    return np.concatenate([np.ravel(part) for part in parts], dtype=np.float32)
+    moving = math.log1p(motion), math.log1p(motions[0]), min(motion, 20)
+    return np.concatenate([by_band, cells, whole, (psnr_db, *moving)], dtype=np.float32)
+
+
+@kernel
+def _compared(sent: Floats, received: Floats, apart: Floats) -> tuple[Floats, Floats]:
+    """What each band had and lost; and the detail, the noise and the loss of them all."""
+    told, whole = np.zeros(84), np.zeros(3)
+    detail, detail_kept, busy, busy_kept = told[:12], told[12:24], told[24:40], told[40:56]
+    shares, noise, lost, distance = told[56:60], told[60:68], told[68:76], told[76:]
+    total = left = 0.0
+    for scale in range(4):
+        for n in range(3):
+            before = sent[scale, n] ** (1 / 3) + _LEAST_DETAIL
+            after = received[scale, n] ** (1 / 3) + _LEAST_DETAIL
+            detail[3 * scale + n] = math.log(before)
+            detail_kept[3 * scale + n] = math.tanh(2 * math.log(after / before))
+            shares[scale] += before * _AREAS[scale]
+            total, left = total + before * _AREAS[scale], left + after * _AREAS[scale]
+        for n in range(4):
+            busy[4 * scale + n] = before = math.log(sent[scale, 3 + n] + 0.01)
+            busy_kept[4 * scale + n] = math.tanh(math.log(received[scale, 3 + n] + 0.01) - before)
+    energies, energies_left = bands.energies(sent), bands.energies(received)
+    for field in range(8):
+        energy = energies[field]
+        gap = min(apart[field], _MOST_APART * energy)
+        noise[field] = math.tanh(math.sqrt(gap / energy))
+        lost[field] = math.tanh((energies_left[field] - energy - gap) / (2 * energy))
+        distance[field] = math.log(gap + 1e-4 * energy)
+    whole[0] = math.tanh(left / total - 1)
+    for scale in range(4):
+        shares[scale] /= total
+        whole[1] += shares[scale] * noise[2 * scale]
+        whole[2] += shares[scale] * lost[2 * scale]
+    return told, whole
 
 
 def judge(weights: Weights, told: Array) -> Array:
@@ -93,6 +110,6 @@ def judge(weights: Weights, told: Array) -> Array:
 
 
 def estimate(weights: Weights, told: Floats, cell_errors: Floats) -> VmafEstimate:
-    is_ruined = np.mean(np.abs(cell_errors) > _RUINED_LEVELS) > 0.05
+    is_ruined = np.count_nonzero(np.abs(cell_errors) > _RUINED_LEVELS) > 0.05 * cell_errors.size
     arm = parameters("vmaf")["arms"]["ruin" if is_ruined else "digest"]
     return vmaf_estimate(judge(weights, told), "digest", arm)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from markwatch_common.arrays import Floats, Samples
+from markwatch_common.arrays import Floats, Integers, Samples
+from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.features import sample
 from markwatch_receiver.estimators.features.census import CELL_EDGES, take_census
 from markwatch_receiver.estimators.features.comb import find_comb
@@ -12,7 +13,7 @@ _RING_OF = np.digitize(_RADII, [0.5, 1.2, 2.1, 2.9, 3.7, 4.6, 5.5, 6.5, 7.4, 8.4
 RINGS = np.array([(ring == _RING_OF) / np.sum(ring == _RING_OF) for ring in range(10)])
 """Averages 64 frequencies over ten rings around the DC."""
 
-_LIMITS = np.searchsorted(CELL_EDGES, [0, 0.25, 0.75, 1.5, 3, 8, 24])
+_LIMITS = np.searchsorted(CELL_EDGES, [24, 8, 3, 1.5, 0.75, 0.25])
 
 
 class Evidence:
@@ -21,28 +22,38 @@ class Evidence:
     def __init__(self, luma: Samples, key: str | None, sample_size: int | None = None) -> None:
         self.luma = luma
         self.census = take_census(luma, key)
-        self.comb = find_comb(self.census.counts)
+        self.comb = find_comb(self.census)
         self.sample = sample.describe(luma, self.census, *sample.choose(self.census, sample_size))
-        self.blocks = block_features(self.sample)
-        self.overview = self._overview()
-
-    def _overview(self) -> Floats:
-        """The sizes of the whole picture's coefficients and the comb in them, ring by ring."""
-        binned = np.add.reduceat(self.census.counts, _LIMITS, axis=1) / self.census.dc.size
-        larger = RINGS @ np.cumsum(binned[:, :0:-1], axis=1)
-        found = RINGS @ (self.comb.steps > 0)
-        log_steps = RINGS @ np.log(np.maximum(self.comb.steps, 1)) / np.maximum(found, 1e-6)
-        return np.concatenate(
-            [
-                np.log((larger + 1e-3) / (1 + 1e-2 - larger)).ravel() / 3,
-                found,
-                log_steps / 2,
-                RINGS @ self.comb.sharpness,
-            ]
+        self.blocks = self.sample.features
+        census, comb = self.census, self.comb
+        self.overview = _overview(
+            census.counts, census.extents, census.dc.size, comb.steps, comb.sharpness
         )
 
 
-def block_features(chosen: sample.Sample) -> Floats:
-    """Each block as the networks see it: the size of each AC coefficient, and its surroundings."""
-    sizes = np.log(np.abs(chosen.coefficients[:, 1:]) + np.float32(0.4)) * np.float32(0.5)
-    return np.concatenate([sizes, chosen.surroundings], axis=1)
+@kernel
+def _overview(
+    counts: Floats, extents: Integers, blocks: int, steps: Floats, sharpness: Floats
+) -> Floats:
+    """The sizes of the whole picture's coefficients and the comb in them, ring by ring."""
+    rings, limits = len(RINGS), len(_LIMITS)
+    overview = np.zeros(rings * (limits + 3))
+    larger, found = overview[: -3 * rings], overview[-3 * rings : -2 * rings]
+    log_steps, sharp = overview[-2 * rings : -rings], overview[-rings:]
+    for k in range(1, 64):
+        ring, end, total = _RING_OF[k], extents[k], np.float32(0)
+        share = RINGS[ring, k]
+        for n in range(limits):
+            cells = counts[k, _LIMITS[n] : end]
+            for cell in range(len(cells)):
+                total += cells[cell]
+            larger[ring * limits + n] += share * total / blocks
+            end = min(end, _LIMITS[n])
+        found[ring] += share * (steps[k] > 0)
+        log_steps[ring] += share * np.log(max(steps[k], 1))
+        sharp[ring] += share * sharpness[k]
+    for i in range(len(larger)):
+        larger[i] = np.log((larger[i] + 1e-3) / (1 + 1e-2 - larger[i])) / 3
+    for ring in range(rings):
+        log_steps[ring] /= 2 * max(found[ring], 1e-6)
+    return overview

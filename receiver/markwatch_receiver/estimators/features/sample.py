@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.maths.dct import BLOCK_BASIS
+from markwatch_common.maths.elementary import log
 from markwatch_common.runtime.compiled import kernel, read_only
 from markwatch_receiver.estimators.features.census import Census
 
@@ -22,6 +23,8 @@ BLOCK_SHARE = 1 / 32
 SURROUNDINGS = 15
 """How many numbers describe a block beside its coefficients."""
 
+_MEASURES = SURROUNDINGS - 2
+_UNIT = 1 << 16  # of appeal, whose sums must be exact
 _TO_COEFFICIENTS = np.ascontiguousarray(BLOCK_BASIS.T)
 
 
@@ -34,10 +37,14 @@ class Sample:
     samples: Floats
     coefficients: Floats
     """Each is (blocks, 64)."""
-    surroundings: Floats
-    """(blocks, SURROUNDINGS)."""
+    features: Floats
+    """Each block as the networks see it: the size of each AC coefficient, and its surroundings."""
     saturated: Floats
     """The share of each block's samples that are 0 or 255."""
+
+    @property
+    def surroundings(self) -> Floats:
+        return self.features[:, -SURROUNDINGS:]
 
 
 def choose(census: Census, size: int | None = None) -> tuple[Integers, Floats]:
@@ -45,30 +52,69 @@ def choose(census: Census, size: int | None = None) -> tuple[Integers, Floats]:
     energy = census.energy.ravel()
     if size is None:
         size = max(MIN_BLOCKS, int(energy.size * BLOCK_SHARE))
-    appeal = np.sqrt(np.sqrt(energy + np.float32(100)))
-    order = np.argsort((np.log(appeal) * 50).astype(np.uint8), kind="stable")
-    running = np.cumsum(appeal[order], dtype=np.float64)
-    indices = np.sort(order[np.searchsorted(running, (np.arange(size) + 0.5) * running[-1] / size)])
-    weights = 1 / appeal[indices]
-    return indices, weights / weights.sum()
+    return _choose(energy, size)
 
 
 def describe(luma: Samples, census: Census, indices: Integers, weights: Floats) -> Sample:
     samples = np.empty((len(indices), 64), np.float32)
-    measures = np.zeros((len(indices), 13), np.float32)
+    measures = np.zeros((len(indices), _MEASURES), np.float32)
     _gather(read_only(luma), census.dc, census.energy, indices, samples, measures)
-    return _sample(census, indices, weights, samples, measures)
-
-
-def _sample(
-    census: Census, indices: Integers, weights: Floats, samples: Floats, measures: Floats
-) -> Sample:
     coefficients = samples @ _TO_COEFFICIENTS
-    surroundings = np.empty((len(indices), SURROUNDINGS), np.float32)
-    surroundings[:, :13] = np.log(measures + np.float32(0.1)) / 2
-    surroundings[:, 13] = coefficients[:, 0] / 1024 - 1
-    surroundings[:, 14] = np.log((coefficients[:, 0] + 64) / (census.dc.mean() + 64))
-    return Sample(indices, weights, samples, coefficients, surroundings, measures[:, 12])
+    features = _features(coefficients, measures, census.dc)
+    return Sample(indices, weights, samples, coefficients, features, measures[:, 12])
+
+
+@kernel
+def _choose(energy: Floats, size: int) -> tuple[Integers, Floats]:
+    """The list is never sorted. It is enough to know where each class of activity begins in it."""
+    appeals, classes = np.empty(len(energy), np.int32), np.empty(len(energy), np.uint8)
+    for i in range(len(energy)):
+        appeal = np.sqrt(np.sqrt(energy[i] + np.float32(100)))
+        appeals[i] = np.int32(appeal * np.float32(_UNIT))
+        classes[i] = np.int32(log(appeal) * np.float32(50))
+    ahead = np.zeros(256, np.int64)
+    for i in range(len(energy)):
+        ahead[classes[i]] += appeals[i]
+    total = 0
+    for kind in range(256):
+        total, ahead[kind] = total + ahead[kind], total
+    # In units in which the interval is whole: how far each class has to go to its next pick.
+    scale, interval = 2 * size, 2 * total
+    for kind in range(256):
+        ahead[kind] = interval - (ahead[kind] * scale + total) % interval
+    indices, weights = np.empty(size, np.int64), np.empty(size, np.float32)
+    taken, weight = 0, 0.0
+    for i in range(len(energy)):
+        left = ahead[classes[i]] - appeals[i] * scale
+        while left <= 0:
+            indices[taken], weights[taken] = i, _UNIT / appeals[i]
+            taken, weight, left = taken + 1, weight + weights[taken], left + interval
+        ahead[classes[i]] = left
+    for n in range(size):
+        weights[n] /= weight
+    return indices, weights
+
+
+@kernel
+def _features(coefficients: Floats, measures: Floats, dc: Floats) -> Floats:
+    features = np.empty((len(measures), 63 + SURROUNDINGS), np.float32)
+    brightness = 0.0
+    for row in range(len(dc)):
+        for column in range(dc.shape[1]):
+            brightness += dc[row, column] / dc.size
+    for n in range(len(features)):
+        for k in range(63):
+            features[n, k] = abs(coefficients[n, k + 1]) + np.float32(0.4)
+        for k in range(_MEASURES):
+            features[n, 63 + k] = measures[n, k] + np.float32(0.1)
+        features[n, -2] = 1
+        features[n, -1] = ((coefficients[n, 0] + 64) / (brightness + 64)) ** 2
+    flat = features.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = log(flat[i]) * np.float32(0.5)
+    for n in range(len(features)):
+        features[n, -2] = coefficients[n, 0] / 1024 - 1
+    return features
 
 
 @kernel

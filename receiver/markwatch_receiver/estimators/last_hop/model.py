@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from markwatch_common.arrays import Floats, Integers
+from markwatch_common.maths.elementary import log
+from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.features.evidence import RINGS, Evidence
 from markwatch_receiver.estimators.models import network
 from markwatch_receiver.estimators.models.network import Array, Weights
@@ -25,15 +27,13 @@ def inputs(
 
     `strength` is that of a mark that is known to be there, since a mark is detail to be lost too.
     """
-    sizes = np.abs(values[:, 1:]).astype(np.float32)
-    blocks = np.concatenate([np.log1p(sizes), evidence.sample.surroundings], axis=1)
-    shares = evidence.sample.weights
-    nonzero = np.append(1, shares @ np.minimum(sizes, 1))
+    sample = evidence.sample
+    blocks, nonzero, sizes = _describe(np.asarray(values, "f4"), sample.features, sample.weights)
     context = np.concatenate(
         [
             np.log(steps) / 2 - 1,
             np.log(nonzero + 1e-3) / 3,
-            RINGS @ np.log(np.append(1, shares @ sizes) + 1e-3) / 3,
+            RINGS @ np.log(sizes + 1e-3) / 3,
             evidence.overview[-30:],
             [strength is not None, np.log(4 * strength) if strength else 0],
         ]
@@ -41,12 +41,29 @@ def inputs(
     return blocks, context.astype(np.float32)
 
 
+@kernel
+def _describe(values: Floats, features: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
+    """The block features; and for each frequency, its share that is not zero and its mean size."""
+    blocks, logs = features.copy(), np.empty(64, np.float32)
+    nonzero, sizes = np.zeros(64, np.float32), np.zeros(64, np.float32)
+    for n in range(len(values)):
+        for k in range(64):
+            size = abs(values[n, k])
+            logs[k] = log(size + np.float32(1))
+            nonzero[k] += shares[n] * min(size, np.float32(1))
+            sizes[k] += shares[n] * size
+        for k in range(63):
+            blocks[n, k] = logs[k + 1]
+    nonzero[0] = sizes[0] = 1
+    return blocks, nonzero, sizes
+
+
 def coefficient_errors(xp: Any, outputs: Array, blocks: Array, context: Array) -> Array:
     """The expected squared error of each AC coefficient."""
     uniform = _uniform_errors(xp, context)[..., 1:]
-    if_zero = 1 / (1 / uniform + xp.exp(-outputs[..., 2:].clip(-12, 12)))
+    if_zero = xp.exp(-outputs[..., 2:].clip(-12, 12)) * (blocks[..., :63] <= 0)
     # The first output allows for clipping, rounding to 8 bits and encoders that favour zero.
-    return xp.where(blocks[..., :63] > 0, uniform, if_zero) * xp.exp(outputs[..., :1] / 4)
+    return xp.exp(outputs[..., :1] / 4) / (1 / uniform + if_zero)
 
 
 def forward(

@@ -1,7 +1,5 @@
 """Puts a better PSNR in the place of the one that the picture gave."""
 
-from dataclasses import replace
-
 from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.measurement import Measurement
 
@@ -13,8 +11,7 @@ def with_psnr(
     distance = None
     if seen.watson_distance is not None and seen.psnr_db is not None:
         distance = seen.watson_distance * 10 ** ((seen.psnr_db - psnr_db) / 20)
-    return replace(
-        seen,
+    return seen.but(
         method=method,
         psnr_db=psnr_db,
         psnr_low_db=low_db,

@@ -13,7 +13,7 @@ Scale: TypeAlias = Literal["laplace", "watson"]
 other methods estimate. Each has its own parameters."""
 
 
-def logistic(distance: Floats, theta: Sequence[float]) -> Floats:
+def logistic(distance: Floats | float, theta: Sequence[float]) -> Floats:
     exponent = np.minimum(theta[2] * distance + theta[3], 500)
     score: Floats = theta[0] + theta[1] / (1 + np.exp(exponent))
     return score
@@ -21,4 +21,4 @@ def logistic(distance: Floats, theta: Sequence[float]) -> Floats:
 
 def dmos(distance: float, scale: Scale) -> float:
     """0 is best and about 100 is worst, as in the LIVE database."""
-    return float(np.clip(logistic(np.array(distance), parameters("dmos")[scale]), 0, 100))
+    return min(max(float(logistic(distance, parameters("dmos")[scale])), 0.0), 100.0)

@@ -1,7 +1,7 @@
 """Turns what either VMAF network says into a figure and its interval."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from markwatch_common.arrays import Floats
 from markwatch_receiver.measurement import Measurement
@@ -18,8 +18,8 @@ class VmafEstimate:
     high: float
 
     def added_to(self, found: Measurement) -> Measurement:
-        return replace(
-            found, vmaf=self.vmaf, vmaf_low=self.low, vmaf_high=self.high, vmaf_method=self.method
+        return found.but(
+            vmaf=self.vmaf, vmaf_low=self.low, vmaf_high=self.high, vmaf_method=self.method
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Mask, Samples
-from markwatch_common.runtime.compiled import kernel, read_only
+from markwatch_common.runtime.compiled import inlined, kernel, read_only
 from markwatch_receiver.estimators.features.census import Census
 from markwatch_receiver.estimators.features.sample import Sample
 
@@ -21,7 +21,7 @@ _DIAGONAL[[1, 2, 2, 3, 3, 4, 4, 5], [2, 2, 3, 3, 4, 4, 5, 6]] = 1
 _EDGE_MASKS = np.array(
     [mask.ravel() for mask in (_VERTICAL, _VERTICAL.T, np.maximum(_DIAGONAL, _DIAGONAL.T))], "f4"
 )  # figure 3
-_LOWEST = [1, 2, 8, 9, 16]
+_LOWEST = np.isin(np.arange(64), [1, 2, 8, 9, 16]).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,7 @@ class Areas:
 def observe(luma: Samples, census: Census, sample: Sample) -> Observation:
     measures = np.zeros((4, *census.dc.shape), np.float32)
     _borders(read_only(luma), measures)
-    sums = _EDGE_MASKS @ np.abs(sample.coefficients).T
-    # A diagonal edge fills the other two masks alike, and by more than it fills its own.
-    sums[2] += np.minimum(sums[0], sums[1])
-    # Texture fills the masks too, but an edge has much of its energy at the lowest frequencies.
-    lowest = np.square(sample.coefficients[:, _LOWEST]).sum(axis=1)
-    plain = 3 * lowest > census.energy.ravel()[sample.indices]
-    best, largest = sums.argmax(axis=0), sums.max(axis=0)
+    best, margins = _edges(sample.coefficients, census.energy.ravel(), sample.indices)
     ripples, jags = np.zeros((2, len(best)), np.float32)
     _edge_shapes(sample.samples, best, ripples, jags)
     return Observation(
@@ -73,27 +67,68 @@ def observe(luma: Samples, census: Census, sample: Sample) -> Observation:
         extremes=measures[2:],
         indices=sample.indices,
         weights=sample.weights,
-        edge_margins=(2 * largest + sums.min(axis=0) - sums.sum(axis=0)) * plain,
+        edge_margins=margins,
         directions=best,
         ripples=ripples,
         jags=jags,
     )
 
 
-def visible_steps(seen: Observation, gamma: float) -> Floats:
-    """The steps that the blocks' own activity does not mask, and zero for the others."""
-    return seen.steps * (seen.steps >= gamma * seen.deviations)
-
-
-def areas(seen: Observation, visible: Floats, edge_threshold: float) -> Areas:
-    blocky = np.pad((visible[0] + visible[1]) > 0.5, 1)
-    row, column = np.divmod(seen.indices, visible.shape[2])
-    around = sum(blocky[row + y, column + x].view(np.uint8) for y in range(3) for x in range(3))
-    here = blocky[row + 1, column + 1]
-    mosaic = here & (around > 4)  # more than 16×16 samples
+def areas(seen: Observation, gamma: float, edge_threshold: float) -> tuple[Areas, Floats]:
+    """With each observed block's larger visible step."""
+    steps, mosaic, here = _blockiness(seen.steps, seen.deviations, seen.indices, gamma)
     edge = seen.edge_margins > edge_threshold
     diagonal = seen.directions == 2
-    return Areas(here, edge & ~diagonal & ~mosaic, edge & diagonal, mosaic)
+    return Areas(here, edge & ~diagonal & ~mosaic, edge & diagonal, mosaic), steps
+
+
+@inlined
+def _visible(step: np.float32, deviation: np.float32, gamma: float) -> np.float32:
+    """The step, unless the block's own activity masks it."""
+    return step if step >= np.float32(gamma) * deviation else np.float32(0)
+
+
+@kernel
+def _blockiness(
+    steps: Floats, deviations: Floats, indices: Integers, gamma: float
+) -> tuple[Floats, Mask, Mask]:
+    rows, columns = deviations.shape
+    blocky = np.zeros((rows + 2, columns + 2), np.uint8)
+    for y in range(rows):
+        for x in range(columns):
+            across = _visible(steps[0, y, x], deviations[y, x], gamma)
+            blocky[y + 1, x + 1] = across + _visible(steps[1, y, x], deviations[y, x], gamma) > 0.5
+    larger = np.empty(len(indices), np.float32)
+    mosaic, here = np.empty(len(indices), np.bool_), np.empty(len(indices), np.bool_)
+    for n in range(len(indices)):
+        y, x = divmod(indices[n], columns)
+        larger[n] = _visible(max(steps[0, y, x], steps[1, y, x]), deviations[y, x], gamma)
+        around = 0
+        for near in range(y, y + 3):
+            around += int(blocky[near, x] + blocky[near, x + 1] + blocky[near, x + 2])
+        here[n] = blocky[y + 1, x + 1]
+        mosaic[n] = here[n] and around > 4  # more than 16×16 samples
+    return larger, mosaic, here
+
+
+@kernel
+def _edges(coefficients: Floats, energy: Floats, indices: Integers) -> tuple[Integers, Floats]:
+    best, margins = np.empty(len(indices), np.int64), np.empty(len(indices), np.float32)
+    for n in range(len(indices)):
+        vertical = horizontal = diagonal = lowest = np.float32(0)
+        for k in range(64):
+            size = abs(coefficients[n, k])
+            vertical += size * _EDGE_MASKS[0, k]
+            horizontal += size * _EDGE_MASKS[1, k]
+            diagonal += size * _EDGE_MASKS[2, k]
+            lowest += size * size * _LOWEST[k]
+        straight, weaker = max(vertical, horizontal), min(vertical, horizontal)
+        # A diagonal edge fills the other two masks alike, and by more than it fills its own.
+        diagonal += weaker
+        best[n] = 2 if diagonal > straight else int(horizontal > vertical)
+        # Texture fills the masks too, but an edge has much of its energy at the lowest frequencies.
+        margins[n] = abs(straight - diagonal) * (3 * lowest > energy[indices[n]])
+    return best, margins
 
 
 @kernel

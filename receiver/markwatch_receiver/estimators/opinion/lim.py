@@ -4,11 +4,12 @@
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from markwatch_common.arrays import Floats
+from markwatch_common.arrays import Floats, Mask
+from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.estimator import (
     Estimator,
     Subject,
@@ -50,43 +51,69 @@ class Choices:
         return cls(**parameters("lim"))
 
 
+@kernel
 def sugeno(values: Floats, weights: Floats, power: float) -> float:
-    """The fuzzy integral of values from 0 to 1 (equations 5 and 6)."""
-    order = np.argsort(-values)
-    return float(np.minimum(values[order], np.cumsum(weights[order]) ** power).max(initial=0))
+    """The fuzzy integral of values from 0 to 1 (equations 5 and 6).
+
+    It lies where the falling values cross their rising measure, which halving finds with no sort.
+    """
+    values, weights = values.copy(), weights.copy()
+    count, best, above = len(values), 0.0, 0.0
+    while count:
+        pivot, weight, kept = values[count // 2], above, 0
+        for i in range(count):
+            weight += weights[i] * (values[i] >= pivot)
+        measure = weight**power
+        best = max(best, min(pivot, measure))
+        side, above = (1, above) if measure >= pivot else (-1, weight)
+        for i in range(count):
+            values[kept], weights[kept] = values[i], weights[i]
+            kept += side * (values[i] - pivot) > 0
+        count = kept
+    return best
 
 
-def mean_slope(seen: Observation, gamma: float) -> float:
+@kernel
+def _mean_slope(steps: Floats, deviations: Floats, extremes: Floats, gamma: float) -> float:
     """The range of samples between a blocky border's two neighbours in its row, over their
     distance (equations 7 and 8). The ends of a row count as borders, and the sum is a mean."""
-    rows = np.s_[:: max(len(seen.deviations) // _BLUR_ROWS, 1)]
-    ends = seen.steps[0, rows] >= gamma * seen.deviations[rows]
-    ends[:, -1] = True
-    stops = np.flatnonzero(ends) + 1
-    starts = np.append(0, stops[:-1])
-    low = np.minimum.reduceat(seen.extremes[0, rows].ravel(), starts)
-    high = np.maximum.reduceat(seen.extremes[1, rows].ravel(), starts)
-    following = np.arange(len(stops)) + (stops % ends.shape[1] > 0)
-    spans = np.maximum(high, high[following]) - np.minimum(low, low[following])
-    return float(np.mean(spans / (8 * (stops[following] - starts))))
+    rows, columns = deviations.shape
+    total, borders = 0.0, 0
+    for y in range(0, rows, max(rows // _BLUR_ROWS, 1)):
+        low = last_low = np.float32(255)
+        high = last_high = np.float32(0)
+        start = last_start = 0
+        for x in range(columns):
+            low, high = min(low, extremes[0, y, x]), max(high, extremes[1, y, x])
+            if x == columns - 1 or steps[0, y, x] > np.float32(gamma) * deviations[y, x]:
+                if start:
+                    total += (max(high, last_high) - min(low, last_low)) / (x + 1 - last_start)
+                last_low, last_high, last_start, borders = low, high, start, borders + 1
+                low, high, start = np.float32(255), np.float32(0), x + 1
+        total += (last_high - last_low) / (columns - last_start)
+    return total / (8 * borders)
+
+
+@kernel
+def _integral(sizes: Floats, scale: float, area: Mask, weights: Floats, power: float) -> float:
+    values, own, count = np.empty_like(sizes), np.empty_like(weights), 0
+    for n in range(len(sizes)):
+        values[count], own[count] = sizes[n] / (sizes[n] + scale), weights[n]
+        count += area[n]
+    return sugeno(values[:count], own[:count], power)
 
 
 def artifact_scores(seen: Observation, choices: Choices) -> dict[str, float]:
     """Each from 0 to 1, and higher for more of the artifact."""
-    visible = artifacts.visible_steps(seen, choices.gamma)
-    areas = artifacts.areas(seen, visible, choices.edge_threshold)
-    steps = visible.reshape(2, -1)[:, seen.indices].max(axis=0)
-
-    def integral(sizes: Floats, scale: float, area: np.ndarray) -> float:
-        values = sizes[area] / (sizes[area] + scale)
-        return sugeno(values, seen.weights[area], choices.measure_power)
-
+    areas, steps = artifacts.areas(seen, choices.gamma, choices.edge_threshold)
+    slope = _mean_slope(seen.steps, seen.deviations, seen.extremes, choices.blur_gamma)
+    measure = seen.weights, choices.measure_power
     return {
-        "blockiness": integral(steps, choices.step_scale, areas.blockiness),
-        "blur": choices.slope_scale / (choices.slope_scale + mean_slope(seen, choices.blur_gamma)),
-        "ringing": integral(seen.ripples, choices.edge_scale, areas.ringing),
-        "staircase": integral(seen.jags, choices.edge_scale, areas.staircase),
-        "mosaic": integral(steps, choices.step_scale, areas.mosaic),
+        "blockiness": _integral(steps, choices.step_scale, areas.blockiness, *measure),
+        "blur": choices.slope_scale / (choices.slope_scale + slope),
+        "ringing": _integral(seen.ripples, choices.edge_scale, areas.ringing, *measure),
+        "staircase": _integral(seen.jags, choices.edge_scale, areas.staircase, *measure),
+        "mosaic": _integral(steps, choices.step_scale, areas.mosaic, *measure),
     }
 
 
@@ -105,7 +132,7 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
         return found
     seen = artifacts.observe(evidence.luma, evidence.census, evidence.sample)
     scores = artifact_scores(seen, choices)
-    return replace(found, lim_mos=opinion(scores, choices), artifacts=scores)
+    return found.but(lim_mos=opinion(scores, choices), artifacts=scores)
 
 
 ESTIMATOR = Estimator(

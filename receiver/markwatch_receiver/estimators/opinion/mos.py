@@ -5,8 +5,6 @@ weights are all positive, so more of any damage is never better. They were fitte
 still pictures.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from markwatch_common.arrays import Floats
@@ -16,6 +14,7 @@ from markwatch_receiver.estimators.estimator import (
 )
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.models.parameters import parameters
+from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
 from markwatch_receiver.estimators.opinion.visibility import visible_damage
 from markwatch_receiver.figure import Figure
 from markwatch_receiver.measurement import Measurement
@@ -40,13 +39,16 @@ def with_chain(dmos: Floats, chain_dmos: Floats, trust: float) -> Floats:
 
 
 def _examine(subject: Subject, found: Measurement) -> Measurement:
+    picture = subject.picture
+    if subject.is_video and picture.jpeg is None and min(picture.luma.shape) >= LEAST_SIDE:
+        return found  # `video_mos` gives it
     fitted = parameters("mos")
     seen = features(subject.evidence)
     total = fitted["offset"] + sum(seen[name] * w for name, w in fitted["weights"].items())
     dmos = picture_dmos(np.array(total))
     if found.mark == "present" and found.dmos is not None:
         dmos = with_chain(dmos, np.array(found.dmos), fitted["trust"])
-    return replace(found, mos=float(5 - dmos / 25))
+    return found.but(mos=float(5 - dmos / 25))
 
 
 ESTIMATOR = Estimator(

@@ -5,14 +5,13 @@ not say so, but the parameters need studio-range YCbCr rounded to 8 bits.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from markwatch_common.arrays import Floats, Integers, Samples
+from markwatch_common.arrays import Integers, Samples
 from markwatch_common.media.picture import Picture
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.runtime.compiled import inlined, kernel
 from markwatch_receiver.estimators.estimator import (
     Estimator,
     Subject,
@@ -42,6 +41,7 @@ _FLOOR = 1e-4
 _WHOLE_PIXELS = 450_000
 """A larger picture is read in bands: ten rows of every _BAND_SPACING."""
 _BAND_SPACING = 96
+_PART = 1 << 15  # samples, whose counts fit a narrow number
 
 
 class Features(NamedTuple):
@@ -52,18 +52,7 @@ class Features(NamedTuple):
 
 def features(plane: Samples, rows: Integers) -> Features:
     """Equations 1 to 8. `rows` says which rows of the picture the plane holds."""
-    width = plane.shape[1]
-    across, crossings_across, down, crossings_down = _differences(plane)
-    at_edge = np.arange(width - 1) % 8 == 7
-    adjacent = np.diff(rows) == 1
-    below_edge = rows[:-1] % 8 == 7
-    paired = adjacent[:-1] & adjacent[1:]
-    return Features(
-        (across[at_edge].mean() / len(rows) + down[adjacent & below_edge].mean() / width) / 2,
-        (across[~at_edge].mean() / len(rows) + down[adjacent & ~below_edge].mean() / width) / 2,
-        (crossings_across / len(rows) + crossings_down[paired].mean() * (width - 2) / width)
-        / (2 * (width - 2)),
-    )
+    return Features(*_features(plane, rows))
 
 
 def guess_codec(luma: Features) -> Codec:
@@ -102,40 +91,75 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
         return found
     codec = guess_codec(planes[0])
     # The model multiplies by terms for Cb and Cr, which mean nothing in a grey picture.
-    return replace(
-        found, sazzad_mos=opinion(planes, codec) if any(chroma) else None, codec_guess=codec
-    )
+    return found.but(sazzad_mos=opinion(planes, codec) if any(chroma) else None, codec_guess=codec)
 
 
 @kernel
-def _differences(plane: Samples) -> tuple[Floats, int, Floats, Floats]:
-    """Sums of |d| by column, the zero crossings across, and both by row for d downward."""
+def _features(plane: Samples, rows: Integers) -> tuple[float, float, float]:
+    """It takes the rows as one long line, and then takes off what crossed a row's end."""
     height, width = plane.shape
-    across = np.zeros(width - 1, np.int32)
-    down, crossings_down = np.zeros(height - 1), np.zeros(height - 2)
-    crossings_across = 0
+    flat = plane.reshape(-1)
+    across = _distance(flat, flat[1:])
+    crossings_across = _crossings(flat, flat[1:], flat[2:])
+    at_edges = crossings_down = triples = first = 0
+    down, pairs = np.zeros(2), np.zeros(2)  # inside blocks, and between them
     for y in range(height):
-        a, b, c = plane[y], plane[y, 1:], plane[y, 2:]
-        for x in range(width - 1):
-            across[x] += max(a[x], b[x]) - min(a[x], b[x])
-        crossings_across += _crossings(a, b, c)
+        end = (y + 1) * width
+        for x in range(y * width + 8, end, 8):
+            at_edges += _gap(flat[np.uint64(x)], flat[np.uint64(x - 1)])
         if y + 1 < height:
-            below, total = plane[y + 1], np.int32(0)
-            for x in range(width):
-                total = np.int32(total + np.uint8(max(a[x], below[x]) - min(a[x], below[x])))
-            down[y] = total
-        if y + 2 < height:
-            crossings_down[y] = _crossings(a, plane[y + 1], plane[y + 2])
-    return across.astype(np.float64), crossings_across, down, crossings_down
+            a, b, c, d = flat[end - 2], flat[end - 1], flat[end], flat[end + 1]
+            across -= _gap(b, c)
+            crossings_across -= int(_turns(a, b, c)) + int(_turns(b, c, d))
+        if y + 1 < height and rows[y + 1] == rows[y] + 1:
+            if rows[y] % 8 == 7:
+                down[1] += _distance(flat[end - width :], flat[end : end + width])
+                pairs[1] += 1
+            continue
+        band, first = flat[first * width : end], y + 1
+        down[0] += _distance(band, band[width:])
+        crossings_down += _crossings(band, band[width:], band[2 * width :])
+        pairs[0] += len(band) // width - 1
+        triples += max(len(band) // width - 2, 0)
+    edges = (width - 1) // 8
+    inside_down = (down[0] - down[1]) / (pairs[0] - pairs[1])
+    return (
+        (at_edges / (edges * height) + down[1] / (pairs[1] * width)) / 2,
+        ((across - at_edges) / ((width - 1 - edges) * height) + inside_down / width) / 2,
+        (crossings_across / (height * (width - 2)) + crossings_down / (triples * width)) / 2,
+    )
+
+
+@inlined
+def _gap(one: np.uint8, other: np.uint8) -> int:
+    return abs(np.int64(one) - np.int64(other))
+
+
+@inlined
+def _turns(before: np.uint8, middle: np.uint8, after: np.uint8) -> bool:
+    return (middle > max(before, after)) | (middle < min(before, after))
+
+
+@kernel
+def _distance(before: Samples, after: Samples) -> int:
+    total = 0
+    for start in range(0, len(after), _PART):
+        one, other, part = before[start:], after[start : start + _PART], np.int32(0)
+        for i in range(len(other)):
+            part = np.int32(part + abs(np.int32(np.int32(one[i]) - np.int32(other[i]))))
+        total += int(part)
+    return total
 
 
 @kernel
 def _crossings(before: Samples, middle: Samples, after: Samples) -> int:
-    count = np.int32(0)
-    for i in range(len(after)):
-        turns = (middle[i] > max(before[i], after[i])) | (middle[i] < min(before[i], after[i]))
-        count = np.int32(count + turns)
-    return int(count)
+    total = 0
+    for start in range(0, len(after), _PART):
+        a, b, c, part = before[start:], middle[start:], after[start : start + _PART], np.uint16(0)
+        for i in range(len(c)):
+            part = np.uint16(part + _turns(a[i], b[i], c[i]))
+        total += int(part)
+    return total
 
 
 ESTIMATOR = Estimator(

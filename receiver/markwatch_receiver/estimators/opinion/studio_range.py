@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Integers, Samples
 from markwatch_common.media.picture import Picture
-from markwatch_common.runtime.compiled import kernel
+from markwatch_common.runtime.compiled import inlined, kernel
 
 _FROM_RGB = np.array(
     [[65.481, 128.553, 24.966], [-37.797, -74.203, 112.0], [112.0, -93.786, -18.214]], np.float32
@@ -18,22 +18,27 @@ def studio_rows(picture: Picture, rows: Integers) -> Samples:
     planes = np.empty((3, len(rows), picture.width), np.uint8)
     if picture.rgb is not None:
         planes[:] = np.moveaxis(picture.rgb[rows], 2, 0)
+        _from_rgb(planes.reshape(3, -1))
     else:
-        planes[0] = picture.luma[rows]
-        planes[1:] = 128
+        picture.luma.take(rows, 0, planes[0], "clip")
+        if picture.chroma is None:
+            planes[1:] = 128
         for target, chroma in zip(planes[1:], picture.chroma or (), strict=False):
             near, far = _neighbours(rows, picture.height, len(chroma))
             _upsample(chroma[near], chroma[far], target)
-        _to_rgb(planes.reshape(3, -1), picture.limited_range)
-    _to_studio(planes.reshape(3, -1))
+        _through_rgb(planes.reshape(3, -1), picture.limited_range)
     return planes
 
 
+@kernel
 def _neighbours(rows: Integers, height: int, chroma_height: int) -> tuple[Integers, Integers]:
     """The nearest chroma row for each row, and the next nearest where chroma is at half height."""
-    factor = round(height / chroma_height)
-    near = np.minimum(rows // factor, chroma_height - 1)
-    return near, np.clip(near + rows % 2 * 2 - 1, 0, chroma_height - 1) if factor == 2 else near
+    factor, last = round(height / chroma_height), chroma_height - 1
+    near, far = np.empty_like(rows), np.empty_like(rows)
+    for n in range(len(rows)):
+        near[n] = min(rows[n] // factor, last)
+        far[n] = min(max(near[n] + (rows[n] % 2 * 2 - 1) * (factor == 2), 0), last)
+    return near, far
 
 
 @kernel
@@ -59,13 +64,22 @@ def _upsample(near: Samples, far: Samples, target: Samples) -> None:
                 out[x] = (mixed[1 + (x if width == full else x * width // full)] + 2) >> 2
 
 
-@kernel
-def _byte(value: np.float32) -> np.uint8:
-    return np.uint8(min(max(np.int32(value + np.float32(0.5)), np.int32(0)), np.int32(255)))
+@inlined
+def _shown(value: np.float32) -> np.float32:
+    level = min(max(np.int32(value + np.float32(0.5)), np.int32(0)), np.int32(255))
+    return np.float32(level)
+
+
+@inlined
+def _studio(part: int, r: np.float32, g: np.float32, b: np.float32) -> np.uint8:
+    """It cannot leave the range of a byte."""
+    weights, offset = _FROM_RGB, _OFFSETS[part] + np.float32(0.5)
+    value = weights[part, 0] * r + weights[part, 1] * g + weights[part, 2] * b + offset
+    return np.uint8(np.int32(value))
 
 
 @kernel
-def _to_rgb(planes: NDArray[np.uint8], limited: bool) -> None:
+def _through_rgb(planes: NDArray[np.uint8], limited: bool) -> None:
     black = np.float32(16 if limited else 0)
     gain = np.float32(255 / 219 if limited else 1)
     chroma_gain = np.float32(255 / 224 if limited else 1)
@@ -74,17 +88,22 @@ def _to_rgb(planes: NDArray[np.uint8], limited: bool) -> None:
         y = (np.float32(first[i]) - black) * gain
         cb = (np.float32(second[i]) - np.float32(128)) * chroma_gain
         cr = (np.float32(third[i]) - np.float32(128)) * chroma_gain
-        first[i] = _byte(y + np.float32(1.402) * cr)
-        second[i] = _byte(y - np.float32(0.344136) * cb - np.float32(0.714136) * cr)
-        third[i] = _byte(y + np.float32(1.772) * cb)
+        r, b = _shown(y + np.float32(1.402) * cr), _shown(y + np.float32(1.772) * cb)
+        g = _shown(y - np.float32(0.344136) * cb - np.float32(0.714136) * cr)
+        first[i], second[i], third[i] = (
+            _studio(0, r, g, b),
+            _studio(1, r, g, b),
+            _studio(2, r, g, b),
+        )
 
 
 @kernel
-def _to_studio(planes: NDArray[np.uint8]) -> None:
+def _from_rgb(planes: NDArray[np.uint8]) -> None:
     first, second, third = planes[0], planes[1], planes[2]
-    m = _FROM_RGB
     for i in range(len(first)):
         r, g, b = np.float32(first[i]), np.float32(second[i]), np.float32(third[i])
-        first[i] = _byte(m[0, 0] * r + m[0, 1] * g + m[0, 2] * b + _OFFSETS[0])
-        second[i] = _byte(m[1, 0] * r + m[1, 1] * g + m[1, 2] * b + _OFFSETS[1])
-        third[i] = _byte(m[2, 0] * r + m[2, 1] * g + m[2, 2] * b + _OFFSETS[2])
+        first[i], second[i], third[i] = (
+            _studio(0, r, g, b),
+            _studio(1, r, g, b),
+            _studio(2, r, g, b),
+        )

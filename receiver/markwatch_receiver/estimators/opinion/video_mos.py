@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
@@ -55,16 +54,16 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
             return found
         is_jpeg, is_hdr = note
         if is_hdr:
-            return replace(found, mos=None).explained("no viewers' scores are known for HDR video")
+            return found.but(mos=None).explained("no viewers' scores are known for HDR video")
         if found.vmaf is None:
-            return replace(found, mos=None)
+            return found.but(mos=None)
         vmaf = found.vmaf
         if found.vmaf_method == "digest":  # the others' figures are a second's already
             vmaf = min(self._vmaf.mean_with(vmaf, place), vmaf + _SUDDEN_VMAF)
         mos = mos_of_vmaf(vmaf)
         if is_jpeg and found.mos is not None:  # VMAF is kinder to JPEG's blocks than viewers are
             mos = min(mos, self._still_mos.mean_with(found.mos, place))
-        return replace(found, mos=mos)
+        return found.but(mos=mos)
 
 
 def _is_jpeg_and_hdr(subject: Subject) -> tuple[bool, bool]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from markwatch_common.arrays import Floats
 from markwatch_receiver.estimators.features import sample
-from markwatch_receiver.estimators.features.evidence import Evidence, block_features
+from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.models import network
 from markwatch_receiver.estimators.models.network import Array, Weights
 from markwatch_receiver.estimators.models.prediction import Outputs, pool
@@ -60,7 +60,7 @@ def error_map(evidence: Evidence) -> Floats:
     for start in range(0, logs.size, _MAP_CHUNK):
         indices = np.arange(start, min(start + _MAP_CHUNK, logs.size))
         chosen = sample.describe(evidence.luma, evidence.census, indices, np.ones(len(indices)))
-        hidden = network.read_blocks(weights, block_features(chosen))
+        hidden = network.read_blocks(weights, chosen.features)
         logs[indices] = _block_log_watson(network.block_outputs(weights, hidden, whole))
     correction = network.picture_outputs(weights, whole)[3]
     distances: Floats = np.exp(np.clip(logs + correction, -8, 8))

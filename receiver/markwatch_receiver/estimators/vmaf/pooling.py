@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import inf
 from statistics import median
@@ -93,7 +93,7 @@ class PicturePooling(Pooling[Glance | str]):
         if self._estimate is None:
             return found.explained(UNSEEN_NOTE)
         estimate, impression = self._estimate
-        return estimate.added_to(replace(found, _impression=impression))
+        return estimate.added_to(found.but(_impression=impression))
 
     def _remember(self, glance: Glance, place: Place) -> None:
         before, self._spots = self._spots, glance.spots

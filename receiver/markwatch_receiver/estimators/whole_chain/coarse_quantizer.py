@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markwatch_common.arrays import Floats
+from markwatch_common.arrays import Floats, Integers
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.features.census import CELL_SIZES
@@ -10,7 +10,12 @@ from markwatch_receiver.estimators.features.census import CELL_SIZES
 
 @kernel
 def quantized_z(
-    counts: Floats, excess: Floats, steps: Floats, levels: Floats, least_size: float
+    counts: Floats,
+    excess: Floats,
+    extents: Integers,
+    steps: Floats,
+    levels: Floats,
+    least_size: float,
 ) -> tuple[float, float]:
     """The match after a quantizer with known steps, which may be far coarser than the ladder;
     and the match that is to be expected of a mark.
@@ -25,7 +30,7 @@ def quantized_z(
         if step < 2:
             continue
         level, bin_end, bias = 1, step / 2, 0.0
-        for cell in range(np.searchsorted(CELL_SIZES, least_size * unit), counts.shape[1]):
+        for cell in range(np.searchsorted(CELL_SIZES, least_size * unit), extents[k]):
             if counts[k, cell] == 0:
                 continue
             if CELL_SIZES[cell] >= bin_end:

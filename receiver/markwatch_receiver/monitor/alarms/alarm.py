@@ -1,8 +1,8 @@
 """What an alarm is given, and what it must say. `registry` lists the alarms."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, TypeAlias, TypeVar
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, TypeAlias, TypeVar, cast
 
 from msgspec import Meta
 
@@ -34,9 +34,15 @@ class Rules:
     """A stream's rules. Each alarm has its own kind of rule, and its defaults unless changed."""
 
     changed: tuple[Rule, ...] = ()
+    _found: dict[type[Rule], Rule] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def of(self, kind: type[_Rule]) -> _Rule:
-        return next((rule for rule in self.changed if isinstance(rule, kind)), None) or kind()
+        if (rule := self._found.get(kind)) is None:
+            rule = next((rule for rule in self.changed if isinstance(rule, kind)), None) or kind()
+            self._found[kind] = rule
+        return cast(_Rule, rule)
 
     def with_rule(self, rule: Rule) -> "Rules":
         return Rules((*(old for old in self.changed if type(old) is not type(rule)), rule))
