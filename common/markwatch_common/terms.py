@@ -21,6 +21,25 @@ class Method(StrEnum):
     BEACON = "beacon"
 
 
+class Effort(StrEnum):
+    """How much is done with a video's frames. The most comes first."""
+
+    FULL = "full"
+    SAMPLED = "sampled"
+    LIGHT = "light"
+
+    @property
+    def saving(self) -> int:
+        """How many steps it is below `full`."""
+        return _EFFORTS.index(self)
+
+    def lowered(self, steps: int) -> "Effort":
+        return _EFFORTS[min(max(self.saving + steps, 0), len(_EFFORTS) - 1)]
+
+
+_EFFORTS = tuple(Effort)
+
+
 def check_strength(strength: float) -> float:
     """Return the strength, or raise SettingsError if no ladder can be built for it."""
     if not MIN_STRENGTH <= strength <= MAX_STRENGTH:

@@ -262,6 +262,17 @@ groups:
             {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }}.
           runbook: docs/runbook.md#markwatchreceiveroverloaded
 
+      - alert: MarkwatchEffortLowered
+        expr: avg_over_time(markwatch_effort_lowered[10m]) > 0.5
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} does less than it is set to"
+          description: >-
+            It cannot keep up, and has lowered the effort of {{ $labels.stream }}.
+          runbook: docs/runbook.md#markwatcheffortlowered
+
       - alert: MarkwatchReceiverOverrun
         expr: increase(markwatch_packets_overrun_total[5m]) > 0
         labels:

@@ -167,6 +167,23 @@ tests:
               description: It skips 80% of the frames of news.
               runbook: docs/runbook.md#markwatchreceiveroverloaded
 
+  - name: an effort that stays lowered alerts, and a moment of it does not
+    interval: 1m
+    input_series:
+      - series: markwatch_effort_lowered{stream="news", instance="a"}
+        values: 1x20
+      - series: markwatch_effort_lowered{stream="sport", instance="a"}
+        values: 0x8 1x2 0x10
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: MarkwatchEffortLowered
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a}
+            exp_annotations:
+              summary: The receiver at a does less than it is set to
+              description: It cannot keep up, and has lowered the effort of news.
+              runbook: docs/runbook.md#markwatcheffortlowered
+
   - name: a receiver that does not answer alerts
     interval: 5s
     input_series:

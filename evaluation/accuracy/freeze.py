@@ -10,12 +10,12 @@ from evaluation.command import on_all_cores, parser, print_table
 from evaluation.data.freezes import CODECS, FREEZE_SECONDS, KINDS, SCENES, Coded, codings
 from markwatch_common.media.sources import open_source
 from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.frozen import Frozen, FrozenRule
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge, Sight
-from markwatch_receiver.monitor.signature import signature_of
 
 _RULES = {"by default": FrozenRule(), "coding_noise = 0": FrozenRule(coding_noise=0)}
 

@@ -8,11 +8,13 @@ import tempfile
 from pathlib import Path
 
 from evaluation import command
-from evaluation.benchmark import evidence, files, live, sound, stages
+from evaluation.benchmark import density, efforts, evidence, files, live, sound, stages
 from evaluation.benchmark.clips import Clips
 
 _PARTS = {
     "ffmpeg": files.against_ffmpeg,
+    "efforts": efforts.by_effort,
+    "libvmaf": efforts.against_libvmaf,
     "stages": stages.by_stage,
     "evidence": evidence.against_decoding,
     "sound": sound.cost_of_sound,
@@ -21,6 +23,8 @@ _PARTS = {
     "sizes": files.by_size,
     "live": live.real_time,
     "streams": live.many_streams,
+    "udp": density.against_measure,
+    "density": density.for_ten_minutes,
 }
 
 

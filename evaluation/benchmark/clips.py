@@ -25,7 +25,7 @@ _ENCODERS: dict[str, Command] = {
 class Clips:
     def __init__(self, data: Path, folder: Path) -> None:
         self._source = data / "video" / SOURCE
-        self.folder = folder
+        self.data, self.folder = data, folder
 
     def frames(self, size: str) -> int:
         """In a clip that is not looped: about as many pixels at every size."""

@@ -92,6 +92,12 @@ def peak_memory_mb(pid: int) -> float:
     return max(map(int, sizes), default=0) * 1024 / 1e6
 
 
+def memory_mb(pid: int) -> float:
+    """Resident now, of a process and its children. What they share is counted for each."""
+    sizes = (re.findall(r"VmRSS:\s+(\d+)", _read(member, "status")) for member in family(pid))
+    return sum(int(size) for found in sizes for size in found) * 1024 / 1e6
+
+
 def totals(url: str) -> dict[str, float]:
     """Each of a daemon's metrics, summed over its labels."""
     with urllib.request.urlopen(f"{url}/metrics", timeout=30) as page:

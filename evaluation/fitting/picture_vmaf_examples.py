@@ -10,6 +10,7 @@ from evaluation.accuracy.vmaf_trials import AT_OWN_SIZE
 from evaluation.data.truth import ScoredChain
 from evaluation.fitting import store
 from markwatch_common.arrays import Floats, Samples
+from markwatch_common.marks.shots import motion_samples
 from markwatch_receiver.estimators.vmaf import patches
 from markwatch_receiver.estimators.vmaf.model import context_of
 
@@ -41,7 +42,7 @@ def _example(chain: ScoredChain, seed: int) -> store.Example:
         corners = patches.choose_corners(pictures[frame].luma, count, 100 * seed + int(frame))
         taken.append(patches.cut(pictures[frame].luma, corners))
         losses.append(_losses(patches.cut(reference[frame], corners), taken[-1]))
-    spots = np.array([patches.motion_samples(picture.luma) for picture in pictures])
+    spots = np.array([motion_samples(picture.luma) for picture in pictures])
     motions = np.abs(np.diff(spots, axis=0)).mean((1, 2))
     truths = np.column_stack([chain.vmaf / 100, chain.adm2, chain.vif, chain.psnr_db[chain.scored]])
     contexts = []

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from markwatch.commands.options import (
+    EFFORT_HELP,
     SOURCE_HELP,
     JsonOption,
     KeyFileOption,
@@ -16,7 +17,7 @@ from markwatch.commands.options import (
 )
 from markwatch.configuration.secrets import resolve_key
 from markwatch_common.errors import DigestError, SettingsError
-from markwatch_common.terms import DEFAULT_STRENGTH, Method
+from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method
 
 
 def measure(
@@ -25,6 +26,7 @@ def measure(
     key_file: KeyFileOption = None,
     strength: StrengthOption = DEFAULT_STRENGTH,
     method: MethodOption = Method.AUTO,
+    effort: Annotated[Effort, typer.Option("--effort", help=EFFORT_HELP)] = Effort.FULL,
     digest: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The digests that `tap` or `embed` wrote.")
     ] = None,
@@ -49,7 +51,7 @@ def measure(
 
     settings = EstimateSettings(resolve_key(key, key_file), strength, method)
     try:
-        player = Player(settings, None if digest is None else read_digests(digest))
+        player = Player(settings, None if digest is None else read_digests(digest), effort)
     except DigestError as error:
         raise SettingsError(str(error)) from None
 

@@ -10,6 +10,7 @@ from markwatch.messages import LogFormat, LogLevel
 from markwatch_common.terms import Method
 
 SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
+EFFORT_HELP = "Estimate every frame of a video, a few each second, or only its key frames."
 
 KeyOption = Annotated[
     str | None,

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from markwatch.commands.options import (
+    EFFORT_HELP,
     CheckOption,
     ConfigOption,
     CurveSecretOption,
@@ -20,7 +21,7 @@ from markwatch.commands.options import (
 from markwatch.commands.reloads import Reloads
 from markwatch.commands.signals import stop_on_signals
 from markwatch.messages import LogFormat, LogLevel, LogSettings, say, show, use_log
-from markwatch_common.terms import DEFAULT_STRENGTH, Method
+from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method
 
 
 def receive(
@@ -54,6 +55,9 @@ def receive(
     method: Annotated[
         Method | None,
         typer.Option("--method", help="The evidence to estimate from. By default auto."),
+    ] = None,
+    effort: Annotated[
+        Effort | None, typer.Option("--effort", help=f"{EFFORT_HELP} By default full.")
     ] = None,
     listen: Annotated[
         str | None,
@@ -120,6 +124,7 @@ def receive(
             key_file=key_file,
             strength=strength,
             method=method,
+            effort=effort,
             listen=listen,
             db=db,
             no_history=no_history,

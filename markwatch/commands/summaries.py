@@ -86,9 +86,13 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
         yield f"  DAMAGED: {frames}, in {counted(summary.damaged_seconds, 'second')}{lost}"
     if summary.unrated_frames:
         yield f"  the means leave out {counted(summary.unrated_frames, 'damaged frame')}"
+    if summary.reason is not None:
+        yield f"  {summary.reason}"
     for word, text in _EVIDENCE.items():
         if count := evidence[word]:
-            yield f"  {text}" + f" for {counted(count, 'frame')}" * (count < summary.frames)
+            yield f"  {text}" + f" for {counted(count, 'frame')}" * (
+                count < summary.estimated_frames
+            )
     yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
     for figure in columns_of(FIGURES):

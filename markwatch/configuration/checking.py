@@ -12,6 +12,7 @@ from markwatch_common.media.delivery.opening import check_protocol
 from markwatch_common.media.location import Location, local_path
 from markwatch_common.media.sources import source_name
 from markwatch_common.net.http_access import HttpAccess
+from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 
@@ -108,6 +109,8 @@ def _stream(stream: StreamSettings) -> str:
     if stream.strength is not None:
         parts.append(f"strength {stream.strength:g}")
     parts.append(f"method {stream.method}")
+    if stream.effort is not Effort.FULL:
+        parts.append(f"effort {stream.effort}")
     for alarm in ALARMS:
         usual = asdict(alarm.rule())
         parts += [

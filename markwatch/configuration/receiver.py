@@ -29,7 +29,7 @@ from markwatch_common.errors import SettingsError
 from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
-from markwatch_common.terms import Method, check_strength
+from markwatch_common.terms import Effort, Method, check_strength
 from markwatch_common.unicode_form import composed
 from markwatch_receiver.inputs.url import check_input
 from markwatch_receiver.monitor.alarms.alarm import Rules
@@ -42,7 +42,7 @@ from markwatch_receiver.settings.shard import Shard
 DATABASE_VARIABLE = "MARKWATCH_DB"
 DEFAULT_DATABASE = "markwatch.db"
 
-_SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "alarms")
+_SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "effort", "alarms")
 _ONLY_TOP = (
     "listen",
     "probe",
@@ -76,6 +76,7 @@ class ReceiverFlags(KeyFlags, LogFlags):
     inputs: list[str] = field(default_factory=list, repr=False)
     strength: float | None = None
     method: Method | None = None
+    effort: Effort | None = None
     listen: str | None = None
     db: str | None = field(default=None, repr=False)
     no_history: bool = False
@@ -145,6 +146,7 @@ def _defaults(top: Table, flags: ReceiverFlags) -> StreamSettings:
         defaults,
         strength=defaults.strength if flags.strength is None else check_strength(flags.strength),
         method=either(flags.method, defaults.method),
+        effort=either(flags.effort, defaults.effort),
     )
 
 
@@ -154,6 +156,7 @@ def _shared(table: Table, base: StreamSettings) -> StreamSettings:
         marked=table.get("marked", bool, base.marked),
         strength=either(table.checked("strength", float, check_strength), base.strength),
         method=table.get("method", Method, base.method),
+        effort=table.get("effort", Effort, base.effort),
         alarms=_rules(table.table("alarms"), base.alarms),
     )
 

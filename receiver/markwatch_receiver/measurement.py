@@ -14,6 +14,7 @@ Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
 UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""
 UPSTREAM_NOTE = "the damage is upstream of the last encoder"
+KEY_FRAMES_NOTE = "at effort light the figures are of key frames, which flatter a stream"
 PICTURE_NOTE = "this is an estimate from the picture alone"
 
 _SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
@@ -37,6 +38,8 @@ class Measurement:
     height: int
     damaged: bool = False
     """Whether data was lost on the way: its own, or that of a frame that it is predicted from."""
+    estimated: bool = True
+    """False for a frame that a lesser effort passed by. It has no figure."""
     vmaf: float | None = None
     vmaf_low: float | None = None
     vmaf_high: float | None = None

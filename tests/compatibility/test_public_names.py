@@ -105,7 +105,7 @@ def metrics(stage):
             for sample in family.samples if family.name.startswith("markwatch_") else ():
                 yield f"metric {sample.name} {family.type}"
                 for label, value in sample.labels.items():
-                    fixed = label in ("alarm", "reason", "artifact", "state")
+                    fixed = label in ("alarm", "reason", "artifact", "state", "effort")
                     yield f"metric {sample.name} {label}={value if fixed else '*'}"
 
 

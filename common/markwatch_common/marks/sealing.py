@@ -22,7 +22,7 @@ _LAYOUT = np.dtype(
 )
 _SIGN_BYTES = bands.FOLDS * bands.CODES[1] // 8
 _CODES_AT = SEALED_BYTES - math.prod(bands.CODES)
-_SIGNS = 1 - 2 * np.unpackbits(
+_SIGNS: Floats = 1 - 2 * np.unpackbits(
     np.arange(256, dtype=np.uint8)[:, None], 1, bitorder="little"
 ).astype("f4")
 _UNKNOWN = 0xFFFF

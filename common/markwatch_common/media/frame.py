@@ -28,12 +28,20 @@ class VideoFormat:
 
 
 @dataclass(frozen=True)
+class Undecoded:
+    """A frame that was passed over, since only key frames were wanted."""
+
+    share: float = 1.0
+    """Its coded size, as a share of the last key frame's."""
+
+
+@dataclass(frozen=True)
 class Frame:
     source: str
     """The file or URL that it came from, fit to show."""
     number: int
     """Its place in a video, from 0. A picture's is 0."""
-    content: bytes | Path | VideoFrame | MediaError
+    content: bytes | Path | VideoFrame | Undecoded | MediaError
     """A coded picture (an MJPEG video's frames are such), a picture's file, a frame that FFmpeg
     decoded, or why the frame is unreadable."""
     coding: Coding | None = None
@@ -67,8 +75,8 @@ class Frame:
         """The bytes of a frame that FFmpeg has not decoded."""
         if isinstance(self.content, MediaError):
             raise self.content
-        if isinstance(self.content, VideoFrame):
-            raise TypeError("this frame is decoded already")
+        if isinstance(self.content, VideoFrame | Undecoded):
+            raise TypeError("this frame has no coded picture")
         return read_picture_file(self.content) if isinstance(self.content, Path) else self.content
 
     def planes(self) -> Planes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from av.video.frame import VideoFrame
 
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.frame import Frame, Undecoded
 
 _STILLS_RATE = 25
 _MAX_STEP_SECONDS = 10.0
@@ -19,6 +19,8 @@ class Pace:
     def __init__(self) -> None:
         self._due: float | None = None
         self._last_seconds = 0.0
+        self.behind_seconds = 0.0
+        """What was let go since a frame last came in time. A single stall counts for little."""
 
     def wait(self, time_seconds: float | None) -> None:
         """Until this frame is due. None is for a picture, which has no time."""
@@ -28,7 +30,9 @@ class Pace:
             step = given if given <= _MAX_STEP_SECONDS else step
         now = time.monotonic()
         # After a stall, a little is made up at once and the rest is let go.
-        self._due = now if self._due is None else max(self._due + step / _SPEED, now - 0.25)
+        due = now if self._due is None else self._due + step / _SPEED
+        self._due = max(due, now - 0.25)
+        self.behind_seconds = (self.behind_seconds + min(self._due - due, 0.1)) * (due < now)
         time.sleep(max(self._due - now, 0))
 
 
@@ -48,6 +52,7 @@ class Played:
         self._recent: deque[_Play] = deque(maxlen=_MOST_REMEMBERED)
         self._earlier: set[tuple[int | None, int]] = set()
         self._window_seconds = self._played_seconds = self._last_seconds = 0.0
+        self._was_news = True
 
     def join(self, burst_seconds: float) -> None:
         """The playlist has been opened, at most that far from its end."""
@@ -56,12 +61,16 @@ class Played:
 
     def is_news(self, frame: Frame) -> bool:
         step, self._last_seconds = frame.time_seconds - self._last_seconds, frame.time_seconds
+        if isinstance(frame.content, Undecoded):
+            self._played_seconds += step * self._was_news
+            return self._was_news
         if not isinstance(frame.content, VideoFrame):
             return True
         plane = frame.content.planes[0]
         middle = plane.height // 2 * plane.line_size
         identity = (frame.content.pts, zlib.crc32(memoryview(plane)[middle : middle + plane.width]))
-        if identity in self._earlier:
+        self._was_news = identity not in self._earlier
+        if not self._was_news:
             return False
         self._played_seconds += step
         self._recent.append(_Play(identity, self._played_seconds))

@@ -21,15 +21,19 @@ def ordered_map(
     items: Iterable[Item],
     *,
     stop: threading.Event | None = None,
+    is_quick: Callable[[Item], bool] = lambda item: False,
 ) -> Generator[Result, None, None]:
     """Yield `function(item)` for each item. An error, of either, is raised in its turn.
 
     The items are read on a thread of their own, so that a source that blocks holds up neither
-    the results that are ready nor `stop`, which ends the iteration early.
+    the results that are ready nor `stop`, which ends the iteration early. An item that `is_quick`
+    is done on that thread, since handing it over would cost more.
     """
     workers = min(usable_cores(), _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
-    turns: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
+    turns: queue.SimpleQueue[Future[Result] | tuple[Result] | BaseException | None] = (
+        queue.SimpleQueue()
+    )
     room = threading.Semaphore(workers + 2)
     finished = threading.Event()
 
@@ -39,7 +43,7 @@ def ordered_map(
                 room.acquire()
                 if finished.is_set():
                     return
-                turns.put(pool.submit(function, item))
+                turns.put((function(item),) if is_quick(item) else pool.submit(function, item))
             turns.put(None)
         except BaseException as error:
             turns.put(error)
@@ -56,7 +60,7 @@ def ordered_map(
                 return
             if isinstance(turn, BaseException):
                 raise turn
-            yield turn.result()
+            yield turn[0] if isinstance(turn, tuple) else turn.result()
             room.release()
     finally:
         finished.set()

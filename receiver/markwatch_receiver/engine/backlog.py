@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 MAX_WAITING_FRAMES = 64
 MAX_WAITING_BYTES = 48 * 2**20
 MAX_WAIT_SECONDS = 1.0
+_MAX_FOLLOWERS = 256
 _MAX_CHARGE_SECONDS = 2.0  # so that one hung worker does not starve the stream for long
 _FIRST_REST_SECONDS = 10.0
 _LONGEST_REST_SECONDS = 300.0
@@ -34,6 +35,8 @@ class Ticket(Generic[Job, Result]):
     advance_seconds: float = 0.0
     on_probation: bool = False
     result: Result | None = None
+    followers: list[tuple[Job, Result]] = field(default_factory=list)
+    """Jobs that needed no worker, and wait only for their turn."""
 
 
 @dataclass
@@ -98,6 +101,25 @@ class Backlog(Generic[Job, Result]):
             self._trim(lane)
             self._changed.notify()
 
+    def put_done(self, stream: str, job: Job, result: Result) -> None:
+        with self._changed:
+            if self._closed:
+                self._skip(job)
+            else:
+                lane = self._lanes[stream]
+                self._follow(lane.waiting or lane.taken, job, result)
+
+    def strain(self, stream: str) -> float:
+        """How near its queue is to giving up a frame, from 0 to 1."""
+        with self._changed:
+            if len((lane := self._lanes[stream]).waiting) < 2 or lane.suspect:
+                return 0.0
+            return max(
+                len(lane.waiting) / MAX_WAITING_FRAMES,
+                lane.waiting_bytes / MAX_WAITING_BYTES,
+                (self._clock() - lane.waiting[0].since) / MAX_WAIT_SECONDS,
+            )
+
     def take(self, timeout_seconds: float | None = None) -> Ticket[Job, Result] | None:
         """The next job to work on, or None once closed or after the timeout."""
         with self._changed:
@@ -134,15 +156,19 @@ class Backlog(Generic[Job, Result]):
                 self._rest(ticket.stream, lane)
             ticket.result = result
             while lane.taken and (ready := lane.taken[0].result) is not None:
-                self._deliver(lane.taken.popleft().job, ready)
-            self._changed.notify_all()
+                done = lane.taken.popleft()
+                for job, its_result in ((done.job, ready), *done.followers):
+                    self._deliver(job, its_result)
+            if lane.waiting:  # it may have been held to fewer workers
+                self._changed.notify_all()
 
     def close(self) -> None:
         with self._changed:
             self._closed = True
             for lane in self._lanes.values():
                 for ticket in (*lane.taken, *lane.waiting):
-                    self._skip(ticket.job)
+                    for job in (ticket.job, *(job for job, _ in ticket.followers)):
+                        self._skip(job)
             self._lanes.clear()
             self._changed.notify_all()
 
@@ -172,4 +198,14 @@ class Backlog(Generic[Job, Result]):
             or lane.waiting_bytes > MAX_WAITING_BYTES
             or lane.waiting[0].since < oldest_allowed
         ):
-            self._skip(lane.pop().job)
+            self._skip((ticket := lane.pop()).job)
+            for job, result in ticket.followers:
+                self._follow(lane.taken, job, result)
+
+    def _follow(self, ahead: deque[Ticket[Job, Result]], job: Job, result: Result) -> None:
+        if not ahead:
+            self._deliver(job, result)
+        elif len(ahead[-1].followers) < _MAX_FOLLOWERS:
+            ahead[-1].followers.append((job, result))
+        else:
+            self._skip(job)

@@ -14,10 +14,11 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
 from markwatch_receiver.estimators.estimator import WAIT_SECONDS, EstimateSettings, Place
-from markwatch_receiver.estimators.pipeline import Poolings
+from markwatch_receiver.estimators.pipeline import Poolings, unestimated
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.estimators.sound.pooling import SoundPooling, SoundSummary
 from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
@@ -42,6 +43,8 @@ class _Course:
     sender_strength: float = DEFAULT_STRENGTH
     jobs: int = 0
     last_concluded: int = -1
+    size: tuple[int, int] = (0, 0)
+    """Of the last frame that was decoded."""
     held: deque[_Held] = field(default_factory=deque)
     heard: deque[tuple[int, HeardSound, float]] = field(
         default_factory=lambda: deque(maxlen=_MOST_HEARD)
@@ -142,11 +145,19 @@ class Engine:
             skipped = max(held.job.index - course.last_concluded - 1, 0)
             place = self._place(arrival, skipped, is_first=held.is_first)
             may_wait = wait and self._live and place.now - held.since < WAIT_SECONDS
-            if may_wait and course.poolings.awaits(result.measurement, result.notes, place):
+            found, poolings = result.measurement, course.poolings
+            if isinstance(found, Peek):
+                course.size = found.signature.shape if found.signature else course.size
+                poolings.pass_by(found, result.notes, place)
+                damage = arrival.damage.cause if arrival.damage and not arrival.is_overrun else None
+                measurement = unestimated(course.size, arrival.effort, damage)
+            elif may_wait and poolings.awaits(found, result.notes, place):
                 course.held.appendleft(held)
                 return None
+            else:
+                course.size = found.height, found.width
+                measurement = poolings.pool(found, result.notes, place)
             course.last_concluded = held.job.index
-            measurement = course.poolings.pool(result.measurement, result.notes, place)
             delay_seconds = _delay_seconds(arrival, measurement) if self._live else None
             while course.heard and course.heard[0][0] <= held.job.index:
                 course.sound.hear(*course.heard.popleft()[1:])
@@ -166,6 +177,10 @@ class Engine:
             arrival.time_seconds,
             (header.run, header.sequence) if header else None,
             arrival.lag_seconds,
+            arrival.effort,
+            arrival.is_estimated,
+            arrival.is_looked_at,
+            arrival.damage is not None,
         )
 
     def _poolings(self, settings: StreamSettings) -> Poolings:

@@ -1,8 +1,9 @@
-"""Runs the engine on live streams. A frame that finds the workers busy is skipped."""
+"""Runs the engine on live streams. A busy receiver lowers its effort, and then skips frames."""
 
 import logging
 import threading
-from collections import Counter
+import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeAlias
@@ -13,16 +14,22 @@ from markwatch_common.media.sources import source_name
 from markwatch_common.net.redaction import without_stream_key
 from markwatch_common.net.wire import Message
 from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.terms import Effort
 from markwatch_receiver.engine.backlog import Backlog
 from markwatch_receiver.engine.engine import Engine
-from markwatch_receiver.engine.work import Examined, Job, Refused
+from markwatch_receiver.engine.governor import Governor
+from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.rationing import Rationing
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import MAX_STREAMS
 from markwatch_receiver.settings.receiver import ReceiverSettings
 
 Observer: TypeAlias = Callable[[Arrival, Measurement], None]
-"""Sees each measured frame, in order. It runs under locks, so it must be quick."""
+"""Sees each estimated frame, in order. It runs under locks, so it must be quick."""
+
+_MOST_BEHIND_SECONDS = 2.5  # for a reader, what a full queue is for the workers
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +52,8 @@ class Dispatcher:
         """The streams of each input that has proved to be several. It is replaced, not changed."""
         self._reconnects: Counter[str] = Counter()
         self._repeats = Repeats()
+        self._governor = Governor(time.monotonic, self._monitor.name_effort)
+        self._rationings: defaultdict[str, Rationing] = defaultdict(Rationing)
         self.backlog: Backlog[Job, Examined | Refused] = Backlog(
             workers=settings.workers,
             deliver=self._deliver,
@@ -68,12 +77,10 @@ class Dispatcher:
             for name, address in list(self._addresses.items()):
                 still_heard = address is not None and settings.takes(address, name)
                 if name in expected or (name in learned and still_heard):
-                    self._engine.watch(name, settings.for_stream(name))
-                    self._describe(name)
+                    self._watch(name)
                 else:
-                    del self._addresses[name]
+                    self._drop(name)
                     self._reconnects.pop(name, None)
-                    self._engine.drop(name)
                     _log.info('no longer watching the stream "%s"', name)
         for name in expected:
             self._admit(name)
@@ -87,26 +94,40 @@ class Dispatcher:
         with self._lock:
             if stream not in (known := self._parts.get(whole, ())):
                 self._parts = self._parts | {whole: (*known, stream)}
-            self._addresses.pop(whole, None)
-            self._engine.drop(whole)
+            self._drop(whole)
         self._admit(stream)
 
     def take_frame(self, frame: Arrival) -> None:
         if not self._admit(frame.stream):
             return
+        strain = max(self.backlog.strain(frame.stream), frame.behind_seconds / _MOST_BEHIND_SECONDS)
         with self._lock:
             if frame.header is not None:
                 self._engine.hear_strength(frame.stream, frame.header.strength)
                 if self._settings.whole_of(frame.stream) in self._settings.inputs:
                     return  # its picture comes by URL, and this copy would hide that chain's damage
+            self._governor.feel(frame.stream, strain, frame.size)
+            effort = self.effort_of(frame.stream)
+            if frame.effort is Effort.FULL and effort is not Effort.FULL:
+                frame = self._rationings[frame.stream].ration(frame, effort)
             if (job := self._engine.job_for(frame)) is None:
                 return
             self._addresses[frame.stream] = frame.address
         self._monitor.arrived(frame)
         if frame.is_overrun:
             self._monitor.skipped(frame.stream)
+        elif isinstance(frame.content, Peek):
+            self.backlog.put_done(frame.stream, job, work(job))
         else:
             self.backlog.put(frame.stream, job, frame.size)
+
+    def effort_of(self, stream: str) -> Effort:
+        return self._governor.effort_of(stream) or self._settings.for_stream(stream).effort
+
+    def review_efforts(self) -> None:
+        alarmed = self._monitor.alarmed()
+        with self._lock:
+            self._governor.review(alarmed)
 
     def take_digest(self, message: Message) -> None:
         for stream in filter(
@@ -172,18 +193,34 @@ class Dispatcher:
                 return True
             if name in self._parts or not self._settings.watches(name):
                 return False
-            if self._engine.watch(name, self._settings.for_stream(name)):
+            if self._watch(name):
                 _log.info('watching the stream "%s"', name)
-                self._addresses[name] = None
-                self._describe(name)
                 return True
         cause = f'the stream "{name}": a receiver takes at most {MAX_STREAMS} streams'
         self.take_unreadable(None, Rejection.TOO_MANY_STREAMS, cause)
         return False
 
+    def _watch(self, name: str) -> bool:
+        if not self._engine.watch(name, settings := self._settings.for_stream(name)):
+            return False
+        self._addresses.setdefault(name)
+        self._governor.want(name, settings.effort)
+        self._describe(name)
+        return True
+
+    def _drop(self, name: str) -> None:
+        self._addresses.pop(name, None)
+        self._rationings.pop(name, None)
+        self._governor.drop(name)
+        self._engine.drop(name)
+
     def _prepare(self, job: Job) -> Job:
+        arrival, effort = job.arrival, self.effort_of(job.arrival.stream)
+        if arrival.effort.saving < effort.saving:  # it was queued before that was lowered
+            arrival = replace(arrival, effort=effort, is_estimated=False, is_looked_at=False)
+            return replace(job, arrival=arrival, orders={})
         with self._lock:
-            if job.arrival.stream not in self._addresses:
+            if arrival.stream not in self._addresses or not arrival.is_estimated:
                 return job
             thumbnail, error_map = self._monitor.gallery.order(job.arrival.stream)
         return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
@@ -192,7 +229,9 @@ class Dispatcher:
         if isinstance(result, Refused):
             self._reject(job.arrival.stream, result)
             return
-        if self._observer is None:  # seconds of pictures would be held for nothing
+        if (
+            self._observer is None and job.arrival.size
+        ):  # seconds of pictures would be held for nothing
             job = replace(job, arrival=replace(job.arrival, content=b""))
         self._engine.take_result(job, result)
         self._conclude(job.arrival.stream)
@@ -216,7 +255,7 @@ class Dispatcher:
         self._warn(stream, refused.reason, f"rejected a frame: {refused.cause}")
 
     def _show(self, arrival: Arrival, measurement: Measurement) -> None:
-        if self._observer is not None:
+        if self._observer is not None and measurement.estimated:
             try:
                 self._observer(arrival, measurement)
             except Exception as error:

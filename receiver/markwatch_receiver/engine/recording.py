@@ -11,12 +11,14 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.video.reader import Video
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_common.runtime.parallel import ordered_map
-from markwatch_common.terms import Method
+from markwatch_common.terms import Effort, Method
 from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.rationing import Rationing
 from markwatch_receiver.inputs.recording import Ended, Read, read_sources
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.settings.receiver import StreamSettings
@@ -30,13 +32,18 @@ _STREAM = "recording"
 class Player:
     """Plays recordings to an engine. All of them are held against the same digests."""
 
-    def __init__(self, settings: EstimateSettings, digests: Iterable[Digest] | None = None) -> None:
+    def __init__(
+        self,
+        settings: EstimateSettings,
+        digests: Iterable[Digest] | None = None,
+        effort: Effort = Effort.FULL,
+    ) -> None:
         if digests is None and settings.method == Method.DIGEST:
             raise SettingsError("the method digest needs digests, as `embed` writes them")
         if digests is not None and settings.key is None:
             raise SettingsError("digests cannot be read without the key")
         self._settings = StreamSettings(
-            key=settings.key, strength=settings.strength, method=settings.method
+            key=settings.key, strength=settings.strength, method=settings.method, effort=effort
         )
         self._clock = HeldClock()
         self._engine = Engine(self._clock, live=False)
@@ -53,7 +60,9 @@ class Player:
     ) -> Generator[Measured | SourceSummary, None, None]:
         """Each frame's line, and after each source its summary."""
         summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
-        with closing(ordered_map(_do, self._jobs(locations, onlookers))) as results:
+        with closing(
+            ordered_map(_do, self._jobs(locations, onlookers), is_quick=_is_quick)
+        ) as results:
             for done in results:
                 if isinstance(done, Ended):
                     if done.error is not None:
@@ -70,12 +79,17 @@ class Player:
     def _jobs(
         self, locations: Sequence[str], onlookers: Onlookers | None
     ) -> Iterator[tuple[Read, Job] | Ended]:
-        for read in read_sources(locations):
+        effort, rationing = self._settings.effort, Rationing()
+        for read in read_sources(locations, effort):
             if isinstance(read, Ended):
+                rationing = Rationing()
                 yield read
                 continue
             arrival = Arrival.of(_STREAM, read.frame, read.frame)
-            job = self._job(replace(arrival, is_video=read.source.kind == "video"))
+            if read.source.kind == "video":
+                job = self._job(rationing.ration(arrival, effort))
+            else:
+                job = self._job(replace(arrival, is_video=False))
             if onlookers is not None:
                 job = replace(job, onlooker=onlookers(read.frame.source, _number(read)))
             yield read, job
@@ -121,6 +135,7 @@ class Player:
         if video:  # the last frame is shown for a while too
             self._clock.seconds += 1 / float(video.rate) if video.rate else step_seconds
             summary.seconds, summary.program = self._clock.seconds, video.program
+            summary.effort = self._settings.effort
         last_heard = video.last_heard if isinstance(video, Video) else None
         summary.sound = self._engine.end_sound(_STREAM, last_heard)
         monitor = self._engine.monitor
@@ -135,6 +150,10 @@ class Player:
 
 def _number(read: Read) -> int | None:
     return read.frame.number if read.source.kind == "video" else None
+
+
+def _is_quick(item: tuple[Read, Job] | Ended) -> bool:
+    return isinstance(item, Ended) or isinstance(item[1].arrival.content, Peek)
 
 
 def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] | Ended:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary
 from markwatch_receiver.figure import nested
-from markwatch_receiver.measurement import Measurement, rounded
+from markwatch_receiver.measurement import KEY_FRAMES_NOTE, Measurement, rounded
 from markwatch_receiver.monitor.incident import Incident
 
 
@@ -44,6 +45,8 @@ class SourceSummary:
     """Of the last frame."""
     frames: int = 0
     """Those that were measured."""
+    effort: Effort = Effort.FULL
+    estimated_frames: int = 0
     damaged_frames: int = 0
     unrated_frames: int = 0
     """Those of them that have no figure, and so are in no mean."""
@@ -68,6 +71,7 @@ class SourceSummary:
             self.error = self.error or f"{place}: {line.error}"
             return
         self.frames += 1
+        self.estimated_frames += found.estimated
         if found.damaged:
             second = int(line.time_seconds or 0)
             self.damaged_frames += 1
@@ -75,7 +79,7 @@ class SourceSummary:
             self._last_damaged_second = second
             self.unrated_frames += found.psnr_db is None
         self.width, self.height = found.width, found.height
-        for figure in FIGURES:
+        for figure in FIGURES if found.estimated else ():
             if (value := found.figure(figure.name)) is not None:
                 total, count = self._sums.get(figure.name, (0.0, 0))
                 self._sums[figure.name] = total + value, count + 1
@@ -85,6 +89,13 @@ class SourceSummary:
         """Of each figure, over the frames that have it."""
         known = {name: total / count for name, (total, count) in self._sums.items()}
         return {figure.name: known.get(figure.name) for figure in FIGURES}
+
+    @property
+    def reason(self) -> str | None:
+        """Why the means are not of all the frames."""
+        if self.effort is Effort.SAMPLED:
+            return f"the figures are of {self.estimated_frames} sampled frames"
+        return KEY_FRAMES_NOTE if self.effort is Effort.LIGHT else None
 
     def as_dict(self) -> dict[str, Any]:
         failure = {} if self.error is None else {"error": self.error}
@@ -96,6 +107,9 @@ class SourceSummary:
             "width": self.width,
             "height": self.height,
             "frames": self.frames,
+            "effort": self.effort.value,
+            "estimated_frames": self.estimated_frames,
+            "reason": self.reason,
             "damaged_frames": self.damaged_frames,
             "damaged_seconds": self.damaged_seconds,
             "lost_packets": self.lost_packets,

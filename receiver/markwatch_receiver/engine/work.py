@@ -11,11 +11,12 @@ from markwatch_common.marks.digester import make_digest
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Subject
-from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine
+from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine, take_notes
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
+from markwatch_receiver.inputs.peek import Peek, peek_at, warm_up_peeks
+from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.judge import Sight
-from markwatch_receiver.monitor.signature import signature_of
 from markwatch_receiver.previews import thumbnails
 
 
@@ -34,7 +35,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Examined:
-    measurement: Measurement
+    measurement: Measurement | Peek
     notes: Notes
     sight: Sight
     error_map: bytes | None
@@ -48,6 +49,8 @@ class Refused:
 
 
 def work(job: Job) -> Examined | Refused:
+    if isinstance(peek := job.arrival.content, Peek):
+        return _peeked(peek, {}, 0.0)
     started = time.thread_time()
     try:
         picture = job.arrival.decode()
@@ -57,6 +60,9 @@ def work(job: Job) -> Examined | Refused:
             return Examined(spoilt, {}, Sight(None), None, 0.0)
         cause = damage.cause if damage else None
         subject = Subject(picture, job.settings, is_video=job.arrival.is_video)
+        if not job.arrival.is_estimated:
+            notes = take_notes(subject, job.orders)
+            return _peeked(peek_at(picture), notes, time.thread_time() - started)
         measurement, notes = examine(subject, job.orders, cause)
         aspect = job.arrival.format.sample_aspect if job.arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
@@ -70,6 +76,10 @@ def work(job: Job) -> Examined | Refused:
     except MemoryError:
         return Refused(Rejection.WORKER_FAILED, "there is not enough memory to measure it")
     return Examined(measurement, notes, sight, error_map, time.thread_time() - started)
+
+
+def _peeked(peek: Peek, notes: Notes, seconds: float) -> Examined:
+    return Examined(peek, notes, Sight(peek.signature, None, peek.coded_share), None, seconds)
 
 
 def work_whatever_comes(job: Job) -> Examined | Refused:
@@ -88,6 +98,9 @@ def warm_up() -> None:
     settings = EstimateSettings(key)
     poolings = Poolings(settings, live=False)
     poolings.hear(make_digest(luma, key, sequence=0, time_ns=0), 0)
+    warm_up_peeks()
     for content in (encode_jpeg(picture, quality=75), picture):
         orders = poolings.order(Place(0))
-        work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))
+        done = work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))
+        if isinstance(done, Examined) and isinstance(done.measurement, Measurement):
+            poolings.pool(done.measurement, done.notes, Place(0))

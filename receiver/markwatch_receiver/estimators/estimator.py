@@ -8,9 +8,10 @@ from typing import Any, Generic, TypeVar
 from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.picture import Picture
-from markwatch_common.terms import DEFAULT_STRENGTH, Method, check_strength
+from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method, check_strength
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.figure import Figure
+from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.measurement import Measurement
 
 Note = TypeVar("Note")
@@ -73,6 +74,11 @@ class Place:
     """The run and the sequence number that its sender gave it."""
     lag_seconds: float = 0.0
     """How far its kind of delivery may run behind the sender."""
+    effort: Effort = Effort.FULL
+    is_estimated: bool = True
+    is_looked_at: bool = False
+    """These three are the `Arrival`'s."""
+    is_damaged: bool = False
 
     @property
     def seconds(self) -> float:
@@ -94,6 +100,9 @@ class Pooling(ABC, Generic[Note]):
     @abstractmethod
     def pool(self, found: Measurement, note: Note | None, place: Place) -> Measurement:
         """Amend a frame's measurement. The frames come in order."""
+
+    def pass_by(self, peek: Peek, note: Note | None, place: Place) -> None:
+        """In the place of `pool`, for a frame that is not estimated. Few of them have notes."""
 
     def awaits(self, found: Measurement, note: Note | None, place: Place) -> bool:
         """Whether a live frame had better be held back a moment, for what `hear` may yet bring."""

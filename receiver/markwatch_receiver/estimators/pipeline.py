@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from markwatch_common.marks.digest import Digest
 from markwatch_common.maths.dct import block_grid
 from markwatch_common.media.picture import Picture
+from markwatch_common.terms import Effort
 from markwatch_receiver.estimators import registry
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
@@ -13,10 +14,16 @@ from markwatch_receiver.estimators.estimator import (
     Pooling,
     Subject,
 )
-from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.measurement import KEY_FRAMES_NOTE, Measurement
 
 Orders: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
 Notes: TypeAlias = Mapping[type[Pooling[Any]], object]
+
+_PASSED_BY = (
+    "not estimated: effort sampled takes a few frames each second",
+    "not estimated: effort light takes only key frames",
+)
 
 
 def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
@@ -35,14 +42,31 @@ def examine(
     picture = subject.picture
     found = Measurement(width=picture.width, height=picture.height)
     if damage is not None:
-        found = found.but(damaged=True, reason=f"the picture is damaged: {damage}")
+        found = _damaged(found, damage)
     elif all(block_grid(picture.luma)):
         for estimator in registry.ESTIMATORS:
             if estimator.examine is not None:
                 found = estimator.examine(subject, found)
     else:
         found = found.explained("the picture is smaller than one 8×8 block")
-    return found, {kind: take_note(subject) for kind, take_note in orders.items()}
+    return found, take_notes(subject, orders)
+
+
+def take_notes(subject: Subject, orders: Orders) -> Notes:
+    return {kind: take_note(subject) for kind, take_note in orders.items()}
+
+
+def unestimated(size: tuple[int, int], effort: Effort, damage: str | None) -> Measurement:
+    """`size` is the height and the width."""
+    reason = _PASSED_BY[effort is Effort.LIGHT]
+    found = Measurement(width=size[1], height=size[0], estimated=False, reason=reason)
+    return found if damage is None else _damaged(found, damage)
+
+
+def _damaged(found: Measurement, damage: str) -> Measurement:
+    """The alarm reads its cause from the end of the reason."""
+    reasons = filter(None, [found.reason, f"the picture is damaged: {damage}"])
+    return found.but(damaged=True, reason="; ".join(reasons))
 
 
 class Poolings:
@@ -65,4 +89,8 @@ class Poolings:
     def pool(self, found: Measurement, notes: Notes, place: Place) -> Measurement:
         for pooling in self._poolings:
             found = pooling.pool(found, notes.get(type(pooling)), place)
-        return found
+        return found.explained(KEY_FRAMES_NOTE) if place.effort is Effort.LIGHT else found
+
+    def pass_by(self, peek: Peek, notes: Notes, place: Place) -> None:
+        for pooling in self._poolings:
+            pooling.pass_by(peek, notes.get(type(pooling)), place)

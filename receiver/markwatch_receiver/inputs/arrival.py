@@ -10,6 +10,8 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.net.wire import Header
+from markwatch_common.terms import Effort
+from markwatch_receiver.inputs.peek import Peek
 
 
 class Rejection(StrEnum):
@@ -34,8 +36,9 @@ class Outage:
 @dataclass(frozen=True)
 class Arrival:
     stream: str
-    content: bytes | Picture | Frame
-    """A JPEG or a file's frame for a worker to decode, or a picture that is decoded already."""
+    content: bytes | Picture | Frame | Peek
+    """A JPEG or a file's frame for a worker to decode, a picture that is decoded already, or all
+    that is needed of one."""
     header: Header | None = None
     """The sender's, if the frame came over ZeroMQ."""
     address: str | None = None
@@ -52,6 +55,13 @@ class Arrival:
     format: VideoFormat | None = None
     coded_bytes: int = 0
     heard: HeardSound | None = None
+    effort: Effort = Effort.FULL
+    """What it was rationed by."""
+    is_estimated: bool = True
+    is_looked_at: bool = False
+    """At effort sampled: whether it is one of those that VMAF from the picture alone rests on."""
+    behind_seconds: float = 0.0
+    """How far its reader has fallen behind the source."""
 
     @classmethod
     def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
@@ -74,6 +84,7 @@ class Arrival:
 
     def decode(self) -> Picture:
         """The picture, or MediaError."""
+        assert not isinstance(self.content, Peek)
         if isinstance(self.content, bytes):
             return decode_jpeg(self.content, as_video=True)
         return self.content.decode() if isinstance(self.content, Frame) else self.content
@@ -83,7 +94,7 @@ class Arrival:
         """The bytes that it holds while it waits in a live stream's queue."""
         if isinstance(self.content, bytes):
             return len(self.content)
-        if isinstance(self.content, Frame):
+        if isinstance(self.content, Frame | Peek):
             return 0
         planes = (self.content.luma, self.content.rgb, *(self.content.chroma or ()))
         return sum(plane.nbytes for plane in planes if plane is not None)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import Message
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 
 
@@ -27,6 +28,9 @@ class Sink(Protocol):
     """Inputs call these from threads of their own. None of them waits for a worker."""
 
     def take_frame(self, frame: Arrival) -> None: ...
+
+    def effort_of(self, stream: str) -> Effort:
+        """An input may ration its frames by this. The sink does so for one that does not."""
 
     def take_digest(self, message: Message) -> None: ...
 

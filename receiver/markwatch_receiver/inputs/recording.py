@@ -1,12 +1,13 @@
 """The input of `measure`: sources that are read once, to their end."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.media.video.reader import ReadOptions
+from markwatch_common.terms import Effort
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,15 @@ class Ended:
     error: str | None = None
 
 
-def read_sources(locations: Sequence[str]) -> Iterator[Read | Ended]:
+def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | Ended]:
     """A source that fails gives its error in its turn, and the rest go on."""
-    count = 0
+    count, options = 0, ReadOptions(listens=True)
+    if effort is Effort.LIGHT:
+        options = replace(options, key_frames_only=lambda: True)
     for place, location in enumerate(locations, 1):
         source = None
         try:
-            source = open_source(location, ReadOptions(listens=True))
+            source = open_source(location, options)
             others = count + len(locations) - place
             for frame in source.frames:
                 count += 1

@@ -1,26 +1,18 @@
-"""A stream read from a URL, by a process of its own so that its decoder can harm no other."""
+"""The streams that are read from URLs, and which process reads each."""
 
-import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from markwatch_common.errors import SettingsError
-from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, NETWORK_SCHEMES
+from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
 from markwatch_common.media.delivery.opening import check_address
 from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
-from markwatch_common.media.sources import source_name
-from markwatch_common.runtime.backoff import Repeats
-from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
-from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
-from markwatch_receiver.inputs.url_parts import Found, Logged, read_for_ever
-from markwatch_receiver.inputs.url_reader import Unreadable
+from markwatch_receiver.inputs.url_process import ReaderProcess, UrlInput
 
-_HANG_SECONDS = 6 * DEFAULT_TIMEOUT_SECONDS  # the reader reports an ordinary stall well before
-_RETRY_SECONDS = 1.0
-
-_log = logging.getLogger(__name__)
+INPUTS_IN_A_PROCESS = 12
+"""They share its libraries, but also its interpreter's lock, and a decoder's crash."""
 
 
 class UrlInputs:
@@ -28,89 +20,70 @@ class UrlInputs:
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
+        self._lock = threading.Lock()
         self._inputs: dict[str, UrlInput] = {}
+        self._processes: list[ReaderProcess] = []
 
     @contextmanager
     def changing_to(self, wanted: Wanted) -> Iterator[None]:
         kept = {name: old for name, old in self._inputs.items() if wanted.urls.get(name) == old.url}
-        added = {
-            name: UrlInput(name, url, self._sink)
-            for name, url in wanted.urls.items()
-            if name not in kept
-        }
+        added = {name: url for name, url in wanted.urls.items() if name not in kept}
+        for name, url in added.items():
+            check_input(name, url)
         yield
-        for name in self._inputs.keys() - kept.keys():
-            self._inputs[name].stop()
-        self._inputs = kept | added
+        self._keep(kept | {name: UrlInput(name, url, self._sink) for name, url in added.items()})
 
     def start(self) -> None:
-        for one in self._inputs.values():
-            one.start()
+        with self._lock:
+            placed = {one for process in self._processes for one in process.inputs}
+            for one in self._inputs.values():
+                if one not in placed:
+                    self._place(one)
 
     def stop(self) -> None:
-        for one in self._inputs.values():
-            one.stop()
+        self._keep({})
+
+    def _keep(self, inputs: dict[str, UrlInput]) -> None:
+        with self._lock:
+            gone, self._inputs = set(self._inputs.values()) - set(inputs.values()), inputs
+            for process in self._processes:
+                for one in gone.intersection(process.inputs):
+                    process.remove(one)
+            idle = [process for process in self._processes if not process.inputs]
+            self._processes = [process for process in self._processes if process.inputs]
+        for one in gone:
+            one.silence()
+        for process in idle:
+            process.stop()
+
+    def _place(self, one: UrlInput) -> None:
+        if _stays_apart(one.url):
+            self._open([one], takes_more=False)
+            return
+        for process in self._processes:
+            if process.takes_more and len(process.inputs) < INPUTS_IN_A_PROCESS:
+                process.add(one)
+                return
+        self._open([one], takes_more=True)
+
+    def _open(self, inputs: Sequence[UrlInput], *, takes_more: bool) -> None:
+        self._processes.append(ReaderProcess(inputs, self._split, takes_more=takes_more))
+
+    def _split(self, process: ReaderProcess, suspects: Sequence[UrlInput]) -> None:
+        """After a crash. With each, the culprit has fewer neighbours left to harm."""
+        with self._lock:
+            moved = [one for one in suspects if one in process.inputs]
+            if 0 < len(moved) < len(process.inputs):
+                process.takes_more = False
+                for one in moved:
+                    process.remove(one)
+                self._open(moved, takes_more=False)
 
 
-class UrlInput:
-    def __init__(self, stream: str, url: str, sink: Sink) -> None:
-        check_input(stream, url)
-        self.stream = stream
-        self.url = url
-        self._sink = sink
-        self._announced: set[str] = set()
-        self._parts: set[str] = set()
-        self._repeats = Repeats()
-        self._slot = ChildSlot()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="url", daemon=True)
-
-    def start(self) -> None:
-        if self._thread.ident is None:
-            self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._slot.close()
-        if self._thread.is_alive():
-            self._thread.join()
-
-    def _run(self) -> None:
-        while not self._stopping.is_set():
-            try:
-                self._hand_on(self._slot.start(read_for_ever, self.stream, self.url))
-            except PipeError as error:
-                for stream in () if self._stopping.is_set() else self._parts or [self.stream]:
-                    self._interrupted(stream, Outage(f"its reader {error}"))
-            finally:
-                self._slot.end()
-            self._stopping.wait(_RETRY_SECONDS)
-
-    def _hand_on(self, pipe: Pipe) -> None:
-        while True:
-            stream, event = pipe.receive(_HANG_SECONDS)
-            match event:
-                case Arrival():
-                    if stream not in self._announced:
-                        _log.info("%s: reading %s", stream, source_name(self.url))
-                        self._announced.add(stream)
-                    self._sink.take_frame(event)
-                case Unreadable(cause):
-                    self._sink.take_unreadable(stream, Rejection.BAD_PICTURE, f"a frame: {cause}")
-                case Outage():
-                    self._interrupted(stream, event)
-                case Logged(level, message) if self._repeats.is_news((stream, message)):
-                    _log.log(level, "%s: %s", stream, message)
-                case Found():
-                    self._parts.add(stream)
-                    self._sink.take_part(self.stream, stream)
-
-    def _interrupted(self, stream: str, outage: Outage) -> None:
-        self._sink.take_outage(stream, outage)
-        if self._repeats.is_news((stream, outage.cause)):
-            self._announced.discard(stream)
-            again = "; trying again" * outage.reconnects
-            _log.warning("%s: %s: %s%s", stream, source_name(self.url), outage.cause, again)
+def _stays_apart(url: str) -> bool:
+    """Only the end of its process stops a reader of many parts, or one that waits at a pipe."""
+    path = local_path(url)
+    return Location.parse(url).has_parts or (path is not None and path.is_fifo())
 
 
 def check_input(stream: str, url: str) -> None:

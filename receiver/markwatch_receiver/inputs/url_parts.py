@@ -1,6 +1,5 @@
-"""What the process behind a URL input does: reads its one stream, or each of its parts."""
+"""Reads the one stream behind a URL, or each of its parts."""
 
-import logging
 import os
 import threading
 import time
@@ -20,7 +19,7 @@ from markwatch_common.media.transport.multiplex import Multiplex
 from markwatch_common.media.video.patience import Patience
 from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.backoff import Backoff
-from markwatch_common.runtime.child import Pipe
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Outage
 from markwatch_receiver.inputs.url_reader import Event, Reader
 
@@ -35,43 +34,18 @@ class Found:
     """The stream that comes with this is a part of the input."""
 
 
-@dataclass(frozen=True)
-class Logged:
-    """For the receiver's own log, which knows the level and the format that were asked for."""
-
-    level: int
-    message: str
+Send = Callable[[str, Event | Found], None]
+EffortOf = Callable[[str], Effort]
 
 
-Send = Callable[[str, Event | Found | Logged], None]
-
-
-class _Forwarder(logging.Handler):
-    def __init__(self, send: Callable[[Logged], None]) -> None:
-        super().__init__()
-        self._send = send
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._send(Logged(record.levelno, record.getMessage()))
-
-
-def read_for_ever(pipe: Pipe, stream: str, url: str) -> None:
-    lock = threading.Lock()
-
-    def send(name: str, event: Event | Found | Logged) -> None:
-        with lock:
-            pipe.send((name, event))
-
-    log = logging.getLogger("markwatch_common")
-    log.addHandler(_Forwarder(partial(send, stream)))
-    log.setLevel(logging.INFO)
+def read_for_ever(send: Send, effort_of: EffortOf, stream: str, url: str) -> None:
     location = Location.parse(url)
     if location.rendition == ALL:
-        _read_renditions(send, stream, location)
+        _read_renditions(send, effort_of, stream, location)
     elif location.program == ALL:
-        _Programmes(send, stream, location).read_for_ever()
+        _Programmes(send, effort_of, stream, location).read_for_ever()
     else:
-        Reader(stream, url).read_for_ever(partial(send, stream))
+        Reader(stream, url, effort=partial(effort_of, stream)).read_for_ever(partial(send, stream))
 
 
 def _start(send: Send, name: str, read: Callable[[], None]) -> None:
@@ -97,7 +71,7 @@ def _outage(error: MediaError) -> Outage:
     return Outage(str(error), scrambled=isinstance(error, ScrambledError))
 
 
-def _read_renditions(send: Send, stream: str, location: Location) -> None:
+def _read_renditions(send: Send, effort_of: EffortOf, stream: str, location: Location) -> None:
     """Each has its own playlist and connection. The ladder is read again for new rungs."""
     known: set[str] = set()
     backoff = Backoff()
@@ -115,7 +89,9 @@ def _read_renditions(send: Send, stream: str, location: Location) -> None:
         for selector in [one.selector for one in delivery.renditions if one.selector not in known]:
             known.add(selector)
             name = f"{stream}/{selector}"
-            reader = Reader(name, replace(location, rendition=selector).text())
+            reader = Reader(
+                name, replace(location, rendition=selector).text(), effort=partial(effort_of, name)
+            )
             _start(send, name, partial(reader.read_for_ever, partial(send, name)))
         time.sleep(_LADDER_SECONDS)
 
@@ -127,8 +103,9 @@ class _Programme:
         self._number, self._track = number, track
         self.queue: Queue[tuple[Reached, bytes | Gap | Splice] | MediaError] = Queue(_QUEUED_PIECES)
 
-    def read_for_ever(self, send: Send, name: str, url: str) -> None:
-        reader, tell = Reader(name, url, opener=self._open), partial(send, name)
+    def read_for_ever(self, send: Send, effort_of: EffortOf, name: str, url: str) -> None:
+        reader = Reader(name, url, opener=self._open, effort=partial(effort_of, name))
+        tell = partial(send, name)
         while True:  # with no pause, which would hold up the other programmes
             for event in reader.read_once(tell):
                 tell(event)
@@ -150,8 +127,8 @@ class _Programme:
 
 
 class _Programmes:
-    def __init__(self, send: Send, stream: str, location: Location) -> None:
-        self._send = send
+    def __init__(self, send: Send, effort_of: EffortOf, stream: str, location: Location) -> None:
+        self._send, self._effort_of = send, effort_of
         self._stream = stream
         self._location = location
         self._programmes: dict[int, _Programme] = {}
@@ -190,5 +167,6 @@ class _Programmes:
         if (programme := self._programmes.get(number)) is None:
             programme = self._programmes[number] = _Programme(number, self._location.track)
             name, url = f"{self._stream}/{number}", self._location.place
-            _start(self._send, name, partial(programme.read_for_ever, self._send, name, url))
+            read = partial(programme.read_for_ever, self._send, self._effort_of, name, url)
+            _start(self._send, name, read)
         return programme

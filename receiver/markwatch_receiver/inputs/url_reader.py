@@ -1,7 +1,8 @@
 """Reads one stream from a URL: opens, decodes, paces, and opens again."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
@@ -14,9 +15,11 @@ from markwatch_common.media.location import local_path
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.playback import Pace, Played
 from markwatch_common.media.sources import Source, open_source
-from markwatch_common.media.video.reader import ReadOptions
+from markwatch_common.media.video.reader import ReadOptions, Video
 from markwatch_common.runtime.backoff import Backoff
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage
+from markwatch_receiver.inputs.rationing import Rationing
 
 _JPEG_START = b"\xff\xd8"
 _PLAYLIST_SECONDS = 60.0
@@ -43,26 +46,31 @@ class Reader:
         url: str,
         timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
         opener: Callable[[ReadOptions], Source] | None = None,
+        effort: Callable[[], Effort] = lambda: Effort.FULL,
     ) -> None:
         """An `opener` stands in for the URL, where another reader has that open."""
         self._timeout_seconds = timeout_seconds
         self._stream = stream
         self._url = url
         self._open = opener or partial(open_source, url)
+        self._effort = effort
         self._was_live_playlist = False
         self._played = Played()
 
     def read_for_ever(self, tell: Tell) -> None:
+        """Or until `tell` raises."""
         backoff = Backoff()
         while True:
             opened = time.monotonic()
-            for event in self.read_once(tell):
-                tell(event)
-                if isinstance(event, Arrival):
-                    backoff.reset()
+            with closing(self.read_once(tell)) as events:
+                for event in events:
+                    tell(event)
+                    if isinstance(event, Arrival):
+                        backoff.reset()
             backoff.wait(opened)
+            tell(None)
 
-    def read_once(self, tell: Tell = lambda event: None) -> Iterator[Event]:
+    def read_once(self, tell: Tell = lambda event: None) -> Generator[Event, None, None]:
         """The events of one connection. The last is an Outage.
 
         Scrambled video yields nothing while it lasts, so `tell` hears of that.
@@ -79,6 +87,7 @@ class Reader:
             on_scrambled=on_scrambled,
             listens=True,
             needs_track=False,
+            key_frames_only=lambda: self._effort() is Effort.LIGHT,
         )
         outage = Outage("it ended")
         try:
@@ -98,7 +107,7 @@ class Reader:
             return
         self._was_live_playlist = live_playlist
         self._played.join(video.burst_seconds if video else 0)
-        pace = Pace()
+        pace, rationing = Pace(), Rationing()
         for frame in source.frames:
             # After a stall the decoder gives up the frames that it held back, which are not news.
             is_stale = path is None and video is not None and video.has_failed
@@ -106,14 +115,21 @@ class Reader:
                 yield None
                 continue
             try:
-                content = _content(frame)
+                arrival = rationing.ration(Arrival.of(self._stream, frame, frame), self._effort())
+                content = _content(frame) if arrival.content is frame else arrival.content
             except MediaError as error:
                 yield Unreadable(str(error))
                 continue
             if paced:
                 pace.wait(frame.time_seconds if source.kind == "video" else None)
-            arrival = Arrival.of(self._stream, frame, content)
-            yield replace(arrival, lag_seconds=_PLAYLIST_SECONDS) if live_playlist else arrival
+            waited_seconds = video.behind_seconds if isinstance(video, Video) else 0.0
+            yield replace(
+                arrival,
+                content=content,
+                arrival_time_ns=time.time_ns(),
+                lag_seconds=_PLAYLIST_SECONDS * live_playlist,
+                behind_seconds=max(waited_seconds, pace.behind_seconds),
+            )
 
 
 def _content(frame: Frame) -> bytes | Picture:

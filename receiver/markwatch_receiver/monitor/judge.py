@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from markwatch_common.runtime.clock import Clock
+from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
-from markwatch_receiver.monitor.alarms.alarm import CLEAR, Alarm, Rules, Seen, Symptom
+from markwatch_receiver.monitor.alarms.alarm import CLEAR, UNTOLD, Alarm, Rules, Seen, Symptom
 from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
-from markwatch_receiver.monitor.signature import Signature
 from markwatch_receiver.sound_reading import SoundReading
 
 
@@ -21,6 +21,7 @@ class Sight:
 
     signature: Signature | None
     thumbnail: bytes | None = None
+    coded_share: float = 1.0
 
 
 @dataclass
@@ -111,7 +112,8 @@ class Judge:
             self._thumbnail = now, sight.thumbnail
         self._had_mark |= measurement.mark == "present"
         signature = sight.signature if sight else None
-        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark, sound))
+        share = sight.coded_share if sight else 1.0
+        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark, sound, share))
         for alarm, symptom in symptoms.items():
             self._judge(now, alarm, symptom, None if alarm.judges_sound else measurement)
 
@@ -146,6 +148,9 @@ class Judge:
             if blinded and alarm.judges_picture:
                 self._alarms[rank] = type(alarm)()
                 continue
+            if alarm.needs_estimate and not frame.measurement.estimated:
+                symptoms[type(alarm)] = UNTOLD
+                continue
             symptom = alarm.see(frame, self.rules, raised=type(alarm) is active)
             waits = held_back and alarm.judges_picture
             symptoms[type(alarm)] = replace(symptom, conclusive=False) if waits else symptom
@@ -156,8 +161,10 @@ class Judge:
     def _judge(
         self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
     ) -> None:
-        rule = self.rules.of(alarm.rule)
         raised = self._raised if self._raised and self._raised.alarm is alarm else None
+        if raised is None and not symptom.present and alarm not in self._faults:
+            return
+        rule = self.rules.of(alarm.rule)
         if symptom.present is None:  # the frame is still a part of the incident
             if raised is not None and raised.gone_since is None:
                 self._continue(now, raised, measurement)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.feed import FeedFacts
@@ -17,6 +18,8 @@ class Counts:
 
     received: int = 0
     measured: int = 0
+    estimated: int = 0
+    """Of those that were measured. The others were only checked."""
     lost: int = 0
     skipped: int = 0
     rejected: Counter[Rejection] = field(default_factory=Counter)
@@ -58,6 +61,9 @@ class Status:
     feed: FeedFacts = field(default_factory=FeedFacts)
     outage: str | None = None
     """Why no frames arrive, if the input knows. That may be well before an alarm rises."""
+    effort: Effort = Effort.FULL
+    wanted_effort: Effort = Effort.FULL
+    """What it gets now, and what it is set to."""
 
     @property
     def sound(self) -> SoundLevels | None:

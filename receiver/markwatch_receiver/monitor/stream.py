@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import inf
 
 from markwatch_common.runtime.clock import Clock
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
@@ -22,6 +25,7 @@ from markwatch_receiver.monitor.window import Window
 
 FIRST_FRAME_SECONDS = 15.0
 """The least wait for a stream's first frame: opening a URL and finding a key frame take time."""
+_STANDING_SECONDS = 11.0  # longer than key frames are usually apart
 _SCRAMBLED = "the video arrives, but it is scrambled"
 
 
@@ -35,6 +39,8 @@ class Stream:
         self.judge = Judges(name, rules, clock, tell)
         self.counts = Counts()
         self.feed = FeedMeter()
+        self.effort = self.wanted_effort = Effort.FULL
+        self._estimate: tuple[float, Measurement | None] = (-inf, None)
         self._arrivals = Cadence()
         self._sequence = Sequence()
         self._window = Window()
@@ -94,7 +100,11 @@ class Stream:
         self.counts.repeated += bool(reading.measurement.repeated)
         self._window.add(now, reading)
         self._period.append(reading)
-        self._undecodable_since = self._undecodable = None
+        if reading.measurement.estimated:
+            self.counts.estimated += 1
+            self._estimate = now, reading.measurement
+        if reading.measurement.estimated or (sight and sight.signature):
+            self._undecodable_since = self._undecodable = None
 
     def status(self, now: float) -> Status:
         self._notice_silence(now)
@@ -104,12 +114,14 @@ class Stream:
             up=up,
             last_frame_time_ns=self._last_frame_time_ns,
             counts=self.counts.copy(),
-            summary=self._summary(self._window.last_second(now)) if up else None,
+            summary=self._summary(now, self._window.last_second(now)) if up else None,
             worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
             alarms=self.judge.active,
             rules=self.judge.rules,
             feed=self.feed.read(up=up),
             outage=None if up or self._outage is None else plain(self._outage),
+            effort=self.effort,
+            wanted_effort=self.wanted_effort,
         )
 
     def close_period(self, now: float) -> Period:
@@ -121,14 +133,15 @@ class Stream:
             stream=self.name,
             up=up,
             counts=self.counts - before,
-            summary=self._summary(readings),
+            summary=self._summary(now, readings),
             alarms=self.judge.active,
             bits_per_second=self.feed.read(up=up).bits_per_second,
         )
 
-    def _summary(self, readings: list[Reading]) -> Summary | None:
+    def _summary(self, now: float, readings: list[Reading]) -> Summary | None:
         """One second often cannot tell what the alarm has concluded from several."""
-        summary = summarize(readings)
+        made, estimate = self._estimate
+        summary = summarize(readings, estimate if now - made < _STANDING_SECONDS else None)
         is_lost = any(incident.alarm == MarkLost.name for incident in self.judge.active)
         if summary is not None and summary.mark == "unknown" and is_lost:
             return replace(summary, mark="absent")

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from markwatch_common.runtime.clock import Clock, WallClock
+from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.gallery import Gallery
@@ -79,6 +80,15 @@ class Streams:
         with self._lock:
             if stream := self._streams.get(name):
                 stream.feed.source = source
+
+    def name_effort(self, name: str, effort: Effort, wanted: Effort) -> None:
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.effort, stream.wanted_effort = effort, wanted
+
+    def alarmed(self) -> set[str]:
+        with self._lock:
+            return {name for name, stream in self._streams.items() if stream.judge.active}
 
     def acknowledge(self, incident_id: str, note: str) -> Incident | None:
         """The incident as it now is, or None unless it is open."""

@@ -47,11 +47,14 @@ def is_spoilt(frame: Measurement) -> bool:
     return frame.damaged or frame.digest == "wrong_content"
 
 
-def summarize(readings: Sequence[Reading]) -> Summary | None:
+def summarize(readings: Sequence[Reading], standing: Measurement | None = None) -> Summary | None:
+    """An earlier estimate is `standing` for readings of which none was estimated."""
     if not readings:
         return None
-    frames = [reading.measurement for reading in readings]
-    spoilt = [frame for frame in frames if is_spoilt(frame)]
+    arrived = [reading.measurement for reading in readings]
+    frames = [frame for frame in arrived if frame.estimated] or [standing or arrived[-1]]
+    # The spoilt frames that were estimated stand for the others, if there are any.
+    spoilt = list(filter(is_spoilt, frames)) or list(filter(is_spoilt, arrived))
     means = {
         f.name: _mean(frame.figure(f.name) for frame in frames)
         for f in FIGURES

@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.measurement import DigestState
@@ -75,6 +76,11 @@ _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
         lambda status: status.sound.latest.lip_sync.seconds if status.sound else None,
     ),
     (
+        "effort_lowered",
+        "1 while the receiver cannot keep up, and gives the stream less effort than it is set to",
+        lambda status: status.effort is not status.wanted_effort,
+    ),
+    (
         "bitrate_bytes_per_second",
         "Of the video alone, over the last 5 s",
         lambda status: status.feed.bits_per_second and status.feed.bits_per_second / 8,
@@ -84,6 +90,7 @@ _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
 _COUNTERS = (
     ("frames_received", "Frames that arrived", "received"),
     ("frames_measured", "Frames that were measured", "measured"),
+    ("frames_estimated", "Of those measured, the frames that were also estimated", "estimated"),
     ("frames_lost", "Frames missing from the sender's numbering", "lost"),
     ("frames_skipped", "Frames that arrived but found the receiver too busy", "skipped"),
     ("frames_damaged", "Frames that were spoilt by a loss on the way", "damaged"),
@@ -121,6 +128,7 @@ class _LiveCollector(Collector):
             *_gauges(statuses),
             _alarms(statuses),
             _digest_states(statuses),
+            _efforts(statuses),
             *_descriptions(statuses),
             *_counters(statuses),
             _rejections(statuses, self._streams.strays()),
@@ -171,6 +179,16 @@ def _digest_states(statuses: list[Status]) -> Metric:
         if status.summary and status.summary.digest:
             for state in get_args(DigestState):
                 family.add_metric([status.stream, state], state == status.summary.digest)
+    return family
+
+
+def _efforts(statuses: list[Status]) -> Metric:
+    family = GaugeMetricFamily(
+        "markwatch_effort", "1 for the effort that the stream gets now", labels=["stream", "effort"]
+    )
+    for status in statuses:
+        for effort in Effort:
+            family.add_metric([status.stream, effort.value], effort is status.effort)
     return family
 
 

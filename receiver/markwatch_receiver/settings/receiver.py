@@ -9,7 +9,7 @@ from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.runtime.parallel import usable_cores
-from markwatch_common.terms import Method
+from markwatch_common.terms import Effort, Method
 from markwatch_receiver.inputs.input import Wanted
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
@@ -29,6 +29,8 @@ class StreamSettings:
     strength: float | None = None
     """None takes it from the sender's headers, and is the default strength where there are none."""
     method: Method = Method.AUTO
+    effort: Effort = Effort.FULL
+    """The most. A receiver that cannot keep up gives less."""
     marked: bool = True
     alarms: Rules = field(default_factory=Rules)
     connect: str | None = None

@@ -8,6 +8,7 @@ import pytest
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.black import BlackRule
@@ -15,7 +16,6 @@ from markwatch_receiver.monitor.alarms.frozen import FrozenRule
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
 from markwatch_receiver.monitor.judge import Sight
-from markwatch_receiver.monitor.signature import signature_of
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import StreamSettings

@@ -3,10 +3,10 @@
 import pytest
 
 from markwatch_common.media.sources import open_source
+from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules, Seen
 from markwatch_receiver.monitor.alarms.frozen import Frozen, FrozenRule
-from markwatch_receiver.monitor.signature import signature_of
 from tests.videos import HEIGHT, WIDTH, write_video
 
 ENCODERS = {

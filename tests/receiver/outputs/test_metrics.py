@@ -83,6 +83,8 @@ def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
     names = {s.name for s in bench.page().samples if s.labels.get("stream") == NAME}
     assert {name for name in names if not name.endswith("_total")} == {
         "markwatch_alarm_active",
+        "markwatch_effort",
+        "markwatch_effort_lowered",
         "markwatch_stream_up",
         "markwatch_last_frame_timestamp_seconds",
     }

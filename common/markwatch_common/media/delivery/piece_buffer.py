@@ -3,15 +3,18 @@
 import os
 import select
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
+from markwatch_common.media.delivery.pieces import Wait
+
 DEFAULT_BACKLOG_BYTES = 32 << 20
+RECEIVED_AT_ONCE = 128
 
 _OVERHEAD_BYTES = 150  # what Python needs to hold one, even if it is empty
-_BATCH = 64
 
 
 class Received(NamedTuple):
@@ -36,9 +39,21 @@ class PieceBuffer:
     """When it is full, all of it is dropped: one gap spoils fewer pictures than many."""
 
     def __init__(
-        self, descriptor: int, receive: Callable[[], list[Entry] | None], limit_bytes: int
+        self,
+        descriptor: int,
+        receive: Callable[[], list[Entry] | None],
+        limit_bytes: int,
+        *,
+        wait: Wait | None = None,
+        gather_seconds: float = 0.0,
     ) -> None:
-        """`receive` is called when the descriptor is readable, and gives None at the end."""
+        """`receive` is called when the descriptor is readable, and gives None at the end.
+
+        Waking for each datagram costs more than reading it. Where the kernel has room for what
+        comes in `gather_seconds`, it is left there so long.
+        """
+        self._wait = wait or Wait()
+        self._gather_seconds = gather_seconds
         self._descriptor = descriptor
         self._receive = receive
         self._limit_bytes = limit_bytes
@@ -66,8 +81,12 @@ class PieceBuffer:
             self._changed.wait_for(lambda: self._entries or self._ended, timeout_seconds)
             if self._ended and not self._entries:
                 return None
-            taken = [self._entries.popleft() for _ in range(min(len(self._entries), _BATCH))]
+            taken = [
+                self._entries.popleft() for _ in range(min(len(self._entries), RECEIVED_AT_ONCE))
+            ]
             self._bytes -= sum(map(_weight, taken))
+            if taken and isinstance(taken[-1], Received):
+                self._wait.seconds = time.monotonic() - taken[-1].seconds
             return taken
 
     def _drain(self) -> None:
@@ -79,6 +98,8 @@ class PieceBuffer:
                 if (entries := self._receive()) is None:
                     break
                 self._put(entries)
+                if self._gather_seconds and len(entries) < RECEIVED_AT_ONCE:
+                    time.sleep(self._gather_seconds)
         except OSError:
             pass
         finally:
@@ -88,13 +109,17 @@ class PieceBuffer:
 
     def _put(self, entries: list[Entry]) -> None:
         with self._changed:
-            if self._bytes > self._limit_bytes:
-                size = sum(x.size if isinstance(x, Overrun) else len(x.data) for x in self._entries)
-                self._entries = deque([Overrun("markwatch fell behind its input", size)])
-                self._bytes = _OVERHEAD_BYTES
-            self._entries += entries
-            self._bytes += sum(map(_weight, entries))
+            for entry in entries:
+                if self._bytes > self._limit_bytes:
+                    self._drop_all()
+                self._entries.append(entry)
+                self._bytes += _weight(entry)
             self._changed.notify()
+
+    def _drop_all(self) -> None:
+        size = sum(x.size if isinstance(x, Overrun) else len(x.data) for x in self._entries)
+        self._entries = deque([Overrun("markwatch fell behind its input", size)])
+        self._bytes = _OVERHEAD_BYTES
 
 
 def _weight(entry: Entry) -> int:

@@ -42,6 +42,13 @@ class Rendition:
     codecs: str | None = None
 
 
+@dataclass
+class Wait:
+    """How long the latest piece lay on this machine before it was read."""
+
+    seconds: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Delivery:
     pieces: Generator[Piece, None, None]
@@ -66,6 +73,7 @@ class Delivery:
     and the reader takes them from the left after each packet."""
     sounds: tuple["ListedSound", ...] = ()
     """The sound tracks that a ladder lists for the rendition. Its default is the first."""
+    wait: Wait = field(default_factory=Wait)
 
     @property
     def open_sound(self) -> Callable[[], "Delivery"] | None:

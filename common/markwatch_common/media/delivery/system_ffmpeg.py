@@ -9,6 +9,7 @@ import subprocess
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from typing import IO
 
@@ -21,7 +22,7 @@ from markwatch_common.media.delivery.piece_buffer import (
     PieceBuffer,
     Received,
 )
-from markwatch_common.media.delivery.pieces import Delivery, Gap
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
 from markwatch_common.media.transport.packets import PACKET_BYTES
 
 _READ_BYTES = 1 << 16
@@ -56,7 +57,8 @@ def ffmpeg_for(scheme: str) -> str:
 def deliver_through_ffmpeg(url: str, timeout_seconds: float) -> Delivery:
     if re.search(r"[\0-\x1f]", url):
         raise MediaError("cannot open it: the URL holds a control character")
-    return deliver_chunks(_chunks(url, timeout_seconds))
+    wait = Wait()
+    return replace(deliver_chunks(_chunks(url, timeout_seconds, wait)), wait=wait)
 
 
 @cache
@@ -69,7 +71,7 @@ def _input_protocols(program: str) -> frozenset[str]:
     return frozenset(run.stdout.decode(errors="replace").partition("Output:")[0].split())
 
 
-def _chunks(url: str, timeout_seconds: float) -> Generator[Chunk, None, None]:
+def _chunks(url: str, timeout_seconds: float, wait: Wait) -> Generator[Chunk, None, None]:
     opened = False
     with _running(url) as (output, errors):
         log = bytearray()
@@ -85,7 +87,7 @@ def _chunks(url: str, timeout_seconds: float) -> Generator[Chunk, None, None]:
             return [] if data else None
 
         with (
-            PieceBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES) as backlog,
+            PieceBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=wait) as backlog,
             PieceBuffer(errors.fileno(), note, 0) as logging,
         ):
             while entries := backlog.take(timeout_seconds):

@@ -3,12 +3,13 @@
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
 from markwatch_common.media.delivery.piece_buffer import Entry, Overrun, PieceBuffer
-from markwatch_common.media.delivery.pieces import Delivery, Gap
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
 from markwatch_common.media.delivery.rtp import REORDER_SECONDS, RtpPacket, Sequencer, parse_rtp
 from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
 from markwatch_common.media.transport.packets import PACKET_BYTES
@@ -27,14 +28,21 @@ class OtherPayloadError(MediaError):
 
 def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) -> Delivery:
     """RTCP is not needed, so no port is opened for it."""
-    return deliver_chunks(_chunks(address, address.timeout_seconds or timeout_seconds, only_rtp))
+    wait, seconds = Wait(), address.timeout_seconds or timeout_seconds
+    return replace(deliver_chunks(_chunks(address, seconds, only_rtp, wait)), wait=wait)
 
 
 def _chunks(
-    address: UdpAddress, timeout_seconds: float, only_rtp: bool
+    address: UdpAddress, timeout_seconds: float, only_rtp: bool, wait: Wait
 ) -> Generator[Chunk, None, None]:
     listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
-    backlog = PieceBuffer(listener.socket.fileno(), listener.receive, address.backlog_bytes)
+    backlog = PieceBuffer(
+        listener.socket.fileno(),
+        listener.receive,
+        address.backlog_bytes,
+        wait=wait,
+        gather_seconds=listener.gather_seconds,
+    )
     opened = False
     with listener.socket, backlog:
         deadline = time.monotonic() + timeout_seconds

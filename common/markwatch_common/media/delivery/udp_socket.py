@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, urlsplit
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.piece_buffer import (
     DEFAULT_BACKLOG_BYTES,
+    RECEIVED_AT_ONCE,
     Entry,
     Overrun,
     Received,
@@ -26,7 +27,8 @@ _SO_RCVBUFFORCE, _SO_RXQ_OVFL = 33, 40
 _IP_ADD_SOURCE_MEMBERSHIP, _MCAST_JOIN_SOURCE_GROUP = 39, 46
 _IP_MULTICAST_ALL = 49
 _LARGEST_DATAGRAM = 65_535
-_BATCH = 32
+_GATHER_SECONDS = 0.04
+_ROOM_TO_GATHER_BYTES = 4 << 20  # as the kernel counts: ten times that span at 40 Mbit/s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,11 +122,16 @@ class UdpListener:
             self.socket.close()
             raise _cannot_listen(error) from None
 
+    @property
+    def gather_seconds(self) -> float:
+        room = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+        return _GATHER_SECONDS * (room >= _ROOM_TO_GATHER_BYTES)
+
     def receive(self) -> list[Entry]:
         """What waits in the socket, and what the kernel had no room for."""
         entries: list[Entry] = []
         with suppress(BlockingIOError):
-            for _ in range(_BATCH):
+            for _ in range(RECEIVED_AT_ONCE):
                 data, notes, _, sender = self.socket.recvmsg(
                     _LARGEST_DATAGRAM, socket.CMSG_SPACE(4)
                 )

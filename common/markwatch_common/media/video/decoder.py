@@ -1,8 +1,8 @@
 """Decodes one part's video with concealment, as a viewer's set would, and flags the damage."""
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import av
@@ -14,16 +14,17 @@ from av.video.stream import VideoStream
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import describe_failure
 from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.frame import Undecoded
 from markwatch_common.media.limits import MAX_PIXELS
 from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
 from markwatch_common.media.video.coding import CODECS_WITH_QUANTIZER
 from markwatch_common.media.video.damage import DamageTracker
 from markwatch_common.media.video.part import Part
+from markwatch_common.media.video.skimming import MOST_REORDERED, KeyFrames, ShowingOrder
 
 VideoPacket: TypeAlias = "Packet[VideoStream]"
 
 _CONCEALING = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4")
-_MOST_HELD = 16  # B frames in a row
 _REMEMBERED_PACKETS = 256
 _COMPLAINT = Gap("the decoder found errors in the stream")
 _FLAGGED = Gap("packets were lost on the way")
@@ -32,7 +33,7 @@ _CUT = "the frame is cut short"
 
 @dataclass(frozen=True)
 class Decoded:
-    content: bytes | VideoFrame | MediaError
+    content: bytes | VideoFrame | Undecoded | MediaError
     stamp: float | None = None
     """Its timestamp in seconds."""
     damage: Gap | None = None
@@ -52,7 +53,14 @@ class _Sent:
 
 
 class Decoder:
-    def __init__(self, part: Part, stream: VideoStream, *, must_be_whole: bool) -> None:
+    def __init__(
+        self,
+        part: Part,
+        stream: VideoStream,
+        *,
+        must_be_whole: bool,
+        key_frames_only: Callable[[], bool] | None = None,
+    ) -> None:
         """A file `must_be_whole`. A transport stream or a URL may end in the middle of a frame."""
         self._part = part
         self._stream = stream
@@ -75,6 +83,13 @@ class Decoder:
         self._held: list[tuple[VideoFrame, _Sent]] = []
         self._first: _Sent | None = None
         self._last_failed = self._has_ended = False
+        self._key_frames_only = key_frames_only
+        self._keys = KeyFrames(stream)
+        self._skims = key_frames_only is not None and key_frames_only()
+        self._skimmed: ShowingOrder[tuple[VideoFrame | Undecoded, _Sent]] = ShowingOrder()
+        self._key_inside: _Sent | None = None
+        """While skimming: the key frame that the decoder has been given, and has not given back."""
+        self._resumed_at: _Sent | None = None
 
     def decode(self, packet: VideoPacket) -> Iterator[Decoded]:
         self._settle_last_packet()
@@ -87,10 +102,7 @@ class Decoder:
         elif self._is_jpeg(packet):
             yield self._judged(bytes(packet), sent, is_key=True)
         else:
-            self._sent[sent.place] = sent
-            self._sent.pop(sent.place - _REMEMBERED_PACKETS, None)
-            packet.pts = sent.place  # which the decoder hands on to the packet's frame
-            yield from self._frames_of(packet)
+            yield from self._decode_or_skim(packet, sent)
 
     def lose(self, gap: Gap) -> None:
         """Something went missing while the next packet was being read."""
@@ -111,6 +123,57 @@ class Decoder:
         if is_cut and self._must_be_whole:
             yield Decoded(MediaError(_CUT))
 
+    def _decode_or_skim(self, packet: VideoPacket, sent: _Sent) -> Iterator[Decoded]:
+        if self._key_frames_only is None:
+            yield from self._send(packet, sent)
+            return
+        keys = self._keys
+        keys.see(packet)
+        if self._key_inside is not None and not keys.is_second_field:
+            yield from self._take_key_frame()
+        if keys.is_due and self._skims != (self._key_frames_only() and keys.stand_alone):
+            yield from self._switch(sent)
+        is_orphan = self._resumed_at is not None and _leads(sent, self._resumed_at)
+        if self._skims and keys.is_due:
+            self._key_inside = sent
+        if self._key_inside is not None or not (self._skims or is_orphan):
+            yield from self._send(packet, sent)
+        elif not keys.is_second_field and (is_orphan or self._follows_first(sent)):
+            self._skimmed.add((Undecoded(packet.size / keys.key_bytes), sent), sent.place, sent.pts)
+        if self._skims:
+            yield from self._judge_all(self._skimmed.due(packet.dts))
+
+    def _switch(self, key: _Sent) -> Iterator[Decoded]:
+        if self._skims:
+            self._first, self._resumed_at = None, key
+        else:
+            yield from self._frames_of(None)
+            yield from self._release()
+            self._context.flush_buffers()
+            self._resumed_at = None
+        self._skims = not self._skims
+
+    def _take_key_frame(self) -> Iterator[Decoded]:
+        """The decoder would hold it back, to put it in order with frames that will never come."""
+        key, self._key_inside = self._key_inside, None
+        yield from self._frames_of(None)
+        self._context.flush_buffers()
+        held, self._held = self._held, []
+        self._keys.see_decoded(held[0][0] if held else None)
+        for frame, sent in held:
+            if frame.is_corrupt:
+                self._complain(sent)
+            self._skimmed.add((frame, sent), sent.place, sent.pts)
+        if not held and key is not None and self._first is not None:
+            self._skimmed.add((Undecoded(), replace(key, is_key=False)), key.place, key.pts)
+
+    def _send(self, packet: VideoPacket, sent: _Sent) -> Iterator[Decoded]:
+        self._sent[sent.place] = sent
+        if len(self._sent) > _REMEMBERED_PACKETS:
+            del self._sent[next(iter(self._sent))]
+        packet.pts = sent.place  # which the decoder hands on to the packet's frame
+        return self._frames_of(packet)
+
     def _settle_last_packet(self) -> None:
         """It was not the last of all, so its failure was damage."""
         if self._last_failed:
@@ -119,9 +182,11 @@ class Decoder:
 
     def _complain(self, sent: _Sent | None) -> None:
         """A stream that is joined between key frames begins with errors, which are no damage."""
-        first = self._first
-        if sent is not None and first is not None and not _leads(sent, first):
+        if sent is not None and self._follows_first(sent):
             self._damage.wound(sent.place, _COMPLAINT, inside=True)
+
+    def _follows_first(self, sent: _Sent) -> bool:
+        return self._first is not None and not _leads(sent, self._first)
 
     def _take_mishaps(self, packet: VideoPacket) -> None:
         mishaps, position = self._part.mishaps, packet.pos
@@ -162,12 +227,16 @@ class Decoder:
                 if self.codec == "hevc":  # or it holds back every frame that lacks a reference
                     self._context.flags |= Flags.output_corrupt
             self._held.append((frame, sent))
+            if self._skims:
+                continue
+            if sent.is_key and self._key_frames_only is not None:
+                self._keys.see_decoded(frame)
             # A B frame waits for the later frame that it is predicted from, whose errors are its
             # own too. A frame with errors waits to see whether it is the last.
             may_be_last = self._reach(frame, sent) >= self._place
             may_be_cut = may_be_last and (frame.is_corrupt or self._last_failed)
             waits = frame.pict_type == PictureType.B or may_be_cut or packet is None
-            if not waits or (packet is not None and len(self._held) > _MOST_HELD):
+            if not waits or (packet is not None and len(self._held) > MOST_REORDERED):
                 yield from self._release()
 
     def _release(self) -> Iterator[Decoded]:
@@ -175,19 +244,32 @@ class Decoder:
         for frame, sent in held:
             if frame.is_corrupt:
                 self._complain(sent)
-        for frame, sent in held:
+        yield from self._judge_all([*self._skimmed.rest(), *held])
+
+    def _judge_all(
+        self, frames: Iterable[tuple[VideoFrame | Undecoded, _Sent]]
+    ) -> Iterator[Decoded]:
+        for frame, sent in frames:
+            if isinstance(frame, Undecoded):
+                yield self._judged(frame, sent, is_key=sent.is_key)
+                continue
             is_intra = frame.pict_type == PictureType.I
             predicted = frame.pict_type in (PictureType.P, PictureType.B)
             is_key = (sent.is_key or frame.key_frame) and not predicted
             yield self._judged(frame, sent, is_key=is_key, refreshes=is_intra or sent.is_key)
 
-    def _reach(self, content: bytes | VideoFrame, sent: _Sent) -> int:
+    def _reach(self, content: bytes | VideoFrame | Undecoded, sent: _Sent) -> int:
         """H.264 may have a packet for each field."""
         fields = self.codec == "h264" and getattr(content, "interlaced_frame", False)
         return sent.place + bool(fields)
 
     def _judged(
-        self, content: bytes | VideoFrame, sent: _Sent, *, is_key: bool, refreshes: bool = False
+        self,
+        content: bytes | VideoFrame | Undecoded,
+        sent: _Sent,
+        *,
+        is_key: bool,
+        refreshes: bool = False,
     ) -> Decoded:
         reach = self._reach(content, sent)
         damage = self._damage.judge(sent.place, reach, is_key=is_key, refreshes=refreshes)
@@ -206,4 +288,4 @@ def _leads(sent: _Sent, first: _Sent) -> bool:
     """Whether it is one of the few frames that follow the first key frame but are shown before."""
     if sent.pts is None or first.pts is None:
         return False
-    return sent.place - first.place <= 2 * _MOST_HELD and sent.pts < first.pts
+    return sent.place - first.place <= 2 * MOST_REORDERED and sent.pts < first.pts

@@ -15,7 +15,7 @@ from av.video.stream import VideoStream
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, describe_failure
 from markwatch_common.media.delivery.pieces import Delivery, Gap
-from markwatch_common.media.frame import Frame, VideoFormat
+from markwatch_common.media.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Coding
 from markwatch_common.media.sound.apart import SoundApart
@@ -50,6 +50,8 @@ class ReadOptions:
     """Whether a recording that lacks that track is an error."""
     on_scrambled: Callable[[], None] | None = None
     """Is called again and again while the video is scrambled. Without it, that is an error."""
+    key_frames_only: Callable[[], bool] | None = None
+    """Is asked at each key frame. While it says so, the frames between are `Undecoded`."""
 
 
 class Video:
@@ -126,6 +128,11 @@ class Video:
         if not self._stated_frames and self._size and self._pieces.bytes_taken:
             return round(self._frames_read * self._size / self._pieces.bytes_taken) or None
         return self._stated_frames or None
+
+    @property
+    def behind_seconds(self) -> float:
+        """How long what is now being read had waited here, where the protocol can tell."""
+        return self._delivery.wait.seconds
 
     @property
     def has_failed(self) -> bool:
@@ -267,11 +274,17 @@ class Video:
 
     def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[VideoFormat, Decoded]]:
         in_pieces = self._delivery.from_network or part.container.format.name == "mpegts"
-        decoder = Decoder(part, stream, must_be_whole=not in_pieces)
+        decoder = Decoder(
+            part, stream, must_be_whole=not in_pieces, key_frames_only=self._options.key_frames_only
+        )
         context, stated_aspect = stream.codec_context, stream.sample_aspect_ratio
         first_aspect, rate = context.sample_aspect_ratio, stream.guessed_rate or self.rate
+        form = VideoFormat(decoder.codec, rate)
 
         def described(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
+            nonlocal form
+            if isinstance(decoded.content, Undecoded):
+                return form, decoded
             # The container has the last word, until a broadcast switches between 4:3 and 16:9.
             aspect = context.sample_aspect_ratio
             aspect = stated_aspect if aspect == first_aspect else aspect

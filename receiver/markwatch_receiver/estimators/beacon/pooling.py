@@ -9,7 +9,7 @@ from markwatch_common.marks.beacon import GRID, fits, group_sums, hear
 from markwatch_common.marks.beacon_facts import WORDS, SourceForm
 from markwatch_common.marks.shots import Cuts, spots_of
 from markwatch_common.media.picture import Coding
-from markwatch_common.terms import Method
+from markwatch_common.terms import Effort, Method
 from markwatch_receiver.estimators.beacon.listening import SINGLE_Z, Payload, Presence
 from markwatch_receiver.estimators.beacon.model import with_estimate
 from markwatch_receiver.estimators.estimator import (
@@ -19,6 +19,7 @@ from markwatch_receiver.estimators.estimator import (
     Pooling,
     Subject,
 )
+from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.measurement import PICTURE_NOTE, Measurement
 
 _LISTEN_EVERY = 3  # frames
@@ -44,6 +45,7 @@ class BeaconPooling(Pooling[Sounding | None]):
         self._presence, self._payload, self._cuts = Presence(), Payload(), Cuts()
         self._ordered = self._unheard = 0
         self._is_tapped = False
+        self._last: Measurement | None = None
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
 
     def order(self, place: Place) -> Callable[[Subject], Sounding | None] | None:
@@ -53,12 +55,13 @@ class BeaconPooling(Pooling[Sounding | None]):
         listens = self._ordered % _LISTEN_EVERY == 0
         listens |= self.live and self._unheard > 2 * _LISTEN_EVERY  # they were skipped
         self._ordered += 1
+        listens = listens if place.effort is Effort.FULL else place.is_estimated
         return partial(_sound, listens, self._presence.origin)
 
     def pool(self, found: Measurement, note: Sounding | None, place: Place) -> Measurement:
         if place.is_first:
             self._presence, self._cuts = Presence(), Cuts()
-        self._is_tapped = found.tapped
+        self._is_tapped, self._last = found.tapped, found
         if note is None:
             return found
         self._hear(found, note, place)
@@ -78,6 +81,18 @@ class BeaconPooling(Pooling[Sounding | None]):
             return found.explained(_FAINT_NOTE)
         found = found.without_reason(PICTURE_NOTE)
         return with_estimate(found, note.coding, presence.origin.size, *self._payload.told)
+
+    def pass_by(self, peek: Peek, note: Sounding | None, place: Place) -> None:
+        if place.is_first:
+            self._presence, self._cuts, self._last = Presence(), Cuts(), None
+        if self.settings.key is None or self._is_tapped:
+            return
+        if peek.signature is None or peek.spots is None:
+            self._unheard += 1 + place.skipped
+            return
+        height, width = peek.signature.shape
+        last = self._last or Measurement(width=width, height=height)
+        self._hear(last, note or Sounding(peek.coding, peek.spots), place)
 
     @property
     def told(self) -> tuple[Floats, Floats] | None:

@@ -90,9 +90,7 @@ class DigestStore:
     def mean_squares(self, codes: Floats, slots: Sequence[int]) -> list[list[float]]:
         """Of the differences from each slot's codes as they were before they overflowed a byte,
         and the deviation of that figure."""
-        found: list[list[float]]
-        found = _mean_squares(self._codes, codes.astype(np.float32), np.array(slots)).tolist()
-        return found
+        return list(_mean_squares(self._codes, codes.astype(np.float32), np.array(slots)).tolist())
 
     def _nearest(self, rows: Samples, own: Samples, count: int, near: int | None) -> list[int]:
         # Among equals, as the frames of a still picture are, a live stream's newest is the best
@@ -103,9 +101,8 @@ class DigestStore:
             age = (newest - near) % size
             ages = range(max(age - NEAR_SLOTS, 0), min(age + NEAR_SLOTS, size))
         slots = (newest - np.arange(ages.start, ages.stop)) % size
-        found: list[int]
-        found = nearest(rows, own, slots if self._capacity else slots[::-1].copy(), count).tolist()
-        return found
+        found = nearest(rows, own, slots if self._capacity else slots[::-1].copy(), count)
+        return list(found.tolist())
 
 
 @kernel
@@ -136,7 +133,7 @@ def _least_gap(thumbnails: Samples, own: Floats, slots: Integers) -> float:
         sent, total = thumbnails[slot].reshape(-1), np.float32(0)
         for i in range(len(values)):
             total += abs(values[i] - np.float32(sent[i]))
-        least = min(least, total / len(values))
+        least = min(least, float(total) / len(values))
     return least
 
 
@@ -157,7 +154,7 @@ def _mean_squares(rows: Samples, codes: Floats, slots: Integers) -> Floats:
         if found[n, 0] >= _WRAPPING_SQUARES:
             # The differences are Gaussian, so as angles their mean cosine is exp(−variance / 2).
             noise = math.sqrt(0.5 / count)
-            mean = max(cosines / count, noise)
+            mean = max(float(cosines) / count, noise)
             deviation = 2 * noise * (1 - mean**2) / mean if mean > 4 * noise else np.inf
             found[n, 0], found[n, 1] = -2 * math.log(mean) / _RADIANS**2, deviation / _RADIANS**2
     return found

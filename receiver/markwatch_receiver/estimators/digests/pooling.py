@@ -1,6 +1,7 @@
 """Keeps a stream's digests, has its frames sketched for them, and says why one has none."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -31,6 +32,7 @@ from markwatch_receiver.estimators.estimator import (
 from markwatch_receiver.estimators.features.ranges import CONVERSIONS
 from markwatch_receiver.estimators.models.network import fitted_weights
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
+from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.measurement import DigestState, Measurement
 
 _STALE_SECONDS = 300.0  # longer than any chain delays a picture behind its digest
@@ -47,6 +49,7 @@ class DigestPooling(Pooling[Sketches]):
         self._motion, self._steadier = Motion(), vmaf.Steadier()
         self._heard_at = self._heard_since = -inf
         self._is_locked_out = self._is_tapped = self._has_matched = False
+        self._passed, self._begins = 0, False
         self._gains: tuple[float, ...] = _ALL_GAINS
 
     def hear(self, digest: Digest, now: float) -> None:
@@ -65,16 +68,27 @@ class DigestPooling(Pooling[Sketches]):
     def order(self, place: Place) -> Callable[[Subject], Sketches] | None:
         if self.live and place.now - self._heard_at > _STALE_SECONDS:
             self._matcher = None
-        if self._matcher is None or self.settings.key is None:
+        if self._matcher is None or self.settings.key is None or not place.is_estimated:
             return None
         return partial(_sketches, self.settings.key, self._matcher.forms, self._gains)
 
     def awaits(self, found: Measurement, note: Sketches | None, place: Place) -> bool:
         if self._matcher is None or not note or self._is_locked_out or self._have_stopped(place):
             return False
-        return self._matcher.could_improve(found, note, place)
+        return self._matcher.could_improve(found, note, self._after_those_passed(place))
+
+    def pass_by(self, peek: Peek, note: Sketches | None, place: Place) -> None:
+        self._passed += 1 + place.skipped
+        self._begins |= place.is_first
+
+    def _after_those_passed(self, place: Place) -> Place:
+        if not self._passed:
+            return place
+        is_first = place.is_first or self._begins
+        return replace(place, skipped=place.skipped + self._passed, is_first=is_first)
 
     def pool(self, found: Measurement, note: Sketches | None, place: Place) -> Measurement:
+        place, self._passed, self._begins = self._after_those_passed(place), 0, False
         if self._heard_at == -inf:
             return found
         found = found.but(tapped=self._is_tapped)
@@ -88,6 +102,8 @@ class DigestPooling(Pooling[Sketches]):
             return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
         self._has_matched = True
         self._gains = (match.own.gain,) if place.is_video else _ALL_GAINS
+        if place.skipped:  # its last spots are not those of the frame before
+            self._motion = Motion()
         measured = with_match(found, match)
         return self._with_vmaf(measured, match.own) if place.is_video else measured
 

@@ -132,11 +132,11 @@ def _features(plane: Samples, rows: Integers) -> tuple[float, float, float]:
 
 @inlined
 def _gap(one: np.uint8, other: np.uint8) -> int:
-    return abs(np.int64(one) - np.int64(other))
+    return int(abs(np.int64(one) - np.int64(other)))
 
 
 @inlined
-def _turns(before: np.uint8, middle: np.uint8, after: np.uint8) -> bool:
+def _turns(before: np.uint8, middle: np.uint8, after: np.uint8) -> np.bool_:
     return (middle > max(before, after)) | (middle < min(before, after))
 
 

@@ -15,6 +15,7 @@ from markwatch_receiver.estimators.estimator import (
 )
 from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
+from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.measurement import Measurement
 
 _SPAN_SECONDS = 0.99
@@ -47,7 +48,11 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
         self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
     def order(self, place: Place) -> Callable[[Subject], tuple[bool, bool]] | None:
-        return _is_jpeg_and_hdr if place.is_video else None
+        return _is_jpeg_and_hdr if place.is_video and place.is_estimated else None
+
+    def pass_by(self, peek: Peek, note: tuple[bool, bool] | None, place: Place) -> None:
+        if place.is_first:
+            self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
     def pool(self, found: Measurement, note: tuple[bool, bool] | None, place: Place) -> Measurement:
         if note is None or (found.vmaf is None and min(found.width, found.height) < LEAST_SIDE):

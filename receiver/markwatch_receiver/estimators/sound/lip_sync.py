@@ -65,8 +65,8 @@ class LipSyncMeter:
 
     def see(self, seconds: float, found: Measurement, played: tuple[Stretch, ...]) -> LipSync:
         self._stretches += played
-        self._now, self._digest = seconds, found.digest
-        if found.digest == "wrong_content":
+        self._now, self._digest = seconds, found.digest if found.estimated else self._digest
+        if self._digest == "wrong_content":
             self._clock = PictureClock()
             self._stretches.clear()
             self._said = LipSync(reason="the picture is not that of the digests")

@@ -10,7 +10,6 @@ SIDE = 36
 
 _ALIGNMENT = 16
 _CANDIDATES_EACH = 3
-_MOTION_GRID = (18, 32)
 
 
 def choose_corners(luma: Samples, count: int, seed: int) -> Integers:
@@ -28,11 +27,6 @@ def choose_corners(luma: Samples, count: int, seed: int) -> Integers:
 def cut(luma: Samples, corners: Integers) -> Samples:
     """As (patches, SIDE × SIDE)."""
     return _cut(read_only(luma), corners).reshape(len(corners), -1)
-
-
-def motion_samples(luma: Samples) -> Floats:
-    """Their mean change from one frame to the next is about VMAF's motion."""
-    return _spots(read_only(luma), *_MOTION_GRID)
 
 
 @kernel
@@ -57,17 +51,3 @@ def _cut(luma: Samples, corners: Integers) -> Samples:
             for x in range(SIDE):
                 patches[n, y, x] = row[x]
     return patches
-
-
-@kernel
-def _spots(luma: Samples, rows: int, columns: int) -> Floats:
-    height, width = luma.shape
-    spots = np.empty((rows, columns), np.float32)
-    for row in range(rows):
-        top = (height - 3) * (2 * row + 1) // (2 * rows)
-        for column in range(columns):
-            left, total = (width - 3) * (2 * column + 1) // (2 * columns), 0
-            for y in range(top, top + 3):
-                total += np.int32(luma[y, left]) + luma[y, left + 1] + luma[y, left + 2]
-            spots[row, column] = total / 9
-    return spots

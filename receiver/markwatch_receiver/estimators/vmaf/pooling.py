@@ -10,7 +10,9 @@ from statistics import median
 import numpy as np
 
 from markwatch_common.arrays import Floats
+from markwatch_common.marks.shots import motion_samples
 from markwatch_common.media.picture import Coding
+from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
@@ -23,13 +25,14 @@ from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE, VmafEstimate, vmaf_estimate
 from markwatch_receiver.estimators.vmaf import model, patches
 from markwatch_receiver.figure import Figure
+from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.rationing import LOOK_EVERY, LOOK_SECONDS
 from markwatch_receiver.measurement import Measurement
 
 BLANK_NOTE = "a blank picture does not show its VMAF"
 UNSEEN_NOTE = "VMAF awaits the next look at the picture"
 
-_LOOK_EVERY = 5  # frames, which is in step with no usual pattern of B-frames
-_LOOK_SECONDS = 0.45  # at the latest
+_KEY_FRAME_LOOKS = 3  # as it stands alone for a second
 _SPAN_SECONDS = 0.99
 _MOST_FRAMES = 128
 _PIXELS_FOR_A_PATCH = 20_000
@@ -69,9 +72,13 @@ class PicturePooling(Pooling[Glance | str]):
             return None
         begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
         self._ordered, self._ordered_seconds = 0 if begins else self._ordered + 1, place.seconds
-        is_due = self._ordered - self._ordered_look >= _LOOK_EVERY
-        is_due |= place.seconds - self._ordered_look_seconds > _LOOK_SECONDS
-        is_due |= self.live and place.now - self._judged_at > 2 * _LOOK_SECONDS  # it was skipped
+        if place.effort is Effort.LIGHT:
+            return partial(_glance, _KEY_FRAME_LOOKS, self._ordered) if place.is_estimated else None
+        is_due = self._ordered - self._ordered_look >= LOOK_EVERY
+        is_due |= place.seconds - self._ordered_look_seconds > LOOK_SECONDS
+        is_due |= self.live and place.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
+        if place.effort is Effort.SAMPLED:
+            is_due = place.is_looked_at
         if begins or is_due:
             self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
         return partial(_glance, 2 if begins else int(is_due), self._ordered)
@@ -79,8 +86,7 @@ class PicturePooling(Pooling[Glance | str]):
     def pool(self, found: Measurement, note: Glance | str | None, place: Place) -> Measurement:
         if note is None:
             return found
-        if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
-            self._recent.clear()
+        self._follow(place)
         if isinstance(note, str) or found.damaged:
             self._spots, self._judged_at = None, place.now
         else:
@@ -94,6 +100,19 @@ class PicturePooling(Pooling[Glance | str]):
             return found.explained(UNSEEN_NOTE)
         estimate, impression = self._estimate
         return estimate.added_to(found.but(_impression=impression))
+
+    def pass_by(self, peek: Peek, note: Glance | str | None, place: Place) -> None:
+        self._follow(place)
+        if note is None and (spots := peek.motion_samples) is not None and not _is_blank(spots):
+            note = Glance(peek.coding, spots, None)
+        if isinstance(note, Glance) and not place.is_damaged:
+            self._remember(note, place)
+        else:
+            self._spots = None
+
+    def _follow(self, place: Place) -> None:
+        if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
+            self._recent.clear()
 
     def _remember(self, glance: Glance, place: Place) -> None:
         before, self._spots = self._spots, glance.spots
@@ -128,14 +147,18 @@ def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:
         return f"VMAF needs a picture of {LEAST_SIDE}×{LEAST_SIDE} or more"
     if coding is not None and coding.is_hdr:
         return "VMAF of HDR video needs digests"
-    spots = patches.motion_samples(luma)
-    if spots.max() - spots.min() < _BLANK_LEVELS:
+    spots = motion_samples(luma)
+    if _is_blank(spots):
         return BLANK_NOTE
     if not looks:
         return Glance(coding, spots, None)
     count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
     blocks = model.blocks_of(patches.cut(luma, patches.choose_corners(luma, count, seed)))
     return Glance(coding, spots, model.read_patches(fitted_weights("picture_vmaf"), blocks))
+
+
+def _is_blank(spots: Floats) -> bool:
+    return float(spots.max() - spots.min()) < _BLANK_LEVELS
 
 
 _FIGURES = (

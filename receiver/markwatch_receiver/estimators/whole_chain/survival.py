@@ -43,7 +43,7 @@ _CLASSES = len(_STEP_CLASSES) + 1
 _TRIED_LOSSES = (0.96, 0.92, 0.87, 0.8)
 """Gains that a blur may leave at the lowest frequencies."""
 
-_Four = tuple[np.float32, ...]
+_Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 PROFILE_SIZE = 2 * _BANDS * _CLASSES + 3 * _CLASSES + 2 * len(_TRIED_LOSSES)
 
@@ -181,7 +181,7 @@ def _best_z(tally: Integers, weights: Floats) -> float:
         matches = _added(matches, (a, b, c, d), np.float32(tally[row, 2]))
     best = -np.inf
     for tried in range(4):
-        best = max(best, matches[tried] / np.sqrt(max(variances[tried], 1e-12)))
+        best = max(best, matches[tried] / np.sqrt(max(float(variances[tried]), 1e-12)))
     return best
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, TypeAlias, TypeVar, cast
 
 from msgspec import Meta
 
+from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.reasons import Crossing
-from markwatch_receiver.monitor.signature import Signature
 from markwatch_receiver.sound_reading import SoundReading
 
 Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=86_400)]
@@ -59,6 +59,12 @@ class Seen:
     """Whether any frame of the stream has shown the mark, before an outage too."""
     sound: SoundReading | None = None
     """For the alarms that judge it, where the source can have sound."""
+    coded_share: float = 1.0
+    """Of a frame that was not decoded: its coded size against the last key frame's."""
+
+    @property
+    def is_undecoded(self) -> bool:
+        return self.signature is None and not self.measurement.estimated
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ class Symptom:
 
 
 CLEAR = Symptom(False)
+UNTOLD = Symptom(None)
 
 
 class Alarm(ABC):
@@ -94,6 +101,8 @@ class Alarm(ABC):
     """False where the fault is certain whatever the picture shows, so that it never waits."""
     judges_sound: ClassVar[bool] = False
     """One such alarm may be raised beside one of the picture's."""
+    needs_estimate: ClassVar[bool] = False
+    """Whether it is spared the frames that are not estimated."""
 
     @abstractmethod
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from markwatch_receiver.monitor.alarms.alarm import (
+    UNTOLD,
     Alarm,
     Rule,
     Rules,
@@ -28,6 +29,8 @@ class Black(Alarm):
     rule = BlackRule
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        if frame.is_undecoded:
+            return UNTOLD
         rule = rules.of(BlackRule)
         share = rule.share - rule.share_margin * raised
         dark = frame.signature is not None and frame.signature.dark_share(rule.level) >= share

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
+    UNTOLD,
     Alarm,
     Rule,
     Rules,
@@ -12,12 +14,12 @@ from markwatch_receiver.monitor.alarms.alarm import (
     Share,
     Symptom,
 )
-from markwatch_receiver.monitor.signature import Signature
 
 # These were chosen on the "fit" scenes of evaluation.accuracy.freeze.
 _MOST_IN_BLOCKS = 0.75  # of a change: coding noise cancels out within a block, a drift does not
 _LARGEST_FADE = 1 / 256
 _REPEAT_SECONDS = 1.0
+_EMPTY_SHARE = 0.01
 
 _CAUSE = "frames arrive, but the picture in them does not change"
 
@@ -40,6 +42,9 @@ class Frozen(Alarm):
         self._runs = _Repeated(), _Recoded()
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        if frame.is_undecoded:
+            self._runs[1].pass_by(frame.now, frame.coded_share)
+            return UNTOLD
         if (signature := frame.signature) is None:
             return CLEAR
         rule = rules.of(FrozenRule)
@@ -76,6 +81,11 @@ class _Recoded:
         self._first: tuple[float, Signature] | None = None
         self._last: Signature | None = None
         self._repeated_at: float | None = None
+
+    def pass_by(self, now: float, coded_share: float) -> None:
+        """A frame that is not decoded shows by its size that it repeats the last."""
+        if coded_share <= _EMPTY_SHARE:
+            self._repeated_at = now
 
     def still_since(self, now: float, signature: Signature, rule: FrozenRule) -> float | None:
         last, self._last = self._last, signature

@@ -54,6 +54,7 @@ class LowQualityRule(Rule):
 class LowQuality(Alarm):
     name = "low_quality"
     rule = LowQualityRule
+    needs_estimate = True
 
     def __init__(self) -> None:
         self._recent: deque[tuple[float, tuple[float | None, ...]]] = deque()

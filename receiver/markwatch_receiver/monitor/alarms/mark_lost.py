@@ -32,6 +32,7 @@ class MarkLostRule(Rule):
 class MarkLost(Alarm):
     name = "mark_lost"
     rule = MarkLostRule
+    needs_estimate = True
 
     def __init__(self) -> None:
         self._since_present: deque[tuple[float, bool]] = deque()

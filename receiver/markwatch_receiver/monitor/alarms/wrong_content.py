@@ -13,6 +13,7 @@ class WrongContentRule(Rule):
 class WrongContent(Alarm):
     name = "wrong_content"
     rule = WrongContentRule
+    needs_estimate = True
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         wrong = frame.measurement.digest == "wrong_content"

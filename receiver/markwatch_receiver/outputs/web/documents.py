@@ -48,6 +48,8 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "range_change": summary and summary.range_change,
         "reason": "; ".join(filter(None, [*causes, note])) or None,
         "figures_note": note,
+        "effort": status.effort.value,
+        "wanted_effort": status.wanted_effort.value,
         "levels": _levels(status),
         **_sound(status.sound),
         **_feed(status.feed),
@@ -173,6 +175,7 @@ def _frames(counts: Counts) -> Document:
     return {
         "received": counts.received,
         "measured": counts.measured,
+        "estimated": counts.estimated,
         "lost": counts.lost,
         "skipped": counts.skipped,
         "rejected": counts.rejected.total(),

@@ -1,4 +1,4 @@
-// What a stream's VMAF rests on, and what is wrong with its digests, in words.
+// What a stream's VMAF rests on, what is wrong with its digests, and its effort, in words.
 
 import { UNKNOWN, figure } from "./format.js";
 
@@ -13,7 +13,25 @@ const WARNINGS = { missing: "No digests", wrong_key: "Digests: wrong key" };
 
 export const restsOn = ({ vmaf_method: method }) => SOURCES[method] ?? method ?? UNKNOWN;
 export const digestState = ({ digest }) => DIGESTS[digest] ?? digest ?? UNKNOWN;
-export const digestWarning = ({ digest }) => WARNINGS[digest] ?? "";
+const digestWarning = ({ digest }) => WARNINGS[digest] ?? "";
+
+const isLowered = ({ effort, wanted_effort: wanted }) => effort !== wanted;
+export function effortOf(stream) {
+  if (!stream.effort) return UNKNOWN;
+  return stream.effort + (isLowered(stream) ? `, lowered from ${stream.wanted_effort}` : "");
+}
+
+/** For a tile, the most pressing first. */
+export function remarkOf(stream) {
+  const warning = digestWarning(stream) || (isLowered(stream) && `Busy: ${stream.effort} effort`);
+  if (warning) return { text: warning, warns: true };
+  if (stream.upstream_damage) return { text: "Damage upstream", warns: false };
+  const limits = [
+    stream.effort === "light" && "Key frames",
+    stream.vmaf_method === "picture" && "Picture alone",
+  ];
+  return { text: limits.filter(Boolean).join(" · "), warns: false };
+}
 
 export function intervalOf({ vmaf_low: low, vmaf_high: high }, between = " to ") {
   return low == null || high == null ? "" : figure(low, 0) + between + figure(high, 0);

@@ -1,6 +1,13 @@
 // A stream's present figures, and what it is, as terms and values.
 
-import { digestState, intervalOf, isLastHopOnly, leadsWithMos, restsOn } from "./evidence.js";
+import {
+  digestState,
+  effortOf,
+  intervalOf,
+  isLastHopOnly,
+  leadsWithMos,
+  restsOn,
+} from "./evidence.js";
 import { UNKNOWN, bitrate, figure } from "./format.js";
 
 const CODECS = {
@@ -41,6 +48,7 @@ export function factsOf(stream) {
     ["Frames lost", count("lost")],
     ["Damaged", count("damaged")],
     ["Packets lost", stream.packets?.lost.toLocaleString() ?? UNKNOWN],
+    ["Effort", effortOf(stream)],
     ["Skipped", count("skipped")],
     ["Rejected", count("rejected")],
   ];

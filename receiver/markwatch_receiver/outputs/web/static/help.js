@@ -20,6 +20,7 @@ const HELP = {
   "Frames lost": "Frames that the sender numbered and that never came, since the receiver started.",
   Damaged: "Frames that a loss on the way has spoilt, since the receiver started.",
   "Packets lost": "Transport packets of the video that never came, since the receiver started.",
+  Effort: "Full estimates every frame, sampled a few each second, and light only key frames.",
   Skipped: "Frames that this receiver was too busy to measure. They are no fault of the stream.",
   Rejected: "Frames that arrived but could not be decoded, since the receiver started.",
   From: "Where the receiver takes the stream from. Passwords are hidden.",

@@ -4,7 +4,7 @@ import { apiUrl } from "./api.js";
 import { Badge } from "./badge.js";
 import { causeOf, conditionOf } from "./condition.js";
 import { html, setText } from "./dom.js";
-import { digestWarning, intervalOf, leadsWithMos, restsOn } from "./evidence.js";
+import { intervalOf, leadsWithMos, remarkOf, restsOn } from "./evidence.js";
 import { feedInBrief } from "./facts.js";
 import { figure } from "./format.js";
 import { explained } from "./help.js";
@@ -56,11 +56,10 @@ export class Tile {
     this.#showLead(stream);
     this.#sound.update(stream);
     setText(this.#psnr, figure(stream.psnr_db));
-    const warning = digestWarning(stream);
-    const fromPicture = stream.vmaf_method === "picture" ? "Picture alone" : "";
-    setText(this.#remark, warning || (stream.upstream_damage ? "Damage upstream" : fromPicture));
-    this.#remark.hidden = !this.#remark.textContent;
-    this.#remark.dataset.warns = Boolean(warning);
+    const { text, warns } = remarkOf(stream);
+    setText(this.#remark, text);
+    this.#remark.hidden = !text;
+    this.#remark.dataset.warns = warns;
   }
 
   #showLead(stream) {

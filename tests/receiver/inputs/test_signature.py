@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from markwatch_common.media.picture import Picture
+from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.monitor.alarms.black import BlackRule
-from markwatch_receiver.monitor.signature import signature_of
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,89 @@
+"""Decoding key frames alone: which packets those are, and the order in which the rest are shown."""
+
+import heapq
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+from av.packet import Packet
+from av.video.frame import PictureType, VideoFrame
+from av.video.stream import VideoStream
+
+Item = TypeVar("Item")
+
+MOST_REORDERED = 16
+_MOST_FAILURES = 2
+_USUAL_RATE = 25
+_PROGRESSIVE = 1  # of AVFieldOrder
+
+
+class KeyFrames:
+    """It sees every packet, whether or not the others are being passed over."""
+
+    def __init__(self, stream: VideoStream) -> None:
+        self._stream = stream
+        self._may_have_fields = stream.codec_context.name == "h264"
+        self._may_be_interlaced = stream.codec_context.field_order != _PROGRESSIVE
+        self._failures = self._in_a_row = 0
+        self._awaits_field = False
+        self.is_second_field = False
+        """Whether the latest packet only completes the frame of the one before."""
+        self.is_due = False
+        """Whether it begins a key frame. Where all frames are such, one each second does."""
+        self.key_bytes = 1
+
+    @property
+    def stand_alone(self) -> bool:
+        """False of a stream that refreshes its picture in sweeps, and flags where each begins."""
+        return self._failures < _MOST_FAILURES
+
+    def see(self, packet: "Packet[VideoStream]") -> None:
+        is_field = self._is_field(packet)
+        self.is_second_field = is_field and self._awaits_field
+        self._awaits_field = is_field and not self.is_second_field
+        if packet.is_keyframe and self._in_a_row == 0 and self.is_second_field:
+            self.is_second_field, self._awaits_field = False, True  # a field was lost
+        if self.is_second_field:
+            self.is_due = False
+            return
+        each = max(round(self._stream.guessed_rate or _USUAL_RATE), 1) if self._in_a_row else 1
+        self.is_due = packet.is_keyframe and self._in_a_row % each == 0
+        self._in_a_row = self._in_a_row + 1 if packet.is_keyframe else 0
+        self.key_bytes = packet.size if packet.is_keyframe else self.key_bytes
+
+    def see_decoded(self, frame: VideoFrame | None) -> None:
+        """What came of a key frame's packets."""
+        if frame is None or frame.pict_type in (PictureType.P, PictureType.B):
+            self._failures += 1
+        else:
+            self._failures = 0
+            self._may_be_interlaced |= frame.interlaced_frame
+
+    def _is_field(self, packet: "Packet[VideoStream]") -> bool:
+        if not (self._may_have_fields and self._may_be_interlaced and packet.duration):
+            return False
+        rate = self._stream.codec_context.framerate or self._stream.guessed_rate or _USUAL_RATE
+        return bool(packet.duration * packet.time_base * rate < 0.75)
+
+
+class ShowingOrder(Generic[Item]):
+    """Takes frames in the order of their packets, as a decoder does."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[int, int, Item]] = []
+        self._latest = 0
+
+    def add(self, item: Item, place: int, pts: int | None) -> None:
+        self._latest = self._latest if pts is None else pts
+        heapq.heappush(self._waiting, (self._latest, place, item))
+
+    def due(self, dts: int | None) -> Iterator[Item]:
+        """No frame is shown before it is decoded, so none that is still to come precedes these."""
+        waiting = self._waiting
+        while len(waiting) > MOST_REORDERED or (
+            waiting and dts is not None and waiting[0][0] <= dts
+        ):
+            yield heapq.heappop(waiting)[2]
+
+    def rest(self) -> Iterator[Item]:
+        while self._waiting:
+            yield heapq.heappop(self._waiting)[2]

@@ -1,0 +1,77 @@
+"""What a frame costs at each effort, beside its plain decode and beside libvmaf."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from evaluation import command
+from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
+from evaluation.benchmark.clips import Clips
+from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
+from markwatch_common.terms import Effort
+
+_ROUNDS = 3
+_TURNS = {"576p": 12, "720p": 7, "1080p": 5}
+
+
+def frame_ms(program: Callable[[int], Command], turns: int) -> float:
+    """The processor time of many turns less that of one, for each frame that they have more."""
+    short, long = (min(run(program(n)).cpu_seconds for _ in range(_ROUNDS)) for n in (1, turns))
+    return 1000 * (long - short) / (FRAMES * (turns - 1))
+
+
+def measure_ms(channel: TimedChannel, effort: Effort, *, with_digests: bool = True) -> float:
+    def program(turns: int) -> Command:
+        digests: Command = ["--digest", channel.digests(turns)] if with_digests else []
+        options: Command = ["--json", "--effort", effort, *digests]
+        return [*MARKWATCH, "measure", channel.stream(turns), *options]
+
+    return frame_ms(program, _TURNS[channel.size] * (3 if effort is Effort.LIGHT else 1))
+
+
+def _decode(channel: TimedChannel, turns: int) -> Command:
+    return [*FFMPEG, "-threads", "1", "-i", channel.stream(turns), "-f", "null", "-"]
+
+
+def _tap(channel: TimedChannel, turns: int) -> Command:
+    return [*MARKWATCH, "tap", channel.stream(turns), "--digest", channel.folder / "tapped.mwd"]
+
+
+def _libvmaf(channel: TimedChannel, turns: int) -> Command:
+    stream = channel.stream(turns)
+    return [MARKWATCH[0].with_name("python"), "-m", "evaluation.benchmark.libvmaf", stream, stream]
+
+
+def _row(channel: TimedChannel) -> Iterator[str]:
+    turns = _TURNS[channel.size]
+    decode_ms = frame_ms(partial(_decode, channel), turns)
+    sound = ", with sound" * channel.has_sound
+    yield from (f"{channel.size} {channel.codec}, {channel.scene}{sound}", f"{decode_ms:.1f}")
+    for effort in Effort:
+        ms = measure_ms(channel, effort)
+        yield f"{ms / decode_ms:.2f}; {1000 / RATE / ms:.1f}"
+    yield f"{frame_ms(partial(_tap, channel), turns) / decode_ms:.2f}"
+
+
+def by_effort(clips: Clips) -> None:
+    channel = partial(TimedChannel, clips.data, clips.folder)
+    channels = (
+        channel("1080p"),
+        channel("1080p", has_sound=True),
+        channel("1080p", "quiet"),
+        channel("1080p", codec="HEVC"),
+        channel("720p"),
+        channel("576p"),
+        channel("576p", has_sound=True),
+        channel("576p", codec="MPEG-2"),
+    )
+    print("With a key and digests: times the decode; channels for each core")
+    command.print_table(["stream", "decode, ms", *Effort, "`tap`"], [[*_row(c)] for c in channels])
+
+
+def against_libvmaf(clips: Clips) -> None:
+    rows = []
+    for size in ("1080p", "576p"):
+        channel = TimedChannel(clips.data, clips.folder, size)
+        ours, theirs = measure_ms(channel, Effort.FULL), frame_ms(partial(_libvmaf, channel), 2)
+        rows.append([size, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"])
+    command.print_table(["H.264", "`full`, ms", "two decodes and libvmaf, ms", "ratio"], rows)

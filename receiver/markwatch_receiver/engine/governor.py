@@ -1,0 +1,133 @@
+"""Lowers the effort of streams that fall behind, and gives it back when that seems safe."""
+
+import logging
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+from math import inf
+
+from markwatch_common.runtime.backoff import Backoff, Repeats
+from markwatch_common.terms import Effort
+
+BEHIND = 0.4
+URGENT = 0.6
+"""Levels of strain. At 1, a stream begins to lose frames."""
+
+_TURN_SECONDS = 0.25  # between two streams that are lowered, unless it is urgent
+_SETTLE_SECONDS = 1.5  # for a lowering to work
+_CALM_SECONDS, _LONGEST_CALM_SECONDS = 5.0, 160.0
+_RAISE_SECONDS = 3.0
+_PROVEN_SECONDS = 20.0  # without strain, after which a raise has held
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Share:
+    wanted: Effort
+    effort: Effort
+    size: int = 0
+    lowered_at: float = -inf
+    strain_then: float = 0.0
+    failed_in_alarm: bool = False
+
+
+class Governor:
+    """Nothing says how much a machine has to spare, so it finds out by trying.
+
+    One thread at a time calls it, except for `effort_of`. `tell` gets a stream's effort and the
+    one that it is set to, whenever either changes.
+    """
+
+    def __init__(
+        self, clock: Callable[[], float], tell: Callable[[str, Effort, Effort], None]
+    ) -> None:
+        self._clock, self._tell = clock, tell
+        self._shares: dict[str, _Share] = {}
+        self._alarmed: Set[str] = frozenset()
+        self._strained_at = self._lowered_at = self._raised_at = -inf
+        self._calms = Backoff(_CALM_SECONDS, _LONGEST_CALM_SECONDS)
+        self._calm_seconds = self._calms.next_seconds()
+        self._is_trying = False
+        self._batch = 1
+        self._repeats = Repeats()
+
+    def want(self, stream: str, effort: Effort) -> None:
+        if (share := self._shares.get(stream)) is None or share.wanted is not effort:
+            self._shares[stream] = _Share(effort, effort)
+            self._tell(stream, effort, effort)
+
+    def drop(self, stream: str) -> None:
+        self._shares.pop(stream, None)
+
+    def effort_of(self, stream: str) -> Effort | None:
+        return share.effort if (share := self._shares.get(stream)) else None
+
+    def feel(self, stream: str, strain: float, size: int) -> None:
+        """With each frame. `size` tells which streams cost most."""
+        if (share := self._shares.get(stream)) is None:
+            return
+        share.size = max(size, share.size)
+        if strain < BEHIND:
+            return
+        now = self._strained_at = self._clock()
+        if now - share.lowered_at < _SETTLE_SECONDS:
+            return
+        if strain < 0.9 * share.strain_then and now - share.lowered_at < 2 * _SETTLE_SECONDS:
+            share.lowered_at, share.strain_then = now, strain  # it is catching up
+            return
+        if strain < URGENT and now - self._lowered_at < _TURN_SECONDS:
+            return
+        if self._is_trying:
+            self._is_trying, self._calm_seconds = False, self._calms.next_seconds()
+        self._lowered_at, self._batch = now, 1
+        share.lowered_at, share.strain_then = now, strain
+        for name in self._givers(stream, urgent=strain >= URGENT):
+            self._shares[name].failed_in_alarm = name in self._alarmed
+            self._set(name, self._shares[name].effort.lowered(1))
+
+    def review(self, alarmed: Set[str]) -> None:
+        """About once a second."""
+        now, self._alarmed = self._clock(), alarmed
+        for name, share in self._shares.items():
+            share.failed_in_alarm &= name in alarmed
+            if name in alarmed and not share.failed_in_alarm:
+                self._set(name, share.wanted)
+        if self._is_trying and now - self._raised_at > _PROVEN_SECONDS:
+            self._calms.reset()
+            self._is_trying, self._calm_seconds = False, self._calms.next_seconds()
+        if now - self._strained_at < self._calm_seconds or now - self._raised_at < _RAISE_SECONDS:
+            return
+        lowered = [name for name, one in self._shares.items() if one.effort is not one.wanted]
+        lowered.sort(key=lambda name: (name not in alarmed, -self._shares[name].effort.saving))
+        for name in lowered[: self._batch]:
+            self._set(name, self._shares[name].effort.lowered(-1))
+        if lowered:
+            self._raised_at, self._is_trying = now, True
+            self._batch = min(2 * self._batch, len(self._shares))
+
+    def _givers(self, stream: str, *, urgent: bool) -> list[str]:
+        """A stream gives way itself, unless it is in alarm and others can."""
+        others = {
+            name: share
+            for name, share in self._shares.items()
+            if name not in self._alarmed and share.effort is not Effort.LIGHT and share.size
+        }
+        if stream not in self._alarmed or not others:
+            return [stream]
+        names = sorted(others, key=lambda name: (others[name].effort.saving, -others[name].size))
+        return names if urgent else names[: -(-len(names) // 4)]
+
+    def _set(self, stream: str, effort: Effort) -> None:
+        share = self._shares[stream]
+        if effort is share.effort:
+            return
+        is_lower, share.effort = effort.saving > share.effort.saving, effort
+        if not is_lower:
+            share.lowered_at = -inf
+        self._tell(stream, effort, share.wanted)
+        if not self._repeats.is_news((stream, effort, is_lower)):
+            return
+        if is_lower:
+            _log.warning("%s: the receiver cannot keep up; effort lowered to %s", stream, effort)
+        else:
+            _log.info("%s: effort back at %s", stream, effort)
