@@ -203,7 +203,7 @@ def _fleet_panels() -> list[_Panel]:
         _graph(
             "Cores spent on measuring",
             "none",
-            "A receiver skips frames as this nears its number of workers.",
+            "A receiver lowers its effort as this nears its number of workers.",
             {
                 "{{instance}}": f"sum by (instance) ({_rate('measure_cpu_seconds', _MANY)})",
                 "workers {{instance}}": f"markwatch_workers{receivers}",

@@ -10,6 +10,10 @@ from evaluation.command import on_all_cores, parser, print_table
 from evaluation.data.freezes import CODECS, FREEZE_SECONDS, KINDS, SCENES, Coded, codings
 from markwatch_common.media.sources import open_source
 from markwatch_common.runtime.clock import HeldClock
+from markwatch_common.terms import Effort
+from markwatch_receiver.engine.recording import Player
+from markwatch_receiver.engine.results import SourceSummary
+from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
@@ -18,6 +22,7 @@ from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge, Sight
 
 _RULES = {"by default": FrozenRule(), "coding_noise = 0": FrozenRule(coding_noise=0)}
+_LIGHT = "effort light"
 
 _Starts = dict[str, list[float]]
 """For each rule, when each incident began."""
@@ -47,12 +52,13 @@ def main() -> None:
         *sorted(given.data.glob("broadcast/*.ts")),
         *sorted(given.data.glob("clips/talk*")),
     ]:
-        print(f"{path.name}: {len(_starts(path)['by default'])} incidents")
+        starts = _starts(path)
+        print(f"{path.name}: {len(starts['by default'])} incidents, {len(starts[_LIGHT])} at light")
 
 
 def _rows(results: dict[tuple[str, str], list[_Starts]]) -> Iterator[list[str]]:
     for kind in KINDS:
-        for rule in _RULES:
+        for rule in (*_RULES, _LIGHT):
             clips = [results[kind, codec] for codec in CODECS]
             yield [kind, rule, *(f"{sum(bool(x[rule]) for x in of)} of {len(of)}" for of in clips)]
 
@@ -70,6 +76,9 @@ def _starts(path: Path) -> _Starts:
         sight = Sight(signature_of(picture))
         for judge in judges:
             judge.see(clock.seconds, Measurement(width=picture.width, height=picture.height), sight)
+    *_, summary = Player(EstimateSettings(), effort=Effort.LIGHT).play([str(path)])
+    assert isinstance(summary, SourceSummary)
+    told[_LIGHT] = list(summary.incidents)
     return {
         name: sorted({one.start_time_ns / 1e9 for one in incidents if one.alarm == Frozen.name})
         for name, incidents in told.items()

@@ -18,7 +18,7 @@ from evaluation import command
 from evaluation.benchmark import processes
 from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
 from evaluation.benchmark.clips import Clips
-from evaluation.benchmark.efforts import measure_ms
+from evaluation.benchmark.efforts import frame_ms, measuring
 from evaluation.benchmark.processes import MARKWATCH, cpu_seconds, memory_mb, totals
 from markwatch_common.terms import Effort
 
@@ -129,7 +129,7 @@ def against_measure(clips: Clips) -> None:
         channel = TimedChannel(clips.data, clips.folder, size, has_sound=True)
         for effort, count in zip(Effort, counts, strict=True):
             (ms, mb), (_, one_mb) = _cost(channel, effort, count), _cost(channel, effort, 1)
-            ratio = ms / measure_ms(channel, effort, with_digests=False)
+            ratio = ms / frame_ms([measuring(channel, effort, with_digests=False)])[0]
             cells = [
                 f"{ms:.1f}",
                 f"{ratio:.2f}",
@@ -156,16 +156,16 @@ def for_ten_minutes(clips: Clips) -> None:
         *[_Feed(channel.stream(turns), Effort.SAMPLED)] * 6,
     ]
     raised: dict[tuple[str, str], float] = {}
-    memory, lowered = [], set()
+    memory: list[float] = []
+    lowered: set[str] = set()
     with _on_air(feeds, clips.folder) as (pid, url, playout):
         started, spent = time.monotonic(), cpu_seconds(pid)
         while (seconds := time.monotonic() - started) < _LONG_SECONDS:
             for stream in _streams(url):
                 for alarm in stream["alarms"]:
                     raised.setdefault((stream["stream"], alarm["alarm"]), time.monotonic())
-                lowered |= (
-                    {stream["stream"]} if stream["effort"] != stream["wanted_effort"] else set()
-                )
+                if stream["effort"] != stream["wanted_effort"]:
+                    lowered.add(stream["stream"])
             if seconds >= 60 * len(memory):
                 memory.append(memory_mb(pid))
             time.sleep(0.5)

@@ -1,7 +1,11 @@
 """What a frame costs at each effort, beside its plain decode and beside libvmaf."""
 
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import TypeAlias
+
+import numpy as np
 
 from evaluation import command
 from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
@@ -13,19 +17,30 @@ _ROUNDS = 3
 _TURNS = {"576p": 12, "720p": 7, "1080p": 5}
 
 
-def frame_ms(program: Callable[[int], Command], turns: int) -> float:
-    """The processor time of many turns less that of one, for each frame that they have more."""
-    short, long = (min(run(program(n)).cpu_seconds for _ in range(_ROUNDS)) for n in (1, turns))
-    return 1000 * (long - short) / (FRAMES * (turns - 1))
+Program: TypeAlias = Callable[[int], Command]
+"""For so many turns of a channel."""
 
 
-def measure_ms(channel: TimedChannel, effort: Effort, *, with_digests: bool = True) -> float:
+def frame_ms(programs: Sequence[tuple[Program, int]]) -> list[float]:
+    """The processor time of many turns less that of one, for each frame that they have more.
+
+    The programs take turns, so that a slow minute of the machine's favours none of them.
+    """
+    commands = [program(n) for program, turns in programs for n in (1, turns)]
+    seconds = np.min([[run(one).cpu_seconds for one in commands] for _ in range(_ROUNDS)], axis=0)
+    further = np.array([FRAMES * (turns - 1) for _, turns in programs])
+    return list(1000 * (seconds[1::2] - seconds[::2]) / further)
+
+
+def measuring(
+    channel: TimedChannel, effort: Effort, *, with_digests: bool = True
+) -> tuple[Program, int]:
     def program(turns: int) -> Command:
         digests: Command = ["--digest", channel.digests(turns)] if with_digests else []
         options: Command = ["--json", "--effort", effort, *digests]
         return [*MARKWATCH, "measure", channel.stream(turns), *options]
 
-    return frame_ms(program, _TURNS[channel.size] * (3 if effort is Effort.LIGHT else 1))
+    return program, _TURNS[channel.size] * (4 if effort is Effort.LIGHT else 1)
 
 
 def _decode(channel: TimedChannel, turns: int) -> Command:
@@ -38,18 +53,17 @@ def _tap(channel: TimedChannel, turns: int) -> Command:
 
 def _libvmaf(channel: TimedChannel, turns: int) -> Command:
     stream = channel.stream(turns)
-    return [MARKWATCH[0].with_name("python"), "-m", "evaluation.benchmark.libvmaf", stream, stream]
+    return [sys.executable, "-m", "evaluation.benchmark.libvmaf", stream, stream]
 
 
 def _row(channel: TimedChannel) -> Iterator[str]:
     turns = _TURNS[channel.size]
-    decode_ms = frame_ms(partial(_decode, channel), turns)
+    others = [(partial(program, channel), turns) for program in (_decode, _tap)]
+    decode_ms, tap_ms, *ours = frame_ms([*others, *(measuring(channel, one) for one in Effort)])
     sound = ", with sound" * channel.has_sound
     yield from (f"{channel.size} {channel.codec}, {channel.scene}{sound}", f"{decode_ms:.1f}")
-    for effort in Effort:
-        ms = measure_ms(channel, effort)
-        yield f"{ms / decode_ms:.2f}; {1000 / RATE / ms:.1f}"
-    yield f"{frame_ms(partial(_tap, channel), turns) / decode_ms:.2f}"
+    yield from (f"{ms / decode_ms:.2f}; {1000 / RATE / ms:.1f}" for ms in ours)
+    yield f"{tap_ms / decode_ms:.2f}"
 
 
 def by_effort(clips: Clips) -> None:
@@ -72,6 +86,6 @@ def against_libvmaf(clips: Clips) -> None:
     rows = []
     for size in ("1080p", "576p"):
         channel = TimedChannel(clips.data, clips.folder, size)
-        ours, theirs = measure_ms(channel, Effort.FULL), frame_ms(partial(_libvmaf, channel), 2)
+        ours, theirs = frame_ms([measuring(channel, Effort.FULL), (partial(_libvmaf, channel), 2)])
         rows.append([size, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"])
     command.print_table(["H.264", "`full`, ms", "two decodes and libvmaf, ms", "ratio"], rows)

@@ -61,6 +61,8 @@ class TextTable:
     def add(self, source: str, frame: int, values: Mapping[str, object]) -> None:
         if source != self._source or frame == 0:
             self._print_mean()
+        if values.get("estimated") is False and not values.get("damaged"):
+            return
         wanted = [
             column
             for column in self._all_figures

@@ -34,6 +34,19 @@ def test_the_sources_error_comes_after_the_results_before_it():
         next(results)
 
 
+def test_small_items_stay_in_order_among_others_and_before_an_error():
+    numbers = (n + 0 // (100 - n) for n in itertools.count())
+    results = ordered_map(
+        lambda n: (n, threading.current_thread().name), numbers, is_small=lambda n: n % 30 < 20
+    )
+    found = list(itertools.islice(results, 100))
+    assert [(n, "reader" in thread) for n, thread in found] == [
+        (n, n % 30 < 20) for n in range(100)
+    ]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+
+
 def test_a_call_that_blocks_does_not_hold_up_stopping():
     stop, release = threading.Event(), threading.Event()
 

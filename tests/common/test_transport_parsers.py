@@ -2,6 +2,7 @@
 
 import random
 import unicodedata
+from collections import deque
 
 import pytest
 
@@ -43,6 +44,23 @@ def test_the_counter_tells_how_many_packets_are_missing():
         if not video[at + count][1] & 0x40:
             continuity = Continuity()
             assert sum(map(continuity.missing_before, video[:at] + video[at + count :])) == count
+
+
+def test_the_short_cut_for_plain_packets_takes_none_that_has_something_to_tell():
+    rng, cut_short = random.Random(0), 0
+    for _ in range(30):
+        packets = [bytearray(p) for p in packets_of(transport()) if rng.random() > 0.02]
+        for packet in rng.sample(packets, 10):
+            packet[rng.choice((1, 2, 3))] ^= 1 << rng.randrange(8)
+        waiting, quick, slow = deque(map(bytes, packets)), Continuity(), Continuity()
+        while waiting:
+            if pid_of(packet := waiting.popleft()) == VIDEO_PID:
+                assert quick.missing_before(packet) == slow.missing_before(packet)
+                for plain in quick.take_plain(waiting, VIDEO_PID):
+                    assert (plain[1:3], plain[3] >> 4) == (VIDEO_PID.to_bytes(2), 1)
+                    assert slow.missing_before(plain) == 0
+                    cut_short += 1
+    assert cut_short > 1000
 
 
 def test_tables_that_are_written_are_read_back():

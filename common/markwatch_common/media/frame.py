@@ -63,6 +63,12 @@ class Frame:
     heard: HeardSound | None = None
     """None unless the video was opened to be listened to."""
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it is decoded, and no larger than SD."""
+        content = self.content
+        return isinstance(content, VideoFrame) and content.width * content.height <= 1024 * 576
+
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""
         if isinstance(self.content, VideoFrame):

@@ -13,7 +13,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from markwatch_common.runtime.allocator import reuse_freed_memory
@@ -64,7 +64,9 @@ def _translated(error: Exception, timeout_seconds: float | None) -> PipeError:
 class ChildSlot:
     """Holds one child process at a time. One thread starts and ends it; any thread may `close`."""
 
-    def __init__(self) -> None:
+    def __init__(self, inherited: Sequence[int] = ()) -> None:
+        """Each child has the `inherited` descriptors, under the same numbers."""
+        self._inherited = inherited
         self._lock = threading.Lock()
         self._closed = False
         self._child: tuple[subprocess.Popen[bytes], Pipe] | None = None
@@ -78,7 +80,7 @@ class ChildSlot:
             if self._closed:
                 raise PipeError("was stopped")
             try:
-                self._child = _, pipe = _spawn()
+                self._child = _, pipe = _spawn(self._inherited)
             except OSError as error:
                 raise PipeError(f"could not start: {error.strerror}") from None
         pipe.send((function, arguments))
@@ -94,7 +96,7 @@ class ChildSlot:
             pipe.close()
 
     def check(self) -> None:
-        """Raises ChannelError if the child has gone."""
+        """Raises PipeError if the child has gone."""
         with self._lock:
             if self._child is None or self._child[0].poll() is not None:
                 raise PipeError("ended unexpectedly")
@@ -107,7 +109,7 @@ class ChildSlot:
                 self._child[0].kill()
 
 
-def _spawn() -> tuple[subprocess.Popen[bytes], Pipe]:
+def _spawn(inherited: Sequence[int]) -> tuple[subprocess.Popen[bytes], Pipe]:
     ours, theirs = socket.socketpair()
     with theirs:
         try:
@@ -115,7 +117,7 @@ def _spawn() -> tuple[subprocess.Popen[bytes], Pipe]:
                 [sys.executable, "-P", "-c", f"import {__name__} as c; c.main({theirs.fileno()})"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), *inherited],
                 env=_ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 start_new_session=True,  # Ctrl-C is for the parent, which ends its children
             )

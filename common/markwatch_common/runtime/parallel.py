@@ -12,6 +12,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MAX_WORKERS = 8
+_BATCH = 8
 _POLL_SECONDS = 0.1
 _READER_EXIT_SECONDS = 0.5
 
@@ -21,31 +22,50 @@ def ordered_map(
     items: Iterable[Item],
     *,
     stop: threading.Event | None = None,
-    is_quick: Callable[[Item], bool] = lambda item: False,
+    is_small: Callable[[Item], bool] = lambda item: False,
 ) -> Generator[Result, None, None]:
     """Yield `function(item)` for each item. An error, of either, is raised in its turn.
 
     The items are read on a thread of their own, so that a source that blocks holds up neither
-    the results that are ready nor `stop`, which ends the iteration early. An item that `is_quick`
-    is done on that thread, since handing it over would cost more.
+    the results that are ready nor `stop`, which ends the iteration early.
+
+    Threads that take turns at the interpreter's lock waste a third of their time on small items.
+    So those that are `is_small` are done on the reading thread, which rests while a batch of their
+    results is yielded. Their source must never block.
     """
     workers = min(usable_cores(), _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
-    turns: queue.SimpleQueue[Future[Result] | tuple[Result] | BaseException | None] = (
+    turns: queue.SimpleQueue[Future[Result] | list[Result] | BaseException | None] = (
         queue.SimpleQueue()
     )
     room = threading.Semaphore(workers + 2)
-    finished = threading.Event()
+    finished, batch_taken = threading.Event(), threading.Semaphore(0)
+    batch: list[Result] = []
+
+    def hand_over() -> None:
+        if batch and not finished.is_set():
+            turns.put(batch)
+            batch_taken.acquire()
+            batch.clear()
 
     def read() -> None:
         try:
             for item in items:
-                room.acquire()
+                if is_small(item):
+                    batch.append(function(item))
+                    if len(batch) == _BATCH:
+                        hand_over()
+                else:
+                    hand_over()
+                    room.acquire()
+                    if not finished.is_set():
+                        turns.put(pool.submit(function, item))
                 if finished.is_set():
                     return
-                turns.put((function(item),) if is_quick(item) else pool.submit(function, item))
+            hand_over()
             turns.put(None)
         except BaseException as error:
+            turns.put(batch)
             turns.put(error)
 
     reader = threading.Thread(target=read, name="markwatch-reader", daemon=True)
@@ -60,11 +80,16 @@ def ordered_map(
                 return
             if isinstance(turn, BaseException):
                 raise turn
-            yield turn[0] if isinstance(turn, tuple) else turn.result()
-            room.release()
+            if isinstance(turn, list):
+                yield from turn
+                batch_taken.release()
+            else:
+                yield turn.result()
+                room.release()
     finally:
         finished.set()
         room.release()
+        batch_taken.release()
         pool.shutdown(cancel_futures=True)
         reader.join(_READER_EXIT_SECONDS)
 

@@ -10,6 +10,7 @@ from markwatch_common.terms import Effort
 
 BEHIND = 0.4
 URGENT = 0.6
+DESPERATE = 0.8
 """Levels of strain. At 1, a stream begins to lose frames."""
 
 _TURN_SECONDS = 0.25  # between two streams that are lowered, unless it is urgent
@@ -70,7 +71,8 @@ class Governor:
         if strain < BEHIND:
             return
         now = self._strained_at = self._clock()
-        if now - share.lowered_at < _SETTLE_SECONDS:
+        is_desperate = strain >= max(DESPERATE, share.strain_then)
+        if now - share.lowered_at < _SETTLE_SECONDS / (3 if is_desperate else 1):
             return
         if strain < 0.9 * share.strain_then and now - share.lowered_at < 2 * _SETTLE_SECONDS:
             share.lowered_at, share.strain_then = now, strain  # it is catching up

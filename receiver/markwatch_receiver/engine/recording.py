@@ -17,7 +17,6 @@ from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.inputs.peek import Peek
 from markwatch_receiver.inputs.rationing import Rationing
 from markwatch_receiver.inputs.recording import Ended, Read, read_sources
 from markwatch_receiver.measurement import Measurement
@@ -61,7 +60,7 @@ class Player:
         """Each frame's line, and after each source its summary."""
         summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
         with closing(
-            ordered_map(_do, self._jobs(locations, onlookers), is_quick=_is_quick)
+            ordered_map(_do, self._jobs(locations, onlookers), is_small=_is_small)
         ) as results:
             for done in results:
                 if isinstance(done, Ended):
@@ -152,8 +151,12 @@ def _number(read: Read) -> int | None:
     return read.frame.number if read.source.kind == "video" else None
 
 
-def _is_quick(item: tuple[Read, Job] | Ended) -> bool:
-    return isinstance(item, Ended) or isinstance(item[1].arrival.content, Peek)
+def _is_small(item: tuple[Read, Job] | Ended) -> bool:
+    if isinstance(item, Ended) or item[0].source.path is None:
+        return False
+    read, job = item
+    is_decoded = not isinstance(read.frame.content, bytes)
+    return read.frame.is_small or (is_decoded and job.arrival.effort is not Effort.FULL)
 
 
 def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] | Ended:

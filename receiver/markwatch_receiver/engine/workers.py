@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Generic
 
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
+from markwatch_common.runtime.shelf import shelf_descriptor
 from markwatch_receiver.engine.backlog import Backlog, Job, Result
 
 HANG_SECONDS = 20.0
@@ -35,7 +36,7 @@ class Workers(Generic[Job, Result]):
         self._warm_up = warm_up
         self._failure = failure
         self._hang_seconds = hang_seconds
-        self._slots = [ChildSlot() for _ in range(size)]
+        self._slots = [ChildSlot([shelf_descriptor()]) for _ in range(size)]
         self._threads = [
             threading.Thread(target=self._keep, args=(slot,), name="worker", daemon=True)
             for slot in self._slots

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import cast
 
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.frame import Frame, VideoFormat
@@ -10,6 +11,7 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.net.wire import Header
+from markwatch_common.runtime.shelf import Parcel
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.peek import Peek
 
@@ -36,9 +38,9 @@ class Outage:
 @dataclass(frozen=True)
 class Arrival:
     stream: str
-    content: bytes | Picture | Frame | Peek
-    """A JPEG or a file's frame for a worker to decode, a picture that is decoded already, or all
-    that is needed of one."""
+    content: bytes | Picture | Parcel | Frame | Peek
+    """A JPEG or a file's frame for a worker to decode, a picture that is decoded already and may
+    lie on the shelf, or all that is needed of one."""
     header: Header | None = None
     """The sender's, if the frame came over ZeroMQ."""
     address: str | None = None
@@ -85,6 +87,8 @@ class Arrival:
     def decode(self) -> Picture:
         """The picture, or MediaError."""
         assert not isinstance(self.content, Peek)
+        if isinstance(self.content, Parcel):
+            return cast(Picture, self.content.open())
         if isinstance(self.content, bytes):
             return decode_jpeg(self.content, as_video=True)
         return self.content.decode() if isinstance(self.content, Frame) else self.content
@@ -94,6 +98,8 @@ class Arrival:
         """The bytes that it holds while it waits in a live stream's queue."""
         if isinstance(self.content, bytes):
             return len(self.content)
+        if isinstance(self.content, Parcel):
+            return self.content.size
         if isinstance(self.content, Frame | Peek):
             return 0
         planes = (self.content.luma, self.content.rgb, *(self.content.chroma or ()))

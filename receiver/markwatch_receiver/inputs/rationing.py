@@ -11,38 +11,21 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.inputs.peek import Peek, peek_at
+from markwatch_receiver.inputs.sampling import BalancedDraw
 
-SAMPLES_A_SECOND = 3.0
+SAMPLES_A_SECOND = 20**0.5  # about 4.5, but in step with no whole number of frames
 LOOK_EVERY = 5  # frames, which is in step with no usual pattern of B-frames
 LOOK_SECONDS = 0.45  # at the latest
 
 _USUAL_RATE = 25.0
 _KEY_SECONDS = 0.95
-_STARTS: dict[str | None, float] = {"I": 0.5, "P": 0.3, "B": 0.7}
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
-
-
-class _Draw:
-    """Picks one frame of every so many. Its place among them keeps step with no pattern."""
-
-    def __init__(self, start: float) -> None:
-        self._place = self._ahead = start
-
-    def picks(self, share: float) -> bool:
-        """Each frame's chance is its `share`."""
-        self._ahead -= share
-        if self._ahead >= 0:
-            return False
-        before, self._place = self._place, (self._place + _GOLDEN_RATIO) % 1
-        self._ahead += 1 - before + self._place
-        return True
 
 
 class Rationing:
     """For one stream, whose frames must come in order."""
 
     def __init__(self) -> None:
-        self._draws: dict[str | None, _Draw] = {}
+        self._draw = BalancedDraw()
         self._seconds = self._key_seconds = self._look_seconds = -math.inf
         self._unlooked = 0
         self._last_kind: str | None = None
@@ -62,7 +45,8 @@ class Rationing:
         seconds = self._keep_time(arrival, follows_a_gap=effort is Effort.LIGHT)
         is_looked_at = False
         if effort is Effort.SAMPLED:
-            is_estimated, is_looked_at = self._is_drawn(kind), self._looks(seconds)
+            share = min(SAMPLES_A_SECOND * self._frame_seconds, 1)
+            is_estimated, is_looked_at = self._draw.picks(coding, share), self._looks(seconds)
         elif is_estimated := is_key or not 0 <= seconds - self._key_seconds < _KEY_SECONDS:
             self._key_seconds = seconds
         # A key frame keeps its picture, since a beacon is heard best in those.
@@ -97,12 +81,6 @@ class Rationing:
             return False
         self._unlooked, self._look_seconds = 0, seconds
         return True
-
-    def _is_drawn(self, kind: str | None) -> bool:
-        """I, P and B frames differ in quality, so each kind gets exactly its share."""
-        if kind not in self._draws:
-            self._draws[kind] = _Draw(_STARTS.get(kind, _STARTS["P"]))
-        return self._draws[kind].picks(min(SAMPLES_A_SECOND * self._frame_seconds, 1))
 
 
 def _is_decoded(content: object) -> bool:

@@ -11,13 +11,16 @@ from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_common.runtime.child import ChildSlot, Pipe, PipeError
+from markwatch_common.runtime.shelf import Parcel, Region, shelf_descriptor
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.inputs.input import Sink
 from markwatch_receiver.inputs.url_host import (
     ChangeEffort,
     Command,
+    FreePlaces,
     Logged,
+    Report,
     StartReading,
     StopReading,
     serve,
@@ -114,7 +117,7 @@ class ReaderProcess:
         self._split = split
         self._lock = threading.RLock()
         self._pipe: Pipe | None = None
-        self._slot = ChildSlot()
+        self._slot = ChildSlot([shelf_descriptor()])
         self._repeats = Repeats()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="url", daemon=True)
@@ -147,7 +150,8 @@ class ReaderProcess:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._listen(self._slot.start(serve))
+                region = Region()
+                self._listen(self._slot.start(serve, region.descriptor, region.start), region)
             except PipeError as error:
                 suspects = self._hung() or self.inputs[1::2]
                 for one in () if self._stopping.is_set() else self.inputs:
@@ -159,23 +163,31 @@ class ReaderProcess:
             if not self._stopping.wait(_RETRY_SECONDS):
                 self._split(self, suspects)
 
-    def _listen(self, pipe: Pipe) -> None:
+    def _listen(self, pipe: Pipe, region: Region) -> None:
         with self._lock:
             self._pipe = pipe
             for one in self.inputs:
                 self._tell(one.start())
         look_at = 0.0
         while True:
-            number, stream, event = pipe.receive(HANG_SECONDS)
-            if (speaker := self._inputs.get(number)) is not None:
-                if (command := speaker.hear(stream, event)) is not None:
-                    self._tell(command)
-            elif number is None and self._repeats.is_news(event.message):
-                _log.log(event.level, "%s", event.message)
+            for report in pipe.receive(HANG_SECONDS):
+                self._hear(report, region)
+            if freed := region.take_freed():
+                self._tell(FreePlaces(freed))
             if time.monotonic() > look_at:
                 look_at = time.monotonic() + _RETRY_SECONDS
                 if self._hung():
                     raise PipeError(f"gave no answer for {HANG_SECONDS:g} s")
+
+    def _hear(self, report: Report, region: Region) -> None:
+        number, stream, event = report
+        if isinstance(event, Arrival) and isinstance(event.content, Parcel):
+            region.follow(event.content)
+        if number is None:
+            if isinstance(event, Logged) and self._repeats.is_news(event.message):
+                _log.log(event.level, "%s", event.message)
+        elif (speaker := self._inputs.get(number)) and (command := speaker.hear(stream, event)):
+            self._tell(command)
 
     def _hung(self) -> list[UrlInput]:
         """Those that alone have stopped answering."""

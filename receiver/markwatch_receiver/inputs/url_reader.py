@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
+from markwatch_common.media.delivery.pieces import Wait
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.location import local_path
 from markwatch_common.media.picture import Picture
@@ -23,6 +24,7 @@ from markwatch_receiver.inputs.rationing import Rationing
 
 _JPEG_START = b"\xff\xd8"
 _PLAYLIST_SECONDS = 60.0
+_GATHER_SECONDS = {Effort.FULL: 0.1, Effort.SAMPLED: 0.25, Effort.LIGHT: 0.25}
 _SCRAMBLED = Outage("its video is scrambled", scrambled=True, reconnects=False)
 _STILL_SCRAMBLED_SECONDS = 2.0
 
@@ -108,6 +110,7 @@ class Reader:
         self._was_live_playlist = live_playlist
         self._played.join(video.burst_seconds if video else 0)
         pace, rationing = Pace(), Rationing()
+        wait = video.wait if isinstance(video, Video) else Wait()
         for frame in source.frames:
             # After a stall the decoder gives up the frames that it held back, which are not news.
             is_stale = path is None and video is not None and video.has_failed
@@ -122,13 +125,13 @@ class Reader:
                 continue
             if paced:
                 pace.wait(frame.time_seconds if source.kind == "video" else None)
-            waited_seconds = video.behind_seconds if isinstance(video, Video) else 0.0
+            wait.allowed_seconds = _GATHER_SECONDS[arrival.effort]
             yield replace(
                 arrival,
                 content=content,
                 arrival_time_ns=time.time_ns(),
                 lag_seconds=_PLAYLIST_SECONDS * live_playlist,
-                behind_seconds=max(waited_seconds, pace.behind_seconds),
+                behind_seconds=max(wait.seconds, pace.behind_seconds),
             )
 
 

@@ -97,3 +97,29 @@ def test_closing_accounts_for_every_job_once(bench):
     bench.put([3])
     assert (bench.delivered, bench.skipped) == ([], [0, 1, 2, 3])
     assert bench.backlog.take() is None
+
+
+def test_a_job_that_needs_no_worker_keeps_its_turn_even_behind_one_that_is_skipped(bench):
+    bench.backlog.put_done("a", "at once", "done")
+    bench.put([0])
+    first = bench.take()
+    bench.put([1])
+    bench.backlog.put_done("a", "after 1", "done")
+    bench.now += 3
+    bench.put([2])
+    bench.backlog.put_done("a", "after 2", "done")
+    assert (bench.delivered, bench.skipped) == (["at once"], [1])
+    bench.backlog.finish(first, "done")
+    assert bench.delivered == ["at once", 0, "after 1"]
+    bench.backlog.close()
+    assert bench.skipped == [1, 2, "after 2"]
+
+
+@pytest.mark.parametrize(
+    ("jobs", "size", "seconds"),
+    [(MAX_WAITING_FRAMES // 2, 1, 0), (2, MAX_WAITING_BYTES // 4, 0), (2, 1, 0.5)],
+)
+def test_strain_is_the_share_of_the_nearest_limit(bench, jobs, size, seconds):
+    bench.put(range(jobs), size=size)
+    bench.now += seconds
+    assert (bench.backlog.strain("a"), bench.backlog.strain("b")) == (0.5, 0)

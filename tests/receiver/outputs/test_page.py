@@ -13,6 +13,7 @@ from starlette.applications import Starlette
 from starlette.routing import Mount
 
 from evaluation.page.browser import chromium
+from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.report.page import as_html
@@ -63,6 +64,7 @@ def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
         with_no_history_the_page_says_so(page, stage)
         fifty_streams_fit_a_desktop_and_a_phone(page, stage)
         sound_has_a_meter_and_an_alarm_of_its_own(page, stage)
+        a_lowered_effort_is_said(page, stage)
         a_report_shows_its_last_second_on_a_phone(browser, tmp_path / "year.db")
         assert not faults
         assert all(url.startswith(f"{stage.url}/site/a/") for url in requested)
@@ -241,6 +243,13 @@ def sound_has_a_meter_and_an_alarm_of_its_own(page, stage):
     expect(tile(page, "good").locator(".sound")).to_have_text("-30 LUFS80 ms early")
     expect(tile(page, "good").locator(".sound .fill")).to_have_attribute("style", "height: 50%;")
     expect(tile(page, "fair").locator(".sound")).to_be_hidden()
+
+
+def a_lowered_effort_is_said(page, stage):
+    stage.streams.name_effort("fair", Effort.LIGHT, Effort.FULL)
+    expect(tile(page, "fair")).to_contain_text("Busy: light effort")
+    tile(page, "fair").click()
+    expect(page.locator("main")).to_contain_text("Effortlight, lowered from full")
 
 
 def a_report_shows_its_last_second_on_a_phone(browser, path):

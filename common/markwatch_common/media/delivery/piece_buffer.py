@@ -45,15 +45,15 @@ class PieceBuffer:
         limit_bytes: int,
         *,
         wait: Wait | None = None,
-        gather_seconds: float = 0.0,
+        gather_bytes: int = 0,
     ) -> None:
         """`receive` is called when the descriptor is readable, and gives None at the end.
 
-        Waking for each datagram costs more than reading it. Where the kernel has room for what
-        comes in `gather_seconds`, it is left there so long.
+        Waking for each datagram costs more than reading it. So as much as `gather_bytes` is left
+        with the kernel, for as long as `wait` allows.
         """
         self._wait = wait or Wait()
-        self._gather_seconds = gather_seconds
+        self._gather_bytes = gather_bytes
         self._descriptor = descriptor
         self._receive = receive
         self._limit_bytes = limit_bytes
@@ -93,13 +93,17 @@ class PieceBuffer:
         poller = select.poll()
         poller.register(self._descriptor, select.POLLIN)
         poller.register(self._stop, select.POLLIN)
+        pause, gathered = 0.001, 0
         try:
             while self._stop not in dict(poller.poll()):
                 if (entries := self._receive()) is None:
                     break
                 self._put(entries)
-                if self._gather_seconds and len(entries) < RECEIVED_AT_ONCE:
-                    time.sleep(self._gather_seconds)
+                gathered += sum(map(_weight, entries))
+                if self._gather_bytes and len(entries) < RECEIVED_AT_ONCE:
+                    fitting = pause * min(self._gather_bytes / (gathered + 1), 2)
+                    pause, gathered = max(min(fitting, self._wait.allowed_seconds), 0.001), 0
+                    time.sleep(pause)
         except OSError:
             pass
         finally:

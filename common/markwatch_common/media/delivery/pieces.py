@@ -44,9 +44,12 @@ class Rendition:
 
 @dataclass
 class Wait:
-    """How long the latest piece lay on this machine before it was read."""
+    """How long pieces lie on this machine before they are read."""
 
     seconds: float = 0.0
+    """For the latest."""
+    allowed_seconds: float = 0.02
+    """For how long the reader would rather have them gathered than be woken for each."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,7 +41,7 @@ def _chunks(
         listener.receive,
         address.backlog_bytes,
         wait=wait,
-        gather_seconds=listener.gather_seconds,
+        gather_bytes=listener.gather_bytes,
     )
     opened = False
     with listener.socket, backlog:

@@ -27,8 +27,7 @@ _SO_RCVBUFFORCE, _SO_RXQ_OVFL = 33, 40
 _IP_ADD_SOURCE_MEMBERSHIP, _MCAST_JOIN_SOURCE_GROUP = 39, 46
 _IP_MULTICAST_ALL = 49
 _LARGEST_DATAGRAM = 65_535
-_GATHER_SECONDS = 0.04
-_ROOM_TO_GATHER_BYTES = 4 << 20  # as the kernel counts: ten times that span at 40 Mbit/s
+_ROOM_TO_GATHER_BYTES = 4 << 20  # a smaller buffer is needed whole for the burst of a key frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,9 +122,9 @@ class UdpListener:
             raise _cannot_listen(error) from None
 
     @property
-    def gather_seconds(self) -> float:
+    def gather_bytes(self) -> int:
         room = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
-        return _GATHER_SECONDS * (room >= _ROOM_TO_GATHER_BYTES)
+        return room // 16 if room >= _ROOM_TO_GATHER_BYTES else 0
 
     def receive(self) -> list[Entry]:
         """What waits in the socket, and what the kernel had no room for."""

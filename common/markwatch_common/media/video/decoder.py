@@ -223,9 +223,7 @@ class Decoder:
             sent = unknown if frame.pts is None else self._sent.get(frame.pts, unknown)
             frame.pts = sent.pts
             if self._first is None:
-                self._first = sent
-                if self.codec == "hevc":  # or it holds back every frame that lacks a reference
-                    self._context.flags |= Flags.output_corrupt
+                self._begin_with(sent)
             self._held.append((frame, sent))
             if self._skims:
                 continue
@@ -238,6 +236,16 @@ class Decoder:
             waits = frame.pict_type == PictureType.B or may_be_cut or packet is None
             if not waits or (packet is not None and len(self._held) > MOST_REORDERED):
                 yield from self._release()
+
+    def _begin_with(self, first: _Sent) -> None:
+        self._first = first
+        if self.codec == "hevc":  # or it holds back every frame that lacks a reference
+            self._context.flags |= Flags.output_corrupt
+        if self._resumed_at is None or self._keys.stand_alone:
+            return
+        for sent in self._sent.values():  # the decoder kept these until its first sweep was whole
+            if sent.place >= self._resumed_at.place and _leads(sent, first):
+                self._skimmed.add((Undecoded(), replace(sent, is_key=False)), sent.place, sent.pts)
 
     def _release(self) -> Iterator[Decoded]:
         held, self._held = self._held, []

@@ -73,6 +73,7 @@ class Video:
         self.endless = delivery.endless
         self.is_remote_playlist = delivery.segmented and delivery.from_network
         self.burst_seconds = delivery.burst_seconds
+        self.wait = delivery.wait
         self.sound = Soundtracks(name) if options.with_sound else None
         self.last_heard: HeardSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""
@@ -128,11 +129,6 @@ class Video:
         if not self._stated_frames and self._size and self._pieces.bytes_taken:
             return round(self._frames_read * self._size / self._pieces.bytes_taken) or None
         return self._stated_frames or None
-
-    @property
-    def behind_seconds(self) -> float:
-        """How long what is now being read had waited here, where the protocol can tell."""
-        return self._delivery.wait.seconds
 
     @property
     def has_failed(self) -> bool:
@@ -289,7 +285,8 @@ class Video:
             aspect = context.sample_aspect_ratio
             aspect = stated_aspect if aspect == first_aspect else aspect
             interlaced = getattr(decoded.content, "interlaced_frame", None)
-            form = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
+            own = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
+            form = form if own == form else own  # so that a batch of frames pickles it once
             return form, decoded
 
         if self.sound is not None:

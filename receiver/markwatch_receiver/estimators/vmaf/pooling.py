@@ -65,6 +65,7 @@ class PicturePooling(Pooling[Glance | str]):
         self._ordered_seconds = self._ordered_look_seconds = self._judged_at = -inf
         self._recent: deque[_Recent] = deque(maxlen=_MOST_FRAMES)
         self._spots: Floats | None = None
+        self._has_digests = False
         self._estimate: tuple[VmafEstimate, tuple[float, ...]] | None = None
 
     def order(self, place: Place) -> Callable[[Subject], Glance | str] | None:
@@ -78,7 +79,7 @@ class PicturePooling(Pooling[Glance | str]):
         is_due |= place.seconds - self._ordered_look_seconds > LOOK_SECONDS
         is_due |= self.live and place.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
         if place.effort is Effort.SAMPLED:
-            is_due = place.is_looked_at
+            is_due = place.is_looked_at and not self._has_digests
         if begins or is_due:
             self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
         return partial(_glance, 2 if begins else int(is_due), self._ordered)
@@ -87,6 +88,7 @@ class PicturePooling(Pooling[Glance | str]):
         if note is None:
             return found
         self._follow(place)
+        self._has_digests = found.vmaf_method == "digest"
         if isinstance(note, str) or found.damaged:
             self._spots, self._judged_at = None, place.now
         else:
