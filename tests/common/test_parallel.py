@@ -37,7 +37,10 @@ def test_the_sources_error_comes_after_the_results_before_it():
 def test_small_items_stay_in_order_among_others_and_before_an_error():
     numbers = (n + 0 // (100 - n) for n in itertools.count())
     results = ordered_map(
-        lambda n: (n, threading.current_thread().name), numbers, is_small=lambda n: n % 30 < 20
+        lambda n: (n, threading.current_thread().name),
+        numbers,
+        is_small=lambda n: n % 30 < 20,
+        batch_size=8,
     )
     found = list(itertools.islice(results, 100))
     assert [(n, "reader" in thread) for n, thread in found] == [

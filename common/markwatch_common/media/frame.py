@@ -63,11 +63,10 @@ class Frame:
     heard: HeardSound | None = None
     """None unless the video was opened to be listened to."""
 
-    @property
-    def is_small(self) -> bool:
-        """Whether it is decoded, and no larger than SD."""
+    def is_decoded_within(self, width: int, height: int) -> bool:
+        """Whether it is decoded already, and has no more pixels than that."""
         content = self.content
-        return isinstance(content, VideoFrame) and content.width * content.height <= 1024 * 576
+        return isinstance(content, VideoFrame) and content.width * content.height <= width * height
 
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""

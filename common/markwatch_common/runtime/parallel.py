@@ -12,7 +12,6 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MAX_WORKERS = 8
-_BATCH = 8
 _POLL_SECONDS = 0.1
 _READER_EXIT_SECONDS = 0.5
 
@@ -23,6 +22,7 @@ def ordered_map(
     *,
     stop: threading.Event | None = None,
     is_small: Callable[[Item], bool] = lambda item: False,
+    batch_size: int = 1,
 ) -> Generator[Result, None, None]:
     """Yield `function(item)` for each item. An error, of either, is raised in its turn.
 
@@ -31,7 +31,7 @@ def ordered_map(
 
     Threads that take turns at the interpreter's lock waste a third of their time on small items.
     So those that are `is_small` are done on the reading thread, which rests while a batch of their
-    results is yielded. Their source must never block.
+    results is yielded. A source that may block needs a `batch_size` of 1.
     """
     workers = min(usable_cores(), _MAX_WORKERS)
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
@@ -53,7 +53,7 @@ def ordered_map(
             for item in items:
                 if is_small(item):
                     batch.append(function(item))
-                    if len(batch) == _BATCH:
+                    if len(batch) == batch_size:
                         hand_over()
                 else:
                     hand_over()

@@ -59,9 +59,8 @@ class Player:
     ) -> Generator[Measured | SourceSummary, None, None]:
         """Each frame's line, and after each source its summary."""
         summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
-        with closing(
-            ordered_map(_do, self._jobs(locations, onlookers), is_small=_is_small)
-        ) as results:
+        jobs = self._jobs(locations, onlookers)
+        with closing(ordered_map(_do, jobs, is_small=_is_small, batch_size=8)) as results:
             for done in results:
                 if isinstance(done, Ended):
                     if done.error is not None:
@@ -156,7 +155,8 @@ def _is_small(item: tuple[Read, Job] | Ended) -> bool:
         return False
     read, job = item
     is_decoded = not isinstance(read.frame.content, bytes)
-    return read.frame.is_small or (is_decoded and job.arrival.effort is not Effort.FULL)
+    is_lesser = job.arrival.effort is not Effort.FULL
+    return read.frame.is_decoded_within(1024, 576) or (is_decoded and is_lesser)
 
 
 def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] | Ended:

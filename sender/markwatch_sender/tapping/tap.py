@@ -60,7 +60,8 @@ class Tap:
     ) -> Generator[Digest, None, None]:
         """As fast as the frames come. An unreadable one is logged, counted and left out."""
         repeats = Repeats()
-        with closing(ordered_map(_sketch, self._heard(frames, live), stop=stop)) as results:
+        sketched = ordered_map(_sketch, self._heard(frames, live), stop=stop, is_small=_is_small)
+        with closing(sketched) as results:
             for heard, sketch in results:
                 status = self.status
                 if isinstance(sketch, str):
@@ -94,6 +95,11 @@ class Tap:
             sequence = numbering.number(frame, time.monotonic() if live else 0.0)
             sound = prints.piece_for(frame, sequence, numbering.frame_seconds)
             yield _Heard(frame, sequence, numbering.frame_seconds, time.time_ns(), digester, sound)
+
+
+def _is_small(heard: _Heard) -> bool:
+    """The core that has just decoded a frame sketches it in half the time."""
+    return isinstance(heard.frame, Frame) and heard.frame.is_decoded_within(1920, 1088)
 
 
 def _sketch(heard: _Heard) -> tuple[_Heard, Sketch | str]:
