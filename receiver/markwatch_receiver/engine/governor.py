@@ -50,6 +50,8 @@ class Governor:
         self._calm_seconds = self._calms.next_seconds()
         self._is_trying = False
         self._batch = 1
+        self._owed_when_safe = self._owed_if_it_fails = inf
+        """Steps below the efforts that are set, over all streams."""
         self._repeats = Repeats()
 
     def want(self, stream: str, effort: Effort) -> None:
@@ -81,6 +83,7 @@ class Governor:
             return
         if self._is_trying:
             self._is_trying, self._calm_seconds = False, self._calms.next_seconds()
+            self._owed_when_safe = self._owed_if_it_fails
         self._lowered_at, self._batch = now, 1
         share.lowered_at, share.strain_then = now, strain
         for name in self._givers(stream, urgent=strain >= URGENT):
@@ -94,18 +97,33 @@ class Governor:
             share.failed_in_alarm &= name in alarmed
             if name in alarmed and not share.failed_in_alarm:
                 self._set(name, share.wanted)
+        owed = sum(one.effort.saving - one.wanted.saving for one in self._shares.values())
         if self._is_trying and now - self._raised_at > _PROVEN_SECONDS:
-            self._calms.reset()
-            self._is_trying, self._calm_seconds = False, self._calms.next_seconds()
-        if now - self._strained_at < self._calm_seconds or now - self._raised_at < _RAISE_SECONDS:
+            self._is_trying = False
+            if owed < self._owed_when_safe:
+                self._calms.reset()
+                self._calm_seconds, self._owed_when_safe = self._calms.next_seconds(), inf
+        # Catching up takes more saving than keeping up does.
+        is_safe = owed > self._owed_when_safe
+        calm_seconds = _CALM_SECONDS if is_safe else self._calm_seconds
+        if now - self._strained_at < calm_seconds or now - self._raised_at < _RAISE_SECONDS:
             return
-        lowered = [name for name, one in self._shares.items() if one.effort is not one.wanted]
-        lowered.sort(key=lambda name: (name not in alarmed, -self._shares[name].effort.saving))
-        for name in lowered[: self._batch]:
-            self._set(name, self._shares[name].effort.lowered(-1))
-        if lowered:
-            self._raised_at, self._is_trying = now, True
+        if is_safe:
+            self._raise(owed - int(self._owed_when_safe), owed_if_it_fails=self._owed_when_safe + 1)
+        elif owed:
+            self._raise(self._batch, owed_if_it_fails=owed + self._batch // 2)
             self._batch = min(2 * self._batch, len(self._shares))
+
+    def _raise(self, steps: int, *, owed_if_it_fails: float) -> None:
+        """Strain shows late, so the raise before may be the one that fails."""
+        self._raised_at, self._is_trying = self._clock(), True
+        self._owed_if_it_fails = owed_if_it_fails
+        lowered = [name for name, one in self._shares.items() if one.effort is not one.wanted]
+        lowered.sort(
+            key=lambda name: (name not in self._alarmed, -self._shares[name].effort.saving)
+        )
+        for name in lowered[:steps]:
+            self._set(name, self._shares[name].effort.lowered(-1))
 
     def _givers(self, stream: str, *, urgent: bool) -> list[str]:
         """A stream gives way itself, unless it is in alarm and others can."""

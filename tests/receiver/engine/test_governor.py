@@ -17,6 +17,7 @@ class Machine:
     def __init__(self, capacity, **wanted):
         self.capacity, self.alarmed = capacity, set()
         self.now = self.behind = self.worst = 0.0
+        self.lag_steps, self.loads = 0, []
         self.efforts, self.changes = {}, []
         self.governor = Governor(lambda: self.now, self.hear)
         for stream, effort in wanted.items():
@@ -29,7 +30,8 @@ class Machine:
     def run(self, seconds):
         for step in range(round(seconds / STEP_SECONDS)):
             self.now += STEP_SECONDS
-            load = sum(map(COST.get, self.efforts.values())) / self.capacity
+            self.loads.append(sum(map(COST.get, self.efforts.values())) / self.capacity)
+            load = max(self.loads[-1 - self.lag_steps :])  # a decoder waits for a key frame
             self.behind = max(self.behind + STEP_SECONDS * (1 - 1 / load), 0)
             self.worst = max(self.worst, self.behind)
             for stream in self.efforts:
@@ -55,6 +57,14 @@ def test_a_machine_that_is_a_little_short_lowers_only_some_streams():
     machine = Machine(7.5, **{f"s{n}": "full" for n in range(8)})
     loads = [sum(map(COST.get, machine.run(1).values())) for _ in range(600)]
     assert 6.5 < sum(loads) / len(loads) < 7.5
+
+
+def test_what_was_given_up_only_to_catch_up_soon_comes_back():
+    machine = Machine(5, **{f"s{n}": "full" for n in range(20)})
+    machine.lag_steps = 10
+    machine.run(60)
+    loads = [sum(map(COST.get, machine.run(1).values())) for _ in range(600)]
+    assert sum(loads) / len(loads) > 4.3
 
 
 def test_a_raise_that_fails_is_tried_more_and_more_seldom():
