@@ -157,15 +157,15 @@ def for_ten_minutes(clips: Clips) -> None:
     ]
     raised: dict[tuple[str, str], float] = {}
     memory: list[float] = []
-    lowered: set[str] = set()
+    lowered: list[bool] = []
     with _on_air(feeds, clips.folder) as (pid, url, playout):
         started, spent = time.monotonic(), cpu_seconds(pid)
         while (seconds := time.monotonic() - started) < _LONG_SECONDS:
             for stream in _streams(url):
                 for alarm in stream["alarms"]:
                     raised.setdefault((stream["stream"], alarm["alarm"]), time.monotonic())
-                if stream["effort"] != stream["wanted_effort"]:
-                    lowered.add(stream["stream"])
+                if stream["wanted_effort"] == Effort.SAMPLED:
+                    lowered.append(stream["effort"] != Effort.SAMPLED)
             if seconds >= 60 * len(memory):
                 memory.append(memory_mb(pid))
             time.sleep(0.5)
@@ -173,7 +173,7 @@ def for_ten_minutes(clips: Clips) -> None:
         memory.append(memory_mb(pid))
     names = ("frames_received", "frames_measured", "frames_skipped", "frames_rejected")
     rows = [[name, f"{counts[name]:.0f}"] for name in (*names, "packets_lost", "packets_overrun")]
-    rows += [["streams ever lowered", str(len(lowered))], ["cores", f"{cores:.2f}"]]
+    rows += [["`sampled` was lowered for", f"{np.mean(lowered):.1%}"], ["cores", f"{cores:.2f}"]]
     rows.append(["MB, each minute", " ".join(f"{mb:.0f}" for mb in memory)])
     for (name, alarm), when in raised.items():
         delay = when - playout.due(int(name[1:]), fault_frames.get(name, 0))
