@@ -5,10 +5,10 @@ Robust Audio Fingerprinting System" (ISMIR 2002).
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats
+from markwatch_common.runtime.compiled import kernel
 
 RATE = 8000
 STEP_BYTES = 2
@@ -44,13 +44,38 @@ class Fingerprinter:
         if not count:
             return b""
         self.steps += count
-        spectra = np.fft.rfft(sliding_window_view(samples, _WINDOW)[::_HOP] * _HANN)
-        energies = np.add.reduceat(np.abs(spectra) ** 2, _EDGES, axis=1)[:, :BANDS]
-        before, after = energies[:-2], energies[2:]
-        loudest = np.maximum(before.sum(1), after.sum(1))[:, None]
-        before, after = before + _MASKED * loudest, after + _MASKED * loudest
-        changes = np.stack([after > _CHANGE * before, before > _CHANGE * after], axis=1)
-        return np.packbits(changes | (loudest < _SILENT)[:, None], bitorder="little").tobytes()
+        return _steps(np.fft.rfft(_windows(samples, count + 2))).tobytes()
+
+
+def warm_up_fingerprints() -> None:
+    Fingerprinter().add(np.zeros(_SPAN, np.float32))
+
+
+@kernel
+def _windows(samples: Floats, count: int) -> Floats:
+    windows = np.empty((count, _WINDOW), np.float32)
+    for n in range(count):
+        for i in range(_WINDOW):
+            windows[n, i] = samples[n * _HOP + i] * _HANN[i]
+    return windows
+
+
+@kernel
+def _steps(spectra: NDArray[np.complexfloating]) -> NDArray[np.uint8]:
+    energies = np.zeros((len(spectra), BANDS))
+    for n in range(len(spectra)):
+        for band in range(BANDS):
+            for value in spectra[n, _EDGES[band] : _EDGES[band + 1]]:
+                energies[n, band] += value.real**2 + value.imag**2
+    steps = np.zeros((len(spectra) - 2, STEP_BYTES), np.uint8)
+    for n in range(len(steps)):
+        loudest = max(energies[n].sum(), energies[n + 2].sum())
+        for band in range(BANDS):
+            before = energies[n, band] + _MASKED * loudest
+            after = energies[n + 2, band] + _MASKED * loudest
+            steps[n, 0] |= (after > _CHANGE * before or loudest < _SILENT) << band
+            steps[n, 1] |= (before > _CHANGE * after or loudest < _SILENT) << band
+    return steps
 
 
 def changes_of(steps: bytes) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import make_digest
+from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Subject
@@ -99,6 +100,7 @@ def warm_up() -> None:
     poolings = Poolings(settings, live=False)
     poolings.hear(make_digest(luma, key, sequence=0, time_ns=0), 0)
     warm_up_peeks()
+    warm_up_fingerprints()
     for content in (encode_jpeg(picture, quality=75), picture):
         orders = poolings.order(Place(0))
         done = work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.child import Pipe
 from markwatch_common.runtime.shelf import Shelf
@@ -163,5 +164,6 @@ def serve(pipe: Pipe, shelf_descriptor: int, region_start: int) -> None:
     log.addHandler(host)
     log.setLevel(logging.INFO)
     warm_up_peeks()
+    warm_up_fingerprints()
     while True:
         host.obey(pipe.receive())

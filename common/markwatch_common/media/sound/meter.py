@@ -49,7 +49,9 @@ class SoundMeter:
         layout = first.layout.name if is_named else f"{channels}c"
         split = graph.add("asplit", "3")
         named = graph.add("aformat", f"sample_fmts=fltp:channel_layouts={layout}")
-        graph.link_nodes(self._source, graph.add("aresample"), named, split)
+        # Each frame costs every filter a call, so they get few and long ones.
+        joined = graph.add("asetnsamples", f"n={self._rate // 10}:p=0")
+        graph.link_nodes(self._source, joined, graph.add("aresample"), named, split)
         self._blocks = self._branch(split, 0, "ebur128", "metadata=1")
         self._oversampled = self._branch(split, 1, "aresample", str(_OVERSAMPLED_RATE))
         self._mono = self._branch(split, 2, "aresample", f"{fingerprint.RATE}:ochl=mono")
@@ -69,13 +71,17 @@ class SoundMeter:
         self._source.push(frame)
         if self._given - self._measured < self._rate // 10:
             return []
-        return self._stretches(_peak_db(_joined(self._oversampled)))
+        return self._stretches(self._take_true_peak())
 
     def finish(self) -> list[Stretch]:
         # First, since at the end a resampler mirrors the sound, which makes a peak of its own.
-        true_peak = _peak_db(_joined(self._oversampled))
+        true_peak = self._take_true_peak()
         self._source.push(None)
         return self._stretches(true_peak)
+
+    def _take_true_peak(self) -> float:
+        peaks = (_peak_db(_samples(frame)) for frame in _ready(self._oversampled))
+        return max(peaks, default=SILENT_DBFS)
 
     def _branch(self, split: FilterContext, pad: int, name: str, options: str) -> FilterContext:
         first, sink = self._graph.add(name, options), self._graph.add("abuffersink")
@@ -132,7 +138,7 @@ def _joined(sink: FilterContext) -> Floats:
 
 
 def _peak_db(samples: Floats) -> float:
-    peak = float(np.abs(samples).max(initial=0))
+    peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
     if not peak < _LOUDEST_SAMPLE:  # nor is NaN, which would stay in the filters for good
         raise MediaError("its samples are far beyond full scale, or are not numbers")
     return max(20 * math.log10(peak), SILENT_DBFS) if peak else SILENT_DBFS
