@@ -18,8 +18,9 @@ from evaluation import command
 from evaluation.benchmark import processes
 from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
 from evaluation.benchmark.clips import Clips
-from evaluation.benchmark.efforts import frame_ms, measuring
+from evaluation.benchmark.efforts import measuring
 from evaluation.benchmark.processes import MARKWATCH, cpu_seconds, memory_mb, totals
+from evaluation.benchmark.timing import frame_ms
 from markwatch_common.terms import Effort
 
 _DATAGRAM_BYTES = 7 * 188
@@ -129,7 +130,7 @@ def against_measure(clips: Clips) -> None:
         channel = TimedChannel(clips.data, clips.folder, size, has_sound=True)
         for effort, count in zip(Effort, counts, strict=True):
             (ms, mb), (_, one_mb) = _cost(channel, effort, count), _cost(channel, effort, 1)
-            ratio = ms / frame_ms([measuring(channel, effort, with_digests=False)])[0]
+            ratio = ms / frame_ms([measuring(channel, effort, with_digests=False)], FRAMES)[0]
             cells = [
                 f"{ms:.1f}",
                 f"{ratio:.2f}",

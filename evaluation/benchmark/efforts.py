@@ -1,40 +1,20 @@
 """What a frame costs at each effort, beside its plain decode and beside libvmaf."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import TypeAlias
-
-import numpy as np
 
 from evaluation import command
 from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
 from evaluation.benchmark.clips import Clips
-from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
+from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command
+from evaluation.benchmark.timing import Timed, frame_ms
 from markwatch_common.terms import Effort
 
-_ROUNDS = 3
 _TURNS = {"576p": 12, "720p": 7, "1080p": 5}
 
 
-Program: TypeAlias = Callable[[int], Command]
-"""For so many turns of a channel."""
-
-
-def frame_ms(programs: Sequence[tuple[Program, int]]) -> list[float]:
-    """The processor time of many turns less that of one, for each frame that they have more.
-
-    The programs take turns, so that a slow minute of the machine's favours none of them.
-    """
-    commands = [program(n) for program, turns in programs for n in (1, turns)]
-    seconds = np.min([[run(one).cpu_seconds for one in commands] for _ in range(_ROUNDS)], axis=0)
-    further = np.array([FRAMES * (turns - 1) for _, turns in programs])
-    return list(1000 * (seconds[1::2] - seconds[::2]) / further)
-
-
-def measuring(
-    channel: TimedChannel, effort: Effort, *, with_digests: bool = True
-) -> tuple[Program, int]:
+def measuring(channel: TimedChannel, effort: Effort, *, with_digests: bool = True) -> Timed:
     def program(turns: int) -> Command:
         digests: Command = ["--digest", channel.digests(turns)] if with_digests else []
         options: Command = ["--json", "--effort", effort, *digests]
@@ -59,7 +39,8 @@ def _libvmaf(channel: TimedChannel, turns: int) -> Command:
 def _row(channel: TimedChannel) -> Iterator[str]:
     turns = _TURNS[channel.size]
     others = [(partial(program, channel), turns) for program in (_decode, _tap)]
-    decode_ms, tap_ms, *ours = frame_ms([*others, *(measuring(channel, one) for one in Effort)])
+    efforts = [measuring(channel, effort) for effort in Effort]
+    decode_ms, tap_ms, *ours = frame_ms([*others, *efforts], FRAMES)
     sound = ", with sound" * channel.has_sound
     yield from (f"{channel.size} {channel.codec}, {channel.scene}{sound}", f"{decode_ms:.1f}")
     yield from (f"{ms / decode_ms:.2f}; {1000 / RATE / ms:.1f}" for ms in ours)
@@ -86,6 +67,7 @@ def against_libvmaf(clips: Clips) -> None:
     rows = []
     for size in ("1080p", "576p"):
         channel = TimedChannel(clips.data, clips.folder, size)
-        ours, theirs = frame_ms([measuring(channel, Effort.FULL), (partial(_libvmaf, channel), 2)])
+        peer = (partial(_libvmaf, channel), 2)
+        ours, theirs = frame_ms([measuring(channel, Effort.FULL), peer], FRAMES)
         rows.append([size, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"])
     command.print_table(["H.264", "`full`, ms", "two decodes and libvmaf, ms", "ratio"], rows)

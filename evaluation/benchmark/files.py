@@ -1,17 +1,17 @@
 """`measure` and `embed` beside ffmpeg, on the same frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from evaluation import command
 from evaluation.benchmark.clips import SIZES, Clips
 from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
+from evaluation.benchmark.timing import Timed, frame_ms
 
 _FILTERS = "blockdetect,blurdetect,freezedetect,blackdetect"
 _DISCARD: Command = ["-f", "null", "-"]
-_LOOPS = 6
-_ROUNDS = 2
+_TURNS, _FILTER_TURNS = 14, 3
 
 
 def _measure(path: Path) -> Command:
@@ -26,25 +26,25 @@ def _ffmpeg(*options: str) -> Callable[[Path], Command]:
     return lambda path: [*FFMPEG, "-i", path, *options, *_DISCARD]
 
 
-def further_frame_ms(
-    program: Callable[[Path], Command],
-    clip: Callable[[int], Path],
-    frames: int,
-    loops: int = _LOOPS,
-) -> float:
-    """A long clip's processor time less a short one's, for each frame that it has more."""
-    short, long = (
-        min(run(program(clip(count))).cpu_seconds for _ in range(_ROUNDS)) for count in (1, loops)
-    )
-    return 1000 * (long - short) / (frames * (loops - 1))
+def _timed(
+    program: Callable[[Path], Command], clip: Callable[[int], Path], turns: int = _TURNS
+) -> Timed:
+    return lambda count: program(clip(count)), turns
+
+
+def measure_ms(clips: Clips, size: str, codecs: Sequence[str]) -> list[float]:
+    programs = [_timed(_measure, partial(clips.coded, size, codec)) for codec in codecs]
+    return frame_ms(programs, clips.frames(size))
 
 
 def against_ffmpeg(clips: Clips) -> None:
     mjpeg, h264 = (partial(clips.coded, "1080p", codec) for codec in ("MJPEG", "H.264"))
-    raw, frames = partial(clips.raw, "1080p"), clips.frames("1080p")
-    run(_measure(mjpeg(1)))  # fills the cache of kernels
-    filters = {"the four filters": _ffmpeg("-vf", _FILTERS), "a plain decode": _ffmpeg()}
-    encoder = {"its MJPEG encoder": _ffmpeg("-c:v", "mjpeg", "-q:v", "3")}
+    raw = partial(clips.raw, "1080p")
+    filters = {
+        "the four filters": (_ffmpeg("-vf", _FILTERS), _FILTER_TURNS),
+        "a plain decode": (_ffmpeg(), _TURNS),
+    }
+    encoder = {"its MJPEG encoder": (_ffmpeg("-c:v", "mjpeg", "-q:v", "3"), _TURNS)}
     rows = []
     for name, ours, clip, peers in (
         ("`measure`, MJPEG", _measure, mjpeg, filters),
@@ -52,9 +52,9 @@ def against_ffmpeg(clips: Clips) -> None:
         ("`embed`, Y4M to Y4M", _embed, raw, encoder),
         ("`embed --beacon`", lambda path: _embed(path, "--beacon"), raw, encoder),
     ):
-        our_ms = further_frame_ms(ours, clip, frames)
-        for peer_name, peer in peers.items():
-            peer_ms = further_frame_ms(peer, clip, frames)
+        theirs = [_timed(peer, clip, turns) for peer, turns in peers.values()]
+        our_ms, *times = frame_ms([_timed(ours, clip), *theirs], clips.frames("1080p"))
+        for peer_name, peer_ms in zip(peers, times, strict=True):
             figures = [f"{our_ms:.1f}", f"{peer_ms:.1f}", f"{our_ms / peer_ms:.2f}"]
             rows.append([name, peer_name, *figures])
     command.print_table(["1080p", "ffmpeg", "our ms", "its ms", "ratio"], rows)
@@ -64,10 +64,7 @@ def by_size(clips: Clips) -> None:
     rows = []
     for size, (width, height) in SIZES.items():
         codecs = ["MJPEG"] if size == "8K" else ["MJPEG", "H.264", "HEVC", "MPEG-2"]
-        times = [
-            further_frame_ms(_measure, partial(clips.coded, size, codec), clips.frames(size))
-            for codec in codecs
-        ]
+        times = measure_ms(clips, size, codecs)
         cells = [f"{ms:.1f} ms, {40 / ms:.1f}" for ms in times] + [""] * (4 - len(times))
         rows.append([size, f"{1e6 * times[0] / (width * height):.1f}", *cells])
     print("`measure`: time for a frame, and channels for each core at 25 frames a second")

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from evaluation import command
 from evaluation.benchmark.clips import Clips
-from evaluation.benchmark.files import further_frame_ms
-from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
+from evaluation.benchmark.files import measure_ms
+from evaluation.benchmark.processes import FFMPEG, Command, run
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.sources import open_source
 from markwatch_common.media.video.reader import ReadOptions
@@ -31,11 +31,7 @@ _SOUNDS: dict[str, Command] = {
 
 
 def cost_of_sound(clips: Clips) -> None:
-    picture_ms = _RATE * further_frame_ms(
-        lambda path: [*MARKWATCH, "measure", "--json", path],
-        partial(clips.coded, "1080p", "H.264"),
-        clips.frames("1080p"),
-    )
+    picture_ms = _RATE * measure_ms(clips, "1080p", ["H.264"])[0]
     rows = []
     for name, coding in _SOUNDS.items():
         path = clips.folder / "sound.ts"
