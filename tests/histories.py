@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from math import inf
 from uuid import uuid4
 
+from markwatch_common.terms import Effort
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.status import Counts, Period
@@ -21,7 +22,9 @@ MIDNIGHT = 1_704_067_200  # 2024-01-01
 FOR_EVER = Retention(seconds_days=inf, minutes_days=inf, hours_days=inf, incidents_days=inf)
 
 
-def period(stream="news", *, up=True, lost=0, alarms=(), vmaf_method="digest", **figures):
+def period(
+    stream="news", *, up=True, lost=0, alarms=(), vmaf_method="digest", effort="full", **figures
+):
     summary = Summary(
         figures=figures,
         psnr_min_db=figures["psnr_db"] - 1 if "psnr_db" in figures else None,
@@ -39,6 +42,7 @@ def period(stream="news", *, up=True, lost=0, alarms=(), vmaf_method="digest", *
         counts=Counts(received=5 * up, lost=lost),
         summary=summary if up else None,
         alarms=tuple(alarms),
+        effort=Effort(effort),
     )
 
 

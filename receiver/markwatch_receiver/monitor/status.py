@@ -81,3 +81,5 @@ class Period:
     alarms: tuple[Incident, ...] = ()
     """Those that were active at its end."""
     bits_per_second: float | None = None
+    effort: Effort = Effort.FULL
+    """At its end."""

@@ -136,6 +136,7 @@ class Stream:
             summary=self._summary(now, readings),
             alarms=self.judge.active,
             bits_per_second=self.feed.read(up=up).bits_per_second,
+            effort=self.effort,
         )
 
     def _summary(self, now: float, readings: list[Reading]) -> Summary | None:

@@ -187,3 +187,23 @@ def test_vmaf_leads_where_there_is_one_and_says_what_it_rests_on(markwatch, tmp_
     page = markwatch("report", *chain, "--format=html").out
     assert "VMAF over time" in page
     assert "MOS over time" not in page
+
+
+def test_key_frames_are_said_to_flatter_and_no_hop_is_blamed_for_it(markwatch, tmp_path):
+    flattered, plain = period(vmaf=97, effort="light"), period(vmaf=90)
+    with migrated(tmp_path / "markwatch.db") as engine:
+        insert(engine, {MIDNIGHT + s: flattered if s < 80 else plain for s in range(100)}, "studio")
+        insert(engine, {MIDNIGHT + s: flattered if s < 20 else plain for s in range(100)}, "home")
+        insert(engine, {MIDNIGHT: period("dark", effort="light")}, "home")
+        roll_up(engine)
+    chain = (*PERIOD, "--probe=studio", "--probe=home")
+    (document,) = markwatch("report", *chain, "--json").lines
+    assert [line["light_seconds"] for line in document["streams"]] == [0, 80, 20]
+    (hop,) = document["hops"]
+    assert (hop["vmaf_change"], hop["shared_seconds"], hop["loses_most"]) == (0, 40, False)
+    table = " ".join(markwatch("report", *chain).out.split())
+    assert "flatter a stream stream probe at light of measured news studio 1m 20s 1m 40s" in table
+    page = markwatch("report", *chain, "--format=html").out
+    assert "<b>home</b>, 20s of the measured 1m 40s had effort light" in page
+    (month,) = markwatch("report", "--from=2024-01-01", "--to=2024-02-01", "--json").lines
+    assert sorted(line["light_seconds"] for line in month["streams"]) == [0, 20, 80]

@@ -42,7 +42,9 @@ def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
         stage.serve(behind_a_prefix)
         start = int(time.time()) - 100
         stage.play(20, LIVE | {"dead": GOOD}, record_from=start)
+        stage.streams.name_effort("fair", Effort.LIGHT, Effort.FULL)
         stage.play(20, LIVE, record_from=start + 40)
+        stage.streams.name_effort("fair", Effort.FULL, Effort.FULL)
 
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.set_default_timeout(DEADLINE_SECONDS * 1000)
@@ -185,6 +187,7 @@ def a_panel_with_nothing_true_to_say_is_not_shown(page):
     page.get_by_role("link", name="‹ Wall").click()
     tile(page, "fair").click()
     expect(page.locator(".now")).to_contain_text("PSNR, last hop33.0 dB")
+    expect(page.locator(".history")).to_contain_text("For 20 s of this span the figures are of key")
     for panel in (".error-map", ".chain", ".alarms"):
         expect(page.locator(panel)).to_be_hidden()
 

@@ -22,6 +22,8 @@ class Point:
     seconds_damaged: int
     seconds_digested: int
     """Those whose VMAF rests on digests."""
+    seconds_light: int
+    """Those whose figures are of key frames alone."""
     figures: dict[str, float]
     """The mean of each known figure, such as `mos`, `psnr_low_db` or `artifacts.blur`."""
     vmaf_min: float | None
@@ -87,6 +89,7 @@ def _point(second: int, totals: Totals) -> Point:
         seconds_errored=totals.counts["seconds_errored"],
         seconds_damaged=totals.counts["seconds_damaged"],
         seconds_digested=totals.counts["seconds_digested"],
+        seconds_light=totals.counts["seconds_light"],
         figures={name: mean for name in totals.sums if (mean := totals.mean(name)) is not None},
         vmaf_min=totals.vmaf_min,
         mos_min=totals.mos_min,

@@ -18,6 +18,7 @@ FRAME_COUNTS = tuple(
     for kind in ("received", "measured", "lost", "skipped", "rejected", "dropped", "repeated")
 )
 DAMAGE_COUNTS = ("frames_damaged", "packets_lost")
+EVIDENCE_COUNTS = ("seconds_digested", "seconds_light")
 MAX_COUNT = 2**63 - 1  # gaps come from the sender's numbers, which could overflow a column
 
 _JSON = sa.JSON(none_as_null=True).with_variant(JSONB(none_as_null=True), "postgresql")
@@ -62,6 +63,7 @@ STREAM_SECONDS = sa.Table(
     sa.Column("vmaf", sa.Double),
     sa.Column("vmaf_method", sa.Text),
     sa.Column("digest", sa.Text),
+    sa.Column("effort", sa.Text),
     *_sound(),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
@@ -90,7 +92,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         sa.Column("mos_histogram", sa.LargeBinary, nullable=False),
         sa.Column("psnr_histogram", sa.LargeBinary, nullable=False),
         *more,
-        *_later_counts("seconds_damaged", *DAMAGE_COUNTS, "seconds_digested"),
+        *_later_counts("seconds_damaged", *DAMAGE_COUNTS, *EVIDENCE_COUNTS),
         sa.Column("vmaf_min", sa.Double),
         sa.Column("vmaf_histogram", sa.LargeBinary),
         *_sound(),

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.outputs.history.histogram import Histogram
 from markwatch_receiver.outputs.history.schema import (
     DAMAGE_COUNTS,
+    EVIDENCE_COUNTS,
     FIGURE_COLUMNS,
     FRAME_COUNTS,
     MAX_COUNT,
@@ -21,7 +23,8 @@ _VMAF_BINS_PER_POINT = 10
 _MOS_BINS_PER_POINT = 100
 _PSNR_BINS_PER_DB = 10
 
-_COUNTS = (*SECOND_COUNTS, "seconds_damaged", "seconds_digested", *FRAME_COUNTS, *DAMAGE_COUNTS)
+_COUNTS = (*SECOND_COUNTS, "seconds_damaged", *EVIDENCE_COUNTS, *FRAME_COUNTS, *DAMAGE_COUNTS)
+_QUALITY = ("vmaf", "mos", "psnr_db")
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
 _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames_damaged")
 
@@ -67,6 +70,8 @@ class Totals:
         self._add_sums({name: (value, 1) for name, value in figures.items() if value is not None})
         self._add_minima(row["vmaf"], row["mos"], row["psnr_min_db"])
         self.sound.add_row(row)
+        if row["effort"] == Effort.LIGHT:
+            counts["seconds_light"] += any(row[name] is not None for name in _QUALITY)
         if row["vmaf"] is not None:
             self.vmaf.add(row["vmaf"])
             counts["seconds_digested"] += row["vmaf_method"] == "digest"
@@ -116,6 +121,15 @@ class Totals:
 
     def seconds_with(self, figure: str) -> int:
         return self.sums.get(figure, (0.0, 0))[1]
+
+    @property
+    def seconds_measured(self) -> int:
+        return max(map(self.seconds_with, _QUALITY))
+
+    @property
+    def light_share(self) -> float:
+        """Of the measured seconds, those whose figures are of key frames alone."""
+        return min(self.counts["seconds_light"] / max(self.seconds_measured, 1), 1)
 
     def _add_counts(self, more: Row) -> None:
         counts = self.counts

@@ -284,6 +284,7 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
             method=summary.method,
             vmaf_method=summary.vmaf_method,
             digest=summary.digest,
+            effort=period.effort.value,
             mark=summary.mark,
             upstream_damage=summary.upstream_damage,
             figures=figures,

@@ -9,6 +9,7 @@ from markwatch_receiver.outputs.report.model import Hop
 _NOTICEABLE_DB = 0.5
 _NOTICEABLE_MOS = 0.1
 _NOTICEABLE_VMAF = 3.0
+_LIGHT_SHARES_APART = 0.1  # more would pass the flattery of key frames off as a hop's loss
 
 
 def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
@@ -49,6 +50,8 @@ def _loss(hop: Hop) -> float:
 def _change(before: Steps, after: Steps, figure: str) -> tuple[float | None, int]:
     total, seconds = 0.0, 0
     for step in before.keys() & after.keys():
+        if abs(before[step].light_share - after[step].light_share) > _LIGHT_SHARES_APART:
+            continue
         first, second = before[step].mean(figure), after[step].mean(figure)
         if first is not None and second is not None:
             weight = min(before[step].seconds_with(figure), after[step].seconds_with(figure))

@@ -68,6 +68,8 @@ class Line:
     true_peak_dbtp: float | None
     lip_sync_seconds: float | None
     """The mean, positive where the sound is late."""
+    light_seconds: int
+    """Those of `measured_seconds` whose figures are of key frames alone, at effort light."""
 
     @property
     def has_sound(self) -> bool:

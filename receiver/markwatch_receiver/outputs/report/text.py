@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from rich.cells import cell_len
 
 from markwatch_common.unicode_form import printable
+from markwatch_receiver.measurement import KEY_FRAMES_NOTE
 from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.report.model import Report
 from markwatch_receiver.outputs.report.words import (
@@ -32,6 +33,8 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
     if report.has_vmaf:
         parts.append(_vmaf(report))
     parts.append(_quality(report))
+    if any(line.light_seconds for line in report.lines):
+        parts.append(_light(report))
     if any(line.has_sound for line in report.lines):
         parts.append(_sound(report))
     if report.hops:
@@ -102,6 +105,18 @@ def _quality(report: Report) -> str:
                 number(line.psnr_min_db, ".1f"),
             )
             for line in report.lines
+        ),
+    )
+
+
+def _light(report: Report) -> str:
+    return _table(
+        f"Effort: {KEY_FRAMES_NOTE}",
+        ("stream", "probe", ">at light", ">of measured"),
+        (
+            (line.stream, line.probe, *map(duration, (line.light_seconds, line.measured_seconds)))
+            for line in report.lines
+            if line.light_seconds
         ),
     )
 

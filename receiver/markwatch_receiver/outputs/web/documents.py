@@ -155,6 +155,7 @@ def _point(point: Point) -> Document:
         "seconds_errored": point.seconds_errored,
         "seconds_damaged": point.seconds_damaged,
         "seconds_digested": point.seconds_digested,
+        "seconds_light": point.seconds_light,
         **_figures(point.figures),
         "vmaf_min": _number(point.vmaf_min),
         "mos_min": _number(point.mos_min),

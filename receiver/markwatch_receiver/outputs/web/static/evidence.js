@@ -1,6 +1,6 @@
 // What a stream's VMAF rests on, what is wrong with its digests, and its effort, in words.
 
-import { UNKNOWN, figure } from "./format.js";
+import { UNKNOWN, duration, figure } from "./format.js";
 
 const SOURCES = { digest: "digests", beacon: "beacon", picture: "picture alone" };
 const DIGESTS = {
@@ -19,6 +19,13 @@ const isLowered = ({ effort, wanted_effort: wanted }) => effort !== wanted;
 export function effortOf(stream) {
   if (!stream.effort) return UNKNOWN;
   return stream.effort + (isLowered(stream) ? `, lowered from ${stream.wanted_effort}` : "");
+}
+
+/** Of a history's points. Empty, unless some had effort light. */
+export function flatteryOf(points) {
+  const seconds = points.reduce((sum, point) => sum + point.seconds_light, 0);
+  if (!seconds) return "";
+  return `For ${duration(seconds)} of this span the figures are of key frames, which flatter a stream.`;
 }
 
 /** For a tile, the most pressing first. */

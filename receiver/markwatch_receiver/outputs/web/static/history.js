@@ -2,7 +2,7 @@
 
 import { Chart } from "./chart.js";
 import { html, panel, setText } from "./dom.js";
-import { leadsWithMos } from "./evidence.js";
+import { flatteryOf, leadsWithMos } from "./evidence.js";
 import { momentOf } from "./format.js";
 import { SpanSwitch } from "./spans.js";
 import { ticksAroundZero, ticksFromZero, valueTicks } from "./ticks.js";
@@ -89,9 +89,9 @@ export class HistoryPanel {
 
   /** With no `history`, `failure` says why. */
   show(history, incidents, failure) {
-    const remark = history?.points.length ? "" : "Nothing was recorded in this span.";
-    setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
     const points = history?.points ?? [];
+    const remark = points.length ? flatteryOf(points) : "Nothing was recorded in this span.";
+    setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
     for (const point of points)
       if (point.bitrate_bits_per_second != null)
         point.megabits = point.bitrate_bits_per_second / 1e6;

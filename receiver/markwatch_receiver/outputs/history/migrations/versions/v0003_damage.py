@@ -1,4 +1,4 @@
-"""Damage, lost packets, VMAF, sound, causes and notes. Earlier rows have none."""
+"""Damage, lost packets, VMAF, effort, sound, causes and notes. Earlier rows have none."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -13,8 +13,9 @@ def upgrade() -> None:
     op.add_column("stream_seconds", sa.Column("vmaf", sa.Double))
     op.add_column("stream_seconds", sa.Column("vmaf_method", sa.Text))
     op.add_column("stream_seconds", sa.Column("digest", sa.Text))
+    op.add_column("stream_seconds", sa.Column("effort", sa.Text))
     for table in ("stream_minutes", "stream_hours"):
-        _add_counts(table, "seconds_damaged", *counts, "seconds_digested")
+        _add_counts(table, "seconds_damaged", *counts, "seconds_digested", "seconds_light")
         op.add_column(table, sa.Column("vmaf_min", sa.Double))
         op.add_column(table, sa.Column("vmaf_histogram", sa.LargeBinary))
     for table in ("stream_seconds", "stream_minutes", "stream_hours"):
