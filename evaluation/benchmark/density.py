@@ -19,7 +19,13 @@ from evaluation.benchmark import processes
 from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
 from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.efforts import measuring
-from evaluation.benchmark.processes import MARKWATCH, cpu_seconds, memory_mb, totals
+from evaluation.benchmark.processes import (
+    MARKWATCH,
+    cpu_seconds,
+    memory_mb,
+    own_cpu_seconds,
+    totals,
+)
 from evaluation.benchmark.timing import frame_ms
 from markwatch_common.terms import Effort
 
@@ -111,17 +117,17 @@ def _turns(seconds: int) -> int:
     return (seconds + 2 * _SETTLE_SECONDS) * RATE // FRAMES
 
 
-def _cost(channel: TimedChannel, effort: Effort, count: int) -> tuple[float, float]:
-    """Of a frame in ms, and of the whole receiver in MB."""
+def _cost(channel: TimedChannel, effort: Effort, count: int) -> tuple[float, float, float]:
+    """Of a frame in ms, of that in the main process, and of the whole receiver in MB."""
     feeds = [_Feed(channel.stream(_turns(_COST_SECONDS)), effort)] * count
     with _on_air(feeds, channel.folder) as (pid, url, _):
-        before, spent = totals(url), cpu_seconds(pid)
+        before, spent, own = totals(url), cpu_seconds(pid), own_cpu_seconds(pid)
         time.sleep(_COST_SECONDS)
-        spent, after = cpu_seconds(pid) - spent, totals(url)
+        spent, own, after = cpu_seconds(pid) - spent, own_cpu_seconds(pid) - own, totals(url)
         if after["effort_lowered"] or after["frames_skipped"]:
             print(f"{count} of {channel.size} at {effort} were too many for this machine")
         frames = after["frames_measured"] - before["frames_measured"]
-        return 1000 * spent / frames, memory_mb(pid)
+        return 1000 * spent / frames, 1000 * own / frames, memory_mb(pid)
 
 
 def against_measure(clips: Clips) -> None:
@@ -129,16 +135,24 @@ def against_measure(clips: Clips) -> None:
     for size, counts in loads.items():
         channel = TimedChannel(clips.data, clips.folder, size, has_sound=True)
         for effort, count in zip(Effort, counts, strict=True):
-            (ms, mb), (_, one_mb) = _cost(channel, effort, count), _cost(channel, effort, 1)
+            ms, main_ms, mb = _cost(channel, effort, count)
+            *_, one_mb = _cost(channel, effort, 1)
             ratio = ms / frame_ms([measuring(channel, effort, with_digests=False)], FRAMES)[0]
             cells = [
                 f"{ms:.1f}",
+                f"{main_ms:.2f}",
                 f"{ratio:.2f}",
                 f"{one_mb:.0f}",
                 f"{(mb - one_mb) / (count - 1):.0f}",
             ]
             rows.append([f"{count} of {size}", effort, *cells])
-    headings = ["ms a frame", "times `measure`", "MB with one stream", "MB for each further"]
+    headings = [
+        "ms a frame",
+        "of that, in the main process",
+        "times `measure`",
+        "MB with one stream",
+        "MB for each further",
+    ]
     command.print_table(["live H.264 with sound", "effort", *headings], rows)
 
 
