@@ -160,3 +160,10 @@ def test_a_digest_carries_a_sealed_piece_of_the_sound_within_its_limit():
         sealed = digests[0].sealed[:SEALED_BYTES] + rng.randbytes(size)
         piece = unseal_sound(replace(digests[0], sealed=sealed), "key")
         assert piece is None if size < 6 else len(piece.steps) == (size - 6) // 2 * 2
+
+
+def test_a_peak_between_the_last_samples_counts(tmp_path):
+    # Each sample of this tone lies 3 dB under its crest.
+    swell = "aevalsrc='0.5*sin(PI*n/2+PI/4)*pow(sin(PI*clip((t-1.01)/0.06,0,1)),2)':s=48000"
+    path = programme(tmp_path / "a.mkv", 1.08, swell, options="-c:a pcm_s24le")
+    assert max(one.true_peak_dbtp for one in stretches_of(path)) == pytest.approx(-6, abs=0.1)

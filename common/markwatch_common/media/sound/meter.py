@@ -22,6 +22,7 @@ MAX_CHANNELS = 16
 RATES = range(4000, 384_001)
 
 _OVERSAMPLED_RATE = 192_000  # BS.1770's, for the true peak
+_RESAMPLER_REACH = 16  # samples, to either side
 _MOMENTARY_SECONDS, _SHORT_TERM_SECONDS = 0.399, 2.99
 _JITTER_SECONDS = 0.003  # some containers round their timestamps to the millisecond
 _LOUDEST_SAMPLE = 1e4
@@ -36,6 +37,7 @@ class SoundMeter:
         self._rate, channels = first.sample_rate, first.layout.nb_channels
         if self._rate not in RATES or not 0 < channels <= MAX_CHANNELS:
             raise MediaError(f"it has {channels} channels at {self._rate} Hz")
+        self._channels = channels
         self._graph = graph = Graph()
         graph.threads = 1
         self._source = graph.add_abuffer(
@@ -74,10 +76,10 @@ class SoundMeter:
         return self._stretches(self._take_true_peak())
 
     def finish(self) -> list[Stretch]:
-        # First, since at the end a resampler mirrors the sound, which makes a peak of its own.
-        true_peak = self._take_true_peak()
         self._source.push(None)
-        return self._stretches(true_peak)
+        # At the end a resampler mirrors the sound, which makes a peak of its own.
+        mirrored = self._channels * math.ceil(_RESAMPLER_REACH * _OVERSAMPLED_RATE / self._rate)
+        return self._stretches(_peak_db(_joined(self._oversampled)[:-mirrored]))
 
     def _take_true_peak(self) -> float:
         peaks = (_peak_db(_samples(frame)) for frame in _ready(self._oversampled))
