@@ -17,11 +17,11 @@ from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.engine.results import SourceSummary
 from markwatch_receiver.estimators.estimator import EstimateSettings
 
-_RATE, _MOST_SECONDS = 25, 10
+_RATE, _MOST_SECONDS, _LONG_SECONDS = 25, 10, 4
 _FFMPEG = ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i"]
 _CHAINS = (
     "-c:v libx264 -preset veryfast -crf 26",
-    "-c:v libx264 -preset veryfast -b:v 250k -maxrate 250k -bufsize 250k",
+    "-c:v libx264 -preset veryfast -b:v 250k -maxrate 250k -bufsize 250k -threads 1",
     "-c:v libx265 -preset ultrafast -crf 30 -x265-params log-level=none",
     "-c:v mpeg2video -b:v 900k -bf 2",
 )
@@ -58,7 +58,7 @@ def _of_clip(source: Path) -> _Gaps:
                 settings = EstimateSettings(KEY if given else None)
                 full, *others = (_means(Player(settings, given, one), coded) for one in Effort)
                 for effort, means in zip(list(Effort)[1:], others, strict=True):
-                    gaps[way, effort].append(np.subtract(means, full).tolist())
+                    gaps[way, effort].append([*np.subtract(means, full), len(digests) / _RATE])
     return gaps
 
 
@@ -70,12 +70,14 @@ def main() -> None:
     files = sorted({given.data / one.files[0] for one in takes if one.files[0].startswith("clips")})
     found, rows = command.on_all_cores(_of_clip, files), []
     for way, effort in found[0]:
-        vmaf, psnr = np.array([gap for one in found for gap in one[way, effort]]).T
+        vmaf, psnr, seconds = np.array([gap for one in found for gap in one[way, effort]]).T
         off = np.abs(vmaf)
         cells = [f"{vmaf.mean():+.1f}", f"{off.mean():.1f}", f"{off.max():.1f}"]
+        cells.append(f"{off[seconds >= _LONG_SECONDS].max():.1f}")
         decibels = f"{psnr.mean():+.2f}" if np.isfinite(psnr).all() else "–"
         rows.append([effort, way, *cells, f"{np.sum(off <= 1)} of {len(off)}", decibels])
-    headings = ["VMAF, bias", "mean gap", "largest", "within 1", "PSNR, bias in dB"]
+    long = f"in clips of {_LONG_SECONDS} s or more"
+    headings = ["VMAF, bias", "mean gap", "largest", long, "within 1", "PSNR, bias in dB"]
     command.print_table(["effort", "evidence", *headings], rows)
 
 

@@ -8,7 +8,7 @@ from evaluation.data import encoders, material
 from evaluation.data.material import true_psnr
 from markwatch_common.errors import SettingsError
 from markwatch_common.maths.colour import luma_of, to_full_range, to_limited_range
-from markwatch_common.media.picture import Picture
+from markwatch_common.media.picture import Coding, Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.terms import Method
 from markwatch_receiver.estimators.estimator import EstimateSettings
@@ -186,3 +186,11 @@ def test_an_unknown_method_is_refused_and_the_key_is_never_shown():
     with pytest.raises(SettingsError, match="no method"):
         EstimateSettings(method="guess")
     assert "secret" not in repr(EstimateSettings("secret"))
+
+
+@pytest.mark.parametrize(("strength", "mark"), [(0.3, "unknown"), (0.5, "absent")])
+def test_after_a_video_codec_a_nearly_right_strength_is_not_called_absent(strength, mark):
+    picture = Picture(REFERENCE, coding=Coding("mpeg2video", "I"))
+    measured = estimate(picture, EstimateSettings("key", strength))
+    assert (measured.mark, measured.psnr_db) == (mark, None)
+    assert f"strength is about 0.25, not {strength}" in measured.reason

@@ -23,6 +23,9 @@ _PLENTY_Z = 8.0
 _LIKELY = 0.45
 _COARSE_STEP = 8
 
+_SHIFTED_BY_A_CODEC = 1.25
+"""A video codec's quantizer can make the right ladder fit a strength this many times off."""
+
 _NEVER_THERE = 0.15
 """The odds, before looking, that a picture does not carry the key's mark."""
 
@@ -51,8 +54,8 @@ def whole_chain(
         return WholeChain("unknown", note="no key was given")
     detection = read_mark(evidence, key, strength, jpeg_steps)
     if detection.other_strength is not None:
-        note = f"the mark's strength is about {detection.other_strength:.2g}, not {strength:g}"
-        return WholeChain("absent", note=note)
+        is_video = hints(None, coding).any()
+        return _on_another_ladder(detection.other_strength, strength, is_video=bool(is_video))
 
     conversion = detection.conversion
     if conversion is not None and jpeg_steps is not None:
@@ -79,6 +82,13 @@ def whole_chain(
         prediction = prediction.covering(either.low_db, either.high_db)
     doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
     return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
+
+
+def _on_another_ladder(other: float, strength: float, *, is_video: bool) -> WholeChain:
+    note = f"the mark's strength is about {other:.2g}, not {strength:g}"
+    if is_video and max(other / strength, strength / other) < _SHIFTED_BY_A_CODEC:
+        return WholeChain("unknown", note=f"{note}, unless the video codec shifted it")
+    return WholeChain("absent", note=note)
 
 
 def _would_show(
