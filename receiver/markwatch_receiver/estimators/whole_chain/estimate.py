@@ -53,16 +53,15 @@ def whole_chain(
     if key is None:
         return WholeChain("unknown", note="no key was given")
     detection = read_mark(evidence, key, strength, jpeg_steps)
-    if detection.other_strength is not None:
-        is_video = hints(None, coding).any()
-        return _on_another_ladder(detection.other_strength, strength, is_video=bool(is_video))
-
     conversion = detection.conversion
     if conversion is not None and jpeg_steps is not None:
         jpeg_steps = jpeg_steps / conversion.gain
     hinted = hints(jpeg_steps, coding)
-    chain = ChainModel(detection.evidence, strength, hinted)
     kind = "video" if jpeg_steps is None and hinted.any() else "still"
+    if detection.other_strength is not None:
+        return _on_another_ladder(detection.other_strength, strength, kind)
+
+    chain = ChainModel(detection.evidence, strength, hinted)
     if detection.present:
         prediction = Prediction.calibrated(chain.with_mark(detection.survival), f"mark {kind}")
         return WholeChain(
@@ -84,9 +83,9 @@ def whole_chain(
     return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
 
 
-def _on_another_ladder(other: float, strength: float, *, is_video: bool) -> WholeChain:
+def _on_another_ladder(other: float, strength: float, kind: str) -> WholeChain:
     note = f"the mark's strength is about {other:.2g}, not {strength:g}"
-    if is_video and max(other / strength, strength / other) < _SHIFTED_BY_A_CODEC:
+    if kind == "video" and max(other / strength, strength / other) < _SHIFTED_BY_A_CODEC:
         return WholeChain("unknown", note=f"{note}, unless the video codec shifted it")
     return WholeChain("absent", note=note)
 

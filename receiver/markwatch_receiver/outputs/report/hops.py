@@ -1,9 +1,10 @@
 """Compares one stream across the probes that saw it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from markwatch_receiver.outputs.history.spans import Steps
+from markwatch_receiver.outputs.history.totals import Totals
 from markwatch_receiver.outputs.report.model import Hop
 
 _NOTICEABLE_DB = 0.5
@@ -18,9 +19,10 @@ def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
     hops = []
     for place, probe in enumerate(probes):
         for earlier in reversed(probes[:place]):
-            vmaf, vmaf_seconds = _change(chain[earlier], chain[probe], "vmaf")
-            mos, mos_seconds = _change(chain[earlier], chain[probe], "mos")
-            psnr_db, psnr_seconds = _change(chain[earlier], chain[probe], "psnr_db")
+            pairs = _comparable(chain[earlier], chain[probe])
+            vmaf, vmaf_seconds = _change(pairs, "vmaf")
+            mos, mos_seconds = _change(pairs, "mos")
+            psnr_db, psnr_seconds = _change(pairs, "psnr_db")
             if shared := max(vmaf_seconds, mos_seconds, psnr_seconds):
                 hops.append(
                     Hop(
@@ -47,14 +49,21 @@ def _loss(hop: Hop) -> float:
     )
 
 
-def _change(before: Steps, after: Steps, figure: str) -> tuple[float | None, int]:
+def _comparable(before: Steps, after: Steps) -> list[tuple[Totals, Totals]]:
+    """The steps that both probes have, with about as much of each at effort light."""
+    return [
+        (before[step], after[step])
+        for step in before.keys() & after.keys()
+        if abs(before[step].light_share - after[step].light_share) <= _LIGHT_SHARES_APART
+    ]
+
+
+def _change(pairs: Sequence[tuple[Totals, Totals]], figure: str) -> tuple[float | None, int]:
     total, seconds = 0.0, 0
-    for step in before.keys() & after.keys():
-        if abs(before[step].light_share - after[step].light_share) > _LIGHT_SHARES_APART:
-            continue
-        first, second = before[step].mean(figure), after[step].mean(figure)
+    for before, after in pairs:
+        first, second = before.mean(figure), after.mean(figure)
         if first is not None and second is not None:
-            weight = min(before[step].seconds_with(figure), after[step].seconds_with(figure))
+            weight = min(before.seconds_with(figure), after.seconds_with(figure))
             total += weight * (second - first)
             seconds += weight
     return (round(total / seconds, 4) if seconds else None), seconds
