@@ -1,7 +1,6 @@
 """What each kind of evidence adds to a frame, against decoding that frame."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import av
 from evaluation import command
 from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
+from evaluation.benchmark.timing import call_seconds
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.media.picture import Picture
@@ -22,16 +22,7 @@ from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Poo
 from markwatch_receiver.estimators.vmaf.pooling import PicturePooling
 from markwatch_receiver.measurement import Measurement
 
-_LOOPS, _ROUNDS = 3, 3
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    rounds = []
-    for _ in range(_ROUNDS):
-        started = time.process_time()
-        work()
-        rounds.append(time.process_time() - started)
-    return min(rounds)
+_LOOPS = 3
 
 
 def _decode(path: Path) -> None:
@@ -74,8 +65,8 @@ def against_decoding(clips: Clips) -> None:
             partial(_pool, DigestPooling, pictures, digests),
             partial(_pool, BeaconPooling, pictures, []),
         )
-        decoding = _seconds(partial(_decode, path))
-        ratios = [f"{_seconds(step) / decoding:.2f}" for step in steps]
+        decoding = call_seconds(partial(_decode, path))
+        ratios = [f"{call_seconds(step) / decoding:.2f}" for step in steps]
         rows.append([size, f"{1000 * decoding / len(pictures):.1f}", *ratios])
     command.print_table(
         [

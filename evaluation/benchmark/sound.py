@@ -3,7 +3,6 @@
 It is far less than two runs of `measure` differ by, so it is timed alone, beside a tiny picture.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from evaluation import command
 from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.files import measure_ms
 from evaluation.benchmark.processes import FFMPEG, Command, run
+from evaluation.benchmark.timing import call_seconds
 from markwatch_common.media.frame import Frame
 from markwatch_common.media.sources import open_source
 from markwatch_common.media.video.reader import ReadOptions
@@ -22,7 +22,7 @@ from markwatch_receiver.estimators.sound.pooling import SoundPooling
 from markwatch_sender.tapping.tap import Tap
 
 _KEY = "benchmark"
-_SECONDS, _RATE, _ROUNDS = 10, 25, 3
+_SECONDS, _RATE = 10, 25
 _SOUNDS: dict[str, Command] = {
     "MP2, stereo": ["-c:a", "mp2", "-ac", "2", "-b:a", "192k"],
     "AAC, stereo": ["-c:a", "aac", "-aac_coder", "fast", "-ac", "2", "-b:a", "128k"],
@@ -69,10 +69,5 @@ def _judging_ms(path: Path) -> float:
 
 
 def _ms(step: Callable[[], object]) -> float:
-    """For each second of the clip, in the least disturbed round."""
-    rounds = []
-    for _ in range(_ROUNDS):
-        started = time.process_time()
-        step()
-        rounds.append(time.process_time() - started)
-    return 1000 * min(rounds) / _SECONDS
+    """For each second of the clip."""
+    return 1000 * call_seconds(step) / _SECONDS

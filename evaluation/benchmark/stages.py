@@ -1,7 +1,6 @@
 """Our own time for one 1080p frame, step by step, in this process."""
 
 import io
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,6 +12,7 @@ from PIL import Image
 from evaluation import command
 from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import Clips
+from evaluation.benchmark.timing import call_seconds
 from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
 from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.allocator import reuse_freed_memory
@@ -32,13 +32,7 @@ _ROUNDS, _CALLS = 5, 4
 def milliseconds(step: Callable[[], object]) -> float:
     """Processor time for one call, in the least disturbed of a few rounds."""
     step()
-    rounds = []
-    for _ in range(_ROUNDS):
-        started = time.process_time()
-        for _ in range(_CALLS):
-            step()
-        rounds.append(time.process_time() - started)
-    return 1000 * min(rounds) / _CALLS
+    return 1000 * call_seconds(step, _ROUNDS, _CALLS)
 
 
 def by_stage(clips: Clips) -> None:

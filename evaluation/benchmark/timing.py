@@ -1,5 +1,6 @@
-"""The processor time that one more frame costs a program, without its start-up."""
+"""Processor time, from the least disturbed of a few rounds."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -13,8 +14,19 @@ Timed: TypeAlias = tuple[Callable[[int], Command], int]
 """A program's command for so many turns of a clip, and the turns of its long run."""
 
 
+def call_seconds(step: Callable[[], object], rounds: int = _ROUNDS, calls: int = 1) -> float:
+    """Of one call in this process. A round makes so many `calls`."""
+    spent = []
+    for _ in range(rounds):
+        started = time.process_time()
+        for _ in range(calls):
+            step()
+        spent.append(time.process_time() - started)
+    return min(spent) / calls
+
+
 def frame_ms(programs: Sequence[Timed], frames_a_turn: int) -> list[float]:
-    """The time of many turns less that of one, for each frame that they have more.
+    """A program's time for many turns less that of one, for each frame that they add.
 
     The programs alternate, so that a slow minute of the machine's favours none of them.
     """
