@@ -48,7 +48,11 @@ def test_every_frame_has_its_line_and_one_that_is_not_estimated_says_why(measure
     assert all("flatter" in line["reason"] for line in light if line["estimated"])
 
 
-def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(markwatch, measure, tmp_path):
+def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(
+    markwatch, measure, tmp_path, monkeypatch
+):
+    # A run's number is random, and moves the VMAF of so few samples by up to a point.
+    monkeypatch.setattr("markwatch_sender.tapping.tap.new_run", lambda: 1)
     source = write_video(tmp_path / "a.y4m", frames=100)
     markwatch("tap", source, "--key=k", "--digest=a.digests")
     coding = "-threads 1 -c:v libx264 -preset veryfast -crf 34 -g 25 -bf 3 -b_strategy 0 -f mpegts"
