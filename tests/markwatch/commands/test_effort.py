@@ -1,7 +1,9 @@
 """`measure --effort`: fewer frames are estimated, and no fault is missed for that."""
 
 import re
+import time
 from statistics import fmean
+from types import SimpleNamespace
 
 import pytest
 
@@ -51,8 +53,10 @@ def test_every_frame_has_its_line_and_one_that_is_not_estimated_says_why(measure
 def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(
     markwatch, measure, tmp_path, monkeypatch
 ):
-    # A run's number is random, and moves the VMAF of so few samples by up to a point.
+    # A digest's signs follow its run and its time, and move so few samples' VMAF by up to a point.
     monkeypatch.setattr("markwatch_sender.tapping.tap.new_run", lambda: 1)
+    stopped = SimpleNamespace(time_ns=lambda: 0, monotonic=time.monotonic)
+    monkeypatch.setattr("markwatch_sender.tapping.tap.time", stopped)
     source = write_video(tmp_path / "a.y4m", frames=100)
     markwatch("tap", source, "--key=k", "--digest=a.digests")
     coding = "-threads 1 -c:v libx264 -preset veryfast -crf 34 -g 25 -bf 3 -b_strategy 0 -f mpegts"
