@@ -1,8 +1,8 @@
 """Tiny programmes with sound, and made-up readings of it."""
 
-from markwatch_common.media.sound.heard import Stretch
+from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.sound_reading import LipSync, SoundReading
 from tests.videos import ffmpeg
 
@@ -25,17 +25,17 @@ def programme(path, seconds, *sounds, picture=MOVING, options=""):
 
 
 def stretches_of(location):
-    source = open_source(str(location), ReadOptions(listens=True))
-    heard = [*(frame.heard for frame in source.frames), source.video.last_heard]
-    return [stretch for one in heard if one for stretch in one.stretches]
+    source = open_source(str(location), ReadOptions(measures_sound=True))
+    heard = [*(frame.sound for frame in source.frames), source.video.last_sound]
+    return [block for one in heard if one for block in one.blocks]
 
 
 def reading(lufs=-23.0, lip_sync_seconds=0.0):
     """Of one second."""
-    stretches = [Stretch(n / 10 - 1, 0.1, lufs + 12, lufs + 13, lufs, lufs) for n in range(10)]
+    blocks = [SoundBlock(n / 10 - 1, 0.1, lufs + 12, lufs + 13, lufs, lufs) for n in range(10)]
     return SoundReading(
         time_seconds=0,
-        stretches=tuple(stretches),
+        blocks=tuple(blocks),
         loudness_lufs=lufs,
         lip_sync=LipSync(lip_sync_seconds),
         is_expected=True,

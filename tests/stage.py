@@ -6,7 +6,7 @@ from functools import cache
 
 from prometheus_client import CollectorRegistry
 
-from markwatch_common.media.frame import VideoFormat
+from markwatch_common.media.decoding.frame import VideoFormat
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival
@@ -79,7 +79,7 @@ class Stage:
                 self.streams.arrived(Arrival(name, b"", format=FORMAT, coded_bytes=500_000))
                 reading = Reading(measured, sound=(sounds or {}).get(name))
                 self.streams.measured(name, reading, sight=Sight(None, thumbnail()))
-                self.streams.gallery.hang(name, time.time_ns(), thumbnail(), None)
+                self.streams.snapshots.hang(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()
             if record_from is not None:
                 self.history.record(record_from + second, periods)

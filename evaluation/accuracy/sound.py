@@ -11,8 +11,8 @@ from statistics import fmean
 
 from evaluation.command import on_all_cores, parser, print_table
 from markwatch_common.marks.digest import Digest
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.engine.results import SourceSummary
 from markwatch_receiver.estimators.estimator import EstimateSettings
@@ -94,7 +94,7 @@ def _original(folder: Path, source: Path) -> Path:
 
 
 def _trials(originals: list[Path], original: Path) -> _Result:
-    frames = open_source(str(original), ReadOptions(listens=True)).frames
+    frames = open_source(str(original), ReadOptions(measures_sound=True)).frames
     digests = list(Tap(_KEY).digests(frames, live=False))
     picture, starved = (original.with_suffix(f".{crf}.nut") for crf in _CRFS)
     for crf, path in zip(_CRFS, (picture, starved), strict=True):

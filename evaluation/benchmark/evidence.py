@@ -18,7 +18,7 @@ from markwatch_common.media.sources import read_video
 from markwatch_common.runtime.allocator import reuse_freed_memory
 from markwatch_receiver.estimators.beacon.pooling import BeaconPooling
 from markwatch_receiver.estimators.digests.pooling import DigestPooling
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Pooling, Subject
+from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Pooling, Subject
 from markwatch_receiver.estimators.vmaf.pooling import PicturePooling
 from markwatch_receiver.measurement import Measurement
 
@@ -46,7 +46,7 @@ def _pool(kind: type[Pooling[Any]], pictures: Sequence[Picture], digests: list[D
     for digest in digests:
         pooling.hear(digest, 0)
     for number, picture in enumerate(pictures):
-        place = Place(0, time_seconds=number / 25)
+        place = FrameContext(0, time_seconds=number / 25)
         take_note = pooling.order(place)
         found = Measurement(width=picture.width, height=picture.height)
         pooling.pool(found, take_note and take_note(Subject(picture, settings)), place)

@@ -12,9 +12,9 @@ from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.files import measure_ms
 from evaluation.benchmark.processes import FFMPEG, Command, run
 from evaluation.benchmark.timing import call_seconds
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.estimators.sound.lip_sync import SentSound
@@ -47,7 +47,7 @@ def cost_of_sound(clips: Clips) -> None:
 
 
 def _frames(path: Path, listens: bool) -> list[Frame]:
-    return list(open_source(str(path), ReadOptions(listens=listens)).frames)
+    return list(open_source(str(path), ReadOptions(measures_sound=listens)).frames)
 
 
 def _judging_ms(path: Path) -> float:
@@ -58,10 +58,10 @@ def _judging_ms(path: Path) -> float:
     def judge() -> None:
         pooling = SoundPooling(sent := SentSound(_KEY, live=False))
         for digest, frame, line in zip(digests, frames, lines, strict=True):
-            assert frame.heard is not None
+            assert frame.sound is not None
             assert line.measurement is not None
             sent.hear(digest)
-            pooling.hear(frame.heard, frame.time_seconds)
+            pooling.hear(frame.sound, frame.time_seconds)
             pooling.read(line.measurement, frame.time_seconds)
         assert pooling.finish(None).lip_sync.seconds is not None
 

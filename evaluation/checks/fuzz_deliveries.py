@@ -6,13 +6,13 @@ Nothing here opens a socket or a file.
 import math
 from collections.abc import Callable
 
-from markwatch_common.media.delivery.dash import Manifest
+from markwatch_common.media.delivery.dash.manifest import Manifest
 from markwatch_common.media.delivery.hls import parse_playlist
-from markwatch_common.media.delivery.origins import Document, HttpOrigin
-from markwatch_common.media.delivery.rtp import parse_rtp
+from markwatch_common.media.delivery.http.origins import Document, HttpOrigin
+from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Listing
 from markwatch_common.media.delivery.sdp import parse_sdp
-from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Listing
-from markwatch_common.media.delivery.udp_socket import UdpAddress
+from markwatch_common.media.delivery.udp.listener import UdpAddress
+from markwatch_common.media.delivery.udp.rtp import parse_rtp
 from markwatch_common.media.location import Location
 from markwatch_common.net.download import HttpClient
 

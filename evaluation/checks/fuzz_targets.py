@@ -27,12 +27,12 @@ from markwatch.configuration.sender import SenderFlags, read_sender
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.marks.sealing import unseal
+from markwatch_common.media.decoding.mjpeg.multipart import pictures_in
 from markwatch_common.media.pictures.jpeg_structure import (
     JPEG_SIGNATURE,
     begins_motion_jpeg,
     check_jpeg,
 )
-from markwatch_common.media.video.multipart import pictures_in
 from markwatch_common.net import wire
 from markwatch_common.terms import Method
 from markwatch_receiver.engine.recording import Player, measure_sources

@@ -35,9 +35,9 @@ from evaluation.data.transmissions import (
 )
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.maths.scaling import scaled
+from markwatch_common.media.decoding.video.coding import coding_of
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import picture_of
-from markwatch_common.media.video.coding import coding_of
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 
 # Neighbouring frames teach little more than one does. Five is in step with no encoder's B-frames.

@@ -16,7 +16,7 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
 from markwatch_receiver.estimators.beacon.model import surroundings
 from markwatch_receiver.estimators.beacon.pooling import BeaconPooling
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Pooling, Subject
+from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Pooling, Subject
 from markwatch_receiver.estimators.vmaf.pooling import PicturePooling
 from markwatch_receiver.measurement import Measurement
 
@@ -82,7 +82,7 @@ def _surroundings(pictures: list[Picture], size: int) -> list[Floats]:
 
 
 def _pooled(poolings: list[Pooling[Any]], picture: Picture, number: int) -> Measurement:
-    place = Place(0, time_seconds=number / RATE)
+    place = FrameContext(0, time_seconds=number / RATE)
     found = Measurement(width=picture.width, height=picture.height)
     for pooling in poolings:
         take_note = pooling.order(place)

@@ -66,9 +66,9 @@ def embed(
     """Write a marked copy of a picture, a folder or a video."""
     from markwatch.configuration.access import AccessFlags, curve_server
     from markwatch.configuration.table import Table
+    from markwatch_common.media.decoding.reader import ReadOptions
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
-    from markwatch_common.media.video.reader import ReadOptions
     from markwatch_sender.files.embed import EmbedSettings, embed_source
     from markwatch_sender.files.outputs import check_apart
     from markwatch_sender.publishing.digests import DigestPublisher
@@ -98,7 +98,9 @@ def embed(
     try:
         source = open_source(
             location,
-            ReadOptions(with_sound=settings.video_format == "nut", listens=bool(digest or bind)),
+            ReadOptions(
+                with_sound=settings.video_format == "nut", measures_sound=bool(digest or bind)
+            ),
         )
     except MediaError as error:
         raise MediaError(f"{source_name(location)}: {error}") from None

@@ -14,11 +14,11 @@ from markwatch.comparing.line import Compared
 from markwatch.comparing.pairing import FramePair, or_failure
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
 from markwatch_common.media.sources import Source, open_source
 from markwatch_common.runtime.parallel import ordered_map
-from markwatch_receiver.full_reference.alignment import UNPAIRED, Glimpse, align
+from markwatch_receiver.full_reference.alignment import UNPAIRED, AlignmentSample, align
 
 _log = logging.getLogger(__name__)
 
@@ -57,21 +57,21 @@ def pair_by_content(
     yield from failures + more
 
 
-def _glimpses(source: Source) -> tuple[list[Glimpse], list[Compared]]:
+def _glimpses(source: Source) -> tuple[list[AlignmentSample], list[Compared]]:
     found = list(ordered_map(_glimpse, or_failure(source.name, source.frames)))
-    return [g for g in found if isinstance(g, Glimpse)], [
+    return [g for g in found if isinstance(g, AlignmentSample)], [
         f for f in found if isinstance(f, Compared)
     ]
 
 
-def _glimpse(frame: Frame | Compared) -> Glimpse | Compared:
+def _glimpse(frame: Frame | Compared) -> AlignmentSample | Compared:
     if isinstance(frame, Compared):
         return frame
     try:
         luma = frame.decode().luma
     except MediaError:
         luma = None  # it gets its error when it is compared
-    return Glimpse.of(luma, frame.time_seconds, damaged=frame.damage is not None)
+    return AlignmentSample.of(luma, frame.time_seconds, damaged=frame.damage is not None)
 
 
 def _pairs(

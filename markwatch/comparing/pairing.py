@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from markwatch.comparing.line import Compared
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.sources import Source
 
 FramePair: TypeAlias = tuple[Frame, Frame] | Compared

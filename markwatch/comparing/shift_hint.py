@@ -2,7 +2,7 @@
 
 import logging
 
-from markwatch_receiver.full_reference.alignment import Glimpse, first_shift
+from markwatch_receiver.full_reference.alignment import AlignmentSample, first_shift
 
 _WINDOW_FRAMES = 250
 
@@ -14,10 +14,10 @@ class ShiftHint:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._window: list[tuple[int, Glimpse, Glimpse]] = []
+        self._window: list[tuple[int, AlignmentSample, AlignmentSample]] = []
         self._given = False
 
-    def see(self, frame: int, original: Glimpse, copy: Glimpse) -> None:
+    def see(self, frame: int, original: AlignmentSample, copy: AlignmentSample) -> None:
         self._window.append((frame, original, copy))
         if len(self._window) == _WINDOW_FRAMES:
             self.look()

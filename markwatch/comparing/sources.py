@@ -15,7 +15,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.media.planes import Plane, to_8_bits
 from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.runtime.parallel import ordered_map, usable_cores
-from markwatch_receiver.full_reference.alignment import Glimpse
+from markwatch_receiver.full_reference.alignment import AlignmentSample
 from markwatch_receiver.full_reference.comparison import compare_luma
 from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_in, pair_up
 from markwatch_receiver.full_reference.vmaf import check_vmaf_size, vmaf_scores
@@ -25,7 +25,7 @@ from markwatch_receiver.full_reference.vmaf import check_vmaf_size, vmaf_scores
 class _Examined:
     line: Compared
     luma: LumaPair | None = None
-    glimpses: tuple[Glimpse, Glimpse] | None = None
+    glimpses: tuple[AlignmentSample, AlignmentSample] | None = None
 
 
 def compare_sources(
@@ -82,8 +82,8 @@ def _examine(pair: FramePair, *, received: Source, vmaf: bool, glimpses: bool) -
     except MediaError as error:
         return _Examined(replace(line, error=str(error)))
 
-    def glimpse(plane: Plane, time_seconds: float) -> Glimpse:
-        return Glimpse.of(to_8_bits(plane, luma.depth), time_seconds, damaged=line.damaged)
+    def glimpse(plane: Plane, time_seconds: float) -> AlignmentSample:
+        return AlignmentSample.of(to_8_bits(plane, luma.depth), time_seconds, damaged=line.damaged)
 
     return _Examined(
         replace(line, comparison=compare_luma(luma)),

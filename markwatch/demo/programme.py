@@ -7,7 +7,7 @@ from av.video.frame import VideoFrame
 
 from markwatch_common.maths.colour import to_limited_range
 from markwatch_common.maths.scaling import scaled
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import picture_of
 

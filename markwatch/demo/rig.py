@@ -18,10 +18,10 @@ from markwatch.demo.chain import Chain
 from markwatch.demo.channels import Channels
 from markwatch.demo.scoreboard import Score, Scoreboard
 from markwatch.demo.script import scene_at
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.sound.measured import MeasuredSound
+from markwatch_common.media.decoding.sound.meter import SoundMeter
 from markwatch_common.media.planes import picture_of
-from markwatch_common.media.sound.heard import HeardSound
-from markwatch_common.media.sound.meter import SoundMeter
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.daemon import Receiver
 from markwatch_receiver.monitor.alarms.registry import SOUND_ALARMS
@@ -130,9 +130,11 @@ class DemoRig:
                     chain = Chain(self._port, self._rate, frame.width, frame.height)
                     stack.callback(chain.close)
                 first, last = (round(n * step * tune.RATE) for n in (number, number + 1))
-                heard = HeardSound(tuple(meter.add(tune.tune(first, last - first), number * step)))
+                sound = MeasuredSound(
+                    tuple(meter.add(tune.tune(first, last - first), number * step))
+                )
                 yield Frame(
-                    STREAM, number, frame, None, number * step, length_seconds=step, heard=heard
+                    STREAM, number, frame, None, number * step, length_seconds=step, sound=sound
                 )
                 size_bytes = chain.send(frame, number, scene_at(number // self._rate))
                 self._board.sent(number, picture_of(frame).luma, size_bytes)

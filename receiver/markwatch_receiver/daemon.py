@@ -18,7 +18,7 @@ from markwatch_receiver.engine.watchdog import Watchdog
 from markwatch_receiver.engine.work import Refused, warm_up, work_whatever_comes
 from markwatch_receiver.engine.workers import Workers
 from markwatch_receiver.inputs.arrival import Rejection
-from markwatch_receiver.inputs.peek import warm_up_peeks
+from markwatch_receiver.inputs.frame_stats import warm_up_frame_stats
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.writer import History
@@ -134,7 +134,7 @@ class Receiver:
         return waiting
 
     def _run(self) -> None:
-        warm_up_peeks()
+        warm_up_frame_stats()
         # Frames taken in before the workers are warm could only be skipped.
         if not self._workers.wait_until_warm():
             return

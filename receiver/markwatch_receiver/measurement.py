@@ -22,7 +22,7 @@ _DECIMALS = 6  # a score near the end of its scale still ranks pictures
 
 
 @dataclass(frozen=True)
-class Landmark:
+class SyncPoint:
     """A frame's own digest, and whether it fits clearly better than its neighbours do."""
 
     digest: Digest
@@ -80,7 +80,7 @@ class Measurement:
     """The strength of each of five artifacts, from 0 to 1."""
     _impression: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
     """All that the picture alone told of VMAF, for the estimators that follow."""
-    _landmark: Landmark | None = field(default=None, repr=False, compare=False)
+    _sync_point: SyncPoint | None = field(default=None, repr=False, compare=False)
     """For lip sync."""
 
     @property

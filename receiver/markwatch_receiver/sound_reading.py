@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from markwatch_common.media.sound.heard import Stretch
+from markwatch_common.media.decoding.sound.measured import SoundBlock
 
 LOUDNESS, LIP_SYNC = "loudness_lufs", "lip_sync_seconds"
 """The figures' names in JSON and in the history."""
@@ -22,7 +22,7 @@ class LipSync:
 class SoundReading:
     time_seconds: float
     """The frame's."""
-    stretches: tuple[Stretch, ...] = ()
+    blocks: tuple[SoundBlock, ...] = ()
     """Those that have been played since the frame before."""
     loudness_lufs: float | None = None
     """Short-term."""

@@ -11,9 +11,9 @@ from itertools import islice
 import pytest
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.decoding.mjpeg.multipart import pictures_in
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.multipart import pictures_in
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Outage

@@ -13,9 +13,9 @@ from markwatch_common.marks.digest import MAX_BYTES, SEALED_BYTES, Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sound_print import SoundQueue, unseal_sound
 from markwatch_common.maths.loudness import Loudness
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from tests.pictures import grey
 from tests.sounds import TONE, babble, programme, stretches_of
 from tests.transports import packets_of, pid_of
@@ -38,15 +38,15 @@ LANGUAGES = "-metadata:s:a:0 language=eng -metadata:s:a:1 language=deu"
 def test_loudness_and_true_peak_are_ffmpegs(tmp_path, name, options):
     with_a_soft_end = babble() + ",volume=0.05:enable='gt(t,2)'"
     path = programme(tmp_path / name, 3.5, with_a_soft_end, options=options)
-    stretches, loudness = stretches_of(path), Loudness()
-    for one in stretches:
+    blocks, loudness = stretches_of(path), Loudness()
+    for one in blocks:
         loudness.add(one.momentary_lufs, one.true_peak_dbtp)
     command = ["ffmpeg", "-i", path, "-vn", "-af", "ebur128=peak=true", "-f", "null", "-"]
     theirs = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     integrated, peak = map(float, re.findall(r"(?:I|Peak): +(\S+)", theirs)[-2:])
     assert loudness.integrated_lufs == pytest.approx(integrated, abs=0.1)
     assert loudness.true_peak_dbtp == pytest.approx(peak, abs=0.1)
-    short_term = [one.short_term_lufs for one in stretches if one.short_term_lufs][:4]
+    short_term = [one.short_term_lufs for one in blocks if one.short_term_lufs][:4]
     expected = [float(text) for text in re.findall(r" S: *(\S+)", theirs)[29:33]]
     assert short_term == pytest.approx(expected, abs=0.1)
 
@@ -86,9 +86,9 @@ def test_sound_follows_the_pictures_over_a_wrap_a_splice_and_a_new_codec(tmp_pat
         programme(tmp_path / "c.ts", 3, f"{TONE},volume=-20dB", options="-c:a ac3"),
     ]
     (tmp_path / "joined.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
-    stretches = stretches_of(tmp_path / "joined.ts")
-    loud = [one.start_seconds for one in stretches if one.peak_dbfs > -25]
-    assert (loud[0], loud[-1], stretches[-1].end_seconds) == pytest.approx((2, 3.9, 7), abs=0.25)
+    blocks = stretches_of(tmp_path / "joined.ts")
+    loud = [one.start_seconds for one in blocks if one.peak_dbfs > -25]
+    assert (loud[0], loud[-1], blocks[-1].end_seconds) == pytest.approx((2, 3.9, 7), abs=0.25)
 
     wraps = programme(tmp_path / "d.ts", 3, TONE, options=f"-output_ts_offset {2**33 / 9e4 - 3}")
     starts = [one.start_seconds for one in stretches_of(wraps)]
@@ -129,19 +129,19 @@ def test_no_damage_to_the_sound_touches_the_picture(tmp_path, codec):
                 packet *= rng.choice((0, 1, 1, 1, 2))
             changed.append(packet)
         path.write_bytes(b"".join(changed))
-        frames = list(open_source(str(path), ReadOptions(listens=True)).frames)
+        frames = list(open_source(str(path), ReadOptions(measures_sound=True)).frames)
         assert [frame.damage for frame in frames] == [None] * 5
-        stretches = [one for frame in frames for one in frame.heard.stretches]
-        assert all(a.start_seconds < b.start_seconds for a, b in pairwise(stretches))
+        blocks = [one for frame in frames for one in frame.sound.blocks]
+        assert all(a.start_seconds < b.start_seconds for a, b in pairwise(blocks))
 
 
 def test_a_ladder_whose_sound_is_gone_still_gives_its_pictures(tmp_path):
     options = "-master_pl_name a.m3u8 -var_stream_map v:0,agroup:g\ta:0,agroup:g"
     programme(tmp_path / "%v.m3u8", 1, TONE, options=options)
     (tmp_path / "1.m3u8").unlink()
-    frames = list(open_source(str(tmp_path / "a.m3u8"), ReadOptions(listens=True)).frames)
+    frames = list(open_source(str(tmp_path / "a.m3u8"), ReadOptions(measures_sound=True)).frames)
     assert len(frames) == 5
-    assert frames[-1].heard.trouble.startswith("the sound cannot be read: ")
+    assert frames[-1].sound.trouble.startswith("the sound cannot be read: ")
 
 
 def test_a_digest_carries_a_sealed_piece_of_the_sound_within_its_limit():

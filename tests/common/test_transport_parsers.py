@@ -6,10 +6,10 @@ from collections import deque
 
 import pytest
 
+from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.transport.continuity import Continuity
 from markwatch_common.media.transport.dvb_text import dvb_text
 from markwatch_common.media.transport.multiplex import Multiplex
-from markwatch_common.media.transport.packets import Framer
 from markwatch_common.media.transport.sections import as_packets
 from markwatch_common.media.transport.tables import MAX_PROGRAMMES, Programme, Tables, Track
 from tests.transports import VIDEO_PID, multiplex, packets_of, pid_of, transport

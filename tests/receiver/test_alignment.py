@@ -1,10 +1,10 @@
 import numpy as np
 
-from markwatch_receiver.full_reference.alignment import UNPAIRED, Glimpse, align
+from markwatch_receiver.full_reference.alignment import UNPAIRED, AlignmentSample, align
 
 
 def glimpses(planes, rate=25):
-    return [Glimpse(plane, number / rate) for number, plane in enumerate(planes)]
+    return [AlignmentSample(plane, number / rate) for number, plane in enumerate(planes)]
 
 
 def noise(frames):

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from markwatch_common.media.picture import Picture, to_rgb
-from markwatch_receiver.monitor.gallery import Gallery
+from markwatch_receiver.monitor.snapshots import Snapshots
 from markwatch_receiver.previews import thumbnails
 from tests.pictures import grey
 
@@ -49,12 +49,12 @@ def test_an_error_map_needs_a_block_and_an_estimate():
 
 def test_error_maps_are_made_only_while_someone_looks_and_never_shown_stale():
     now = 0
-    gallery = Gallery(lambda: now)
-    assert [gallery.order("a"), gallery.order("a")] == [(True, False), (False, False)]
-    assert gallery.error_map("a") is None
-    assert [gallery.order("a"), gallery.order("a")] == [(False, True), (False, False)]
-    gallery.hang("a", 7, None, b"map")
-    assert gallery.error_map("a").jpeg == b"map"
+    snapshots = Snapshots(lambda: now)
+    assert [snapshots.order("a"), snapshots.order("a")] == [(True, False), (False, False)]
+    assert snapshots.error_map("a") is None
+    assert [snapshots.order("a"), snapshots.order("a")] == [(False, True), (False, False)]
+    snapshots.hang("a", 7, None, b"map")
+    assert snapshots.error_map("a").jpeg == b"map"
     now = 60
-    assert gallery.order("a") == (True, False)
-    assert gallery.error_map("a") is None
+    assert snapshots.order("a") == (True, False)
+    assert snapshots.error_map("a") is None

@@ -9,7 +9,7 @@ from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.maths.colour import to_full_range
 from markwatch_common.maths.psnr import psnr_db
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_sender.live.pacing import paced, thinned

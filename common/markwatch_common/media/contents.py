@@ -12,14 +12,14 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.decoding.reader import moving_streams
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, open_container
+from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.delivery.pieces import Piece, Rendition
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import Source, reach
-from markwatch_common.media.transport.packets import Framer
 from markwatch_common.media.transport.survey import MAX_PACKETS, Survey
 from markwatch_common.media.transport.tables import Programme
-from markwatch_common.media.video.reader import moving_streams
 
 _FIELD_ORDERS = {
     1: "progressive",

@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import BinaryIO, Literal, cast
 
 from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.mjpeg.camera import Camera
+from markwatch_common.media.decoding.reader import ReadOptions, Video
+from markwatch_common.media.delivery.files import local_pieces
+from markwatch_common.media.delivery.framing import SNIFF_BYTES, SYNC
 from markwatch_common.media.delivery.opening import deliver, deliver_download, is_playlist
 from markwatch_common.media.delivery.pieces import Delivery
-from markwatch_common.media.frame import Frame
-from markwatch_common.media.local import local_pieces
 from markwatch_common.media.location import STANDARD_STREAM, Location, is_url, local_path
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
@@ -24,9 +27,6 @@ from markwatch_common.media.pictures.stills import (
     is_html,
     still_format,
 )
-from markwatch_common.media.transport.packets import SNIFF_BYTES, SYNC
-from markwatch_common.media.video.camera import Camera
-from markwatch_common.media.video.reader import ReadOptions, Video
 from markwatch_common.net.hosts import check_host_and_port
 from markwatch_common.net.redaction import redact_url
 
@@ -57,7 +57,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Reached:
+class ConnectedSource:
     """A video that has been reached, and of which nothing has been chosen or decoded."""
 
     name: str
@@ -106,7 +106,7 @@ def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
         yield frame.decode()
 
 
-def reach(location: Location, timeout_seconds: float) -> Source | Reached:
+def reach(location: Location, timeout_seconds: float) -> Source | ConnectedSource:
     """Pictures and cameras have nothing to choose, and come as a Source."""
     place, name = location.place, source_name(location.text())
     try:
@@ -115,7 +115,7 @@ def reach(location: Location, timeout_seconds: float) -> Source | Reached:
         if place.startswith(("http://", "https://")):
             return _open_http(location, name, timeout_seconds)
         if (path := local_path(place)) is None:
-            return Reached(name, deliver(location, timeout_seconds))
+            return ConnectedSource(name, deliver(location, timeout_seconds))
         if path.is_dir():
             return _open_folder(path, name)
         if not path.is_file():  # a named pipe, or nothing at all
@@ -123,7 +123,9 @@ def reach(location: Location, timeout_seconds: float) -> Source | Reached:
         with path.open("rb", buffering=0) as file:
             if not is_playlist(os.pread(file.fileno(), _HEAD_BYTES, 0)):
                 return _open_content(file, name, path)
-        return Reached(name, deliver(replace(location, place=str(path)), timeout_seconds), path)
+        return ConnectedSource(
+            name, deliver(replace(location, place=str(path)), timeout_seconds), path
+        )
     except OSError as error:
         raise MediaError(f"cannot read it: {error.strerror}") from None
 
@@ -132,7 +134,7 @@ def source_name(location: str) -> str:
     return redact_url(location) if is_url(location) else location
 
 
-def _open_http(location: Location, name: str, timeout_seconds: float) -> Source | Reached:
+def _open_http(location: Location, name: str, timeout_seconds: float) -> Source | ConnectedSource:
     """A live stream stays on its first connection, since its server may take no second."""
     from markwatch_common.net.download import Download  # its libraries are slow to import
 
@@ -147,12 +149,14 @@ def _open_http(location: Location, name: str, timeout_seconds: float) -> Source 
         if is_html(head):
             raise MediaError(describe_foreign(head, "a picture or a video"))
         if download.has_length or not head.lstrip().startswith((JPEG_SIGNATURE, b"--")):
-            return Reached(name, deliver_download(location, download, head, timeout_seconds))
+            return ConnectedSource(
+                name, deliver_download(location, download, head, timeout_seconds)
+            )
     camera = Camera(body, head, name, timeout_seconds)
     return Source(name, "video", camera.frames(), video=camera)
 
 
-def _open_standard_input() -> Source | Reached:
+def _open_standard_input() -> Source | ConnectedSource:
     if sys.stdin is None or sys.stdin.isatty():
         raise MediaError("nothing is piped to standard input")
     # Unbuffered, so that a live pipe's frames are not held back to fill a buffer.
@@ -160,7 +164,7 @@ def _open_standard_input() -> Source | Reached:
     return _open_content(file, STANDARD_STREAM)
 
 
-def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source | Reached:
+def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source | ConnectedSource:
     head = _read_up_to(file, _HEAD_BYTES)
     picture_format = still_format(head)
     is_motion_jpeg = False
@@ -172,7 +176,9 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
     if not is_motion_jpeg and SYNC in head and not head.startswith(b"YUV4MPEG"):
         head += _read_up_to(file, SNIFF_BYTES - len(head))
     pieces = local_pieces(file, head, path, "mjpeg" if is_motion_jpeg else None)
-    return Reached(name, Delivery(pieces=pieces, from_network=False), path, head[:_HEAD_BYTES])
+    return ConnectedSource(
+        name, Delivery(pieces=pieces, from_network=False), path, head[:_HEAD_BYTES]
+    )
 
 
 def _read_up_to(file: BinaryIO, size: int) -> bytes:

@@ -9,16 +9,16 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from markwatch_common.marks.digest import Digest
-from markwatch_common.media.sound.heard import HeardSound
+from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
-from markwatch_receiver.estimators.estimator import WAIT_SECONDS, EstimateSettings, Place
+from markwatch_receiver.estimators.estimator import WAIT_SECONDS, EstimateSettings, FrameContext
 from markwatch_receiver.estimators.pipeline import Poolings, unestimated
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.estimators.sound.pooling import SoundPooling, SoundSummary
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
@@ -46,7 +46,7 @@ class _Course:
     size: tuple[int, int] = (0, 0)
     """Of the last frame that was decoded."""
     held: deque[_Held] = field(default_factory=deque)
-    heard: deque[tuple[int, HeardSound, float]] = field(
+    heard: deque[tuple[int, MeasuredSound, float]] = field(
         default_factory=lambda: deque(maxlen=_MOST_HEARD)
     )
     """By job. A frame may be skipped, and its sound must not be."""
@@ -102,7 +102,7 @@ class Engine:
                 course.poolings.hear(digest, self._clock.now())
                 course.sound.lip_sync.sent.hear(digest)
 
-    def end_sound(self, stream: str, last: HeardSound | None) -> SoundSummary:
+    def end_sound(self, stream: str, last: MeasuredSound | None) -> SoundSummary:
         """Of a recording that has ended. The next begins afresh, with the same digests."""
         with self._lock:
             course = self._courses[stream]
@@ -117,8 +117,8 @@ class Engine:
             strength = chosen.strength or course.sender_strength
             settings = EstimateSettings(chosen.key, strength, chosen.method, chosen.marked)
             course.jobs += 1
-            if arrival.heard is not None and arrival.time_seconds is not None:
-                course.heard.append((course.jobs - 1, arrival.heard, arrival.time_seconds))
+            if arrival.sound is not None and arrival.time_seconds is not None:
+                course.heard.append((course.jobs - 1, arrival.sound, arrival.time_seconds))
             orders = course.poolings.order(self._place(arrival))
             return Job(arrival, course.jobs - 1, settings, orders)
 
@@ -127,7 +127,7 @@ class Engine:
         arrival, sight = job.arrival, result.sight
         with self._lock:
             if course := self._courses.get(arrival.stream):
-                self.monitor.gallery.hang(
+                self.monitor.snapshots.hang(
                     arrival.stream, arrival.arrival_time_ns, sight.thumbnail, result.error_map
                 )
                 course.held.append(_Held(job, result, is_first, self._clock.now()))
@@ -146,7 +146,7 @@ class Engine:
             place = self._place(arrival, skipped, is_first=held.is_first)
             may_wait = wait and self._live and place.now - held.since < WAIT_SECONDS
             found, poolings = result.measurement, course.poolings
-            if isinstance(found, Peek):
+            if isinstance(found, FrameStats):
                 course.size = found.signature.shape if found.signature else course.size
                 poolings.pass_by(found, result.notes, place)
                 damage = arrival.damage.cause if arrival.damage and not arrival.is_overrun else None
@@ -167,9 +167,9 @@ class Engine:
             self.monitor.measured(stream, reading, result.work_seconds, result.sight)
             return arrival, measurement
 
-    def _place(self, arrival: Arrival, skipped: int = 0, *, is_first: bool = False) -> Place:
+    def _place(self, arrival: Arrival, skipped: int = 0, *, is_first: bool = False) -> FrameContext:
         header = arrival.header
-        return Place(
+        return FrameContext(
             self._clock.now(),
             skipped,
             is_first,

@@ -20,8 +20,8 @@ from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.governor import Governor
 from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
-from markwatch_receiver.inputs.peek import Peek
-from markwatch_receiver.inputs.rationing import Rationing
+from markwatch_receiver.inputs.frame_sampling import FrameSampler
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.streams import MAX_STREAMS
 from markwatch_receiver.settings.receiver import ReceiverSettings
@@ -53,7 +53,7 @@ class Dispatcher:
         self._reconnects: Counter[str] = Counter()
         self._repeats = Repeats()
         self._governor = Governor(time.monotonic, self._monitor.name_effort)
-        self._rationings: defaultdict[str, Rationing] = defaultdict(Rationing)
+        self._samplers: defaultdict[str, FrameSampler] = defaultdict(FrameSampler)
         self.backlog: Backlog[Job, Examined | Refused] = Backlog(
             workers=settings.workers,
             deliver=self._deliver,
@@ -109,14 +109,14 @@ class Dispatcher:
             self._governor.feel(frame.stream, strain, frame.size)
             effort = self.effort_of(frame.stream)
             if frame.effort is Effort.FULL and effort is not Effort.FULL:
-                frame = self._rationings[frame.stream].ration(frame, effort)
+                frame = self._samplers[frame.stream].sample(frame, effort)
             if (job := self._engine.job_for(frame)) is None:
                 return
             self._addresses[frame.stream] = frame.address
         self._monitor.arrived(frame)
         if frame.is_overrun:
             self._monitor.skipped(frame.stream)
-        elif isinstance(frame.content, Peek):
+        elif isinstance(frame.content, FrameStats):
             self.backlog.put_done(frame.stream, job, work(job))
         else:
             self.backlog.put(frame.stream, job, frame.size)
@@ -210,7 +210,7 @@ class Dispatcher:
 
     def _drop(self, name: str) -> None:
         self._addresses.pop(name, None)
-        self._rationings.pop(name, None)
+        self._samplers.pop(name, None)
         self._governor.drop(name)
         self._engine.drop(name)
 
@@ -222,7 +222,7 @@ class Dispatcher:
         with self._lock:
             if arrival.stream not in self._addresses or not arrival.is_estimated:
                 return job
-            thumbnail, error_map = self._monitor.gallery.order(job.arrival.stream)
+            thumbnail, error_map = self._monitor.snapshots.order(job.arrival.stream)
         return replace(job, wants_thumbnail=thumbnail, wants_error_map=error_map)
 
     def _deliver(self, job: Job, result: Examined | Refused) -> None:

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
+from markwatch_common.media.decoding.reader import Video
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.video.reader import Video
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import Effort, Method
@@ -17,7 +17,7 @@ from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.inputs.rationing import Rationing
+from markwatch_receiver.inputs.frame_sampling import FrameSampler
 from markwatch_receiver.inputs.recording import Ended, Read, read_sources
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.settings.receiver import StreamSettings
@@ -77,15 +77,15 @@ class Player:
     def _jobs(
         self, locations: Sequence[str], onlookers: Onlookers | None
     ) -> Iterator[tuple[Read, Job] | Ended]:
-        effort, rationing = self._settings.effort, Rationing()
+        effort, sampler = self._settings.effort, FrameSampler()
         for read in read_sources(locations, effort):
             if isinstance(read, Ended):
-                rationing = Rationing()
+                sampler = FrameSampler()
                 yield read
                 continue
             arrival = Arrival.of(_STREAM, read.frame, read.frame)
             if read.source.kind == "video":
-                job = self._job(rationing.ration(arrival, effort))
+                job = self._job(sampler.sample(arrival, effort))
             else:
                 job = self._job(replace(arrival, is_video=False))
             if onlookers is not None:
@@ -134,8 +134,8 @@ class Player:
             self._clock.seconds += 1 / float(video.rate) if video.rate else step_seconds
             summary.seconds, summary.program = self._clock.seconds, video.program
             summary.effort = self._settings.effort
-        last_heard = video.last_heard if isinstance(video, Video) else None
-        summary.sound = self._engine.end_sound(_STREAM, last_heard)
+        last_sound = video.last_sound if isinstance(video, Video) else None
+        summary.sound = self._engine.end_sound(_STREAM, last_sound)
         monitor = self._engine.monitor
         monitor.remove(_STREAM)
         incidents = monitor.take_incidents()

@@ -11,10 +11,10 @@ from markwatch_common.marks.digester import make_digest
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
-from markwatch_receiver.estimators.estimator import EstimateSettings, Place, Subject
+from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Subject
 from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine, take_notes
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
-from markwatch_receiver.inputs.peek import Peek, peek_at, warm_up_peeks
+from markwatch_receiver.inputs.frame_stats import FrameStats, frame_stats, warm_up_frame_stats
 from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.judge import Sight
@@ -36,7 +36,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Examined:
-    measurement: Measurement | Peek
+    measurement: Measurement | FrameStats
     notes: Notes
     sight: Sight
     error_map: bytes | None
@@ -50,8 +50,8 @@ class Refused:
 
 
 def work(job: Job) -> Examined | Refused:
-    if isinstance(peek := job.arrival.content, Peek):
-        return _peeked(peek, {}, 0.0)
+    if isinstance(stats := job.arrival.content, FrameStats):
+        return _peeked(stats, {}, 0.0)
     started = time.thread_time()
     try:
         picture = job.arrival.decode()
@@ -63,7 +63,7 @@ def work(job: Job) -> Examined | Refused:
         subject = Subject(picture, job.settings, is_video=job.arrival.is_video)
         if not job.arrival.is_estimated:
             notes = take_notes(subject, job.orders)
-            return _peeked(peek_at(picture), notes, time.thread_time() - started)
+            return _peeked(frame_stats(picture), notes, time.thread_time() - started)
         measurement, notes = examine(subject, job.orders, cause)
         aspect = job.arrival.format.sample_aspect if job.arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
@@ -79,8 +79,8 @@ def work(job: Job) -> Examined | Refused:
     return Examined(measurement, notes, sight, error_map, time.thread_time() - started)
 
 
-def _peeked(peek: Peek, notes: Notes, seconds: float) -> Examined:
-    return Examined(peek, notes, Sight(peek.signature, None, peek.coded_share), None, seconds)
+def _peeked(stats: FrameStats, notes: Notes, seconds: float) -> Examined:
+    return Examined(stats, notes, Sight(stats.signature, None, stats.coded_share), None, seconds)
 
 
 def work_whatever_comes(job: Job) -> Examined | Refused:
@@ -99,10 +99,10 @@ def warm_up() -> None:
     settings = EstimateSettings(key)
     poolings = Poolings(settings, live=False)
     poolings.hear(make_digest(luma, key, sequence=0, time_ns=0), 0)
-    warm_up_peeks()
+    warm_up_frame_stats()
     warm_up_fingerprints()
     for content in (encode_jpeg(picture, quality=75), picture):
-        orders = poolings.order(Place(0))
+        orders = poolings.order(FrameContext(0))
         done = work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))
         if isinstance(done, Examined) and isinstance(done.measurement, Measurement):
-            poolings.pool(done.measurement, done.notes, Place(0))
+            poolings.pool(done.measurement, done.notes, FrameContext(0))

@@ -11,7 +11,7 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method, check_strength
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.figure import Figure
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
 Note = TypeVar("Note")
@@ -58,7 +58,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Place:
+class FrameContext:
     """Where a frame stands in its stream."""
 
     now: float
@@ -94,17 +94,17 @@ class Pooling(ABC, Generic[Note]):
         self.live = live
 
     @abstractmethod
-    def order(self, place: Place) -> Callable[[Subject], Note] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], Note] | None:
         """What a worker is to note of this frame, if anything. It must pickle, and be pure."""
 
     @abstractmethod
-    def pool(self, found: Measurement, note: Note | None, place: Place) -> Measurement:
+    def pool(self, found: Measurement, note: Note | None, place: FrameContext) -> Measurement:
         """Amend a frame's measurement. The frames come in order."""
 
-    def pass_by(self, peek: Peek, note: Note | None, place: Place) -> None:
+    def pass_by(self, stats: FrameStats, note: Note | None, place: FrameContext) -> None:
         """In the place of `pool`, for a frame that is not estimated. Few of them have notes."""
 
-    def awaits(self, found: Measurement, note: Note | None, place: Place) -> bool:
+    def awaits(self, found: Measurement, note: Note | None, place: FrameContext) -> bool:
         """Whether a live frame had better be held back a moment, for what `hear` may yet bring."""
         return False
 

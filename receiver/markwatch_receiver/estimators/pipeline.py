@@ -10,11 +10,11 @@ from markwatch_common.terms import Effort
 from markwatch_receiver.estimators import registry
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
-    Place,
+    FrameContext,
     Pooling,
     Subject,
 )
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import KEY_FRAMES_NOTE, Measurement
 
 Orders: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
@@ -80,17 +80,17 @@ class Poolings:
         for pooling in self._poolings:
             pooling.hear(digest, now)
 
-    def order(self, place: Place) -> Orders:
+    def order(self, place: FrameContext) -> Orders:
         return {type(one): order for one in self._poolings if (order := one.order(place))}
 
-    def awaits(self, found: Measurement, notes: Notes, place: Place) -> bool:
+    def awaits(self, found: Measurement, notes: Notes, place: FrameContext) -> bool:
         return any(one.awaits(found, notes.get(type(one)), place) for one in self._poolings)
 
-    def pool(self, found: Measurement, notes: Notes, place: Place) -> Measurement:
+    def pool(self, found: Measurement, notes: Notes, place: FrameContext) -> Measurement:
         for pooling in self._poolings:
             found = pooling.pool(found, notes.get(type(pooling)), place)
         return found.explained(KEY_FRAMES_NOTE) if place.effort is Effort.LIGHT else found
 
-    def pass_by(self, peek: Peek, notes: Notes, place: Place) -> None:
+    def pass_by(self, stats: FrameStats, notes: Notes, place: FrameContext) -> None:
         for pooling in self._poolings:
-            pooling.pass_by(peek, notes.get(type(pooling)), place)
+            pooling.pass_by(stats, notes.get(type(pooling)), place)

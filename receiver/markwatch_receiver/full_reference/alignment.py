@@ -31,7 +31,7 @@ _CLEARLY_BETTER = 1.4
 
 
 @dataclass(frozen=True)
-class Glimpse:
+class AlignmentSample:
     """What the search needs of a frame."""
 
     thumbnail: Samples
@@ -39,14 +39,16 @@ class Glimpse:
     damaged: bool = False
 
     @classmethod
-    def of(cls, luma: Samples | None, time_seconds: float, *, damaged: bool = False) -> "Glimpse":
+    def of(
+        cls, luma: Samples | None, time_seconds: float, *, damaged: bool = False
+    ) -> "AlignmentSample":
         """None is for a frame that cannot be read."""
         if luma is None:
             return cls(np.zeros((_HEIGHT, _WIDTH), np.uint8), time_seconds, damaged=True)
         return cls(scaled(luma, _HEIGHT, _WIDTH).copy(), time_seconds, damaged)
 
 
-def align(reference: Sequence[Glimpse], copy: Sequence[Glimpse]) -> list[int]:
+def align(reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample]) -> list[int]:
     """For each frame of the copy, its place in the reference or `UNPAIRED`."""
     places: list[int] = []
     whole = range(len(reference))
@@ -65,7 +67,9 @@ def align(reference: Sequence[Glimpse], copy: Sequence[Glimpse]) -> list[int]:
     return [place if place in whole else UNPAIRED for place in places]
 
 
-def first_shift(reference: Sequence[Glimpse], copy: Sequence[Glimpse]) -> tuple[int, int] | None:
+def first_shift(
+    reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample]
+) -> tuple[int, int] | None:
     """Of frames that were paired in order: the first that clearly shows another, and which one."""
     places = np.array(align(reference, copy))
     whole = np.array([not glimpse.damaged for glimpse in copy])
@@ -81,7 +85,7 @@ def first_shift(reference: Sequence[Glimpse], copy: Sequence[Glimpse]) -> tuple[
 
 
 def _align_block(
-    reference: Sequence[Glimpse], copy: Sequence[Glimpse], first: int | None
+    reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample], first: int | None
 ) -> tuple[list[int], bool]:
     """Each frame's place, from -1 for before to the length for after, and whether most fit."""
     copies = _edges(copy)
@@ -107,13 +111,13 @@ def _align_block(
     return _cheapest_path(costs, times, steps, repeats, first), bool(is_related.mean() > 0.9)
 
 
-def _edges(glimpses: Sequence[Glimpse]) -> Floats:
+def _edges(glimpses: Sequence[AlignmentSample]) -> Floats:
     """Differences of neighbouring samples, which motion changes and brightness does not."""
     planes = np.array([glimpse.thumbnail for glimpse in glimpses], np.float32)
     return np.hstack([np.diff(planes, axis=axis).reshape(len(planes), -1) for axis in (1, 2)])
 
 
-def _distances(reference: Sequence[Glimpse], copies: Floats, weights: Floats) -> Floats:
+def _distances(reference: Sequence[AlignmentSample], copies: Floats, weights: Floats) -> Floats:
     """The weighted mean squared difference of each copy from each frame of the reference."""
     parts = []
     for start in range(0, len(reference), _REACH_FRAMES):

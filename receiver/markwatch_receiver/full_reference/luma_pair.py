@@ -10,10 +10,10 @@ from markwatch_common.errors import MediaError
 from markwatch_common.maths.colour import LIMITED_GAIN, to_full_range, to_limited_range
 from markwatch_common.maths.psnr import psnr_db, psnr_of_mse
 from markwatch_common.maths.scaling import scaled
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.video.display import Turn
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import Plane, Planes, is_rgb
-from markwatch_common.media.video.display import Turn
 
 _DEPTHS = (8, 10, 12, 16)  # those that libvmaf takes
 

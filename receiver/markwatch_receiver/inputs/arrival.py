@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import cast
 
+from markwatch_common.media.decoding.frame import Frame, VideoFormat
+from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
-from markwatch_common.media.frame import Frame, VideoFormat
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
-from markwatch_common.media.sound.heard import HeardSound
 from markwatch_common.net.wire import Header
 from markwatch_common.runtime.shelf import Parcel
 from markwatch_common.terms import Effort
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 
 
 class Rejection(StrEnum):
@@ -38,7 +38,7 @@ class Outage:
 @dataclass(frozen=True)
 class Arrival:
     stream: str
-    content: bytes | Picture | Parcel | Frame | Peek
+    content: bytes | Picture | Parcel | Frame | FrameStats
     """A JPEG or a file's frame for a worker to decode, a picture that is decoded already and may
     lie on the shelf, or all that is needed of one."""
     header: Header | None = None
@@ -56,7 +56,7 @@ class Arrival:
     """How far its kind of delivery may run behind the sender."""
     format: VideoFormat | None = None
     coded_bytes: int = 0
-    heard: HeardSound | None = None
+    sound: MeasuredSound | None = None
     effort: Effort = Effort.FULL
     """What it was rationed by."""
     is_estimated: bool = True
@@ -76,7 +76,7 @@ class Arrival:
             time_seconds=None if frame.coding is None else frame.time_seconds,
             format=frame.format,
             coded_bytes=frame.coded_bytes,
-            heard=frame.heard,
+            sound=frame.sound,
         )
 
     @property
@@ -86,7 +86,7 @@ class Arrival:
 
     def decode(self) -> Picture:
         """The picture, or MediaError."""
-        assert not isinstance(self.content, Peek)
+        assert not isinstance(self.content, FrameStats)
         if isinstance(self.content, Parcel):
             return cast(Picture, self.content.open())
         if isinstance(self.content, bytes):
@@ -100,7 +100,7 @@ class Arrival:
             return len(self.content)
         if isinstance(self.content, Parcel):
             return self.content.size
-        if isinstance(self.content, Frame | Peek):
+        if isinstance(self.content, Frame | FrameStats):
             return 0
         planes = (self.content.luma, self.content.rgb, *(self.content.chroma or ()))
         return sum(plane.nbytes for plane in planes if plane is not None)

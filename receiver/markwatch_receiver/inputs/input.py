@@ -30,7 +30,7 @@ class Sink(Protocol):
     def take_frame(self, frame: Arrival) -> None: ...
 
     def effort_of(self, stream: str) -> Effort:
-        """An input may ration its frames by this. The sink does so for one that does not."""
+        """An input may sample its frames by this. The sink does so for one that does not."""
 
     def take_digest(self, message: Message) -> None: ...
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import Source, open_source, source_name
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.terms import Effort
 
 
@@ -32,7 +32,7 @@ class Ended:
 
 def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | Ended]:
     """A source that fails gives its error in its turn, and the rest go on."""
-    count, options = 0, ReadOptions(listens=True)
+    count, options = 0, ReadOptions(measures_sound=True)
     if effort is Effort.LIGHT:
         options = replace(options, key_frames_only=lambda: True)
     for place, location in enumerate(locations, 1):

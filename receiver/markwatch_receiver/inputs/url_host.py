@@ -17,7 +17,7 @@ from markwatch_common.runtime.child import Pipe
 from markwatch_common.runtime.shelf import Shelf
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage
-from markwatch_receiver.inputs.peek import warm_up_peeks
+from markwatch_receiver.inputs.frame_stats import warm_up_frame_stats
 from markwatch_receiver.inputs.url_parts import Found, read_for_ever
 from markwatch_receiver.inputs.url_reader import Event
 
@@ -163,7 +163,7 @@ def serve(pipe: Pipe, shelf_descriptor: int, region_start: int) -> None:
     log = logging.getLogger("markwatch_common")
     log.addHandler(host)
     log.setLevel(logging.INFO)
-    warm_up_peeks()
+    warm_up_frame_stats()
     warm_up_fingerprints()
     while True:
         host.obey(pipe.receive())

@@ -11,13 +11,13 @@ from functools import partial
 from queue import Queue
 
 from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Gap, Piece, Splice
+from markwatch_common.media.delivery.timeouts import PictureTimeout
 from markwatch_common.media.location import ALL, Location
-from markwatch_common.media.sources import Reached, Source, reach
+from markwatch_common.media.sources import ConnectedSource, Source, reach
 from markwatch_common.media.transport.multiplex import Multiplex
-from markwatch_common.media.video.patience import Patience
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Outage
@@ -60,7 +60,7 @@ def _start(send: Send, name: str, read: Callable[[], None]) -> None:
     threading.Thread(target=run, daemon=True).start()
 
 
-def _reach(location: Location, otherwise: str) -> Reached:
+def _reach(location: Location, otherwise: str) -> ConnectedSource:
     reached = reach(location, DEFAULT_TIMEOUT_SECONDS)
     if isinstance(reached, Source):
         raise MediaError(otherwise)
@@ -101,7 +101,9 @@ class _Programme:
 
     def __init__(self, number: int, track: str | None) -> None:
         self._number, self._track = number, track
-        self.queue: Queue[tuple[Reached, bytes | Gap | Splice] | MediaError] = Queue(_QUEUED_PIECES)
+        self.queue: Queue[tuple[ConnectedSource, bytes | Gap | Splice] | MediaError] = Queue(
+            _QUEUED_PIECES
+        )
 
     def read_for_ever(self, send: Send, effort_of: EffortOf, name: str, url: str) -> None:
         reader = Reader(name, url, opener=self._open, effort=partial(effort_of, name))
@@ -113,14 +115,16 @@ class _Programme:
     def _open(self, options: ReadOptions) -> Source:
         whole, first = self._next()
         delivery = replace(whole.delivery, pieces=self._pieces(first))
-        return Reached(whole.name, delivery).open(self._number, replace(options, track=self._track))
+        return ConnectedSource(whole.name, delivery).open(
+            self._number, replace(options, track=self._track)
+        )
 
     def _pieces(self, first: Piece) -> Generator[Piece, None, None]:
         yield first
         while True:
             yield self._next()[1]
 
-    def _next(self) -> tuple[Reached, Piece]:
+    def _next(self) -> tuple[ConnectedSource, Piece]:
         if isinstance(item := self.queue.get(), MediaError):
             raise item
         return item
@@ -146,9 +150,9 @@ class _Programmes:
                 programme.queue.put(failure)
             self._backoff.wait(opened)
 
-    def _deal(self, whole: Reached) -> None:
+    def _deal(self, whole: ConnectedSource) -> None:
         delivery, multiplex = whole.delivery, Multiplex()
-        patience = Patience(DEFAULT_TIMEOUT_SECONDS + delivery.burst_seconds)
+        timeout = PictureTimeout(DEFAULT_TIMEOUT_SECONDS + delivery.burst_seconds)
         with closing(delivery.pieces) as pieces:
             for piece in pieces:
                 if isinstance(piece, Gap | Splice):
@@ -157,11 +161,11 @@ class _Programmes:
                     continue
                 if not isinstance(piece, bytes):
                     raise MediaError(_NO_MULTIPLEX)
-                patience.check()
+                timeout.check()
                 for number, own in multiplex.deal(piece).items():
                     self._programme(number).queue.put((whole, own))
                     self._backoff.reset()
-                    patience.saw_picture()
+                    timeout.saw_picture()
 
     def _programme(self, number: int) -> _Programme:
         if (programme := self._programmes.get(number)) is None:

@@ -9,18 +9,18 @@ from math import inf
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.playback import Pace, Played
+from markwatch_common.media.decoding.reader import ReadOptions, Video
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Wait
-from markwatch_common.media.frame import Frame
 from markwatch_common.media.location import local_path
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.playback import Pace, Played
 from markwatch_common.media.sources import Source, open_source
-from markwatch_common.media.video.reader import ReadOptions, Video
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage
-from markwatch_receiver.inputs.rationing import Rationing
+from markwatch_receiver.inputs.frame_sampling import FrameSampler
 
 _JPEG_START = b"\xff\xd8"
 _PLAYLIST_SECONDS = 60.0
@@ -87,7 +87,7 @@ class Reader:
         options = ReadOptions(
             timeout_seconds=self._timeout_seconds,
             on_scrambled=on_scrambled,
-            listens=True,
+            measures_sound=True,
             needs_track=False,
             key_frames_only=lambda: self._effort() is Effort.LIGHT,
         )
@@ -109,7 +109,7 @@ class Reader:
             return
         self._was_live_playlist = live_playlist
         self._played.join(video.burst_seconds if video else 0)
-        pace, rationing = Pace(), Rationing()
+        pace, sampler = Pace(), FrameSampler()
         wait = video.wait if isinstance(video, Video) else Wait()
         for frame in source.frames:
             # After a stall the decoder gives up the frames that it held back, which are not news.
@@ -118,7 +118,7 @@ class Reader:
                 yield None
                 continue
             try:
-                arrival = rationing.ration(Arrival.of(self._stream, frame, frame), self._effort())
+                arrival = sampler.sample(Arrival.of(self._stream, frame, frame), self._effort())
                 content = _content(frame) if arrival.content is frame else arrival.content
             except MediaError as error:
                 yield Unreadable(str(error))

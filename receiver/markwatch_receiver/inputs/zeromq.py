@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from markwatch_common.errors import WireError
-from markwatch_common.media.frame import VideoFormat
+from markwatch_common.media.decoding.frame import VideoFormat
 from markwatch_common.net import wire
 from markwatch_common.net.link import Deliveries, Link
 from markwatch_receiver.inputs.arrival import Arrival, Rejection

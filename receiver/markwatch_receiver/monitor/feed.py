@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from markwatch_common.media.frame import VideoFormat
+from markwatch_common.media.decoding.frame import VideoFormat
 from markwatch_receiver.inputs.arrival import Arrival
 
 _SPAN_SECONDS = 5.0  # longer than a group of pictures, whose key frame is most of its bytes

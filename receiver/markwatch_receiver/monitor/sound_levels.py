@@ -22,6 +22,6 @@ class SoundLevels:
 
 def sound_levels(readings: Sequence[SoundReading]) -> SoundLevels | None:
     blocks = Loudness()
-    for stretch in (stretch for reading in readings for stretch in reading.stretches):
-        blocks.add(stretch.momentary_lufs, stretch.true_peak_dbtp)
+    for block in (block for reading in readings for block in reading.blocks):
+        blocks.add(block.momentary_lufs, block.true_peak_dbtp)
     return SoundLevels(readings[-1], blocks) if readings else None

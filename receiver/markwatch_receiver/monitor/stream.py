@@ -159,12 +159,12 @@ class Stream:
         """Frames that cannot be decoded are no signal either."""
         rule = self.judge.rules.of(NoSignalRule)
         since = self._last_heard if self._undecodable_since is None else self._undecodable_since
-        patience = self._arrivals.seconds_for(rule.missed_frames)
+        timeout = self._arrivals.seconds_for(rule.missed_frames)
         if self._last_frame_time_ns is None:
-            patience = FIRST_FRAME_SECONDS
+            timeout = FIRST_FRAME_SECONDS
         if self._scrambled_since is not None:
             self.judge.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
-        elif since is not None and now - since > max(patience, rule.hold_seconds):
+        elif since is not None and now - since > max(timeout, rule.hold_seconds):
             self.judge.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
         if not self._window.is_current(now):
             self.judge.see_nothing(now)

@@ -8,9 +8,9 @@ from markwatch_common.runtime.clock import Clock, WallClock
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
-from markwatch_receiver.monitor.gallery import Gallery
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident
 from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.snapshots import Snapshots
 from markwatch_receiver.monitor.status import Period, Status
 from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.summary import Reading
@@ -30,7 +30,7 @@ class Streams:
         self._listening = False
         self.unreachable: Mapping[str, str] = {}
         """The cause for each ZeroMQ address that has no connection. It is replaced, not changed."""
-        self.gallery = Gallery(self._clock.now)
+        self.snapshots = Snapshots(self._clock.now)
 
     def admit(self, name: str, rules: Rules | None = None) -> bool:
         """Make the stream known, unless there are too many; or give a known one these rules."""
@@ -48,7 +48,7 @@ class Streams:
         with self._lock:
             if stream := self._streams.pop(name, None):
                 stream.judge.end(self._clock.now())
-        self.gallery.remove(name)
+        self.snapshots.remove(name)
 
     def start_listening(self) -> None:
         """From now on, a stream that does not appear is missed."""

@@ -16,7 +16,7 @@ from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
 from markwatch_common.marks.sound_print import SoundPrint
 from markwatch_common.maths.psnr import psnr_db
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
 from markwatch_common.media.pictures.stills import decode_still, encode_png
 from markwatch_common.media.planes import Planes, to_8_bits
@@ -26,7 +26,7 @@ from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import check_strength
 from markwatch_sender.files.outputs import check_apart, is_stream, open_output
 from markwatch_sender.files.video_copy import Slot, VideoCopy, VideoFormat
-from markwatch_sender.marking.beacon import Teller, with_beacon
+from markwatch_sender.marking.beacon import BeaconEmbedder, with_beacon
 from markwatch_sender.marking.embedding import mark_luma
 from markwatch_sender.marking.pictures import mark_picture, mark_planes
 from markwatch_sender.marking.sound_prints import SoundPrints
@@ -97,7 +97,7 @@ class _Embedder:
         self._key, self._strength = settings.key, settings.strength
         self._with_digests = settings.digest_file is not None or settings.yield_digests
         self._format = settings.video_format
-        self._teller = Teller() if settings.beacon else None
+        self._teller = BeaconEmbedder() if settings.beacon else None
         self._digester = Digester(settings.key, run=new_run(), marked=True)
 
     def pictures(

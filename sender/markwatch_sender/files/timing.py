@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from markwatch_common.media.frame import Frame
-from markwatch_common.media.video.timeline import LONGEST_GAP_SECONDS
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.timeline import LONGEST_GAP_SECONDS
 
 _SLACK_FRAMES = 0.75  # more than rounded timestamps or pulldown stray, and less than a lost frame
 

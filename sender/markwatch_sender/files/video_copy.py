@@ -7,13 +7,13 @@ from itertools import chain
 from typing import BinaryIO, Literal, TypeAlias
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.sound.packets import Sound
 from markwatch_common.media.planes import Planes
 from markwatch_common.media.sources import Source
-from markwatch_common.media.video import y4m
-from markwatch_common.media.video.layout import Layout
-from markwatch_common.media.video.nut import NutWriter
-from markwatch_common.media.video.sound import Sound
+from markwatch_common.media.writing import y4m
+from markwatch_common.media.writing.layout import Layout
+from markwatch_common.media.writing.nut import NutWriter
 from markwatch_sender.files.timing import SteadyRate
 
 VideoFormat: TypeAlias = Literal["y4m", "nut"]

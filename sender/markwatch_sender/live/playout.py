@@ -6,11 +6,11 @@ from functools import partial
 from itertools import repeat
 
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.location import STANDARD_STREAM, Location
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, open_source
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_sender.live.pacing import thinned
 from markwatch_sender.live.reconnecting import reconnecting, resuming
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.frame import Frame
-from markwatch_common.media.playback import Pace, Played
+from markwatch_common.media.decoding.frame import Frame
+from markwatch_common.media.decoding.playback import Pace, Played
 from markwatch_common.media.sources import Source
 from markwatch_common.runtime.backoff import Backoff, Repeats
 

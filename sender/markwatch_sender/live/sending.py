@@ -14,7 +14,7 @@ from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch, sketch_of
 from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
 from markwatch_common.maths.psnr import psnr_db
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import check_quality, encode_jpeg
 from markwatch_common.net.wire import MAX_PAYLOAD_BYTES, Header, Message, check_stream_name, new_run

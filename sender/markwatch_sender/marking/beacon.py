@@ -34,20 +34,20 @@ _DITHER = _ordered_dither()
 
 
 @dataclass(frozen=True)
-class Telling:
+class BeaconFrame:
     origin: SourceForm
     angles: Floats
 
 
-class Teller:
+class BeaconEmbedder:
     """Says what the beacon of each frame is to tell. The frames must come in order."""
 
     def __init__(self) -> None:
         self._cuts, self._smoothed = Cuts(), Smoothed()
         self._since = 0
-        self._telling: Telling | None = None
+        self._telling: BeaconFrame | None = None
 
-    def tell(self, luma: Samples, *, limited_range: bool) -> Telling:
+    def tell(self, luma: Samples, *, limited_range: bool) -> BeaconFrame:
         if not beacon.fits(luma):
             least = "×".join(map(str, beacon.LEAST_SIZE[::-1]))
             raise MediaError(f"the beacon needs a picture of {least} or more")
@@ -58,11 +58,11 @@ class Teller:
             origin = SourceForm(nearest_size(*luma.shape), limited_range)
             levels = origin.levels(luma, limited_range=limited_range)
             angles = angles_of(self._smoothed.add(levels, self._since))
-            self._telling, self._since = Telling(origin, angles), 0
+            self._telling, self._since = BeaconFrame(origin, angles), 0
         return self._telling
 
 
-def with_beacon(luma: Samples, key: str, telling: Telling) -> Samples:
+def with_beacon(luma: Samples, key: str, telling: BeaconFrame) -> Samples:
     """The reference. Black and white are left as they are, so that bars stay clean."""
     groups, signs = beacon.cells_of(key)
     noise = beacon.message_of(telling.origin.word, telling.angles).take(groups) * signs

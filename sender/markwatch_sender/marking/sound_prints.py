@@ -3,7 +3,7 @@
 import logging
 
 from markwatch_common.marks.sound_print import SoundPrint, SoundQueue
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 
 _log = logging.getLogger(__name__)
@@ -22,19 +22,19 @@ class SoundPrints:
         self, frame: Frame | Picture, sequence: int, frame_seconds: float
     ) -> SoundPrint | None:
         """For every frame, in order. None until there has been sound."""
-        if isinstance(frame, Picture) or frame.heard is None:
+        if isinstance(frame, Picture) or frame.sound is None:
             return None
-        if frame.heard.lacks_track and not self._lacks_track:
-            _log.warning("%s: %s", frame.source, frame.heard.trouble)
-        self._lacks_track = frame.heard.lacks_track
+        if frame.sound.lacks_track and not self._lacks_track:
+            _log.warning("%s: %s", frame.source, frame.sound.trouble)
+        self._lacks_track = frame.sound.lacks_track
         number, seconds, last_sequence = self._last or (-1, 0.0, sequence)
         self._last = frame.number, frame.time_seconds, sequence
         if frame.number < number:
             away_seconds = (sequence - last_sequence) * frame_seconds
             self._zero_seconds += seconds + away_seconds - frame.time_seconds
-        for stretch in frame.heard.stretches if frame.number != number else ():
-            first_seconds = stretch.start_seconds + stretch.steps_after_seconds
-            self._queue.add(self._zero_seconds + first_seconds, stretch.steps)
+        for block in frame.sound.blocks if frame.number != number else ():
+            first_seconds = block.start_seconds + block.steps_after_seconds
+            self._queue.add(self._zero_seconds + first_seconds, block.steps)
             self._has_sound = True
         if not self._has_sound:
             return None

@@ -5,7 +5,7 @@ from statistics import fmean, median_low
 
 from av.video.frame import VideoFrame
 
-from markwatch_common.media.frame import Frame
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 
 _STEPS_REMEMBERED = 50

@@ -12,8 +12,8 @@ from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
 from markwatch_common.marks.sound_print import SoundPrint
+from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.delivery.pieces import Gap
-from markwatch_common.media.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.backoff import Repeats

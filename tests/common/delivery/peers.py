@@ -18,8 +18,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from tests.live import wait_until
 from tests.transports import packets_of, packets_of_picture, transport
 from tests.videos import ffmpeg

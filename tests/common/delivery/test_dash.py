@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from markwatch_common.errors import MediaError, ScrambledError
-from markwatch_common.media.delivery.dash import Manifest
-from markwatch_common.media.delivery.origins import Document, FileOrigin
+from markwatch_common.media.delivery.dash.manifest import Manifest
+from markwatch_common.media.delivery.http.origins import Document, FileOrigin
 from tests.common.delivery.peers import damaged, read
 from tests.transports import transport
 from tests.videos import ffmpeg

@@ -5,7 +5,7 @@ from itertools import islice
 
 import pytest
 
-from markwatch_common.media.video.reader import ReadOptions
+from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_sender.live.playout import open_playout
 from tests.common.delivery.peers import live_playlist, playlist
 from tests.live import free_port
@@ -19,7 +19,7 @@ def pauses(monkeypatch):
     """How long each frame was to be held, instead of holding it."""
     asked = []
     clock = type("Clock", (), {"monotonic": lambda: sum(asked), "sleep": asked.append})
-    monkeypatch.setattr("markwatch_common.media.playback.time", clock)
+    monkeypatch.setattr("markwatch_common.media.decoding.playback.time", clock)
     return asked
 
 

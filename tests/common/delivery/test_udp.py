@@ -11,10 +11,10 @@ import pytest
 
 from markwatch.cli import run
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.piece_buffer import Overrun, Received
 from markwatch_common.media.delivery.pieces import Gap
-from markwatch_common.media.delivery.rtp import Sequencer, parse_rtp
-from markwatch_common.media.delivery.udp_socket import UdpAddress, UdpListener
+from markwatch_common.media.delivery.receive_buffer import Overrun, Received
+from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
+from markwatch_common.media.delivery.udp.rtp import Sequencer, parse_rtp
 from markwatch_common.media.sources import open_source
 from tests.common.delivery.peers import (
     damaged,
@@ -57,8 +57,8 @@ def test_a_transport_stream_is_taken_bare_or_in_rtp(send_datagrams, port, scheme
 
 
 def test_rtp_out_of_order_or_twice_is_no_damage(send_datagrams, port, monkeypatch):
-    monkeypatch.setattr("markwatch_common.media.delivery.rtp.REORDER_SECONDS", 30)
-    monkeypatch.setattr("markwatch_common.media.delivery.udp.REORDER_SECONDS", 30)
+    monkeypatch.setattr("markwatch_common.media.delivery.udp.rtp.REORDER_SECONDS", 30)
+    monkeypatch.setattr("markwatch_common.media.delivery.udp.datagrams.REORDER_SECONDS", 30)
     packets = in_rtp()
     packets[5:8] = [packets[7], packets[5], packets[5], packets[6]]
     send_datagrams(port, packets)

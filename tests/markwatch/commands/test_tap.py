@@ -11,7 +11,7 @@ from markwatch_common.marks.digest import Digest, read_digests
 from markwatch_common.media.picture import Picture
 from markwatch_sender.live.sending import Sender, SenderSettings
 from markwatch_sender.publishing.publisher import Publisher
-from markwatch_sender.tapping.listening import published_frames
+from markwatch_sender.tapping.sources import published_frames
 from markwatch_sender.tapping.tap import Tap
 from tests.live import DEADLINE_SECONDS, MARKWATCH, free_port, wait_for_metrics
 from tests.pictures import grey

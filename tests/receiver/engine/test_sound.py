@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 
 from markwatch_common.marks.digester import make_digest
-from markwatch_common.media.sound.heard import HeardSound, Stretch
+from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
 from markwatch_common.media.sources import open_source
-from markwatch_common.media.video.reader import ReadOptions
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.work import Examined, work
 from markwatch_receiver.estimators.sound.picture_clock import PictureClock
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.measurement import Landmark, Measurement
+from markwatch_receiver.measurement import Measurement, SyncPoint
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.silence import SilenceRule
 from markwatch_receiver.monitor.judge import Sight
@@ -43,8 +43,8 @@ class Air:
         """A frame every 0.5 s, with no sound at all for a peak of None."""
         for _ in range(2 * seconds):
             now = self.clock.seconds = self.clock.seconds + 0.5
-            sound = () if peak_dbfs is None else (Stretch(now - 0.5, 0.5, *[peak_dbfs] * 4),)
-            self.show(Arrival("a", b"", time_seconds=now, heard=HeardSound(sound, **heard)))
+            sound = () if peak_dbfs is None else (SoundBlock(now - 0.5, 0.5, *[peak_dbfs] * 4),)
+            self.show(Arrival("a", b"", time_seconds=now, sound=MeasuredSound(sound, **heard)))
         return self.alarms()
 
     def alarms(self):
@@ -78,8 +78,8 @@ def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_do
 
     def shift_after(frames, behind):
         for number in frames:
-            landmark = Landmark(replace(digest, sequence=number - behind), True, True)
-            clock.see(number / 25, 100 + (number - behind) / 25, landmark)
+            sync_point = SyncPoint(replace(digest, sequence=number - behind), True, True)
+            clock.see(number / 25, 100 + (number - behind) / 25, sync_point)
         return clock.shift_seconds
 
     assert shift_after(range(10), 0) == pytest.approx(100)
@@ -91,7 +91,7 @@ def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_do
 def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path):
     def frames(name, sound):
         path = programme(tmp_path / name, 5, sound)
-        return 2 * list(open_source(str(path), ReadOptions(listens=True)).frames)
+        return 2 * list(open_source(str(path), ReadOptions(measures_sound=True)).frames)
 
     digests = Tap("k").digests(frames("a.ts", babble()), live=False)
     air, offsets = Air(key="k"), []

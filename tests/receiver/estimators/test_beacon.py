@@ -12,9 +12,9 @@ from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
-from markwatch_receiver.estimators.beacon.listening import Payload
+from markwatch_receiver.estimators.beacon.detection import Payload
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
-from markwatch_sender.marking.beacon import Teller, Telling, with_beacon
+from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
 from tests.digested import KEY, RATE, FarEnd
 from tests.pictures import uneven_scene
 from tests.videos import ffmpeg
@@ -32,7 +32,7 @@ CHAINS = {
 
 
 def beaconed(frames, key=KEY):
-    teller = Teller()
+    teller = BeaconEmbedder()
     return [with_beacon(frame, key, teller.tell(frame, limited_range=True)) for frame in frames]
 
 
@@ -85,7 +85,7 @@ def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
 def test_it_tells_the_sources_size_and_angles():
     origin = SourceForm(nearest_size(HEIGHT, WIDTH), limited_range=True)
     angles = np.array([0.5, -2.0, 3.0])
-    sums = beacon.group_sums(with_beacon(FRAMES[0], KEY, Telling(origin, angles)), KEY)
+    sums = beacon.group_sums(with_beacon(FRAMES[0], KEY, BeaconFrame(origin, angles)), KEY)
     assert SourceForm.of_word(beacon.hear(sums, WORDS).word) == origin
     assert np.angle(beacon.phasors_of(sums) * np.exp(-1j * angles)) == pytest.approx(0, abs=0.15)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from markwatch_common.media.picture import Coding
-from markwatch_receiver.inputs.rationing import SAMPLES_A_SECOND
-from markwatch_receiver.inputs.sampling import BalancedDraw
+from markwatch_receiver.inputs.balanced_draw import BalancedDraw
+from markwatch_receiver.inputs.frame_sampling import SAMPLES_A_SECOND
 
 SHARE = SAMPLES_A_SECOND / 25
 

@@ -12,7 +12,7 @@ import pytest
 import zmq
 from hypothesis import given, settings, strategies
 
-from markwatch_common.media.delivery import sessions
+from markwatch_common.media.delivery import ffmpeg_protocols
 from markwatch_common.media.sources import open_source
 from markwatch_common.net.curve import CurveClient, CurveServer
 from markwatch_common.runtime.clock import HeldClock
@@ -161,7 +161,7 @@ def test_a_host_that_is_not_found_is_named_as_the_cause(monkeypatch):
 
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setattr(socket, "getaddrinfo", resolve)
-    monkeypatch.setattr(sessions, "open_container", fail_as_ffmpeg_does)
+    monkeypatch.setattr(ffmpeg_protocols, "open_container", fail_as_ffmpeg_does)
     for scheme in ("http", "rtsp", "rtmp", "tcp"):
         assert reason_for(f"{scheme}://camera.invalid:81/") == "no such host"
 

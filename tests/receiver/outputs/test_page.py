@@ -128,8 +128,8 @@ def a_stream_shows_its_chain_and_history(page, stage):
         expect(page.locator(path)).to_have_attribute("d", two_runs)
 
     expect(page.locator(".error-map")).to_contain_text("Waiting for a picture")
-    stage.streams.gallery.error_map(AWKWARD_NAME)
-    stage.streams.gallery.hang(AWKWARD_NAME, time.time_ns(), None, thumbnail())
+    stage.streams.snapshots.error_map(AWKWARD_NAME)
+    stage.streams.snapshots.hang(AWKWARD_NAME, time.time_ns(), None, thumbnail())
     expect(page.locator(".error-map .screen")).to_have_attribute("data-live", "true")
 
 

@@ -9,11 +9,16 @@ from typing import Any
 import m3u8
 
 from markwatch_common.errors import MediaError, ScrambledError
-from markwatch_common.media.delivery.ladder import Ladder, rung
-from markwatch_common.media.delivery.origins import Document, FileRange, Origin, UnavailableError
+from markwatch_common.media.delivery.http.ladder import Ladder, rung
+from markwatch_common.media.delivery.http.origins import (
+    Document,
+    FileRange,
+    Origin,
+    UnavailableError,
+)
+from markwatch_common.media.delivery.http.segment_fetching import deliver_segments
+from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Encryption, Listing, Segment
 from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition
-from markwatch_common.media.delivery.segment_fetching import deliver_segments
-from markwatch_common.media.delivery.segments import MAX_SEGMENTS, Encryption, Listing, Segment
 
 _TAGS = re.compile(
     r"#EXTINF:|#EXT-X-(?:(?:BYTERANGE|TARGETDURATION|MEDIA-SEQUENCE|KEY|MAP|MEDIA|STREAM-INF):"

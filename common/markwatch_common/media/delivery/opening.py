@@ -15,7 +15,7 @@ from markwatch_common.media.location import Location, is_url, local_path
 from markwatch_common.net.hosts import check_host_and_port
 
 if TYPE_CHECKING:
-    from markwatch_common.media.delivery.origins import Document, Origin
+    from markwatch_common.media.delivery.http.origins import Document, Origin
     from markwatch_common.net.download import Download
 
 _HEAD_BYTES = 256
@@ -49,28 +49,29 @@ def deliver(location: Location, timeout_seconds: float) -> Delivery:
 
         return deliver_through_ffmpeg(url, timeout_seconds)
 
-    from markwatch_common.media.delivery import sdp, sessions, udp
-    from markwatch_common.media.delivery.udp_socket import UdpAddress
+    from markwatch_common.media.delivery import ffmpeg_protocols, sdp
+    from markwatch_common.media.delivery.udp import datagrams
+    from markwatch_common.media.delivery.udp.listener import UdpAddress
 
     match scheme:
         case "udp":
-            return udp.deliver_udp(UdpAddress.parse(url), timeout_seconds, only_rtp=False)
+            return datagrams.deliver_udp(UdpAddress.parse(url), timeout_seconds, only_rtp=False)
         case "rtp":
             return sdp.deliver_rtp(UdpAddress.parse(url), timeout_seconds)
         case "rtsp" | "rtsps":
-            return sessions.deliver_rtsp(location, timeout_seconds)
+            return ffmpeg_protocols.deliver_rtsp(location, timeout_seconds)
         case "rtmp" | "rtmps":
-            return sessions.deliver_rtmp(location, timeout_seconds)
+            return ffmpeg_protocols.deliver_rtmp(location, timeout_seconds)
         case _:
-            return sessions.deliver_tcp(location, timeout_seconds)
+            return ffmpeg_protocols.deliver_tcp(location, timeout_seconds)
 
 
 def deliver_download(
     location: Location, download: "Download", head: bytes, timeout_seconds: float
 ) -> Delivery:
     """Takes over a download from which `head` has been read."""
-    from markwatch_common.media.delivery.http_files import deliver_body
-    from markwatch_common.media.delivery.origins import HttpOrigin, read_document
+    from markwatch_common.media.delivery.http.body import deliver_body
+    from markwatch_common.media.delivery.http.origins import HttpOrigin, read_document
 
     with ExitStack() as on_failure:
         on_failure.enter_context(download)
@@ -122,7 +123,7 @@ def check_address(url: str) -> None:
     """The part of `check_protocol` that does not depend on this machine."""
     check_host_and_port(url)
     if url.startswith(("udp:", "rtp:")):
-        from markwatch_common.media.delivery.udp_socket import UdpAddress
+        from markwatch_common.media.delivery.udp.listener import UdpAddress
 
         try:
             UdpAddress.parse(url)
@@ -131,7 +132,7 @@ def check_address(url: str) -> None:
 
 
 def _deliver_file(path: Path, location: Location, timeout_seconds: float) -> Delivery:
-    from markwatch_common.media.delivery.origins import FileOrigin
+    from markwatch_common.media.delivery.http.origins import FileOrigin
 
     origin, place = FileOrigin(), str(path.absolute())
     return _deliver_document(origin, origin.document(place), place, location, timeout_seconds)
@@ -149,6 +150,6 @@ def _deliver_document(
 
         return deliver_hls(origin, document, place, location.rendition, timeout_seconds)
 
-    from markwatch_common.media.delivery.dash import deliver_dash
+    from markwatch_common.media.delivery.dash.manifest import deliver_dash
 
     return deliver_dash(origin, document, place, location.rendition, timeout_seconds)

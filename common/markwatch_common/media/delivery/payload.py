@@ -9,8 +9,8 @@ from typing import BinaryIO, TypeAlias, cast
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import open_stream
+from markwatch_common.media.delivery.framing import PACKET_BYTES, SNIFF_BYTES, SYNC, is_transport
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
-from markwatch_common.media.transport.packets import PACKET_BYTES, SNIFF_BYTES, SYNC, is_transport
 
 Chunk: TypeAlias = bytes | Gap | Splice
 """Here the bytes may be of any format."""

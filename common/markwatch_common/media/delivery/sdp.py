@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.ffmpeg_protocols import deliver_described
 from markwatch_common.media.delivery.pieces import Delivery
-from markwatch_common.media.delivery.sessions import deliver_described
-from markwatch_common.media.delivery.udp import OtherPayloadError, deliver_udp
-from markwatch_common.media.delivery.udp_socket import (
+from markwatch_common.media.delivery.udp.datagrams import OtherPayloadError, deliver_udp
+from markwatch_common.media.delivery.udp.listener import (
     UdpAddress,
     UdpListener,
     is_group,

@@ -14,16 +14,16 @@ from functools import cache
 from typing import IO
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure
-from markwatch_common.media.delivery.piece_buffer import (
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
+from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
     Entry,
     Overrun,
-    PieceBuffer,
+    ReceiveBuffer,
     Received,
 )
-from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
-from markwatch_common.media.transport.packets import PACKET_BYTES
 
 _READ_BYTES = 1 << 16
 _LOG_BYTES = 4096
@@ -87,8 +87,8 @@ def _chunks(url: str, timeout_seconds: float, wait: Wait) -> Generator[Chunk, No
             return [] if data else None
 
         with (
-            PieceBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=wait) as backlog,
-            PieceBuffer(errors.fileno(), note, 0) as logging,
+            ReceiveBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=wait) as backlog,
+            ReceiveBuffer(errors.fileno(), note, 0) as logging,
         ):
             while entries := backlog.take(timeout_seconds):
                 opened = True

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 
+from markwatch_common.media.delivery import framing
 from markwatch_common.media.transport import packets
 from markwatch_common.media.transport.tables import Tables
 
 
 class Multiplex:
     def __init__(self) -> None:
-        self._framer = packets.Framer()
+        self._framer = framing.Framer()
         self._tables = Tables()
         self._owners: dict[int, list[tuple[int, bool]]] = {}
         """By PID: each programme that has it, and whether as its video."""

@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Sequence
 
+from markwatch_common.media.delivery import framing
+from markwatch_common.media.delivery.piece_queue import PacketCounts
 from markwatch_common.media.delivery.pieces import Gap, Splice
 from markwatch_common.media.transport import packets
 from markwatch_common.media.transport.continuity import DUPLICATE, RESTART, Continuity
+from markwatch_common.media.transport.part import Discontinuity
 from markwatch_common.media.transport.tables import Programme, Track
-from markwatch_common.media.video.part import Mishap
-from markwatch_common.media.video.piece_queue import PacketCounts
 
 _SCRAMBLED_RUN = 20  # a few such packets among clear ones are broken headers
 _COUNTER_SPAN = 16
@@ -24,7 +25,7 @@ class ProgrammeFilter:
     ) -> None:
         self.passed = bytearray(programme.as_tables([video, *sound]))
         """The caller takes bytes from its front."""
-        self.mishaps: deque[Mishap] = deque(maxlen=_MAX_MISHAPS)
+        self.discontinuities: deque[Discontinuity] = deque(maxlen=_MAX_MISHAPS)
         self.pids = {track.pid for track in (video, *sound)}
         self._video_pid = video.pid
         self._counts = counts
@@ -52,7 +53,7 @@ class ProgrammeFilter:
             wanted = not packets.is_errored(packet) and not packet[3] & 0xC0
         if wanted:
             self.passed += packet
-            self._position += packets.PACKET_BYTES
+            self._position += framing.PACKET_BYTES
 
     def take_plain(self, waiting: deque[bytes]) -> None:
         """A short cut for `take`, which leaves the first packet that needs a closer look."""
@@ -62,10 +63,10 @@ class ProgrammeFilter:
             self.passed += data
             self._position += len(data)
 
-    def befall(self, what: Gap | Splice) -> None:
+    def note_discontinuity(self, what: Gap | Splice) -> None:
         """What the protocol knows."""
         if isinstance(what, Splice):
-            self.mishaps.append(Mishap(self._position, what))
+            self.discontinuities.append(Discontinuity(self._position, what))
         elif what.ours or not 0 < what.packets < _COUNTER_SPAN:
             self._counts.lost += what.packets * (not what.ours)
             if self._gap_between or self._continuity.is_between_units():
@@ -89,7 +90,7 @@ class ProgrammeFilter:
         if missing == DUPLICATE:
             return False
         if missing == RESTART:
-            self.mishaps.append(Mishap(self._position, Splice()))
+            self.discontinuities.append(Discontinuity(self._position, Splice()))
         elif missing:
             self._counts.lost += missing
             self._lose(_LOST, inside=not self._continuity.unit_had_ended())
@@ -113,4 +114,4 @@ class ProgrammeFilter:
     def _lose(self, gap: Gap, *, inside: bool, must_show: bool = False) -> None:
         if self._unit_position is not None:  # a stream may be joined anywhere
             position = self._unit_position if inside else self._position
-            self.mishaps.append(Mishap(position, gap, inside, must_show))
+            self.discontinuities.append(Discontinuity(position, gap, inside, must_show))

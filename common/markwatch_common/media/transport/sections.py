@@ -3,7 +3,8 @@
 import zlib
 from collections.abc import Iterator
 
-from markwatch_common.media.transport.packets import PACKET_BYTES, SYNC, payload_of, starts_unit
+from markwatch_common.media.delivery.framing import PACKET_BYTES, SYNC
+from markwatch_common.media.transport.packets import payload_of, starts_unit
 
 MAX_SECTION_BYTES = 3 + 4095  # all that its length can say
 

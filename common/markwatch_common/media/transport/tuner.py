@@ -10,21 +10,21 @@ import av
 from av.container import InputContainer
 
 from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.delivery import framing
+from markwatch_common.media.delivery.piece_queue import PieceQueue
 from markwatch_common.media.delivery.pieces import Gap, Splice
 from markwatch_common.media.limits import MAX_PIXELS
-from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.part import Part
 from markwatch_common.media.transport.programme_filter import ProgrammeFilter
 from markwatch_common.media.transport.survey import Survey
 from markwatch_common.media.transport.tables import Programme, Tables, Track
-from markwatch_common.media.video.part import Part
-from markwatch_common.media.video.piece_queue import PieceQueue
 
 _TELL_SECONDS = 0.5
 
 _log = logging.getLogger(__name__)
 
 
-class SoundTaker(Protocol):
+class SoundSink(Protocol):
     pid: int | None
 
     def follow_tracks(self, tracks: Sequence[Track]) -> None: ...
@@ -42,7 +42,7 @@ class Tuner:
         wanted: int | None,
         *,
         with_sound: bool = False,
-        hearing: SoundTaker | None = None,
+        sound_reader: SoundSink | None = None,
         on_scrambled: Callable[[], None] | None = None,
     ) -> None:
         """Scrambled video is an error, unless `on_scrambled` is there to be told of it."""
@@ -52,10 +52,10 @@ class Tuner:
         self._name = name
         self._wanted = wanted
         self._with_sound = with_sound
-        self._hearing = hearing
+        self._sound_reader = sound_reader
         self._on_scrambled = on_scrambled
         self._told_at = 0.0
-        self._framer = packets.Framer()
+        self._framer = framing.Framer()
         self._tables = Tables()
         self._waiting: deque[bytes] = deque()
         self._filter: ProgrammeFilter | None = None
@@ -74,14 +74,16 @@ class Tuner:
             is_first, self._video, self._changed = self._video is None, video, False
             sound = programme.sound if self._with_sound else ()
             self._filter = ProgrammeFilter(programme, video, sound, self._pieces.counts)
-            if self._hearing is not None:
-                self._hearing.follow_tracks(programme.sound)
+            if self._sound_reader is not None:
+                self._sound_reader.follow_tracks(programme.sound)
             if not is_first:
-                self._filter.befall(Splice())
+                self._filter.note_discontinuity(Splice())
             container = self._open(hurried=not is_first)
             if container is not None:
-                yield Part(container, is_transport=True, mishaps=self._filter.mishaps)
-            while self.read(packets.SNIFF_BYTES):  # whatever FFmpeg gave up on
+                yield Part(
+                    container, is_transport=True, discontinuities=self._filter.discontinuities
+                )
+            while self.read(framing.SNIFF_BYTES):  # whatever FFmpeg gave up on
                 pass
 
     def read(self, size: int) -> bytes:
@@ -118,7 +120,7 @@ class Tuner:
                 self._waiting += self._framer.packets(piece)
             case Gap() | Splice():
                 if self._filter is not None:
-                    self._filter.befall(piece)
+                    self._filter.note_discontinuity(piece)
             case _:
                 return False
         self._pieces.drop()
@@ -126,19 +128,19 @@ class Tuner:
 
     def _sift(self, chosen: ProgrammeFilter) -> None:
         waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
-        hearing = self._hearing
+        sound_reader = self._sound_reader
         while waiting and not self._changed:
             packet = waiting.popleft()
             pid = (packet[1] & 0x1F) << 8 | packet[2]
-            if hearing is not None and pid == hearing.pid:
-                hearing.take_transport(packet)
+            if sound_reader is not None and pid == sound_reader.pid:
+                sound_reader.take_transport(packet)
             if pid in own_pids:
                 chosen.take(pid, packet)
                 chosen.take_plain(waiting)
             elif pid in table_pids and not packet[1] & 0x80 and self._tables.take(pid, packet):
                 self._follow_tables(chosen)
         if chosen.has_video:
-            self._pieces.patience.saw_video_packet()
+            self._pieces.timeout.saw_video_packet()
         if chosen.is_scrambled:
             self._scrambled()
 
@@ -150,8 +152,8 @@ class Tuner:
             self._changed = True
         elif (programme := self._tables.programme(self.number)) and (video := programme.video):
             self._changed = (video.pid, video.kind) != (self._video.pid, self._video.kind)
-            if self._hearing is not None:
-                self._hearing.follow_tracks(programme.sound)
+            if self._sound_reader is not None:
+                self._sound_reader.follow_tracks(programme.sound)
             if self._with_sound and _pids(programme.sound) - chosen.pids and not self._changed:
                 _log.warning("%s: a sound track has appeared, and is left out", self._name)
 
@@ -160,7 +162,7 @@ class Tuner:
             self._pieces.failure = ScrambledError("its video is scrambled")
             self._waiting.clear()
             return
-        self._pieces.patience.restart()
+        self._pieces.timeout.restart()
         if time.monotonic() - self._told_at >= _TELL_SECONDS:
             self._told_at = time.monotonic()
             self._on_scrambled()

@@ -10,16 +10,16 @@ from markwatch_common.marks.beacon_facts import WORDS, SourceForm
 from markwatch_common.marks.shots import Cuts, spots_of
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort, Method
-from markwatch_receiver.estimators.beacon.listening import SINGLE_Z, Payload, Presence
+from markwatch_receiver.estimators.beacon.detection import SINGLE_Z, Payload, Presence
 from markwatch_receiver.estimators.beacon.model import with_estimate
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
-    Place,
+    FrameContext,
     Pooling,
     Subject,
 )
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import PICTURE_NOTE, Measurement
 
 _LISTEN_EVERY = 3  # frames
@@ -30,7 +30,7 @@ _FAINT_NOTE = "the beacon is there, but its message is too faint to trust"
 
 
 @dataclass(frozen=True)
-class Sounding:
+class BeaconReading:
     coding: Coding | None
     spots: Floats
     sums: Floats | None = None
@@ -39,7 +39,7 @@ class Sounding:
     """At that size and range."""
 
 
-class BeaconPooling(Pooling[Sounding | None]):
+class BeaconPooling(Pooling[BeaconReading | None]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
         self._presence, self._payload, self._cuts = Presence(), Payload(), Cuts()
@@ -48,7 +48,7 @@ class BeaconPooling(Pooling[Sounding | None]):
         self._last: Measurement | None = None
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
 
-    def order(self, place: Place) -> Callable[[Subject], Sounding | None] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], BeaconReading | None] | None:
         if not place.is_video or self.settings.key is None or self._is_tapped:
             return None
         self._ordered = 0 if place.time_seconds == 0 else self._ordered
@@ -58,7 +58,9 @@ class BeaconPooling(Pooling[Sounding | None]):
         listens = listens if place.effort is Effort.FULL else place.is_estimated
         return partial(_sound, listens, self._presence.origin)
 
-    def pool(self, found: Measurement, note: Sounding | None, place: Place) -> Measurement:
+    def pool(
+        self, found: Measurement, note: BeaconReading | None, place: FrameContext
+    ) -> Measurement:
         if place.is_first:
             self._presence, self._cuts = Presence(), Cuts()
         self._is_tapped, self._last = found.tapped, found
@@ -82,24 +84,24 @@ class BeaconPooling(Pooling[Sounding | None]):
         found = found.without_reason(PICTURE_NOTE)
         return with_estimate(found, note.coding, presence.origin.size, *self._payload.told)
 
-    def pass_by(self, peek: Peek, note: Sounding | None, place: Place) -> None:
+    def pass_by(self, stats: FrameStats, note: BeaconReading | None, place: FrameContext) -> None:
         if place.is_first:
             self._presence, self._cuts, self._last = Presence(), Cuts(), None
         if self.settings.key is None or self._is_tapped:
             return
-        if peek.signature is None or peek.spots is None:
+        if stats.signature is None or stats.spots is None:
             self._unheard += 1 + place.skipped
             return
-        height, width = peek.signature.shape
+        height, width = stats.signature.shape
         last = self._last or Measurement(width=width, height=height)
-        self._hear(last, note or Sounding(peek.coding, peek.spots), place)
+        self._hear(last, note or BeaconReading(stats.coding, stats.spots), place)
 
     @property
     def told(self) -> tuple[Floats, Floats] | None:
         """What the last frame's estimate rested on, for fitting."""
         return self._payload.told
 
-    def _hear(self, found: Measurement, note: Sounding, place: Place) -> None:
+    def _hear(self, found: Measurement, note: BeaconReading, place: FrameContext) -> None:
         self._unheard += 1 + place.skipped
         if self._cuts.begins_shot(note.spots) or found.damaged:
             self._payload = Payload()
@@ -126,18 +128,18 @@ class BeaconPooling(Pooling[Sounding | None]):
         return found
 
 
-def _sound(listens: bool, origin: SourceForm | None, subject: Subject) -> Sounding | None:
+def _sound(listens: bool, origin: SourceForm | None, subject: Subject) -> BeaconReading | None:
     luma, coding, key = subject.picture.luma, subject.picture.coding, subject.settings.mark_key
     if key is None or not fits(luma):
         return None
     is_key = coding is not None and coding.frame_type == "I" and coding.codec in _PREDICTING
     if not (listens or is_key):
-        return Sounding(coding, spots_of(luma))
+        return BeaconReading(coding, spots_of(luma))
     sums = group_sums(luma, key)
     if (heard := hear(sums, WORDS)).z > SINGLE_Z:
         origin = SourceForm.of_word(heard.word)
     levels = origin.levels(luma, limited_range=subject.picture.limited_range) if origin else None
-    return Sounding(coding, spots_of(luma), sums * _KEY_WEIGHT**is_key, origin, levels)
+    return BeaconReading(coding, spots_of(luma), sums * _KEY_WEIGHT**is_key, origin, levels)
 
 
 ESTIMATOR = Estimator(pooling=BeaconPooling)

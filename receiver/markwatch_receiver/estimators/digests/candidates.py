@@ -9,7 +9,7 @@ from markwatch_common.arrays import Floats
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sketch import Sketch
 from markwatch_common.maths.psnr import CAP_MSE, psnr_of_mse
-from markwatch_receiver.estimators.digests import likeness
+from markwatch_receiver.estimators.digests import similarity
 from markwatch_receiver.estimators.digests.digest_store import DigestStore
 from markwatch_receiver.estimators.features.ranges import CONVERSIONS, Conversion
 
@@ -62,8 +62,8 @@ class Candidate(NamedTuple):
         """Of the thumbnails, which version 1 lacks."""
         if self.sketch.detail is None:
             return 0
-        outline = likeness.outline_of(self.sketch.detail.thumbnail)
-        return likeness.resemblance(outline, self.store.outline(self.slot))
+        outline = similarity.outline_of(self.sketch.detail.thumbnail)
+        return similarity.resemblance(outline, self.store.outline(self.slot))
 
 
 def candidates(
@@ -78,7 +78,7 @@ def candidates(
         errors = {c: min(one.mse for one in found) for c, found in by_range.items()}
         return by_range[min(errors, key=lambda c: errors[c] * (2 if c else 1))]
     thumbnail = sketch.detail.thumbnail
-    slots = [*expected, *store.like_outline(likeness.outline_of(thumbnail), COUNT, near)]
+    slots = [*expected, *store.like_outline(similarity.outline_of(thumbnail), COUNT, near)]
     listed = np.array(slots)
 
     def error(conversion: Conversion | None) -> float:
@@ -125,9 +125,9 @@ def _candidates(
         sent = store.thumbnail(slot)
         if doubt > mse / 5:
             variances = (sketch.deviation / gain) ** 2 + store[slot].deviation ** 2
-            mse = max(likeness.unrelated_mse(thumbnail, sent, variances), mse / 2)
+            mse = max(similarity.unrelated_mse(thumbnail, sent, variances), mse / 2)
             doubt = mse / 5
-        misfit_db = likeness.mismatch_db(thumbnail, sent) - psnr_of_mse(mse)
+        misfit_db = similarity.mismatch_db(thumbnail, sent) - psnr_of_mse(mse)
         found.append(candidate(slot, mse, doubt, misfit_db))
     return found
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.marks.digest import THUMBNAIL, Digest
 from markwatch_common.runtime.compiled import kernel
-from markwatch_receiver.estimators.digests.likeness import OUTLINE_VALUES, outline_of
+from markwatch_receiver.estimators.digests.similarity import OUTLINE_VALUES, outline_of
 
 _GLANCE = 256
 """So many sums tell the likely digests from the rest."""

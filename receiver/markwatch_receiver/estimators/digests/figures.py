@@ -28,5 +28,5 @@ def with_match(seen: Measurement, match: Match) -> Measurement:
         dropped_frames=match.dropped_frames,
         repeated=match.repeated,
         sent_time_ns=digest.time_ns,
-        _landmark=None if seen.damaged or match.repeated else match.landmark,
+        _sync_point=None if seen.damaged or match.repeated else match.sync_point,
     )

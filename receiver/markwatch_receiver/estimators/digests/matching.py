@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeAlias
 from markwatch_common.arrays import Samples
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sketch import Sketch
-from markwatch_receiver.estimators.digests import likeness
+from markwatch_receiver.estimators.digests import similarity
 from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
-from markwatch_receiver.estimators.digests.course import Course, Name
 from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore
-from markwatch_receiver.estimators.estimator import Place
-from markwatch_receiver.measurement import Landmark, Measurement
+from markwatch_receiver.estimators.digests.sequence_tracker import Name, SequenceTracker
+from markwatch_receiver.estimators.estimator import FrameContext
+from markwatch_receiver.measurement import Measurement, SyncPoint
 
 LIVE_CAPACITY = 2048
 """Digests kept for a live stream: 80 seconds' worth at 25 frames a second."""
@@ -48,7 +48,7 @@ class Match:
     own: Candidate
     dropped_frames: int
     repeated: bool
-    landmark: Landmark | None = None
+    sync_point: SyncPoint | None = None
 
 
 class DigestMatcher:
@@ -58,7 +58,7 @@ class DigestMatcher:
         """`capacity` is None for a file, whose digests are all there from the start."""
         self._capacity = capacity
         self._stores: dict[Form, DigestStore] = {}
-        self._course = Course()
+        self._tracker = SequenceTracker()
 
     @property
     def forms(self) -> list[Form]:
@@ -76,23 +76,23 @@ class DigestMatcher:
 
     def restart(self) -> None:
         """The next frame does not follow the last."""
-        self._course = Course()
+        self._tracker = SequenceTracker()
 
-    def match(self, seen: Measurement, sketches: Sketches, place: Place) -> Match | Miss:
+    def match(self, seen: Measurement, sketches: Sketches, place: FrameContext) -> Match | Miss:
         """`seen` is what the picture alone has told."""
         found = self._candidates(sketches, place)
-        costs = self._course.costs(found, place)
+        costs = self._tracker.costs(found, place)
         own, is_proof = self._choose(found, costs, seen, place)
         if isinstance(own, Miss):
-            self._course.advance(None, place)
+            self._tracker.advance(None, place)
             return own
         if is_proof:
-            self._course.tie(own, found, costs, place)
+            self._tracker.tie(own, found, costs, place)
         return Match(
-            own, *self._course.advance(own, place), _landmark(own, found) if is_proof else None
+            own, *self._tracker.advance(own, place), _sync_point(own, found) if is_proof else None
         )
 
-    def could_improve(self, seen: Measurement, sketches: Sketches, place: Place) -> bool:
+    def could_improve(self, seen: Measurement, sketches: Sketches, place: FrameContext) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
         due = self._due(place)
         newest = self._stores[self.forms[-1]].newest
@@ -102,19 +102,21 @@ class DigestMatcher:
             if due == place.sent_as or newest.sequence > due[1] + 2:
                 return False
         found = self._candidates(sketches, place)
-        own, _ = self._choose(found, self._course.costs(found, place), seen, place)
+        own, _ = self._choose(found, self._tracker.costs(found, place), seen, place)
         if isinstance(own, Miss):
             return own is not Miss.NOT_AS_DUE
         return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
 
-    def _due(self, place: Place) -> Name | None:
+    def _due(self, place: FrameContext) -> Name | None:
         runs = (store.newest.run for store in self._stores.values())
         return (
-            place.sent_as if place.sent_as and place.sent_as[0] in runs else self._course.due(place)
+            place.sent_as
+            if place.sent_as and place.sent_as[0] in runs
+            else self._tracker.due(place)
         )
 
-    def _candidates(self, sketches: Sketches, place: Place) -> list[Candidate]:
-        names = [*filter(None, [self._due(place)]), *self._course.expected(place)]
+    def _candidates(self, sketches: Sketches, place: FrameContext) -> list[Candidate]:
+        names = [*filter(None, [self._due(place)]), *self._tracker.expected(place)]
         found = []
         for form, sketch in sketches.items():
             if (store := self._stores.get(form)) is not None:
@@ -124,14 +126,14 @@ class DigestMatcher:
 
     def _search(self, store: DigestStore, sketch: Sketch, expected: list[int]) -> list[Candidate]:
         """A long recording's digests are all searched only if none nearby will do."""
-        if expected and len(store) > 2 * NEAR_SLOTS and not self._course.is_adrift:
+        if expected and len(store) > 2 * NEAR_SLOTS and not self._tracker.is_adrift:
             found = candidates(store, sketch, expected, expected[0])
             if any(map(self._is_as_good, found)):
                 return found
         return candidates(store, sketch, expected)
 
     def _choose(
-        self, found: list[Candidate], costs: list[float], seen: Measurement, place: Place
+        self, found: list[Candidate], costs: list[float], seen: Measurement, place: FrameContext
     ) -> tuple[Candidate | Miss, bool]:
         """The frame's own digest, and whether its content says so."""
         if not found:
@@ -169,11 +171,11 @@ class DigestMatcher:
         return best.correlation() < 0.99 if floor is None else best.psnr_db < floor - _WORSE_DB
 
     def _is_as_good(self, own: Candidate) -> bool:
-        anchor = self._course.anchor
+        anchor = self._tracker.anchor
         return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
 
 
-def _landmark(own: Candidate, found: list[Candidate]) -> Landmark:
+def _sync_point(own: Candidate, found: list[Candidate]) -> SyncPoint:
     run, sequence = own.name
 
     def beats(side: int) -> bool:
@@ -182,7 +184,7 @@ def _landmark(own: Candidate, found: list[Candidate]) -> Landmark:
         return min(misfits, default=own.misfit_db) > own.misfit_db + _CLEARLY_DB
 
     # Where digests come late, a frame is let through as soon as the one that is due fits well.
-    return Landmark(own.digest, beats(-1), beats(1 if own.has_neighbour(1) else -1))
+    return SyncPoint(own.digest, beats(-1), beats(1 if own.has_neighbour(1) else -1))
 
 
 def _is_alike(best: Candidate, seen: Measurement) -> bool:
@@ -197,4 +199,4 @@ def _is_alike(best: Candidate, seen: Measurement) -> bool:
 def _is_blank(sketch: Sketch) -> bool:
     if sketch.detail is None:
         return sketch.deviation < 2
-    return likeness.is_blank(likeness.outline_of(sketch.detail.thumbnail))
+    return similarity.is_blank(similarity.outline_of(sketch.detail.thumbnail))

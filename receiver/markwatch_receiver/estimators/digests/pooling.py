@@ -25,14 +25,14 @@ from markwatch_receiver.estimators.estimator import (
     WAIT_SECONDS,
     EstimateSettings,
     Estimator,
-    Place,
+    FrameContext,
     Pooling,
     Subject,
 )
 from markwatch_receiver.estimators.features.ranges import CONVERSIONS
 from markwatch_receiver.estimators.models.network import fitted_weights
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import DigestState, Measurement
 
 _STALE_SECONDS = 300.0  # longer than any chain delays a picture behind its digest
@@ -46,7 +46,7 @@ class DigestPooling(Pooling[Sketches]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
         self._matcher: DigestMatcher | None = None
-        self._motion, self._steadier = Motion(), vmaf.Steadier()
+        self._motion, self._smoother = Motion(), vmaf.DistanceSmoother()
         self._heard_at = self._heard_since = -inf
         self._is_locked_out = self._is_tapped = self._has_matched = False
         self._passed, self._begins = 0, False
@@ -65,29 +65,29 @@ class DigestPooling(Pooling[Sketches]):
             self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
             self._matcher.add(digest, opened)
 
-    def order(self, place: Place) -> Callable[[Subject], Sketches] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], Sketches] | None:
         if self.live and place.now - self._heard_at > _STALE_SECONDS:
             self._matcher = None
         if self._matcher is None or self.settings.key is None or not place.is_estimated:
             return None
         return partial(_sketches, self.settings.key, self._matcher.forms, self._gains)
 
-    def awaits(self, found: Measurement, note: Sketches | None, place: Place) -> bool:
+    def awaits(self, found: Measurement, note: Sketches | None, place: FrameContext) -> bool:
         if self._matcher is None or not note or self._is_locked_out or self._have_stopped(place):
             return False
         return self._matcher.could_improve(found, note, self._after_those_passed(place))
 
-    def pass_by(self, peek: Peek, note: Sketches | None, place: Place) -> None:
+    def pass_by(self, stats: FrameStats, note: Sketches | None, place: FrameContext) -> None:
         self._passed += 1 + place.skipped
         self._begins |= place.is_first
 
-    def _after_those_passed(self, place: Place) -> Place:
+    def _after_those_passed(self, place: FrameContext) -> FrameContext:
         if not self._passed:
             return place
         is_first = place.is_first or self._begins
         return replace(place, skipped=place.skipped + self._passed, is_first=is_first)
 
-    def pool(self, found: Measurement, note: Sketches | None, place: Place) -> Measurement:
+    def pool(self, found: Measurement, note: Sketches | None, place: FrameContext) -> Measurement:
         place, self._passed, self._begins = self._after_those_passed(place), 0, False
         if self._heard_at == -inf:
             return found
@@ -96,7 +96,7 @@ class DigestPooling(Pooling[Sketches]):
             return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
         if place.is_first:
             self._matcher.restart()
-            self._motion, self._steadier = Motion(), vmaf.Steadier()
+            self._motion, self._smoother = Motion(), vmaf.DistanceSmoother()
         match = self._matcher.match(found, note, place)
         if isinstance(match, Miss):
             return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
@@ -117,14 +117,14 @@ class DigestPooling(Pooling[Sketches]):
             return found
         motions = sent.motions or motions_here or (0.0, 0.0)
         apart, cells = (
-            self._steadier.steadied(vmaf.distances(sent, received), own.mse),
+            self._smoother.smoothed(vmaf.distances(sent, received), own.mse),
             own.cell_errors(),
         )
         told = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
         return vmaf.estimate(fitted_weights("digest_vmaf"), told, cells).added_to(found)
 
     def _without(
-        self, found: Measurement, miss: Miss | None, place: Place, *, is_sealed: bool
+        self, found: Measurement, miss: Miss | None, place: FrameContext, *, is_sealed: bool
     ) -> Measurement:
         """Only a sealed digest proves the key, and so can prove that a picture is the wrong one."""
         state: DigestState = "missing"
@@ -155,10 +155,10 @@ class DigestPooling(Pooling[Sketches]):
             )
         return found.but(digest=state).explained(why)
 
-    def _have_stopped(self, place: Place) -> bool:
+    def _have_stopped(self, place: FrameContext) -> bool:
         return self.live and place.now - self._heard_at > WAIT_SECONDS
 
-    def _may_be_catching_up(self, place: Place) -> bool:
+    def _may_be_catching_up(self, place: FrameContext) -> bool:
         is_early = place.now - self._heard_since < _CHAIN_SECONDS + place.lag_seconds
         return self.live and is_early and not self._has_matched
 

@@ -35,19 +35,19 @@ def _distances(sums: Floats, signs: Floats, codes: Samples, steps: Floats) -> Fl
     return squares
 
 
-class Steadier:
+class DistanceSmoother:
     """A frame's distances are rough, but their ratios to its whole error change only slowly."""
 
     def __init__(self) -> None:
         self._usual: Floats | None = None
 
-    def steadied(self, apart: Floats, mse: float) -> Floats:
+    def smoothed(self, apart: Floats, mse: float) -> Floats:
         ratios = np.log(apart / mse + 1e-12) + 1 / bands.CODES[1]  # a log of noise is too low
         if self._usual is not None and np.abs(ratios - self._usual).mean() < _SUDDEN:
             ratios = self._usual + _OWN_SHARE * (ratios - self._usual)
         self._usual = ratios
-        steadied: Floats = np.exp(ratios) * mse
-        return steadied
+        smoothed: Floats = np.exp(ratios) * mse
+        return smoothed
 
 
 def features(

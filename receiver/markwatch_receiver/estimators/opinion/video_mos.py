@@ -9,13 +9,13 @@ import numpy as np
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
-    Place,
+    FrameContext,
     Pooling,
     Subject,
 )
 from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
-from markwatch_receiver.inputs.peek import Peek
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
 _SPAN_SECONDS = 0.99
@@ -33,7 +33,7 @@ class _LastSecond:
     def __init__(self) -> None:
         self._values: deque[tuple[float, float]] = deque(maxlen=_MOST_FRAMES)
 
-    def mean_with(self, value: float, place: Place) -> float:
+    def mean_with(self, value: float, place: FrameContext) -> float:
         if place.is_first or (self._values and place.seconds < self._values[-1][0]):
             self._values.clear()
         self._values.append((place.seconds, value))
@@ -47,14 +47,18 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
         super().__init__(settings, live=live)
         self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
-    def order(self, place: Place) -> Callable[[Subject], tuple[bool, bool]] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], tuple[bool, bool]] | None:
         return _is_jpeg_and_hdr if place.is_video and place.is_estimated else None
 
-    def pass_by(self, peek: Peek, note: tuple[bool, bool] | None, place: Place) -> None:
+    def pass_by(
+        self, stats: FrameStats, note: tuple[bool, bool] | None, place: FrameContext
+    ) -> None:
         if place.is_first:
             self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
-    def pool(self, found: Measurement, note: tuple[bool, bool] | None, place: Place) -> Measurement:
+    def pool(
+        self, found: Measurement, note: tuple[bool, bool] | None, place: FrameContext
+    ) -> Measurement:
         if note is None or (found.vmaf is None and min(found.width, found.height) < LEAST_SIDE):
             return found
         is_jpeg, is_hdr = note

@@ -5,7 +5,7 @@ from collections import deque
 
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sound_print import unseal_sound
-from markwatch_common.media.sound.heard import Stretch
+from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_receiver.estimators.sound import correlation
 from markwatch_receiver.estimators.sound.correlation import FAR_SECONDS, WINDOW_SECONDS, Piece
 from markwatch_receiver.estimators.sound.picture_clock import PictureClock
@@ -60,10 +60,10 @@ class LipSyncMeter:
         """The frames' clock begins again."""
         self._found_at = self._found_at - self._now if self._found_at > -math.inf else -math.inf
         self._clock = PictureClock()
-        self._stretches: deque[Stretch] = deque(maxlen=_MOST_STRETCHES)
+        self._stretches: deque[SoundBlock] = deque(maxlen=_MOST_STRETCHES)
         self._compared_at = -math.inf
 
-    def see(self, seconds: float, found: Measurement, played: tuple[Stretch, ...]) -> LipSync:
+    def see(self, seconds: float, found: Measurement, played: tuple[SoundBlock, ...]) -> LipSync:
         self._stretches += played
         self._now, self._digest = seconds, found.digest if found.estimated else self._digest
         if self._digest == "wrong_content":
@@ -71,15 +71,15 @@ class LipSyncMeter:
             self._stretches.clear()
             self._said = LipSync(reason="the picture is not that of the digests")
             return self._said
-        landmark, key = found._landmark, self.sent.key
-        if landmark and key is not None and (piece := unseal_sound(landmark.digest, key)):
-            self._clock.see(seconds, piece.frame_seconds, landmark)
+        sync_point, key = found._sync_point, self.sent.key
+        if sync_point and key is not None and (piece := unseal_sound(sync_point.digest, key)):
+            self._clock.see(seconds, piece.frame_seconds, sync_point)
         if seconds - self._compared_at >= _EVERY_SECONDS:
             self._compared_at = seconds
             self._say(self._compare())
         return self._said
 
-    def finish(self, rest: tuple[Stretch, ...]) -> LipSync:
+    def finish(self, rest: tuple[SoundBlock, ...]) -> LipSync:
         """With the sound that outlasts a recording's last frame."""
         self._stretches += (s for s in rest if s.start_seconds < self._now + FAR_SECONDS / 2)
         self._say(self._compare())
@@ -118,7 +118,7 @@ class LipSyncMeter:
         is_sure = is_audible and self._now - clock.proven_at < _FRESH_SECONDS
         return correlation.UNCLEAR if verdict.is_other_sound and not is_sure else verdict
 
-    def _since(self, seconds: float) -> list[Stretch]:
+    def _since(self, seconds: float) -> list[SoundBlock]:
         since = max(seconds, self._clock.steady_since)
         return [one for one in self._stretches if one.end_seconds > since]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from statistics import fmean, median
 
-from markwatch_receiver.measurement import Landmark
+from markwatch_receiver.measurement import SyncPoint
 
 _SPAN_SECONDS = 4.0
 _PROOFS, _PROOFS_AFTER_A_SLIP = 3, 12  # matches that wander have proved less
@@ -20,7 +20,7 @@ class _Tie:
     seconds: float
     run: int
     shift_seconds: float
-    landmark: Landmark
+    sync_point: SyncPoint
 
 
 class PictureClock:
@@ -38,12 +38,12 @@ class PictureClock:
         self._ties: deque[_Tie] = deque(maxlen=1000)
         self._dissents: deque[_Tie] = deque(maxlen=1000)
 
-    def see(self, seconds: float, sent_seconds: float, landmark: Landmark) -> None:
-        digest, before = landmark.digest, self._last
+    def see(self, seconds: float, sent_seconds: float, sync_point: SyncPoint) -> None:
+        digest, before = sync_point.digest, self._last
         self._last = digest.run, digest.sequence
         if self._last == before:  # a higher frame rate shows it again
             return
-        tie = _Tie(seconds, digest.run, sent_seconds - seconds, landmark)
+        tie = _Tie(seconds, digest.run, sent_seconds - seconds, sync_point)
         slack = _SLACK_FRAMES * (digest.frame_seconds or _USUAL_FRAME_SECONDS)
         middle = median(one.shift_seconds for one in self._ties) if self._ties else None
         if middle is None or (
@@ -66,7 +66,7 @@ class PictureClock:
             self._ties.append(tie)
         while len(self._ties) > 1 and self._ties[0].seconds < seconds - _SPAN_SECONDS:
             self._ties.popleft()
-        not_earlier = sum(one.landmark.is_not_earlier for one in self._ties)
-        if min(not_earlier, sum(one.landmark.is_not_later for one in self._ties)) >= self._proofs:
+        not_earlier = sum(one.sync_point.is_not_earlier for one in self._ties)
+        if min(not_earlier, sum(one.sync_point.is_not_later for one in self._ties)) >= self._proofs:
             self.run, self.proven_at = tie.run, seconds
             self.shift_seconds = fmean(one.shift_seconds for one in self._ties)

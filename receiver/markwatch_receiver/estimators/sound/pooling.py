@@ -6,8 +6,8 @@ from math import inf
 from statistics import median_low
 
 from markwatch_common.maths.loudness import Loudness, mean_lufs
-from markwatch_common.media.sound.choice import NO_TRACK
-from markwatch_common.media.sound.heard import HeardSound, Stretch
+from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
+from markwatch_common.media.decoding.sound.track_choice import NO_TRACK
 from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.measurement import Measurement
@@ -43,25 +43,25 @@ class SoundPooling:
 
     def __init__(self, sent: SentSound) -> None:
         self.lip_sync = LipSyncMeter(sent)
-        self._ahead: deque[Stretch] = deque(maxlen=_MOST_AHEAD)
+        self._ahead: deque[SoundBlock] = deque(maxlen=_MOST_AHEAD)
         self._recent: deque[float] = deque(maxlen=_SHORT_TERM_BLOCKS)
         self._short_term: float | None = None
-        self._heard: HeardSound | None = None
+        self._heard: MeasuredSound | None = None
         self._had_sound = False
         self._now = self._read_until = self._absent_seconds = 0.0
         self._end_seconds = -inf
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
 
-    def hear(self, heard: HeardSound, seconds: float) -> None:
+    def hear(self, heard: MeasuredSound, seconds: float) -> None:
         """What came with each frame, also with one that is not measured."""
         if seconds < self._read_until:  # the source was opened again
             self._ahead.clear()
             self.lip_sync.restart()
             self._end_seconds = -inf
         self._heard, self._read_until = heard, seconds
-        self._ahead += heard.stretches
-        self._had_sound |= bool(heard.stretches)
+        self._ahead += heard.blocks
+        self._had_sound |= bool(heard.blocks)
 
     def read(self, found: Measurement, seconds: float) -> SoundReading | None:
         """None for a stream that is not listened to."""
@@ -83,7 +83,7 @@ class SoundPooling:
             self._reasons[lip_sync] += 1
         return SoundReading(
             time_seconds=seconds,
-            stretches=tuple(played),
+            blocks=tuple(played),
             loudness_lufs=self._short_term,
             lip_sync=lip_sync,
             absent_seconds=absent_seconds,
@@ -91,9 +91,9 @@ class SoundPooling:
             reason=self._why_none() if self._short_term is None else None,
         )
 
-    def finish(self, last: HeardSound | None) -> SoundSummary:
+    def finish(self, last: MeasuredSound | None) -> SoundSummary:
         """`last` is what was read after a recording's last frame."""
-        rest = tuple(map(self._play, (*self._ahead, *(last.stretches if last else ()))))
+        rest = tuple(map(self._play, (*self._ahead, *(last.blocks if last else ()))))
         if not (self._had_sound or rest):
             return SoundSummary(reason=self._why_none()) if self._heard else SoundSummary()
         verdict = self.lip_sync.finish(rest)
@@ -107,15 +107,15 @@ class SoundPooling:
             return replace(summary, reason="the sound is silent, or shorter than 0.4 s")
         return summary
 
-    def _play(self, stretch: Stretch) -> Stretch:
-        self._end_seconds = stretch.end_seconds
-        self._loudness.add(stretch.momentary_lufs, stretch.true_peak_dbtp)
-        if stretch.momentary_lufs is not None:
-            self._recent.append(stretch.momentary_lufs)
-            self._short_term = stretch.short_term_lufs
+    def _play(self, block: SoundBlock) -> SoundBlock:
+        self._end_seconds = block.end_seconds
+        self._loudness.add(block.momentary_lufs, block.true_peak_dbtp)
+        if block.momentary_lufs is not None:
+            self._recent.append(block.momentary_lufs)
+            self._short_term = block.short_term_lufs
             if self._short_term is None:  # in a source's first 3 s
                 self._short_term = mean_lufs((lufs, 1) for lufs in self._recent)
-        return stretch
+        return block
 
     def _why_none(self) -> str:
         usual = "the sound has stopped" if self._had_sound else "no sound has come yet"

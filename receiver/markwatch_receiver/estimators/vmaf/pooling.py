@@ -16,7 +16,7 @@ from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
-    Place,
+    FrameContext,
     Pooling,
     Subject,
 )
@@ -25,8 +25,8 @@ from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE, VmafEstimate, vmaf_estimate
 from markwatch_receiver.estimators.vmaf import model, patches
 from markwatch_receiver.figure import Figure
-from markwatch_receiver.inputs.peek import Peek
-from markwatch_receiver.inputs.rationing import LOOK_EVERY, LOOK_SECONDS
+from markwatch_receiver.inputs.frame_sampling import LOOK_EVERY, LOOK_SECONDS
+from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
 BLANK_NOTE = "a blank picture does not show its VMAF"
@@ -41,7 +41,7 @@ _BLANK_LEVELS = 1.0
 
 
 @dataclass(frozen=True)
-class Glance:
+class PatchReading:
     coding: Coding | None
     spots: Floats
     readings: Floats | None
@@ -56,7 +56,7 @@ class _Recent:
     readings: Floats | None
 
 
-class PicturePooling(Pooling[Glance | str]):
+class PicturePooling(Pooling[PatchReading | str]):
     """A note that is text says why the frame cannot be judged."""
 
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
@@ -68,7 +68,7 @@ class PicturePooling(Pooling[Glance | str]):
         self._has_digests = False
         self._estimate: tuple[VmafEstimate, tuple[float, ...]] | None = None
 
-    def order(self, place: Place) -> Callable[[Subject], Glance | str] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], PatchReading | str] | None:
         if not place.is_video:
             return None
         begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
@@ -84,7 +84,9 @@ class PicturePooling(Pooling[Glance | str]):
             self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
         return partial(_glance, 2 if begins else int(is_due), self._ordered)
 
-    def pool(self, found: Measurement, note: Glance | str | None, place: Place) -> Measurement:
+    def pool(
+        self, found: Measurement, note: PatchReading | str | None, place: FrameContext
+    ) -> Measurement:
         if note is None:
             return found
         self._follow(place)
@@ -103,20 +105,22 @@ class PicturePooling(Pooling[Glance | str]):
         estimate, impression = self._estimate
         return estimate.added_to(found.but(_impression=impression))
 
-    def pass_by(self, peek: Peek, note: Glance | str | None, place: Place) -> None:
+    def pass_by(
+        self, stats: FrameStats, note: PatchReading | str | None, place: FrameContext
+    ) -> None:
         self._follow(place)
-        if note is None and (spots := peek.motion_samples) is not None and not _is_blank(spots):
-            note = Glance(peek.coding, spots, None)
-        if isinstance(note, Glance) and not place.is_damaged:
+        if note is None and (spots := stats.motion_samples) is not None and not _is_blank(spots):
+            note = PatchReading(stats.coding, spots, None)
+        if isinstance(note, PatchReading) and not place.is_damaged:
             self._remember(note, place)
         else:
             self._spots = None
 
-    def _follow(self, place: Place) -> None:
+    def _follow(self, place: FrameContext) -> None:
         if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
             self._recent.clear()
 
-    def _remember(self, glance: Glance, place: Place) -> None:
+    def _remember(self, glance: PatchReading, place: FrameContext) -> None:
         before, self._spots = self._spots, glance.spots
         motion = None
         if before is not None and self._recent and not place.skipped:
@@ -142,7 +146,7 @@ class PicturePooling(Pooling[Glance | str]):
         return estimate, (*outputs.tolist(), *context.tolist())
 
 
-def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:
+def _glance(looks: int, seed: int, subject: Subject) -> PatchReading | str:
     picture, luma = subject.picture, subject.picture.luma
     coding = Coding("mjpeg") if picture.jpeg is not None else picture.coding
     if min(luma.shape) < LEAST_SIDE:
@@ -153,10 +157,10 @@ def _glance(looks: int, seed: int, subject: Subject) -> Glance | str:
     if _is_blank(spots):
         return BLANK_NOTE
     if not looks:
-        return Glance(coding, spots, None)
+        return PatchReading(coding, spots, None)
     count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
     blocks = model.blocks_of(patches.cut(luma, patches.choose_corners(luma, count, seed)))
-    return Glance(coding, spots, model.read_patches(fitted_weights("picture_vmaf"), blocks))
+    return PatchReading(coding, spots, model.read_patches(fitted_weights("picture_vmaf"), blocks))
 
 
 def _is_blank(spots: Floats) -> bool:

@@ -42,13 +42,13 @@ class Silence(Alarm):
             return CLEAR
         if sound is None:
             return Symptom(True, cause="this kind of source has no sound")
-        for stretch in sound.stretches:
-            if stretch.peak_dbfs >= rule.level_dbfs:
+        for block in sound.blocks:
+            if block.peak_dbfs >= rule.level_dbfs:
                 self._since, self._quiet_seconds = None, 0.0
                 continue
-            self._quiet_seconds += stretch.length_seconds
+            self._quiet_seconds += block.length_seconds
             if self._since is None:
-                self._since = frame.now - (sound.time_seconds - max(stretch.start_seconds, 0))
+                self._since = frame.now - (sound.time_seconds - max(block.start_seconds, 0))
         if sound.absent_seconds > _LATEST_SECONDS:
             self._since = frame.now - sound.absent_seconds if self._since is None else self._since
             return Symptom(

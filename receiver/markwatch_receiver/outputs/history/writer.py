@@ -22,6 +22,7 @@ from markwatch_receiver.outputs.history.database import (
     open_engine,
 )
 from markwatch_receiver.outputs.history.incidents import Sighting, store, store_pictures
+from markwatch_receiver.outputs.history.maintenance import Maintenance
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.schema import (
     BITRATE,
@@ -30,7 +31,6 @@ from markwatch_receiver.outputs.history.schema import (
     STREAM_SECONDS,
 )
 from markwatch_receiver.outputs.history.sound_totals import SoundTotals
-from markwatch_receiver.outputs.history.upkeep import Upkeep
 from markwatch_receiver.settings.retention import Retention
 
 MAX_BUFFERED_ROWS = 50_000
@@ -70,7 +70,7 @@ class History:
         self._name = describe(self._engine.url)
         self._probe = probe
         self.reader = HistoryReader(self._engine, probe)
-        self._upkeep = Upkeep(self._engine, retention or Retention())
+        self._upkeep = Maintenance(self._engine, retention or Retention())
         self._sightings: dict[str, Sighting] = {}
         self._open: dict[str, Sighting] = {}
         """The open incidents as they were last stored."""

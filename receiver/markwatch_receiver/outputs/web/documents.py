@@ -10,8 +10,8 @@ from markwatch_receiver.figure import nested
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.feed import FeedFacts
-from markwatch_receiver.monitor.gallery import Snapshot
 from markwatch_receiver.monitor.incident import WORSE, Incident
+from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.sound_levels import SoundLevels
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.outputs.history.incidents import StoredIncident

@@ -17,7 +17,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from markwatch_receiver.monitor.alarms.registry import ALARMS
-from markwatch_receiver.monitor.gallery import Snapshot
+from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.web import documents, writes
@@ -61,7 +61,7 @@ class Api:
     def _statuses(self, request: Request, ready: bool) -> Response:
         Parameters(request)
         statuses = sorted(self._streams.statuses(), key=lambda status: status.stream)
-        thumbnail_of = self._streams.gallery.thumbnail
+        thumbnail_of = self._streams.snapshots.thumbnail
         return JSONResponse(
             {
                 "time": round(time.time(), 3),
@@ -77,10 +77,10 @@ class Api:
         )
 
     def _thumbnail(self, request: Request) -> Response:
-        return self._snapshot(request, self._streams.gallery.thumbnail)
+        return self._snapshot(request, self._streams.snapshots.thumbnail)
 
     def _error_map(self, request: Request) -> Response:
-        return self._snapshot(request, self._streams.gallery.error_map)
+        return self._snapshot(request, self._streams.snapshots.error_map)
 
     def _snapshot(self, request: Request, find: Callable[[str], Snapshot | None]) -> Response:
         name = Parameters(request, ["stream"]).stream()

@@ -1,0 +1,1 @@
+"""Turns packets into pictures and sound, with their times and their damage."""

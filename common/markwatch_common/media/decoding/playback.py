@@ -1,0 +1,79 @@
+"""Plays frames that come in bulk, as a segment's or a file's do: at their own rate, and once."""
+
+import time
+import zlib
+from collections import deque
+from typing import NamedTuple
+
+from av.video.frame import VideoFrame
+
+from markwatch_common.media.decoding.frame import Frame, Undecoded
+
+_STILLS_RATE = 25
+_MAX_STEP_SECONDS = 10.0
+_SPEED = 1.001  # slightly fast, so that a slow clock here never lets a live playlist run away
+_MOST_REMEMBERED = 50_000
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._last_seconds = 0.0
+        self.behind_seconds = 0.0
+        """What was let go since a frame last came in time. A single stall counts for little."""
+
+    def wait(self, time_seconds: float | None) -> None:
+        """Until this frame is due. None is for a picture, which has no time."""
+        step = 1 / _STILLS_RATE
+        if time_seconds is not None:
+            given, self._last_seconds = time_seconds - self._last_seconds, time_seconds
+            step = given if given <= _MAX_STEP_SECONDS else step
+        now = time.monotonic()
+        # After a stall, a little is made up at once and the rest is let go.
+        due = now if self._due is None else self._due + step / _SPEED
+        self._due = max(due, now - 0.25)
+        self.behind_seconds = (self.behind_seconds + min(self._due - due, 0.1)) * (due < now)
+        time.sleep(max(self._due - now, 0))
+
+
+class _Play(NamedTuple):
+    identity: tuple[int | None, int]
+    seconds: float
+    """Of all that was played until then."""
+
+
+class Played:
+    """The frames that a live playlist would give again if it were opened anew.
+
+    No more is remembered, since an encoder that restarts on a test card repeats its first frames.
+    """
+
+    def __init__(self) -> None:
+        self._recent: deque[_Play] = deque(maxlen=_MOST_REMEMBERED)
+        self._earlier: set[tuple[int | None, int]] = set()
+        self._window_seconds = self._played_seconds = self._last_seconds = 0.0
+        self._was_news = True
+
+    def join(self, burst_seconds: float) -> None:
+        """The playlist has been opened, at most that far from its end."""
+        self._earlier = {play.identity for play in self._recent}
+        self._window_seconds, self._last_seconds = 2 * burst_seconds, 0.0
+
+    def is_news(self, frame: Frame) -> bool:
+        step, self._last_seconds = frame.time_seconds - self._last_seconds, frame.time_seconds
+        if isinstance(frame.content, Undecoded):
+            self._played_seconds += step * self._was_news
+            return self._was_news
+        if not isinstance(frame.content, VideoFrame):
+            return True
+        plane = frame.content.planes[0]
+        middle = plane.height // 2 * plane.line_size
+        identity = (frame.content.pts, zlib.crc32(memoryview(plane)[middle : middle + plane.width]))
+        self._was_news = identity not in self._earlier
+        if not self._was_news:
+            return False
+        self._played_seconds += step
+        self._recent.append(_Play(identity, self._played_seconds))
+        while self._recent[0].seconds < self._played_seconds - self._window_seconds:
+            self._earlier.discard(self._recent.popleft().identity)
+        return True

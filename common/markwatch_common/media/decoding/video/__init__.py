@@ -1,0 +1,1 @@
+"""Decodes video, and tells how each frame was coded and whether it is damaged."""

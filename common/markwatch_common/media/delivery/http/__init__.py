@@ -1,0 +1,1 @@
+"""HTTP bodies, and the ladders and segments that HLS and DASH share."""

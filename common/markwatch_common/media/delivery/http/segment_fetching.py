@@ -1,0 +1,149 @@
+"""Fetches and decrypts segments, and joins them into pieces."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from functools import lru_cache
+from itertools import chain, groupby
+
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.padding import PKCS7
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.http.origins import (
+    FileRange,
+    Origin,
+    UnavailableError,
+    read_whole,
+)
+from markwatch_common.media.delivery.http.segments import Encryption, Listing, Segment, follow
+from markwatch_common.media.delivery.payload import Chunk, owning, pieces_of, sniff
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
+from markwatch_common.media.pictures.stills import is_html
+
+_KEY_BYTES = 16
+_MOST_UNANSWERED = 3
+_LONGEST_RETRY_SECONDS = 2.0
+
+
+def deliver_segments(
+    origin: Origin, listing: Listing, reload: Callable[[], Listing], timeout_seconds: float
+) -> Delivery:
+    """Fetches nothing until a piece is asked for."""
+    if listing.ended and not listing.segments:
+        raise MediaError("the playlist lists no segment")
+    fetcher = _Fetcher(origin, listing, timeout_seconds)
+    chunks = fetcher.chunks(follow(listing, reload, timeout_seconds))
+    return Delivery(
+        pieces=owning(closing(origin), _pieces(chunks)),
+        from_network=origin.is_network,
+        segmented=True,
+        endless=not listing.ended,
+        seconds=sum(one.seconds for one in listing.segments) or None if listing.ended else None,
+        burst_seconds=0.0 if listing.ended else 3 * listing.target_seconds,
+    )
+
+
+def _pieces(chunks: Generator[Chunk, None, None]) -> Iterator[Piece]:
+    """Each unbroken run of segments is a transport stream or a container of its own."""
+    with closing(chunks):
+        for is_data, run in groupby(chunks, lambda chunk: isinstance(chunk, bytes)):
+            yield from pieces_of(*sniff(run), deque()) if is_data else run  # noqa: B031
+
+
+class _Fetcher:
+    def __init__(self, origin: Origin, listing: Listing, timeout_seconds: float) -> None:
+        self._origin = origin
+        self._is_live = not listing.ended
+        self._retry_seconds = min(listing.target_seconds / 2, _LONGEST_RETRY_SECONDS)
+        self._patience_seconds = listing.patience_seconds(timeout_seconds)
+        self._whole = lru_cache(maxsize=4)(self._read_whole)
+
+    def chunks(self, steps: Iterator[Segment | Gap | Splice]) -> Generator[Chunk, None, None]:
+        previous: Segment | None = None  # while the run is unbroken
+        gap: Gap | None = None
+        unanswered = 0
+        fetched_at: float | None = None
+        began_at = time.monotonic()
+        for step in steps:
+            if not isinstance(step, Segment):
+                previous = None
+                yield step
+                continue
+            if previous is not None and previous.initialisation != step.initialisation:
+                previous = None
+                yield Splice()
+            try:
+                yield from self._segment(step, begins_run=previous is None)
+            except UnavailableError as error:
+                previous = None
+                gap = Gap(f"segment {step.number} is missing ({error.brief})")
+                unanswered = 0 if error.answered else unanswered + 1
+                in_vain = time.monotonic() - (fetched_at or began_at) > self._patience_seconds
+                if unanswered >= _MOST_UNANSWERED or (self._is_live and in_vain):
+                    raise MediaError(f"the stream broke off: {gap.cause}") from None
+                yield gap
+            else:
+                previous, unanswered, fetched_at = step, 0, time.monotonic()
+        if fetched_at is None and gap is not None:
+            raise MediaError(f"none of its segments can be had: {gap.cause}")
+        if unanswered and gap is not None:
+            raise MediaError(f"the stream broke off: {gap.cause}")
+
+    def _segment(self, segment: Segment, *, begins_run: bool) -> Iterator[bytes]:
+        if segment.part is None:
+            raise UnavailableError("the playlist marks it as a gap", answered=True)
+        try:
+            beginning, rest = self._begin(segment, segment.part, begins_run)
+        except UnavailableError as error:
+            if not self._is_live and error.answered:
+                raise
+            # A live segment may be listed a moment before it is there.
+            time.sleep(self._retry_seconds if error.answered else 0)
+            beginning, rest = self._begin(segment, segment.part, begins_run)
+        with closing(rest):
+            yield from chain(beginning, rest)
+
+    def _begin(
+        self, segment: Segment, part: FileRange, begins_run: bool
+    ) -> tuple[list[bytes], Generator[bytes, None, None]]:
+        beginning = []
+        if begins_run and segment.initialisation is not None:
+            encryption = segment.initialisation_encryption
+            beginning.append(self._needed("initialisation", segment.initialisation, encryption))
+        rest = self._read(part, segment.encryption)
+        first = next(rest, b"")
+        if not first or is_html(first):
+            rest.close()
+            raise UnavailableError("it is an HTML page" if first else "it is empty", answered=True)
+        return [*beginning, first], rest
+
+    def _needed(self, what: str, part: FileRange, encryption: Encryption | None = None) -> bytes:
+        try:
+            return self._whole(part, encryption)
+        except UnavailableError as error:
+            raise UnavailableError(f"its {what}: {error.brief}", answered=error.answered) from None
+
+    def _read_whole(self, part: FileRange, encryption: Encryption | None) -> bytes:
+        return read_whole(self._read(part, encryption))
+
+    def _read(self, part: FileRange, encryption: Encryption | None) -> Generator[bytes, None, None]:
+        if encryption is None:
+            yield from self._origin.read(part)
+            return
+        key = self._needed("key", encryption.key)
+        if len(key) != _KEY_BYTES:
+            self._whole.cache_clear()
+            raise UnavailableError(f"its key is not {_KEY_BYTES} bytes long", answered=True)
+        cipher = Cipher(algorithms.AES(key), modes.CBC(encryption.vector)).decryptor()
+        padding = PKCS7(8 * _KEY_BYTES).unpadder()
+        with closing(self._origin.read(part)) as chunks:
+            yield from filter(None, (padding.update(cipher.update(chunk)) for chunk in chunks))
+        try:
+            end = padding.update(cipher.finalize()) + padding.finalize()
+        except ValueError:
+            self._whole.cache_clear()
+            raise UnavailableError("its key does not decrypt it", answered=True) from None
+        if end:
+            yield end

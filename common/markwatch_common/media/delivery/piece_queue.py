@@ -1,0 +1,65 @@
+"""A delivery's pieces, with one of look-ahead, and what was lost among them."""
+
+import logging
+from dataclasses import dataclass
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece
+from markwatch_common.media.delivery.timeouts import PictureTimeout
+from markwatch_common.runtime.backoff import Repeats
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class PacketCounts:
+    lost: int = 0
+    """On the way here."""
+    overrun: int = 0
+    """On this machine, because we were too slow."""
+
+
+class PieceQueue:
+    """A failure ends the pieces and is kept, so that what came before it can still be decoded."""
+
+    def __init__(self, delivery: Delivery, name: str, timeout: PictureTimeout) -> None:
+        self.failure: MediaError | None = None
+        self.bytes_taken = 0
+        self.counts = PacketCounts()
+        self.timeout = timeout
+        self._name = name
+        self._repeats = Repeats()
+        self._pieces = delivery.pieces
+        self._next: Piece | None = None
+
+    def peek(self) -> Piece | None:
+        if self._next is None and self.failure is None:
+            try:
+                self._next = next(self._pieces, None)
+                if isinstance(self._next, bytes):
+                    self.timeout.check()
+            except MediaError as error:
+                self.failure = error
+        return None if self.failure else self._next
+
+    def drop(self) -> None:
+        piece, self._next = self._next, None
+        if isinstance(piece, bytes):
+            self.bytes_taken += len(piece)
+        elif isinstance(piece, Gap):
+            self._tell(piece)
+
+    def note(self, gap: Gap) -> Gap:
+        """Count a loss inside a container, where no continuity counter will."""
+        self.counts.lost += 0 if gap.ours else gap.packets
+        self._tell(gap)
+        return gap
+
+    def _tell(self, gap: Gap) -> None:
+        self.counts.overrun += max(gap.packets, 1) * gap.ours
+        # Lost packets are counted and raise an alarm. These two need a name as well.
+        if (gap.ours or not gap.packets) and self._repeats.is_news(gap.ours or gap.cause):
+            _log.warning("%s: %s", self._name, gap.cause)
+
+    def close(self) -> None:
+        self._pieces.close()

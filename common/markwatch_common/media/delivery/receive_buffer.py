@@ -1,0 +1,130 @@
+"""Takes what arrives on a thread of its own, so that a busy reader does not lose it."""
+
+import os
+import select
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias
+
+from markwatch_common.media.delivery.pieces import Wait
+
+DEFAULT_BACKLOG_BYTES = 32 << 20
+RECEIVED_AT_ONCE = 128
+
+_OVERHEAD_BYTES = 150  # what Python needs to hold one, even if it is empty
+
+
+class Received(NamedTuple):
+    data: bytes
+    seconds: float
+    """When, on the monotonic clock."""
+
+
+@dataclass(frozen=True)
+class Overrun:
+    """What reached this machine and was dropped here."""
+
+    cause: str
+    size: int
+    """In bytes."""
+
+
+Entry: TypeAlias = Received | Overrun
+
+
+class ReceiveBuffer:
+    """When it is full, all of it is dropped: one gap spoils fewer pictures than many."""
+
+    def __init__(
+        self,
+        descriptor: int,
+        receive: Callable[[], list[Entry] | None],
+        limit_bytes: int,
+        *,
+        wait: Wait | None = None,
+        gather_bytes: int = 0,
+    ) -> None:
+        """`receive` is called when the descriptor is readable, and gives None at the end.
+
+        Waking for each datagram costs more than reading it. So as much as `gather_bytes` is left
+        with the kernel, for as long as `wait` allows.
+        """
+        self._wait = wait or Wait()
+        self._gather_bytes = gather_bytes
+        self._descriptor = descriptor
+        self._receive = receive
+        self._limit_bytes = limit_bytes
+        self._entries: deque[Entry] = deque()
+        self._bytes = 0
+        self._ended = False
+        self._changed = threading.Condition()
+        self._thread = threading.Thread(target=self._drain, name="backlog", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._stop = os.eventfd(0, os.EFD_CLOEXEC)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.eventfd_write(self._stop, 1)
+        if self._thread is not threading.current_thread():  # a collection may run on any thread
+            self._thread.join(1)  # at the interpreter's exit it can no longer end
+        if not self._thread.is_alive():
+            os.close(self._stop)
+
+    def take(self, timeout_seconds: float) -> list[Entry] | None:
+        """Empty if nothing arrived in time, and None at the end."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._entries or self._ended, timeout_seconds)
+            if self._ended and not self._entries:
+                return None
+            taken = [
+                self._entries.popleft() for _ in range(min(len(self._entries), RECEIVED_AT_ONCE))
+            ]
+            self._bytes -= sum(map(_weight, taken))
+            if taken and isinstance(taken[-1], Received):
+                self._wait.seconds = time.monotonic() - taken[-1].seconds
+            return taken
+
+    def _drain(self) -> None:
+        poller = select.poll()
+        poller.register(self._descriptor, select.POLLIN)
+        poller.register(self._stop, select.POLLIN)
+        pause, gathered = 0.001, 0
+        try:
+            while self._stop not in dict(poller.poll()):
+                if (entries := self._receive()) is None:
+                    break
+                self._put(entries)
+                gathered += sum(map(_weight, entries))
+                if self._gather_bytes and len(entries) < RECEIVED_AT_ONCE:
+                    fitting = pause * min(self._gather_bytes / (gathered + 1), 2)
+                    pause, gathered = max(min(fitting, self._wait.allowed_seconds), 0.001), 0
+                    time.sleep(pause)
+        except OSError:
+            pass
+        finally:
+            with self._changed:
+                self._ended = True
+                self._changed.notify()
+
+    def _put(self, entries: list[Entry]) -> None:
+        with self._changed:
+            for entry in entries:
+                if self._bytes > self._limit_bytes:
+                    self._drop_all()
+                self._entries.append(entry)
+                self._bytes += _weight(entry)
+            self._changed.notify()
+
+    def _drop_all(self) -> None:
+        size = sum(x.size if isinstance(x, Overrun) else len(x.data) for x in self._entries)
+        self._entries = deque([Overrun("markwatch fell behind its input", size)])
+        self._bytes = _OVERHEAD_BYTES
+
+
+def _weight(entry: Entry) -> int:
+    return _OVERHEAD_BYTES + (len(entry.data) if isinstance(entry, Received) else 0)

@@ -1,0 +1,1 @@
+"""UDP, bare or in RTP."""

@@ -1,0 +1,108 @@
+"""Delivers what arrives at a UDP port, bare or in RTP."""
+
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import groupby
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.framing import PACKET_BYTES
+from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
+from markwatch_common.media.delivery.receive_buffer import Entry, Overrun, ReceiveBuffer
+from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
+from markwatch_common.media.delivery.udp.rtp import REORDER_SECONDS, RtpPacket, Sequencer, parse_rtp
+
+_PACKETS_OF_PROOF = 3
+
+
+class OtherPayloadError(MediaError):
+    def __init__(self, payload_type: int) -> None:
+        super().__init__(
+            f"it is RTP of payload type {payload_type}, which needs an SDP file to describe it; "
+            "give the sender's SDP file as the source"
+        )
+        self.payload_type = payload_type
+
+
+def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) -> Delivery:
+    """RTCP is not needed, so no port is opened for it."""
+    wait, seconds = Wait(), address.timeout_seconds or timeout_seconds
+    return replace(deliver_chunks(_chunks(address, seconds, only_rtp, wait)), wait=wait)
+
+
+def _chunks(
+    address: UdpAddress, timeout_seconds: float, only_rtp: bool, wait: Wait
+) -> Generator[Chunk, None, None]:
+    listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
+    backlog = ReceiveBuffer(
+        listener.socket.fileno(),
+        listener.receive,
+        address.backlog_bytes,
+        wait=wait,
+        gather_bytes=listener.gather_bytes,
+    )
+    opened = False
+    with listener.socket, backlog:
+        deadline = time.monotonic() + timeout_seconds
+        while (left := deadline - time.monotonic()) > 0:
+            entries = backlog.take(REORDER_SECONDS if unwrapper.sequencer.is_waiting else left)
+            if entries is None:
+                raise failure("its socket failed", opened=opened)
+            chunks = [chunk for entry in entries for chunk in unwrapper.unwrap(entry) if chunk]
+            if chunks := chunks if entries else unwrapper.sequencer.flush():
+                yield from _joined(chunks)
+                opened, deadline = True, time.monotonic() + timeout_seconds
+    if unwrapper.saw_other_than_rtp and not opened:
+        raise failure("what arrives is not RTP; try udp://", opened=False)
+    raise failure("nothing arrived in time", opened=opened)
+
+
+class _Unwrapper:
+    """A transport stream is taken with or without RTP, whichever the URL promised."""
+
+    def __init__(self, only_rtp: bool) -> None:
+        self._only_rtp = only_rtp
+        self._is_transport: bool = False
+        self._is_rtp = False
+        self._others: deque[RtpPacket] = deque(maxlen=_PACKETS_OF_PROOF)
+        self.sequencer = Sequencer()
+        self.saw_other_than_rtp = False
+
+    def unwrap(self, entry: Entry) -> list[Chunk]:
+        if isinstance(entry, Overrun):
+            gap = Gap(entry.cause, entry.size // PACKET_BYTES, ours=True)
+            return [*self.sequencer.restart(), gap]
+        packet = parse_rtp(*entry)
+        if packet is not None and packet.carries_transport_stream:
+            # Bare bytes that are cut anywhere may look like a header, but not like whole packets.
+            if self._only_rtp or self._is_rtp or is_whole_packets(packet.payload):
+                self._is_rtp = self._is_transport = True
+                return self.sequencer.add(packet)
+        elif packet is not None and not self._is_transport:
+            self._notice_other(packet)
+        if is_whole_packets(entry.data):
+            self._is_rtp, self._is_transport = False, True
+        elif self._only_rtp or self._is_rtp:
+            self.saw_other_than_rtp |= packet is None
+            return []
+        return [entry.data]
+
+    def _notice_other(self, packet: RtpPacket) -> None:
+        """Bare bytes of a flat picture may look like a header, but they do not count upwards."""
+        self._others.append(packet)
+        runs = {
+            (one.payload_type, one.sender, (one.number - place) & 0xFFFF)
+            for place, one in enumerate(self._others)
+        }
+        if len(self._others) == _PACKETS_OF_PROOF and len(runs) == 1:
+            raise OtherPayloadError(packet.payload_type)
+
+
+def _joined(chunks: list[Chunk]) -> Iterator[Chunk]:
+    for is_data, run in groupby(chunks, lambda chunk: isinstance(chunk, bytes)):
+        if is_data:
+            yield b"".join(chunk for chunk in run if isinstance(chunk, bytes))
+        else:
+            yield from run

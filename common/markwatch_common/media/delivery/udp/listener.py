@@ -1,0 +1,199 @@
+"""Opens the socket for a udp:// or rtp:// URL, which takes FFmpeg's options."""
+
+import ipaddress
+import socket
+import struct
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+from urllib.parse import parse_qsl, urlsplit
+
+from markwatch_common.errors import MediaError
+from markwatch_common.media.delivery.framing import PACKET_BYTES
+from markwatch_common.media.delivery.receive_buffer import (
+    DEFAULT_BACKLOG_BYTES,
+    RECEIVED_AT_ONCE,
+    Entry,
+    Overrun,
+    Received,
+)
+
+SOCKET_BUFFER_BYTES = 8 << 20
+
+# Linux's numbers, which Python does not name.
+_SO_RCVBUFFORCE, _SO_RXQ_OVFL = 33, 40
+_IP_ADD_SOURCE_MEMBERSHIP, _MCAST_JOIN_SOURCE_GROUP = 39, 46
+_IP_MULTICAST_ALL = 49
+_LARGEST_DATAGRAM = 65_535
+_ROOM_TO_GATHER_BYTES = 4 << 20  # a smaller buffer is needed whole for the burst of a key frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class UdpAddress:
+    host: str
+    """A multicast group, an address of this machine, or empty for all of them."""
+    port: int
+    local_host: str = ""
+    """With a group, the interface on which to join it."""
+    sources: tuple[str, ...] = ()
+    blocked: tuple[str, ...] = ()
+    reuse: bool | None = None
+    buffer_bytes: int = SOCKET_BUFFER_BYTES
+    backlog_bytes: int = DEFAULT_BACKLOG_BYTES
+    timeout_seconds: float | None = None
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        """Options that mean nothing to a listener, such as pkt_size, are ignored."""
+        try:
+            parts = urlsplit(url)
+            host, port = parts.hostname or "", parts.port or 0
+        except ValueError:
+            raise MediaError("its host or its port is not valid") from None
+        options = dict(parse_qsl(parts.query, keep_blank_values=True))
+
+        def number(*names: str) -> int:
+            for name in options.keys() & names:
+                try:
+                    return min(max(0, int(options[name])), (1 << 31) - 1)
+                except ValueError:
+                    raise MediaError(f"its option {name} must be a whole number") from None
+            return 0
+
+        def hosts(name: str) -> tuple[str, ...]:
+            return tuple(filter(None, options.get(name, "").split(",")))
+
+        local_host, sources = options.get("localaddr", ""), hosts("sources")
+        if not is_group(host):
+            if options.get("connect", "0") not in ("0", "false") and host:
+                sources = (host,)
+            if local_port := number("localport", "localrtpport", "local_port", "local_rtpport"):
+                host, port = "", local_port  # the URL's own host and port are then the sender's
+        if not 0 < port < 1 << 16:
+            raise MediaError("it needs a port, as in udp://127.0.0.1:5000")
+        reuse = options.get("reuse", options.get("reuse_socket"))
+        return cls(
+            host=host,
+            port=port,
+            local_host=local_host,
+            sources=sources,
+            blocked=hosts("block"),
+            reuse=None if reuse is None else reuse not in ("0", "false"),
+            buffer_bytes=number("buffer_size") or SOCKET_BUFFER_BYTES,
+            backlog_bytes=number("fifo_size") * PACKET_BYTES or DEFAULT_BACKLOG_BYTES,
+            timeout_seconds=number("timeout") / 1e6 or None,
+        )
+
+
+def is_group(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_multicast
+    except ValueError:
+        return False
+
+
+def is_own_address(host: str) -> bool:
+    try:
+        family, address = _resolve(host, 0)
+        with socket.socket(family, socket.SOCK_DGRAM) as probe:
+            probe.bind(address)
+    except (OSError, UnicodeError):
+        return False
+    return not is_group(address[0])
+
+
+class UdpListener:
+    def __init__(self, address: UdpAddress) -> None:
+        self._drops = 0
+        try:
+            host = address.host if is_group(address.host) else address.local_host or address.host
+            family, local = _resolve(host or "0.0.0.0", address.port)
+            self._sources = _addresses(address.sources, family)
+            self._blocked = _addresses(address.blocked, family)
+            self.socket = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        except (OSError, UnicodeError) as error:
+            raise _cannot_listen(error) from None
+        try:
+            self._listen(address, local)
+        except (OSError, UnicodeError) as error:
+            self.socket.close()
+            raise _cannot_listen(error) from None
+
+    @property
+    def gather_bytes(self) -> int:
+        room = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+        return room // 16 if room >= _ROOM_TO_GATHER_BYTES else 0
+
+    def receive(self) -> list[Entry]:
+        """What waits in the socket, and what the kernel had no room for."""
+        entries: list[Entry] = []
+        with suppress(BlockingIOError):
+            for _ in range(RECEIVED_AT_ONCE):
+                data, notes, _, sender = self.socket.recvmsg(
+                    _LARGEST_DATAGRAM, socket.CMSG_SPACE(4)
+                )
+                drops = int.from_bytes(notes[0][2], sys.byteorder) if notes else self._drops
+                if dropped := (drops - self._drops) % (1 << 32):
+                    self._drops = drops
+                    cause = "the socket's buffer overflowed; raise net.core.rmem_max"
+                    entries.append(Overrun(cause, dropped * len(data)))
+                is_allowed = not self._sources or sender[0] in self._sources
+                if is_allowed and sender[0] not in self._blocked:
+                    entries.append(Received(data, time.monotonic()))
+        return entries
+
+    def _listen(self, address: UdpAddress, local: tuple[Any, ...]) -> None:
+        set_option, joins = self.socket.setsockopt, is_group(local[0])
+        if joins if address.reuse is None else address.reuse:
+            set_option(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            set_option(socket.SOL_SOCKET, _SO_RCVBUFFORCE, address.buffer_bytes)
+        except PermissionError:
+            set_option(socket.SOL_SOCKET, socket.SO_RCVBUF, address.buffer_bytes)
+        set_option(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
+        self.socket.bind(local)
+        if joins and self.socket.family == socket.AF_INET:
+            self._join(local[0], _resolve(address.local_host or "0.0.0.0", 0, socket.AF_INET)[1][0])
+        elif joins:
+            self._join_v6(local[0], interface=local[3])
+
+    def _join(self, group: str, interface: str) -> None:
+        # Otherwise the same group, joined by another socket on another interface, arrives too.
+        self.socket.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+        request = socket.inet_aton(group) + socket.inet_aton(interface)
+        if not self._sources:
+            self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        for source in self._sources:
+            with_source = request + socket.inet_aton(source)
+            self.socket.setsockopt(socket.IPPROTO_IP, _IP_ADD_SOURCE_MEMBERSHIP, with_source)
+
+    def _join_v6(self, group: str, interface: int) -> None:
+        def packed(host: str) -> bytes:
+            return socket.inet_pton(socket.AF_INET6, host.partition("%")[0])
+
+        def storage(host: str) -> bytes:
+            return struct.pack("H6x16s104x", socket.AF_INET6, packed(host))
+
+        if not self._sources:
+            request = packed(group) + struct.pack("I", interface)
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+        for source in self._sources:
+            request = struct.pack("I0L", interface) + storage(group) + storage(source)
+            self.socket.setsockopt(socket.IPPROTO_IPV6, _MCAST_JOIN_SOURCE_GROUP, request)
+
+
+def _resolve(host: str, port: int, family: int = socket.AF_UNSPEC) -> tuple[int, tuple[Any, ...]]:
+    """IPv4 first, as senders choose."""
+    found = min(socket.getaddrinfo(host, port, family, socket.SOCK_DGRAM), key=lambda x: x[0])
+    return found[0], found[4]
+
+
+def _addresses(hosts: tuple[str, ...], family: int) -> frozenset[str]:
+    return frozenset(_resolve(host, 0, family)[1][0] for host in hosts)
+
+
+def _cannot_listen(error: OSError | UnicodeError) -> MediaError:
+    cause = error.strerror if isinstance(error, OSError) else "its host is not a valid name"
+    return MediaError(f"cannot open it: {cause}")

@@ -1,1 +1,0 @@
-"""Listens to one sound track of a video: chooses it, decodes it and measures it."""

@@ -1,1 +1,0 @@
-"""Video: its containers, its decoders and cameras."""

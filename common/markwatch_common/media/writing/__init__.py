@@ -1,0 +1,1 @@
+"""Writes video: Y4M and NUT."""

@@ -1,0 +1,145 @@
+"""Where a stream's frames have been among the digests, and so where the next is expected."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+from typing import TypeAlias
+
+from markwatch_receiver.estimators.digests.candidates import COUNT, Candidate
+from markwatch_receiver.estimators.estimator import FrameContext
+
+Name: TypeAlias = tuple[int, int]
+"""A digest's run and sequence number."""
+
+# In a quiet scene a neighbour's digest can be a little nearer than a frame's own. So the choice
+# is the cheapest path through the recent frames (Viterbi's), with these costs in dB for leaving
+# the sender's order.
+_DROP_COST = 2.0
+_REPEAT_COST = 4.0
+_SLIGHT_COST = 0.01
+_FAR_COST, _FAR_FRAMES = 3.0, 50
+_ANY_COST = _REPEAT_COST + _FAR_COST  # of going anywhere, so that no dearer path is worth keeping
+
+_SLACK = 0.9  # of a frame, within which a timestamp points at a digest
+_LONGEST_SECONDS = 30.0  # for which timestamps are trusted without a match
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The last frame that its content tied to a digest."""
+
+    name: Name
+    time_seconds: float | None
+    frame_seconds: float
+    """The sender's, or 0."""
+    psnr_db: float
+    codes: bytes
+
+
+class SequenceTracker:
+    def __init__(self) -> None:
+        self.anchor: Anchor | None = None
+        self._paths: dict[Name, float] = {}
+        self._since_anchor = 0
+        self._was_due = False
+        self._last: Name | None = None
+        self._last_seconds: float | None = None
+        self._intervals: deque[float] = deque(maxlen=9)
+
+    @property
+    def is_adrift(self) -> bool:
+        """Whether the last frame was not where it was expected, or proved nothing."""
+        return self._since_anchor > 0 or not self._was_due
+
+    def due(self, place: FrameContext) -> Name | None:
+        """The digest that the frame's timestamp points at."""
+        if self.anchor is None or (ahead := self._ahead_by_time(place)) is None:
+            return None
+        return self.anchor.name[0], self.anchor.name[1] + round(ahead)
+
+    def expected(self, place: FrameContext) -> Iterator[Name]:
+        ahead, counted = self._ahead(place)
+        for run, sequence in self._paths:
+            for step in {counted, math.floor(ahead), math.ceil(ahead), 0}:
+                yield run, sequence + step
+        if self.anchor is not None:  # or a programme that repeats itself could crowd these out
+            run, sequence = self.anchor.name
+            yield from ((run, sequence + round(ahead) + step) for step in (-3, -2, -1, 1, 2))
+
+    def costs(self, found: Sequence[Candidate], place: FrameContext) -> list[float]:
+        ahead, counted = self._ahead(place)
+        is_same = bool(found and self.anchor and self.anchor.codes == found[0].sketch.codes)
+
+        def step_cost(step: int) -> float:
+            if abs(step - ahead) < _SLACK:
+                return _SLIGHT_COST * abs(step - ahead)
+            if step == counted or (is_same and not step):
+                return _SLIGHT_COST
+            far = _FAR_COST * min(abs(step - ahead) / _FAR_FRAMES, 1)
+            return far + (_DROP_COST if step > 0 else _REPEAT_COST)
+
+        def to_reach(name: Name) -> float:
+            if name == place.sent_as:
+                return -_DROP_COST
+            least = _ANY_COST
+            for (run, sequence), cost in self._paths.items():
+                if run == name[0] and cost < least:
+                    least = min(least, cost + step_cost(name[1] - sequence))
+            return least
+
+        return [to_reach(one.name) + one.misfit_db for one in found]
+
+    def tie(
+        self,
+        own: Candidate,
+        found: Sequence[Candidate],
+        costs: Sequence[float],
+        place: FrameContext,
+    ) -> None:
+        """Take the frame's content as proof of where the stream is."""
+        ranked = sorted(zip(costs, [one.name for one in found], strict=True))
+        paths = ((name, cost - ranked[0][0]) for cost, name in ranked[:COUNT])
+        self._paths = {name: cost for name, cost in paths if cost < _ANY_COST} | {own.name: 0}
+        self._was_due = own.name in (place.sent_as, self.due(place))
+        facts = (own.digest.frame_seconds, own.psnr_db, own.sketch.codes)
+        self.anchor = Anchor(own.name, place.time_seconds, *facts)
+        self._since_anchor = -1 - place.skipped
+
+    def advance(self, candidate: Candidate | None, place: FrameContext) -> tuple[int, bool]:
+        """For every frame, after any `tie`: how many were dropped before it, and if it repeats."""
+        self._since_anchor += 1 + place.skipped
+        before, self._last_seconds = self._last_seconds, place.time_seconds
+        if before is not None and place.time_seconds is not None and place.time_seconds > before:
+            self._intervals.append((place.time_seconds - before) / (1 + place.skipped))
+        own = candidate.name if candidate else None
+        last, self._last = self._last, own
+        if last is None or own is None or candidate is None or last[0] != own[0]:
+            return 0, False
+        step, usual = own[1] - last[1], self._usual_step()
+        allowed = max(math.ceil(usual * (1 + place.skipped) - 0.1), 1 + place.skipped)
+        # A tap numbers its frames by their time, so a number may have had no frame.
+        unsent = sum(
+            not candidate.has_neighbour(-back) for back in range(1, min(step, _FAR_FRAMES))
+        )
+        return max(step - allowed - unsent, 0), step == 0 and usual > _SLACK
+
+    def _usual_step(self) -> float:
+        """How many of the sender's frames pass for each that arrives, at a steady rate."""
+        if self.anchor and self.anchor.frame_seconds and self._intervals:
+            return median_low(self._intervals) / self.anchor.frame_seconds
+        return 1
+
+    def _ahead(self, place: FrameContext) -> tuple[float, int]:
+        """How far the frame is from the anchor: by its timestamp, and by counting frames."""
+        counted, by_time = self._since_anchor + 1 + place.skipped, self._ahead_by_time(place)
+        return counted if by_time is None else by_time, counted
+
+    def _ahead_by_time(self, place: FrameContext) -> float | None:
+        anchor = self.anchor
+        if anchor is None or anchor.time_seconds is None or place.time_seconds is None:
+            return None
+        seconds = place.time_seconds - anchor.time_seconds
+        unit = anchor.frame_seconds or (median_low(self._intervals) if self._intervals else seconds)
+        return seconds / unit if 0 < seconds <= _LONGEST_SECONDS else None
