@@ -91,7 +91,17 @@ def receive(
             "--workers",
             metavar="N",
             min=1,
-            help="Processes that measure frames. By default one for each core, up to 8.",
+            help="The most worker processes; each starts when there is work for it. By default "
+            "one for each core, up to 8.",
+        ),
+    ] = None,
+    worker_memory_mb: Annotated[
+        int | None,
+        typer.Option(
+            "--worker-memory-mb",
+            metavar="MB",
+            min=256,
+            help="Replace a worker whose resident memory outgrows this. By default 4096.",
         ),
     ] = None,
     shard: Annotated[
@@ -130,6 +140,7 @@ def receive(
             no_history=no_history,
             probe=probe,
             workers=workers,
+            worker_memory_mb=worker_memory_mb,
             shard=shard,
             log_format=log_format,
             log_level=log_level,

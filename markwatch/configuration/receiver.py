@@ -47,6 +47,7 @@ _ONLY_TOP = (
     "listen",
     "probe",
     "workers",
+    "worker_memory_mb",
     "shard",
     "log_format",
     "log_level",
@@ -66,6 +67,7 @@ _HOMES = {
 
 _Addresses = cast(type[Any], str | list[str])
 _Workers = cast(type[int], Annotated[int, Meta(ge=1, le=1024)])
+_Megabytes = cast(type[int], Annotated[int, Meta(ge=256, le=2**30)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,7 @@ class ReceiverFlags(KeyFlags, LogFlags):
     no_history: bool = False
     probe: str | None = None
     workers: int | None = None
+    worker_memory_mb: int | None = None
     shard: str | None = None
     access: AccessFlags = field(default_factory=AccessFlags)
 
@@ -132,6 +135,9 @@ def read_receiver(
         retention=history.over(usual.retention),
         probe=composed(flags.probe or top.get("probe", str, None) or usual.probe),
         workers=either(flags.workers, top.get("workers", _Workers, usual.workers)),
+        worker_memory_mb=either(
+            flags.worker_memory_mb, top.get("worker_memory_mb", _Megabytes, usual.worker_memory_mb)
+        ),
         shard=shard,
     )
     settings = replace(settings, curves=_curves(top, tables, flags.access, settings))

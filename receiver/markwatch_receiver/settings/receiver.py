@@ -16,7 +16,7 @@ from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
 from markwatch_receiver.settings.retention import Retention
 from markwatch_receiver.settings.shard import Shard
 
-_MAX_DEFAULT_WORKERS = 8  # each costs memory even when idle
+_MAX_DEFAULT_WORKERS = 8
 
 
 def _default_workers() -> int:
@@ -66,6 +66,9 @@ class ReceiverSettings:
     probe: str = field(default_factory=socket.gethostname)
     """This receiver's name in the history."""
     workers: int = field(default_factory=_default_workers)
+    """The most worker processes. One starts when there is work for it."""
+    worker_memory_mb: int = 4096
+    """A worker whose resident memory outgrows this is replaced."""
     shard: Shard = field(default_factory=Shard)
 
     def for_stream(self, name: str) -> StreamSettings:
