@@ -99,7 +99,7 @@ def noise_does_not_move_tiles(page):
     noise = [(4.0, 4.1), *[(4.3, 3.9), (3.9, 4.3)] * 10, *[(4.1, 4.0)] * 20, (4.1, 2.9)]
     firsts = page.evaluate(
         """async (seconds) => {
-            const order = new (await import("./static/order.js")).Order();
+            const order = new (await import("./static/wall/order.js")).Order();
             const stream = (mos, n) => ({ stream: "ab"[n], mos, up: true, width: 8, alarms: [] });
             return seconds.map((second) => order.sorted(second.map(stream))[0].stream);
         }""",
@@ -147,7 +147,7 @@ def an_alarm_says_why_and_what_to_do_and_takes_a_note(page):
     names = [alarm.name for alarm in ALARMS]
     labels = page.evaluate(
         """async (names) => {
-            const { describe } = await import("./static/condition.js");
+            const { describe } = await import("./static/shared/condition.js");
             return names.map((name) => describe(name).label);
         }""",
         names,

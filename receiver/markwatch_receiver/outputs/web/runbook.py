@@ -15,7 +15,7 @@ _PAGE = """<!doctype html>
 <meta name="color-scheme" content="dark">
 <title>Runbook · markwatch</title>
 <link rel="icon" href="static/icon.svg">
-<link rel="stylesheet" href="static/frame.css">
+<link rel="stylesheet" href="static/shared/base.css">
 <link rel="stylesheet" href="static/runbook.css">
 <main class="runbook"><a href="./">‹ Wall</a>
 <section>{}</section></main>

@@ -1,11 +1,11 @@
 // Shows the view that the URL names, and gives it each answer of the receiver.
 
-import { showSilence, updateBar } from "./bar.js";
-import { keepContact, withoutFigures } from "./contact.js";
-import { IncidentList } from "./incident_list.js";
-import { currentRoute } from "./route.js";
-import { StreamPage } from "./stream.js";
-import { Wall } from "./wall.js";
+import { showSilence, updateBar } from "./top_bar.js";
+import { keepContact, withoutFigures } from "./polling.js";
+import { IncidentList } from "./incidents/list.js";
+import { currentRoute } from "./shared/route.js";
+import { StreamPage } from "./stream/stream.js";
+import { Wall } from "./wall/wall.js";
 
 const main = document.getElementById("view");
 const wall = new Wall();

@@ -1,6 +1,6 @@
 // Asks the receiver for its streams each second, and notices when it stops answering.
 
-import { getJson } from "./api.js";
+import { getJson } from "./shared/api.js";
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 4000;

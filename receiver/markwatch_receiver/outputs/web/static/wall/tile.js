@@ -1,15 +1,15 @@
 // One stream on the wall.
 
-import { apiUrl } from "./api.js";
-import { Badge } from "./badge.js";
-import { causeOf, conditionOf } from "./condition.js";
-import { html, setText } from "./dom.js";
-import { intervalOf, leadsWithMos, remarkOf, restsOn } from "./evidence.js";
-import { feedInBrief } from "./facts.js";
-import { figure } from "./format.js";
-import { explained } from "./help.js";
-import { Screen, thumbnailState } from "./screen.js";
-import { LevelMeter } from "./sound.js";
+import { apiUrl } from "../shared/api.js";
+import { Badge } from "../shared/badge.js";
+import { causeOf, conditionOf } from "../shared/condition.js";
+import { html, setText } from "../shared/dom.js";
+import { intervalOf, leadsWithMos, remarkOf, restsOn } from "../shared/evidence.js";
+import { feedInBrief } from "../shared/facts.js";
+import { figure } from "../shared/format.js";
+import { explained } from "../shared/help.js";
+import { Screen, thumbnailState } from "../shared/thumbnail.js";
+import { LevelMeter } from "../shared/sound.js";
 
 export class Tile {
   #badge = new Badge();

@@ -1,9 +1,9 @@
 // Each artifact's strength now, and its course over the history's span.
 
-import { html, panel, showWhile, svg } from "./dom.js";
-import { figure } from "./format.js";
+import { html, panel, showWhile, svg } from "../shared/dom.js";
+import { figure } from "../shared/format.js";
 import { Meter } from "./meter.js";
-import { linePath } from "./paths.js";
+import { linePath } from "../charts/paths.js";
 
 const NAMES = ["blockiness", "blur", "ringing", "staircase", "mosaic"];
 

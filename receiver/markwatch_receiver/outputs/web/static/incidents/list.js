@@ -1,13 +1,13 @@
 // The incidents of all streams, newest first. A row leads to its stream's charts at that time.
 
-import { lengthOf, merged, noteOf, titleOf } from "./account.js";
-import { getJson } from "./api.js";
-import { ALARMS, describe } from "./condition.js";
-import { arrange, html, setText } from "./dom.js";
-import { momentOf, sentence } from "./format.js";
-import { Refresher } from "./refresher.js";
-import { currentRoute, linkTo, linkToCharts } from "./route.js";
-import { SpanSwitch } from "./spans.js";
+import { lengthOf, merged, noteOf, titleOf } from "./text.js";
+import { getJson } from "../shared/api.js";
+import { ALARMS, describe } from "../shared/condition.js";
+import { arrange, html, setText } from "../shared/dom.js";
+import { momentOf, sentence } from "../shared/format.js";
+import { Refresher } from "../shared/refresher.js";
+import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
+import { SpanSwitch } from "../shared/time_range.js";
 
 const MOST = 300;
 const REFRESH_SECONDS = 5;

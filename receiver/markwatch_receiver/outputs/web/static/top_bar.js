@@ -1,8 +1,8 @@
 // The top of every view: the verdict on all streams, the clock, and the sign of a lost receiver.
 
-import { conditionOf, describe, icon } from "./condition.js";
-import { html, setText } from "./dom.js";
-import { counted, duration, secondOf } from "./format.js";
+import { conditionOf, describe, icon } from "./shared/condition.js";
+import { html, setText } from "./shared/dom.js";
+import { counted, duration, secondOf } from "./shared/format.js";
 
 const [verdict, clock, lost, showAll, showFaults, showIncidents] = [
   "verdict",

@@ -1,8 +1,8 @@
 // What every view says of an incident: its name, its length, its note, and what to do.
 
-import { describe, icon } from "./condition.js";
-import { html } from "./dom.js";
-import { UNKNOWN, duration, momentOf } from "./format.js";
+import { describe, icon } from "../shared/condition.js";
+import { html } from "../shared/dom.js";
+import { UNKNOWN, duration, momentOf } from "../shared/format.js";
 
 export function titleOf({ alarm }) {
   const condition = describe(alarm);

@@ -1,7 +1,7 @@
 // The whole chain beside its last hop, which tells where the damage was done.
 
-import { html, panel, setText, showWhile } from "./dom.js";
-import { figure } from "./format.js";
+import { html, panel, setText, showWhile } from "../shared/dom.js";
+import { figure } from "../shared/format.js";
 import { Meter } from "./meter.js";
 
 const SCALE_DB = [15, 60];

@@ -1,11 +1,11 @@
 // A chart of a history's figures, with its level, its incidents and a readout. A drag zooms in.
 
-import { describe } from "./condition.js";
-import { html, setText, svg } from "./dom.js";
-import { figure, momentOf } from "./format.js";
-import { explained } from "./help.js";
+import { describe } from "../shared/condition.js";
+import { html, setText, svg } from "../shared/dom.js";
+import { figure, momentOf } from "../shared/format.js";
+import { explained } from "../shared/help.js";
 import { bandPath, linePath } from "./paths.js";
-import { currentRoute, linkTo } from "./route.js";
+import { currentRoute, linkTo } from "../shared/route.js";
 import { timeTicks } from "./ticks.js";
 
 const LEAST_DRAG_PIXELS = 8;

@@ -1,6 +1,6 @@
 // Sorts the wall worst first, without letting noise shuffle it.
 
-import { conditionOf } from "./condition.js";
+import { conditionOf } from "../shared/condition.js";
 
 // MOS is the one scale that video and stills share. For video it follows VMAF.
 const MOS_MARGIN = 0.3;

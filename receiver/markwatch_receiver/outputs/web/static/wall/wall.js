@@ -1,11 +1,11 @@
 // The wall: a tile for each stream, worst first.
 
-import { conditionOf } from "./condition.js";
-import { arrange, html, setText } from "./dom.js";
-import { fit } from "./fit.js";
-import { counted, sentence } from "./format.js";
+import { conditionOf } from "../shared/condition.js";
+import { arrange, html, setText } from "../shared/dom.js";
+import { fit } from "./columns.js";
+import { counted, sentence } from "../shared/format.js";
 import { Order } from "./order.js";
-import { linkTo } from "./route.js";
+import { linkTo } from "../shared/route.js";
 import { Tile } from "./tile.js";
 
 export class Wall {

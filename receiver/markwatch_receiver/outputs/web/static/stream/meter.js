@@ -1,7 +1,7 @@
 // A named figure with a bar, and an interval where it has one.
 
-import { html, setText } from "./dom.js";
-import { explained } from "./help.js";
+import { html, setText } from "../shared/dom.js";
+import { explained } from "../shared/help.js";
 
 export class Meter {
   #value = html("b");

@@ -1,10 +1,10 @@
 // A stream's incidents, newest first, and the dialog that shows one of them.
 
-import { lengthOf, merged, noteOf, runbookLink, titleOf } from "./account.js";
-import { apiUrl } from "./api.js";
-import { arrange, html, panel, setFacts, setText } from "./dom.js";
-import { UNKNOWN, figure, momentOf, sentence } from "./format.js";
-import { currentRoute, linkTo, linkToCharts } from "./route.js";
+import { lengthOf, merged, noteOf, runbookLink, titleOf } from "./text.js";
+import { apiUrl } from "../shared/api.js";
+import { arrange, html, panel, setFacts, setText } from "../shared/dom.js";
+import { UNKNOWN, figure, momentOf, sentence } from "../shared/format.js";
+import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
 
 export class Incidents {
   #stored = [];

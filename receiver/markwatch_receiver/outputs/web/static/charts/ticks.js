@@ -1,6 +1,6 @@
 // Round values for a chart's axes.
 
-import { dayOf, minuteOf, secondOf } from "./format.js";
+import { dayOf, minuteOf, secondOf } from "../shared/format.js";
 
 const SECONDS = [2, 5, 10, 15, 30];
 const MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14400];

@@ -1,10 +1,10 @@
 // The top of a stream's page while something is wrong: why, what to do, and who has seen it.
 
-import { noteOf, runbookLink } from "./account.js";
-import { postJson } from "./api.js";
-import { causeOf, describe } from "./condition.js";
-import { arrange, html, setText } from "./dom.js";
-import { sentence } from "./format.js";
+import { noteOf, runbookLink } from "../incidents/text.js";
+import { postJson } from "../shared/api.js";
+import { causeOf, describe } from "../shared/condition.js";
+import { arrange, html, setText } from "../shared/dom.js";
+import { sentence } from "../shared/format.js";
 
 export class Alarms {
   #shown = new Map();

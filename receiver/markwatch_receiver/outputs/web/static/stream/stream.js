@@ -1,19 +1,19 @@
 // One stream's page: how it is now, its history and its incidents.
 
 import { Alarms } from "./alarms.js";
-import { apiUrl, getJson } from "./api.js";
+import { apiUrl, getJson } from "../shared/api.js";
 import { Artifacts } from "./artifacts.js";
-import { Badge } from "./badge.js";
+import { Badge } from "../shared/badge.js";
 import { Chain } from "./chain.js";
-import { html, panel, setFacts, setText, showWhile } from "./dom.js";
-import { factsOf, feedOf } from "./facts.js";
-import { explained } from "./help.js";
-import { HistoryPanel } from "./history.js";
-import { Incidents } from "./incidents.js";
-import { Refresher } from "./refresher.js";
-import { linkTo } from "./route.js";
-import { Screen, thumbnailState } from "./screen.js";
-import { LevelMeter, soundFactsOf, soundNoteOf } from "./sound.js";
+import { html, panel, setFacts, setText, showWhile } from "../shared/dom.js";
+import { factsOf, feedOf } from "../shared/facts.js";
+import { explained } from "../shared/help.js";
+import { HistoryPanel } from "../charts/history.js";
+import { Incidents } from "../incidents/panel.js";
+import { Refresher } from "../shared/refresher.js";
+import { linkTo } from "../shared/route.js";
+import { Screen, thumbnailState } from "../shared/thumbnail.js";
+import { LevelMeter, soundFactsOf, soundNoteOf } from "../shared/sound.js";
 
 const POINTS = 300;
 const INCIDENT_DAYS = 30;

@@ -1,10 +1,10 @@
 // The charts of a stream's past, and the choice of how far back they go.
 
 import { Chart } from "./chart.js";
-import { html, panel, setText } from "./dom.js";
-import { flatteryOf, leadsWithMos } from "./evidence.js";
-import { momentOf } from "./format.js";
-import { SpanSwitch } from "./spans.js";
+import { html, panel, setText } from "../shared/dom.js";
+import { flatteryOf, leadsWithMos } from "../shared/evidence.js";
+import { momentOf } from "../shared/format.js";
+import { SpanSwitch } from "../shared/time_range.js";
 import { ticksAroundZero, ticksFromZero, valueTicks } from "./ticks.js";
 
 // Only JPEG has a last hop, and its MOS sees blocks that VMAF is kind to.
