@@ -18,7 +18,7 @@ from evaluation.command import print_table
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.outputs.history.database import migrate, open_engine
-from markwatch_receiver.outputs.history.incidents import Sighting, store, store_pictures
+from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
 from markwatch_receiver.outputs.history.roll_ups import roll_up
 from markwatch_receiver.outputs.history.schema import (
     FIGURE_COLUMNS,
@@ -143,7 +143,7 @@ def _fill(engine: sa.Engine, streams: list[str], start: int, end: int) -> None:
         for stream in streams
     ]
     with engine.begin() as connection:
-        store(connection, _PROBE, (Sighting(incident=i, time=end) for i in incidents))
+        store(connection, _PROBE, (IncidentUpdate(incident=i, time=end) for i in incidents))
         store_pictures(connection, {incident.id: jpeg.getvalue() for incident in incidents})
 
 

@@ -94,14 +94,14 @@ def test_tables_of_any_content_stay_within_their_limit():
 
 def test_a_multiplex_is_dealt_out_in_whole_packets_whatever_it_suffers():
     rng = random.Random(0)
-    clean = Multiplex().deal(multiplex())
+    clean = Multiplex().split(multiplex())
     assert 0x101 not in set(map(pid_of, packets_of(clean[7]))) >= {0x100, 0x102}
     for _ in range(50):
         data = bytearray(multiplex())
         for _ in range(30):
             at = rng.randrange(len(data))
             data[at : at + rng.randrange(3)] = rng.randbytes(rng.randrange(3))
-        for own in Multiplex().deal(bytes(data)).values():
+        for own in Multiplex().split(bytes(data)).values():
             assert len(own) % 188 == 0
             assert set(own[::188]) == {0x47}
 

@@ -17,7 +17,7 @@ from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, 
 from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.delivery.pieces import Piece, Rendition
 from markwatch_common.media.location import Location
-from markwatch_common.media.sources import Source, reach
+from markwatch_common.media.sources import Source, connect
 from markwatch_common.media.transport.survey import MAX_PACKETS, Survey
 from markwatch_common.media.transport.tables import Programme
 
@@ -63,15 +63,15 @@ class ProgrammeFacts:
 def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]:
     """Raises MediaError without the source's name. With a rendition chosen, that one's contents."""
     location = Location.parse(text)
-    reached = reach(location, DEFAULT_TIMEOUT_SECONDS)
-    if isinstance(reached, Source):
-        picture = next(reached.frames).decode()
+    connected = connect(location, DEFAULT_TIMEOUT_SECONDS)
+    if isinstance(connected, Source):
+        picture = next(connected.frames).decode()
         codec = picture.coding.codec if picture.coding else "picture"
         still = VideoFacts(codec=codec, width=picture.width, height=picture.height)
         return (ProgrammeFacts(video=still),)
-    with closing(reached.delivery.pieces) as pieces:
-        if reached.delivery.renditions and (location.rendition is None or location.has_parts):
-            return reached.delivery.renditions
+    with closing(connected.delivery.pieces) as pieces:
+        if connected.delivery.renditions and (location.rendition is None or location.has_parts):
+            return connected.delivery.renditions
         for piece in pieces:
             if isinstance(piece, bytes):
                 return _of_transport(chain([piece], pieces))

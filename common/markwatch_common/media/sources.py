@@ -58,7 +58,7 @@ class Source:
 
 @dataclass(frozen=True)
 class ConnectedSource:
-    """A video that has been reached, and of which nothing has been chosen or decoded."""
+    """A video that is connected to, before a programme is chosen or a frame decoded."""
 
     name: str
     delivery: Delivery
@@ -80,19 +80,19 @@ def open_source(text: str, options: ReadOptions | None = None) -> Source:
     options = replace(options, track=location.track)
     if location.has_parts:
         raise SettingsError("only a receiver's input can be all programmes or all renditions")
-    reached = reach(location, options.timeout_seconds)
-    if isinstance(reached, Source):
+    connected = connect(location, options.timeout_seconds)
+    if isinstance(connected, Source):
         if location.program or location.rendition:
             raise MediaError("it has no programmes or renditions to choose from")
-        return reached
-    ladder, rendition = reached.delivery.renditions, reached.delivery.rendition
+        return connected
+    ladder, rendition = connected.delivery.renditions, connected.delivery.rendition
     if location.rendition not in (None, "best", "worst") and not ladder:
-        reached.delivery.pieces.close()
+        connected.delivery.pieces.close()
         raise MediaError("it is not a ladder, so it has no renditions to choose from")
     if location.rendition is None and rendition is not None and len(ladder) > 1:
         choices = ", ".join(one.selector for one in ladder)
-        _log.info("%s: reading rendition %s of %s", reached.name, rendition.selector, choices)
-    return reached.open(None if location.program is None else int(location.program), options)
+        _log.info("%s: reading rendition %s of %s", connected.name, rendition.selector, choices)
+    return connected.open(None if location.program is None else int(location.program), options)
 
 
 def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
@@ -106,7 +106,7 @@ def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
         yield frame.decode()
 
 
-def reach(location: Location, timeout_seconds: float) -> Source | ConnectedSource:
+def connect(location: Location, timeout_seconds: float) -> Source | ConnectedSource:
     """Pictures and cameras have nothing to choose, and come as a Source."""
     place, name = location.place, source_name(location.text())
     try:

@@ -16,7 +16,7 @@ from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Gap, Piece, Splice
 from markwatch_common.media.delivery.timeouts import PictureTimeout
 from markwatch_common.media.location import ALL, Location
-from markwatch_common.media.sources import ConnectedSource, Source, reach
+from markwatch_common.media.sources import ConnectedSource, Source, connect
 from markwatch_common.media.transport.multiplex import Multiplex
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.terms import Effort
@@ -61,7 +61,7 @@ def _start(send: Send, name: str, read: Callable[[], None]) -> None:
 
 
 def _reach(location: Location, otherwise: str) -> ConnectedSource:
-    reached = reach(location, DEFAULT_TIMEOUT_SECONDS)
+    reached = connect(location, DEFAULT_TIMEOUT_SECONDS)
     if isinstance(reached, Source):
         raise MediaError(otherwise)
     return reached
@@ -162,7 +162,7 @@ class _Programmes:
                 if not isinstance(piece, bytes):
                     raise MediaError(_NO_MULTIPLEX)
                 timeout.check()
-                for number, own in multiplex.deal(piece).items():
+                for number, own in multiplex.split(piece).items():
                     self._programme(number).queue.put((whole, own))
                     self._backoff.reset()
                     timeout.saw_picture()

@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.playback import Pace, Played
+from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.decoding.reader import ReadOptions, Video
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
-from markwatch_common.media.delivery.pieces import Wait
+from markwatch_common.media.delivery.pieces import Buffering
 from markwatch_common.media.location import local_path
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, open_source
@@ -57,7 +57,7 @@ class Reader:
         self._open = opener or partial(open_source, url)
         self._effort = effort
         self._was_live_playlist = False
-        self._played = Played()
+        self._replays = ReplayFilter()
 
     def read_for_ever(self, tell: Tell) -> None:
         """Or until `tell` raises."""
@@ -108,13 +108,13 @@ class Reader:
         if self._was_live_playlist and paced and not live_playlist:
             return
         self._was_live_playlist = live_playlist
-        self._played.join(video.burst_seconds if video else 0)
-        pace, sampler = Pace(), FrameSampler()
-        wait = video.wait if isinstance(video, Video) else Wait()
+        self._replays.reopened(video.burst_seconds if video else 0)
+        pace, sampler = Pacer(), FrameSampler()
+        wait = video.buffering if isinstance(video, Video) else Buffering()
         for frame in source.frames:
             # After a stall the decoder gives up the frames that it held back, which are not news.
             is_stale = path is None and video is not None and video.has_failed
-            if is_stale or (live_playlist and not self._played.is_news(frame)):
+            if is_stale or (live_playlist and not self._replays.is_new(frame)):
                 yield None
                 continue
             try:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.playback import Pace, Played
+from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.sources import Source
 from markwatch_common.runtime.backoff import Backoff, Repeats
 
@@ -15,16 +15,16 @@ _log = logging.getLogger(__name__)
 
 def reconnecting(source: Source, reopen: Callable[[], Source]) -> Iterator[Frame]:
     """A live source's frames as they are due, for ever."""
-    played = Played()
+    replays = ReplayFilter()
 
     def news(opened: Source) -> Iterator[Frame]:
         video = opened.video
         if video is not None and video.live:
             yield from opened.frames
         elif video is not None and video.endless:
-            played.join(video.burst_seconds)
-            pace = Pace()
-            for frame in filter(played.is_news, opened.frames):
+            replays.reopened(video.burst_seconds)
+            pace = Pacer()
+            for frame in filter(replays.is_new, opened.frames):
                 pace.wait(frame.time_seconds)
                 yield frame
         # Anything else is what a stopped encoder left behind.

@@ -12,15 +12,15 @@ from markwatch_common.media.decoding.frame import Frame, Undecoded
 _STILLS_RATE = 25
 _MAX_STEP_SECONDS = 10.0
 _SPEED = 1.001  # slightly fast, so that a slow clock here never lets a live playlist run away
-_MOST_REMEMBERED = 50_000
+_MAX_REMEMBERED = 50_000
 
 
-class Pace:
+class Pacer:
     def __init__(self) -> None:
         self._due: float | None = None
         self._last_seconds = 0.0
         self.behind_seconds = 0.0
-        """What was let go since a frame last came in time. A single stall counts for little."""
+        """The time given up since a frame was last on time. A single stall counts for little."""
 
     def wait(self, time_seconds: float | None) -> None:
         """Until this frame is due. None is for a picture, which has no time."""
@@ -36,44 +36,44 @@ class Pace:
         time.sleep(max(self._due - now, 0))
 
 
-class _Play(NamedTuple):
+class _PlayedFrame(NamedTuple):
     identity: tuple[int | None, int]
     seconds: float
     """Of all that was played until then."""
 
 
-class Played:
-    """The frames that a live playlist would give again if it were opened anew.
+class ReplayFilter:
+    """Recognises the frames that a live playlist gives again when it is reopened.
 
-    No more is remembered, since an encoder that restarts on a test card repeats its first frames.
+    It remembers only those, since an encoder that restarts on a test card repeats its first frames.
     """
 
     def __init__(self) -> None:
-        self._recent: deque[_Play] = deque(maxlen=_MOST_REMEMBERED)
+        self._recent: deque[_PlayedFrame] = deque(maxlen=_MAX_REMEMBERED)
         self._earlier: set[tuple[int | None, int]] = set()
         self._window_seconds = self._played_seconds = self._last_seconds = 0.0
-        self._was_news = True
+        self._was_new = True
 
-    def join(self, burst_seconds: float) -> None:
+    def reopened(self, burst_seconds: float) -> None:
         """The playlist has been opened, at most that far from its end."""
         self._earlier = {play.identity for play in self._recent}
         self._window_seconds, self._last_seconds = 2 * burst_seconds, 0.0
 
-    def is_news(self, frame: Frame) -> bool:
+    def is_new(self, frame: Frame) -> bool:
         step, self._last_seconds = frame.time_seconds - self._last_seconds, frame.time_seconds
         if isinstance(frame.content, Undecoded):
-            self._played_seconds += step * self._was_news
-            return self._was_news
+            self._played_seconds += step * self._was_new
+            return self._was_new
         if not isinstance(frame.content, VideoFrame):
             return True
         plane = frame.content.planes[0]
         middle = plane.height // 2 * plane.line_size
         identity = (frame.content.pts, zlib.crc32(memoryview(plane)[middle : middle + plane.width]))
-        self._was_news = identity not in self._earlier
-        if not self._was_news:
+        self._was_new = identity not in self._earlier
+        if not self._was_new:
             return False
         self._played_seconds += step
-        self._recent.append(_Play(identity, self._played_seconds))
+        self._recent.append(_PlayedFrame(identity, self._played_seconds))
         while self._recent[0].seconds < self._played_seconds - self._window_seconds:
             self._earlier.discard(self._recent.popleft().identity)
         return True

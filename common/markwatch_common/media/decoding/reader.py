@@ -73,7 +73,7 @@ class Video:
         self.endless = delivery.endless
         self.is_remote_playlist = delivery.segmented and delivery.from_network
         self.burst_seconds = delivery.burst_seconds
-        self.wait = delivery.wait
+        self.buffering = delivery.buffering
         self.sound = Soundtracks(name) if options.with_sound else None
         self.last_sound: MeasuredSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""

@@ -43,13 +43,13 @@ class Rendition:
 
 
 @dataclass
-class Wait:
-    """How long pieces lie on this machine before they are read."""
+class Buffering:
+    """How long received data waits in our buffer before it is read."""
 
     seconds: float = 0.0
-    """For the latest."""
+    """Of the latest piece."""
     allowed_seconds: float = 0.02
-    """For how long the reader would rather have them gathered than be woken for each."""
+    """How long data may be batched, so that the reader is not woken for each datagram."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class Delivery:
     and the reader takes them from the left after each packet."""
     sounds: tuple["ListedSound", ...] = ()
     """The sound tracks that a ladder lists for the rendition. Its default is the first."""
-    wait: Wait = field(default_factory=Wait)
+    buffering: Buffering = field(default_factory=Buffering)
 
     @property
     def open_sound(self) -> Callable[[], "Delivery"] | None:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
-from markwatch_common.media.delivery.pieces import Wait
+from markwatch_common.media.delivery.pieces import Buffering
 
 DEFAULT_BACKLOG_BYTES = 32 << 20
 RECEIVED_AT_ONCE = 128
@@ -44,7 +44,7 @@ class ReceiveBuffer:
         receive: Callable[[], list[Entry] | None],
         limit_bytes: int,
         *,
-        wait: Wait | None = None,
+        wait: Buffering | None = None,
         gather_bytes: int = 0,
     ) -> None:
         """`receive` is called when the descriptor is readable, and gives None at the end.
@@ -52,7 +52,7 @@ class ReceiveBuffer:
         Waking for each datagram costs more than reading it. So as much as `gather_bytes` is left
         with the kernel, for as long as `wait` allows.
         """
-        self._wait = wait or Wait()
+        self._wait = wait or Buffering()
         self._gather_bytes = gather_bytes
         self._descriptor = descriptor
         self._receive = receive

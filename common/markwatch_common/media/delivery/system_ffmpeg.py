@@ -16,7 +16,7 @@ from typing import IO
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure
-from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
+from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
 from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
     Entry,
@@ -57,8 +57,8 @@ def ffmpeg_for(scheme: str) -> str:
 def deliver_through_ffmpeg(url: str, timeout_seconds: float) -> Delivery:
     if re.search(r"[\0-\x1f]", url):
         raise MediaError("cannot open it: the URL holds a control character")
-    wait = Wait()
-    return replace(deliver_chunks(_chunks(url, timeout_seconds, wait)), wait=wait)
+    buffering = Buffering()
+    return replace(deliver_chunks(_chunks(url, timeout_seconds, buffering)), buffering=buffering)
 
 
 @cache
@@ -71,7 +71,7 @@ def _input_protocols(program: str) -> frozenset[str]:
     return frozenset(run.stdout.decode(errors="replace").partition("Output:")[0].split())
 
 
-def _chunks(url: str, timeout_seconds: float, wait: Wait) -> Generator[Chunk, None, None]:
+def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator[Chunk, None, None]:
     opened = False
     with _running(url) as (output, errors):
         log = bytearray()
@@ -87,7 +87,9 @@ def _chunks(url: str, timeout_seconds: float, wait: Wait) -> Generator[Chunk, No
             return [] if data else None
 
         with (
-            ReceiveBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=wait) as backlog,
+            ReceiveBuffer(
+                output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=buffering
+            ) as backlog,
             ReceiveBuffer(errors.fileno(), note, 0) as logging,
         ):
             while entries := backlog.take(timeout_seconds):

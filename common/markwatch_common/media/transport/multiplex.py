@@ -1,4 +1,4 @@
-"""Deals a transport stream's packets out to its programmes, so that it is read only once."""
+"""Splits a multiplex (MPTS) into its programmes, so that it is read only once."""
 
 from collections import defaultdict
 
@@ -15,21 +15,21 @@ class Multiplex:
         """By PID: each programme that has it, and whether as its video."""
         self._carried: set[int] = set()
 
-    def deal(self, chunk: bytes) -> dict[int, bytes]:
+    def split(self, chunk: bytes) -> dict[int, bytes]:
         """A transport stream for each programme whose video has begun."""
-        dealt: defaultdict[int, list[bytes]] = defaultdict(list)
+        by_programme: defaultdict[int, list[bytes]] = defaultdict(list)
         for packet in self._framer.packets(chunk):
             if (pid := packets.pid_of(packet)) in self._tables.pids:
                 if not packets.is_errored(packet) and self._tables.take(pid, packet):
                     self._follow_tables()
                 for number in self._carried:
-                    dealt[number].append(packet)
+                    by_programme[number].append(packet)
             for number, is_video in self._owners.get(pid, ()):
                 if is_video and not packets.is_errored(packet):
                     self._carried.add(number)
                 if number in self._carried:
-                    dealt[number].append(packet)
-        return {number: b"".join(own) for number, own in dealt.items()}
+                    by_programme[number].append(packet)
+        return {number: b"".join(own) for number, own in by_programme.items()}
 
     def _follow_tables(self) -> None:
         self._owners = {}

@@ -19,7 +19,7 @@ _UNCONFIRMED_SECONDS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sighting:
+class IncidentUpdate:
     """An incident as a receiver last saw it."""
 
     incident: Incident
@@ -46,8 +46,8 @@ class StoredIncident:
     acknowledgement: Acknowledgement | None = None
 
 
-def store(connection: sa.Connection, probe: str, sightings: Iterable[Sighting]) -> None:
-    if rows := [_row(probe, sighting) for sighting in sightings]:
+def store(connection: sa.Connection, probe: str, updates: Iterable[IncidentUpdate]) -> None:
+    if rows := [_row(probe, update) for update in updates]:
         connection.execute(insert_or_replace(connection.engine, INCIDENTS), rows)
 
 
@@ -88,11 +88,11 @@ def picture(connection: sa.Connection, incident_id: str) -> bytes | None:
     return jpeg
 
 
-def _row(probe: str, sighting: Sighting) -> dict[str, Any]:
-    incident, seen = sighting.incident, sighting.incident.acknowledgement
+def _row(probe: str, update: IncidentUpdate) -> dict[str, Any]:
+    incident, seen = update.incident, update.incident.acknowledgement
     start_time = round(incident.start_time_ns / 1e9, 3)
     ended = incident.end_time_ns is not None
-    seen_time = sighting.time if incident.end_time_ns is None else incident.end_time_ns / 1e9
+    seen_time = update.time if incident.end_time_ns is None else incident.end_time_ns / 1e9
     seen_time = max(round(seen_time, 3), start_time)
     return {
         "id": incident.id,
@@ -100,9 +100,9 @@ def _row(probe: str, sighting: Sighting) -> dict[str, Any]:
         "stream": incident.stream,
         "alarm": incident.alarm,
         "start_time": start_time,
-        "end_time": seen_time if ended or sighting.interrupted else None,
+        "end_time": seen_time if ended or update.interrupted else None,
         "seen_time": seen_time,
-        "interrupted": sighting.interrupted,
+        "interrupted": update.interrupted,
         "worst": {name: round(v, 4) for name, v in incident.worst.items() if isfinite(v)},
         "reason": incident.reason,
         "acknowledged_time": seen and seen.time,

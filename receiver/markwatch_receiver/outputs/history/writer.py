@@ -21,7 +21,7 @@ from markwatch_receiver.outputs.history.database import (
     migrate,
     open_engine,
 )
-from markwatch_receiver.outputs.history.incidents import Sighting, store, store_pictures
+from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
 from markwatch_receiver.outputs.history.maintenance import Maintenance
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.schema import (
@@ -71,8 +71,8 @@ class History:
         self._probe = probe
         self.reader = HistoryReader(self._engine, probe)
         self._upkeep = Maintenance(self._engine, retention or Retention())
-        self._sightings: dict[str, Sighting] = {}
-        self._open: dict[str, Sighting] = {}
+        self._updates: dict[str, IncidentUpdate] = {}
+        self._open: dict[str, IncidentUpdate] = {}
         """The open incidents as they were last stored."""
         self._judged: set[str] = set()
         self._max_rows = max_rows
@@ -142,8 +142,8 @@ class History:
 
     def _note(self, incidents: Iterable[Incident], now: float, interrupted: bool = False) -> None:
         for incident in incidents:
-            sighting = Sighting(incident=incident, time=now, interrupted=interrupted)
-            self._sightings[incident.id] = sighting
+            update = IncidentUpdate(incident=incident, time=now, interrupted=interrupted)
+            self._updates[incident.id] = update
         self._trim()
         self._changed.notify()
 
@@ -152,31 +152,31 @@ class History:
             with self._changed:
                 if self._migrated:
                     self._changed.wait_for(
-                        lambda: self._rows or self._sightings or self._stopping.is_set()
+                        lambda: self._rows or self._updates or self._stopping.is_set()
                     )
                 if last_try := self._stopping.is_set():
                     self._interrupt_open_incidents()
-                    if not self._rows and not self._sightings:
+                    if not self._rows and not self._updates:
                         return
                 batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
-                sightings, self._sightings = self._sightings, {}
+                updates, self._updates = self._updates, {}
                 self._writing, self._writing_since = len(batch), time.monotonic()
-            if not self._write(batch, sightings):
+            if not self._write(batch, updates):
                 if last_try:
                     return
                 self._stopping.wait(_RETRY_SECONDS)
 
     def _interrupt_open_incidents(self) -> None:
-        for key, sighting in (self._open | self._sightings).items():
-            if sighting.incident.end_time_ns is None:
-                self._sightings[key] = replace(sighting, interrupted=True)
+        for key, update in (self._open | self._updates).items():
+            if update.incident.end_time_ns is None:
+                self._updates[key] = replace(update, interrupted=True)
 
-    def _write(self, batch: list[_Row], sightings: dict[str, Sighting]) -> bool:
+    def _write(self, batch: list[_Row], updates: dict[str, IncidentUpdate]) -> bool:
         failure, refused = None, 0
         try:
             self._migrate()
-            if batch or sightings:
-                refused = self._store_what_fits(batch, sightings)
+            if batch or updates:
+                refused = self._store_what_fits(batch, updates)
         except (SQLAlchemyError, SettingsError) as error:
             failure = cause_of(error)
         with self._changed:
@@ -187,7 +187,7 @@ class History:
                 self._dropped += refused
             else:
                 self._rows.extendleft(reversed(batch))
-                self._sightings = sightings | self._sightings
+                self._updates = updates | self._updates
                 self._trim()
         return failure is None
 
@@ -198,18 +198,18 @@ class History:
             _log.info("writing the history to %s again", self._name)
         self._failure = failure
 
-    def _store_what_fits(self, batch: list[_Row], sightings: dict[str, Sighting]) -> int:
+    def _store_what_fits(self, batch: list[_Row], updates: dict[str, IncidentUpdate]) -> int:
         """Counts the rows that the database will never take, which must not hold up the rest."""
         try:
-            self._store(batch, sightings)
+            self._store(batch, updates)
         except DataError as error:
             streams = {row["stream"] for row in batch}
-            streams |= {sighting.incident.stream for sighting in sightings.values()}
+            streams |= {update.incident.stream for update in updates.values()}
             if len(streams) > 1:
                 return sum(
                     self._store_what_fits(
                         [row for row in batch if row["stream"] == stream],
-                        {key: s for key, s in sightings.items() if s.incident.stream == stream},
+                        {key: s for key, s in updates.items() if s.incident.stream == stream},
                     )
                     for stream in streams
                 )
@@ -219,22 +219,22 @@ class History:
             return len(batch)
         return 0
 
-    def _store(self, batch: list[_Row], sightings: dict[str, Sighting]) -> None:
+    def _store(self, batch: list[_Row], updates: dict[str, IncidentUpdate]) -> None:
         new_pictures = {
             key: jpeg
-            for key, sighting in sightings.items()
-            if (jpeg := sighting.incident.picture)
+            for key, update in updates.items()
+            if (jpeg := update.incident.picture)
             and (key not in self._open or jpeg != self._open[key].incident.picture)
         }
         with impatient(self._engine) as connection:
             if batch:
                 connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
-            store(connection, self._probe, sightings.values())
+            store(connection, self._probe, updates.values())
             store_pictures(connection, new_pictures)
         self._open = {
-            key: sighting
-            for key, sighting in (self._open | sightings).items()
-            if sighting.incident.end_time_ns is None and not sighting.interrupted
+            key: update
+            for key, update in (self._open | updates).items()
+            if update.incident.end_time_ns is None and not update.interrupted
         }
 
     def _migrate(self) -> None:
@@ -247,8 +247,8 @@ class History:
         while len(self._rows) > self._max_rows:
             self._rows.popleft()
             self._dropped += 1
-        while len(self._sightings) > MAX_BUFFERED_INCIDENTS:
-            del self._sightings[next(iter(self._sightings))]
+        while len(self._updates) > MAX_BUFFERED_INCIDENTS:
+            del self._updates[next(iter(self._updates))]
             self._dropped += 1
 
 

@@ -2,7 +2,7 @@ import time
 from dataclasses import replace
 
 from markwatch_receiver.outputs.history.database import HistoryError
-from markwatch_receiver.outputs.history.incidents import Sighting, store
+from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store
 from markwatch_receiver.outputs.history.pruning import prune
 from markwatch_receiver.settings.retention import Retention
 from tests.histories import MIDNIGHT, incident, migrated, period, recording, report
@@ -46,7 +46,9 @@ def test_an_incident_that_outlives_its_receiver_is_interrupted(database_url):
     with recording(database_url, "stopped") as history:
         history.record(MIDNIGHT + 19, [period(alarms=[incident(MIDNIGHT + 1)])])
     with migrated(database_url) as engine, engine.begin() as connection:
-        store(connection, "killed", [Sighting(incident=incident(MIDNIGHT), time=MIDNIGHT + 20)])
+        store(
+            connection, "killed", [IncidentUpdate(incident=incident(MIDNIGHT), time=MIDNIGHT + 20)]
+        )
 
     def seen_at(now):
         made = report(database_url, MIDNIGHT, MIDNIGHT + 3600, now=now)

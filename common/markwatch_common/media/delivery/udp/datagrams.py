@@ -9,7 +9,7 @@ from itertools import groupby
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
-from markwatch_common.media.delivery.pieces import Delivery, Gap, Wait
+from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
 from markwatch_common.media.delivery.receive_buffer import Entry, Overrun, ReceiveBuffer
 from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
 from markwatch_common.media.delivery.udp.rtp import REORDER_SECONDS, RtpPacket, Sequencer, parse_rtp
@@ -28,12 +28,12 @@ class OtherPayloadError(MediaError):
 
 def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) -> Delivery:
     """RTCP is not needed, so no port is opened for it."""
-    wait, seconds = Wait(), address.timeout_seconds or timeout_seconds
-    return replace(deliver_chunks(_chunks(address, seconds, only_rtp, wait)), wait=wait)
+    wait, seconds = Buffering(), address.timeout_seconds or timeout_seconds
+    return replace(deliver_chunks(_chunks(address, seconds, only_rtp, wait)), buffering=wait)
 
 
 def _chunks(
-    address: UdpAddress, timeout_seconds: float, only_rtp: bool, wait: Wait
+    address: UdpAddress, timeout_seconds: float, only_rtp: bool, wait: Buffering
 ) -> Generator[Chunk, None, None]:
     listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
     backlog = ReceiveBuffer(
