@@ -8,18 +8,21 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _KIND_WEIGHT = 0.5
 _JITTER = 0.5
 _USUAL_FRAMES = 25
+_DECAY_FRAMES = 25  # over which predicted frames fall away from their I-frame
 
 
 class BalancedDraw:
-    """A frame's type and quantizer say much of its quality, and are known before it is estimated.
+    """A frame's type, its quantizer and its distance from the last I-frame say much of its quality.
 
-    So it keeps account of what the sample lacks of each, and draws a frame when that makes the
-    lack smaller. The sample is then spread evenly in time, and has the stream's own mix of frames.
-    A threshold that wanders keeps it out of step with any pattern that the account does not see.
+    All are known before it is estimated. So the draw keeps account of what the sample lacks of
+    each, and picks a frame when that makes the lack smaller. The sample is then spread evenly in
+    time, and has the stream's own mix of frames. A threshold that wanders keeps it out of step with
+    any pattern that the account does not see.
     """
 
     def __init__(self) -> None:
-        self._lacks = [0.0] * 5
+        self._lacks = [0.0] * 6
+        self._since_intra = 0
         self._usual_level: float | None = None
         self._turn = 0.5
 
@@ -45,4 +48,6 @@ class BalancedDraw:
             usual = level if self._usual_level is None else self._usual_level
             self._usual_level = usual + (level - usual) / _USUAL_FRAMES
             coarseness = level - self._usual_level
-        return [1, *(_KIND_WEIGHT * (kind == one) for one in "IPB"), coarseness]
+        self._since_intra = 0 if kind == "I" else min(self._since_intra + 1, _DECAY_FRAMES)
+        age = self._since_intra / _DECAY_FRAMES - 0.5 if kind else 0.0
+        return [1, *(_KIND_WEIGHT * (kind == one) for one in "IPB"), coarseness, age]

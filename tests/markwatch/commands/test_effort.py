@@ -1,9 +1,7 @@
 """`measure --effort`: fewer frames are estimated, and no fault is missed for that."""
 
 import re
-import time
 from statistics import fmean
-from types import SimpleNamespace
 
 import pytest
 
@@ -50,13 +48,7 @@ def test_every_frame_has_its_line_and_one_that_is_not_estimated_says_why(measure
     assert all("flatter" in line["reason"] for line in light if line["estimated"])
 
 
-def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(
-    markwatch, measure, tmp_path, monkeypatch
-):
-    # A digest's signs follow its run and its time, and move so few samples' VMAF by up to a point.
-    monkeypatch.setattr("markwatch_sender.tapping.tap.new_run", lambda: 1)
-    stopped = SimpleNamespace(time_ns=lambda: 0, monotonic=time.monotonic)
-    monkeypatch.setattr("markwatch_sender.tapping.tap.time", stopped)
+def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(markwatch, measure, tmp_path):
     source = write_video(tmp_path / "a.y4m", frames=100)
     markwatch("tap", source, "--key=k", "--digest=a.digests")
     coding = "-threads 1 -c:v libx264 -preset veryfast -crf 34 -g 25 -bf 3 -b_strategy 0 -f mpegts"
@@ -65,9 +57,12 @@ def test_a_sample_has_the_mean_of_all_and_key_frames_flatter(
     lines = measure(stream, "sampled", *options)
     assert {line["digest"] for line in lines if line["estimated"]} == {"matched"}
     assert not any(line["dropped_frames"] or line["repeated"] for line in lines)
+    for line, whole in zip(lines, measure(stream, "full", *options), strict=True):
+        if line["estimated"]:  # so that the means differ only by the choice of frames
+            assert (line["vmaf"], line["psnr_db"]) == (whole["vmaf"], whole["psnr_db"])
     full, sampled, light = (measure(stream, e, *options, "--summary")[0] for e in ("full", *LESSER))
     assert sampled["vmaf"] == pytest.approx(fmean(filter(None, (x["vmaf"] for x in lines))))
-    assert sampled["vmaf"] == pytest.approx(full["vmaf"], abs=1.5)
+    assert sampled["vmaf"] == pytest.approx(full["vmaf"], abs=1)
     assert sampled["psnr_db"] == pytest.approx(full["psnr_db"], abs=0.25)
     assert light["psnr_db"] > full["psnr_db"] + 0.25
     assert [one["estimated_frames"] for one in (full, sampled, light)] == [100, 18, 4]

@@ -34,6 +34,13 @@ def test_each_type_of_frame_and_each_coarseness_gets_its_share(group):
     assert max(later - earlier for earlier, later in pairwise(picks)) < 25
 
 
+def test_short_samples_lie_neither_early_nor_late_in_their_groups_of_pictures():
+    """Predicted frames fall away from their I-frame, even at one quantizer."""
+    codings = [Coding("hevc", frame_type=kind) for kind in ("I" + "BBBP" * 6) * 6]
+    ages = [[(start + n) % 25 for n in drawn(codings[start : start + 100])] for start in range(25)]
+    assert np.std([fmean(one) for one in ages]) < 0.6  # by type alone 0.7; at random 1.7
+
+
 @pytest.mark.parametrize("period", [2, 3, 5, 6, 11, 12, 25, 50])
 def test_it_keeps_step_with_no_pattern_that_it_cannot_see(period):
     picks = drawn([None] * 20_000)

@@ -46,7 +46,7 @@ class DigestPooling(Pooling[Sketches]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
         self._matcher: DigestMatcher | None = None
-        self._motion, self._smoother = Motion(), vmaf.DistanceSmoother()
+        self._motion = Motion()
         self._heard_at = self._heard_since = -inf
         self._is_locked_out = self._is_tapped = self._has_matched = False
         self._passed, self._begins = 0, False
@@ -96,7 +96,7 @@ class DigestPooling(Pooling[Sketches]):
             return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
         if place.is_first:
             self._matcher.restart()
-            self._motion, self._smoother = Motion(), vmaf.DistanceSmoother()
+            self._motion = Motion()
         match = self._matcher.match(found, note, place)
         if isinstance(match, Miss):
             return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
@@ -116,10 +116,7 @@ class DigestPooling(Pooling[Sketches]):
         if sent is None or received is None:
             return found
         motions = sent.motions or motions_here or (0.0, 0.0)
-        apart, cells = (
-            self._smoother.smoothed(vmaf.distances(sent, received), own.mse),
-            own.cell_errors(),
-        )
+        apart, cells = vmaf.distances(sent, received), own.cell_errors()
         told = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
         return vmaf.estimate(fitted_weights("digest_vmaf"), told, cells).added_to(found)
 

@@ -13,7 +13,8 @@ from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.vmaf import VmafEstimate, vmaf_estimate
 
 _AREAS = 4.0 ** (-np.arange(4) / 3)  # each scale's weight in VMAF's detail loss
-_OWN_SHARE, _SUDDEN = 0.3, 0.3
+# The network reads the log of a distance, and the log of a sum of n noisy squares is 1/n too low.
+_LOG_CORRECTION = math.exp(1 / bands.CODES[1])
 _CELL_RANKS = np.array([35, 71, 107, 129, 139, 143])
 _RUINED_LEVELS = 4.0  # in a twentieth of the thumbnail, which no encoder does
 _MOST_APART = 2.0  # times the energy; beyond it, the codes overflow
@@ -21,8 +22,13 @@ _LEAST_DETAIL = 32.0 ** (-1 / 3)
 
 
 def distances(sent: Unsealed, received: bands.Bands) -> Floats:
-    """The mean squared distance between the two pictures in each field."""
-    return _distances(received.sums, sent.signs, sent.codes, bands.steps_of(sent.facts))
+    """The mean squared distance between the two pictures in each field.
+
+    It is of this frame alone. An average over earlier frames would lag behind the encoder, and
+    would make a frame's VMAF depend on which of them the stream's effort had chosen.
+    """
+    steps = bands.steps_of(sent.facts)
+    return _LOG_CORRECTION * _distances(received.sums, sent.signs, sent.codes, steps)
 
 
 @kernel
@@ -33,21 +39,6 @@ def _distances(sums: Floats, signs: Floats, codes: Samples, steps: Floats) -> Fl
             difference = folded[field, i] - codes[field, i]
             squares[field] += ((difference - 256 * np.rint(difference / 256)) * steps[field]) ** 2
     return squares
-
-
-class DistanceSmoother:
-    """A frame's distances are rough, but their ratios to its whole error change only slowly."""
-
-    def __init__(self) -> None:
-        self._usual: Floats | None = None
-
-    def smoothed(self, apart: Floats, mse: float) -> Floats:
-        ratios = np.log(apart / mse + 1e-12) + 1 / bands.CODES[1]  # a log of noise is too low
-        if self._usual is not None and np.abs(ratios - self._usual).mean() < _SUDDEN:
-            ratios = self._usual + _OWN_SHARE * (ratios - self._usual)
-        self._usual = ratios
-        smoothed: Floats = np.exp(ratios) * mse
-        return smoothed
 
 
 def features(
