@@ -1,8 +1,6 @@
 """The relay itself: takes messages from senders, impairs the frames, and publishes them again."""
 
-import contextlib
 import logging
-import queue
 import threading
 import time
 from collections import deque
@@ -16,7 +14,7 @@ from markwatch.relay.damage import damage
 from markwatch.relay.impairments import Impairments
 from markwatch_common.errors import MediaError, SettingsError, WireError
 from markwatch_common.net.curve import CurveClient
-from markwatch_common.net.link import Deliveries, Link
+from markwatch_common.net.subscriber import Subscriber, check_address
 from markwatch_common.net.wire import Message, unpack
 from markwatch_sender.publishing.publisher import Publisher
 
@@ -62,28 +60,25 @@ class Relay:
         self._shown: dict[str, bytes] = {}
         self._held: deque[tuple[float, Message]] = deque()
         self._held_bytes = 0
-        self._deliveries = Deliveries()
-        self._links: list[Link] = []
-        try:
-            self._connect(connect, curve)
-        except SettingsError:
-            self.close()
-            raise
+        for address in connect:
+            if address.replace("://localhost:", "://127.0.0.1:") == publisher.address:
+                raise SettingsError(f"the relay would hear itself on {address}; bind another")
+            check_address(address, curve)
+        self._subscriber = Subscriber()
+        self._subscriber.follow(
+            {address: {""} for address in connect}, dict.fromkeys(connect, curve) if curve else {}
+        )
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             wait = self._held[0][0] - time.monotonic() if self._held else _POLL_SECONDS
-            with contextlib.suppress(queue.Empty):
-                _, content = self._deliveries.get(timeout=min(max(wait, 0), _POLL_SECONDS))
-                if isinstance(content, WireError):
-                    self._reject(content)
-                else:
-                    self._take(content)
+            for _, content in self._subscriber.receive(min(wait, _POLL_SECONDS)):
+                self._take(content)
+                self._forward_what_is_due()
             self._forward_what_is_due()
 
     def close(self) -> None:
-        while self._links:
-            self._links.pop().close()
+        self._subscriber.close()
 
     def __enter__(self) -> Self:
         return self
@@ -91,16 +86,11 @@ class Relay:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connect(self, addresses: Sequence[str], curve: CurveClient | None) -> None:
-        for address in dict.fromkeys(addresses):
-            if address.replace("://localhost:", "://127.0.0.1:") == self._publisher.address:
-                raise SettingsError(f"the relay would hear itself on {address}; bind another")
-            self._links.append(Link(self._deliveries, address, curve))
-            self._links[-1].subscribe({""})
-
-    def _take(self, parts: list[bytes]) -> None:
+    def _take(self, content: list[bytes] | WireError) -> None:
         try:
-            message = unpack(parts)
+            if isinstance(content, WireError):
+                raise content
+            message = unpack(content)
             if message.header.kind == "frame":
                 self._take_frame(message)
             else:

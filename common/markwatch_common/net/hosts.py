@@ -1,7 +1,10 @@
-"""Whether a URL's host and port make sense, and what to say of a host that is not found."""
+"""Hosts: whether a URL's host and port make sense, looking one up, and why that failed."""
 
+import ipaddress
 import re
 import socket
+import threading
+from concurrent.futures import Future
 from urllib.parse import urlsplit
 
 from markwatch_common.errors import SettingsError
@@ -33,6 +36,34 @@ def check_host_and_port(url: str) -> None:
         raise SettingsError(cause) from None
     if not port and (scheme := url.partition(":")[0]) in _NEED_A_PORT:
         raise SettingsError(f"it needs a port, as in {scheme}://127.0.0.1:5000")
+
+
+class Lookup(Future[list[str]]):
+    """A host's addresses as a URL writes them, IPv4 first.
+
+    A name is looked up in the background, so that a slow name server holds up nothing else.
+    """
+
+    def __init__(self, host: str) -> None:
+        super().__init__()
+        try:
+            ipaddress.ip_address(host)
+        except ValueError:
+            threading.Thread(target=self._resolve, args=(host,), name="lookup", daemon=True).start()
+        else:
+            self.set_result([_in_url(host)])
+
+    def _resolve(self, host: str) -> None:
+        try:
+            found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+        except (OSError, UnicodeError) as error:
+            self.set_exception(error)
+        else:
+            self.set_result(sorted({_in_url(str(entry[4][0])) for entry in found}))
+
+
+def _in_url(number: str) -> str:
+    return f"[{number}]" if ":" in number else number
 
 
 def describe_lookup(error: socket.gaierror) -> str:

@@ -1,15 +1,12 @@
 """Frames and digests from any number of senders over ZeroMQ."""
 
 import contextlib
-import queue
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from markwatch_common.errors import WireError
 from markwatch_common.media.decoding.frame import VideoFormat
-from markwatch_common.net import wire
-from markwatch_common.net.link import Deliveries, Link
+from markwatch_common.net import subscriber, wire
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.input import Sink, Wanted
 
@@ -22,10 +19,9 @@ class Subscriber:
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        self._deliveries = Deliveries()
-        self._links: list[Link] = []
+        self._subscriber = subscriber.Subscriber()
         self._wanted = Wanted()
-        self._troubles: dict[str, str] = {}
+        self._troubles: Mapping[str, str] = {}
         self._pausing = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -33,31 +29,22 @@ class Subscriber:
     def changing_to(self, wanted: Wanted) -> Iterator[None]:
         """Messages wait until the next `start`."""
         self._pause()
-        old, links = {(link.address, link.curve): link for link in self._links}, []
-        with contextlib.ExitStack() as undo:
-            for address in wanted.topics:
-                curve = wanted.curves.get(address)
-                if (link := old.pop((address, curve), None)) is None:
-                    link = Link(self._deliveries, address, curve)
-                    undo.callback(link.close)
-                links.append(link)
-            yield
-            undo.pop_all()
-        for link in old.values():
-            link.close()
-        self._links, self._wanted = links, wanted
+        for address in wanted.topics:
+            subscriber.check_address(address, wanted.curves.get(address))
+        yield
+        self._subscriber.follow(wanted.topics, wanted.curves)
+        self._wanted = wanted
         self._tell_of_troubles()
 
     def start(self) -> None:
-        if self._links and self._thread is None:
+        if self._wanted.topics and self._thread is None:
             self._pausing.clear()
             self._thread = threading.Thread(target=self._run, name="zeromq", daemon=True)
             self._thread.start()
 
     def stop(self) -> None:
         self._pause()
-        while self._links:
-            self._links.pop().close()
+        self._subscriber.close()
 
     def _pause(self) -> None:
         self._pausing.set()
@@ -66,27 +53,17 @@ class Subscriber:
             self._thread = None
 
     def _run(self) -> None:
-        for link in self._links:
-            link.subscribe(self._wanted.topics[link.address])
-        look_at = 0.0
         while not self._pausing.is_set():
-            if time.monotonic() >= look_at:
-                look_at = time.monotonic() + _POLL_SECONDS
-                self._tell_of_troubles()
-            try:
-                link, content = self._deliveries.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                continue
-            if link.is_closed:
-                continue
-            if isinstance(content, WireError):
-                self._reject(None, link.address, content)
-            else:
-                self._hand_on(content, link.address)
+            for address, content in self._subscriber.receive(_POLL_SECONDS):
+                if isinstance(content, WireError):
+                    self._reject(None, address, content)
+                else:
+                    self._hand_on(content, address)
+            self._tell_of_troubles()
 
     def _tell_of_troubles(self) -> None:
         before = self._troubles
-        self._troubles = {link.address: why for link in self._links if (why := link.trouble)}
+        self._troubles = self._subscriber.troubles
         for address in before.keys() | self._troubles.keys():
             if before.get(address) != self._troubles.get(address):
                 self._sink.take_connection(address, self._troubles.get(address))

@@ -1,7 +1,6 @@
 """What a tap listens to: any source, or the frames that a sender publishes."""
 
 import logging
-import queue
 import threading
 import time
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import source_name
 from markwatch_common.net.curve import CurveClient
-from markwatch_common.net.link import Deliveries, Link
+from markwatch_common.net.subscriber import Subscriber
 from markwatch_common.net.wire import unpack
 from markwatch_common.runtime.backoff import Backoff, Repeats
 from markwatch_sender.live.playout import Playout, open_playout
@@ -41,21 +40,19 @@ def published_frames(
     address: str, stream: str, curve: CurveClient | None, stop: threading.Event
 ) -> Iterator[Frame]:
     """One stream's, with the sender's numbers and times, until `stop` is set."""
-    deliveries, repeats = Deliveries(), Repeats()
-    with closing(Link(deliveries, address, curve)) as link:
-        link.subscribe({stream})
+    repeats = Repeats()
+    with closing(Subscriber()) as subscriber:
+        subscriber.follow({address: {stream}}, {address: curve} if curve else {})
         while not stop.is_set():
-            try:
-                content = deliveries.get(timeout=_POLL_SECONDS).content
-                if isinstance(content, WireError):
-                    raise content
-                message = unpack(content)
-            except queue.Empty:
-                continue
-            except WireError as error:
-                if repeats.is_news(address):
-                    _log.warning("a message from %s: %s", address, str(error))
-                continue
-            if message.stream == stream and message.header.kind == "frame":
-                header = message.header
-                yield Frame(address, header.sequence, message.payload, None, header.time_ns / 1e9)
+            for _, content in subscriber.receive(_POLL_SECONDS):
+                try:
+                    if isinstance(content, WireError):
+                        raise content
+                    message = unpack(content)
+                except WireError as error:
+                    if repeats.is_news(address):
+                        _log.warning("a message from %s: %s", address, str(error))
+                    continue
+                if message.stream == stream and (header := message.header).kind == "frame":
+                    seconds = header.time_ns / 1e9
+                    yield Frame(address, header.sequence, message.payload, None, seconds)
