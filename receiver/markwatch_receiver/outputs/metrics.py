@@ -1,10 +1,11 @@
 """The receiver's Prometheus metrics, read from live state at each scrape."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
-from typing import get_args
+from typing import TypeVar, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -18,6 +19,8 @@ from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.writer import Progress
+
+_Family = TypeVar("_Family", GaugeMetricFamily, CounterMetricFamily)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +111,24 @@ _COUNTERS = (
 )
 
 
+def _family(
+    kind: type[_Family],
+    name: str,
+    description: str,
+    labels: Sequence[str],
+    samples: Iterable[tuple[Sequence[str], float | None]] = (),
+) -> _Family:
+    """A sample is its labels' values and its number. An unknown number is left out."""
+    family = kind(f"markwatch_{name}", description, labels=labels)
+    for values, number in samples:
+        if number is not None:
+            family.add_metric(values, float(number))
+    return family
+
+
+_gauge, _counter = partial(_family, GaugeMetricFamily), partial(_family, CounterMetricFamily)
+
+
 def build_registry(streams: Streams, health: Callable[[], Health]) -> CollectorRegistry:
     registry = CollectorRegistry()
     registry.register(_LiveCollector(streams, health))
@@ -126,12 +147,7 @@ class _LiveCollector(Collector):
         families = (
             *_figures(statuses),
             *_gauges(statuses),
-            _alarms(statuses),
-            _digest_states(statuses),
-            _efforts(statuses),
-            *_descriptions(statuses),
-            *_counters(statuses),
-            _rejections(statuses, self._streams.strays()),
+            *_counters(statuses, self._streams.strays()),
             *_health(self._health(), self._version),
         )
         return (family for family in families if family.samples)
@@ -151,87 +167,55 @@ def _figures(statuses: list[Status]) -> Iterator[Metric]:
 
 def _gauges(statuses: list[Status]) -> Iterator[Metric]:
     for name, description, read in _GAUGES:
-        family = GaugeMetricFamily(f"markwatch_{name}", description, labels=["stream"])
-        for status in statuses:
-            if (value := read(status)) is not None:
-                family.add_metric([status.stream], float(value))
-        yield family
+        yield _gauge(name, description, ["stream"], (([s.stream], read(s)) for s in statuses))
 
-
-def _alarms(statuses: list[Status]) -> Metric:
-    family = GaugeMetricFamily(
-        "markwatch_alarm_active", "1 while the alarm is raised", labels=["stream", "alarm"]
+    alarms = _gauge("alarm_active", "1 while the alarm is raised", ["stream", "alarm"])
+    digests = _gauge(
+        "digest_state",
+        "1 for how the search for a digest ended in most frames of the last second",
+        ["stream", "state"],
+    )
+    efforts = _gauge("effort", "1 for the effort that the stream gets now", ["stream", "effort"])
+    info = _gauge(
+        "stream_info",
+        "The picture's size, the methods behind its figures, and any change of range on the way",
+        ["stream", "size", "method", "vmaf_method", "range_change"],
     )
     for status in statuses:
         active = {incident.alarm for incident in status.alarms}
         for alarm in ALARMS:
-            family.add_metric([status.stream, alarm.name], alarm.name in active)
-    return family
-
-
-def _digest_states(statuses: list[Status]) -> Metric:
-    family = GaugeMetricFamily(
-        "markwatch_digest_state",
-        "1 for how the search for a digest ended in most frames of the last second",
-        labels=["stream", "state"],
-    )
-    for status in statuses:
-        if status.summary and status.summary.digest:
-            for state in get_args(DigestState):
-                family.add_metric([status.stream, state], state == status.summary.digest)
-    return family
-
-
-def _efforts(statuses: list[Status]) -> Metric:
-    family = GaugeMetricFamily(
-        "markwatch_effort", "1 for the effort that the stream gets now", labels=["stream", "effort"]
-    )
-    for status in statuses:
+            alarms.add_metric([status.stream, alarm.name], alarm.name in active)
         for effort in Effort:
-            family.add_metric([status.stream, effort.value], effort is status.effort)
-    return family
-
-
-def _descriptions(statuses: list[Status]) -> Iterator[Metric]:
-    family = GaugeMetricFamily(
-        "markwatch_stream_info",
-        "The picture's size, the methods behind its figures, and any change of range on the way",
-        labels=["stream", "size", "method", "vmaf_method", "range_change"],
-    )
-    for status in statuses:
+            efforts.add_metric([status.stream, effort.value], effort is status.effort)
         if summary := status.summary:
+            for state in get_args(DigestState) if summary.digest else ():
+                digests.add_metric([status.stream, state], state == summary.digest)
             size = f"{summary.latest.width}x{summary.latest.height}"
             words = summary.method, summary.vmaf_method, summary.range_change
-            family.add_metric([status.stream, size, *(word or "" for word in words)], 1)
-    yield family
+            info.add_metric([status.stream, size, *(word or "" for word in words)], 1)
+    yield from (alarms, digests, efforts, info)
 
 
-def _counters(statuses: list[Status]) -> Iterator[Metric]:
+def _counters(statuses: list[Status], strays: Counter[Rejection]) -> Iterator[Metric]:
     for name, description, count in _COUNTERS:
-        family = CounterMetricFamily(f"markwatch_{name}", description, labels=["stream"])
-        for status in statuses:
-            family.add_metric([status.stream], getattr(status.counts, count))
-        yield family
+        samples = (([s.stream], getattr(s.counts, count)) for s in statuses)
+        yield _counter(name, description, ["stream"], samples)
 
-
-def _rejections(statuses: list[Status], strays: Counter[Rejection]) -> Metric:
-    family = CounterMetricFamily(
-        "markwatch_frames_rejected",
+    rejected = _counter(
+        "frames_rejected",
         "Frames that could not be read; the stream is empty for a message of no known stream",
-        labels=["stream", "reason"],
+        ["stream", "reason"],
     )
     for status in statuses:
         for reason in (Rejection.BAD_MESSAGE, Rejection.BAD_PICTURE, Rejection.WORKER_FAILED):
-            family.add_metric([status.stream, reason.value], status.counts.rejected[reason])
+            rejected.add_metric([status.stream, reason.value], status.counts.rejected[reason])
     for reason in (Rejection.BAD_MESSAGE, Rejection.TOO_MANY_STREAMS):
-        family.add_metric(["", reason.value], strays[reason])
-    return family
+        rejected.add_metric(["", reason.value], strays[reason])
+    yield rejected
 
 
 def _health(health: Health, release: str) -> Iterator[Metric]:
-    build = GaugeMetricFamily("markwatch_build_info", "The release", labels=["version"])
-    build.add_metric([release], 1)
-    yield build
+    yield _gauge("build_info", "The release", ["version"], [([release], 1)])
     yield GaugeMetricFamily(
         "markwatch_config_last_reload_successful",
         "0 if the configuration was refused when it was last read again",
@@ -241,12 +225,9 @@ def _health(health: Health, release: str) -> Iterator[Metric]:
     yield CounterMetricFamily(
         "markwatch_worker_restarts", "Workers that died or hung", health.worker_restarts
     )
-    reconnects = CounterMetricFamily(
-        "markwatch_input_reconnects", "Times that a URL was opened again", labels=["stream"]
-    )
-    for stream, count in health.reconnects.items():
-        reconnects.add_metric([stream], count)
-    yield reconnects
+    reconnects = (([stream], count) for stream, count in health.reconnects.items())
+    yield _counter("input_reconnects", "Times that a URL was opened again", ["stream"], reconnects)
+
     if (history := health.history) is not None:
         yield GaugeMetricFamily(
             "markwatch_history_up", "1 unless the last write failed", history.up

@@ -118,18 +118,18 @@ def test_a_stalled_database_holds_up_nothing_else(stage, monkeypatch):
         raise HistoryError("the database went away")
 
     monkeypatch.setattr(stage.history.reader, "series", stall)
-    monkeypatch.setattr(queries, "PATIENCE_SECONDS", DEADLINE_SECONDS)
+    monkeypatch.setattr(queries, "TIMEOUT_SECONDS", DEADLINE_SECONDS)
     with ThreadPoolExecutor(50) as clients:  # more than the server's shared threads
         answers = [clients.submit(document, stage, "history", 503, stream="a") for _ in range(50)]
         try:
             wait_until(lambda: len(entered) == 2)
             assert get(stage, "/metrics").status == 200
             assert len(statuses(stage)) == 3
-            monkeypatch.setattr(queries, "PATIENCE_SECONDS", 0.05)
+            monkeypatch.setattr(queries, "TIMEOUT_SECONDS", 0.05)
             assert "no answer" in document(stage, "history", 503, stream="a")["error"]
             assert len(entered) == 2
         finally:
-            monkeypatch.setattr(queries, "PATIENCE_SECONDS", DEADLINE_SECONDS)
+            monkeypatch.setattr(queries, "TIMEOUT_SECONDS", DEADLINE_SECONDS)
             release.set()
     assert "the database went away" in {answer.result()["error"] for answer in answers}
 

@@ -80,8 +80,8 @@ def cause_of(error: Exception) -> str:
 
 
 @contextmanager
-def impatient(engine: sa.Engine) -> Iterator[sa.Connection]:
-    """A transaction that fails if it is locked out. PostgreSQL would wait for ever, unheard."""
+def with_lock_timeout(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A transaction that fails if it is locked out. PostgreSQL would wait for ever."""
     with engine.begin() as connection:
         if engine.name == "postgresql":
             connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")

@@ -43,8 +43,8 @@ def prune(engine: sa.Engine, retention: Retention, now: float) -> bool:
 def _prune_rows(connection: sa.Connection, resolution: int, before: float) -> bool:
     table = TABLE_OF[resolution]
     time = table.c.unix_second
-    is_spare = table.c.rolled_up if resolution == SECOND else sa.true()
-    oldest = connection.scalar(sa.select(time).where(is_spare).order_by(time).limit(1))
+    is_deletable = table.c.rolled_up if resolution == SECOND else sa.true()
+    oldest = connection.scalar(sa.select(time).where(is_deletable).order_by(time).limit(1))
     if oldest is None or oldest >= before:
         return False
     # Up to a boundary of the next coarser table, which answers for that time from now on.
@@ -52,7 +52,7 @@ def _prune_rows(connection: sa.Connection, resolution: int, before: float) -> bo
     until = int(min(before, oldest + _BATCH_STEPS * resolution)) // unit * unit
     if until <= oldest:
         return False
-    connection.execute(table.delete().where(time < until, is_spare))
+    connection.execute(table.delete().where(time < until, is_deletable))
     kept_from = max(until, horizons(connection).get(resolution, until))
     connection.execute(
         insert_or_replace(connection.engine, HORIZONS),

@@ -1,4 +1,4 @@
-"""The time by which rows are judged too old, which a wrong clock must not run away with."""
+"""The clock that decides which rows are too old. A wrong system clock must not erase them."""
 
 import logging
 import time
@@ -7,16 +7,16 @@ from collections.abc import Callable
 import sqlalchemy as sa
 
 _TOLERANCE_SECONDS = 3600.0
-_DOUBT_SECONDS = 7 * 86_400.0
+_DISTRUST_SECONDS = 7 * 86_400.0
 _MAX_USER_VERSION = 2**31 - 1
 
 _log = logging.getLogger(__name__)
 
 
 class RetentionClock:
-    """Goes on from where it was if the clock leaps, and follows the clock only after a week.
+    """Goes on from where it was if the clock jumps, and follows the clock only after a week.
 
-    A leap between two runs cannot be told from a long stop, so both only delay the deleting.
+    A jump between two runs cannot be told from a long stop, so both only delay the deleting.
     """
 
     def __init__(
@@ -28,43 +28,43 @@ class RetentionClock:
         self._engine = engine
         self._wall = wall
         self._monotonic = monotonic
-        self._lead = wall() - monotonic()
-        self._recalled = False
-        self._doubted_since: float | None = None
+        self._offset = wall() - monotonic()
+        self._is_loaded = False
+        self._jumped_at: float | None = None
 
     def now(self) -> float:
         wall, monotonic = self._wall(), self._monotonic()
-        if not self._recalled:
-            if remembered := self._recall():
-                self._lead = remembered - monotonic
-            self._recalled = True
-        leap = wall - (monotonic + self._lead)
-        if abs(leap) > _TOLERANCE_SECONDS and self._doubted_since is None:
-            self._doubted_since = monotonic
-            if leap > 0:
+        if not self._is_loaded:
+            if saved := self._load():
+                self._offset = saved - monotonic
+            self._is_loaded = True
+        jump = wall - (monotonic + self._offset)
+        if abs(jump) > _TOLERANCE_SECONDS and self._jumped_at is None:
+            self._jumped_at = monotonic
+            if jump > 0:
                 _log.warning(
                     "the clock is %.2f days past the history's last known time; "
                     "in case it is wrong, old rows are kept that much longer for a week",
-                    leap / 86_400,
+                    jump / 86_400,
                 )
-        if abs(leap) <= _TOLERANCE_SECONDS or self._doubt_is_over(monotonic):
-            self._lead, self._doubted_since = wall - monotonic, None
-        believed = monotonic + self._lead
-        self._remember(believed)
-        return min(wall, believed)
+        if abs(jump) <= _TOLERANCE_SECONDS or self._jump_is_old(monotonic):
+            self._offset, self._jumped_at = wall - monotonic, None
+        trusted = monotonic + self._offset
+        self._save(trusted)
+        return min(wall, trusted)
 
-    def _doubt_is_over(self, monotonic: float) -> bool:
-        return self._doubted_since is not None and monotonic - self._doubted_since > _DOUBT_SECONDS
+    def _jump_is_old(self, monotonic: float) -> bool:
+        return self._jumped_at is not None and monotonic - self._jumped_at > _DISTRUST_SECONDS
 
-    def _recall(self) -> float:
+    def _load(self) -> float:
         """0 if unknown. PostgreSQL needs no memory, because it has a clock of its own."""
         if self._engine.name != "sqlite":
             return 0
         with self._engine.connect() as connection:
             return 60 * float(connection.exec_driver_sql("PRAGMA user_version").scalar_one())
 
-    def _remember(self, believed: float) -> None:
+    def _save(self, trusted: float) -> None:
         if self._engine.name == "sqlite":
-            minute = min(int(believed // 60), _MAX_USER_VERSION)
+            minute = min(int(trusted // 60), _MAX_USER_VERSION)
             with self._engine.begin() as connection:
                 connection.exec_driver_sql(f"PRAGMA user_version = {minute}")

@@ -7,7 +7,7 @@ from markwatch_common.maths.loudness import GATE_LUFS, Loudness, integrated_lufs
 from markwatch_receiver.outputs.history.histogram import Histogram
 
 _BINS_PER_LU = 10  # from the gate up; part of the stored format
-_MOST_BLOCKS = 18  # in a second, so that an hour's count fits its 16 bits
+_MAX_BLOCKS = 18  # in a second, so that an hour's count fits its 16 bits
 
 
 class SoundTotals:
@@ -21,7 +21,7 @@ class SoundTotals:
     def of_second(cls, loudness: Loudness) -> "SoundTotals":
         totals = cls()
         for lufs, count in loudness.blocks:
-            totals._blocks.add(lufs - GATE_LUFS, min(count, _MOST_BLOCKS))
+            totals._blocks.add(lufs - GATE_LUFS, min(count, _MAX_BLOCKS))
         totals._add_peak(loudness.true_peak_dbtp)
         return totals
 

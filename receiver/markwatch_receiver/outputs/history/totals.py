@@ -1,6 +1,6 @@
 """What any set of one stream's seconds adds up to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from markwatch_common.terms import Effort
@@ -18,13 +18,13 @@ from markwatch_receiver.outputs.history.sound_totals import SoundTotals
 
 Row: TypeAlias = Mapping[Any, Any]
 
-# Part of the stored format.
-_VMAF_BINS_PER_POINT = 10
-_MOS_BINS_PER_POINT = 100
-_PSNR_BINS_PER_DB = 10
+MINIMUM_COLUMNS = {"vmaf": "vmaf_min", "mos": "mos_min", "psnr_db": "psnr_min_db"}
+"""For each quality figure. Of VMAF and MOS it is the worst second, and of PSNR the worst frame."""
 
+_HISTOGRAMS = {"vmaf": "vmaf_histogram", "mos": "mos_histogram", "psnr_db": "psnr_histogram"}
+_BINS_PER_UNIT = {"vmaf": 10, "mos": 100, "psnr_db": 10}  # part of the stored format
 _COUNTS = (*SECOND_COUNTS, "seconds_damaged", *EVIDENCE_COUNTS, *FRAME_COUNTS, *DAMAGE_COUNTS)
-_QUALITY = ("vmaf", "mos", "psnr_db")
+_QUALITY = tuple(MINIMUM_COLUMNS)
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
 _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames_damaged")
 
@@ -32,28 +32,15 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = (
-        "counts",
-        "mos",
-        "mos_min",
-        "psnr",
-        "psnr_min_db",
-        "sound",
-        "sums",
-        "vmaf",
-        "vmaf_min",
-    )
+    __slots__ = ("counts", "histograms", "minima", "sound", "sums")
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
+        """`seconds_digested` have a VMAF from digests; `seconds_light`, figures of key frames."""
         self.sums: dict[str, tuple[float, int]] = {}
         """Of each figure: its total, and the seconds that had it."""
-        self.vmaf_min: float | None = None
-        self.mos_min: float | None = None
-        self.psnr_min_db: float | None = None
-        self.vmaf = Histogram(_VMAF_BINS_PER_POINT)
-        self.mos = Histogram(_MOS_BINS_PER_POINT)
-        self.psnr = Histogram(_PSNR_BINS_PER_DB)
+        self.minima: dict[str, float] = {}
+        self.histograms = {name: Histogram(bins) for name, bins in _BINS_PER_UNIT.items()}
         self.sound = SoundTotals()
 
     def add_second(self, row: Row) -> None:
@@ -68,34 +55,28 @@ class Totals:
         figures = {name: row[name] for name in (*FIGURE_COLUMNS, "delay_seconds")}
         figures.update(row["figures"] or {})
         self._add_sums({name: (value, 1) for name, value in figures.items() if value is not None})
-        self._add_minima(row["vmaf"], row["mos"], row["psnr_min_db"])
+        self._add_minima(zip(_QUALITY, (row["vmaf"], row["mos"], row["psnr_min_db"]), strict=True))
         self.sound.add_row(row)
-        if row["effort"] == Effort.LIGHT:
-            counts["seconds_light"] += any(row[name] is not None for name in _QUALITY)
-        if row["vmaf"] is not None:
-            self.vmaf.add(row["vmaf"])
-            counts["seconds_digested"] += row["vmaf_method"] == "digest"
-        if row["mos"] is not None:
-            self.mos.add(row["mos"])
-        if row["psnr_db"] is not None:
-            self.psnr.add(row["psnr_db"])
+        known = [name for name in _QUALITY if row[name] is not None]
+        for name in known:
+            self.histograms[name].add(row[name])
+        counts["seconds_light"] += bool(known) and row["effort"] == Effort.LIGHT
+        counts["seconds_digested"] += "vmaf" in known and row["vmaf_method"] == "digest"
 
     def add_roll_up(self, row: Row) -> None:
         self._add_counts(row)
         self._add_sums(row["sums"])
-        self._add_minima(row["vmaf_min"], row["mos_min"], row["psnr_min_db"])
-        self.vmaf.add_stored(row["vmaf_histogram"] or b"")
-        self.mos.add_stored(row["mos_histogram"])
-        self.psnr.add_stored(row["psnr_histogram"])
+        self._add_minima((name, row[column]) for name, column in MINIMUM_COLUMNS.items())
+        for name, column in _HISTOGRAMS.items():
+            self.histograms[name].add_stored(row[column] or b"")
         self.sound.add_row(row)
 
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
         self._add_sums(other.sums)
-        self._add_minima(other.vmaf_min, other.mos_min, other.psnr_min_db)
-        self.vmaf.merge(other.vmaf)
-        self.mos.merge(other.mos)
-        self.psnr.merge(other.psnr)
+        self._add_minima(other.minima.items())
+        for name, histogram in other.histograms.items():
+            self.histograms[name].merge(histogram)
         self.sound.merge(other.sound)
 
     def roll_up(self) -> dict[str, Any]:
@@ -103,12 +84,8 @@ class Totals:
         return {
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
-            "vmaf_min": self.vmaf_min,
-            "mos_min": self.mos_min,
-            "psnr_min_db": self.psnr_min_db,
-            "vmaf_histogram": self.vmaf.stored(),
-            "mos_histogram": self.mos.stored(),
-            "psnr_histogram": self.psnr.stored(),
+            **{column: self.minima.get(name) for name, column in MINIMUM_COLUMNS.items()},
+            **{column: self.histograms[name].stored() for name, column in _HISTOGRAMS.items()},
             **self.sound.columns(),
         }
 
@@ -116,8 +93,9 @@ class Totals:
         total, seconds = self.sums.get(figure, (0.0, 0))
         return round(total / seconds, 4) if seconds else None
 
-    def worst(self, figure: str) -> float | None:
-        return {"vmaf": self.vmaf_min, "mos": self.mos_min, "psnr_db": self.psnr_min_db}[figure]
+    def means(self) -> dict[str, float]:
+        """Of each known figure, such as `mos`, `psnr_low_db` or `artifacts.blur`."""
+        return {name: mean for name in self.sums if (mean := self.mean(name)) is not None}
 
     def seconds_with(self, figure: str) -> int:
         return self.sums.get(figure, (0.0, 0))[1]
@@ -142,10 +120,7 @@ class Totals:
             known = sums.get(name)
             sums[name] = (known[0] + total, known[1] + seconds) if known else (total, seconds)
 
-    def _add_minima(self, vmaf: float | None, mos: float | None, psnr_db: float | None) -> None:
-        if vmaf is not None and (self.vmaf_min is None or vmaf < self.vmaf_min):
-            self.vmaf_min = vmaf
-        if mos is not None and (self.mos_min is None or mos < self.mos_min):
-            self.mos_min = mos
-        if psnr_db is not None and (self.psnr_min_db is None or psnr_db < self.psnr_min_db):
-            self.psnr_min_db = psnr_db
+    def _add_minima(self, values: Iterable[tuple[str, float | None]]) -> None:
+        for name, value in values:
+            if value is not None:
+                self.minima[name] = min(self.minima.get(name, value), value)

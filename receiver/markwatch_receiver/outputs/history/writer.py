@@ -16,10 +16,10 @@ from markwatch_receiver.monitor.status import Period
 from markwatch_receiver.outputs.history.database import (
     cause_of,
     describe,
-    impatient,
     insert_new,
     migrate,
     open_engine,
+    with_lock_timeout,
 )
 from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
 from markwatch_receiver.outputs.history.maintenance import Maintenance
@@ -39,7 +39,7 @@ _BATCH_ROWS = 2000
 _RETRY_SECONDS = 1.0
 _STALL_SECONDS = 10.0
 _STOP_SECONDS = 4.0
-_PASSING_FAULTS = ("locked", "disk is full", "disk I/O error")
+_TRANSIENT_FAULTS = ("locked", "disk is full", "disk I/O error")
 _DECIMALS = 4
 
 _Row: TypeAlias = dict[str, Any]
@@ -70,11 +70,11 @@ class History:
         self._name = describe(self._engine.url)
         self._probe = probe
         self.reader = HistoryReader(self._engine, probe)
-        self._upkeep = Maintenance(self._engine, retention or Retention())
+        self._maintenance = Maintenance(self._engine, retention or Retention())
         self._updates: dict[str, IncidentUpdate] = {}
         self._open: dict[str, IncidentUpdate] = {}
         """The open incidents as they were last stored."""
-        self._judged: set[str] = set()
+        self._recorded_streams: set[str] = set()
         self._max_rows = max_rows
         self._rows: deque[_Row] = deque()
         self._changed = threading.Condition()
@@ -95,7 +95,7 @@ class History:
                 self._migrate()
             except SQLAlchemyError as error:
                 cause = cause_of(error)
-                if not any(words in cause for words in _PASSING_FAULTS):
+                if not any(words in cause for words in _TRANSIENT_FAULTS):
                     raise SettingsError(
                         f"cannot keep the history in {self._name}: {cause}"
                     ) from None
@@ -105,12 +105,12 @@ class History:
     def record(self, unix_second: int, periods: Iterable[Period]) -> None:
         # Until its first frame or alarm, a stream may only be waiting for us to connect. That
         # time is unknown, or else each start of the receiver would count as an outage.
-        periods = [p for p in periods if p.up or p.alarms or p.stream in self._judged]
-        self._judged = {period.stream for period in periods}
+        periods = [p for p in periods if p.up or p.alarms or p.stream in self._recorded_streams]
+        self._recorded_streams = {period.stream for period in periods}
         rows = [second_row(self._probe, unix_second, period) for period in periods]
         with self._changed:
             self._rows.extend(rows)
-            self._note([i for period in periods for i in period.alarms], unix_second + 1)
+            self._queue_incidents([i for period in periods for i in period.alarms], unix_second + 1)
             since = self._writing_since
             if since is not None and time.monotonic() - since > _STALL_SECONDS:
                 self._report(f"no answer for {_STALL_SECONDS:g} s")
@@ -118,7 +118,7 @@ class History:
     def record_incidents(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
         """Each replaces its earlier state. `interrupted` ones end only as the watching does."""
         with self._changed:
-            self._note(incidents, time.time(), interrupted)
+            self._queue_incidents(incidents, time.time(), interrupted)
 
     def progress(self) -> Progress:
         with self._changed:
@@ -135,12 +135,14 @@ class History:
             self._changed.notify()
         if self._thread.is_alive():
             self._thread.join(_STOP_SECONDS)
-        self._upkeep.stop()
+        self._maintenance.stop()
         if unwritten := self.progress().buffered:
             _log.warning("%d rows of history could not be written to %s", unwritten, self._name)
         self._engine.dispose()
 
-    def _note(self, incidents: Iterable[Incident], now: float, interrupted: bool = False) -> None:
+    def _queue_incidents(
+        self, incidents: Iterable[Incident], now: float, interrupted: bool = False
+    ) -> None:
         for incident in incidents:
             update = IncidentUpdate(incident=incident, time=now, interrupted=interrupted)
             self._updates[incident.id] = update
@@ -176,7 +178,7 @@ class History:
         try:
             self._migrate()
             if batch or updates:
-                refused = self._store_what_fits(batch, updates)
+                refused = self._store_valid(batch, updates)
         except (SQLAlchemyError, SettingsError) as error:
             failure = cause_of(error)
         with self._changed:
@@ -198,7 +200,7 @@ class History:
             _log.info("writing the history to %s again", self._name)
         self._failure = failure
 
-    def _store_what_fits(self, batch: list[_Row], updates: dict[str, IncidentUpdate]) -> int:
+    def _store_valid(self, batch: list[_Row], updates: dict[str, IncidentUpdate]) -> int:
         """Counts the rows that the database will never take, which must not hold up the rest."""
         try:
             self._store(batch, updates)
@@ -207,7 +209,7 @@ class History:
             streams |= {update.incident.stream for update in updates.values()}
             if len(streams) > 1:
                 return sum(
-                    self._store_what_fits(
+                    self._store_valid(
                         [row for row in batch if row["stream"] == stream],
                         {key: s for key, s in updates.items() if s.incident.stream == stream},
                     )
@@ -226,7 +228,7 @@ class History:
             if (jpeg := update.incident.picture)
             and (key not in self._open or jpeg != self._open[key].incident.picture)
         }
-        with impatient(self._engine) as connection:
+        with with_lock_timeout(self._engine) as connection:
             if batch:
                 connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
             store(connection, self._probe, updates.values())
@@ -241,7 +243,7 @@ class History:
         if not self._migrated:
             migrate(self._engine)
             self._migrated = True
-            self._upkeep.start()
+            self._maintenance.start()
 
     def _trim(self) -> None:
         while len(self._rows) > self._max_rows:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from itertools import groupby
 from math import floor
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -29,16 +30,7 @@ from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
 _MAX_STEPS = 300
 _MAX_ROWS = 40_000
-_FIGURES = (
-    "vmaf",
-    "vmaf_low",
-    "vmaf_high",
-    "mos",
-    "psnr_db",
-    "last_hop_psnr_db",
-    LOUDNESS,
-    LIP_SYNC,
-)
+_FIGURES = ("vmaf", "vmaf_low", "vmaf_high", "mos", "psnr_db", "last_hop_psnr_db")
 _PERCENTS = (1, 5, 50, 95)
 
 
@@ -61,7 +53,7 @@ def build_report(
     finest = next((r for r in (SECOND, MINUTE) if seconds_of_all / r <= _MAX_ROWS), HOUR)
     span = plan(connection, start, end, _MAX_STEPS, finest)
     steps: dict[Source, Steps] = {source: {} for source in known}
-    steps |= add_up(connection, span, chosen, _FIGURES)
+    steps |= add_up(connection, span, chosen, (*_FIGURES, LOUDNESS, LIP_SYNC))
     found = incidents.find(connection, chosen, start=span.start, end=span.end, now=now)
     seconds = {incident.id: seconds_within(incident, span, now) for incident in found}
     lengths: defaultdict[Source, list[float]] = defaultdict(list)
@@ -70,7 +62,7 @@ def build_report(
         steps.setdefault((incident.stream, incident.probe), {})
 
     lines = [_line(source, steps[source], lengths[source], span, target_lufs) for source in steps]
-    lines.sort(key=lambda line: (line.stream, _place(line, chosen.probes), line.probe))
+    lines.sort(key=lambda line: (line.stream, _chain_order(line, chosen.probes), line.probe))
     hops: list[Hop] = []
     for stream, chain in groupby(lines, lambda line: line.stream):
         hops += compare(stream, {line.probe: steps[stream, line.probe] for line in chain})
@@ -87,16 +79,16 @@ def seconds_within(incident: StoredIncident, span: Span, now: float) -> float:
 
 
 def _check_names(connection: sa.Connection, chosen: Selection, known: set[Source]) -> None:
-    for place, (kind, names) in enumerate((("stream", chosen.streams), ("probe", chosen.probes))):
-        if missing := set(names) - {source[place] for source in known}:
-            others = {source[place] for source in sources(connection, Selection())}
+    for index, (kind, names) in enumerate((("stream", chosen.streams), ("probe", chosen.probes))):
+        if missing := set(names) - {source[index] for source in known}:
+            others = {source[index] for source in sources(connection, Selection())}
             for name in sorted(missing - others):
                 nearest = get_close_matches(name, others, 1)
                 hint = f'; did you mean "{nearest[0]}"?' if nearest else ""
                 raise SettingsError(f'the history has no {kind} "{name}"{hint}')
 
 
-def _place(line: Line, probes: Sequence[str]) -> tuple[float, float]:
+def _chain_order(line: Line, probes: Sequence[str]) -> tuple[float, float]:
     if probes:
         return probes.index(line.probe), 0
     return -(line.psnr_mean_db or 0), -(line.mos_mean or 0)
@@ -110,8 +102,6 @@ def _line(
         total.merge(totals)
     counts = total.counts
     watched, up = counts["seconds_watched"], counts["seconds_up"]
-    mos, psnr = total.mos.percentiles(_PERCENTS), total.psnr.percentiles(_PERCENTS)
-    vmaf = total.vmaf.percentiles(_PERCENTS)
     loudness = total.sound.integrated_lufs()
     return Line(
         stream=source[0],
@@ -128,26 +118,8 @@ def _line(
         light_seconds=counts["seconds_light"],
         vmaf_seconds=total.seconds_with("vmaf"),
         vmaf_digest_seconds=counts["seconds_digested"],
-        vmaf_mean=total.mean("vmaf"),
         vmaf_low_mean=total.mean("vmaf_low"),
         vmaf_high_mean=total.mean("vmaf_high"),
-        vmaf_min=total.vmaf_min,
-        vmaf_p1=vmaf[0],
-        vmaf_p5=vmaf[1],
-        vmaf_p50=vmaf[2],
-        vmaf_p95=vmaf[3],
-        mos_mean=total.mean("mos"),
-        mos_min=total.mos_min,
-        mos_p1=mos[0],
-        mos_p5=mos[1],
-        mos_p50=mos[2],
-        mos_p95=mos[3],
-        psnr_mean_db=total.mean("psnr_db"),
-        psnr_min_db=total.psnr_min_db,
-        psnr_p1_db=psnr[0],
-        psnr_p5_db=psnr[1],
-        psnr_p50_db=psnr[2],
-        psnr_p95_db=psnr[3],
         last_hop_psnr_mean_db=total.mean("last_hop_psnr_db"),
         loudness_lufs=None if loudness is None else round(loudness, 2),
         loudness_target_lufs=target_lufs,
@@ -157,4 +129,15 @@ def _line(
         incidents=len(incident_lengths),
         incident_seconds=round(sum(incident_lengths), 3),
         **{name: count for name, count in counts.items() if name.startswith("frames_")},
+        **_statistics(total, "vmaf", "vmaf_{}"),
+        **_statistics(total, "mos", "mos_{}"),
+        **_statistics(total, "psnr_db", "psnr_{}_db"),
     )
+
+
+def _statistics(total: Totals, figure: str, field_name: str) -> dict[str, Any]:
+    """A figure's mean, minimum and percentiles, as fields of a `Line`."""
+    values = {"mean": total.mean(figure), "min": total.minima.get(figure)}
+    percentiles = total.histograms[figure].percentiles(_PERCENTS)
+    values.update(zip((f"p{percent}" for percent in _PERCENTS), percentiles, strict=True))
+    return {field_name.format(name): value for name, value in values.items()}

@@ -35,32 +35,18 @@ def as_csv(report: Report) -> str:
     """A row for each stream and probe, with the hop that leads to that probe."""
     hops = {(hop.stream, hop.to_probe): asdict(hop) for hop in report.hops}
     period, columns = _period(report), [field.name for field in fields(Line)]
-    return _csv(
-        [
-            *columns[:_FIRST_COLUMNS],
-            *_HOP_COLUMNS,
-            *period,
-            *columns[_FIRST_COLUMNS:],
-            "vmaf_change",
-        ],
-        (hops.get((line.stream, line.probe), {}) | asdict(line) | period for line in report.lines),
-    )
+    first, later = columns[:_FIRST_COLUMNS], columns[_FIRST_COLUMNS:]
+    rows = (hops.get((one.stream, one.probe), {}) | asdict(one) | period for one in report.lines)
+    return _csv([*first, *_HOP_COLUMNS, *period, *later, "vmaf_change"], rows)
 
 
 def incidents_as_csv(report: Report) -> str:
-    return _csv(
-        [
-            *_INCIDENT_COLUMNS,
-            *(f"worst_{name}" for name in WORSE),
-            "reason",
-            "acknowledged",
-            "note",
-        ],
-        (
-            _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
-            for incident in report.incidents
-        ),
+    worst = [f"worst_{name}" for name in WORSE]
+    rows = (
+        _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
+        for incident in report.incidents
     )
+    return _csv([*_INCIDENT_COLUMNS, *worst, "reason", "acknowledged", "note"], rows)
 
 
 def _period(report: Report) -> dict[str, Any]:

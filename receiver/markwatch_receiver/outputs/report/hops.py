@@ -17,27 +17,18 @@ def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
     """Each probe against the nearest one before it that measured at the same time."""
     probes = list(chain)
     hops = []
-    for place, probe in enumerate(probes):
-        for earlier in reversed(probes[:place]):
-            pairs = _comparable(chain[earlier], chain[probe])
-            vmaf, vmaf_seconds = _change(pairs, "vmaf")
-            mos, mos_seconds = _change(pairs, "mos")
-            psnr_db, psnr_seconds = _change(pairs, "psnr_db")
-            if shared := max(vmaf_seconds, mos_seconds, psnr_seconds):
-                hops.append(
-                    Hop(
-                        stream=stream,
-                        from_probe=earlier,
-                        to_probe=probe,
-                        shared_seconds=shared,
-                        vmaf_change=vmaf,
-                        mos_change=mos,
-                        psnr_change_db=psnr_db,
-                    )
-                )
-                break
+    for index, probe in enumerate(probes):
+        candidates = (_hop(stream, chain, earlier, probe) for earlier in reversed(probes[:index]))
+        if hop := next((one for one in candidates if one.shared_seconds), None):
+            hops.append(hop)
     worst = max(hops, key=_loss, default=None)
     return [replace(hop, loses_most=hop is worst and _loss(hop) >= 1) for hop in hops]
+
+
+def _hop(stream: str, chain: Mapping[str, Steps], from_probe: str, to_probe: str) -> Hop:
+    pairs = _comparable(chain[from_probe], chain[to_probe])
+    changes, seconds = zip(*(_change(pairs, f) for f in ("vmaf", "mos", "psnr_db")), strict=True)
+    return Hop(stream, from_probe, to_probe, max(seconds), *changes)
 
 
 def _loss(hop: Hop) -> float:

@@ -82,7 +82,7 @@ class Line:
         return is_jpeg or self.vmaf_seconds < 0.95 * self.measured_seconds
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Hop:
     """What happens to a stream between two probes, over the steps in which both measured it."""
 

@@ -47,20 +47,15 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         span=report.span,
         sections=sections,
         anchors={stream: f"stream-{number}" for number, stream in enumerate(sections)},
-        worst_first=sorted(report.lines, key=_trouble),
+        worst_first=sorted(report.lines, key=_worst_first),
         pictures={key: b64encode(jpeg).decode() for key, jpeg in report.pictures.items()},
         most_incidents=None if all_incidents else _INCIDENTS_FOR_EACH_STREAM,
-        length_of=words.length,
-        explanation_of=words.explanation,
-        evidence_of=words.evidence,
-        interval_of=words.interval,
-        verdict_of=words.loudness_verdict,
-        offset_of=words.offset,
+        words=words,
         plots=plots,
     )
 
 
-def _trouble(line: Line) -> tuple[float, float, int]:
+def _worst_first(line: Line) -> tuple[float, float, int]:
     """No picture is worse than a poor one. Shares, since streams are watched for unequal times."""
     watched = line.up_seconds + line.down_seconds or 1
     errored = line.errored_seconds or 0

@@ -36,8 +36,8 @@ MOS_SCALE = Scale(1, 5, 1)
 
 
 def psnr_scale(all_steps: Iterable[Steps]) -> Scale:
-    all_totals = [totals for steps in all_steps for totals in steps.values()]
-    values = [v for t in all_totals for v in (t.mean("psnr_db"), t.psnr_min_db) if v is not None]
+    pairs = [(t.mean("psnr_db"), t.minima.get("psnr_db")) for s in all_steps for t in s.values()]
+    values = [value for pair in pairs for value in pair if value is not None]
     low, high = min(values, default=20), max(values, default=50)
     step = 5 if high - low < 20 else 10
     return Scale(floor(low / step) * step, (floor(high / step) + 1) * step, step)
@@ -60,7 +60,7 @@ def dip_path(span: Span, steps: Steps, figure: str, scale: Scale) -> str:
     """The area from each step's mean down to its worst."""
     path = []
     for second, totals in steps.items():
-        mean, worst = totals.mean(figure), totals.worst(figure)
+        mean, worst = totals.mean(figure), totals.minima.get(figure)
         if mean is not None and worst is not None:
             left, right = _edges(span, second)
             path.append(f"M{left} {scale.y(mean)}H{right}V{scale.y(worst)}H{left}z")

@@ -1,211 +1,129 @@
 """A report for a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from typing import TypeAlias
 
 from rich.cells import cell_len
 
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.measurement import KEY_FRAMES_NOTE
 from markwatch_receiver.monitor.reasons import title_of
-from markwatch_receiver.outputs.report.model import Report
-from markwatch_receiver.outputs.report.words import (
-    duration,
-    evidence,
-    explanation,
-    interval,
-    length,
-    loudness_verdict,
-    moment,
-    number,
-    offset,
-    percent,
-)
+from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.report import words
+from markwatch_receiver.outputs.report.model import Hop, Line, Report
+from markwatch_receiver.outputs.report.words import duration, moment, number
 
 _NEWEST_INCIDENTS = 10
 
+_Cells: TypeAlias = Iterator[tuple[str, str]]
+"""A table's row: each cell's heading and text. A heading that begins with > aligns to the right."""
+
 
 def as_text(report: Report, *, all_incidents: bool = False) -> str:
-    span = report.span
+    span, lines = report.span, report.lines
     period = f"{moment(span.start)} to {moment(span.end)} UTC ({duration(span.end - span.start)})"
-    if not report.lines:
+    if not lines:
         return f"{period}\n\nThe history has no such stream, so all of this time is unknown.\n"
-    parts = [period, _availability(report)]
-    if report.has_vmaf:
-        parts.append(_vmaf(report))
-    parts.append(_quality(report))
-    if any(line.light_seconds for line in report.lines):
-        parts.append(_light(report))
-    if any(line.has_sound for line in report.lines):
-        parts.append(_sound(report))
-    if report.hops:
-        parts.append(_hops(report))
-    if report.incidents:
-        parts.append(_incidents(report, None if all_incidents else _NEWEST_INCIDENTS))
-    return "\n\n".join(parts) + "\n"
 
-
-def _availability(report: Report) -> str:
-    return _table(
-        "Availability, of the time that is known",
-        (
-            "stream",
-            "probe",
-            ">available",
-            ">down",
-            ">unknown",
-            ">errored s",
-            ">damaged s",
-            ">incidents",
-        ),
-        (
-            (
-                line.stream,
-                line.probe,
-                percent(line.availability_percent),
-                duration(line.down_seconds) if line.availability_percent is not None else "-",
-                duration(line.unknown_seconds),
-                number(line.errored_seconds),
-                number(line.damaged_seconds),
-                str(line.incidents),
-            )
-            for line in report.lines
-        ),
-    )
-
-
-def _vmaf(report: Report) -> str:
-    return _table(
-        "VMAF: 5% of the measured seconds were at or under p5",
-        ("stream", "probe", ">p50", ">p5", ">p1", ">worst", ">mean", ">90% interval", "rests on"),
-        (
-            (
-                line.stream,
-                line.probe,
-                *(number(v, ".1f") for v in (line.vmaf_p50, line.vmaf_p5, line.vmaf_p1)),
-                *(number(v, ".1f") for v in (line.vmaf_min, line.vmaf_mean)),
-                interval(line),
-                evidence(line),
-            )
-            for line in report.lines
-            if line.vmaf_seconds
-        ),
-    )
-
-
-def _quality(report: Report) -> str:
-    return _table(
-        "Quality: 5% of the measured seconds were at or under p5",
-        ("stream", "probe", ">MOS p50", ">p5", ">p1", ">worst", ">dB p50", ">p5", ">p1", ">worst"),
-        (
-            (
-                line.stream,
-                line.probe,
-                *(number(v, ".2f") for v in (line.mos_p50, line.mos_p5, line.mos_p1, line.mos_min)),
-                *(number(v, ".1f") for v in (line.psnr_p50_db, line.psnr_p5_db, line.psnr_p1_db)),
-                number(line.psnr_min_db, ".1f"),
-            )
-            for line in report.lines
-        ),
-    )
-
-
-def _light(report: Report) -> str:
-    return _table(
-        f"Effort: {KEY_FRAMES_NOTE}",
-        ("stream", "probe", ">at light", ">of measured"),
-        (
-            (line.stream, line.probe, *map(duration, (line.light_seconds, line.measured_seconds)))
-            for line in report.lines
-            if line.light_seconds
-        ),
-    )
-
-
-def _sound(report: Report) -> str:
-    target = report.lines[0].loudness_target_lufs
-    return _table(
-        f"Sound: integrated loudness, against a target of {target:g} LUFS",
-        ("stream", "probe", ">LUFS", ">LU over", ">true peak", ">lip sync", ""),
-        (
-            (
-                line.stream,
-                line.probe,
-                number(line.loudness_lufs, ".1f"),
-                number(line.loudness_over_target_lu, "+z.1f"),
-                number(line.true_peak_dbtp, ".1f"),
-                offset(line),
-                loudness_verdict(line),
-            )
-            for line in report.lines
-            if line.has_sound
-        ),
-    )
-
-
-def _hops(report: Report) -> str:
-    return _table(
-        "From probe to probe",
-        ("stream", "from", "to", *[">VMAF"] * report.has_vmaf, ">MOS", ">dB", ">compared", ""),
-        (
-            (
-                hop.stream,
-                hop.from_probe,
-                hop.to_probe,
-                *[number(hop.vmaf_change, "+z.1f")] * report.has_vmaf,
-                number(hop.mos_change, "+z.2f"),
-                number(hop.psnr_change_db, "+z.1f"),
-                duration(hop.shared_seconds),
-                "loses most" if hop.loses_most else "",
-            )
-            for hop in report.hops
-        ),
-    )
-
-
-def _incidents(report: Report, most: int | None) -> str:
-    shown = report.incidents[:most]
+    shown = report.incidents[: None if all_incidents else _NEWEST_INCIDENTS]
     has_vmaf = any("vmaf" in incident.worst for incident in shown)
-    title = "Incidents"
+    incidents = "Incidents"
     if len(shown) < len(report.incidents):
-        title += f": the newest {len(shown)} of {len(report.incidents)}; --incidents lists all"
-    return _table(
-        title,
-        (
-            "stream",
-            "probe",
-            "alarm",
-            "start",
-            ">length",
-            *[">worst VMAF"] * has_vmaf,
-            ">worst MOS",
-            "cause",
-        ),
-        (
-            (
-                i.stream,
-                i.probe,
-                title_of(i.alarm),
-                moment(i.start_time),
-                length(i),
-                *[number(i.worst.get("vmaf"), ".1f")] * has_vmaf,
-                number(i.worst.get("mos"), ".2f"),
-                explanation(i),
-            )
-            for i in shown
-        ),
-    )
+        incidents += f": the newest {len(shown)} of {len(report.incidents)}; --incidents lists all"
+    percentiles = "5% of the measured seconds were at or under p5"
+    target = f"against a target of {lines[0].loudness_target_lufs:g} LUFS"
+    tables = {
+        "Availability, of the time that is known": [_availability(line) for line in lines],
+        f"VMAF: {percentiles}": [_vmaf(line) for line in lines if line.vmaf_seconds],
+        f"Quality: {percentiles}": [_quality(line) for line in lines],
+        f"Effort: {KEY_FRAMES_NOTE}": [_light(line) for line in lines if line.light_seconds],
+        f"Sound: integrated loudness, {target}": [_sound(line) for line in lines if line.has_sound],
+        "From probe to probe": [_hop(hop, report.has_vmaf) for hop in report.hops],
+        incidents: [_incident(incident, has_vmaf) for incident in shown],
+    }
+    return "\n\n".join([period, *(_table(*table) for table in tables.items() if table[1])]) + "\n"
 
 
-def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A heading that begins with > is aligned to the right. Nothing is ever cut off."""
-    cells = [[heading.removeprefix(">") for heading in headings]]
-    cells += ([printable(cell) for cell in row] for row in rows)
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    lines = [title]
-    for row in cells:
-        padded = []
-        for heading, cell, width in zip(headings, row, widths, strict=True):
-            padding = " " * (width - cell_len(cell))
-            padded.append(padding + cell if heading.startswith(">") else cell + padding)
-        lines.append("  ".join(padded).rstrip())
-    return "\n".join(lines)
+def _names(subject: Line | StoredIncident) -> _Cells:
+    yield "stream", subject.stream
+    yield "probe", subject.probe
+
+
+def _availability(line: Line) -> _Cells:
+    yield from _names(line)
+    yield ">available", words.percent(line.availability_percent)
+    yield ">down", "-" if line.availability_percent is None else duration(line.down_seconds)
+    yield ">unknown", duration(line.unknown_seconds)
+    yield ">errored s", number(line.errored_seconds)
+    yield ">damaged s", number(line.damaged_seconds)
+    yield ">incidents", str(line.incidents)
+
+
+def _percentiles(first_heading: str, form: str, *values: float | None) -> _Cells:
+    texts = [number(value, form) for value in values]
+    return zip((first_heading, ">p5", ">p1", ">worst"), texts, strict=True)
+
+
+def _vmaf(line: Line) -> _Cells:
+    yield from _names(line)
+    yield from _percentiles(">p50", ".1f", line.vmaf_p50, line.vmaf_p5, line.vmaf_p1, line.vmaf_min)
+    yield ">mean", number(line.vmaf_mean, ".1f")
+    yield ">90% interval", words.interval(line)
+    yield "rests on", words.evidence(line)
+
+
+def _quality(line: Line) -> _Cells:
+    yield from _names(line)
+    yield from _percentiles(">MOS p50", ".2f", line.mos_p50, line.mos_p5, line.mos_p1, line.mos_min)
+    psnr_db = line.psnr_p50_db, line.psnr_p5_db, line.psnr_p1_db, line.psnr_min_db
+    yield from _percentiles(">dB p50", ".1f", *psnr_db)
+
+
+def _light(line: Line) -> _Cells:
+    yield from _names(line)
+    yield ">at light", duration(line.light_seconds)
+    yield ">of measured", duration(line.measured_seconds)
+
+
+def _sound(line: Line) -> _Cells:
+    yield from _names(line)
+    yield ">LUFS", number(line.loudness_lufs, ".1f")
+    yield ">LU over", number(line.loudness_over_target_lu, "+z.1f")
+    yield ">true peak", number(line.true_peak_dbtp, ".1f")
+    yield ">lip sync", words.offset(line)
+    yield "", words.loudness_verdict(line)
+
+
+def _hop(hop: Hop, has_vmaf: bool) -> _Cells:
+    yield "stream", hop.stream
+    yield "from", hop.from_probe
+    yield "to", hop.to_probe
+    if has_vmaf:
+        yield ">VMAF", number(hop.vmaf_change, "+z.1f")
+    yield ">MOS", number(hop.mos_change, "+z.2f")
+    yield ">dB", number(hop.psnr_change_db, "+z.1f")
+    yield ">compared", duration(hop.shared_seconds)
+    yield "", "loses most" if hop.loses_most else ""
+
+
+def _incident(incident: StoredIncident, has_vmaf: bool) -> _Cells:
+    yield from _names(incident)
+    yield "alarm", title_of(incident.alarm)
+    yield "start", moment(incident.start_time)
+    yield ">length", words.length(incident)
+    if has_vmaf:
+        yield ">worst VMAF", number(incident.worst.get("vmaf"), ".1f")
+    yield ">worst MOS", number(incident.worst.get("mos"), ".2f")
+    yield "cause", words.explanation(incident)
+
+
+def _table(title: str, rows: list[_Cells]) -> str:
+    """Nothing is ever cut off."""
+    columns = []
+    for cells in zip(*rows, strict=True):
+        heading = cells[0][0]
+        texts = [heading.removeprefix(">"), *(printable(text) for _, text in cells)]
+        width = max(map(cell_len, texts))
+        padded = ((text, " " * (width - cell_len(text))) for text in texts)
+        columns.append([pad + text if heading[:1] == ">" else text + pad for text, pad in padded])
+    return "\n".join([title, *("  ".join(row).rstrip() for row in zip(*columns, strict=True))])

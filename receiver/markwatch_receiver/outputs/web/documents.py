@@ -15,8 +15,9 @@ from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.sound_levels import SoundLevels
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.outputs.history.incidents import StoredIncident
-from markwatch_receiver.outputs.history.reader import Point, Series
 from markwatch_receiver.outputs.history.schema import BITRATE
+from markwatch_receiver.outputs.history.spans import Span, Steps
+from markwatch_receiver.outputs.history.totals import MINIMUM_COLUMNS, Totals
 from markwatch_receiver.outputs.web.runbook import entry_of
 from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
@@ -30,7 +31,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
     return {
         "stream": status.stream,
         "up": status.up,
-        "alarms": [of_active_incident(incident) for incident in status.alarms],
+        "alarms": [of_incident(incident) for incident in status.alarms],
         "last_frame_time": _seconds(status.last_frame_time_ns),
         "thumbnail_time": _seconds(thumbnail.time_ns if thumbnail else None),
         "width": latest and latest.width,
@@ -99,9 +100,24 @@ def _feed(feed: FeedFacts) -> Document:
     }
 
 
-def _account(incident: Incident | StoredIncident) -> Document:
+def of_incident(incident: Incident | StoredIncident) -> Document:
+    """An `Incident` is one that is open now."""
+    if isinstance(incident, Incident):
+        state, start, end = "open", _seconds(incident.start_time_ns), None
+        has_picture = incident.picture is not None
+    else:
+        state, start, end = incident.state, incident.start_time, incident.end_time
+        has_picture = incident.has_picture
     seen = incident.acknowledgement
     return {
+        "id": incident.id,
+        "stream": incident.stream,
+        "alarm": incident.alarm,
+        "state": state,
+        "start_time": start,
+        "end_time": end,
+        "worst": {name: _number(incident.worst.get(name)) for name in WORSE},
+        "has_picture": has_picture,
         "reason": incident.reason,
         "runbook": entry_of(incident.alarm),
         "acknowledged_time": seen and seen.time,
@@ -109,67 +125,30 @@ def _account(incident: Incident | StoredIncident) -> Document:
     }
 
 
-def of_active_incident(incident: Incident) -> Document:
-    return {
-        "id": incident.id,
-        "stream": incident.stream,
-        "alarm": incident.alarm,
-        "state": "open",
-        "start_time": _seconds(incident.start_time_ns),
-        "end_time": None,
-        "worst": _worst(incident.worst),
-        "has_picture": incident.picture is not None,
-        **_account(incident),
-    }
-
-
-def of_stored_incident(incident: StoredIncident) -> Document:
-    return {
-        "id": incident.id,
-        "stream": incident.stream,
-        "alarm": incident.alarm,
-        "state": incident.state,
-        "start_time": incident.start_time,
-        "end_time": incident.end_time,
-        "worst": _worst(incident.worst),
-        "has_picture": incident.has_picture,
-        **_account(incident),
-    }
-
-
-def of_series(stream: str, series: Series) -> Document:
+def of_series(stream: str, span: Span, steps: Steps) -> Document:
+    """A step in which the stream was not watched has no point."""
     return {
         "stream": stream,
-        "start_time": series.start,
-        "end_time": series.end,
-        "step_seconds": series.step_seconds,
-        "points": [_point(point) for point in series.points],
+        "start_time": span.start,
+        "end_time": span.end,
+        "step_seconds": span.step,
+        "points": [_point(second, steps[second]) for second in sorted(steps)],
     }
 
 
-def _point(point: Point) -> Document:
+def _point(second: int, totals: Totals) -> Document:
+    means = totals.means()
     return {
-        "time": point.unix_second,
-        "seconds_watched": point.seconds_watched,
-        "seconds_up": point.seconds_up,
-        "seconds_errored": point.seconds_errored,
-        "seconds_damaged": point.seconds_damaged,
-        "seconds_digested": point.seconds_digested,
-        "seconds_light": point.seconds_light,
-        **_figures(point.figures),
-        "vmaf_min": _number(point.vmaf_min),
-        "mos_min": _number(point.mos_min),
-        "psnr_min_db": _number(point.psnr_min_db),
-        **{name: _number(point.figures.get(name)) for name in (BITRATE, LOUDNESS, LIP_SYNC)},
+        "time": second,
+        **{name: count for name, count in totals.counts.items() if name.startswith("seconds_")},
+        **_figures(means),
+        **{column: _number(totals.minima.get(name)) for name, column in MINIMUM_COLUMNS.items()},
+        **{name: _number(means.get(name)) for name in (BITRATE, LOUDNESS, LIP_SYNC)},
     }
 
 
 def _figures(means: Mapping[str, float]) -> Document:
     return nested({figure.name: _number(means.get(figure.name)) for figure in FIGURES})
-
-
-def _worst(worst: Mapping[str, float]) -> Document:
-    return {name: _number(worst.get(name)) for name in WORSE}
 
 
 def _frames(counts: Counts) -> Document:

@@ -10,8 +10,8 @@ from starlette.exceptions import HTTPException
 from markwatch_receiver.outputs.history.database import HistoryError
 from markwatch_receiver.outputs.history.reader import HistoryReader
 
-PATIENCE_SECONDS = 15.0
-_AT_ONCE = 2
+TIMEOUT_SECONDS = 15.0
+_MAX_CONCURRENT = 2
 
 _T = TypeVar("_T")
 
@@ -22,29 +22,29 @@ class Queries:
     def __init__(self, reader: Callable[[], HistoryReader | None]) -> None:
         self.reader = reader
         # Threads of their own, as /metrics needs the shared ones. A query that is given up on
-        # frees its thread's place but runs on, so the turns are what bounds the queries.
-        self._threads = anyio.CapacityLimiter(_AT_ONCE)
-        self._turns = threading.Semaphore(_AT_ONCE)
+        # frees its thread's place but runs on, so the slots are what bounds the queries.
+        self._threads = anyio.CapacityLimiter(_MAX_CONCURRENT)
+        self._slots = threading.Semaphore(_MAX_CONCURRENT)
 
     async def run(self, query: Callable[[HistoryReader], _T]) -> _T:
         if (reader := self.reader()) is None:
             raise HTTPException(404, "this receiver keeps no history")
-        with anyio.move_on_after(PATIENCE_SECONDS):
+        with anyio.move_on_after(TIMEOUT_SECONDS):
             return await anyio.to_thread.run_sync(
-                self._in_turn, query, reader, abandon_on_cancel=True, limiter=self._threads
+                self._run_in_slot, query, reader, abandon_on_cancel=True, limiter=self._threads
             )
         raise _too_slow()
 
-    def _in_turn(self, query: Callable[[HistoryReader], _T], reader: HistoryReader) -> _T:
-        if not self._turns.acquire(timeout=PATIENCE_SECONDS):
+    def _run_in_slot(self, query: Callable[[HistoryReader], _T], reader: HistoryReader) -> _T:
+        if not self._slots.acquire(timeout=TIMEOUT_SECONDS):
             raise _too_slow()
         try:
             return query(reader)
         except HistoryError as error:
             raise HTTPException(503, str(error)) from None
         finally:
-            self._turns.release()
+            self._slots.release()
 
 
 def _too_slow() -> HTTPException:
-    return HTTPException(503, f"the database gave no answer in {PATIENCE_SECONDS:g} s")
+    return HTTPException(503, f"the database gave no answer in {TIMEOUT_SECONDS:g} s")

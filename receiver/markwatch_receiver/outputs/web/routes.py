@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable
 from email.utils import formatdate
+from functools import partial
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -43,11 +44,12 @@ class Api:
         self._queries = Queries(reader)
 
     def app(self, is_ready: Callable[[], bool]) -> Starlette:
+        snapshots = self._streams.snapshots
         app = Starlette(
             routes=[
                 Route("/streams", lambda request: self._statuses(request, is_ready())),
-                Route("/thumbnail", self._thumbnail),
-                Route("/error-map", self._error_map),
+                Route("/thumbnail", partial(self._snapshot, find=snapshots.thumbnail)),
+                Route("/error-map", partial(self._snapshot, find=snapshots.error_map)),
                 Route("/history", self._history),
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
@@ -76,12 +78,6 @@ class Api:
             }
         )
 
-    def _thumbnail(self, request: Request) -> Response:
-        return self._snapshot(request, self._streams.snapshots.thumbnail)
-
-    def _error_map(self, request: Request) -> Response:
-        return self._snapshot(request, self._streams.snapshots.error_map)
-
     def _snapshot(self, request: Request, find: Callable[[str], Snapshot | None]) -> Response:
         name = Parameters(request, ["stream"]).stream()
         if snapshot := find(name):
@@ -97,8 +93,8 @@ class Api:
         points = given.number("points", 400, 2, _MAX_POINTS)
 
         def read(reader: HistoryReader) -> Response:
-            series = reader.series(stream, start, end, points)
-            return JSONResponse(documents.of_series(stream, series))
+            span, steps = reader.series(stream, start, end, points)
+            return JSONResponse(documents.of_series(stream, span, steps))
 
         return await self._queries.run(read)
 
@@ -110,14 +106,14 @@ class Api:
         found = await self._queries.run(
             lambda reader: reader.incidents(stream, start, end, limit, alarm)
         )
-        return JSONResponse({"incidents": [documents.of_stored_incident(one) for one in found]})
+        return JSONResponse({"incidents": [documents.of_incident(one) for one in found]})
 
     async def _acknowledge(self, request: Request) -> Response:
         writes.check_sender(request, has_token=self._has_token)
         wanted, note = _incident_id(request), await writes.read_note(request)
         if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
             raise HTTPException(404, "that alarm has ended, or was never raised here")
-        return JSONResponse(documents.of_active_incident(incident))
+        return JSONResponse(documents.of_incident(incident))
 
     async def _incident_picture(self, request: Request) -> Response:
         wanted = _incident_id(request)

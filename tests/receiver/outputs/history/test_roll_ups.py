@@ -185,11 +185,13 @@ def test_a_series_is_bounded_and_of_one_probe_and_has_gaps(engine):
     insert(engine, {MIDNIGHT + 500: period(mos=1)}, "there")
     roll_up(engine, 150)
     for most in (2, 10, 17, 400, 2000):
-        series = HistoryReader(engine, "here").series("news", MIDNIGHT - 7, MIDNIGHT + 1000, most)
-        assert len(range(series.start, series.end, series.step_seconds)) <= most
-        assert sum(point.seconds_watched for point in series.points) == 300
-        assert all(point.figures == figures for point in series.points)
-    assert len(series.points) == 300
+        span, steps = HistoryReader(engine, "here").series(
+            "news", MIDNIGHT - 7, MIDNIGHT + 1000, most
+        )
+        assert len(range(span.start, span.end, span.step)) <= most
+        assert sum(totals.counts["seconds_watched"] for totals in steps.values()) == 300
+        assert all(totals.means() == figures for totals in steps.values())
+    assert len(steps) == 300
 
 
 def test_a_signal_that_does_not_decode_is_down(engine, database_url):
