@@ -123,7 +123,7 @@ def _check_listing(listing: Listing) -> None:
     for segment in listing.segments:
         key = segment.encryption.key if segment.encryption else None
         for part in filter(None, (segment.part, segment.initialisation, key)):
-            assert part.place.lower().startswith(("http:", "https:"))
+            assert part.uri.lower().startswith(("http:", "https:"))
             assert part.start >= 0
 
 

@@ -18,7 +18,7 @@ from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.delivery.pieces import Piece, Rendition
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import Source, connect
-from markwatch_common.media.transport.survey import MAX_PACKETS, Survey
+from markwatch_common.media.transport.scan import MAX_PACKETS, Scan
 from markwatch_common.media.transport.tables import Programme
 
 _FIELD_ORDERS = {
@@ -28,7 +28,7 @@ _FIELD_ORDERS = {
     4: "top first",
     5: "bottom first",
 }
-_MOST_LOOKS = 4  # each of a second or two; a picture's size comes only with a key frame
+_MAX_SCANS = 4  # each of a second or two; a picture's size comes only with a key frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,36 +82,36 @@ def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]
 
 
 def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts, ...]:
-    framer, survey = Framer(), Survey()
+    framer, scan = Framer(), Scan()
     packets = (
         packet for piece in pieces if isinstance(piece, bytes) for packet in framer.packets(piece)
     )
-    for _ in range(_MOST_LOOKS):
-        survey.look_longer()
+    for _ in range(_MAX_SCANS):
+        scan.extend()
         with suppress(MediaError):  # what came before a stall still tells
             for packet in packets:
-                survey.take(packet)
-                if survey.is_long:
+                scan.take(packet)
+                if scan.is_over:
                     break
-        programmes = survey.tables.programmes
-        if not programmes and (video := survey.unlisted_video()):
+        programmes = scan.tables.programmes
+        if not programmes and (video := scan.unlisted_video()):
             programmes = [Programme(0, (video,))]
-        found = tuple(_programme(survey, programme) for programme in programmes)
+        found = tuple(_programme(scan, programme) for programme in programmes)
         is_known = all(one.scrambled or one.video is None or one.video.width for one in found)
-        if is_known or not survey.is_long or len(survey.packets) >= MAX_PACKETS:
+        if is_known or not scan.is_over or len(scan.packets) >= MAX_PACKETS:
             break
     if not found:
         raise MediaError("it is a transport stream without tables or video")
     return found
 
 
-def _programme(survey: Survey, programme: Programme) -> ProgrammeFacts:
-    video = survey.carried_video(programme)
-    sound = [track for track in programme.sound if survey.carries(track)]
+def _programme(scan: Scan, programme: Programme) -> ProgrammeFacts:
+    video = scan.carried_video(programme)
+    sound = [track for track in programme.sound if scan.carries(track)]
     videos: dict[int, VideoFacts] = {}
     sounds: dict[int, SoundFacts] = {}
     if tracks := [track for track in (video, *sound) if track]:
-        data = programme.as_tables(tracks) + survey.clear_packets_of(tracks)
+        data = programme.as_tables(tracks) + scan.clear_packets_of(tracks)
         options = {"protocol_whitelist": "none", "probesize": str(max(len(data), 32))}
         with (
             suppress(av.FFmpegError),
@@ -121,10 +121,10 @@ def _programme(survey: Survey, programme: Programme) -> ProgrammeFacts:
             sounds = {stream.id: _sound(stream) for stream in found.streams.audio}
     return ProgrammeFacts(
         program=programme.number or None,
-        name=survey.tables.names.get(programme.number),
+        name=scan.tables.names.get(programme.number),
         video=replace(videos.get(video.pid, VideoFacts()), pid=video.pid) if video else None,
         sound=tuple(replace(sounds.get(one.pid, SoundFacts()), pid=one.pid) for one in sound),
-        scrambled=any(map(survey.is_scrambled, [video] if video else sound)),
+        scrambled=any(map(scan.is_scrambled, [video] if video else sound)),
     )
 
 

@@ -230,6 +230,6 @@ def _belongs_to_the_pictures(path: Path) -> bool:
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    """frame2 comes before frame10, and a name's suffix does not change its place."""
+    """frame2 comes before frame10, and a name's suffix does not change the order."""
     parts = re.split(r"([0-9]+)", path.stem)
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name

@@ -11,7 +11,7 @@ from markwatch_common.maths.colour import LIMITED_GAIN, to_full_range, to_limite
 from markwatch_common.maths.psnr import psnr_db, psnr_of_mse
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.video.display import Turn
+from markwatch_common.media.decoding.video.display import Rotation
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import Plane, Planes, is_rgb
 
@@ -38,20 +38,20 @@ class LumaPair:
 def luma_in(frame: Frame | Picture, beside: Frame | None = None) -> Planes:
     """Video has its own depth, and all else 8 bits. Raises MediaError.
 
-    It is turned as it is to be shown, unless the frame `beside` it is stored with the same turn.
+    It is rotated for display, unless the frame `beside` it has the same rotation.
     """
-    turn = _turn_of(frame)
-    turn = Turn() if beside is None or turn == _turn_of(beside) else turn
+    rotation = _rotation_of(frame)
+    rotation = Rotation() if beside is None or rotation == _rotation_of(beside) else rotation
     if isinstance(frame, Frame):
         if isinstance(frame.content, VideoFrame) and not is_rgb(frame.content):
-            return turn.applied(frame.planes())
+            return rotation.apply(frame.planes())
         frame = frame.decode()
-    return turn.applied(Planes(frame.luma, (), 8, frame.limited_range))
+    return rotation.apply(Planes(frame.luma, (), 8, frame.limited_range))
 
 
-def _turn_of(frame: Frame | Picture) -> Turn:
+def _rotation_of(frame: Frame | Picture) -> Rotation:
     content = frame.content if isinstance(frame, Frame) else None
-    return Turn.of(content if isinstance(content, VideoFrame) else None)
+    return Rotation.of(content if isinstance(content, VideoFrame) else None)
 
 
 def pair_up(reference: Planes, received: Planes, *, scale: bool) -> LumaPair:

@@ -72,7 +72,7 @@ def test_a_live_template_lists_what_is_complete_by_the_clock():
     live = 'type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z"'
     parsed = Manifest(FileOrigin(), Document("/a", manifest(period(0, 48), attributes=live)), 5.1)
     listing = parsed.listing(lambda one: one.pictures[0][1])
-    assert (listing.ended, listing.segments[-1].part.place) == (False, "/chunk-stream0-00010.m4s")
+    assert (listing.ended, listing.segments[-1].part.uri) == (False, "/chunk-stream0-00010.m4s")
 
 
 def test_drm_is_named(site):

@@ -29,7 +29,7 @@ class VideoFormat:
 
 @dataclass(frozen=True)
 class Undecoded:
-    """A frame that was passed over, since only key frames were wanted."""
+    """A frame that was skipped, since only key frames were wanted."""
 
     share: float = 1.0
     """Its coded size, as a share of the last key frame's."""
@@ -40,7 +40,7 @@ class Frame:
     source: str
     """The file or URL that it came from, fit to show."""
     number: int
-    """Its place in a video, from 0. A picture's is 0."""
+    """Its index in a video, from 0. A picture's is 0."""
     content: bytes | Path | VideoFrame | Undecoded | MediaError
     """A coded picture (an MJPEG video's frames are such), a picture's file, a frame that FFmpeg
     decoded, or why the frame is unreadable."""
@@ -61,7 +61,7 @@ class Frame:
     coded_bytes: int = 0
     """Of the video that was read since the frame before."""
     sound: MeasuredSound | None = None
-    """None unless the video was opened to be listened to."""
+    """None unless the video was opened with `measures_sound`."""
 
     def is_decoded_within(self, width: int, height: int) -> bool:
         """Whether it is decoded already, and has no more pixels than that."""

@@ -22,8 +22,11 @@ from markwatch_common.media.decoding.sound.rendition_reader import SoundRenditio
 from markwatch_common.media.decoding.timeline import Timeline
 from markwatch_common.media.decoding.video.coding import coding_of
 from markwatch_common.media.decoding.video.decoder import Decoded, Decoder, VideoPacket
-from markwatch_common.media.decoding.video.matroska import stated_size
-from markwatch_common.media.decoding.video.truncation import is_cut, only_a_boundary_follows
+from markwatch_common.media.decoding.video.truncation import (
+    is_cut,
+    matroska_size,
+    only_a_boundary_follows,
+)
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, describe_failure
 from markwatch_common.media.delivery.piece_queue import PieceQueue
 from markwatch_common.media.delivery.pieces import Delivery, Gap
@@ -79,13 +82,14 @@ class Video:
         """The sound that was read after the last frame, once the frames have ended."""
         self._options = options
         self._sound_reader: SoundReader | None = None
-        self._inline_sound_reader: SoundReader | None = None
+        self._muxed_sound_reader: SoundReader | None = None
+        """The same, unless the track is a separate rendition."""
         self._open_sound_rendition: Callable[[], Delivery] | None = None
         if options.measures_sound:
             self._prepare_sound_reader(delivery)
         self._delivery = delivery
         self._size = size
-        self._stated_size = stated_size(head) or 0
+        self._stated_size = matroska_size(head) or 0
         self._frames_read = 0
         self._coded_bytes = 0
         seconds = options.timeout_seconds + delivery.burst_seconds
@@ -97,7 +101,7 @@ class Video:
             name,
             program,
             with_sound=options.with_sound,
-            sound_reader=self._inline_sound_reader,
+            sound_reader=self._muxed_sound_reader,
             on_scrambled=options.on_scrambled,
         )
         self._parts = self._all_parts()
@@ -141,51 +145,38 @@ class Video:
         Raises MediaError where the video as a whole fails: it is cut, stalls or has no frame.
         """
         may_jump = self._delivery.from_network or self._first[0].is_transport
-        timeline, counts = Timeline(self.rate, may_jump=may_jump), self._pieces.counts
+        timeline = Timeline(self.rate, may_jump=may_jump)
         with closing(self._parts), ExitStack() as stack:
-            apart: Iterator[bool] = iter(())
+            sound_steps: Iterator[bool] = iter(())
             if self.sound is not None and (open_sound := self._delivery.open_sound):
-                apart = stack.enter_context(closing(feed_sound(open_sound, self.name, self.sound)))
-                next(apart, False)
-            rendition_reader = self._read_sound_rendition(stack)
+                sound_steps = stack.enter_context(
+                    closing(feed_sound(open_sound, self.name, self.sound))
+                )
+                next(sound_steps, False)
+            rendition_reader = None
+            if open_sound := self._open_sound_rendition:
+                seconds = self._options.timeout_seconds
+                rendition_reader = SoundRenditionReader(
+                    open_sound, self.name, endless=self.endless, wait_seconds=seconds
+                )
+                stack.callback(rendition_reader.close)
             for form, decoded in self._all_decoded():
-                content, codec = decoded.content, form.codec
+                sound = None
                 if decoded.after_splice:
                     timeline.splice()
-                if is_placed := not isinstance(content, MediaError):
-                    timeline.place(decoded.stamp)
+                if not isinstance(decoded.content, MediaError):
+                    timeline.advance(decoded.stamp)
                     if self.sound is not None:
                         self.sound.advance(timeline.seconds, timeline.origin)
-                        while self.sound.wants_more() and next(apart, False):
-                            self.sound.place()
-                coding = (
-                    coding_of(content, codec) if isinstance(content, VideoFrame) else Coding(codec)
-                )
-                lost, overrun, counts.lost, counts.overrun = counts.lost, counts.overrun, 0, 0
-                self._frames_read += 1
-                coded_bytes, self._coded_bytes = self._coded_bytes, 0
-                yield Frame(
-                    self.name,
-                    self._frames_read - 1,
-                    content,
-                    coding,
-                    timeline.seconds,
-                    decoded.damage,
-                    lost,
-                    overrun,
-                    decoded.length_seconds,
-                    decoded.is_held_back,
-                    form,
-                    coded_bytes,
-                    self._measured_sound(timeline, rendition_reader)
-                    if self._sound_reader and is_placed
-                    else None,
-                )
+                        while self.sound.wants_more() and next(sound_steps, False):
+                            self.sound.assign_times()
+                    sound = self._measured_sound(timeline, rendition_reader)
+                yield self._frame(decoded, form, timeline.seconds, sound)
                 self._pieces.timeout.saw_picture()
             if self.sound is not None:
-                self.sound.place(ended=True)
-                while not (self.endless or self.has_failed) and next(apart, False):
-                    self.sound.place(ended=True)
+                self.sound.assign_times(ended=True)
+                while not (self.endless or self.has_failed) and next(sound_steps, False):
+                    self.sound.assign_times(ended=True)
             if self._sound_reader is not None:
                 if rendition_reader is not None and not self.has_failed:
                     rendition_reader.feed(self._sound_reader, to_the_end=True)
@@ -200,41 +191,52 @@ class Video:
         """Where a ladder lists the sound tracks, the choice is among those."""
         options = self._options
         sound_reader = SoundReader(options.track, shares_streams=options.with_sound)
-        self._sound_reader = self._inline_sound_reader = sound_reader
+        self._sound_reader = self._muxed_sound_reader = sound_reader
         if any(sound.open for sound in delivery.sounds):
             listed = sound_reader.choose_listed(delivery.sounds)
             if listed is None or listed.open is not None:
-                self._inline_sound_reader, self._open_sound_rendition = (
-                    None,
-                    listed.open if listed else None,
-                )
-
-    def _read_sound_rendition(self, stack: ExitStack) -> SoundRenditionReader | None:
-        if self._open_sound_rendition is None:
-            return None
-        seconds = self._options.timeout_seconds
-        apart = SoundRenditionReader(
-            self._open_sound_rendition, self.name, endless=self.endless, wait_seconds=seconds
-        )
-        return stack.enter_context(closing(apart))
+                self._muxed_sound_reader = None
+                self._open_sound_rendition = listed.open if listed else None
 
     def _measured_sound(
-        self, timeline: Timeline, apart: SoundRenditionReader | None
-    ) -> MeasuredSound:
-        assert self._sound_reader is not None
-        self._sound_reader.advance(timeline.seconds, timeline.origin)
-        if apart is not None:
-            apart.feed(self._sound_reader)
-        heard = self._sound_reader.take()
-        is_recording = not (self.live or self.endless)
-        if (
-            heard.lacks_track
-            and self._options.needs_track
-            and is_recording
-            and not timeline.seconds
-        ):
-            raise MediaError(heard.trouble)
-        return replace(heard, burst_seconds=self.burst_seconds) if apart and self.endless else heard
+        self, timeline: Timeline, rendition: SoundRenditionReader | None
+    ) -> MeasuredSound | None:
+        if (reader := self._sound_reader) is None:
+            return None
+        reader.advance(timeline.seconds, timeline.origin)
+        if rendition is not None:
+            rendition.feed(reader)
+        sound = reader.take()
+        begins_recording = not (self.live or self.endless or timeline.seconds)
+        if sound.lacks_track and self._options.needs_track and begins_recording:
+            raise MediaError(sound.trouble)
+        if rendition is not None and self.endless:
+            return replace(sound, burst_seconds=self.burst_seconds)
+        return sound
+
+    def _frame(
+        self, decoded: Decoded, form: VideoFormat, seconds: float, sound: MeasuredSound | None
+    ) -> Frame:
+        content, counts = decoded.content, self._pieces.counts
+        coding = coding_of(content, form.codec) if isinstance(content, VideoFrame) else None
+        frame = Frame(
+            source=self.name,
+            number=self._frames_read,
+            content=content,
+            coding=coding or Coding(form.codec),
+            time_seconds=seconds,
+            damage=decoded.damage,
+            lost_packets=counts.lost,
+            overrun_packets=counts.overrun,
+            length_seconds=decoded.length_seconds,
+            is_held_back=decoded.is_held_back,
+            format=form,
+            coded_bytes=self._coded_bytes,
+            sound=sound,
+        )
+        counts.lost = counts.overrun = self._coded_bytes = 0
+        self._frames_read += 1
+        return frame
 
     def _first_part(self, program: int | None) -> tuple[Part, VideoStream]:
         if (part := next(self._parts, None)) is None:
@@ -278,15 +280,13 @@ class Video:
             yield from self._decoded(part, stream)
 
     def _decoded(self, part: Part, stream: VideoStream) -> Iterator[tuple[VideoFormat, Decoded]]:
-        in_pieces = self._delivery.from_network or part.container.format.name == "mpegts"
-        decoder = Decoder(
-            part, stream, must_be_whole=not in_pieces, key_frames_only=self._options.key_frames_only
-        )
+        must_be_whole = not (self._delivery.from_network or part.container.format.name == "mpegts")
+        decoder = Decoder(part, stream, must_be_whole, self._options.key_frames_only)
         context, stated_aspect = stream.codec_context, stream.sample_aspect_ratio
         first_aspect, rate = context.sample_aspect_ratio, stream.guessed_rate or self.rate
         form = VideoFormat(decoder.codec, rate)
 
-        def described(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
+        def with_format(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
             nonlocal form
             if isinstance(decoded.content, Undecoded):
                 return form, decoded
@@ -300,36 +300,30 @@ class Video:
 
         if self.sound is not None:
             self.sound.follow(part.container.streams.audio)
-        sound_reader = (
-            None if part.is_transport else self._inline_sound_reader
-        )  # or the tuner feeds it
+        # The tuner feeds it a transport stream's sound.
+        sound_reader = None if part.is_transport else self._muxed_sound_reader
         if sound_reader is not None:
             sound_reader.follow_streams(part.container.streams.audio)
         try:
-            for packet in self._packets(
-                part.container, stream, sound_reader, must_be_whole=not in_pieces
-            ):
+            for packet in self._packets(part.container, stream, sound_reader, must_be_whole):
                 while self._delivery.gaps_within:
-                    decoder.lose(self._pieces.note(self._delivery.gaps_within.popleft()))
+                    decoder.note_loss(self._pieces.note(self._delivery.gaps_within.popleft()))
                 self._coded_bytes += packet.size
-                yield from map(described, decoder.decode(packet))
+                yield from map(with_format, decoder.decode(packet))
         except MediaError as error:
             self._pieces.failure = self._pieces.failure or error
-        yield from map(described, decoder.finish())
+        yield from map(with_format, decoder.finish())
 
     def _packets(
         self,
         container: InputContainer,
         stream: VideoStream,
         sound_reader: SoundReader | None,
-        *,
         must_be_whole: bool,
     ) -> Iterator[VideoPacket]:
         timeout, last = self._pieces.timeout, None
         # On the network, every stream's packets: each is a chance to notice that no picture comes.
-        wants_all = (
-            self._delivery.from_network or self.sound is not None or sound_reader is not None
-        )
+        wants_all = self._delivery.from_network or self.sound or sound_reader
         packets = container.demux() if wants_all else container.demux(stream)
         try:
             for packet in packets:
@@ -342,7 +336,7 @@ class Video:
                 if self.sound is not None:
                     self.sound.add(cast(SoundPacket, packet))
                 if sound_reader is not None:
-                    sound_reader.take_packet(cast(SoundPacket, packet))
+                    sound_reader.add_packet(cast(SoundPacket, packet))
         except IndexError:
             pass  # PyAV's way to end a container that gained a stream after it was opened
         except (av.FFmpegError, OSError) as error:

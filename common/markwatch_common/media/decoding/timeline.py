@@ -29,15 +29,15 @@ class Timeline:
         """The next timestamp has nothing to do with the last."""
         self._origin = None
 
-    def place(self, stamp: float | None) -> float:
+    def advance(self, stamp: float | None) -> None:
+        """To the next frame, which has this timestamp."""
         following = self.seconds + self._frame_seconds * self._started
         self._started = True
         if stamp is None or stamp == self._last_stamp:
             self.seconds = following
-            return following
-        step = None if self._origin is None else stamp - self._origin - self.seconds
-        if self._origin is None or step is None or not -_JITTER_SECONDS < step <= self._longest_gap:
+            return
+        step = stamp - self.origin - self.seconds
+        if self._origin is None or not -_JITTER_SECONDS < step <= self._longest_gap:
             self._origin = stamp - following
         self._last_stamp = stamp
         self.seconds = max(stamp - self._origin, self.seconds)
-        return self.seconds

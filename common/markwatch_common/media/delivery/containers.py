@@ -41,7 +41,7 @@ def open_stream(
 ) -> InputContainer:
     """Open a file object or a pipe, from which `head` has been read already."""
     try:
-        reader = _Nameless(file, head)
+        reader = _UnnamedFile(file, head)
         return open_container(
             reader, {"protocol_whitelist": "none"}, format=format_name, buffer_size=1 << 18
         )
@@ -84,7 +84,7 @@ def _unreadable(head: bytes) -> MediaError:
     return MediaError(describe_foreign(head, "a picture or a video"))
 
 
-class _Nameless:
+class _UnnamedFile:
     """A file object without its name, and with what was read from it put back."""
 
     def __init__(self, file: BinaryIO, head: bytes) -> None:

@@ -60,7 +60,7 @@ def deliver_rtsp(location: Location, timeout_seconds: float) -> Delivery:
     return _deliver_session(connect, location, timeout_seconds)
 
 
-def deliver_described(description: bytes, local_host: str, timeout_seconds: float) -> Delivery:
+def deliver_rtp_session(description: bytes, local_host: str, timeout_seconds: float) -> Delivery:
     """RTP and RTCP both listen at `local_host`, if it is given."""
     options = _RTP_OPTIONS | {
         "protocol_whitelist": "rtp,srtp,udp",

@@ -40,16 +40,16 @@ class Variant:
 
 
 def deliver_hls(
-    origin: Origin, document: Document, place: str, choice: str | None, timeout_seconds: float
+    origin: Origin, document: Document, uri: str, choice: str | None, timeout_seconds: float
 ) -> Delivery:
-    """`place` is asked again for a playlist that grows, since a redirection may not last."""
+    """`uri` is asked again for a playlist that grows, since a redirection may not last."""
     found = parse_playlist(origin, document)
     if isinstance(found, Listing):
-        return deliver_segments(origin, found, partial(_reload, origin, place), timeout_seconds)
+        return deliver_segments(origin, found, partial(_reload, origin, uri), timeout_seconds)
     rendition, variant = found.choose(choice)
 
     def deliver(name: str) -> Delivery:
-        load = partial(_reload, origin, origin.resolve(document.place, name))
+        load = partial(_reload, origin, origin.resolve(document.uri, name))
         try:
             return deliver_segments(origin, load(), load, timeout_seconds)
         except UnavailableError as error:
@@ -74,14 +74,14 @@ def parse_playlist(origin: Origin, document: Document) -> Listing | Ladder[Varia
         parsed = m3u8.parse(text, custom_tags_parser=_filter_tag)
         if parsed["playlists"]:
             return Ladder(_rungs(parsed))
-        return _listing(origin, document.place, parsed)
+        return _listing(origin, document.uri, parsed)
     except _PARSING_ERRORS:
         # It may have been caught half written.
         raise UnavailableError("the playlist is malformed", answered=True) from None
 
 
-def _reload(origin: Origin, place: str) -> Listing:
-    found = parse_playlist(origin, origin.document(place))
+def _reload(origin: Origin, uri: str) -> Listing:
+    found = parse_playlist(origin, origin.document(uri))
     if not isinstance(found, Listing):
         raise UnavailableError("it lists renditions where segments belong", answered=True)
     return found
@@ -113,25 +113,25 @@ def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
     groups = {group: tuple(tracks) for group, tracks in sounds.items()}
     rungs: dict[str, tuple[Rendition, Variant]] = {}
     for playlist in parsed["playlists"]:
-        facts, name = playlist["stream_info"], playlist["uri"]
-        codecs = facts.get("codecs")
+        attrs, name = playlist["stream_info"], playlist["uri"]
+        codecs = attrs.get("codecs")
         if codecs and all(x.strip().lower().startswith(_SOUND_CODECS) for x in codecs.split(",")):
             continue
-        width, _, height = facts.get("resolution", "").strip('"').lower().partition("x")
-        rendition = rung(width, height, facts.get("bandwidth"), codecs)
+        width, _, height = attrs.get("resolution", "").strip('"').lower().partition("x")
+        rendition = rung(width, height, attrs.get("bandwidth"), codecs)
         # The same pictures are listed once for each group of sound.
-        rungs.setdefault(name, (rendition, Variant(name, groups.get(facts.get("audio"), ()))))
+        rungs.setdefault(name, (rendition, Variant(name, groups.get(attrs.get("audio"), ()))))
     return list(rungs.values())
 
 
 def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
     def part_of(entry: dict[str, Any], next_byte: int = 0) -> FileRange:
-        place = origin.resolve(base, entry["uri"])
+        uri = origin.resolve(base, entry["uri"])
         if "byterange" not in entry:
-            return FileRange(place)
+            return FileRange(uri)
         if (found := _BYTE_RANGE.fullmatch(entry["byterange"].strip())) is None:
             raise ValueError
-        return FileRange(place, int(found[2] or next_byte), int(found[1]))
+        return FileRange(uri, int(found[2] or next_byte), int(found[1]))
 
     def encryption_of(key: dict[str, str] | None, number: int) -> Encryption | None:
         if key is None or key["method"] == "NONE":
@@ -144,8 +144,8 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
     map_keys = dict(zip(map(id, parsed["segment_map"]), parsed.get("map_keys", []), strict=True))
     entries = [entry for entry in parsed["segments"] if "uri" in entry]
     segments, next_byte = [], 0
-    for place, entry in enumerate(entries):
-        number = (parsed["media_sequence"] or 0) + place
+    for index, entry in enumerate(entries):
+        number = (parsed["media_sequence"] or 0) + index
         if not 0 <= number < 1 << 64:
             raise ValueError
         part, section = part_of(entry, next_byte), entry.get("init_section")

@@ -134,12 +134,12 @@ def check_address(url: str) -> None:
 def _deliver_file(path: Path, location: Location, timeout_seconds: float) -> Delivery:
     from markwatch_common.media.delivery.http.origins import FileOrigin
 
-    origin, place = FileOrigin(), str(path.absolute())
-    return _deliver_document(origin, origin.document(place), place, location, timeout_seconds)
+    origin, uri = FileOrigin(), str(path.absolute())
+    return _deliver_document(origin, origin.document(uri), uri, location, timeout_seconds)
 
 
 def _deliver_document(
-    origin: "Origin", document: "Document", place: str, location: Location, timeout_seconds: float
+    origin: "Origin", document: "Document", uri: str, location: Location, timeout_seconds: float
 ) -> Delivery:
     if _SDP.match(document.content):
         from markwatch_common.media.delivery.sdp import deliver_sdp
@@ -148,8 +148,8 @@ def _deliver_document(
     if _HLS.match(document.content):
         from markwatch_common.media.delivery.hls import deliver_hls
 
-        return deliver_hls(origin, document, place, location.rendition, timeout_seconds)
+        return deliver_hls(origin, document, uri, location.rendition, timeout_seconds)
 
     from markwatch_common.media.delivery.dash.manifest import deliver_dash
 
-    return deliver_dash(origin, document, place, location.rendition, timeout_seconds)
+    return deliver_dash(origin, document, uri, location.rendition, timeout_seconds)

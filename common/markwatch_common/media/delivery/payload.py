@@ -39,8 +39,8 @@ def sniff(chunks: Iterator[Chunk]) -> tuple[bytes, Iterator[Chunk]]:
 
 def pieces_of(head: bytes, chunks: Iterator[Chunk], gaps_within: deque[Gap]) -> Iterator[Piece]:
     """Takes what `sniff` gave."""
-    is_scrap = len(head) < SNIFF_BYTES and is_whole_packets(head)  # too short to prove itself
-    if is_scrap or is_transport(head):
+    is_short = len(head) < SNIFF_BYTES and is_whole_packets(head)  # too short to prove itself
+    if is_short or is_transport(head):
         yield from chunks
         return
     file = _ChunkFile(chunks, gaps_within)

@@ -47,15 +47,15 @@ class PieceQueue:
         if isinstance(piece, bytes):
             self.bytes_taken += len(piece)
         elif isinstance(piece, Gap):
-            self._tell(piece)
+            self._report(piece)
 
     def note(self, gap: Gap) -> Gap:
         """Count a loss inside a container, where no continuity counter will."""
         self.counts.lost += 0 if gap.ours else gap.packets
-        self._tell(gap)
+        self._report(gap)
         return gap
 
-    def _tell(self, gap: Gap) -> None:
+    def _report(self, gap: Gap) -> None:
         self.counts.overrun += max(gap.packets, 1) * gap.ours
         # Lost packets are counted and raise an alarm. These two need a name as well.
         if (gap.ours or not gap.packets) and self._repeats.is_news(gap.ours or gap.cause):

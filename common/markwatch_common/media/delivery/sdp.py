@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.ffmpeg_protocols import deliver_described
+from markwatch_common.media.delivery.ffmpeg_protocols import deliver_rtp_session
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.delivery.udp.datagrams import OtherPayloadError, deliver_udp
 from markwatch_common.media.delivery.udp.listener import (
@@ -23,7 +23,7 @@ _SELF_DESCRIBING_VIDEO = (26, 31, 32, 34)  # JPEG, H.261, MPEG-1 and 2, H.263 (R
 
 
 @dataclass(frozen=True)
-class DescribedVideo:
+class SdpVideo:
     host: str
     port: int
     is_transport_stream: bool
@@ -31,7 +31,7 @@ class DescribedVideo:
     blocked: tuple[str, ...]
 
 
-def parse_sdp(content: bytes) -> DescribedVideo:
+def parse_sdp(content: bytes) -> SdpVideo:
     """The first video in it."""
     if len(content) > MAX_SDP_BYTES:
         raise MediaError(f"the SDP file is over the limit of {MAX_SDP_BYTES:,} bytes")
@@ -52,7 +52,7 @@ def parse_sdp(content: bytes) -> DescribedVideo:
             tuple(host for mode, hosts in filters if mode == wanted for host in hosts.split())
             for wanted in ("incl", "excl")
         )
-        return DescribedVideo(connection[1], int(port), is_transport, sources, blocked)
+        return SdpVideo(connection[1], int(port), is_transport, sources, blocked)
     raise MediaError("the SDP file describes no video")
 
 
@@ -63,7 +63,7 @@ def deliver_sdp(content: bytes, timeout_seconds: float) -> Delivery:
     if not video.is_transport_stream:
         if not is_group(video.host):  # FFmpeg calls a port in use invalid data
             UdpListener(UdpAddress(host=own_host, port=video.port)).socket.close()
-        return deliver_described(content, own_host, timeout_seconds)
+        return deliver_rtp_session(content, own_host, timeout_seconds)
     host = video.host if is_group(video.host) else own_host
     address = UdpAddress(host=host, port=video.port, sources=video.sources, blocked=video.blocked)
     return deliver_udp(address, timeout_seconds, only_rtp=True)
@@ -83,4 +83,4 @@ def deliver_rtp(address: UdpAddress, timeout_seconds: float) -> Delivery:
         if hosts:
             lines.append(f"a=source-filter: {mode} IN {family} {host} {' '.join(hosts)}")
     local_host = address.local_host or ("" if is_group(host) else host)
-    return deliver_described("\r\n".join([*lines, ""]).encode(), local_host, timeout_seconds)
+    return deliver_rtp_session("\r\n".join([*lines, ""]).encode(), local_host, timeout_seconds)

@@ -27,7 +27,7 @@ from markwatch_common.media.delivery.receive_buffer import (
 
 _READ_BYTES = 1 << 16
 _LOG_BYTES = 4096
-_GOODBYE_SECONDS = 0.3
+_EXIT_SECONDS = 0.3
 # The shell kills ffmpeg when its own input ends, as it does however we die.
 _SUPERVISOR = '"$@" </dev/null & exec >&- 2>&-; read -r _; kill -9 $!; wait'
 _SECRET = re.compile(r"[?&,](?:passphrase|secret|password|streamid|srt_streamid)=", re.I)
@@ -80,7 +80,7 @@ def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator
             data = os.read(output.fileno(), _READ_BYTES)
             return [Received(data, time.monotonic())] if data else None
 
-        def note() -> list[Entry] | None:
+        def read_log() -> list[Entry] | None:
             """Only the beginning is kept, but all is read, or ffmpeg would block."""
             data = os.read(errors.fileno(), _READ_BYTES)
             log.extend(data[: _LOG_BYTES - len(log)])
@@ -90,7 +90,7 @@ def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator
             ReceiveBuffer(
                 output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=buffering
             ) as backlog,
-            ReceiveBuffer(errors.fileno(), note, 0) as logging,
+            ReceiveBuffer(errors.fileno(), read_log, 0) as logging,
         ):
             while entries := backlog.take(timeout_seconds):
                 opened = True
@@ -101,7 +101,7 @@ def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator
                         yield entry.data
             if entries is None and opened:
                 return
-            logging.take(_GOODBYE_SECONDS if entries is None else 0)
+            logging.take(_EXIT_SECONDS if entries is None else 0)
     fallback = "ffmpeg gave up" if entries is None else "nothing arrived in time"
     cause = None if opened else _cause(log.decode(errors="replace"))
     raise failure(cause or fallback, opened=opened)
@@ -146,7 +146,7 @@ def _running(url: str) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
             child.stdout.close()
             hangup = select.poll()
             hangup.register(child.stderr, select.POLLHUP)
-            hangup.poll(1000 * _GOODBYE_SECONDS)
+            hangup.poll(1000 * _EXIT_SECONDS)
             with suppress(OSError):
                 child.stdin.write(b"\n")
 

@@ -1,4 +1,4 @@
-"""Counts the packets that are missing from one PID, by their four-bit counter."""
+"""Counts the packets that are missing from one PID, by their continuity counter."""
 
 from collections import deque
 
@@ -8,8 +8,8 @@ DUPLICATE, RESTART = -1, -2
 
 _DISCONTINUITY, _RANDOM_ACCESS = 0x80, 0x40
 _OPTIONAL_FIELDS = 0x1F
-_COUNTER_SPAN = 16
-_PLAIN_AFTER = [0x10 | (counter + 1) % _COUNTER_SPAN for counter in range(_COUNTER_SPAN)]
+COUNTER_SPAN = 16
+_PLAIN_AFTER = [0x10 | (counter + 1) % COUNTER_SPAN for counter in range(COUNTER_SPAN)]
 
 
 class Continuity:
@@ -28,10 +28,10 @@ class Continuity:
                 self._last = None
             return 0
         last, self._last = self._last, packet
-        if last is None or not (missing := (packet[3] - last[3] - 1) % _COUNTER_SPAN):
+        if last is None or not (missing := (packet[3] - last[3] - 1) % COUNTER_SPAN):
             return 0
         self._before_last = last
-        if missing == _COUNTER_SPAN - 1 and payload_of(packet) == payload_of(last):
+        if missing == COUNTER_SPAN - 1 and payload_of(packet) == payload_of(last):
             return DUPLICATE
         flags = adaptation_flags(packet)
         # Segments and files that are joined end to end begin with a key frame, numbered 0.
@@ -39,7 +39,7 @@ class Continuity:
         return RESTART if flags & _DISCONTINUITY or begins_anew else missing
 
     def take_plain(self, waiting: deque[bytes], pid: int) -> list[bytes]:
-        """From the front, the packets that go on with a PES packet and have nothing to tell: no
+        """From the front, the packets that go on with a PES packet and need no checks: no
         flag, no adaptation field and no gap. They are nearly all."""
         if (last := self._last) is None:
             return []

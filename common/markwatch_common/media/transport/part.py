@@ -1,4 +1,4 @@
-"""A stretch of a video in one container and one codec, and what befell it on the way."""
+"""A stretch of a video in one container and one codec, with its losses and splices."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -23,6 +23,6 @@ class Discontinuity:
 class Part:
     container: InputContainer
     is_transport: bool = False
-    """Whether a `Tuner` feeds it, and so tells of every loss."""
+    """Whether a `Tuner` feeds it, and so reports every loss."""
     discontinuities: deque[Discontinuity] = field(default_factory=deque)
     """In order. A `Tuner` adds to them as the container is read."""

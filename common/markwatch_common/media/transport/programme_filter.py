@@ -7,13 +7,12 @@ from markwatch_common.media.delivery import framing
 from markwatch_common.media.delivery.piece_queue import PacketCounts
 from markwatch_common.media.delivery.pieces import Gap, Splice
 from markwatch_common.media.transport import packets
-from markwatch_common.media.transport.continuity import DUPLICATE, RESTART, Continuity
+from markwatch_common.media.transport.continuity import COUNTER_SPAN, DUPLICATE, RESTART, Continuity
 from markwatch_common.media.transport.part import Discontinuity
 from markwatch_common.media.transport.tables import Programme, Track
 
 _SCRAMBLED_RUN = 20  # a few such packets among clear ones are broken headers
-_COUNTER_SPAN = 16
-_MAX_MISHAPS = 4096  # they pile up only while nothing decodes
+_MAX_DISCONTINUITIES = 4096  # they pile up only while nothing decodes
 _LOST = Gap("packets were lost on the way")
 _ERRORED = Gap("packets arrived with errors")
 _WAS_SCRAMBLED = Gap("it was scrambled a moment ago")
@@ -25,7 +24,7 @@ class ProgrammeFilter:
     ) -> None:
         self.passed = bytearray(programme.as_tables([video, *sound]))
         """The caller takes bytes from its front."""
-        self.discontinuities: deque[Discontinuity] = deque(maxlen=_MAX_MISHAPS)
+        self.discontinuities: deque[Discontinuity] = deque(maxlen=_MAX_DISCONTINUITIES)
         self.pids = {track.pid for track in (video, *sound)}
         self._video_pid = video.pid
         self._counts = counts
@@ -67,12 +66,12 @@ class ProgrammeFilter:
         """What the protocol knows."""
         if isinstance(what, Splice):
             self.discontinuities.append(Discontinuity(self._position, what))
-        elif what.ours or not 0 < what.packets < _COUNTER_SPAN:
+        elif what.ours or not 0 < what.packets < COUNTER_SPAN:
             self._counts.lost += what.packets * (not what.ours)
             if self._gap_between or self._continuity.is_between_units():
                 self._gap_between = what
             else:
-                self._lose(what, inside=True)
+                self._note_loss(what, inside=True)
         else:
             return  # the counter will tell exactly whether the video was among them
         self.forget_counters()
@@ -83,7 +82,7 @@ class ProgrammeFilter:
     def _take_video(self, packet: bytes) -> bool:
         if packet[1] & 0x80:
             self._counts.lost += 1
-            self._lose(_ERRORED, inside=True)
+            self._note_loss(_ERRORED, inside=True)
             self.forget_counters()
             return False
         missing = self._continuity.missing_before(packet)
@@ -93,13 +92,13 @@ class ProgrammeFilter:
             self.discontinuities.append(Discontinuity(self._position, Splice()))
         elif missing:
             self._counts.lost += missing
-            self._lose(_LOST, inside=not self._continuity.unit_had_ended())
+            self._note_loss(_LOST, inside=not self._continuity.unit_had_ended())
         starts = packet[1] & 0x40
         if starts:  # a PES packet may be scrambled as a whole, which only its header says
             self._in_scrambled_unit = not packet[3] & 0xC0 and packets.is_scrambled(packet)
         if packet[3] & 0xC0 or self._in_scrambled_unit:
             if not self._scrambled_run:
-                self._lose(_WAS_SCRAMBLED, inside=not starts)
+                self._note_loss(_WAS_SCRAMBLED, inside=not starts)
             self._scrambled_run += 1
             return False
         if starts:
@@ -107,11 +106,11 @@ class ProgrammeFilter:
         elif self._scrambled_run < _SCRAMBLED_RUN and packet[3] & 0x10:
             self._scrambled_run = 0
         if self._gap_between is not None and packet[3] & 0x10:
-            self._lose(self._gap_between, inside=not starts, must_show=True)
+            self._note_loss(self._gap_between, inside=not starts, must_show=True)
             self._gap_between = None
         return self._unit_position is not None
 
-    def _lose(self, gap: Gap, *, inside: bool, must_show: bool = False) -> None:
+    def _note_loss(self, gap: Gap, *, inside: bool, must_show: bool = False) -> None:
         if self._unit_position is not None:  # a stream may be joined anywhere
             position = self._unit_position if inside else self._position
             self.discontinuities.append(Discontinuity(position, gap, inside, must_show))

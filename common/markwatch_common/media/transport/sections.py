@@ -1,12 +1,10 @@
-"""The sections that tables travel in: joining them from packets, and writing them."""
+"""PSI sections: joining them from packets, and writing them."""
 
 import zlib
 from collections.abc import Iterator
 
 from markwatch_common.media.delivery.framing import PACKET_BYTES, SYNC
 from markwatch_common.media.transport.packets import payload_of, starts_unit
-
-MAX_SECTION_BYTES = 3 + 4095  # all that its length can say
 
 _HEADER_BYTES, _CRC_BYTES = 8, 4
 _STUFFING = 0xFF

@@ -39,7 +39,7 @@ class SoundFrames:
         if packets.is_errored(packet) or packet[3] & 0xC0 or not packet[3] & 0x10:
             return []
         before, self._counter = self._counter, packet[3] & 0x0F
-        payload = packet[5 + packet[4] :] if packet[3] & 0x20 else packet[4:]
+        payload = packets.payload_of(packet)
         starts = packet[1] & 0x40
         if before == self._counter and not starts:
             return []  # it was sent twice

@@ -1,4 +1,4 @@
-"""What a transport stream's tables say: its programmes, their streams and their names."""
+"""A transport stream's PAT, PMTs and SDT: its programmes, their streams and their names."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,42 +36,40 @@ class Track:
     """One elementary stream."""
 
     pid: int
-    kind: int
-    """Its stream_type."""
-    described: bytes = b""
-    """Its descriptors."""
+    stream_type: int
+    descriptor_bytes: bytes = b""
 
     @property
     def is_video(self) -> bool:
-        return self.kind in _VIDEO_TYPES or self._format in _VIDEO_FORMATS
+        return self.stream_type in _VIDEO_TYPES or self._format in _VIDEO_FORMATS
 
     @property
     def is_sound(self) -> bool:
-        tagged = not _SOUND_TAGS.isdisjoint(descriptors(self.described))
-        return self.kind in _SOUND_TYPES or tagged or self._format in _SOUND_FORMATS
+        tagged = not _SOUND_TAGS.isdisjoint(descriptors(self.descriptor_bytes))
+        return self.stream_type in _SOUND_TYPES or tagged or self._format in _SOUND_FORMATS
 
     @property
     def sound_codec(self) -> str | None:
         """FFmpeg's name for its decoder."""
-        tagged = filter(None, map(_CODEC_BY_TAG.get, descriptors(self.described)))
-        named = _CODEC_BY_TYPE.get(self.kind) or _CODEC_BY_FORMAT.get(self._format)
+        tagged = filter(None, map(_CODEC_BY_TAG.get, descriptors(self.descriptor_bytes)))
+        named = _CODEC_BY_TYPE.get(self.stream_type) or _CODEC_BY_FORMAT.get(self._format)
         return named or next(tagged, None)
 
     @property
     def language(self) -> str | None:
-        code = descriptors(self.described).get(_LANGUAGE, b"")[:3]
+        code = descriptors(self.descriptor_bytes).get(_LANGUAGE, b"")[:3]
         return code.decode() if code.isalpha() else None
 
     @property
     def _format(self) -> bytes:
-        return descriptors(self.described).get(_REGISTRATION, b"")[:4]
+        return descriptors(self.descriptor_bytes).get(_REGISTRATION, b"")[:4]
 
 
 @dataclass(frozen=True)
 class Programme:
     number: int
     tracks: tuple[Track, ...]
-    described: bytes = b""
+    descriptor_bytes: bytes = b""
 
     @property
     def video(self) -> Track | None:
@@ -84,9 +82,13 @@ class Programme:
     def as_tables(self, tracks: Sequence[Track]) -> bytes:
         """The packets of a PAT and a PMT that list these tracks alone."""
         pid = min(set(range(0x20, 0x21 + len(tracks))) - {track.pid for track in tracks})
-        body = _pid_field(tracks[0].pid) + _with_length(self.described)
+        body = _pid_field(tracks[0].pid) + _with_length(self.descriptor_bytes)
         for track in tracks:
-            body += bytes([track.kind]) + _pid_field(track.pid) + _with_length(track.described)
+            body += (
+                bytes([track.stream_type])
+                + _pid_field(track.pid)
+                + _with_length(track.descriptor_bytes)
+            )
         return as_packets(_PAT_PID, _PAT, 1, b"\0\1" + _pid_field(pid)) + as_packets(
             pid, _PMT, 1, body
         )
@@ -144,8 +146,8 @@ class Tables:
         return True
 
     def _take_names(self, services: bytes) -> None:
-        for head, described in _entries(services):
-            service = descriptors(described).get(_SERVICE, b"")
+        for head, descriptor_bytes in _entries(services):
+            service = descriptors(descriptor_bytes).get(_SERVICE, b"")
             name = service[3 + service[1] :] if len(service) > 1 else b""
             number = int.from_bytes(head[:2])
             if name and (number in self.listed or len(self.names) < MAX_PROGRAMMES):

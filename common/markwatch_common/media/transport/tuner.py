@@ -11,15 +11,15 @@ from av.container import InputContainer
 
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery import framing
+from markwatch_common.media.delivery.containers import open_container
 from markwatch_common.media.delivery.piece_queue import PieceQueue
 from markwatch_common.media.delivery.pieces import Gap, Splice
-from markwatch_common.media.limits import MAX_PIXELS
 from markwatch_common.media.transport.part import Part
 from markwatch_common.media.transport.programme_filter import ProgrammeFilter
-from markwatch_common.media.transport.survey import Survey
+from markwatch_common.media.transport.scan import Scan
 from markwatch_common.media.transport.tables import Programme, Tables, Track
 
-_TELL_SECONDS = 0.5
+_REPORT_SECONDS = 0.5
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class SoundSink(Protocol):
 
     def follow_tracks(self, tracks: Sequence[Track]) -> None: ...
 
-    def take_transport(self, packet: bytes) -> None: ...
+    def add_transport_packet(self, packet: bytes) -> None: ...
 
 
 class Tuner:
@@ -45,7 +45,7 @@ class Tuner:
         sound_reader: SoundSink | None = None,
         on_scrambled: Callable[[], None] | None = None,
     ) -> None:
-        """Scrambled video is an error, unless `on_scrambled` is there to be told of it."""
+        """Scrambled video is an error, unless there is an `on_scrambled` to call."""
         self.number: int | None = None
         """The programme that is being read."""
         self._pieces = pieces
@@ -54,7 +54,7 @@ class Tuner:
         self._with_sound = with_sound
         self._sound_reader = sound_reader
         self._on_scrambled = on_scrambled
-        self._told_at = 0.0
+        self._reported_at = 0.0
         self._framer = framing.Framer()
         self._tables = Tables()
         self._waiting: deque[bytes] = deque()
@@ -78,11 +78,9 @@ class Tuner:
                 self._sound_reader.follow_tracks(programme.sound)
             if not is_first:
                 self._filter.note_discontinuity(Splice())
-            container = self._open(hurried=not is_first)
-            if container is not None:
-                yield Part(
-                    container, is_transport=True, discontinuities=self._filter.discontinuities
-                )
+            if (container := self._open(probes_rate=is_first)) is not None:
+                discontinuities = self._filter.discontinuities
+                yield Part(container, is_transport=True, discontinuities=discontinuities)
             while self.read(framing.SNIFF_BYTES):  # whatever FFmpeg gave up on
                 pass
 
@@ -91,27 +89,19 @@ class Tuner:
         assert self._filter is not None
         passed = self._filter.passed
         while not passed and not self._changed and (self._waiting or self._fetch()):
-            self._sift(self._filter)
+            self._filter_packets(self._filter)
         data = bytes(passed[:size])
         del passed[:size]
         return data
 
-    def _open(self, *, hurried: bool) -> InputContainer | None:
+    def _open(self, *, probes_rate: bool) -> InputContainer | None:
         """FFmpeg looks ahead to learn the frame rate, which only the first part is asked for."""
         options = {"protocol_whitelist": "none", "scan_all_pmts": "0"}
-        options |= {"fpsprobesize": "0"} if hurried else {}
+        options |= {} if probes_rate else {"fpsprobesize": "0"}
         try:
-            container: InputContainer = av.open(
-                self,
-                "r",
-                format="mpegts",
-                options={"max_pixels": str(MAX_PIXELS)},
-                container_options=options,
-                metadata_errors="replace",
-            )
+            return open_container(self, options, format="mpegts")
         except av.FFmpegError:
             return None
-        return container
 
     def _fetch(self) -> bool:
         """Take one piece. False if the transport stream has ended."""
@@ -126,14 +116,14 @@ class Tuner:
         self._pieces.drop()
         return True
 
-    def _sift(self, chosen: ProgrammeFilter) -> None:
+    def _filter_packets(self, chosen: ProgrammeFilter) -> None:
         waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
         sound_reader = self._sound_reader
         while waiting and not self._changed:
             packet = waiting.popleft()
             pid = (packet[1] & 0x1F) << 8 | packet[2]
             if sound_reader is not None and pid == sound_reader.pid:
-                sound_reader.take_transport(packet)
+                sound_reader.add_transport_packet(packet)
             if pid in own_pids:
                 chosen.take(pid, packet)
                 chosen.take_plain(waiting)
@@ -151,10 +141,14 @@ class Tuner:
         elif self.number not in self._tables.listed:
             self._changed = True
         elif (programme := self._tables.programme(self.number)) and (video := programme.video):
-            self._changed = (video.pid, video.kind) != (self._video.pid, self._video.kind)
+            self._changed = (video.pid, video.stream_type) != (
+                self._video.pid,
+                self._video.stream_type,
+            )
             if self._sound_reader is not None:
                 self._sound_reader.follow_tracks(programme.sound)
-            if self._with_sound and _pids(programme.sound) - chosen.pids and not self._changed:
+            has_new_sound = any(track.pid not in chosen.pids for track in programme.sound)
+            if self._with_sound and has_new_sound and not self._changed:
                 _log.warning("%s: a sound track has appeared, and is left out", self._name)
 
     def _scrambled(self) -> None:
@@ -163,63 +157,59 @@ class Tuner:
             self._waiting.clear()
             return
         self._pieces.timeout.restart()
-        if time.monotonic() - self._told_at >= _TELL_SECONDS:
-            self._told_at = time.monotonic()
+        if time.monotonic() - self._reported_at >= _REPORT_SECONDS:
+            self._reported_at = time.monotonic()
             self._on_scrambled()
 
     def _choose(self) -> tuple[Programme, Track] | None:
-        """The packets that pass before the tables have told enough are put back."""
+        """The packets that are read while the tables are awaited are put back."""
         self._filter, more = None, True
         while more:
-            survey = Survey(self._tables)
-            while (choice := self._choice(survey)) is None and not survey.is_long:
+            scan = Scan(self._tables)
+            while (choice := self._choice(scan)) is None and not scan.is_over:
                 if self._waiting:
-                    survey.take(self._waiting.popleft())
+                    scan.take(self._waiting.popleft())
                 elif not (more := self._fetch()):
-                    survey.is_long = True
+                    scan.is_over = True
             if choice is not None:
-                self._waiting.extendleft(reversed(survey.packets))
-                self._announce(choice[0])
+                self._waiting.extendleft(reversed(scan.packets))
+                self._select(choice[0])
                 return choice
             if self._video is None and (self._tables.listed or not more):
-                self._refuse(survey)
+                self._raise_no_video(scan)
         return None
 
-    def _choice(self, survey: Survey) -> tuple[Programme, Track] | None:
-        if not survey.packets:
+    def _choice(self, scan: Scan) -> tuple[Programme, Track] | None:
+        if not scan.packets:
             return None
         number = self._wanted
         if number is None and self.number in self._tables.listed:
             number = self.number
-        programme = survey.first_with_video() if number is None else self._tables.programme(number)
+        programme = scan.first_with_video() if number is None else self._tables.programme(number)
         if programme is not None and programme.video is not None:
-            return (programme, programme.video) if survey.carries(programme.video) else None
-        if survey.is_long and number is None and (video := survey.unlisted_video()):
+            return (programme, programme.video) if scan.carries(programme.video) else None
+        if scan.is_over and number is None and (video := scan.unlisted_video()):
             return Programme(0, (video,)), video
         return None
 
-    def _announce(self, programme: Programme) -> None:
+    def _select(self, programme: Programme) -> None:
         number, self.number = self.number, programme.number or None
         if self._wanted is None and self.number != number and len(self._tables.listed) > 1:
             _log.info(
                 "%s: reading programme %s; #program=N chooses another",
                 self._name,
-                self._described(programme.number),
+                self._label(programme.number),
             )
 
-    def _refuse(self, survey: Survey) -> None:
+    def _raise_no_video(self, scan: Scan) -> None:
         if self._pieces.failure is not None and not self._tables.listed:
             raise self._pieces.failure
         if self._wanted is None:
             raise MediaError("it holds no picture and no video")
         fault = "has no video" if self._wanted in self._tables.listed else "does not exist"
-        others = ", ".join(self._described(one.number) for one in survey.with_video())
+        others = ", ".join(self._label(one.number) for one in scan.with_video())
         raise MediaError(f"programme {self._wanted} {fault}; with video: {others or 'none'}")
 
-    def _described(self, number: int) -> str:
+    def _label(self, number: int) -> str:
         name = self._tables.names.get(number)
         return f'{number} ("{name}")' if name else str(number)
-
-
-def _pids(tracks: Sequence[Track]) -> set[int]:
-    return {track.pid for track in tracks}

@@ -9,7 +9,7 @@ from av.video.frame import VideoFrame
 from PIL import Image
 
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.video.display import Colours, Turn, is_top_field_first
+from markwatch_common.media.decoding.video.display import Colours, Rotation, is_top_field_first
 from markwatch_common.media.planes import Plane, Planes
 from markwatch_common.media.sources import Source
 
@@ -33,8 +33,8 @@ class Layout:
     top_field_first: bool | None
     siting: str
     colours: Colours
-    turn: Turn
-    """Neither Y4M nor NUT can ask a player to turn the picture, so the samples are turned."""
+    rotation: Rotation
+    """Neither Y4M nor NUT can ask a player to rotate the picture, so the samples are rotated."""
 
     @classmethod
     def of(cls, source: Source, first: Frame) -> "Layout":
@@ -43,8 +43,8 @@ class Layout:
         if video is None:
             raise ValueError(f"{source.name} is not a video")
         decoded = first.content if isinstance(first.content, VideoFrame) else None
-        turn = Turn.of(decoded)
-        planes = turn.applied(first.planes())
+        rotation = Rotation.of(decoded)
+        planes = rotation.apply(first.planes())
         height, width = planes.luma.shape
         sampling = None
         if planes.chroma:
@@ -57,9 +57,9 @@ class Layout:
         aspect, top_first = video.sample_aspect, video.top_field_first
         if top_first is None:  # DV says so only in its frames
             top_first = is_top_field_first(decoded)
-        if turn.transposes:
+        if rotation.transposes:
             aspect, top_first = aspect and 1 / aspect, None
-        elif turn.flips_rows and top_first is not None and height % 2 == 0:
+        elif rotation.flips_rows and top_first is not None and height % 2 == 0:
             top_first = not top_first
         return cls(
             width,
@@ -72,31 +72,33 @@ class Layout:
             top_first,
             siting,
             Colours.of(decoded),
-            turn,
+            rotation,
         )
 
     def fitted(self, planes: Planes) -> Planes:
         """The frame upright, and with this size, sampling, depth and range."""
-        planes = self.turn.applied(planes)
-        luma = self._levelled(planes.luma, planes, 16, _LUMA_SPAN)
+        planes = self.rotation.apply(planes)
+        luma = self._rescaled_levels(planes.luma, planes, 16, _LUMA_SPAN)
         luma = self._resized(luma, (self.height, self.width))
         chroma: tuple[Plane, ...] = ()
         if self.sampling is not None:
             shape = _chroma_shape(self.sampling, self.width, self.height)
-            levelled = (self._levelled(one, planes, 128, _CHROMA_SPAN) for one in planes.chroma)
-            chroma = tuple(self._resized(plane, shape) for plane in levelled)
+            rescaled = (
+                self._rescaled_levels(one, planes, 128, _CHROMA_SPAN) for one in planes.chroma
+            )
+            chroma = tuple(self._resized(plane, shape) for plane in rescaled)
             chroma = chroma or (self._stored(np.full(shape, 1 << self.depth - 1)),) * 2
         return Planes(luma, chroma, self.depth, self.limited_range)
 
-    def _levelled(self, plane: Plane, among: Planes, zero: int, span: int) -> Plane:
+    def _rescaled_levels(self, plane: Plane, source: Planes, zero: int, span: int) -> Plane:
         """`zero` and `span` are the plane's in the limited range."""
-        if (among.depth, among.limited_range) == (self.depth, self.limited_range):
+        if (source.depth, source.limited_range) == (self.depth, self.limited_range):
             return plane
-        levels = plane.astype(np.float32) / (1 << among.depth - 8)
+        levels = plane.astype(np.float32) / (1 << source.depth - 8)
         full_zero = zero if zero == 128 else 0
-        if among.limited_range and not self.limited_range:
+        if source.limited_range and not self.limited_range:
             levels = (levels - zero) * (255 / span) + full_zero
-        elif self.limited_range and not among.limited_range:
+        elif self.limited_range and not source.limited_range:
             levels = (levels - full_zero) * (span / 255) + zero
         return self._stored(np.rint(levels * (1 << self.depth - 8)))
 

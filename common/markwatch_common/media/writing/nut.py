@@ -38,7 +38,7 @@ class NutWriter:
     def __init__(self, layout: Layout, sound: Soundtracks | None) -> None:
         self._layout = layout
         self._start_seconds = sound.start_seconds if sound else 0.0
-        self._written = _Collector()
+        self._written = _WriteBuffer()
         self._tick = 1 / (layout.rate * math.ceil(_TICKS_PER_SECOND / layout.rate))
         self._last_pts = -1
         self._field_setter: Graph | None = None
@@ -68,15 +68,15 @@ class NutWriter:
     def _add_video(self) -> VideoStream:
         """NUT has no place for colours, range or field order, but an H.264 stream inside it has."""
         layout, codec, options = self._layout, "rawvideo", {}
-        if (unsaid := _beyond_raw_video(layout)) and _fits_h264(layout):
+        if (missing := _metadata_beyond_raw(layout)) and _fits_h264(layout):
             codec, options = "libx264", dict(_LOSSLESS_H264)
             options["chroma_sample_location"] = _SITINGS[layout.siting]
             options |= {} if layout.top_field_first is None else {"flags": "+ildct"}
-        elif unsaid:
+        elif missing:
             _log.warning(
                 "NUT cannot describe this video in %s; give ffmpeg -vf setparams=%s",
                 _pixel_format(layout),
-                ":".join(unsaid),
+                ":".join(missing),
             )
         added = self._container.add_stream(codec, layout.rate, options, time_base=self._tick)
         stream = cast(VideoStream, added)
@@ -145,7 +145,7 @@ class _Track:
             self._container.mux(packet)
 
 
-class _Collector:
+class _WriteBuffer:
     """FFmpeg writes here and not to the file, since its callbacks garble errors and signals."""
 
     def __init__(self) -> None:
@@ -174,17 +174,17 @@ def _pixel_format(layout: Layout) -> str:
     return name if layout.depth == 8 else f"{name}{layout.depth}le"
 
 
-def _beyond_raw_video(layout: Layout) -> list[str]:
+def _metadata_beyond_raw(layout: Layout) -> list[str]:
     """What a reader of raw video would not assume, as options of FFmpeg's `setparams`."""
-    colours, unknown, unsaid = layout.colours, Colours(), []
+    colours, unknown, missing = layout.colours, Colours(), []
     if layout.top_field_first is not None:
-        unsaid.append(f"field_mode={'tff' if layout.top_field_first else 'bff'}")
+        missing.append(f"field_mode={'tff' if layout.top_field_first else 'bff'}")
     if layout.limited_range != bool(layout.sampling):
-        unsaid.append(f"range={'limited' if layout.limited_range else 'full'}")
+        missing.append(f"range={'limited' if layout.limited_range else 'full'}")
     if colours != unknown:
-        unsaid.append(f"colorspace={colours.matrix}")
-        unsaid.append(f"color_primaries={colours.primaries}:color_trc={colours.transfer}")
-    return unsaid
+        missing.append(f"colorspace={colours.matrix}")
+        missing.append(f"color_primaries={colours.primaries}:color_trc={colours.transfer}")
+    return missing
 
 
 def _fits_h264(layout: Layout) -> bool:

@@ -39,4 +39,4 @@ class MeasuredSound:
     lacks_track: bool = False
     """Whether a track was asked for that is not there."""
     burst_seconds: float = 0.0
-    """How much later than its pictures healthy sound may be read, where it travels apart."""
+    """How much later than its pictures healthy sound may be read, from a separate rendition."""

@@ -22,18 +22,18 @@ MAX_CHANNELS = 16
 RATES = range(4000, 384_001)
 
 _OVERSAMPLED_RATE = 192_000  # BS.1770's, for the true peak
-_RESAMPLER_REACH = 16  # samples, to either side
+_RESAMPLER_RADIUS = 16  # samples, to either side
 _MOMENTARY_SECONDS, _SHORT_TERM_SECONDS = 0.399, 2.99
 _JITTER_SECONDS = 0.003  # some containers round their timestamps to the millisecond
 _LOUDEST_SAMPLE = 1e4
 
 
 class SoundMeter:
-    """For sound of one form. A block's times are on the clock of the stamps that it is given."""
+    """For one sample rate, format and layout. Its blocks are on the clock of the given stamps."""
 
     def __init__(self, first: AudioFrame) -> None:
         """Raises MediaError or FFmpegError."""
-        self.form = form_of(first)
+        self.format = format_of(first)
         self._rate, channels = first.sample_rate, first.layout.nb_channels
         if self._rate not in RATES or not 0 < channels <= MAX_CHANNELS:
             raise MediaError(f"it has {channels} channels at {self._rate} Hz")
@@ -59,27 +59,27 @@ class SoundMeter:
         self._mono = self._branch(split, 2, "aresample", f"{fingerprint.RATE}:ochl=mono")
         graph.configure()
         self._fingerprinter = fingerprint.Fingerprinter()
-        self._given = self._measured = 0
+        self._pushed = self._measured = 0
         self._true_peak = SILENT_DBFS
-        self._zeros: deque[tuple[int, float]] = deque()
+        self._offsets: deque[tuple[int, float]] = deque()
         """From each of these samples on, the stamp that sample 0 would have had."""
 
     def add(self, frame: AudioFrame, stamp: float) -> list[SoundBlock]:
-        zero = stamp - self._given / self._rate
-        if not self._zeros or abs(zero - self._zeros[-1][1]) > _JITTER_SECONDS:
-            self._zeros.append((self._given, zero))
-        frame.pts, frame.time_base = self._given, Fraction(1, self._rate)
-        self._given += frame.samples
+        offset = stamp - self._pushed / self._rate
+        if not self._offsets or abs(offset - self._offsets[-1][1]) > _JITTER_SECONDS:
+            self._offsets.append((self._pushed, offset))
+        frame.pts, frame.time_base = self._pushed, Fraction(1, self._rate)
+        self._pushed += frame.samples
         self._source.push(frame)
-        if self._given - self._measured < self._rate // 10:
+        if self._pushed - self._measured < self._rate // 10:
             return []
-        return self._stretches(self._take_true_peak())
+        return self._take_blocks(self._take_true_peak())
 
     def finish(self) -> list[SoundBlock]:
         self._source.push(None)
         # At the end a resampler mirrors the sound, which makes a peak of its own.
-        mirrored = self._channels * math.ceil(_RESAMPLER_REACH * _OVERSAMPLED_RATE / self._rate)
-        return self._stretches(_peak_db(_joined(self._oversampled)[:-mirrored]))
+        mirrored = self._channels * math.ceil(_RESAMPLER_RADIUS * _OVERSAMPLED_RATE / self._rate)
+        return self._take_blocks(_peak_db(_joined(self._oversampled)[:-mirrored]))
 
     def _take_true_peak(self) -> float:
         peaks = (_peak_db(_samples(frame)) for frame in _ready(self._oversampled))
@@ -91,34 +91,34 @@ class SoundMeter:
         self._graph.link_nodes(first, self._graph.add("aformat", "sample_fmts=flt"), sink)
         return sink
 
-    def _stretches(self, true_peak: float) -> list[SoundBlock]:
+    def _take_blocks(self, true_peak: float) -> list[SoundBlock]:
         self._true_peak = max(self._true_peak, true_peak)
-        if blocks := [self._stretch(block) for block in _ready(self._blocks)]:
+        if blocks := [self._block(block) for block in _ready(self._blocks)]:
             self._true_peak = SILENT_DBFS
         return blocks
 
-    def _stretch(self, block: AudioFrame) -> SoundBlock:
-        while len(self._zeros) > 1 and self._zeros[1][0] <= self._measured:
-            self._zeros.popleft()
+    def _block(self, block: AudioFrame) -> SoundBlock:
+        while len(self._offsets) > 1 and self._offsets[1][0] <= self._measured:
+            self._offsets.popleft()
         start = self._measured / self._rate
         self._measured += block.samples
         end, is_whole = self._measured / self._rate, block.samples >= self._rate // 10
         peak = _peak_db(_samples(block))
         first_step = self._fingerprinter.steps * fingerprint.STEP_SECONDS
-        facts = block.metadata if is_whole else {}
+        metadata = block.metadata if is_whole else {}
         return SoundBlock(
-            self._zeros[0][1] + start,
+            self._offsets[0][1] + start,
             end - start,
             peak,
             max(peak, self._true_peak),
-            _lufs(facts.get("lavfi.r128.M")) if end > _MOMENTARY_SECONDS else None,
-            _lufs(facts.get("lavfi.r128.S")) if end > _SHORT_TERM_SECONDS else None,
+            _lufs(metadata.get("lavfi.r128.M")) if end > _MOMENTARY_SECONDS else None,
+            _lufs(metadata.get("lavfi.r128.S")) if end > _SHORT_TERM_SECONDS else None,
             self._fingerprinter.add(_joined(self._mono)),
             first_step + fingerprint.FIRST_STEP_SECONDS - start,
         )
 
 
-def form_of(frame: AudioFrame) -> tuple[int, str, str]:
+def format_of(frame: AudioFrame) -> tuple[int, str, str]:
     return frame.sample_rate, frame.format.name, frame.layout.name
 
 

@@ -9,9 +9,9 @@ from typing import TypeAlias
 from av.audio.stream import AudioStream
 from av.packet import Packet
 
-from markwatch_common.media.decoding.sound.timing import FURTHEST_SECONDS, TrackTiming
+from markwatch_common.media.decoding.sound.timing import MAX_LEAD_SECONDS, TrackTiming
 
-_MOST_PLACED = 20_000
+_MAX_TIMED = 20_000
 
 SoundPacket: TypeAlias = "Packet[AudioStream]"
 
@@ -23,7 +23,7 @@ class Sound:
     """One packet."""
 
     track: int
-    """Its place in `Soundtracks.streams`."""
+    """Its index in `Soundtracks.streams`."""
     data: bytes
     time_seconds: float
     """From the video's first frame, so negative for sound that begins before it."""
@@ -32,7 +32,7 @@ class Sound:
 @dataclass
 class _Track:
     kind: tuple[str, bytes | None]
-    placing: TrackTiming[bytes] = field(default_factory=TrackTiming)
+    timing: TrackTiming[bytes] = field(default_factory=TrackTiming)
 
 
 class Soundtracks:
@@ -46,31 +46,31 @@ class Soundtracks:
         self._name = name
         self._tracks: list[_Track] = []
         self._numbers: dict[bool, dict[int, int]] = {False: {}, True: {}}
-        self._placed: deque[Sound] = deque(maxlen=_MOST_PLACED)
+        self._timed: deque[Sound] = deque(maxlen=_MAX_TIMED)
         self._has_begun = False
 
     @property
     def dropped_seconds(self) -> float:
         """Summed over the tracks."""
-        return sum(track.placing.dropped_seconds for track in self._tracks)
+        return sum(track.timing.dropped_seconds for track in self._tracks)
 
     def take(self) -> list[Sound]:
-        taken = list(self._placed)
-        self._placed.clear()
+        taken = list(self._timed)
+        self._timed.clear()
         return taken
 
-    def follow(self, streams: Sequence[AudioStream], *, apart: bool = False) -> None:
+    def follow(self, streams: Sequence[AudioStream], *, separate: bool = False) -> None:
         """A new container's streams carry on the tracks that have their codec."""
-        if not (self._has_begun or apart or self._numbers[True]):
+        if not (self._has_begun or separate or self._numbers[True]):
             self.streams, self._tracks = [], []  # the container before had no frame
-        numbers = self._numbers[apart] = {}
+        numbers = self._numbers[separate] = {}
         for stream in streams:
             context = stream.codec_context
             if context is None or not context.sample_rate or not context.channels:
                 _log.warning("%s: a sound track is empty or unknown, and is left out", self._name)
                 continue
             kind = context.codec.canonical_name, context.extradata
-            taken = {*numbers.values(), *self._numbers[not apart].values()}
+            taken = {*numbers.values(), *self._numbers[not separate].values()}
             free = (n for n, one in enumerate(self._tracks) if one.kind == kind and n not in taken)
             if (number := next(free, None)) is not None:
                 numbers[stream.index] = number
@@ -81,17 +81,17 @@ class Soundtracks:
             else:
                 _log.warning("%s: a new sound track in %s is left out", self._name, kind[0])
 
-    def add(self, packet: SoundPacket, *, apart: bool = False) -> None:
-        if (number := self._numbers[apart].get(packet.stream_index)) is None or not packet.size:
+    def add(self, packet: SoundPacket, *, separate: bool = False) -> None:
+        if (number := self._numbers[separate].get(packet.stream_index)) is None or not packet.size:
             return
         unit = packet.time_base
         stamp = None if packet.pts is None else float(packet.pts * unit)
         length = float((packet.duration or 0) * unit)
-        self._tracks[number].placing.add(bytes(packet), stamp, length)
+        self._tracks[number].timing.add(bytes(packet), stamp, length)
 
     def wants_more(self) -> bool:
-        """Whether sound that travels apart has fallen behind the pictures."""
-        return all(self._tracks[n].placing.is_behind for n in self._numbers[True].values())
+        """Whether a separate audio rendition has fallen behind the pictures."""
+        return all(self._tracks[n].timing.is_behind for n in self._numbers[True].values())
 
     def advance(self, seconds: float, origin: float) -> None:
         """A frame has come at `seconds`. `origin` is the timestamp that now stands for 0."""
@@ -101,17 +101,19 @@ class Soundtracks:
                 for s in self.streams
                 if s.start_time is not None and s.time_base
             ]
-            firsts = [track.placing.first_stamp for track in self._tracks]
+            firsts = [track.timing.first_stamp for track in self._tracks]
             starts = (float(stamp) - origin for stamp in (*stated, *firsts) if stamp is not None)
-            self.start_seconds = min([0.0, *(s for s in starts if s > -FURTHEST_SECONDS)])
+            self.start_seconds = min([0.0, *(s for s in starts if s > -MAX_LEAD_SECONDS)])
             for track in self._tracks:
-                track.placing.end_seconds = self.start_seconds
+                track.timing.end_seconds = self.start_seconds
         self._has_begun = True
         for track in self._tracks:
-            track.placing.advance(seconds, origin)
-        self.place()
+            track.timing.advance(seconds, origin)
+        self.assign_times()
 
-    def place(self, *, ended: bool = False) -> None:
+    def assign_times(self, *, ended: bool = False) -> None:
         """Give a time to each packet that can have one by now."""
         for number, track in enumerate(self._tracks):
-            self._placed += (Sound(number, *placed) for placed in track.placing.place(ended=ended))
+            self._timed += (
+                Sound(number, *timed) for timed in track.timing.assign_times(ended=ended)
+            )

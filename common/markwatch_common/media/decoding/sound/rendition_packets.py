@@ -1,4 +1,4 @@
-"""Reads the sound that an HLS or DASH ladder keeps apart from its pictures."""
+"""Reads the packets of a separate HLS or DASH audio rendition."""
 
 import logging
 from collections.abc import Callable, Generator
@@ -28,9 +28,9 @@ def feed_sound(
         with closing(sound_containers(open_sound, name)) as containers:
             for container in containers:
                 with suppress(IndexError):  # PyAV's end, where a stream was gained
-                    tracks.follow(container.streams.audio, apart=True)
+                    tracks.follow(container.streams.audio, separate=True)
                     for packet in container.demux():
-                        tracks.add(cast(SoundPacket, packet), apart=True)
+                        tracks.add(cast(SoundPacket, packet), separate=True)
                         yield True
     except (MediaError, av.FFmpegError) as error:
         cause = error if isinstance(error, MediaError) else describe_failure(error)

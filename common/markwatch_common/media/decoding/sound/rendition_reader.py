@@ -1,4 +1,4 @@
-"""Listens to sound that a ladder keeps apart, on a thread, so that it holds up no picture."""
+"""Measures a separate HLS or DASH audio rendition, on a thread, so that it holds up no picture."""
 
 import threading
 import time
@@ -12,7 +12,7 @@ import av
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_common.media.decoding.sound.packets import SoundPacket
-from markwatch_common.media.decoding.sound.reader import SoundReader, hear_packet
+from markwatch_common.media.decoding.sound.reader import SoundReader
 from markwatch_common.media.decoding.sound.rendition_packets import sound_containers
 from markwatch_common.media.decoding.sound.track import TrackDecoder
 from markwatch_common.media.delivery.containers import describe_failure
@@ -47,8 +47,8 @@ class SoundRenditionReader:
                 self._is_late = True
                 break
             self._has_ended, self._is_late = item is None, False
-            reader.take_stretches(*item or ((), None))
-        reader.take_trouble(self._trouble)
+            reader.add_blocks(*item or ((), None))
+        reader.trouble = self._trouble
 
     def close(self) -> None:
         self._closed.set()
@@ -59,7 +59,7 @@ class SoundRenditionReader:
             while not self._closed.is_set():
                 opened = time.monotonic()
                 try:
-                    self._listen()
+                    self._decode()
                     return
                 except (MediaError, av.FFmpegError) as error:
                     cause = error if isinstance(error, MediaError) else describe_failure(error)
@@ -70,8 +70,8 @@ class SoundRenditionReader:
         finally:
             self._put(None)
 
-    def _listen(self) -> None:
-        listener, wrap_seconds = TrackDecoder(), None
+    def _decode(self) -> None:
+        track, wrap_seconds = TrackDecoder(), None
         with closing(sound_containers(self._open, self._name)) as containers:
             for container in containers:
                 wrap_seconds = WRAP_SECONDS if container.format.name == "mpegts" else None
@@ -81,10 +81,10 @@ class SoundRenditionReader:
                         if self._closed.is_set():
                             return
                         decoder = streams[0].codec_context
-                        if blocks := hear_packet(listener, decoder, cast(SoundPacket, packet)):
+                        if blocks := track.decode_packet(decoder, cast(SoundPacket, packet)):
                             self._put((blocks, wrap_seconds))
-                        self._trouble = listener.trouble
-        self._put((listener.finish(), wrap_seconds))
+                        self._trouble = track.trouble
+        self._put((track.finish(), wrap_seconds))
 
     def _put(self, item: tuple[list[SoundBlock], float | None] | None) -> None:
         while not self._closed.is_set():

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import inf, remainder
 from typing import Generic, TypeVar
 
-FURTHEST_SECONDS = 30.0
+MAX_LEAD_SECONDS = 30.0
 """By which sound may be ahead of the pictures, or begin before them."""
 
 _JITTER_SECONDS = 0.1
 _SETTLE_SECONDS = 0.7  # for the frames of a splice to come out of their decoder
-_MOST_WAITING = 20_000  # some minutes of sound with no picture
+_MAX_WAITING = 20_000  # some minutes of sound with no picture
 
 _Piece = TypeVar("_Piece")
 
@@ -30,10 +30,10 @@ class TrackTiming(Generic[_Piece]):
     def __init__(self, *, reads_ahead: bool = False) -> None:
         """`reads_ahead` is for sound that may be seconds ahead of the pictures' decoder."""
         self.end_seconds = -inf
-        """Of what has been placed. Set it to where the sound may begin."""
+        """Of the sound that has its times. Set it to where the sound may begin."""
         self.dropped_seconds = 0.0
         self._reads_ahead = reads_ahead
-        self._waiting: deque[_Waiting[_Piece]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[_Waiting[_Piece]] = deque(maxlen=_MAX_WAITING)
         self._own_origin: float | None = None
         self._origin: float | None = None
         self._spliced_seconds = self._now = 0.0
@@ -59,25 +59,25 @@ class TrackTiming(Generic[_Piece]):
             self._origin, self._spliced_seconds = origin, seconds
         self._now = seconds
 
-    def place(self, *, ended: bool = False) -> list[tuple[_Piece, float]]:
+    def assign_times(self, *, ended: bool = False) -> list[tuple[_Piece, float]]:
         """Each piece that can have a time by now, and that time."""
-        placed = []
+        timed = []
         while self._waiting and (origin := self._origin) is not None:
             next_ = self._waiting[0]
-            if (seconds := self._carrying_on(next_)) is None:
+            if (seconds := self._continued_time(next_)) is None:
                 since = max(next_.arrived_seconds, self.end_seconds if self._reads_ahead else -inf)
                 if not (self._now >= since + _SETTLE_SECONDS or ended or self._own_origin is None):
                     break
-                seconds = self._starting_anew(next_, origin)
+                seconds = self._resynced_time(next_, origin)
             self._waiting.popleft()
             if seconds is None:
                 self.dropped_seconds += next_.length_seconds
             else:
                 self.end_seconds = seconds + next_.length_seconds
-                placed.append((next_.piece, seconds))
-        return placed
+                timed.append((next_.piece, seconds))
+        return timed
 
-    def _carrying_on(self, one: _Waiting[_Piece]) -> float | None:
+    def _continued_time(self, one: _Waiting[_Piece]) -> float | None:
         if one.stamp is None:
             return self.end_seconds
         if self._own_origin is None:
@@ -86,9 +86,9 @@ class TrackTiming(Generic[_Piece]):
         in_time = self._own_origin == self._origin or seconds < self._spliced_seconds
         return seconds if in_time and abs(seconds - self.end_seconds) < _JITTER_SECONDS else None
 
-    def _starting_anew(self, one: _Waiting[_Piece], origin: float) -> float | None:
+    def _resynced_time(self, one: _Waiting[_Piece], origin: float) -> float | None:
         seconds = self._seconds(one, origin)
-        if not self.end_seconds - one.length_seconds / 2 <= seconds <= self._now + FURTHEST_SECONDS:
+        if not self.end_seconds - one.length_seconds / 2 <= seconds <= self._now + MAX_LEAD_SECONDS:
             return None
         self._own_origin = origin
         return seconds

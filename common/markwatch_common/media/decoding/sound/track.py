@@ -8,7 +8,8 @@ from av.audio.frame import AudioFrame
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.sound.measured import SoundBlock
-from markwatch_common.media.decoding.sound.meter import SoundMeter, form_of
+from markwatch_common.media.decoding.sound.meter import SoundMeter, format_of
+from markwatch_common.media.decoding.sound.packets import SoundPacket
 from markwatch_common.media.delivery.containers import describe_failure
 
 
@@ -21,7 +22,17 @@ class TrackDecoder:
         self._meter: SoundMeter | None = None
         self._next_stamp: float | None = None
 
-    def hear(
+    def decode_packet(self, decoder: AudioCodecContext, packet: SoundPacket) -> list[SoundBlock]:
+        if not packet.size:
+            return []
+        if packet.is_discard:  # an edit list has cut it, but the next packet overlaps it
+            with suppress(av.FFmpegError):
+                decoder.decode(packet)
+            return []
+        stamp = None if packet.pts is None else float(packet.pts * packet.time_base)
+        return self.decode(decoder, bytes(packet), stamp)
+
+    def decode(
         self, decoder: AudioCodecContext, data: bytes, stamp: float | None
     ) -> list[SoundBlock]:
         self._next_stamp = self._next_stamp if stamp is None else stamp
@@ -52,7 +63,7 @@ class TrackDecoder:
         if (stamp := self._next_stamp) is None or not frame.samples:
             return []
         blocks = []
-        if self._meter is None or self._meter.form != form_of(frame):
+        if self._meter is None or self._meter.format != format_of(frame):
             blocks = self.finish()
             self._meter = SoundMeter(frame)
         self._next_stamp, self.trouble = stamp + frame.samples / frame.sample_rate, None

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from markwatch_common.errors import MediaError
 
 NO_TRACK = "there is no sound track"
-_MOST_LISTED = 16
+_MAX_LISTED = 16
 
 
 def choose_track(languages: Sequence[str | None], choice: str | None) -> int:
-    """Its place among tracks of these languages. Raises MediaError."""
+    """Its index among tracks of these languages. Raises MediaError."""
     if choice is None:
         if not languages:
             raise MediaError(NO_TRACK)
@@ -24,6 +24,6 @@ def choose_track(languages: Sequence[str | None], choice: str | None) -> int:
             return names.index(choice.lower())
     listed = ", ".join(
         f"{number} ({language[:12]})" if language else str(number)
-        for number, language in enumerate(spoken[:_MOST_LISTED], 1)
+        for number, language in enumerate(spoken[:_MAX_LISTED], 1)
     )
     raise MediaError(f"{NO_TRACK} {choice}; the tracks are: {listed or 'none'}")

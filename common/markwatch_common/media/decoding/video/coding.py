@@ -1,4 +1,4 @@
-"""What a video decoder tells of how a frame was coded."""
+"""A decoded frame's type, mean quantizer and dynamic range."""
 
 import numpy as np
 from av.sidedata.encparams import VideoEncParams

@@ -1,8 +1,9 @@
-"""Decodes one part's video with concealment, as a viewer's set would, and flags the damage."""
+"""Decodes one part's video with concealment, as a viewer's TV would, and flags the damage."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import TypeAlias
 
 import av
@@ -15,7 +16,11 @@ from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Undecoded
 from markwatch_common.media.decoding.video.coding import CODECS_WITH_QUANTIZER
 from markwatch_common.media.decoding.video.damage import DamageTracker
-from markwatch_common.media.decoding.video.key_frames import MOST_REORDERED, KeyFrames, ShowingOrder
+from markwatch_common.media.decoding.video.key_frames import (
+    MAX_REORDERED,
+    KeyFrameSelector,
+    ReorderBuffer,
+)
 from markwatch_common.media.delivery.containers import describe_failure
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.limits import MAX_PIXELS
@@ -26,8 +31,8 @@ VideoPacket: TypeAlias = "Packet[VideoStream]"
 
 _CONCEALING = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4")
 _REMEMBERED_PACKETS = 256
-_COMPLAINT = Gap("the decoder found errors in the stream")
-_FLAGGED = Gap("packets were lost on the way")
+_DECODE_ERROR = Gap("the decoder found errors in the stream")
+_CORRUPT_PACKET = Gap("packets were lost on the way")
 _CUT = "the frame is cut short"
 
 
@@ -43,10 +48,11 @@ class Decoded:
 
 
 @dataclass(frozen=True)
-class _Sent:
+class _SentPacket:
     """What is remembered of a packet until its frame comes out."""
 
-    place: int
+    index: int
+    """In decoding order."""
     pts: int | None
     is_key: bool
     length: int = 0
@@ -57,9 +63,8 @@ class Decoder:
         self,
         part: Part,
         stream: VideoStream,
-        *,
         must_be_whole: bool,
-        key_frames_only: Callable[[], bool] | None = None,
+        key_frames_only: Callable[[], bool] | None,
     ) -> None:
         """A file `must_be_whole`. A transport stream or a URL may end in the middle of a frame."""
         self._part = part
@@ -77,37 +82,39 @@ class Decoder:
             context.thread_count = 1  # slice threads turn concealment off
         context.options = options
         self._damage = DamageTracker()
-        self._sent: dict[int, _Sent] = {}
-        self._place = -1
+        self._sent: dict[int, _SentPacket] = {}
+        self._index = -1
         self._splices: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
-        self._held: list[tuple[VideoFrame, _Sent]] = []
-        self._first: _Sent | None = None
+        self._held: list[tuple[VideoFrame, _SentPacket]] = []
+        self._first: _SentPacket | None = None
         self._last_failed = self._has_ended = False
         self._key_frames_only = key_frames_only
-        self._keys = KeyFrames(stream)
-        self._skims = key_frames_only is not None and key_frames_only()
-        self._skimmed: ShowingOrder[tuple[VideoFrame | Undecoded, _Sent]] = ShowingOrder()
-        self._key_inside: _Sent | None = None
-        """While skimming: the key frame that the decoder has been given, and has not given back."""
-        self._resumed_at: _Sent | None = None
+        self._keys = KeyFrameSelector(stream)
+        self._is_skipping = key_frames_only is not None and key_frames_only()
+        self._reorder: ReorderBuffer[tuple[VideoFrame | Undecoded, _SentPacket]] = ReorderBuffer()
+        self._pending_key: _SentPacket | None = None
+        """While skipping: the key frame that is still inside the decoder."""
+        self._resumed_at: _SentPacket | None = None
 
     def decode(self, packet: VideoPacket) -> Iterator[Decoded]:
-        self._settle_last_packet()
-        self._place += 1
-        sent = _Sent(self._place, packet.pts, packet.is_keyframe, packet.duration or 0)
+        if self._last_failed:  # it was not the stream's last packet, so its failure was damage
+            self._note_error(self._sent.get(self._index))
+        self._last_failed = False
+        self._index += 1
+        sent = _SentPacket(self._index, packet.pts, packet.is_keyframe, packet.duration or 0)
         self._take_discontinuities(packet)
         if packet.is_corrupt and self._must_be_whole:
             yield from self._release()
             yield Decoded(MediaError(_CUT))
         elif self._is_jpeg(packet):
-            yield self._judged(bytes(packet), sent, is_key=True)
+            yield self._output(bytes(packet), sent)
         else:
-            yield from self._decode_or_skim(packet, sent)
+            yield from self._decode_or_skip(packet, sent)
 
-    def lose(self, gap: Gap) -> None:
+    def note_loss(self, gap: Gap) -> None:
         """Something went missing while the next packet was being read."""
         if self._first is not None:
-            self._damage.note_loss(self._place + 1, gap, inside=True)
+            self._damage.note_loss(self._index + 1, gap, inside=True)
 
     def finish(self) -> Iterator[Decoded]:
         """The frames that are still inside. A last one that is not whole is no damage."""
@@ -116,95 +123,82 @@ class Decoder:
         whole = [
             (frame, sent)
             for frame, sent in self._held
-            if self._reach(frame, sent) < self._place or not (last_failed or frame.is_corrupt)
+            if self._last_index(frame, sent) < self._index or not (last_failed or frame.is_corrupt)
         ]
         is_cut, self._held = last_failed or len(whole) < len(self._held), whole
         yield from self._release()
         if is_cut and self._must_be_whole:
             yield Decoded(MediaError(_CUT))
 
-    def _decode_or_skim(self, packet: VideoPacket, sent: _Sent) -> Iterator[Decoded]:
+    def _decode_or_skip(self, packet: VideoPacket, sent: _SentPacket) -> Iterator[Decoded]:
         if self._key_frames_only is None:
             yield from self._send(packet, sent)
             return
         keys = self._keys
-        keys.see(packet)
-        if self._key_inside is not None and not keys.is_second_field:
+        keys.add_packet(packet)
+        if self._pending_key is not None and not keys.is_second_field:
             yield from self._take_key_frame()
-        if keys.is_due and self._skims != (self._key_frames_only() and keys.stand_alone):
-            yield from self._switch(sent)
-        is_orphan = self._resumed_at is not None and _leads(sent, self._resumed_at)
-        if self._skims and keys.is_due:
-            self._key_inside = sent
-        if self._key_inside is not None or not (self._skims or is_orphan):
+        if keys.is_due and self._is_skipping != (self._key_frames_only() and keys.are_complete):
+            yield from self._toggle_skipping(sent)
+        is_orphan = self._resumed_at is not None and _is_leading(sent, self._resumed_at)
+        if self._is_skipping and keys.is_due:
+            self._pending_key = sent
+        if self._pending_key is not None or not (self._is_skipping or is_orphan):
             yield from self._send(packet, sent)
         elif not keys.is_second_field and (is_orphan or self._follows_first(sent)):
-            self._skimmed.add((Undecoded(packet.size / keys.key_bytes), sent), sent.place, sent.pts)
-        if self._skims:
-            yield from self._judge_all(self._skimmed.due(packet.dts))
+            self._reorder.add((Undecoded(packet.size / keys.key_bytes), sent), sent.index, sent.pts)
+        if self._is_skipping:
+            yield from starmap(self._output, self._reorder.due(packet.dts))
 
-    def _switch(self, key: _Sent) -> Iterator[Decoded]:
-        if self._skims:
+    def _toggle_skipping(self, key: _SentPacket) -> Iterator[Decoded]:
+        if self._is_skipping:
             self._first, self._resumed_at = None, key
         else:
             yield from self._frames_of(None)
             yield from self._release()
             self._context.flush_buffers()
             self._resumed_at = None
-        self._skims = not self._skims
+        self._is_skipping = not self._is_skipping
 
     def _take_key_frame(self) -> Iterator[Decoded]:
         """The decoder would hold it back, to put it in order with frames that will never come."""
-        key, self._key_inside = self._key_inside, None
+        key, self._pending_key = self._pending_key, None
         yield from self._frames_of(None)
         self._context.flush_buffers()
-        held, self._held = self._held, []
-        self._keys.see_decoded(held[0][0] if held else None)
+        held = self._take_held()
+        self._keys.add_decoded(held[0][0] if held else None)
         for frame, sent in held:
-            if frame.is_corrupt:
-                self._complain(sent)
-            self._skimmed.add((frame, sent), sent.place, sent.pts)
+            self._reorder.add((frame, sent), sent.index, sent.pts)
         if not held and key is not None and self._first is not None:
-            self._skimmed.add((Undecoded(), replace(key, is_key=False)), key.place, key.pts)
+            self._reorder.add((Undecoded(), replace(key, is_key=False)), key.index, key.pts)
 
-    def _send(self, packet: VideoPacket, sent: _Sent) -> Iterator[Decoded]:
-        self._sent[sent.place] = sent
+    def _send(self, packet: VideoPacket, sent: _SentPacket) -> Iterator[Decoded]:
+        self._sent[sent.index] = sent
         if len(self._sent) > _REMEMBERED_PACKETS:
             del self._sent[next(iter(self._sent))]
-        packet.pts = sent.place  # which the decoder hands on to the packet's frame
+        packet.pts = sent.index  # which the decoder hands on to the packet's frame
         return self._frames_of(packet)
 
-    def _settle_last_packet(self) -> None:
-        """It was not the last of all, so its failure was damage."""
-        if self._last_failed:
-            self._complain(self._sent.get(self._place))
-        self._last_failed = False
-
-    def _complain(self, sent: _Sent | None) -> None:
+    def _note_error(self, sent: _SentPacket | None) -> None:
         """A stream that is joined between key frames begins with errors, which are no damage."""
         if sent is not None and self._follows_first(sent):
-            self._damage.note_loss(sent.place, _COMPLAINT, inside=True)
+            self._damage.note_loss(sent.index, _DECODE_ERROR, inside=True)
 
-    def _follows_first(self, sent: _Sent) -> bool:
-        return self._first is not None and not _leads(sent, self._first)
+    def _follows_first(self, sent: _SentPacket) -> bool:
+        return self._first is not None and not _is_leading(sent, self._first)
 
     def _take_discontinuities(self, packet: VideoPacket) -> None:
         discontinuities, position = self._part.discontinuities, packet.pos
         if packet.is_corrupt and not self._part.is_transport:
-            self._damage.note_loss(self._place, _FLAGGED, inside=True)
+            self._damage.note_loss(self._index, _CORRUPT_PACKET, inside=True)
         while discontinuities and discontinuities[0].position <= (position or 0):
-            discontinuity = discontinuities.popleft()
-            if not isinstance(discontinuity.what, Gap):
-                self._splices.append(self._place)
-            elif discontinuity.inside and discontinuity.position != position:
-                self._damage.note_loss(self._place - 1, discontinuity.what, inside=True)
+            one = discontinuities.popleft()
+            if not isinstance(gap := one.what, Gap):
+                self._splices.append(self._index)
+            elif one.inside and one.position != position:
+                self._damage.note_loss(self._index - 1, gap, inside=True)
             else:
-                self._damage.note_loss(
-                    self._place,
-                    discontinuity.what,
-                    inside=discontinuity.inside,
-                    must_show=discontinuity.must_show,
-                )
+                self._damage.note_loss(self._index, gap, inside=one.inside, must_show=one.must_show)
 
     def _is_jpeg(self, packet: VideoPacket) -> bool:
         """Interlaced MJPEG has a JPEG for each field, which only FFmpeg's decoder weaves."""
@@ -222,70 +216,59 @@ class Decoder:
                 self._last_failed = self._first is not None
             return
         for frame in frames:
-            unknown = _Sent(self._place, None, frame.key_frame)
+            unknown = _SentPacket(self._index, None, frame.key_frame)
             sent = unknown if frame.pts is None else self._sent.get(frame.pts, unknown)
             frame.pts = sent.pts
             if self._first is None:
                 self._begin_with(sent)
             self._held.append((frame, sent))
-            if self._skims:
+            if self._is_skipping:
                 continue
             if sent.is_key and self._key_frames_only is not None:
-                self._keys.see_decoded(frame)
+                self._keys.add_decoded(frame)
             # A B frame waits for the later frame that it is predicted from, whose errors are its
             # own too. A frame with errors waits to see whether it is the last.
-            may_be_last = self._reach(frame, sent) >= self._place
+            may_be_last = self._last_index(frame, sent) >= self._index
             may_be_cut = may_be_last and (frame.is_corrupt or self._last_failed)
             waits = frame.pict_type == PictureType.B or may_be_cut or packet is None
-            if not waits or (packet is not None and len(self._held) > MOST_REORDERED):
+            if not waits or (packet is not None and len(self._held) > MAX_REORDERED):
                 yield from self._release()
 
-    def _begin_with(self, first: _Sent) -> None:
+    def _begin_with(self, first: _SentPacket) -> None:
         self._first = first
         if self.codec == "hevc":  # or it holds back every frame that lacks a reference
             self._context.flags |= Flags.output_corrupt
-        if self._resumed_at is None or self._keys.stand_alone:
+        if self._resumed_at is None or self._keys.are_complete:
             return
-        for sent in self._sent.values():  # the decoder kept these until its first sweep was whole
-            if sent.place >= self._resumed_at.place and _leads(sent, first):
-                self._skimmed.add((Undecoded(), replace(sent, is_key=False)), sent.place, sent.pts)
+        for sent in self._sent.values():  # the decoder kept these until its intra refresh ended
+            if sent.index >= self._resumed_at.index and _is_leading(sent, first):
+                self._reorder.add((Undecoded(), replace(sent, is_key=False)), sent.index, sent.pts)
 
-    def _release(self) -> Iterator[Decoded]:
+    def _take_held(self) -> list[tuple[VideoFrame, _SentPacket]]:
         held, self._held = self._held, []
         for frame, sent in held:
             if frame.is_corrupt:
-                self._complain(sent)
-        yield from self._judge_all([*self._skimmed.rest(), *held])
+                self._note_error(sent)
+        return held
 
-    def _judge_all(
-        self, frames: Iterable[tuple[VideoFrame | Undecoded, _Sent]]
-    ) -> Iterator[Decoded]:
-        for frame, sent in frames:
-            if isinstance(frame, Undecoded):
-                yield self._judged(frame, sent, is_key=sent.is_key)
-                continue
-            is_intra = frame.pict_type == PictureType.I
-            predicted = frame.pict_type in (PictureType.P, PictureType.B)
-            is_key = (sent.is_key or frame.key_frame) and not predicted
-            yield self._judged(frame, sent, is_key=is_key, refreshes=is_intra or sent.is_key)
+    def _release(self) -> Iterator[Decoded]:
+        return starmap(self._output, [*self._reorder.rest(), *self._take_held()])
 
-    def _reach(self, content: bytes | VideoFrame | Undecoded, sent: _Sent) -> int:
-        """H.264 may have a packet for each field."""
+    def _last_index(self, content: bytes | VideoFrame | Undecoded, sent: _SentPacket) -> int:
+        """Of the frame's last packet. H.264 may have a packet for each field."""
         fields = self.codec == "h264" and getattr(content, "interlaced_frame", False)
-        return sent.place + bool(fields)
+        return sent.index + bool(fields)
 
-    def _judged(
-        self,
-        content: bytes | VideoFrame | Undecoded,
-        sent: _Sent,
-        *,
-        is_key: bool,
-        refreshes: bool = False,
-    ) -> Decoded:
-        reach = self._reach(content, sent)
-        damage = self._damage.judge(sent.place, reach, is_key=is_key, refreshes=refreshes)
+    def _output(self, content: bytes | VideoFrame | Undecoded, sent: _SentPacket) -> Decoded:
+        is_key, refreshes = sent.is_key or isinstance(content, bytes), False
+        if isinstance(content, VideoFrame):
+            predicted = content.pict_type in (PictureType.P, PictureType.B)
+            is_key = (sent.is_key or content.key_frame) and not predicted
+            refreshes = sent.is_key or content.pict_type == PictureType.I
+        last = self._last_index(content, sent)
+        damage = self._damage.damage_of(sent.index, last, is_key=is_key, refreshes=refreshes)
         after_splice = False
-        while self._splices and self._splices[0] <= sent.place:
+        while self._splices and self._splices[0] <= sent.index:
             after_splice = True
             self._splices.popleft()
         unit = self._stream.time_base
@@ -295,8 +278,8 @@ class Decoder:
         return Decoded(content, stamp, damage, after_splice, length, is_held_back)
 
 
-def _leads(sent: _Sent, first: _Sent) -> bool:
-    """Whether it is one of the few frames that follow the first key frame but are shown before."""
+def _is_leading(sent: _SentPacket, first: _SentPacket) -> bool:
+    """Whether it follows the first key frame in decoding order, but is shown before it."""
     if sent.pts is None or first.pts is None:
         return False
-    return sent.place - first.place <= 2 * MOST_REORDERED and sent.pts < first.pts
+    return sent.index - first.index <= 2 * MAX_REORDERED and sent.pts < first.pts

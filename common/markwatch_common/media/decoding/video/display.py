@@ -1,4 +1,4 @@
-"""What a decoded frame says of how to show it: its turn, its field order and its colours."""
+"""What a decoded frame says of how to show it: its rotation, its field order and its colours."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -33,7 +33,7 @@ class Colours:
 
 
 @dataclass(frozen=True)
-class Turn:
+class Rotation:
     """From the stored picture to the one that is shown: transpose first, and then flip."""
 
     transposes: bool = False
@@ -41,7 +41,7 @@ class Turn:
     flips_columns: bool = False
 
     @classmethod
-    def of(cls, frame: VideoFrame | None) -> "Turn":
+    def of(cls, frame: VideoFrame | None) -> "Rotation":
         """To the nearest quarter."""
         # Not `frame.side_data`: that makes a cycle, which keeps the frame until a collection.
         found = frame and SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg]
@@ -51,13 +51,13 @@ class Turn:
         a, b, _, c, d = np.frombuffer(bytes(found), np.int32)[:5].tolist()
         return cls(True, b < 0, c < 0) if abs(b) > abs(a) else cls(False, d < 0, a < 0)
 
-    def applied(self, planes: Planes) -> Planes:
-        if self == Turn():
+    def apply(self, planes: Planes) -> Planes:
+        if self == Rotation():
             return planes
-        chroma = tuple(map(self._turned, planes.chroma))
-        return replace(planes, luma=self._turned(planes.luma), chroma=chroma)
+        chroma = tuple(map(self._rotated, planes.chroma))
+        return replace(planes, luma=self._rotated(planes.luma), chroma=chroma)
 
-    def _turned(self, plane: Plane) -> Plane:
+    def _rotated(self, plane: Plane) -> Plane:
         plane = plane.T if self.transposes else plane
         return plane[:: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1].copy()
 

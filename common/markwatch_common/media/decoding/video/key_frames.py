@@ -1,4 +1,4 @@
-"""Decoding key frames alone: which packets those are, and the order in which the rest are shown."""
+"""Decoding key frames alone: which packets those are, and the display order of the rest."""
 
 import heapq
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ from av.video.stream import VideoStream
 
 Item = TypeVar("Item")
 
-MOST_REORDERED = 16
-_MOST_FAILURES = 2
-_USUAL_RATE = 25
+MAX_REORDERED = 16
+_MAX_FAILURES = 2
+_FALLBACK_RATE = 25
 _PROGRESSIVE = 1  # of AVFieldOrder
 
 
-class KeyFrames:
-    """It sees every packet, whether or not the others are being passed over."""
+class KeyFrameSelector:
+    """It sees every packet, whether or not the others are being skipped."""
 
     def __init__(self, stream: VideoStream) -> None:
         self._stream = stream
@@ -32,11 +32,11 @@ class KeyFrames:
         self.key_bytes = 1
 
     @property
-    def stand_alone(self) -> bool:
-        """False of a stream that refreshes its picture in sweeps, and flags where each begins."""
-        return self._failures < _MOST_FAILURES
+    def are_complete(self) -> bool:
+        """False with intra refresh, where a packet flagged as key only begins the refresh."""
+        return self._failures < _MAX_FAILURES
 
-    def see(self, packet: "Packet[VideoStream]") -> None:
+    def add_packet(self, packet: "Packet[VideoStream]") -> None:
         is_field = self._is_field(packet)
         self.is_second_field = is_field and self._awaits_field
         self._awaits_field = is_field and not self.is_second_field
@@ -45,12 +45,12 @@ class KeyFrames:
         if self.is_second_field:
             self.is_due = False
             return
-        each = max(round(self._stream.guessed_rate or _USUAL_RATE), 1) if self._in_a_row else 1
+        each = max(round(self._stream.guessed_rate or _FALLBACK_RATE), 1) if self._in_a_row else 1
         self.is_due = packet.is_keyframe and self._in_a_row % each == 0
         self._in_a_row = self._in_a_row + 1 if packet.is_keyframe else 0
         self.key_bytes = packet.size if packet.is_keyframe else self.key_bytes
 
-    def see_decoded(self, frame: VideoFrame | None) -> None:
+    def add_decoded(self, frame: VideoFrame | None) -> None:
         """What came of a key frame's packets."""
         if frame is None or frame.pict_type in (PictureType.P, PictureType.B):
             self._failures += 1
@@ -61,25 +61,25 @@ class KeyFrames:
     def _is_field(self, packet: "Packet[VideoStream]") -> bool:
         if not (self._may_have_fields and self._may_be_interlaced and packet.duration):
             return False
-        rate = self._stream.codec_context.framerate or self._stream.guessed_rate or _USUAL_RATE
+        rate = self._stream.codec_context.framerate or self._stream.guessed_rate or _FALLBACK_RATE
         return bool(packet.duration * packet.time_base * rate < 0.75)
 
 
-class ShowingOrder(Generic[Item]):
-    """Takes frames in the order of their packets, as a decoder does."""
+class ReorderBuffer(Generic[Item]):
+    """Takes frames in decoding order, and gives them in display order."""
 
     def __init__(self) -> None:
         self._waiting: list[tuple[int, int, Item]] = []
         self._latest = 0
 
-    def add(self, item: Item, place: int, pts: int | None) -> None:
+    def add(self, item: Item, index: int, pts: int | None) -> None:
         self._latest = self._latest if pts is None else pts
-        heapq.heappush(self._waiting, (self._latest, place, item))
+        heapq.heappush(self._waiting, (self._latest, index, item))
 
     def due(self, dts: int | None) -> Iterator[Item]:
         """No frame is shown before it is decoded, so none that is still to come precedes these."""
         waiting = self._waiting
-        while len(waiting) > MOST_REORDERED or (
+        while len(waiting) > MAX_REORDERED or (
             waiting and dts is not None and waiting[0][0] <= dts
         ):
             yield heapq.heappop(waiting)[2]

@@ -1,4 +1,4 @@
-"""Tells a file that was cut short, which FFmpeg's demuxers mostly take for its end."""
+"""Detects a file that was cut short, which FFmpeg's demuxers mostly take for its end."""
 
 from av.container import InputContainer
 from av.video.stream import VideoStream
@@ -6,6 +6,7 @@ from av.video.stream import VideoStream
 from markwatch_common.media.decoding.video.decoder import VideoPacket
 
 _LONGEST_BOUNDARY_LINE = 80
+_EBML, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
 
 
 def is_cut(container: InputContainer, stream: VideoStream, last: VideoPacket) -> bool:
@@ -24,3 +25,19 @@ def only_a_boundary_follows(container: InputContainer, last: VideoPacket) -> boo
     if container.format.name != "mpjpeg" or not size or last.pos is None:
         return False
     return size - (last.pos + last.size) <= _LONGEST_BOUNDARY_LINE
+
+
+def matroska_size(head: bytes) -> int | None:
+    """The size that a Matroska or WebM file states (RFC 9559). A live recording states none."""
+    end = 0
+    for name in (_EBML, _SEGMENT):
+        at = end + len(name)
+        if head[end:at] != name or at >= len(head):
+            return None
+        width = 9 - head[at].bit_length()
+        unknown = (1 << 7 * width) - 1
+        size = int.from_bytes(head[at : at + width]) & unknown
+        if size == unknown:
+            return None
+        end = at + width + size
+    return end

@@ -21,7 +21,7 @@ _CLOCK_MARGIN_SECONDS = 1
 
 @dataclass(frozen=True)
 class PeriodTime:
-    """A period's place in time."""
+    """When a period begins and ends."""
 
     start: Fraction
     seconds: Fraction | None
@@ -43,10 +43,10 @@ def segments_of(
         if name := level.findtext("BaseURL", "").strip():
             base = origin.resolve(base, name)
     schemes = [x for level in levels for tag in _SCHEMES if (x := level.find(tag)) is not None]
-    facts = {name: value for scheme in schemes for name, value in scheme.attrib.items()}
+    attrs = {name: value for scheme in schemes for name, value in scheme.attrib.items()}
     inherited = {child.tag: scheme for scheme in schemes for child in scheme}
     listed = inherited["SegmentURL"].findall("SegmentURL") if "SegmentURL" in inherited else []
-    if not listed and "media" not in facts:
+    if not listed and "media" not in attrs:
         start, seconds = float(span.start), float(span.seconds or 0)
         end = start + (seconds or 1)
         whole = FileRange(base)
@@ -70,43 +70,43 @@ def segments_of(
         return FileRange(origin.resolve(base, name))
 
     def ranged(name: str | None, byte_range: str | None) -> FileRange:
-        place = origin.resolve(base, name) if name else base
+        uri = origin.resolve(base, name) if name else base
         if byte_range is None:
-            return FileRange(place)
+            return FileRange(uri)
         first, last = map(int, byte_range.split("-"))
         if not first <= last < 1 << 60:
             raise ValueError
-        return FileRange(place, first, last - first + 1)
+        return FileRange(uri, first, last - first + 1)
 
-    initialisation = named(facts["initialization"]) if "initialization" in facts else None
+    initialisation = named(attrs["initialization"]) if "initialization" in attrs else None
     if "Initialization" in inherited:
         stated = inherited["Initialization"].findall("Initialization")[0]
         initialisation = ranged(stated.get("sourceURL"), stated.get("range"))
 
-    scale, offset = int(facts.get("timescale", 1)), int(facts.get("presentationTimeOffset", 0))
+    scale, offset = int(attrs.get("timescale", 1)), int(attrs.get("presentationTimeOffset", 0))
     if scale <= 0:
         raise ValueError
     if "SegmentTimeline" in inherited:
         steps = inherited["SegmentTimeline"].findall("SegmentTimeline/S")
         times = _timeline(steps, span, scale, offset)
     elif listed:
-        ticks = int(facts.get("duration", scale))
-        skipped = int(facts.get("startNumber", 1)) - 1 if span.live_edge is not None else 0
+        ticks = int(attrs.get("duration", scale))
+        skipped = int(attrs.get("startNumber", 1)) - 1 if span.live_edge is not None else 0
         times = ((n, offset + (skipped + n) * ticks, ticks) for n in range(len(listed)))
     else:
-        times = _regular(int(facts["duration"]), span, scale, offset)
+        times = _regular(int(attrs["duration"]), span, scale, offset)
 
     segments: list[Segment] = []
     for index, at, ticks in islice(times, len(listed) or None):
         if len(segments) >= room:
             raise MediaError(f"the manifest lists more than {MAX_SEGMENTS:,} segments")
-        number = int(facts.get("startNumber", 1)) + index
-        if number > int(facts.get("endNumber", number)):
+        number = int(attrs.get("startNumber", 1)) + index
+        if number > int(attrs.get("endNumber", number)):
             break
         if listed:
             part = ranged(listed[index].get("media"), listed[index].get("mediaRange"))
         else:
-            part = named(facts["media"], Number=number, Time=at)
+            part = named(attrs["media"], Number=number, Time=at)
         start = float(span.start) + (at - offset) / scale
         segments.append(
             Segment(

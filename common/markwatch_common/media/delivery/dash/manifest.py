@@ -35,7 +35,7 @@ class _Period:
 
 
 def deliver_dash(
-    origin: Origin, document: Document, place: str, choice: str | None, timeout_seconds: float
+    origin: Origin, document: Document, uri: str, choice: str | None, timeout_seconds: float
 ) -> Delivery:
     manifest = Manifest(origin, document, time.time())
     ladder = manifest.ladder()
@@ -50,13 +50,13 @@ def deliver_dash(
 
     def deliver(track: Callable[[_Period], _Levels | None]) -> Delivery:
         def reload() -> Listing:
-            return Manifest(origin, origin.document(place), time.time()).listing(track)
+            return Manifest(origin, origin.document(uri), time.time()).listing(track)
 
         return deliver_segments(origin, manifest.listing(track), reload, timeout_seconds)
 
-    def sound(place: int, period: _Period) -> _Levels | None:
+    def sound(index: int, period: _Period) -> _Levels | None:
         """An advert's period may have fewer tracks."""
-        return next(iter(period.sounds[place:] or period.sounds), None)
+        return next(iter(period.sounds[index:] or period.sounds), None)
 
     sounds = max((period.sounds for period in manifest.periods), key=len)
     return replace(
@@ -64,8 +64,8 @@ def deliver_dash(
         renditions=ladder.renditions,
         rendition=rendition,
         sounds=tuple(
-            ListedSound(one[-2].get("lang"), partial(deliver, partial(sound, place)))
-            for place, one in enumerate(sounds)
+            ListedSound(one[-2].get("lang"), partial(deliver, partial(sound, index)))
+            for index, one in enumerate(sounds)
         ),
     )
 
@@ -73,7 +73,7 @@ def deliver_dash(
 class Manifest:
     def __init__(self, origin: Origin, document: Document, now: float) -> None:
         self._origin = origin
-        self._place = document.place
+        self._uri = document.uri
         try:
             root = fromstring(document.content.lstrip())
             for element in root.iter():
@@ -104,7 +104,7 @@ class Manifest:
                 raise ScrambledError("the video is scrambled: its manifest asks for DRM")
             room = MAX_SEGMENTS - len(segments)
             try:
-                segments += segments_of(self._origin, self._place, levels, period.span, room)
+                segments += segments_of(self._origin, self._uri, levels, period.span, room)
             except _PARSING_ERRORS:
                 raise _malformed() from None
         final = self.periods[-1].span
@@ -141,11 +141,11 @@ def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
         if any("trickmode" in x.get("schemeIdUri", "") for x in group.findall("EssentialProperty")):
             continue
         for one in group.findall("Representation"):
-            facts, levels = group.attrib | one.attrib, (root, period, group, one)
-            kind = facts.get("contentType") or facts.get("mimeType", "").partition("/")[0]
+            attrs, levels = group.attrib | one.attrib, (root, period, group, one)
+            kind = attrs.get("contentType") or attrs.get("mimeType", "").partition("/")[0]
             if kind == "video":
-                width, height, bandwidth = map(facts.get, ("width", "height", "bandwidth"))
-                pictures.append((rung(width, height, bandwidth, facts.get("codecs")), levels))
+                width, height, bandwidth = map(attrs.get, ("width", "height", "bandwidth"))
+                pictures.append((rung(width, height, bandwidth, attrs.get("codecs")), levels))
             elif kind == "audio":
                 sounds.setdefault(group, levels)
     return _Period(span, list(pictures), list(sounds.values()))

@@ -20,14 +20,14 @@ _READ_BYTES = 1 << 16
 class FileRange:
     """A file, or some of its bytes."""
 
-    place: str
+    uri: str
     start: int = 0
     length: int | None = None
 
 
 @dataclass(frozen=True)
 class Document:
-    place: str
+    uri: str
     """After any redirection. The names in it are relative to this."""
     content: bytes
 
@@ -51,7 +51,7 @@ class Origin(Protocol):
 
     def read(self, part: FileRange) -> Generator[bytes, None, None]: ...
 
-    def document(self, place: str) -> Document: ...
+    def document(self, uri: str) -> Document: ...
 
     def close(self) -> None: ...
 
@@ -76,8 +76,8 @@ class HttpOrigin:
             skip = 0 if download.is_partial else part.start
             yield from _window(_body(download), skip, part.length)
 
-    def document(self, place: str) -> Document:
-        with self._open(FileRange(place)) as download:
+    def document(self, uri: str) -> Document:
+        with self._open(FileRange(uri)) as download:
             return read_document(download)
 
     def close(self) -> None:
@@ -85,7 +85,7 @@ class HttpOrigin:
 
     def _open(self, part: FileRange) -> Download:
         try:
-            return self._client.open(part.place, part.start, part.length)
+            return self._client.open(part.uri, part.start, part.length)
         except DownloadError as error:
             if error.distrusted:
                 raise
@@ -104,7 +104,7 @@ class FileOrigin:
         return str(Path(base.rpartition("/")[0] + "/", path)) + "/" * path.endswith("/")
 
     def read(self, part: FileRange) -> Generator[bytes, None, None]:
-        path = Path(part.place)
+        path = Path(part.uri)
         try:
             if path.exists() and not path.is_file():  # a pipe or a device might never end
                 raise UnavailableError("it is not a plain file", answered=True)
@@ -114,8 +114,8 @@ class FileOrigin:
         except OSError as error:
             raise UnavailableError(str(error.strerror), answered=True) from None
 
-    def document(self, place: str) -> Document:
-        return Document(place, read_whole(self.read(FileRange(place))))
+    def document(self, uri: str) -> Document:
+        return Document(uri, read_whole(self.read(FileRange(uri))))
 
     def close(self) -> None:
         pass

@@ -23,7 +23,7 @@ from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
 from markwatch_common.media.pictures.stills import is_html
 
 _KEY_BYTES = 16
-_MOST_UNANSWERED = 3
+_MAX_UNANSWERED = 3
 _LONGEST_RETRY_SECONDS = 2.0
 
 
@@ -57,7 +57,7 @@ class _Fetcher:
         self._origin = origin
         self._is_live = not listing.ended
         self._retry_seconds = min(listing.target_seconds / 2, _LONGEST_RETRY_SECONDS)
-        self._patience_seconds = listing.patience_seconds(timeout_seconds)
+        self._stall_seconds = listing.stall_seconds(timeout_seconds)
         self._whole = lru_cache(maxsize=4)(self._read_whole)
 
     def chunks(self, steps: Iterator[Segment | Gap | Splice]) -> Generator[Chunk, None, None]:
@@ -80,8 +80,8 @@ class _Fetcher:
                 previous = None
                 gap = Gap(f"segment {step.number} is missing ({error.brief})")
                 unanswered = 0 if error.answered else unanswered + 1
-                in_vain = time.monotonic() - (fetched_at or began_at) > self._patience_seconds
-                if unanswered >= _MOST_UNANSWERED or (self._is_live and in_vain):
+                has_stalled = time.monotonic() - (fetched_at or began_at) > self._stall_seconds
+                if unanswered >= _MAX_UNANSWERED or (self._is_live and has_stalled):
                     raise MediaError(f"the stream broke off: {gap.cause}") from None
                 yield gap
             else:

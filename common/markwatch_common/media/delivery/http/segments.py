@@ -51,7 +51,7 @@ class Listing:
         longest = max(self.stated_target_seconds, _SHORTEST_TARGET_SECONDS, *recent)
         return min(longest, _LONGEST_TARGET_SECONDS)
 
-    def patience_seconds(self, timeout_seconds: float) -> float:
+    def stall_seconds(self, timeout_seconds: float) -> float:
         return max(timeout_seconds, 3 * self.target_seconds)
 
 
@@ -79,7 +79,7 @@ def follow(
                 continue
         else:
             waited = time.monotonic() - handed_at
-            if waited > listing.patience_seconds(timeout_seconds):
+            if waited > listing.stall_seconds(timeout_seconds):
                 raise MediaError(f"the stream broke off: {trouble} ({waited:.0f} s)")
             time.sleep(max(0.0, loaded_at + listing.target_seconds / 2 - time.monotonic()))
 

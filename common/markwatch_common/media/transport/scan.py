@@ -1,4 +1,4 @@
-"""Looks at a transport stream's beginning, until it is known what the stream holds."""
+"""Scans a transport stream's beginning for its tables, and for the PIDs that it really carries."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ MAX_PACKETS = 200_000
 _ENOUGH_UNITS = 60  # of one PID: a second or two of pictures, and tables repeat twice a second
 
 
-class Survey:
+class Scan:
     def __init__(self, tables: Tables | None = None) -> None:
         self.tables = tables or Tables()
         self.packets: list[bytes] = []
@@ -20,12 +20,12 @@ class Survey:
         self._scrambled: Counter[int] = Counter()
         self._units: Counter[int] = Counter()
         self._picture_pid: int | None = None
-        self.is_long = False
+        self.is_over = False
         """Whether what has not come by now is not to be expected."""
 
     def take(self, packet: bytes) -> None:
         self.packets.append(packet)
-        self.is_long |= len(self.packets) >= MAX_PACKETS
+        self.is_over |= len(self.packets) >= MAX_PACKETS
         if packets.is_errored(packet):
             return
         if (pid := packets.pid_of(packet)) in self.tables.pids:
@@ -38,11 +38,11 @@ class Survey:
             self._picture_pid = pid
         if packets.starts_unit(packet) and (scrambled or packets.begins_picture(packet)):
             self._units[pid] += 1
-            self.is_long |= self._units[pid] >= _ENOUGH_UNITS
+            self.is_over |= self._units[pid] >= _ENOUGH_UNITS
 
-    def look_longer(self) -> None:
+    def extend(self) -> None:
         self._units.clear()
-        self.is_long = False
+        self.is_over = False
 
     def carried_video(self, programme: Programme) -> Track | None:
         """As `Programme.video`, or the video that no table names."""
@@ -69,7 +69,7 @@ class Survey:
             programme = self.tables.programme(number)
             if programme is not None and self.carries(programme.video):
                 return programme
-            if not self.is_long and (programme is None or programme.video is not None):
+            if not self.is_over and (programme is None or programme.video is not None):
                 return None
         return None
 
