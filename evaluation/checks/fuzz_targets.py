@@ -22,8 +22,8 @@ from av.video.stream import VideoStream
 from PIL import Image
 
 from evaluation.checks.fuzz_deliveries import delivery_targets
-from markwatch.configuration.receiver import ReceiverFlags, read_receiver
-from markwatch.configuration.sender import SenderFlags, read_sender
+from markwatch.configuration.receiver import read_receiver
+from markwatch.configuration.sender import read_sender
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.marks.sealing import unseal
@@ -161,12 +161,12 @@ def _digest(data: bytes) -> None:
 
 def _receiver(data: bytes) -> None:
     with _file_of(data) as path:
-        read_receiver(path, ReceiverFlags())
+        read_receiver(path)
 
 
 def _sender(data: bytes) -> None:
     with _file_of(data) as path:
-        read_sender(path, SenderFlags())
+        read_sender(path)
 
 
 def _measure(data: bytes) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from markwatch.commands.signals import stop_on_signals
-from markwatch.configuration.listen import parse_listen
+from markwatch.configuration.addresses import parse_listen
 from markwatch_common.errors import SettingsError
 
 

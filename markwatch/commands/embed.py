@@ -64,8 +64,8 @@ def embed(
     curve_allow: CurveAllowOption = None,
 ) -> None:
     """Write a marked copy of a picture, a folder or a video."""
-    from markwatch.configuration.access import AccessFlags, curve_server
-    from markwatch.configuration.table import Table
+    from markwatch.configuration.access import curve_server
+    from markwatch.configuration.settings import CurvePublisher
     from markwatch_common.media.decoding.reader import ReadOptions
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
@@ -77,9 +77,7 @@ def embed(
         raise SettingsError("--bind and --stream go together: they publish the digests")
     if beacon and strength != DEFAULT_STRENGTH:
         raise SettingsError("--strength is the mark's; the beacon has only one strength")
-    curve = curve_server(
-        Table.load(None), AccessFlags(curve_secret=curve_secret, curve_allow=curve_allow)
-    )
+    curve = curve_server(CurvePublisher(curve_secret=curve_secret, curve_allow=curve_allow))
     if curve is not None and bind is None:
         raise SettingsError("the CURVE keys protect --bind, which is not given")
     suffix = Path(output).suffix

@@ -1,73 +1,53 @@
-"""The options that several commands share."""
+"""Makes flags of declared settings, and holds the options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 import typer
 
-from markwatch.configuration.secrets import KEY_VARIABLE, TOKEN_VARIABLE
-from markwatch.messages import LogFormat, LogLevel
+from markwatch.configuration.settings import EFFORT_HELP as EFFORT_HELP
+from markwatch.configuration.settings import SOURCE_HELP as SOURCE_HELP
+from markwatch.configuration.settings import Tap
+from markwatch.configuration.table import Table, settings_of
+from markwatch.messages import LogLevel
 from markwatch_common.terms import Method
 
-SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
-EFFORT_HELP = "Estimate every frame of a video, a few each second, or only its key frames."
 
-KeyOption = Annotated[
-    str | None,
-    typer.Option(
-        "--key", metavar="KEY", help=f"The mark's key. Also read from {KEY_VARIABLE} or --key-file."
-    ),
-]
-KeyFileOption = Annotated[
-    Path | None, typer.Option("--key-file", metavar="FILE", help="A text file that holds the key.")
-]
+def flag_types(table: type[Table]) -> dict[str, Any]:
+    """The annotation, for typer, of each setting that has a flag. None is a flag not given."""
+    types = {}
+    for name, setting in settings_of(table).items():
+        if setting.flag is not None:
+            kind = list[str] if list[str] in get_args(setting.kind) else setting.kind
+            types[name] = Annotated[kind | None, _flag(table, name)]
+    return types
+
+
+def _flag(table: type[Table], name: str) -> Any:
+    setting, default = settings_of(table)[name], getattr(table, name)
+    flag, limits, dashed = setting.flag, setting.limits, name.replace("_", "-")
+    assert flag is not None
+    if flag.name and not flag.name.startswith("-"):
+        return typer.Argument(metavar=flag.metavar, help=flag.help)
+    return typer.Option(
+        flag.name or (f"--{dashed}/--no-{dashed}" if setting.kind is bool else f"--{dashed}"),
+        metavar=flag.metavar,
+        help=f"{flag.help} By default {default}." if default else flag.help,
+        min=limits.ge if limits else None,
+        max=limits.le if limits else None,
+    )
+
+
+KeyOption = Annotated[str | None, _flag(Tap, "key")]
+KeyFileOption = Annotated[Path | None, _flag(Tap, "key_file")]
+LogLevelOption = Annotated[LogLevel | None, _flag(Tap, "log_level")]
+CurveSecretOption = Annotated[Path | None, _flag(Tap, "curve_secret")]
+CurveAllowOption = Annotated[Path | None, _flag(Tap, "curve_allow")]
+CurveServerOption = Annotated[Path | None, _flag(Tap, "curve_server")]
 StrengthOption = Annotated[
     float, typer.Option("--strength", metavar="A", help="The mark's strength, alike at both ends.")
 ]
 MethodOption = Annotated[Method, typer.Option("--method", help="The evidence to estimate from.")]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print JSON Lines, one object for each result.")
-]
-ConfigOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--config", metavar="FILE", help="A TOML file, read again on SIGHUP. Flags override it."
-    ),
-]
-CheckOption = Annotated[
-    bool, typer.Option("--check", help="Validate and describe the settings, and start nothing.")
-]
-LogFormatOption = Annotated[
-    LogFormat | None, typer.Option("--log-format", help="The log's form. By default text.")
-]
-LogLevelOption = Annotated[
-    LogLevel | None, typer.Option("--log-level", help="The least that is logged. By default info.")
-]
-CurveSecretOption = Annotated[
-    Path | None,
-    typer.Option("--curve-secret", metavar="FILE", help="Our own CURVE key, from keygen."),
-]
-CurveAllowOption = Annotated[
-    Path | None,
-    typer.Option("--curve-allow", metavar="FILE", help="The public keys that may subscribe."),
-]
-CurveServerOption = Annotated[
-    Path | None,
-    typer.Option("--curve-server", metavar="FILE", help="The public key of what we connect to."),
-]
-TokenFileOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--token-file",
-        metavar="FILE",
-        help=f"The token that HTTP asks for. Also read from {TOKEN_VARIABLE}.",
-    ),
-]
-TlsCertOption = Annotated[
-    Path | None,
-    typer.Option("--tls-cert", metavar="FILE", help="Serve HTTPS with this PEM certificate."),
-]
-TlsKeyOption = Annotated[
-    Path | None,
-    typer.Option("--tls-key", metavar="FILE", help="The certificate's key, if it is apart."),
 ]

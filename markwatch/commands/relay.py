@@ -51,8 +51,7 @@ def relay(
     """Pass streams on with damage, for trials."""
     use_log(LogSettings(level=log_level or LogLevel.INFO))
     with stop_on_signals() as stop:
-        from markwatch.configuration import access
-        from markwatch.configuration.table import Table
+        from markwatch.configuration import access, settings
         from markwatch.relay.hop import Relay
         from markwatch.relay.impairments import Impairments, parse_schedule
         from markwatch_sender.publishing.publisher import Publisher
@@ -67,12 +66,11 @@ def relay(
             black=black,
         )
         schedule = parse_schedule(phase or [], always)
-        top = Table.load(None)
-        flags = access.AccessFlags(
+        keys = settings.Tap(
             curve_secret=curve_secret, curve_server=curve_server, curve_allow=curve_allow
         )
-        upstream = access.curve_client(top, flags)
-        downstream = access.curve_server(top, flags) if curve_allow or not upstream else None
+        upstream = access.curve_client(keys)
+        downstream = access.curve_server(keys) if curve_allow or not upstream else None
         with (
             Publisher(bind, downstream) as publisher,
             Relay(connect, publisher, schedule, curve=upstream, seed=seed) as hop,

@@ -19,6 +19,7 @@ class Reloads:
     """Notes SIGHUP for the length of a `with` block, so that one during start-up is not fatal."""
 
     def __init__(self, file: Path | None) -> None:
+        self.last_successful = True
         self._file = file
         self._requests: SimpleQueue[bool] = SimpleQueue()  # safe to fill from a signal handler
 
@@ -48,10 +49,13 @@ class Reloads:
             try:
                 waiting = reload()
             except SettingsError as error:
+                self.last_successful = False
                 _log.error("keeping the old settings: %s", error)
             except Exception:  # or every later SIGHUP would go unheard
+                self.last_successful = False
                 _log.exception("the reload failed")
             else:
+                self.last_successful = True
                 if waiting:
                     _log.warning("a restart is needed to change %s", ", ".join(waiting))
                 _log.info("reloaded %s", self._file or "the settings")

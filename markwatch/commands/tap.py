@@ -1,145 +1,113 @@
 """`markwatch tap`."""
 
-from contextlib import ExitStack
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
-from markwatch.commands.options import (
-    SOURCE_HELP,
-    CheckOption,
-    ConfigOption,
-    CurveAllowOption,
-    CurveSecretOption,
-    CurveServerOption,
-    KeyFileOption,
-    KeyOption,
-    LogFormatOption,
-    LogLevelOption,
-    TlsCertOption,
-    TlsKeyOption,
-    TokenFileOption,
-)
-from markwatch.commands.reloads import Reloads
-from markwatch.commands.signals import stop_on_signals
-from markwatch.messages import LogFormat, LogLevel, LogSettings, counted, say, show, use_log
-from markwatch_common.errors import MediaError
-from markwatch_common.net.wire import DEFAULT_ADDRESS
+from markwatch.commands.daemon import PORT_SETTINGS, Invocation, daemon, show_valid
+from markwatch.configuration import settings
+from markwatch.messages import counted, say, use_log
+from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.runtime.reloading import without_restart
+
+if TYPE_CHECKING:
+    from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
+    from markwatch_sender.tapping.tap import TapStatus
+
+_Chosen = TypeVar("_Chosen", "TapConfiguration", "HeadEndConfiguration")
+
+_FIXED_FOR_ONE = {name: name for name in ("source", "connect", "stream", "loop")}
+_FIXED_FOR_ONE |= {"digest": "digest_file", "connect_curve": "curve_server"} | PORT_SETTINGS
 
 
-def tap(
-    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)] = None,
-    key: KeyOption = None,
-    key_file: KeyFileOption = None,
-    digest: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Write the digests here; - is standard output."),
-    ] = None,
-    stream: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The name to publish the digests under.")
-    ] = None,
-    bind: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS",
-            help=f"The ZeroMQ address to publish on. With no --digest, {DEFAULT_ADDRESS}.",
-        ),
-    ] = None,
-    connect: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Listen to this sender or relay, and to no SOURCE."),
-    ] = None,
-    loop: Annotated[
-        bool | None, typer.Option("--loop/--no-loop", help="Start again at the source's end.")
-    ] = None,
-    listen: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Serve the tap's metrics here.")
-    ] = None,
-    curve_secret: CurveSecretOption = None,
-    curve_allow: CurveAllowOption = None,
-    curve_server: CurveServerOption = None,
-    token_file: TokenFileOption = None,
-    tls_cert: TlsCertOption = None,
-    tls_key: TlsKeyOption = None,
-    config: ConfigOption = None,
-    check: CheckOption = False,
-    log_format: LogFormatOption = None,
-    log_level: LogLevelOption = None,
+@daemon(settings.Tap)
+def tap(run: Invocation) -> None:
+    """Listen to a source, and write or publish the digests that give VMAF at the far end.
+
+    For many channels, give --config a file with a [streams.NAME] table and its source for each.
+    """
+    from markwatch.configuration.tap import TapConfiguration, read_tap
+
+    chosen = read_tap(run.config, **run.flags)
+    use_log(chosen.log)
+    if run.check:
+        from markwatch.configuration.checking import check_tap
+
+        show_valid(check_tap(chosen))
+    elif isinstance(chosen, TapConfiguration):
+        _tap_one(run, chosen)
+    else:
+        _tap_many(run, chosen)
+
+
+def _tap_many(run: Invocation, chosen: "HeadEndConfiguration") -> None:
+    from markwatch_sender.publishing.publisher import Publisher
+    from markwatch_sender.tapping.head_end import QUEUED_DIGESTS, HeadEnd
+
+    publisher = run.stack.enter_context(Publisher(chosen.bind, chosen.curve, queued=QUEUED_DIGESTS))
+    channels = counted(len(chosen.channels), "channel")
+    say(f"publishing the digests of {channels} on {publisher.address}")
+    head_end = run.stack.enter_context(closing(HeadEnd(publisher)))
+    head_end.apply(chosen.channels)
+    _serve(run, chosen, PORT_SETTINGS, lambda new: head_end.apply(new.channels), head_end.statuses)
+    run.stop.wait()
+
+
+def _tap_one(run: Invocation, chosen: "TapConfiguration") -> None:
+    from markwatch_common.media.sources import source_name
+    from markwatch_sender.publishing.publisher import Publisher
+    from markwatch_sender.tapping.running import run_tap
+    from markwatch_sender.tapping.tap import Tap
+
+    def apply(new: "TapConfiguration") -> None:
+        listener.key = new.key
+
+    listener, publisher = Tap(chosen.key), None
+    if chosen.bind is not None:
+        publisher = run.stack.enter_context(Publisher(chosen.bind, chosen.curve))
+        say(f'publishing the digests of "{chosen.stream}" on {publisher.address}')
+    _serve(run, chosen, _FIXED_FOR_ONE, apply, lambda: {chosen.stream or "": listener.status})
+    try:
+        run_tap(listener, chosen, publisher, run.stop)
+    except MediaError as error:
+        raise MediaError(f"{source_name(chosen.source or chosen.connect or '')}: {error}") from None
+
+    status = listener.status
+    unheard = ", but no receiver connected" if publisher and not publisher.had_subscriber() else ""
+    say(f"digested {counted(status.frames_digested, 'frame')}{unheard}")
+    if status.frames_damaged:
+        damaged = counted(status.frames_damaged, "frame")
+        say(f"{damaged} arrived damaged; the digests describe that damage")
+    if status.frames_failed and not run.stop.is_set():
+        raise typer.Exit(1)
+
+
+def _serve(
+    run: Invocation,
+    chosen: _Chosen,
+    fixed: Mapping[str, str],
+    apply: Callable[[_Chosen], None],
+    statuses: Callable[[], Mapping[str, "TapStatus"]],
 ) -> None:
-    """Listen to a source, and write or publish the digests that give VMAF at the far end."""
-    use_log(LogSettings(log_format or LogFormat.TEXT, log_level or LogLevel.INFO))
-    with stop_on_signals() as stop, Reloads(config) as reloads, ExitStack() as stack:
-        from markwatch.configuration.access import AccessFlags
-        from markwatch.configuration.tap import FIXED_AT_START, TapFlags, read_tap
-        from markwatch_common.media.sources import source_name
-        from markwatch_common.runtime.reloading import without_restart
-        from markwatch_sender.publishing.publisher import Publisher
-        from markwatch_sender.tapping.running import run_tap
-        from markwatch_sender.tapping.tap import Tap
+    """Serve reloads and metrics until the command returns."""
+    from markwatch.configuration.tap import read_tap
 
-        flags = TapFlags(
-            source=source,
-            connect=connect,
-            stream=stream,
-            bind=bind,
-            key=key,
-            key_file=key_file,
-            digest=digest,
-            loop=loop,
-            listen=listen,
-            log_format=log_format,
-            log_level=log_level,
-            access=AccessFlags(
-                curve_secret=curve_secret,
-                curve_allow=curve_allow,
-                curve_server=curve_server,
-                token_file=token_file,
-                tls_cert=tls_cert,
-                tls_key=tls_key,
-            ),
-        )
-        chosen = read_tap(config, flags)
-        use_log(chosen.log)
-        if check:
-            from markwatch.configuration.checking import check_tap
+    def reload() -> list[str]:
+        fresh = read_tap(run.config, reloading=True, **run.flags)
+        if not isinstance(fresh, type(chosen)):
+            raise SettingsError("a restart is needed to change to or from [streams.NAME] tables")
+        fresh, waiting = without_restart(chosen, fresh, fixed)
+        apply(fresh)
+        use_log(fresh.log)
+        return waiting
 
-            show([*check_tap(chosen), "the settings are valid"])
-            return
+    run.stack.enter_context(run.reloads.served_by(reload))
+    if chosen.listen:
+        from markwatch_sender.live.metrics import serve_metrics
+        from markwatch_sender.tapping.metrics import TapCollector
 
-        def reload() -> list[str]:
-            nonlocal chosen
-            fresh = read_tap(config, flags, reloading=True)
-            chosen, waiting = without_restart(chosen, fresh, FIXED_AT_START)
-            listener.key = chosen.key
-            use_log(chosen.log)
-            return waiting
-
-        listener, publisher = Tap(chosen.key), None
-        stack.enter_context(reloads.served_by(reload))
-        if chosen.bind is not None:
-            publisher = stack.enter_context(Publisher(chosen.bind, chosen.curve))
-            say(f'publishing the digests of "{chosen.stream}" on {publisher.address}')
-        if chosen.listen:
-            from markwatch_sender.live.metrics import serve_metrics
-            from markwatch_sender.tapping.metrics import TapCollector
-
-            collector = TapCollector(listener, chosen.stream or "")
-            url = stack.enter_context(serve_metrics(collector, *chosen.listen, chosen.http))
-            say(f"metrics are at {url}")
-        try:
-            run_tap(listener, chosen, publisher, stop)
-        except MediaError as error:
-            raise MediaError(
-                f"{source_name(chosen.source or chosen.connect or '')}: {error}"
-            ) from None
-
-        status = listener.status
-        unheard = (
-            ", but no receiver connected" if publisher and not publisher.had_subscriber() else ""
-        )
-        say(f"digested {counted(status.frames_digested, 'frame')}{unheard}")
-        if status.frames_damaged:
-            damaged = counted(status.frames_damaged, "frame")
-            say(f"{damaged} arrived damaged; the digests describe that damage")
-        if status.frames_failed and not stop.is_set():
-            raise typer.Exit(1)
+        collector = TapCollector(statuses, lambda: run.reloads.last_successful)
+        url = run.stack.enter_context(serve_metrics(collector, *chosen.listen, chosen.http))
+        say(f"metrics are at {url}")

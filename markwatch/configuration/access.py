@@ -2,93 +2,67 @@
 
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from markwatch.configuration.curve_files import PUBLIC, SECRET, read_all, read_one
-from markwatch.configuration.secrets import TOKEN_VARIABLE
-from markwatch.configuration.table import Table
+from markwatch.configuration.settings import (
+    TOKEN_VARIABLE,
+    CurvePublisher,
+    CurveSubscriber,
+    Daemon,
+    ReceiverStream,
+)
 from markwatch.configuration.text_files import read_key_file
 from markwatch_common.errors import SettingsError
 from markwatch_common.net.curve import CurveClient, CurveServer
 from markwatch_common.net.http_access import HttpAccess
 
-_T = TypeVar("_T")
-
-HTTP_SETTINGS = ("token_file", "tls_cert", "tls_key")
-
 _TOKEN = re.compile(r"[!-~]{16,1024}")
 
 
-@dataclass(frozen=True, kw_only=True)
-class AccessFlags:
-    curve_secret: Path | None = None
-    curve_allow: Path | None = None
-    curve_server: Path | None = None
-    token_file: Path | None = None
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
-
-
-def http_access(top: Table, flags: AccessFlags) -> HttpAccess:
-    token = _from_file(top, flags, "token_file", _read_token)
+def http_access(top: Daemon) -> HttpAccess:
+    token = None
+    if top.token_file is not None:
+        with top.blame("token_file"):
+            token = _check_token(read_key_file(top.token_file), top.token_file)
     # An empty variable is an error too: taken for none, a secret that failed would open the door.
-    if token is None and TOKEN_VARIABLE in os.environ:
+    elif TOKEN_VARIABLE in os.environ:
         token = _check_token(os.environ[TOKEN_VARIABLE].strip(), TOKEN_VARIABLE)
-    access = HttpAccess(
-        token=token,
-        certificate=_from_file(top, flags, "tls_cert", Path),
-        private_key=_from_file(top, flags, "tls_key", Path),
-    )
-    if access.private_key and not access.certificate:
+    if top.tls_key and not top.tls_cert:
         raise SettingsError("--tls-key needs --tls-cert")
+    access = HttpAccess(token=token, certificate=top.tls_cert, private_key=top.tls_key)
     access.tls_context()
     return access
 
 
-def curve_server(top: Table, flags: AccessFlags) -> CurveServer | None:
+def curve_server(top: CurvePublisher) -> CurveServer | None:
     """For a publisher, which never runs CURVE without a list of who may subscribe."""
-    secret = _secret(top, flags)
-    allowed = _from_file(top, flags, "curve_allow", lambda path: read_all(path, PUBLIC))
-    if secret and allowed:
-        return CurveServer(secret, frozenset(allowed))
-    if secret or allowed:
+    if top.curve_secret is None and top.curve_allow is None:
+        return None
+    if top.curve_secret is None or top.curve_allow is None:
         raise SettingsError(
             "--curve-secret and --curve-allow go together: our own key, and who may subscribe"
         )
-    return None
+    with top.blame("curve_secret"):
+        secret = read_one(top.curve_secret, SECRET)
+    with top.blame("curve_allow"):
+        return CurveServer(secret, frozenset(read_all(top.curve_allow, PUBLIC)))
 
 
-def curve_client(top: Table, flags: AccessFlags, stream: Table | None = None) -> CurveClient | None:
+def curve_client(top: CurveSubscriber, stream: ReceiverStream | None = None) -> CurveClient | None:
     """For a subscriber: with the publisher's key from a stream's table, or else from the top."""
-    table, given = (top, flags) if stream is None else (stream, AccessFlags())
-    server = _from_file(table, given, "curve_server", lambda path: read_one(path, PUBLIC))
-    if server is None:
+    table = stream or top
+    if table.curve_server is None:
         return None
-    if (secret := _secret(top, flags)) is None:
+    with table.blame("curve_server"):
+        server = read_one(table.curve_server, PUBLIC)
+    if top.curve_secret is None:
         raise SettingsError("--curve-server needs --curve-secret, our own key")
-    return CurveClient(secret, server)
+    with top.blame("curve_secret"):
+        return CurveClient(read_one(top.curve_secret, SECRET), server)
 
 
-def _secret(top: Table, flags: AccessFlags) -> bytes | None:
-    return _from_file(top, flags, "curve_secret", lambda path: read_one(path, SECRET))
-
-
-def _from_file(
-    table: Table, flags: AccessFlags, name: str, read: Callable[[Path], _T]
-) -> _T | None:
-    if (path := getattr(flags, name)) is not None:
-        return read(path)
-    return table.checked(name, str, lambda text: read(table.path(text)))
-
-
-def _read_token(path: Path) -> str:
-    return _check_token(read_key_file(path), str(path))
-
-
-def _check_token(token: str, place: str) -> str:
+def _check_token(token: str, place: Path | str) -> str:
     if not _TOKEN.fullmatch(token):
         raise SettingsError(
             f"the token in {place} must be 16 to 1024 ASCII characters with no spaces; "

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from markwatch.configuration.sender import SenderConfiguration
-from markwatch.configuration.tap import TapConfiguration
+from markwatch.configuration.sender import PublisherConfiguration, SenderConfiguration
+from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.delivery.opening import check_protocol
@@ -18,8 +18,8 @@ from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSetting
 
 
 def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
-    for name, wanted in settings.wanted().urls.items():
-        _check_source(f'the input "{name}"', wanted)
+    for name in filter(settings.watches, settings.inputs):
+        _check_source(f'the input "{name}"', settings.inputs[name])
     history = _history(settings.database_url)
     yield f"listen: {_address(settings.listen)}{_guards(settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
@@ -51,14 +51,28 @@ def check_sender(settings: SenderConfiguration) -> Iterator[str]:
     yield from _ports(settings)
 
 
-def check_tap(settings: TapConfiguration) -> Iterator[str]:
+def check_tap(settings: TapConfiguration | HeadEndConfiguration) -> Iterator[str]:
+    yield from (
+        _one_channel(settings) if isinstance(settings, TapConfiguration) else _head_end(settings)
+    )
+    yield from _ports(settings)
+
+
+def _head_end(settings: HeadEndConfiguration) -> Iterator[str]:
+    for name, channel in settings.channels.items():
+        assert channel.source is not None
+        _check_source(f'the source of "{name}"', channel.source)
+        yield f'stream "{name}" from {source_name(channel.source)}' + ", in a loop" * channel.loop
+    yield f"digests: published on {settings.bind}"
+
+
+def _one_channel(settings: TapConfiguration) -> Iterator[str]:
     if settings.source is not None:
         _check_source("the source", settings.source)
         yield f"source: {source_name(settings.source)}" + ", in a loop" * settings.loop
     else:
-        yield f"source: the sender at {settings.connect}" + ", with CURVE" * bool(
-            settings.connect_curve
-        )
+        curve = ", with CURVE" if settings.connect_curve else ""
+        yield f"source: the sender at {settings.connect}{curve}"
     if settings.bind is not None:
         yield f'digests: published as "{settings.stream}" on {settings.bind}'
     if settings.digest is not None:
@@ -67,10 +81,9 @@ def check_tap(settings: TapConfiguration) -> Iterator[str]:
         yield f"digests: written to {settings.digest}"
     if settings.unused:
         yield f"only for send, and not used: {', '.join(settings.unused)}"
-    yield from _ports(settings)
 
 
-def _ports(settings: SenderConfiguration | TapConfiguration) -> Iterator[str]:
+def _ports(settings: PublisherConfiguration) -> Iterator[str]:
     if settings.curve is not None:
         yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
     listen = settings.listen and _address(settings.listen) + _guards(settings.http)

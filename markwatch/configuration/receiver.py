@@ -1,35 +1,27 @@
-"""The receiver's configuration."""
+"""The receiver's configuration: what a stream inherits, and which settings need which."""
 
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Any
 
-from msgspec import Meta
-
-from markwatch.configuration.access import HTTP_SETTINGS, AccessFlags, curve_client, http_access
-from markwatch.configuration.listen import parse_listen
-from markwatch.configuration.source import SOURCE_SETTINGS, source_in
-from markwatch.configuration.table import Table
-from markwatch.configuration.values import (
-    KEY_SETTINGS,
-    KeyFlags,
-    LogFlags,
-    check_connect,
-    either,
-    key_in,
-    location,
-    log_settings,
-    main_key,
+from markwatch.configuration.access import curve_client, http_access
+from markwatch.configuration.secrets import key_in, main_key
+from markwatch.configuration.settings import (
+    DATABASE_VARIABLE,
+    DEFAULT_DATABASE,
+    Measuring,
+    Receive,
+    ReceiverStream,
 )
+from markwatch.configuration.source import path_or_url, source_in
+from markwatch.configuration.table import converted, read_values, settings_of
 from markwatch.messages import LogSettings
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
-from markwatch_common.terms import Effort, Method, check_strength
 from markwatch_common.unicode_form import composed
 from markwatch_receiver.inputs.url import check_input
 from markwatch_receiver.monitor.alarms.alarm import Rules
@@ -37,193 +29,115 @@ from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.streams import MAX_STREAMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 from markwatch_receiver.settings.retention import Retention
-from markwatch_receiver.settings.shard import Shard
 
-DATABASE_VARIABLE = "MARKWATCH_DB"
-DEFAULT_DATABASE = "markwatch.db"
-
-_SHARED = (*KEY_SETTINGS, "marked", "strength", "method", "effort", "alarms")
-_ONLY_TOP = (
-    "listen",
-    "probe",
-    "workers",
-    "worker_memory_mb",
-    "shard",
-    "log_format",
-    "log_level",
-    "curve_secret",
-    *HTTP_SETTINGS,
-)
-_TOP = (*_ONLY_TOP, "connect", "curve_server", *_SHARED, "history", "streams")
-_STREAM = ("input", *SOURCE_SETTINGS, "connect", "digests", "curve_server", "enabled", *_SHARED)
-_HISTORY = ("db", "enabled", *(f.name for f in fields(Retention)))
 _RULES = {alarm.name: alarm.rule for alarm in ALARMS}
-_HOMES = {
-    **dict.fromkeys(_TOP, "at the top of the file, above the first [table]"),
-    **dict.fromkeys(set(_HISTORY) - {"enabled"}, "under [history]"),
-    **dict.fromkeys(_RULES, "in [alarms]"),
-    **dict.fromkeys(("input", "digests", *SOURCE_SETTINGS), "under [streams.NAME]"),
-}
-
-_Addresses = cast(type[Any], str | list[str])
-_Workers = cast(type[int], Annotated[int, Meta(ge=1, le=1024)])
-_Megabytes = cast(type[int], Annotated[int, Meta(ge=256, le=2**30)])
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReceiverFlags(KeyFlags, LogFlags):
-    """The command line. None and the empty list stand for a flag that was not given."""
-
-    connect: list[str] = field(default_factory=list)
-    inputs: list[str] = field(default_factory=list, repr=False)
-    strength: float | None = None
-    method: Method | None = None
-    effort: Effort | None = None
-    listen: str | None = None
-    db: str | None = field(default=None, repr=False)
-    no_history: bool = False
-    probe: str | None = None
-    workers: int | None = None
-    worker_memory_mb: int | None = None
-    shard: str | None = None
-    access: AccessFlags = field(default_factory=AccessFlags)
 
 
 def read_receiver(
-    file: Path | None, flags: ReceiverFlags, *, reloading: bool = False
+    file: Path | None, *, reloading: bool = False, **flags: Any
 ) -> tuple[ReceiverSettings, LogSettings]:
     """Raises SettingsError. It reads files, and opens no socket and no database."""
-    top = Table.load(file, reloading=reloading).allow(_TOP, _HOMES)
-    shard = top.checked("shard", str, Shard.parse) or Shard()
-    shard = shard if flags.shard is None else Shard.parse(flags.shard)
-    defaults = _defaults(top, flags)
-    tables = top.table("streams").with_composed_names()
-    inputs = _inputs(tables, _input_flags(flags.inputs))
-    whole_of = ReceiverSettings(inputs=inputs).whole_of
-    streams = _streams(tables, defaults, shard, whole_of)
-    for name, url in inputs.items():
-        if shard.owns(name) and streams.get(name, defaults).enabled:
-            table = tables.table(name)
-            with table.blame("input") if "input" in table else nullcontext():
-                check_input(name, url)
-
-    connect = tuple(map(check_connect, flags.connect)) or top.checked(
-        "connect", _Addresses, _addresses
-    )
-    adrift = [
-        name
-        for name, stream in streams.items()
-        if stream.enabled and not stream.connect and whole_of(name) not in inputs
-    ]
-    if connect is None:
-        has_sources = inputs or any(stream.connect for stream in streams.values())
-        connect = (DEFAULT_ADDRESS,) if adrift or not has_sources else ()
-    elif adrift and not connect:
-        raise top.error(f'the stream "{adrift[0]}" has no input, and there is nothing in connect')
-
-    history = top.table("history").allow(_HISTORY, _HOMES)
-    usual = ReceiverSettings()
-    listen = top.checked("listen", str, parse_listen) or usual.listen
-    settings = ReceiverSettings(
-        connect=connect,
-        inputs=inputs,
+    top = Receive.load(file, flags, reloading=reloading, homes=dict.fromkeys(_RULES, "in [alarms]"))
+    usual = ReceiverSettings(inputs=_inputs(top), shard=top.shard)
+    defaults = _inherit(top, StreamSettings(key=main_key(top)))
+    streams = {name: _stream(top, name, defaults, usual.whole_of) for name in top.streams}
+    settings = replace(
+        usual,
         defaults=defaults,
         streams=streams,
-        listen=listen if flags.listen is None else parse_listen(flags.listen),
-        http=http_access(top, flags.access),
-        database_url=_database(history, flags),
-        retention=history.over(usual.retention),
-        probe=composed(flags.probe or top.get("probe", str, None) or usual.probe),
-        workers=either(flags.workers, top.get("workers", _Workers, usual.workers)),
-        worker_memory_mb=either(
-            flags.worker_memory_mb, top.get("worker_memory_mb", _Megabytes, usual.worker_memory_mb)
-        ),
-        shard=shard,
+        http=http_access(top),
+        database_url=_database(top),
+        retention=Retention(**top.history.given(*settings_of(Retention))),
+        probe=composed(top.probe or top.written.get("probe") or usual.probe),
+        **top.given("listen", "workers", "worker_memory_mb"),
     )
-    settings = replace(settings, curves=_curves(top, tables, flags.access, settings))
+    for name in filter(settings.watches, settings.inputs):
+        with top.streams.get(name, ReceiverStream()).blame("input"):
+            check_input(name, settings.inputs[name])
     if (count := len(settings.expected_streams())) > MAX_STREAMS:
-        raise top.error(f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard")
-    return settings, log_settings(top, flags)
+        raise top.place.error(
+            f"a receiver takes at most {MAX_STREAMS} streams, not {count}; use --shard"
+        )
+    settings = replace(settings, connect=_connect(top, settings))
+    return replace(settings, curves=_curves(top, settings)), top.log
 
 
-def _defaults(top: Table, flags: ReceiverFlags) -> StreamSettings:
-    defaults = _shared(top, StreamSettings(key=main_key(top, flags)))
-    return replace(
-        defaults,
-        strength=defaults.strength if flags.strength is None else check_strength(flags.strength),
-        method=either(flags.method, defaults.method),
-        effort=either(flags.effort, defaults.effort),
-    )
-
-
-def _shared(table: Table, base: StreamSettings) -> StreamSettings:
-    return replace(
-        base,
-        marked=table.get("marked", bool, base.marked),
-        strength=either(table.checked("strength", float, check_strength), base.strength),
-        method=table.get("method", Method, base.method),
-        effort=table.get("effort", Effort, base.effort),
-        alarms=_rules(table.table("alarms"), base.alarms),
-    )
-
-
-def _rules(alarms: Table, base: Rules) -> Rules:
-    for name in alarms.allow(_RULES, {n: w for n, w in _HOMES.items() if n in _TOP}):
-        rule = base.of(_RULES[name])
-        table = alarms.table(name).allow([f.name for f in fields(rule)], _HOMES)
-        base = base.with_rule(table.over(rule))
-    return base
-
-
-def _inputs(tables: Table, flagged: dict[str, str]) -> dict[str, str]:
-    inputs = dict(flagged)
-    for name in tables:
-        table = tables.table(name).allow(_STREAM, _HOMES)
-        if (url := source_in(table, "input", flagged.get(name))) is not None:
-            inputs[name] = url
+def _inputs(top: Receive) -> dict[str, str]:
+    inputs: dict[str, str] = {}
+    for text in top.input or ():
+        name, _, url = text.partition("=")
+        if not url or "://" in name:
+            raise SettingsError("--input takes NAME=URL, such as news=udp://127.0.0.1:5000")
+        if (name := check_stream_name(name)) in inputs:
+            raise SettingsError(f'--input names the stream "{name}" twice')
+        inputs[name] = url
+    for name, table in top.streams.items():
+        if (source := source_in(table, "input", inputs.get(name))) is not None:
+            inputs[name] = source
     whole_of = ReceiverSettings(inputs=inputs).whole_of
-    for name in tables:
-        if (whole := whole_of(name)) != name:
-            with tables.table(name).blame():
+    for name, table in top.streams.items():
+        with table.place.blame():
+            check_stream_name(name)
+            if (whole := whole_of(name)) != name:
                 Location.parse(inputs[whole]).part(name.rpartition("/")[2])
     return inputs
 
 
-def _streams(
-    tables: Table, defaults: StreamSettings, shard: Shard, whole_of: Callable[[str], str]
-) -> dict[str, StreamSettings]:
+def _stream(
+    top: Receive, name: str, base: StreamSettings, whole_of: Callable[[str], str]
+) -> StreamSettings:
     """A part, such as `mux/7`, inherits from its whole. Another shard's keys need not be here."""
+    table = top.streams.get(name, ReceiverStream())
+    if (whole := whole_of(name)) != name:
+        base = _stream(top, whole, base, whole_of)
+    enabled = table.enabled and base.enabled
+    key = (key_in(table) or base.key) if enabled and top.shard.owns(whole) else None
+    return replace(
+        _inherit(table, base), key=key, enabled=enabled, **table.given("connect", "digests")
+    )
 
-    def read(name: str) -> StreamSettings:
-        table, whole = tables.table(name), whole_of(name)
-        with table.blame():
-            check_stream_name(name)
-        base = defaults if whole == name else read(whole)
-        enabled = table.get("enabled", bool, True) and base.enabled
-        return replace(
-            _shared(table, base),
-            key=(key_in(table) or base.key) if enabled and shard.owns(whole) else None,
-            connect=table.checked("connect", str, check_connect) or base.connect,
-            digests=table.checked("digests", str, check_stream_name) or base.digests,
-            enabled=enabled,
+
+def _inherit(table: Measuring, base: StreamSettings) -> StreamSettings:
+    own = table.given("marked", "strength", "method", "effort")
+    return replace(base, alarms=_rules(table, base.alarms), **own)
+
+
+def _rules(table: Measuring, rules: Rules) -> Rules:
+    alarms = table.place.inside("alarms")
+    alarms.refuse_unknown(table.alarms, _RULES)
+    for name, values in table.alarms.items():
+        place = alarms.inside(name)
+        changes = read_values(_RULES[name], converted(values, dict, alarms, name), place)
+        with place.blame():
+            rules = rules.with_rule(replace(rules.of(_RULES[name]), **changes))
+    return rules
+
+
+def _connect(top: Receive, settings: ReceiverSettings) -> tuple[str, ...]:
+    without_source = [
+        name
+        for name, stream in settings.streams.items()
+        if stream.enabled and not stream.connect and settings.whole_of(name) not in settings.inputs
+    ]
+    if top.connect is None:
+        has_sources = settings.inputs or any(one.connect for one in settings.streams.values())
+        return (DEFAULT_ADDRESS,) if without_source or not has_sources else ()
+    if without_source and not top.connect:
+        raise top.place.error(
+            f'the stream "{without_source[0]}" has no input, and there is nothing in connect'
         )
+    return top.connect
 
-    return {name: read(name) for name in tables}
 
-
-def _curves(
-    top: Table, streams: Table, flags: AccessFlags, settings: ReceiverSettings
-) -> dict[str, CurveClient]:
-    usual = curve_client(top, flags)
-    named = any("curve_server" in streams.table(name) for name in streams)
-    if (flags.curve_secret or "curve_secret" in top) and not (usual or named):
+def _curves(top: Receive, settings: ReceiverSettings) -> dict[str, CurveClient]:
+    usual = curve_client(top)
+    if top.curve_secret and not (usual or any(one.curve_server for one in top.streams.values())):
         raise SettingsError("--curve-secret needs --curve-server, the sender's public key")
     own: dict[str, CurveClient] = {}
-    for name in filter(settings.watches, streams):
-        table = streams.table(name)
-        if (curve := curve_client(top, flags, table)) is None:
+    for name in filter(settings.watches, top.streams):
+        if (curve := curve_client(top, top.streams[name])) is None:
             continue
-        with table.blame("curve_server"):
+        with top.streams[name].blame("curve_server"):
             if (address := settings.for_stream(name).connect) is None:
                 raise SettingsError("it needs connect in the same table")
             if own.setdefault(address, curve) != curve:
@@ -231,25 +145,12 @@ def _curves(
     return (dict.fromkeys(settings.topics(), usual) if usual else {}) | own
 
 
-def _addresses(value: str | list[str]) -> tuple[str, ...]:
-    return tuple(map(check_connect, [value] if isinstance(value, str) else value))
-
-
-def _database(history: Table, flags: ReceiverFlags) -> str | None:
-    in_file = history.checked("db", str, lambda text: location(history, text))
-    enabled = history.get("enabled", bool, True) or flags.db is not None
-    if flags.no_history or not enabled:
+def _database(top: Receive) -> str | None:
+    if top.no_history or (top.db is None and not top.history.enabled):
         return None
-    return either(flags.db, in_file or os.environ.get(DATABASE_VARIABLE) or DEFAULT_DATABASE)
-
-
-def _input_flags(texts: list[str]) -> dict[str, str]:
-    urls: dict[str, str] = {}
-    for text in texts:
-        name, _, url = text.partition("=")
-        if not url or "://" in name:
-            raise SettingsError("--input takes NAME=URL, such as news=udp://127.0.0.1:5000")
-        if (name := check_stream_name(name)) in urls:
-            raise SettingsError(f'--input names the stream "{name}" twice')
-        urls[name] = url
-    return urls
+    if top.db is not None:
+        return top.db
+    if top.history.db is not None:
+        with top.history.blame("db"):
+            return path_or_url(top.place, top.history.db)
+    return os.environ.get(DATABASE_VARIABLE) or DEFAULT_DATABASE

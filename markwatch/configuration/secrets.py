@@ -1,16 +1,18 @@
-"""Where the key and the token come from. Cheap to import."""
+"""Where the key comes from. Cheap to import."""
 
 import os
+import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
+from markwatch.configuration.settings import KEY_VARIABLE, Key
 from markwatch.configuration.text_files import read_key_file
 from markwatch.messages import say
 from markwatch_common.errors import SettingsError
 from markwatch_common.unicode_form import composed
 
-KEY_VARIABLE = "MARKWATCH_KEY"
-TOKEN_VARIABLE = "MARKWATCH_TOKEN"
+NO_KEY = f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}"
 
 _JOINERS = "\u200c\u200d"  # inside a word, several scripts need them
 
@@ -45,7 +47,40 @@ def key_from(text: str, place: str) -> str:
 
 
 def require_key(key: str | None, key_file: Path | None) -> str:
-    found = resolve_key(key, key_file)
-    if found is None:
-        raise SettingsError(f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}")
+    if (found := resolve_key(key, key_file)) is None:
+        raise SettingsError(NO_KEY)
     return found
+
+
+def main_key(top: Key) -> str | None:
+    """From the flags, or else from the file, or else from the environment."""
+    if top.flags.keys() & {"key", "key_file"}:
+        return resolve_key(top.flags.get("key"), top.flags.get("key_file"))
+    return key_in(top) or resolve_key(None, None)
+
+
+def key_in(table: Key) -> str | None:
+    """The one that this table of the file gives."""
+    readers: dict[str, Callable[..., str]] = {
+        "key": str,
+        "key_file": read_key_file,
+        "key_env": _variable,
+    }
+    if not (given := table.given(*readers)):
+        return None
+    if len(given) > 1:
+        with table.place.blame():
+            raise SettingsError(f"give only one of {' and '.join(given)}")
+    name, value = given.popitem()
+    with table.blame(name):
+        if not (key := readers[name](value)):
+            raise SettingsError("it is empty")
+    return key_from(key, f"{table.place.title(name)} of {table.place.file}")
+
+
+def _variable(name: str) -> str:
+    if "\0" not in name and (key := os.environ.get(name)):
+        return key
+    # Not echoed unless it looks like a variable's name: it may be the key, in the wrong setting.
+    shown = name if re.fullmatch(r"[A-Z][A-Z0-9]*(_[A-Z0-9]+)+", name) else "that it names"
+    raise SettingsError(f"the environment variable {shown} is not set, or is empty")

@@ -1,50 +1,46 @@
 """A source in a configuration file, and the settings beside it that stand for its `#` options."""
 
 from dataclasses import replace
-from typing import Any, cast
 
-from markwatch.configuration.table import Table
-from markwatch.configuration.values import location
+from markwatch.configuration.place import Place
+from markwatch.configuration.settings import SourceOptions
+from markwatch.configuration.table import settings_of
 from markwatch_common.errors import SettingsError
-from markwatch_common.media.location import STANDARD_STREAM, Location
-
-SOURCE_SETTINGS = ("program", "rendition", "track", "ca_file", "verify_tls")
-
-_NumberOrText = cast(type[Any], int | str)
+from markwatch_common.media.location import STANDARD_STREAM, Location, is_url
 
 
-def source_in(table: Table, name: str, flagged: str | None) -> str | None:
+def source_in(table: SourceOptions, name: str, flagged: str | None = None) -> str | None:
     """The flag's source, or else the one under `name`, with the settings as its options.
 
     An option in a flag overrides its setting. The file must not give both.
     """
-    settings = _settings(table)
-    written = table.checked(name, str, lambda text: _written(table, text))
-    source = written if flagged is None else Location.parse(flagged)
-    if source is None:
-        if settings:
-            with table.blame(next(iter(settings))):
-                raise SettingsError(f"it needs {name} in the same table")
+    settings = {
+        option: str(value).lower() if isinstance(value, bool) else str(value)
+        for option, value in table.given(*settings_of(SourceOptions)).items()
+    }
+    if flagged is not None:
+        source = Location.parse(flagged)
+    elif name in table.written:
+        with table.blame(name):
+            source = _written(table.place, table.written[name])
+        if twice := sorted(settings.keys() & source.options()):
+            with table.blame(twice[0]):
+                raise SettingsError(f"{name} has #{twice[0]}= too; give only one of them")
+    elif settings:
+        with table.blame(next(iter(settings))):
+            raise SettingsError(f"it needs {name} in the same table")
+    else:
         return None
-    if flagged is None and (twice := sorted(settings.keys() & source.options())):
-        with table.blame(twice[0]):
-            raise SettingsError(f"{name} has #{twice[0]}= too; give only one of them")
-    with table.blame():
+    with table.place.blame():
         return Location(source.place, **(settings | source.options())).text()
 
 
-def _settings(table: Table) -> dict[str, str]:
-    given = {
-        "program": table.checked("program", _NumberOrText, str),
-        "rendition": table.checked("rendition", _NumberOrText, str),
-        "track": table.checked("track", _NumberOrText, str),
-        "ca_file": table.checked("ca_file", str, lambda text: str(table.path(text))),
-        "verify_tls": table.checked("verify_tls", bool, lambda value: str(value).lower()),
-    }
-    return {name: value for name, value in given.items() if value is not None}
+def path_or_url(place: Place, text: str) -> str:
+    """A URL or `-` as it is, and a path as seen from the file's folder."""
+    return text if text == STANDARD_STREAM or is_url(text) else str(place.path(text))
 
 
-def _written(table: Table, text: str) -> Location:
+def _written(place: Place, text: str) -> Location:
     is_piped = text.startswith(f"{STANDARD_STREAM}#")
-    source = Location.parse(text if is_piped else location(table, text))
-    return replace(source, ca_file=source.ca_file and str(table.path(source.ca_file)))
+    source = Location.parse(text if is_piped else path_or_url(place, text))
+    return replace(source, ca_file=source.ca_file and str(place.path(source.ca_file)))

@@ -1,145 +1,169 @@
-"""One table of a TOML file, read so that every error says where it is and what is wanted."""
+"""Fills a typed table of settings from a TOML file and the flags. `settings.py` declares them.
 
-import difflib
-import json
-import re
-import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import fields, replace
+Each field of a `Table` is a setting. Its annotation may add:
+
+- a `Flag`, which puts it on the command line too;
+- msgspec's `Meta`, with the limits of a number;
+- a function, which checks or parses it. What the user writes has the type of its parameter.
+
+A `Path` in a file starts at the file's folder. A `Table`, or a `dict` of them, is a table within.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from functools import cache, reduce
+from inspect import get_annotations, isclass, isroutine, signature
 from math import isnan
+from operator import or_
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar, get_type_hints
+from types import NoneType
+from typing import Annotated, Any, Self, dataclass_transform, get_args, get_origin
 
 import msgspec
 from msgspec import inspect
 
-from markwatch.configuration.text_files import read_text
-from markwatch_common.errors import SettingsError
+from markwatch.configuration.place import Place
+from markwatch.configuration.toml_file import read_toml
 from markwatch_common.unicode_form import composed
 
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
 
-_T = TypeVar("_T")
-_U = TypeVar("_U")
-_Record = TypeVar("_Record", bound="DataclassInstance")
+@dataclass(frozen=True)
+class Flag:
+    metavar: str | None
+    help: str
+    name: str | None = None
+    """By default the setting's, with dashes. Without dashes it is an argument."""
+    in_file: bool = True
+    """False for what only the command line has."""
 
-_MAX_FILE_BYTES = 4 * 2**20
-_SMART_QUOTES = re.compile("[‘’“”„]")
 
-
-class Table:
-    """No error shows a value of the wrong type, or a line of the file: either could be a key."""
-
-    def __init__(
-        self, values: Mapping[str, Any], file: Path | None, place: tuple[str, ...] = ()
-    ) -> None:
-        self._values = values
-        self._file = file
-        self._place = place
-
-    @classmethod
-    def load(cls, file: Path | None, *, reloading: bool = False) -> Self:
-        """With no file, an empty table."""
-        if file is None:
-            return cls({}, None)
-        text = read_text(file, "configuration file", _MAX_FILE_BYTES)
-        if reloading and not text:  # as it is for a moment while a program writes it
-            raise SettingsError(f"{file} is empty")
-        try:
-            return cls(tomllib.loads(text), file)
-        except (ValueError, RecursionError) as error:
-            raise SettingsError(f"{file} is not TOML: {error}{_hint(text, str(error))}") from None
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._values
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def allow(self, names: Collection[str], homes: Mapping[str, str] | None = None) -> Self:
-        """Refuse any other name. `homes` says where those belong that are often misplaced."""
-        for name in self._values:
-            if name in names:
-                continue
-            if homes and name in homes:
-                advice = f"it belongs {homes[name]}"
-            elif near := difflib.get_close_matches(name.lower(), names, n=1):
-                advice = f'did you mean "{near[0]}"?'
-            else:
-                advice = f"it has {', '.join(names)}"
-            raise self.error(f'{self._title or "the top level"} has no setting "{name}"; {advice}')
-        return self
-
-    def table(self, name: str) -> "Table":
-        """An empty one if it is missing."""
-        return Table(self.get(name, dict, {}), self._file, (*self._place, name))
-
-    def with_composed_names(self) -> "Table":
-        values = {composed(name): value for name, value in self._values.items()}
-        if len(values) < len(self._values):
-            raise self.error(f"{self._title} has a name twice, with its accents typed in two ways")
-        return Table(values, self._file, self._place)
-
-    def get(self, name: str, kind: type[_T], default: _U) -> _T | _U:
-        if name not in self._values:
-            return default
-        value = self._values[name]
-        try:
-            if not (isinstance(value, float) and isnan(value)):
-                return msgspec.convert(value, kind)
-        except (msgspec.ValidationError, OverflowError):
-            pass
-        raise self.error(f"{self._name_of(name)} must be {_wanted(inspect.type_info(kind))}")
-
-    def checked(self, name: str, kind: type[_T], check: Callable[[_T], _U]) -> _U | None:
-        """What `check` makes of the value, or None if it is missing."""
-        if (value := self.get(name, kind, None)) is None:
-            return None
-        with self.blame(name):
-            return check(value)
-
-    def over(self, base: _Record) -> _Record:
-        """A dataclass, with those of its fields replaced that this table names."""
-        hints = get_type_hints(type(base), include_extras=True)
-        given = {
-            f.name: self.get(f.name, hints[f.name], None) for f in fields(base) if f.name in self
-        }
-        with self.blame():
-            return replace(base, **given)
-
-    def path(self, text: str) -> Path:
-        if not text or "\0" in text:
-            raise SettingsError("it is not a file's name")
-        return Path(text) if self._file is None else self._file.parent / text
-
-    @contextmanager
-    def blame(self, name: str | None = None) -> Iterator[None]:
-        """Put this place in front of the block's errors."""
-        try:
-            yield
-        except SettingsError as error:
-            place = self._title if name is None else self._name_of(name)
-            raise self.error(f"{place}: {error}" if place else str(error)) from None
-
-    def where(self, name: str) -> str:
-        return f"{self._name_of(name)} of {self._file}"
-
-    def error(self, text: str) -> SettingsError:
-        return SettingsError(text if self._file is None else f"{self._file}: {text}")
+@dataclass(frozen=True)
+class Setting:
+    kind: Any
+    """The type of what the user writes."""
+    limits: msgspec.Meta | None
+    parse: Callable[[Any], Any]
+    flag: Flag | None
 
     @property
-    def _title(self) -> str:
-        return f"[{'.'.join(map(_quoted, self._place))}]" if self._place else ""
+    def table(self) -> "type[Table] | None":
+        """Where it is a table within, or a `dict` of them."""
+        kinds = (self.kind, *get_args(self.kind))
+        return next((kind for kind in kinds if isclass(kind) and issubclass(kind, Table)), None)
 
-    def _name_of(self, name: str) -> str:
-        return f"{self._title} {_quoted(name)}".lstrip()
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
+class _Declared:
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
 
-def _quoted(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+class Table(_Declared):
+    """Neither it nor its errors show a value of the wrong type, which could be a key."""
+
+    place: Place = Place()
+    written: Mapping[str, Any] = field(default_factory=dict)
+    """What the file gives."""
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    """What the command line gives, which overrides that."""
+
+    @classmethod
+    def load(
+        cls,
+        file: Path | None,
+        flags: Mapping[str, Any],
+        *,
+        reloading: bool = False,
+        homes: Mapping[str, str] | None = None,
+    ) -> Self:
+        """The top level. A flag that is None was not given."""
+        place = Place(file, (), {**(homes or {}), **_homes(cls)})
+        values = {} if file is None else read_toml(file, reloading=reloading)
+        written, settings = read_values(cls, values, place), settings_of(cls)
+        flags = {name: settings[name].parse(v) for name, v in flags.items() if v is not None}
+        return cls(place=place, written=written, flags=flags, **written | flags)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these settings that are not left to their defaults."""
+        both = {**self.written, **self.flags}
+        return {name: both[name] for name in names if name in both}
+
+    def blame(self, name: str) -> AbstractContextManager[None]:
+        """Put the setting's place in front of the block's errors, if it is from the file."""
+        is_written = name in self.written and name not in self.flags
+        return self.place.blame(name) if is_written else nullcontext()
+
+
+def _settings_of(declared: type) -> dict[str, Setting]:
+    """Of a `Table` or any dataclass; its own come before those that it inherits."""
+    names = {one.name for one in fields(declared)} - {one.name for one in fields(Table)}
+    settings: dict[str, Setting] = {}
+    for base in declared.__mro__:
+        for name, hint in get_annotations(base).items():
+            if name in names:
+                settings.setdefault(name, _setting(hint))
+    return settings
+
+
+settings_of: Callable[[type], dict[str, Setting]] = cache(_settings_of)
+
+
+def names_in_file(declared: type) -> list[str]:
+    return [name for name, one in settings_of(declared).items() if not one.flag or one.flag.in_file]
+
+
+def read_values(declared: type, values: Mapping[str, Any], place: Place) -> dict[str, Any]:
+    place.refuse_unknown(values, names_in_file(declared))
+    settings = settings_of(declared)
+    return {name: _read(settings[name], value, place, name) for name, value in values.items()}
+
+
+def converted(value: object, kind: Any, place: Place, name: str) -> Any:
+    with suppress(msgspec.ValidationError, OverflowError):
+        if not (isinstance(value, float) and isnan(value)):
+            return msgspec.convert(value, kind)
+    raise place.error(f"{place.title(name)} must be {_wanted(inspect.type_info(kind))}")
+
+
+def _setting(hint: Any) -> Setting:
+    kind, *notes = get_args(hint) if get_origin(hint) is Annotated else (hint,)
+    if parse := next(filter(isroutine, notes), None):
+        kind = next(iter(signature(parse).parameters.values())).annotation
+    elif NoneType in get_args(kind):  # TOML has no such value
+        kind = reduce(or_, get_args(kind)[:-1])
+    by_type = {type(note): note for note in notes}
+    return Setting(kind, by_type.get(msgspec.Meta), parse or (lambda x: x), by_type.get(Flag))
+
+
+def _read(setting: Setting, value: object, place: Place, name: str) -> Any:
+    if (table := setting.table) is None:
+        kind, parse = (str, place.path) if setting.kind is Path else (setting.kind, setting.parse)
+        limited = kind if setting.limits is None else Annotated[kind, setting.limits]
+        value = converted(value, limited, place, name)
+        with place.blame(name):
+            return parse(value)
+    values, place = converted(value, dict, place, name), place.inside(name)
+    if table is setting.kind:
+        written = read_values(table, values, place)
+        with place.blame():
+            return table(place=place, written=written, **written)
+    if len(named := {composed(name): one for name, one in values.items()}) < len(values):
+        raise place.error(f"{place.title()} has a name twice, with its accents typed in two ways")
+    return {name: _read(_setting(table), one, place, name) for name, one in named.items()}
+
+
+def _homes(top: type[Table]) -> dict[str, str]:
+    homes: dict[str, str] = {}
+    for name, setting in settings_of(top).items():
+        if setting.table is not None:
+            title = name if setting.table is setting.kind else f"{name}.NAME"
+            homes |= dict.fromkeys(names_in_file(setting.table), f"under [{title}]")
+    homes.pop("enabled", None)  # many tables have it
+    return homes | dict.fromkeys(
+        names_in_file(top), "at the top of the file, above the first [table]"
+    )
 
 
 def _wanted(kind: inspect.Type) -> str:
@@ -148,47 +172,16 @@ def _wanted(kind: inspect.Type) -> str:
             return "true or false, without quotes"
         case inspect.IntType() | inspect.FloatType():
             noun = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
-            limits = "" if kind.le is None else f" from {kind.ge:g} to {kind.le:g}"
-            return f"{noun}{limits}, without quotes"
+            least = "" if kind.ge is None else f" from {kind.ge:g}"
+            most = "" if kind.le is None else f" to {kind.le:g}"
+            return f"{noun}{least}{most}, without quotes"
         case inspect.EnumType() if issubclass(kind.cls, StrEnum):
             return "one of " + ", ".join(f'"{choice}"' for choice in kind.cls)
         case inspect.DictType():
             return "a table"
-        case inspect.UnionType(types=(given, inspect.NoneType())):
-            return _wanted(given)
         case inspect.UnionType(types=(inspect.IntType(), _)):
             return "a whole number, or text in quotes"
         case inspect.UnionType():
             return "text in quotes, or a list of such"
         case _:
             return "text in quotes"
-
-
-def _hint(text: str, error: str) -> str:
-    """The usual causes, for the line that tomllib names."""
-    number = re.search(r"at line ([0-9]+)", error)
-    line = text.split("\n")[int(number[1]) - 1] if number else text.rpartition("\n")[2]
-    if line.startswith("```"):
-        return "; remove the lines of ``` that were pasted with it"
-    if _SMART_QUOTES.search(line):
-        return '; the line has typographic quotes, where TOML needs "'
-    if any(character.isspace() and character not in " \t" for character in line):
-        return "; the line has a no-break or other special space"
-    if "\\" in line:
-        return "; put text that has a backslash in 'single quotes'"
-    value = line.partition("=")[2].partition("#")[0].strip()
-    if value.lower() in ("true", "false", "yes", "no", "on", "off") and "Invalid value" in error:
-        return "; write true or false, in small letters"
-    if re.fullmatch(r"[+-]?[0-9]+(,[0-9]+)+", value):
-        return "; write a number with a decimal point and no comma, as in 3.5 or 1000"
-    if re.fullmatch(r"[+-]?[0-9.]+ ?(%|[A-Za-z]{1,7})", value):
-        return "; write a number without its unit, and put text in quotes"
-    if line.lstrip().startswith("[") and "Expected ']'" in error:
-        return '; a name with more than A-Z, 0-9, _ and - needs quotes, as in [streams."car park"]'
-    if value and value[0] not in "\"'[{" and re.match("Invalid value|Expected newline", error):
-        return '; put text in quotes, as in probe = "london"'
-    if "=" in line and not value and "Invalid value" in error:
-        return "; there is no value after the ="
-    if "=" not in line and "Expected '='" in error:
-        return "; a setting is written name = value, and a comment begins with #"
-    return ""

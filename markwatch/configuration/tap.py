@@ -1,120 +1,129 @@
-"""A tap's configuration. It takes a sender's file as it is."""
+"""A tap's configuration: of one channel, as in a sender's file, or of a head end with many."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from markwatch.configuration import sender
-from markwatch.configuration.access import AccessFlags, curve_client, curve_server, http_access
-from markwatch.configuration.listen import parse_listen
-from markwatch.configuration.secrets import KEY_VARIABLE
-from markwatch.configuration.source import source_in
-from markwatch.configuration.table import Table
-from markwatch.configuration.values import (
-    KeyFlags,
-    LogFlags,
-    check_bind,
-    check_connect,
-    either,
-    log_settings,
-    main_key,
-)
-from markwatch.messages import LogSettings
+from markwatch.configuration.access import curve_client, curve_server, http_access
+from markwatch.configuration.secrets import NO_KEY, key_in, main_key
+from markwatch.configuration.sender import NO_NAME, NO_SOURCE, PublisherConfiguration
+from markwatch.configuration.settings import KEY_VARIABLE, SourceOptions, Tap, TapChannel
+from markwatch.configuration.source import path_or_url, source_in
+from markwatch.configuration.table import settings_of
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import MAGIC
+from markwatch_common.media.delivery.opening import check_protocol
 from markwatch_common.media.location import STANDARD_STREAM, Location, is_url, local_path
-from markwatch_common.net.http_access import HttpAccess
-from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch_common.net.wire import check_stream_name
 from markwatch_sender.files.outputs import check_apart
 from markwatch_sender.tapping.settings import TapSettings
 
-SETTINGS = (*sender.SETTINGS, "digest_file", "connect", "curve_server")
 _ONLY_FOR_SENDING = ("strength", "quality", "fps", "digest")
-_FILES_READ = ("key_file", "curve_secret", "curve_allow", "curve_server", "token_file", "tls_key")
-
-FIXED_AT_START = {name: name for name in ("source", "connect", "stream", "bind", "loop", "listen")}
-FIXED_AT_START |= {"digest": "digest_file", "http": "the token or TLS"}
-FIXED_AT_START |= {"curve": "the CURVE keys", "connect_curve": "curve_server"}
+_ONLY_FOR_ONE = ("source", "stream", "connect", "curve_server", "digest_file")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TapFlags(KeyFlags, LogFlags):
-    """The command line. None stands for a flag that was not given."""
-
-    source: str | None = field(default=None, repr=False)
-    connect: str | None = None
-    stream: str | None = None
-    bind: str | None = None
-    digest: str | None = None
-    loop: bool | None = None
-    listen: str | None = None
-    access: AccessFlags = field(default_factory=AccessFlags)
-
-
-@dataclass(frozen=True, kw_only=True)
-class TapConfiguration(TapSettings):
-    listen: tuple[str, int] | None
-    log: LogSettings
-    http: HttpAccess
+class TapConfiguration(PublisherConfiguration, TapSettings):
     unused: tuple[str, ...]
     """The file's settings that only `send` uses."""
 
 
-def read_tap(file: Path | None, flags: TapFlags, *, reloading: bool = False) -> TapConfiguration:
-    """Raises SettingsError. It reads files, and opens no socket and no source."""
-    top = Table.load(file, reloading=reloading).allow(SETTINGS)
-    source, connect = _input(top, flags)
-    if (key := main_key(top, flags)) is None:
-        raise SettingsError(f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}")
-    if not isinstance(top.get("digest", cast(type[Any], object), False), bool):
-        raise top.error("digest is the sender's switch; a tap's file is digest_file")
-    digest = either(flags.digest, top.checked("digest_file", str, lambda text: _file(top, text)))
-    if digest is not None:
-        _check_output(digest, [file, *_files_read(top, flags), *_files_of(source)])
+@dataclass(frozen=True, kw_only=True)
+class HeadEndConfiguration(PublisherConfiguration):
+    bind: str
+    channels: Mapping[str, TapSettings]
 
-    stream = either(flags.stream, top.checked("stream", str, check_stream_name))
-    bind = either(flags.bind, top.checked("bind", str, check_bind))
-    if stream is None and digest is None and bind is None:
+
+def read_tap(
+    file: Path | None, *, reloading: bool = False, **flags: Any
+) -> TapConfiguration | HeadEndConfiguration:
+    """Raises SettingsError. It reads files, and opens no socket and no source."""
+    top = Tap.load(file, flags, reloading=reloading)
+    return _one_channel(top) if top.streams is None else _head_end(top, top.streams)
+
+
+def _head_end(top: Tap, tables: Mapping[str, TapChannel]) -> HeadEndConfiguration:
+    for name in top.given(*_ONLY_FOR_ONE, *settings_of(SourceOptions), *_ONLY_FOR_SENDING):
+        raise top.place.error(
+            f"with [streams.NAME] tables, neither the top level nor a flag can give {name}; "
+            "each table has its channel's name, source and source options"
+        )
+    key = main_key(top)
+    return HeadEndConfiguration(
+        channels={
+            name: _channel(name, t, key, top.loop) for name, t in tables.items() if t.enabled
+        },
+        bind=top.bind,
+        curve=curve_server(top),
+        listen=top.listen,
+        http=http_access(top),
+        log=top.log,
+    )
+
+
+def _channel(name: str, table: TapChannel, key: str | None, loop: bool) -> TapSettings:
+    source, key = source_in(table, "source"), key_in(table) or key
+    with table.place.blame():
+        check_stream_name(name)
+        if source is None:
+            raise SettingsError('it needs a source, such as source = "udp://239.1.1.1:5000"')
+        if (location := Location.parse(source)).has_parts:
+            raise SettingsError("program or rendition cannot be all; give each its own table")
+        if location.place == STANDARD_STREAM:
+            raise SettingsError("its source cannot be standard input; use a named pipe")
+        check_protocol(location)
+        if key is None:
+            raise SettingsError(f"it needs a key, here or at the top, or in {KEY_VARIABLE}")
+    return TapSettings(key=key, source=source, stream=name, loop=table.written.get("loop", loop))
+
+
+def _one_channel(top: Tap) -> TapConfiguration:
+    source, connect = _input(top)
+    if (key := main_key(top)) is None:
+        raise SettingsError(NO_KEY)
+    if not isinstance(top.digest, bool):
+        raise top.place.error("digest is the sender's switch; a tap's file is digest_file")
+    digest = _digest_file(top, source)
+    if top.stream is None and (connect or top.given("bind")):
+        raise SettingsError(NO_NAME)
+    if top.stream is None and digest is None:
         raise SettingsError(
             "the digests need a place: give --digest FILE to write them, "
             "or --stream NAME to publish them"
         )
-    if stream is None and (bind or connect):
-        raise SettingsError("a name is needed: give --stream, or set stream in --config's file")
-    bind = either(bind, DEFAULT_ADDRESS if digest is None else None)
-    connect_curve = curve_client(top, flags.access)
+    bind = top.bind if digest is None or top.given("bind") else None
+    connect_curve = curve_client(top)
     if connect_curve and connect is None:
         raise SettingsError("--curve-server is the key of --connect's sender, which is not given")
-    is_guarded = not connect_curve or flags.access.curve_allow or "curve_allow" in top
-    curve = curve_server(top, flags.access) if is_guarded else None
+    curve = curve_server(top) if top.curve_allow or not connect_curve else None
     if curve and bind is None:
         raise SettingsError("the CURVE keys protect --bind, which is not given")
-    listen = top.checked("listen", str, parse_listen)
     return TapConfiguration(
         key=key,
         source=source,
         connect=connect,
         connect_curve=connect_curve,
-        loop=either(flags.loop, top.get("loop", bool, False)),
-        stream=None if stream is None else check_stream_name(stream),
-        bind=None if bind is None else check_bind(bind),
-        curve=curve,
+        loop=top.loop,
+        stream=top.stream,
         digest=digest,
-        listen=listen if flags.listen is None else parse_listen(flags.listen),
-        log=log_settings(top, flags),
-        http=http_access(top, flags.access),
-        unused=tuple(name for name in _ONLY_FOR_SENDING if name in top),
+        bind=bind,
+        curve=curve,
+        listen=top.listen,
+        http=http_access(top),
+        log=top.log,
+        unused=tuple(top.given(*_ONLY_FOR_SENDING)),
     )
 
 
-def _input(top: Table, flags: TapFlags) -> tuple[str | None, str | None]:
+def _input(top: Tap) -> tuple[str | None, str | None]:
     """A source or a sender's address. A flag for either overrides the file's for both."""
-    if flags.source is None and flags.connect is not None:
-        return None, check_connect(flags.connect)
-    source = source_in(top, "source", flags.source)
-    connect = flags.connect if flags.source else top.checked("connect", str, check_connect)
+    if "connect" in top.flags and "source" not in top.flags:
+        return None, top.connect
+    source = source_in(top, "source", top.flags.get("source"))
+    connect = top.flags.get("connect") if "source" in top.flags else top.connect
     if source is None and connect is None:
-        raise SettingsError("a source is needed: give SOURCE, or set source in --config's file")
+        raise SettingsError(NO_SOURCE)
     if source is not None and connect is not None:
         raise SettingsError("a tap listens to a source or to the sender at connect, not to both")
     if source is not None and Location.parse(source).has_parts:
@@ -122,21 +131,18 @@ def _input(top: Table, flags: TapFlags) -> tuple[str | None, str | None]:
     return source, connect
 
 
-def _file(top: Table, text: str) -> str:
-    return text if text == STANDARD_STREAM or is_url(text) else str(top.path(text))
-
-
-def _check_output(name: str, inputs: list[Path | None]) -> None:
+def _digest_file(top: Tap, source: str | None) -> str | None:
+    """It must not replace a file that the tap reads."""
+    if (name := top.digest_file) is None:
+        return None
+    if "digest_file" not in top.flags:
+        with top.blame("digest_file"):
+            name = path_or_url(top.place, name)
     if not name or is_url(name):
         raise SettingsError("--digest takes a file or -; to publish the digests, give --bind")
-    check_apart(filter(None, inputs), [name])
-
-
-def _files_read(top: Table, flags: TapFlags) -> list[Path | None]:
-    given = [
-        getattr(flags, name, None) or getattr(flags.access, name, None) for name in _FILES_READ
-    ]
-    return given + [top.checked(name, str, top.path) for name in _FILES_READ]
+    named = (top.place.file, *top.written.values(), *top.flags.values())
+    check_apart([one for one in named if isinstance(one, Path)] + _files_of(source), [name])
+    return name
 
 
 def _files_of(source: str | None) -> list[Path]:

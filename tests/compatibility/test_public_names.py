@@ -13,14 +13,15 @@ import typer.main
 
 import markwatch
 from markwatch.cli import build_app, run
-from markwatch.configuration import receiver, secrets, sender, tap
+from markwatch.configuration import settings as declared
+from markwatch.configuration.table import names_in_file
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.report.model import Hop
 from markwatch_sender.live.metrics import SenderCollector
 from markwatch_sender.tapping.metrics import TapCollector
-from markwatch_sender.tapping.tap import Tap
+from markwatch_sender.tapping.tap import TapStatus
 from tests.live import fetch
 from tests.pictures import as_jpeg, grey
 from tests.sounds import reading
@@ -45,12 +46,17 @@ def flags():
 
 
 def settings():
-    yield from (f"setting send {name}" for name in sender.SETTINGS)
-    yield from (f"setting tap {name}" for name in tap.SETTINGS)
-    tables = {"": receiver._TOP, "history.": receiver._HISTORY, "streams.NAME.": receiver._STREAM}
-    tables |= {f"alarms.{a.name}.": [f.name for f in fields(a.rule)] for a in ALARMS}
-    yield from (f"setting receive {at}{name}" for at, names in tables.items() for name in names)
-    variables = (secrets.KEY_VARIABLE, secrets.TOKEN_VARIABLE, receiver.DATABASE_VARIABLE)
+    tables = {
+        "send ": declared.Send,
+        "tap ": declared.Tap,
+        "tap streams.NAME.": declared.TapChannel,
+        "receive ": declared.Receive,
+        "receive history.": declared.History,
+        "receive streams.NAME.": declared.ReceiverStream,
+    } | {f"receive alarms.{alarm.name}.": alarm.rule for alarm in ALARMS}
+    for at, table in tables.items():
+        yield from (f"setting {at}{name}" for name in names_in_file(table))
+    variables = (declared.KEY_VARIABLE, declared.TOKEN_VARIABLE, declared.DATABASE_VARIABLE)
     yield from (f"variable {name}" for name in variables)
 
 
@@ -99,7 +105,7 @@ def metrics(stage):
     last = SimpleNamespace(header=SimpleNamespace(time_ns=time.time_ns()), coded=coded)
     status = SimpleNamespace(frames_sent=1, bytes_sent=1, frames_failed=0, last=last)
     sending = SimpleNamespace(status=status, settings=SimpleNamespace(stream="news", strength=1))
-    ends = SenderCollector(sending), TapCollector(Tap("k"), "news")
+    ends = SenderCollector(sending), TapCollector(lambda: {"news": TapStatus()}, lambda: True)
     for collector in (build_registry(stage.streams, lambda: health), *ends):
         for family in collector.collect():
             for sample in family.samples if family.name.startswith("markwatch_") else ():

@@ -19,7 +19,7 @@ class Retention:
     """Incidents and their pictures, from their end."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
+        for field in fields(Retention):
             if not (days := getattr(self, field.name)) > 0:
                 raise SettingsError(f"{field.name} must be more than 0, not {days:g}")
         if not self.seconds_days <= self.minutes_days <= self.hours_days:

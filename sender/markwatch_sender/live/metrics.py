@@ -1,7 +1,7 @@
 """The sender's own Prometheus metrics, read from its live state at each scrape."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from prometheus_client import CollectorRegistry
@@ -18,44 +18,47 @@ from markwatch_sender.live.sending import Sender
 _STALE_SECONDS = 30.0
 
 
-class StreamCollector(Collector):
-    """What the collectors of a sender and of a tap share."""
-
-    def __init__(self, stream: str) -> None:
-        self._stream = stream
-
-    def _counter(self, name: str, description: str, value: float) -> Metric:
-        family = CounterMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
-        family.add_metric([self._stream], value)
-        return family
-
-    def _gauge(self, name: str, description: str, value: float) -> Metric:
-        family = GaugeMetricFamily(f"markwatch_sender_{name}", description, labels=["stream"])
-        family.add_metric([self._stream], value)
-        return family
+def counter(name: str, description: str, by_stream: Mapping[str, float]) -> Metric:
+    return _family(CounterMetricFamily, name, description, by_stream)
 
 
-class SenderCollector(StreamCollector):
+def gauge(name: str, description: str, by_stream: Mapping[str, float]) -> Metric:
+    return _family(GaugeMetricFamily, name, description, by_stream)
+
+
+def _family(
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    description: str,
+    by_stream: Mapping[str, float],
+) -> Metric:
+    family = kind(f"markwatch_sender_{name}", description, labels=["stream"])
+    for stream, value in by_stream.items():
+        family.add_metric([stream], value)
+    return family
+
+
+class SenderCollector(Collector):
     def __init__(self, sender: Sender) -> None:
-        super().__init__(sender.settings.stream)
         self._sender = sender
 
     def collect(self) -> Iterator[Metric]:
-        status = self._sender.status
-        yield self._counter("frames_sent", "Frames published", status.frames_sent)
-        yield self._counter("sent_bytes", "Bytes of JPEG published", status.bytes_sent)
-        yield self._counter("frames_failed", "Unreadable frames left out", status.frames_failed)
-        yield self._gauge("strength", "The mark's strength", self._sender.settings.strength)
+        status, settings = self._sender.status, self._sender.settings
+        stream = settings.stream
+        yield counter("frames_sent", "Frames published", {stream: status.frames_sent})
+        yield counter("sent_bytes", "Bytes of JPEG published", {stream: status.bytes_sent})
+        yield counter("frames_failed", "Unreadable frames left out", {stream: status.frames_failed})
+        yield gauge("strength", "The mark's strength", {stream: settings.strength})
         if status.last is None:
             return
         sent_at, coded = status.last.header.time_ns / 1e9, status.last.coded
-        yield self._gauge("last_frame_timestamp_seconds", "When the last frame left", sent_at)
+        yield gauge("last_frame_timestamp_seconds", "When the last frame left", {stream: sent_at})
         if time.time() - sent_at < _STALE_SECONDS:
-            yield self._gauge("jpeg_quality", "The last frame's JPEG quality", coded.quality)
-            yield self._gauge(
+            yield gauge("jpeg_quality", "The last frame's JPEG quality", {stream: coded.quality})
+            yield gauge(
                 "mark_cost_decibels",
                 "PSNR of the last marked frame against the unmarked source",
-                coded.mark_cost_db,
+                {stream: coded.mark_cost_db},
             )
 
 

@@ -1,13 +1,22 @@
 """Spaces frames in time."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
+from markwatch_common.errors import SettingsError
+
 Item = TypeVar("Item")
 
 _MOST_CATCHING_UP_SECONDS = 0.5
+
+
+def check_fps(fps: float) -> float:
+    if not (math.isfinite(fps) and fps >= 0.001):
+        raise SettingsError(f"the frame rate is {fps}; it must be 0.001 or more")
+    return fps
 
 
 def paced(items: Iterable[Item], fps: float, stop: threading.Event) -> Iterator[Item]:

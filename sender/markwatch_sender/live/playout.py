@@ -1,5 +1,6 @@
 """The frames that a daemon plays from a source: at what rate, and how often."""
 
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -30,9 +31,10 @@ def open_playout(
     fps: float | None = None,
     loop: bool = False,
     options: ReadOptions | None = None,
+    stop: threading.Event | None = None,
 ) -> Playout:
     """What to give to `Sender.run`. Raises MediaError without the source's name."""
-    reopen = partial(open_source, location, options)
+    reopen, stop = partial(open_source, location, options), stop or threading.Event()
     source = reopen()
     if source.kind == "picture":
         picture = next(source.frames).decode()
@@ -41,10 +43,10 @@ def open_playout(
         raise SettingsError("--loop cannot replay a video from standard input")
     video = source.video
     if video is not None and (video.live or video.endless):
-        frames = reconnecting(source, reopen)
+        frames = reconnecting(source, reopen, stop)
         return Playout(thinned(frames, fps) if fps else frames, None)
     if video is not None and video.is_remote_playlist:
-        frames = resuming(source, reopen, loop=loop)
+        frames = resuming(source, reopen, stop, loop=loop)
     else:
         frames = _looped(source, reopen) if loop else source.frames
     return Playout(frames, fps or (float(video.rate) if video and video.rate else STILLS_FPS))

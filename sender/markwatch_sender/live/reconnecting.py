@@ -1,6 +1,7 @@
 """Keeps a URL's frames coming through its source's outages."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -13,8 +14,10 @@ from markwatch_common.runtime.backoff import Backoff, Repeats
 _log = logging.getLogger(__name__)
 
 
-def reconnecting(source: Source, reopen: Callable[[], Source]) -> Iterator[Frame]:
-    """A live source's frames as they are due, for ever."""
+def reconnecting(
+    source: Source, reopen: Callable[[], Source], stop: threading.Event
+) -> Iterator[Frame]:
+    """A live source's frames as they are due. It is opened again until `stop` is set."""
     replays = ReplayFilter()
 
     def news(opened: Source) -> Iterator[Frame]:
@@ -30,10 +33,12 @@ def reconnecting(source: Source, reopen: Callable[[], Source]) -> Iterator[Frame
         # Anything else is what a stopped encoder left behind.
         raise MediaError("the stream ended")
 
-    return _persisting(source, reopen, news, for_ever=True)
+    return _persisting(source, reopen, news, stop, for_ever=True)
 
 
-def resuming(source: Source, reopen: Callable[[], Source], *, loop: bool) -> Iterator[Frame]:
+def resuming(
+    source: Source, reopen: Callable[[], Source], stop: threading.Event, *, loop: bool
+) -> Iterator[Frame]:
     """An on-demand playlist's frames to its end, each once in a round."""
     reached_seconds = -1.0
 
@@ -46,20 +51,22 @@ def resuming(source: Source, reopen: Callable[[], Source], *, loop: bool) -> Ite
                 yield frame
         reached_seconds = -1.0
 
-    return _persisting(source, reopen, rest, for_ever=loop)
+    return _persisting(source, reopen, rest, stop, for_ever=loop)
 
 
 def _persisting(
     source: Source,
     reopen: Callable[[], Source],
     read: Callable[[Source], Iterator[Frame]],
+    stop: threading.Event,
     *,
     for_ever: bool,
 ) -> Iterator[Frame]:
     unread = [source]
     backoff, repeats = Backoff(), Repeats()
     announce = False
-    while True:
+    # What is open is read even after `stop`, since only reading it closes it.
+    while unread or not stop.is_set():
         opened = time.monotonic()
         try:
             for frame in read(unread.pop() if unread else reopen()):
@@ -71,7 +78,7 @@ def _persisting(
             if not for_ever:
                 return
         except MediaError as error:
-            if repeats.is_news(str(error)):
+            if not stop.is_set() and repeats.is_news(str(error)):
                 announce = True
                 _log.warning("%s: %s; trying again", source.name, str(error))
             backoff.wait(opened)

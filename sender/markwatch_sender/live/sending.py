@@ -1,7 +1,6 @@
 """The sender: marks frames, codes them as JPEG, and publishes them on time."""
 
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
@@ -9,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from markwatch_common.arrays import Samples
-from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch, sketch_of
 from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
@@ -20,7 +19,7 @@ from markwatch_common.media.pictures.jpeg import check_quality, encode_jpeg
 from markwatch_common.net.wire import MAX_PAYLOAD_BYTES, Header, Message, check_stream_name, new_run
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
-from markwatch_sender.live.pacing import paced
+from markwatch_sender.live.pacing import check_fps, paced
 from markwatch_sender.marking.embedding import mark_luma
 from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
@@ -65,12 +64,6 @@ class SenderStatus:
     bytes_sent: int = 0
     frames_failed: int = 0
     last: SentFrame | None = None
-
-
-def check_fps(fps: float) -> float:
-    if not (math.isfinite(fps) and fps >= 0.001):
-        raise SettingsError(f"the frame rate is {fps}; it must be 0.001 or more")
-    return fps
 
 
 class Sender:

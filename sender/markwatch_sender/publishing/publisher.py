@@ -18,24 +18,28 @@ _QUEUED_MESSAGES = 256
 _LINGER_MS = 2000
 _HEARTBEAT_MS = 2000
 _LARGEST_SUBSCRIPTION_BYTES = 4096
-_POLL_MS = 50
+_POLL_SECONDS = 0.02
 _STRAGGLER_SECONDS = 0.25
 
 _log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """Binds at once. Use it from one thread at a time.
+    """Binds at once. Any thread may use it.
 
     The socket is XPUB, which to a subscriber is a PUB, but which lets us hear it join.
     """
 
-    def __init__(self, address: str, curve: CurveServer | None = None) -> None:
+    def __init__(
+        self, address: str, curve: CurveServer | None = None, *, queued: int = _QUEUED_MESSAGES
+    ) -> None:
+        """`queued` is how many messages a subscriber may fall behind before it loses some."""
         if curve is not None:
             check_transport(address)
+        self._lock = threading.Lock()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.sndhwm = _QUEUED_MESSAGES
+        self._socket.sndhwm = queued
         self._socket.maxmsgsize = _LARGEST_SUBSCRIPTION_BYTES
         self._socket.heartbeat_ivl = _HEARTBEAT_MS
         # A subscriber whose queue is full reads no heartbeat, and so answers none. TCP itself gives
@@ -57,11 +61,14 @@ class Publisher:
 
     def publish(self, message: Message) -> None:
         """Never blocks: a subscriber that is too far behind loses the message."""
-        self._hear_subscribers()
-        self._socket.send_multipart(pack(message), copy=False)
+        parts = pack(message)
+        with self._lock:
+            self._hear_subscribers()
+            self._socket.send_multipart(parts, copy=False)
 
     def had_subscriber(self) -> bool:
-        self._hear_subscribers()
+        with self._lock:
+            self._hear_subscribers()
         return self._subscribed
 
     def await_subscriber(self, seconds: float, stop: threading.Event | None = None) -> bool:
@@ -69,16 +76,16 @@ class Publisher:
         stop = stop or threading.Event()
         deadline = time.monotonic() + seconds
         while not self.had_subscriber():
-            if stop.is_set() or time.monotonic() >= deadline:
+            if time.monotonic() >= deadline or stop.wait(_POLL_SECONDS):
                 return False
-            self._socket.poll(_POLL_MS)
         # Others that were waiting for us try again within ZeroMQ's reconnection interval.
         stop.wait(_STRAGGLER_SECONDS)
         return True
 
     def close(self) -> None:
         """Give the last messages a moment to get out."""
-        self._socket.close(linger=_LINGER_MS)
+        with self._lock:
+            self._socket.close(linger=_LINGER_MS)
         if self._gate is not None:
             self._gate.close()
         self._context.term()

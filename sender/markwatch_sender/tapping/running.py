@@ -27,8 +27,18 @@ def run_tap(
     tap: Tap, settings: TapSettings, publisher: Publisher | None, stop: threading.Event
 ) -> None:
     """Until the source ends or `stop` is set. Raises MediaError without the source's name."""
-    if (playout := unless_stopped(partial(_open, settings, stop), stop)) is None:
-        return
+    if playout := unless_stopped(partial(_open, settings, publisher is not None, stop), stop):
+        digest_playout(tap, playout, settings, publisher, stop)
+
+
+def digest_playout(
+    tap: Tap,
+    playout: Playout,
+    settings: TapSettings,
+    publisher: Publisher | None,
+    stop: threading.Event,
+) -> None:
+    """As `run_tap`, for a source that is open."""
     live = playout.fps is None
     with ExitStack() as stack:
         file = None
@@ -54,14 +64,14 @@ def run_tap(
             raise MediaError("none of its frames can be read")
 
 
-def _open(settings: TapSettings, stop: threading.Event) -> Playout:
+def _open(settings: TapSettings, publishes: bool, stop: threading.Event) -> Playout:
     if (location := settings.source) is None:
         assert settings.connect is not None
         assert settings.stream is not None
         frames = published_frames(settings.connect, settings.stream, settings.connect_curve, stop)
         return Playout(frames, None)
     # Someone waits for the digests of a download, and should hear of a wrong address at once.
-    is_download = settings.bind is None and location.startswith(("http://", "https://"))
+    is_download = not publishes and location.startswith(("http://", "https://"))
     if is_url(location) and not (local_path(location) or is_download):
         return open_when_there(location, loop=settings.loop)
     return open_playout(location, loop=settings.loop, options=LISTENING)

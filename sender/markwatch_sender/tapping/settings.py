@@ -1,8 +1,8 @@
-"""What a tap listens to, and where its digests go."""
+"""What a tap listens to for one channel, and where that channel's digests go."""
 
 from dataclasses import dataclass, field
 
-from markwatch_common.net.curve import CurveClient, CurveServer
+from markwatch_common.net.curve import CurveClient
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +14,5 @@ class TapSettings:
     connect_curve: CurveClient | None = None
     loop: bool = False
     stream: str | None = None
-    bind: str | None = None
-    curve: CurveServer | None = None
     digest: str | None = None
     """A file's name, or `-`."""

@@ -6,6 +6,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digest import Digest
@@ -35,7 +36,7 @@ class TapStatus:
 
 
 @dataclass(frozen=True)
-class _Heard:
+class _NumberedFrame:
     frame: Frame | Picture
     sequence: int
     frame_seconds: float
@@ -49,43 +50,50 @@ class _Heard:
 
 
 class Tap:
-    """One run of one stream. Any thread may read `status`, and replace `key`."""
+    """One stream. Any thread may read `status`, and replace `key`."""
 
-    def __init__(self, key: str) -> None:
+    def __init__(self, key: str, *, threaded: bool = True) -> None:
+        """Unless `threaded`, all is done on the caller's thread, and `stop` waits for a frame."""
         self.key = key
+        self._threaded = threaded
         self.status = TapStatus()
 
     def digests(
         self, frames: Iterable[Frame | Picture], *, live: bool, stop: threading.Event | None = None
     ) -> Generator[Digest, None, None]:
-        """As fast as the frames come. An unreadable one is logged, counted and left out."""
-        repeats = Repeats()
-        sketched = ordered_map(_sketch, self._heard(frames, live), stop=stop, is_small=_is_small)
+        """One run, as fast as the frames come. An unreadable one is counted and left out."""
+        repeats, run = Repeats(), self._numbered(frames, live)
+        if self._threaded:
+            sketched = ordered_map(_sketch, run, stop=stop, is_small=_is_small)
+        else:
+            sketched = (
+                _sketch(one) for one in takewhile(lambda _: not (stop and stop.is_set()), run)
+            )
         with closing(sketched) as results:
-            for heard, sketch in results:
+            for numbered, sketch in results:
                 status = self.status
                 if isinstance(sketch, str):
                     self.status = replace(status, frames_failed=status.frames_failed + 1)
                     if repeats.is_news(sketch):
                         _log.warning("%s", sketch)
                     continue
-                digest = heard.digester.digest(
+                digest = numbered.digester.digest(
                     sketch,
-                    sequence=heard.sequence,
-                    time_ns=heard.time_ns,
-                    frame_seconds=heard.frame_seconds,
-                    sound=heard.sound,
+                    sequence=numbered.sequence,
+                    time_ns=numbered.time_ns,
+                    frame_seconds=numbered.frame_seconds,
+                    sound=numbered.sound,
                 )
                 self.status = replace(
                     status,
                     frames_digested=status.frames_digested + 1,
                     digest_bytes=status.digest_bytes + len(digest.to_bytes()),
-                    frames_damaged=status.frames_damaged + (heard.damage is not None),
+                    frames_damaged=status.frames_damaged + (numbered.damage is not None),
                     last_time_ns=time.time_ns(),
                 )
                 yield digest
 
-    def _heard(self, frames: Iterable[Frame | Picture], live: bool) -> Iterator[_Heard]:
+    def _numbered(self, frames: Iterable[Frame | Picture], live: bool) -> Iterator[_NumberedFrame]:
         run, numbering, prints = new_run(), Numbering(), SoundPrints()
         digester = Digester(self.key, run=run, marked=False)
         for frame in frames:
@@ -94,22 +102,24 @@ class Tap:
             # A recording that starts again follows on at once.
             sequence = numbering.number(frame, time.monotonic() if live else 0.0)
             sound = prints.piece_for(frame, sequence, numbering.frame_seconds)
-            yield _Heard(frame, sequence, numbering.frame_seconds, time.time_ns(), digester, sound)
+            yield _NumberedFrame(
+                frame, sequence, numbering.frame_seconds, time.time_ns(), digester, sound
+            )
 
 
-def _is_small(heard: _Heard) -> bool:
+def _is_small(numbered: _NumberedFrame) -> bool:
     """The core that has just decoded a frame sketches it in half the time."""
-    return isinstance(heard.frame, Frame) and heard.frame.is_decoded_within(1920, 1088)
+    return isinstance(numbered.frame, Frame) and numbered.frame.is_decoded_within(1920, 1088)
 
 
-def _sketch(heard: _Heard) -> tuple[_Heard, Sketch | str]:
+def _sketch(numbered: _NumberedFrame) -> tuple[_NumberedFrame, Sketch | str]:
     """The sketch, or why there is none."""
-    if isinstance(frame := heard.frame, Picture):
-        return heard, heard.digester.sketch(frame.luma)
-    if heard.damage is not None and heard.damage.ours:
+    if isinstance(frame := numbered.frame, Picture):
+        return numbered, numbered.digester.sketch(frame.luma)
+    if numbered.damage is not None and numbered.damage.ours:
         # The chain did not get this damage, so its picture must not be held against it.
-        return heard, f"{frame.source}: leaving out frames whose packets we did not read in time"
+        return numbered, f"{frame.source}: leaving out frames whose packets we did not read in time"
     try:
-        return heard, heard.digester.sketch(frame.decode().luma)
+        return numbered, numbered.digester.sketch(frame.decode().luma)
     except MediaError as error:
-        return heard, f"{frame.source}: {error}"
+        return numbered, f"{frame.source}: {error}"

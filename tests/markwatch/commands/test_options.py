@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from markwatch.configuration.listen import parse_listen
+from markwatch.configuration.addresses import parse_listen
 from markwatch.configuration.secrets import resolve_key
 from markwatch_common.errors import SettingsError
 

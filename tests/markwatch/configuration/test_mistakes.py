@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies
 
 from markwatch.cli import run
-from markwatch.configuration.receiver import ReceiverFlags, read_receiver
+from markwatch.configuration.receiver import read_receiver
 from markwatch.messages import say, timed_lines
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.sources import open_source
@@ -47,7 +47,7 @@ def test_a_bad_address_is_refused_without_its_password(flag, cause, capsys):
 def test_so_it_is_without_check():
     url = "http://me:hun@ter#two@127.0.0.1/a"
     with pytest.raises(SettingsError, match="%23"):
-        read_receiver(None, ReceiverFlags(inputs=[f"a={url}"]))
+        read_receiver(None, input=[f"a={url}"])
     with pytest.raises(MediaError, match="%23"):
         open_source(url)
 
@@ -64,7 +64,7 @@ def test_so_it_is_without_check():
     ],
 )
 def test_an_odd_address_that_works_is_still_taken(url):
-    assert read_receiver(None, ReceiverFlags(inputs=[f"a={url}"]))[0].inputs == {"a": url}
+    assert read_receiver(None, input=[f"a={url}"])[0].inputs == {"a": url}
 
 
 @settings(derandomize=True, database=None, max_examples=100)
@@ -90,7 +90,7 @@ def test_a_password_that_is_cut_at_a_hash_is_never_repeated(before, after):
 def test_a_line_that_is_not_toml_gets_its_cause(line, cause, tmp_path):
     (tmp_path / "a.toml").write_text(f"{line}\n")
     with pytest.raises(SettingsError, match=f"line 1.*{cause}") as refusal:
-        read_receiver(tmp_path / "a.toml", ReceiverFlags())
+        read_receiver(tmp_path / "a.toml")
     assert "hunter2" not in str(refusal.value)
 
 
@@ -106,11 +106,8 @@ def test_a_line_that_is_not_toml_gets_its_cause(line, cause, tmp_path):
 def test_an_unseen_character_stays_in_the_key_and_is_named(key, warning, tmp_path, capsys):
     (tmp_path / "key.txt").write_text(f"{key}\n", "utf-8")
     (tmp_path / "a.toml").write_text('key_file = "key.txt"')
-    for given_as in (
-        (None, ReceiverFlags(key_file=tmp_path / "key.txt")),
-        (tmp_path / "a.toml", ReceiverFlags()),
-    ):
-        assert read_receiver(*given_as)[0].defaults.key == key
+    for file, flag in ((None, tmp_path / "key.txt"), (tmp_path / "a.toml", None)):
+        assert read_receiver(file, key_file=flag)[0].defaults.key == key
         said = capsys.readouterr().err
         assert warning in said if warning else not said
         assert "hunter2" not in said

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from markwatch.cli import run
-from markwatch.configuration.receiver import ReceiverFlags, read_receiver
-from markwatch.configuration.sender import SenderFlags, read_sender
+from markwatch.configuration.receiver import read_receiver
+from markwatch.configuration.sender import read_sender
 from markwatch.messages import LogSettings, use_log
 from markwatch_common.errors import SettingsError
 from markwatch_receiver.monitor.alarms.frozen import FrozenRule
@@ -49,7 +49,7 @@ def test_the_manuals_examples_are_valid_and_a_check_shows_no_key(
 def test_a_stream_inherits_what_it_does_not_say(save, tmp_path, monkeypatch):
     monkeypatch.setenv("SPORT_KEY", "sport's")
     text = examples("reference/configuration.md")[0] + "alarms.low_quality.psnr_db = 30\n"
-    settings, _ = read_receiver(save(text), ReceiverFlags())
+    settings, _ = read_receiver(save(text))
     news, sport, park = settings.streams.values()
     assert (news.key, sport.key, park.marked) == (f"{SECRET} in a file", "sport's", False)
     assert (park.alarms.of(LowQualityRule).mos, park.alarms.of(LowQualityRule).psnr_db) == (3, 30)
@@ -62,7 +62,7 @@ def test_flags_come_before_the_file_and_the_file_before_the_environment(save, mo
     monkeypatch.setenv("MARKWATCH_DB", "/environment")
 
     def read(text, **flags):
-        settings, _ = read_receiver(save(text), ReceiverFlags(**flags))
+        settings, _ = read_receiver(save(text), **flags)
         return settings.for_stream("a").key, settings.database_url, settings.connect
 
     text = 'key = "file"\nconnect = "ipc://file"\nhistory.db = "/file"\n[streams.a]'
@@ -71,9 +71,7 @@ def test_flags_come_before_the_file_and_the_file_before_the_environment(save, mo
     assert read(text) == ("file", "/file", ("ipc://file",))
     assert read(text, **flags) == ("flag", "/flag", ("ipc://flag",))
 
-    sender = read_sender(
-        save(examples("reference/configuration.md")[1]), SenderFlags(loop=False, quality=9)
-    )
+    sender = read_sender(save(examples("reference/configuration.md")[1]), loop=False, quality=9)
     assert (sender.loop, sender.quality, sender.fps) == (False, 9, 25)
 
 
@@ -81,8 +79,8 @@ def test_flags_come_before_the_file_and_the_file_before_the_environment(save, mo
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_files_read_the_same_however_they_were_saved(save, encoding, ending):
     text = 'key_file = "key.txt"\n[streams."ニュース é"]\nstrength = 0.5\n'
-    clean = read_receiver(save(text), ReceiverFlags())
-    assert read_receiver(save(text.replace("\n", ending), encoding), ReceiverFlags()) == clean
+    clean = read_receiver(save(text))
+    assert read_receiver(save(text.replace("\n", ending), encoding)) == clean
     assert list(clean[0].streams) == ["ニュース é"]
 
 
@@ -135,4 +133,4 @@ def test_a_legacy_encoding_is_named_in_a_json_log_too(save, capsys):
 
 def test_a_reload_does_not_take_a_file_that_is_being_written_for_the_defaults(save):
     with pytest.raises(SettingsError, match="is empty"):
-        read_receiver(save(""), ReceiverFlags(), reloading=True)
+        read_receiver(save(""), reloading=True)

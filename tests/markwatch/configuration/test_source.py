@@ -3,8 +3,8 @@
 import pytest
 
 from markwatch.cli import run
-from markwatch.configuration.receiver import ReceiverFlags, read_receiver
-from markwatch.configuration.sender import SenderFlags, read_sender
+from markwatch.configuration.receiver import read_receiver
+from markwatch.configuration.sender import read_sender
 from markwatch.messages import LogSettings, use_log
 from markwatch_common.errors import SettingsError
 from markwatch_common.media.location import Location
@@ -37,17 +37,17 @@ def save(tmp_path):
 def test_both_daemons_take_the_settings_and_find_files_from_the_files_folder(save, tmp_path):
     options = 'program = 7\nrendition = "360p"\nca_file = "a #&b.pem"\nverify_tls = false\n'
     wanted = Location(URL, "7", "360p", str(tmp_path / "a #&b.pem"), "false")
-    settings, _ = read_receiver(save(f'[streams.a]\ninput = "{URL}"\n{options}'), ReceiverFlags())
+    settings, _ = read_receiver(save(f'[streams.a]\ninput = "{URL}"\n{options}'))
     assert Location.parse(settings.inputs["a"]) == wanted
-    sender = read_sender(save(f'{SENDER}source = "{URL}"\n{options}'), SenderFlags())
+    sender = read_sender(save(f'{SENDER}source = "{URL}"\n{options}'))
     assert Location.parse(sender.source) == wanted
-    sender = read_sender(save(f'{SENDER}source = "-#ca_file=ca.pem"'), SenderFlags())
+    sender = read_sender(save(f'{SENDER}source = "-#ca_file=ca.pem"'))
     assert Location.parse(sender.source) == Location("-", ca_file=str(tmp_path / "ca.pem"))
 
 
 def test_an_option_in_a_flag_overrides_its_setting_and_leaves_the_others(save):
     file = save('[streams.a]\nprogram = 7\nrendition = "worst"')
-    settings, _ = read_receiver(file, ReceiverFlags(inputs=[f"a={URL}#program=9"]))
+    settings, _ = read_receiver(file, input=[f"a={URL}#program=9"])
     assert Location.parse(settings.inputs["a"]) == Location(URL, "9", "worst")
 
 
@@ -66,27 +66,27 @@ def test_an_option_in_a_flag_overrides_its_setting_and_leaves_the_others(save):
 )
 def test_a_wrong_choice_is_named(save, text, said):
     with pytest.raises(SettingsError, match=said):
-        read_receiver(save(text), ReceiverFlags())
+        read_receiver(save(text))
 
 
 def test_a_sender_cannot_have_all_programmes(save):
     with pytest.raises(SettingsError, match="cannot be all"):
-        read_sender(save(f'{SENDER}source = "{URL}"\nprogram = "all"'), SenderFlags())
+        read_sender(save(f'{SENDER}source = "{URL}"\nprogram = "all"'))
 
 
 def test_a_part_inherits_from_its_whole_and_needs_no_sender(save):
-    settings, _ = read_receiver(save(MULTIPLEX), ReceiverFlags())
+    settings, _ = read_receiver(save(MULTIPLEX))
     assert settings.connect == ()
     assert settings.expected_streams() == ["mux/7", "mux"]
     seven, eight = settings.for_stream("mux/7"), settings.for_stream("mux/8")
     assert (seven.key, seven.alarms.of(FrozenRule).enabled) == ("own", False)
     assert (eight.key, eight.alarms.of(FrozenRule).enabled) == ("own", True)
-    settings, _ = read_receiver(save(f"{MULTIPLEX}enabled = false"), ReceiverFlags())
+    settings, _ = read_receiver(save(f"{MULTIPLEX}enabled = false"))
     assert settings.expected_streams() == []
 
 
 def test_a_part_is_in_the_shard_of_its_whole(save):
-    shards = [read_receiver(save(MULTIPLEX), ReceiverFlags(shard=f"{n}/16"))[0] for n in range(16)]
+    shards = [read_receiver(save(MULTIPLEX), shard=f"{n}/16")[0] for n in range(16)]
     (owner,) = (settings for settings in shards if settings.expected_streams())
     assert not owner.shard.owns("mux/7")
     assert (owner.expected_streams(), owner.for_stream("mux/7").key) == (["mux/7", "mux"], "own")

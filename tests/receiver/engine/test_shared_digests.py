@@ -1,4 +1,4 @@
-from markwatch.configuration.receiver import ReceiverFlags, read_receiver
+from markwatch.configuration.receiver import read_receiver
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.engine.engine import Engine
@@ -20,7 +20,7 @@ def test_one_tap_serves_the_streams_that_name_it_and_is_no_stream_itself(tmp_pat
             for name, more in (("a", 'digests = "news"'), ("b", 'digests = "news"'), ("c", ""))
         )
     )
-    settings, _ = read_receiver(tmp_path / "r.toml", ReceiverFlags())
+    settings, _ = read_receiver(tmp_path / "r.toml")
     assert settings.topics() == {ADDRESS: {"news", "c"}}
     assert settings.takes(ADDRESS, "news")
 

@@ -1,0 +1,211 @@
+"""Every setting of `send`, `tap` and `receive`, for both the file and the flags.
+
+`table.py` says how to declare one. `--help` imports this module, so it must stay cheap.
+"""
+
+from dataclasses import field
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from markwatch.configuration.addresses import (
+    check_bind,
+    check_connect,
+    check_connects,
+    parse_listen,
+)
+from markwatch.configuration.table import Flag, Table
+from markwatch.messages import LogFormat, LogLevel, LogSettings
+from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, Effort, Method, check_strength
+from markwatch_receiver.settings.retention import Retention
+from markwatch_receiver.settings.shard import Shard
+from markwatch_sender.live.pacing import check_fps
+
+KEY_VARIABLE = "MARKWATCH_KEY"
+TOKEN_VARIABLE = "MARKWATCH_TOKEN"
+DATABASE_VARIABLE = "MARKWATCH_DB"
+DEFAULT_DATABASE = "markwatch.db"
+
+SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
+EFFORT_HELP = "Estimate every frame of a video, a few each second, or only its key frames."
+
+
+class Key(Table):
+    key: Annotated[
+        str | None, Flag("KEY", f"The mark's key. Also read from {KEY_VARIABLE} or --key-file.")
+    ] = None
+    key_file: Annotated[Path | None, Flag("FILE", "A text file that holds the key.")] = None
+    key_env: str | None = None
+
+
+class SourceOptions(Table):
+    """They stand for the `#` options of the source in the same table."""
+
+    program: int | str | None = None
+    rendition: int | str | None = None
+    track: int | str | None = None
+    ca_file: Path | None = None
+    verify_tls: bool | None = None
+
+
+class CurvePublisher(Table):
+    curve_secret: Annotated[Path | None, Flag("FILE", "Our own CURVE key, from keygen.")] = None
+    curve_allow: Annotated[Path | None, Flag("FILE", "The public keys that may subscribe.")] = None
+
+
+class CurveSubscriber(Table):
+    curve_secret: Annotated[Path | None, Flag("FILE", "Our own CURVE key, from keygen.")] = None
+    curve_server: Annotated[Path | None, Flag("FILE", "The public key of what we connect to.")] = (
+        None
+    )
+
+
+class Daemon(Table):
+    listen: Annotated[
+        tuple[str, int] | None, parse_listen, Flag("HOST:PORT", "Serve /metrics here.")
+    ] = None
+    token_file: Annotated[
+        Path | None, Flag("FILE", f"The token that HTTP asks for. Also read from {TOKEN_VARIABLE}.")
+    ] = None
+    tls_cert: Annotated[Path | None, Flag("FILE", "Serve HTTPS with this PEM certificate.")] = None
+    tls_key: Annotated[Path | None, Flag("FILE", "The certificate's key, if it is apart.")] = None
+    log_format: Annotated[LogFormat, Flag(None, "The log's form.")] = LogFormat.TEXT
+    log_level: Annotated[LogLevel, Flag(None, "The least that is logged.")] = LogLevel.INFO
+
+    @property
+    def log(self) -> LogSettings:
+        return LogSettings(self.log_format, self.log_level)
+
+
+class Channel(Key, SourceOptions):
+    source: Annotated[str | None, Flag("SOURCE", SOURCE_HELP, "source")] = None
+    loop: Annotated[bool, Flag(None, "Start again at the source's end.")] = False
+
+
+class Publishing(Channel, CurvePublisher, Daemon):
+    stream: Annotated[str | None, check_stream_name, Flag("NAME", "The name to publish under.")] = (
+        None
+    )
+    bind: Annotated[str, check_bind, Flag("ADDRESS", "The ZeroMQ address to publish on.")] = (
+        DEFAULT_ADDRESS
+    )
+
+
+class Send(Publishing):
+    strength: Annotated[float, check_strength, Flag("A", "The mark's strength.")] = DEFAULT_STRENGTH
+    quality: Annotated[int, Meta(ge=1, le=100), Flag("Q", "The JPEG quality.")] = DEFAULT_QUALITY
+    fps: Annotated[
+        float | None, check_fps, Flag("N", "Frames a second. By default the video's, or 25.")
+    ] = None
+    digest: Annotated[bool, Flag(None, "Publish a digest with each frame.")] = False
+
+
+class TapChannel(Channel):
+    enabled: bool = True
+
+
+class Tap(Publishing, CurveSubscriber):
+    digest_file: Annotated[
+        str | None,
+        Flag(
+            "FILE",
+            "Write the digests here, and publish them only with --bind; - is standard output.",
+            "--digest",
+        ),
+    ] = None
+    connect: Annotated[
+        str | None,
+        check_connect,
+        Flag("ADDRESS", "Listen to this sender or relay, and to no SOURCE."),
+    ] = None
+    streams: dict[str, TapChannel] | None = None
+    # A tap takes a sender's file as it is, and does not use these.
+    strength: object = None
+    quality: object = None
+    fps: object = None
+    digest: object = False
+
+
+class Measuring(Key):
+    """A receiver's for all its streams, and each stream's own."""
+
+    strength: Annotated[
+        float | None,
+        check_strength,
+        Flag("A", f"The mark's strength. By default what the sender says, or {DEFAULT_STRENGTH}."),
+    ] = None
+    method: Annotated[Method, Flag(None, "The evidence to estimate from.")] = Method.AUTO
+    effort: Annotated[Effort, Flag(None, EFFORT_HELP)] = Effort.FULL
+    marked: bool = True
+    alarms: dict[str, Any] = field(default_factory=dict)
+    """Each alarm declares its own settings, as its rule."""
+
+
+class ReceiverStream(SourceOptions, Measuring):
+    input: str | None = None
+    connect: Annotated[str | None, check_connect] = None
+    digests: Annotated[str | None, check_stream_name] = None
+    curve_server: Path | None = None
+    enabled: bool = True
+
+
+class History(Table, Retention):
+    db: str | None = None
+    enabled: bool = True
+
+
+class Receive(Measuring, CurveSubscriber, Daemon):
+    connect: Annotated[
+        tuple[str, ...] | None,
+        check_connects,
+        Flag(
+            "ADDRESS",
+            "A sender, a tap or a relay; may be repeated. With no --connect and no --input it is "
+            f"{DEFAULT_ADDRESS}.",
+        ),
+    ] = None
+    input: Annotated[
+        list[str] | None,
+        Flag(
+            "NAME=URL",
+            "A stream to read from a URL, such as news=udp://127.0.0.1:5000; may be repeated.",
+            in_file=False,
+        ),
+    ] = None
+    listen: Annotated[
+        tuple[str, int] | None,
+        parse_listen,
+        Flag("HOST:PORT", "Serve the status page and /metrics here. By default 127.0.0.1:8464."),
+    ] = None
+    db: Annotated[
+        str | None,
+        Flag(
+            "URL",
+            "The history: a SQLite file, or a sqlite:// or postgresql:// URL. By default "
+            f"{DATABASE_VARIABLE}, or {DEFAULT_DATABASE}.",
+            in_file=False,
+        ),
+    ] = None
+    no_history: Annotated[bool, Flag(None, "Keep no history.", "--no-history", in_file=False)] = (
+        False
+    )
+    probe: Annotated[
+        str | None, Flag("NAME", "This receiver's name in the history. By default the host's name.")
+    ] = None
+    workers: Annotated[
+        int | None,
+        Meta(ge=1, le=1024),
+        Flag("N", "The most worker processes. By default one for each core, up to 8."),
+    ] = None
+    worker_memory_mb: Annotated[
+        int | None,
+        Meta(ge=256),
+        Flag("MB", "Replace a worker whose resident memory outgrows this. By default 4096."),
+    ] = None
+    shard: Annotated[
+        Shard, Shard.parse, Flag("I/N", "Watch only part I of N of the streams; I counts from 0.")
+    ] = Shard()
+    history: History = History()
+    streams: dict[str, ReceiverStream] = field(default_factory=dict)
