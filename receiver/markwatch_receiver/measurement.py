@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from markwatch_common.marks.digest import Digest
+from markwatch_receiver.causes import Cause, CauseKind, describe
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
@@ -13,9 +14,6 @@ Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
 
 UPSTREAM_DB = 1.5
 """A whole chain that is this much worse than its last hop has damage upstream."""
-UPSTREAM_NOTE = "the damage is upstream of the last encoder"
-KEY_FRAMES_NOTE = "at effort light the figures are of key frames, which flatter a stream"
-PICTURE_NOTE = "this is an estimate from the picture alone"
 
 _SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
 _DECIMALS = 6  # a score near the end of its scale still ranks pictures
@@ -61,6 +59,7 @@ class Measurement:
     range_change: RangeChange | None = None
     """A change of range on the way, which was undone before measuring."""
     reason: str | None = None
+    """Its `causes`, in words."""
     digest: DigestState | None = None
     """How the search for this frame's digest ended. None where no digests are expected."""
     tapped: bool = False
@@ -78,6 +77,7 @@ class Measurement:
     lim_mos: float | None = None
     artifacts: dict[str, float] | None = field(default=None, hash=False)
     """The strength of each of five artifacts, from 0 to 1."""
+    _causes: tuple[Cause, ...] = field(default=(), repr=False, compare=False)
     _impression: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
     """All that the picture alone told of VMAF, for the estimators that follow."""
     _sync_point: SyncPoint | None = field(default=None, repr=False, compare=False)
@@ -96,14 +96,30 @@ class Measurement:
             raise TypeError(f"a Measurement has not all of {', '.join(changes)}")
         return changed
 
-    def explained(self, why: str) -> "Measurement":
-        """With this in front of its `reason`."""
-        return self.but(reason="; ".join(filter(None, [why, self.reason])))
+    @property
+    def causes(self) -> tuple[Cause, ...]:
+        """What `reason` says, for code to test."""
+        if describe(self._causes) == self.reason:
+            return self._causes
+        return (CauseKind.OTHER(self.reason),) if self.reason else ()
 
-    def without_reason(self, beginning: str) -> "Measurement":
-        """Without the parts of its `reason` that begin so."""
-        parts = (part for part in (self.reason or "").split("; ") if not part.startswith(beginning))
-        return self.but(reason="; ".join(parts) or None)
+    def cause(self, *kinds: CauseKind) -> Cause | None:
+        """The first of its causes that is of one of these kinds."""
+        return next((cause for cause in self.causes if cause.kind in kinds), None)
+
+    def with_causes(self, *causes: Cause | None) -> "Measurement":
+        """With these in the place of its own. None stands for no cause."""
+        given = tuple(filter(None, causes))
+        return self.but(_causes=given, reason=describe(given))
+
+    def explained(self, cause: Cause | str) -> "Measurement":
+        """With this in front of its causes."""
+        return self.with_causes(
+            CauseKind.OTHER(cause) if isinstance(cause, str) else cause, *self.causes
+        )
+
+    def without_causes(self, *kinds: CauseKind) -> "Measurement":
+        return self.with_causes(*(cause for cause in self.causes if cause.kind not in kinds))
 
     def figure(self, name: str) -> float | None:
         """The number that a `Figure` names, such as `mos` or `artifacts.blur`."""

@@ -10,7 +10,7 @@ from itertools import islice
 
 import pytest
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.decoding.mjpeg.multipart import pictures_in
 from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.sources import open_source
@@ -107,7 +107,7 @@ def test_measure_send_and_receive_read_a_camera_alike(camera):
     playout = open_playout(url)
     assert (playout.fps, [frame.content for frame in islice(playout.frames, 3)]) == (None, JPEGS)
     *frames, last = Reader("door", url).read_once()
-    assert (len(frames), last) == (3, Outage("it ended"))
+    assert (len(frames), last) == (3, Outage(it("ended")))
 
 
 @pytest.mark.parametrize("bad", [JPEGS[1][:-300], JPEGS[1][:30], b"", b"<html>"], ids=len)

@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from markwatch_common.errors import it
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.pictures.jpeg import decode_jpeg
@@ -144,7 +145,7 @@ def test_frames_left_in_the_decoder_by_a_stall_do_not_bring_a_stream_back(serve,
         *events, end = Reader("tv", f"http://{serve(Stalling)}/", timeout_seconds=1).read_once()
     finally:
         finished.set()
-    assert "arrived in time" in end.cause
+    assert "arrived in time" in str(end.cause)
     is_news = [isinstance(event, Arrival) for event in events]
     assert (len(is_news), is_news[44], is_news[-1]) == (50, True, False)
     assert is_news == sorted(is_news, reverse=True)
@@ -166,7 +167,7 @@ def test_hls_segments_are_played_at_their_rate_and_not_in_bursts(playlist):
     assert time.monotonic() - started > 0.5
     assert len(frames) == 30
     assert not np.array_equal(frames[0].content.luma, frames[1].content.luma)
-    assert end == Outage("it ended")
+    assert end == Outage(it("ended"))
 
 
 def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlist):
@@ -177,4 +178,4 @@ def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlis
     again = [isinstance(event, Arrival) for event in islice(reader.read_once(), 6)]
     assert again == [False] * 4 + [True] * 2
     path.write_text(ended)
-    assert list(reader.read_once()) == [Outage("it ended")]
+    assert list(reader.read_once()) == [Outage(it("ended"))]

@@ -11,7 +11,7 @@ from av.audio.stream import AudioStream
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.decoding.reader import moving_streams
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, open_container
 from markwatch_common.media.delivery.framing import Framer
@@ -78,7 +78,7 @@ def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]
             if isinstance(piece, InputContainer):
                 video = next(map(_video, moving_streams(piece)), None)
                 return (ProgrammeFacts(video=video, sound=tuple(map(_sound, piece.streams.audio))),)
-    raise MediaError("it is empty")
+    raise MediaError(it("is empty"))
 
 
 def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts, ...]:
@@ -101,7 +101,7 @@ def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts, ...]:
         if is_known or not scan.is_over or len(scan.packets) >= MAX_PACKETS:
             break
     if not found:
-        raise MediaError("it is a transport stream without tables or video")
+        raise MediaError(it("is a transport stream without tables or video"))
     return found
 
 

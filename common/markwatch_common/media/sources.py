@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, Literal, cast
 
-from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.errors import MediaError, SettingsError, cannot_read, it
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.mjpeg.camera import Camera
 from markwatch_common.media.decoding.reader import ReadOptions, Video
@@ -83,12 +83,12 @@ def open_source(text: str, options: ReadOptions | None = None) -> Source:
     connected = connect(location, options.timeout_seconds)
     if isinstance(connected, Source):
         if location.program or location.rendition:
-            raise MediaError("it has no programmes or renditions to choose from")
+            raise MediaError(it("has no programmes or renditions to choose from"))
         return connected
     ladder, rendition = connected.delivery.renditions, connected.delivery.rendition
     if location.rendition not in (None, "best", "worst") and not ladder:
         connected.delivery.pieces.close()
-        raise MediaError("it is not a ladder, so it has no renditions to choose from")
+        raise MediaError(it("is not a ladder, so it has no renditions to choose from"))
     if location.rendition is None and rendition is not None and len(ladder) > 1:
         choices = ", ".join(one.selector for one in ladder)
         _log.info("%s: reading rendition %s of %s", connected.name, rendition.selector, choices)
@@ -127,7 +127,7 @@ def connect(location: Location, timeout_seconds: float) -> Source | ConnectedSou
             name, deliver(replace(location, place=str(path)), timeout_seconds), path
         )
     except OSError as error:
-        raise MediaError(f"cannot read it: {error.strerror}") from None
+        raise MediaError(cannot_read(error)) from None
 
 
 def source_name(location: str) -> str:
@@ -141,7 +141,7 @@ def _open_http(location: Location, name: str, timeout_seconds: float) -> Source 
     try:
         check_host_and_port(location.place)
     except SettingsError as error:
-        raise MediaError(str(error)) from None
+        raise MediaError(error.fault) from None
     download = Download(location.place, timeout_seconds, location)
     body, head = cast(BinaryIO, download), b""
     if not download.content_type.startswith("multipart/"):

@@ -14,7 +14,7 @@ import urllib3
 from requests.auth import AuthBase, HTTPBasicAuth, HTTPDigestAuth
 from requests.utils import get_environ_proxies
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, SourceFault, cannot_open, it, its
 from markwatch_common.net.hosts import describe_lookup
 from markwatch_common.net.tls import TlsOptions, Trust, describe_distrust
 
@@ -27,8 +27,10 @@ logging.getLogger("urllib3").setLevel(logging.ERROR)
 
 
 class DownloadError(MediaError):
-    def __init__(self, cause: str, status: int | None = None, *, distrusted: bool = False) -> None:
-        super().__init__(f"cannot open it: {cause}")
+    def __init__(
+        self, cause: str | SourceFault, status: int | None = None, *, distrusted: bool = False
+    ) -> None:
+        super().__init__(cannot_open(cause))
         self.cause = cause
         self.status = status
         self.distrusted = distrusted
@@ -94,7 +96,7 @@ class HttpClient:
         try:
             return self._session.get(response.url, auth=auth, **options)
         except (KeyError, TypeError, AttributeError):
-            raise DownloadError("its digest challenge is of an unknown kind") from None
+            raise DownloadError(its("digest challenge is of an unknown kind")) from None
 
 
 class Download(io.RawIOBase):
@@ -161,10 +163,10 @@ def _refusal(status: int, url: str) -> str:
     return "the server refused the user and the password (401)"
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException) -> str | SourceFault:
     """From the system's own error, since the libraries' texts repeat the URL."""
     if isinstance(error, requests.TooManyRedirects):
-        return "it redirects without end"
+        return it("redirects without end")
     if isinstance(error, ValueError):
         return "the URL, or one that it redirects to, is not a valid HTTP URL"
     for link in _chain(error):

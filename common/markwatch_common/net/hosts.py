@@ -7,12 +7,12 @@ import threading
 from concurrent.futures import Future
 from urllib.parse import urlsplit
 
-from markwatch_common.errors import SettingsError
+from markwatch_common.errors import SettingsError, it, its
 
 _AUTHORITY = re.compile(r"[^:]*://([^/?#]*)(.*)", re.S)
 _NEED_A_PORT = ("tcp", "srt", "rist")
-_UNESCAPED = (
-    "its password seems to hold a character that ends a URL's host; "
+_UNESCAPED = its(
+    "password seems to hold a character that ends a URL's host; "
     "write # as %23, @ as %40, / as %2F and ? as %3F"
 )
 
@@ -28,14 +28,14 @@ def check_host_and_port(url: str) -> None:
     try:
         parts = urlsplit(f"//{authority.rpartition('@')[2]}")
     except ValueError:
-        raise SettingsError("its host is not a name or an address") from None
+        raise SettingsError(its("host is not a name or an address")) from None
     try:
         port = parts.port
     except ValueError:
-        cause = _UNESCAPED if "@" in rest else "its port must be a number from 1 to 65535"
+        cause = _UNESCAPED if "@" in rest else its("port must be a number from 1 to 65535")
         raise SettingsError(cause) from None
     if not port and (scheme := url.partition(":")[0]) in _NEED_A_PORT:
-        raise SettingsError(f"it needs a port, as in {scheme}://127.0.0.1:5000")
+        raise SettingsError(it(f"needs a port, as in {scheme}://127.0.0.1:5000"))
 
 
 class Lookup(Future[list[str]]):

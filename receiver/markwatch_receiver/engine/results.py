@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from markwatch_common.terms import Effort
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary
 from markwatch_receiver.figure import nested
-from markwatch_receiver.measurement import KEY_FRAMES_NOTE, Measurement, rounded
+from markwatch_receiver.measurement import Measurement, rounded
 from markwatch_receiver.monitor.incident import Incident
 
 
@@ -95,7 +96,7 @@ class SourceSummary:
         """Why the means are not of all the frames."""
         if self.effort is Effort.SAMPLED:
             return f"the figures are of {self.estimated_frames} sampled frames"
-        return KEY_FRAMES_NOTE if self.effort is Effort.LIGHT else None
+        return str(CauseKind.KEY_FRAMES_ONLY()) if self.effort is Effort.LIGHT else None
 
     def as_dict(self) -> dict[str, Any]:
         failure = {} if self.error is None else {"error": self.error}

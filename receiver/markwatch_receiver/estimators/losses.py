@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from markwatch_common.terms import Method
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.choice import choose
 from markwatch_receiver.estimators.estimator import Estimator, Subject
 from markwatch_receiver.estimators.last_hop import estimate as last_hop
@@ -17,14 +18,14 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
     key, strength, method = settings.mark_key, settings.strength, Method(settings.method)
     whole = whole_chain(evidence, key, strength, last_hop.luma_steps(picture), picture.coding)
     if key is None and settings.key is not None:
-        whole = replace(whole, note="the stream is set to have no mark")
+        whole = replace(whole, cause=CauseKind.UNMARKED())
     present = whole.mark == "present"
     if method is Method.LAPLACE:
         on_ladder = present and whole.conversion is None
         last = last_hop.by_laplace(picture, key if on_ladder else None, strength)
     else:
         last = last_hop.by_model(picture, evidence, strength if present else None)
-    stand_in = last_hop.STAND_IN_NOTE if last and picture.luma_steps is None else None
+    stand_in = CauseKind.NO_LUMA() if last and picture.luma_steps is None else None
 
     choice = choose(method, whole, last)
     measurement = found.but(
@@ -33,8 +34,7 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
         mark=whole.mark,
         upstream_damage=choice.upstream_damage,
         range_change=whole.conversion.name if whole.conversion else None,
-        reason="; ".join(filter(None, [*choice.notes, stand_in])) or None,
-    )
+    ).with_causes(*choice.causes, stand_in)
     if choice.prediction is None:
         return measurement
     distance = choice.prediction.watson_distance

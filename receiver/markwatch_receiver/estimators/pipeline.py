@@ -7,6 +7,7 @@ from markwatch_common.marks.digest import Digest
 from markwatch_common.maths.dct import block_grid
 from markwatch_common.media.picture import Picture
 from markwatch_common.terms import Effort
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators import registry
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
@@ -15,15 +16,10 @@ from markwatch_receiver.estimators.estimator import (
     Subject,
 )
 from markwatch_receiver.inputs.frame_stats import FrameStats
-from markwatch_receiver.measurement import KEY_FRAMES_NOTE, Measurement
+from markwatch_receiver.measurement import Measurement
 
 Orders: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
 Notes: TypeAlias = Mapping[type[Pooling[Any]], object]
-
-_PASSED_BY = (
-    "not estimated: effort sampled takes a few frames each second",
-    "not estimated: effort light takes only key frames",
-)
 
 
 def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
@@ -48,7 +44,7 @@ def examine(
             if estimator.examine is not None:
                 found = estimator.examine(subject, found)
     else:
-        found = found.explained("the picture is smaller than one 8×8 block")
+        found = found.explained(CauseKind.TOO_SMALL())
     return found, take_notes(subject, orders)
 
 
@@ -58,15 +54,13 @@ def take_notes(subject: Subject, orders: Orders) -> Notes:
 
 def unestimated(size: tuple[int, int], effort: Effort, damage: str | None) -> Measurement:
     """`size` is the height and the width."""
-    reason = _PASSED_BY[effort is Effort.LIGHT]
-    found = Measurement(width=size[1], height=size[0], estimated=False, reason=reason)
+    kind = CauseKind.NOT_A_KEY_FRAME if effort is Effort.LIGHT else CauseKind.NOT_SAMPLED
+    found = Measurement(width=size[1], height=size[0], estimated=False).with_causes(kind())
     return found if damage is None else _damaged(found, damage)
 
 
 def _damaged(found: Measurement, damage: str) -> Measurement:
-    """The alarm reads its cause from the end of the reason."""
-    reasons = filter(None, [found.reason, f"the picture is damaged: {damage}"])
-    return found.but(damaged=True, reason="; ".join(reasons))
+    return found.but(damaged=True).with_causes(*found.causes, CauseKind.DAMAGED(damage))
 
 
 class Poolings:
@@ -89,7 +83,8 @@ class Poolings:
     def pool(self, found: Measurement, notes: Notes, place: FrameContext) -> Measurement:
         for pooling in self._poolings:
             found = pooling.pool(found, notes.get(type(pooling)), place)
-        return found.explained(KEY_FRAMES_NOTE) if place.effort is Effort.LIGHT else found
+        is_light = place.effort is Effort.LIGHT
+        return found.explained(CauseKind.KEY_FRAMES_ONLY()) if is_light else found
 
     def pass_by(self, stats: FrameStats, notes: Notes, place: FrameContext) -> None:
         for pooling in self._poolings:

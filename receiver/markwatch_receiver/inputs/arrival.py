@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import cast
 
+from markwatch_common.errors import SourceFault
 from markwatch_common.media.decoding.frame import Frame, VideoFormat
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
@@ -29,7 +30,7 @@ class Rejection(StrEnum):
 class Outage:
     """Why an input has no frames to give."""
 
-    cause: str
+    cause: str | SourceFault
     scrambled: bool = False
     reconnects: bool = True
     """Whether the source is opened again."""

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from markwatch_common.errors import its
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.child import Pipe
@@ -138,7 +139,7 @@ class _Host(logging.Handler):
                 try:
                     read_for_ever(send, effort_of, start.stream, start.url)
                 except Exception as error:
-                    send(start.stream, Outage(f"its reader failed with {type(error).__name__}"))
+                    send(start.stream, Outage(its(f"reader failed with {type(error).__name__}")))
                 time.sleep(_RETRY_SECONDS)
 
     def _send(self, number: int, stream: str, event: Event | Found) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from queue import Queue
 
-from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.errors import MediaError, ScrambledError, SourceFault, it
 from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Gap, Piece, Splice
@@ -25,8 +25,8 @@ from markwatch_receiver.inputs.url_reader import Event, Reader
 
 _QUEUED_PIECES = 256
 _LADDER_SECONDS = 30.0
-_NO_MULTIPLEX = "it is not a transport stream, so it has no programmes to choose from"
-_NO_LADDER = "it is not a ladder, so it has no renditions to choose from"
+_NO_MULTIPLEX = it("is not a transport stream, so it has no programmes to choose from")
+_NO_LADDER = it("is not a ladder, so it has no renditions to choose from")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _start(send: Send, name: str, read: Callable[[], None]) -> None:
     threading.Thread(target=run, daemon=True).start()
 
 
-def _reach(location: Location, otherwise: str) -> ConnectedSource:
+def _reach(location: Location, otherwise: SourceFault) -> ConnectedSource:
     reached = connect(location, DEFAULT_TIMEOUT_SECONDS)
     if isinstance(reached, Source):
         raise MediaError(otherwise)
@@ -68,7 +68,7 @@ def _reach(location: Location, otherwise: str) -> ConnectedSource:
 
 
 def _outage(error: MediaError) -> Outage:
-    return Outage(str(error), scrambled=isinstance(error, ScrambledError))
+    return Outage(error.fault, scrambled=isinstance(error, ScrambledError))
 
 
 def _read_renditions(send: Send, effort_of: EffortOf, stream: str, location: Location) -> None:
@@ -140,7 +140,7 @@ class _Programmes:
 
     def read_for_ever(self) -> None:
         while True:
-            opened, failure = time.monotonic(), MediaError("it ended")
+            opened, failure = time.monotonic(), MediaError(it("ended"))
             try:
                 self._deal(_reach(self._location, _NO_MULTIPLEX))
             except MediaError as error:

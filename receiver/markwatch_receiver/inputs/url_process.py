@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from markwatch_common.errors import its
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.backoff import Repeats
@@ -73,7 +74,7 @@ class UrlInput:
 
     def lose_reader(self, error: PipeError) -> None:
         for stream in self._parts or [self.stream]:
-            self.hear(stream, Outage(f"its reader {error}"))
+            self.hear(stream, Outage(its(f"reader {error}")))
 
     def _hand_on(self, stream: str, event: Event | Found | Logged) -> None:
         match event:

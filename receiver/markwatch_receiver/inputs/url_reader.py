@@ -8,7 +8,7 @@ from functools import partial
 from math import inf
 from typing import TypeAlias
 
-from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.errors import MediaError, ScrambledError, it, its
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.decoding.reader import ReadOptions, Video
@@ -25,7 +25,7 @@ from markwatch_receiver.inputs.frame_sampling import FrameSampler
 _JPEG_START = b"\xff\xd8"
 _PLAYLIST_SECONDS = 60.0
 _GATHER_SECONDS = {Effort.FULL: 0.1, Effort.SAMPLED: 0.25, Effort.LIGHT: 0.25}
-_SCRAMBLED = Outage("its video is scrambled", scrambled=True, reconnects=False)
+_SCRAMBLED = Outage(its("video is scrambled"), scrambled=True, reconnects=False)
 _STILL_SCRAMBLED_SECONDS = 2.0
 
 
@@ -91,13 +91,13 @@ class Reader:
             needs_track=False,
             key_frames_only=lambda: self._effort() is Effort.LIGHT,
         )
-        outage = Outage("it ended")
+        outage = Outage(it("ended"))
         try:
             for event in self._events(self._open(options)):
                 scrambled_at = -inf
                 yield event
         except MediaError as error:
-            outage = Outage(str(error), scrambled=isinstance(error, ScrambledError))
+            outage = Outage(error.fault, scrambled=isinstance(error, ScrambledError))
         # A recording that ends and is played again is scrambled all the while.
         yield _SCRAMBLED if time.monotonic() - scrambled_at < _STILL_SCRAMBLED_SECONDS else outage
 

@@ -1,6 +1,5 @@
 """Why an alarm is raised, in plain words."""
 
-import re
 from dataclasses import dataclass
 
 from markwatch_common.unicode_form import printable
@@ -51,12 +50,6 @@ def duration(seconds: float) -> str:
         if count or parts:
             parts.append(f"{count} {unit}" if count else "")
     return " ".join(parts[:2]).strip() or "0 s"
-
-
-def of_input(cause: str) -> str:
-    """A reader's error calls its source "it", since the log puts the URL in front."""
-    cause = re.sub("^cannot (open|read) it: ", "", cause)
-    return re.sub(r"^it(s?)\b", lambda it: "the source's" if it[1] else "the source", cause)
 
 
 def plain(cause: str) -> str:

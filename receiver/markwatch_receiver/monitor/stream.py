@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
+from markwatch_common.errors import standalone
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
@@ -17,7 +18,7 @@ from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.monitor.judges import Judges
-from markwatch_receiver.monitor.reasons import of_input, plain
+from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Period, Status
 from markwatch_receiver.monitor.summary import Reading, Summary, summarize
@@ -78,7 +79,7 @@ class Stream:
 
     def hear_of_outage(self, now: float, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
-        self._outage = of_input(outage.cause) if outage else None
+        self._outage = standalone(outage.cause) if outage else None
         if not (outage and outage.scrambled and self.judge.rules.of(ScrambledRule).enabled):
             self._scrambled_since = None
             return

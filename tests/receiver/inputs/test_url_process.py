@@ -15,7 +15,7 @@ def test_the_input_that_hangs_is_the_one_to_be_moved_and_the_other_goes_on(tmp_p
     frames, outages, moved = [], [], []
     sink = SimpleNamespace(
         take_frame=lambda frame: frames.append(frame.stream),
-        take_outage=lambda stream, outage: outages.append((stream, outage.cause)),
+        take_outage=lambda stream, outage: outages.append((stream, str(outage.cause))),
         effort_of=lambda stream: Effort.LIGHT,
     )
     stuck, good = (UrlInput(name, str(tmp_path / f"{name}.ts"), sink) for name in ("stuck", "good"))

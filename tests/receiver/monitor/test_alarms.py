@@ -5,6 +5,7 @@ from itertools import count, cycle, groupby
 import numpy as np
 import pytest
 
+from markwatch_common.errors import it
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
@@ -63,7 +64,9 @@ class Bench:
         signature = signature_of(Picture(np.full((8, 8), level, np.uint8)))
         sight = Sight(signature, bytes([level]) if next(self._numbers) % 5 == 0 else None)
         self.streams.arrived(Arrival("a", b""))
-        self.streams.measured("a", Reading(Measurement(width=8, height=8, **fields)), 0, sight)
+        cause = fields.pop("cause", None)
+        found = Measurement(width=8, height=8, **fields).with_causes(cause)
+        self.streams.measured("a", Reading(found), 0, sight)
 
 
 def seconds_of(incident):
@@ -224,7 +227,7 @@ def test_one_damaged_frame_raises_damaged_at_once_and_hides_the_seconds_figures(
 def test_scrambled_video_is_not_called_a_missing_signal(bench):
     bench.streams.heard_of_outage("a", Outage("scrambled", scrambled=True))
     assert bench.play(20, SILENT) == ["", "scrambled"]
-    bench.streams.heard_of_outage("a", Outage("it ended"))
+    bench.streams.heard_of_outage("a", Outage(it("ended")))
     assert bench.play(1, SILENT) == ["no_signal"]
 
 

@@ -12,10 +12,12 @@ import pytest
 import zmq
 from hypothesis import given, settings, strategies
 
+from markwatch_common.errors import it
 from markwatch_common.media.delivery import ffmpeg_protocols
 from markwatch_common.media.sources import open_source
 from markwatch_common.net.curve import CurveClient, CurveServer
 from markwatch_common.runtime.clock import HeldClock
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.engine.engine import Engine
 from markwatch_receiver.engine.intake import Intake
 from markwatch_receiver.engine.live import Dispatcher
@@ -33,8 +35,8 @@ from tests.receiver.monitor.test_alarms import FAULTS, GOOD, SILENT, Bench
 from tests.videos import write_video
 
 ABSENT = {"mark": "absent", "psnr_db": None}
-FAINT = {"mark": "unknown", "psnr_db": 37.0, "reason": "the mark is too faint to read"}
-LOST = "the picture is damaged: packets were lost on the way"
+FAINT = {"mark": "unknown", "psnr_db": 37.0, "cause": CauseKind.MARK_FAINT()}
+LOST = CauseKind.DAMAGED("packets were lost on the way")
 
 
 def document(streams):
@@ -49,8 +51,8 @@ def document(streams):
         (FAULTS["frozen"], "the picture in them does not change"),
         (FAULTS["wrong_content"], "not the programme that the digests describe"),
         (FAULTS["mark_lost"], "the mark was there and is gone"),
-        ([ABSENT | {"reason": "the mark's strength is about 1, not 2"}], "about 1, not 2"),
-        ([{"damaged": True, "reason": LOST}], "packets were lost on the way"),
+        ([ABSENT | {"cause": CauseKind.MARK_STRENGTH(1, 2)}], "about 1, not 2"),
+        ([{"damaged": True, "cause": LOST}], "packets were lost on the way"),
         ([{"vmaf": 30}, {"vmaf": 12}], "VMAF under its level of 33 for 9 s, down to 12.0"),
         ([{"psnr_db": 3}], "PSNR under its level of 26 dB for 9 s, down to 3.0 dB (clears at 27)"),
     ],
@@ -192,7 +194,7 @@ def test_a_refused_curve_key_is_shown_with_or_without_a_named_stream():
 
 def test_the_source_is_shown_without_its_secrets():
     _, streams, dispatcher = receiver_of(inputs={"a": "rtmp://me:pw@127.0.0.1/live/key?t=1"})
-    dispatcher.take_outage("a", Outage("it ended"))
+    dispatcher.take_outage("a", Outage(it("ended")))
     assert document(streams)["source"] == "rtmp://***@127.0.0.1/live/***?t=***"
     assert document(streams)["reason"] == "the source ended"
 

@@ -12,7 +12,7 @@ from av.stream import Disposition
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it, its
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.packets import SoundPacket, Soundtracks
@@ -185,7 +185,7 @@ class Video:
         if self._pieces.failure is not None:
             raise self._pieces.failure
         if not self._frames_read:
-            raise MediaError("it holds no frame that can be decoded")
+            raise MediaError(it("holds no frame that can be decoded"))
 
     def _prepare_sound_reader(self, delivery: Delivery) -> None:
         """Where a ladder lists the sound tracks, the choice is among those."""
@@ -209,7 +209,7 @@ class Video:
         sound = reader.take()
         begins_recording = not (self.live or self.endless or timeline.seconds)
         if sound.lacks_track and self._options.needs_track and begins_recording:
-            raise MediaError(sound.trouble)
+            raise MediaError(str(sound.trouble))
         if rendition is not None and self.endless:
             return replace(sound, burst_seconds=self.burst_seconds)
         return sound
@@ -240,9 +240,11 @@ class Video:
 
     def _first_part(self, program: int | None) -> tuple[Part, VideoStream]:
         if (part := next(self._parts, None)) is None:
-            raise self._pieces.failure or MediaError("it holds no frame that can be decoded")
+            raise self._pieces.failure or MediaError(it("holds no frame that can be decoded"))
         if program is not None and not part.is_transport:
-            raise MediaError("it is not a transport stream, so it has no programmes to choose from")
+            raise MediaError(
+                it("is not a transport stream, so it has no programmes to choose from")
+            )
         try:
             return part, _video_stream(part.container)
         except MediaError as error:
@@ -358,13 +360,11 @@ def moving_streams(container: InputContainer) -> list[VideoStream]:
 def _video_stream(container: InputContainer) -> VideoStream:
     if not (moving := moving_streams(container)):
         cover = ", only sound with a cover picture" * bool(container.streams.video)
-        raise MediaError(
-            f"it holds no video{cover}" if cover else "it holds no picture and no video"
-        )
+        raise MediaError(it(f"holds no video{cover}" if cover else "holds no picture and no video"))
     best = container.streams.best("video")
     stream = next((one for one in moving if best and one.index == best.index), moving[0])
     if stream.codec_context is None:
-        raise MediaError("its video is in a codec that markwatch cannot decode")
+        raise MediaError(its("video is in a codec that markwatch cannot decode"))
     if stream.codec_context.width and stream.codec_context.height:
         check_size(stream.codec_context.width, stream.codec_context.height)
     return stream

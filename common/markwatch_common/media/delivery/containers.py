@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import av
 from av.container import InputContainer
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, cannot_read
 from markwatch_common.media.limits import MAX_PIXELS, check_size
 from markwatch_common.media.pictures.stills import describe_foreign
 
@@ -33,7 +33,7 @@ def open_file(path: Path, format_name: str | None = None) -> InputContainer:
     except av.FFmpegError:
         raise _unreadable(head) from None
     except OSError as error:
-        raise MediaError(f"cannot read it: {error.strerror}") from None
+        raise MediaError(cannot_read(error)) from None
 
 
 def open_stream(
@@ -48,7 +48,7 @@ def open_stream(
     except av.FFmpegError:
         raise _unreadable(reader.beginning) from None
     except OSError as error:
-        raise MediaError(f"cannot read it: {error.strerror or error}") from None
+        raise MediaError(cannot_read(error)) from None
 
 
 def describe_failure(error: OSError | av.FFmpegError) -> str:

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, cannot_read
 from markwatch_common.media.delivery.containers import open_file, open_stream
 from markwatch_common.media.delivery.framing import is_transport
 from markwatch_common.media.delivery.pieces import Piece
@@ -32,4 +32,4 @@ def local_pieces(
             while chunk := opened.read(_READ_BYTES):
                 yield chunk
     except OSError as error:
-        raise MediaError(f"cannot read it: {error.strerror}") from None
+        raise MediaError(cannot_read(error)) from None

@@ -8,7 +8,7 @@ from typing import Any
 
 import m3u8
 
-from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.errors import MediaError, ScrambledError, it
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import (
     Document,
@@ -69,7 +69,7 @@ def deliver_hls(
 def parse_playlist(origin: Origin, document: Document) -> Listing | Ladder[Variant]:
     text = document.content.decode("utf-8-sig", "replace").lstrip()
     if not text.startswith("#EXTM3U"):
-        raise UnavailableError("it is not an HLS playlist", answered=True)
+        raise UnavailableError(it("is not an HLS playlist"), answered=True)
     try:
         parsed = m3u8.parse(text, custom_tags_parser=_filter_tag)
         if parsed["playlists"]:
@@ -83,7 +83,7 @@ def parse_playlist(origin: Origin, document: Document) -> Listing | Ladder[Varia
 def _reload(origin: Origin, uri: str) -> Listing:
     found = parse_playlist(origin, origin.document(uri))
     if not isinstance(found, Listing):
-        raise UnavailableError("it lists renditions where segments belong", answered=True)
+        raise UnavailableError(it("lists renditions where segments belong"), answered=True)
     return found
 
 

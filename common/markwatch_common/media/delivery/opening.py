@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from markwatch_common.errors import MediaError, SettingsError
+from markwatch_common.errors import MediaError, SettingsError, cannot_read
 from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.location import Location, is_url, local_path
@@ -34,7 +34,7 @@ def deliver(location: Location, timeout_seconds: float) -> Delivery:
     try:
         check_protocol(location)
     except SettingsError as error:
-        raise MediaError(str(error)) from None
+        raise MediaError(error.fault) from None
     url = location.place
     if (path := local_path(url)) is not None:
         return _deliver_file(path, location, timeout_seconds)
@@ -79,7 +79,7 @@ def deliver_download(
             while len(head) < _HEAD_BYTES and (more := download.read(_HEAD_BYTES - len(head))):
                 head += more
         except OSError as error:
-            raise MediaError(f"cannot read it: {error.strerror}") from None
+            raise MediaError(cannot_read(error)) from None
         if is_playlist(head):
             origin = on_failure.enter_context(closing(HttpOrigin(download.client)))
             with download:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, closing
 from itertools import chain
 from typing import BinaryIO, TypeAlias, cast
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, SourceFault, cannot_open
 from markwatch_common.media.delivery.containers import open_stream
 from markwatch_common.media.delivery.framing import PACKET_BYTES, SNIFF_BYTES, SYNC, is_transport
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
@@ -59,7 +59,7 @@ def deliver_chunks(chunks: Generator[Chunk, None, None], *, live: bool = True) -
     try:
         head, again = sniff(chunks)
         if not head:
-            raise MediaError("cannot open it: the server hung up before it sent anything")
+            raise MediaError(cannot_open("the server hung up before it sent anything"))
     except BaseException:
         chunks.close()
         raise
@@ -83,8 +83,8 @@ def owning(
     return started
 
 
-def failure(cause: str, *, opened: bool) -> MediaError:
-    return MediaError(f"the stream broke off: {cause}" if opened else f"cannot open it: {cause}")
+def failure(cause: str | SourceFault, *, opened: bool) -> MediaError:
+    return MediaError(f"the stream broke off: {cause}" if opened else cannot_open(cause))
 
 
 def _then_raising(chunks: list[Chunk], error: MediaError) -> Iterator[Chunk]:

@@ -74,7 +74,7 @@ def deliver_rtp(address: UdpAddress, timeout_seconds: float) -> Delivery:
         return deliver_udp(address, timeout_seconds, only_rtp=True)
     except OtherPayloadError as error:
         if error.payload_type not in _SELF_DESCRIBING_VIDEO:
-            raise MediaError(str(error)) from None
+            raise MediaError(error.fault) from None
         payload_type = error.payload_type
     host = address.host or "0.0.0.0"
     family = "IP6" if ":" in host else "IP4"

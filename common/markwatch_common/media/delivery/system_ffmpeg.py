@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import cache
 from typing import IO
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, cannot_open
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure
 from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
@@ -56,7 +56,7 @@ def ffmpeg_for(scheme: str) -> str:
 
 def deliver_through_ffmpeg(url: str, timeout_seconds: float) -> Delivery:
     if re.search(r"[\0-\x1f]", url):
-        raise MediaError("cannot open it: the URL holds a control character")
+        raise MediaError(cannot_open("the URL holds a control character"))
     buffering = Buffering()
     return replace(deliver_chunks(_chunks(url, timeout_seconds, buffering)), buffering=buffering)
 

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
 from markwatch_common.arrays import Samples
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, SourceFault, cannot_read, it
 from markwatch_common.maths.colour import luma_of
 from markwatch_common.media.limits import MAX_PICTURE_BYTES, MAX_PIXELS, check_size
 from markwatch_common.media.picture import Picture
@@ -45,13 +45,13 @@ def is_html(head: bytes) -> bool:
     return bool(re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body)", head, re.I))
 
 
-def describe_foreign(head: bytes, expected: str) -> str:
+def describe_foreign(head: bytes, expected: str) -> str | SourceFault:
     """Why a file that begins with these bytes is not what was expected."""
     if not head:
         return "the file is empty"
     if is_html(head):
-        return f"it is an HTML page, not {expected}"
-    return f"it is not {expected} in a format that markwatch reads"
+        return it(f"is an HTML page, not {expected}")
+    return it(f"is not {expected} in a format that markwatch reads")
 
 
 def read_picture_file(path: Path) -> bytes:
@@ -59,7 +59,7 @@ def read_picture_file(path: Path) -> bytes:
         check_picture_bytes(path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
-        raise MediaError(f"cannot read it: {error.strerror}") from None
+        raise MediaError(cannot_read(error)) from None
 
 
 def check_picture_bytes(count: int) -> None:

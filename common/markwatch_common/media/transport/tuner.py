@@ -9,7 +9,7 @@ from typing import Protocol
 import av
 from av.container import InputContainer
 
-from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.errors import MediaError, ScrambledError, it, its
 from markwatch_common.media.delivery import framing
 from markwatch_common.media.delivery.containers import open_container
 from markwatch_common.media.delivery.piece_queue import PieceQueue
@@ -153,7 +153,7 @@ class Tuner:
 
     def _scrambled(self) -> None:
         if self._on_scrambled is None:
-            self._pieces.failure = ScrambledError("its video is scrambled")
+            self._pieces.failure = ScrambledError(its("video is scrambled"))
             self._waiting.clear()
             return
         self._pieces.timeout.restart()
@@ -205,7 +205,7 @@ class Tuner:
         if self._pieces.failure is not None and not self._tables.listed:
             raise self._pieces.failure
         if self._wanted is None:
-            raise MediaError("it holds no picture and no video")
+            raise MediaError(it("holds no picture and no video"))
         fault = "has no video" if self._wanted in self._tables.listed else "does not exist"
         others = ", ".join(self._label(one.number) for one in scan.with_video())
         raise MediaError(f"programme {self._wanted} {fault}; with video: {others or 'none'}")

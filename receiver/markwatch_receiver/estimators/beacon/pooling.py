@@ -10,6 +10,7 @@ from markwatch_common.marks.beacon_facts import WORDS, SourceForm
 from markwatch_common.marks.shots import Cuts, spots_of
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort, Method
+from markwatch_receiver.causes import MARK_UNREAD, CauseKind
 from markwatch_receiver.estimators.beacon.detection import SINGLE_Z, Payload, Presence
 from markwatch_receiver.estimators.beacon.model import with_estimate
 from markwatch_receiver.estimators.estimator import (
@@ -20,13 +21,12 @@ from markwatch_receiver.estimators.estimator import (
     Subject,
 )
 from markwatch_receiver.inputs.frame_stats import FrameStats
-from markwatch_receiver.measurement import PICTURE_NOTE, Measurement
+from markwatch_receiver.measurement import Measurement
 
 _LISTEN_EVERY = 3  # frames
 _KEY_WEIGHT = 3  # where the picture moves, the frames between key frames carry little
 _PREDICTING = ("h264", "hevc", "mpeg2video", "mpeg4", "vp9")
 _CARRYING_SHARE = 1.3  # of the grid's size; a smaller picture may have lost the beacon by that
-_FAINT_NOTE = "the beacon is there, but its message is too faint to trust"
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,12 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         if found.damaged or found.digest in ("matched", "wrong_content"):
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
-        found = found.without_reason("the mark")
+        found = found.without_causes(*MARK_UNREAD)
         if not self._wants_message or found._impression is None:
             return found
         if self._payload.told is None:
-            return found.explained(_FAINT_NOTE)
-        found = found.without_reason(PICTURE_NOTE)
+            return found.explained(CauseKind.BEACON_FAINT())
+        found = found.without_causes(CauseKind.PICTURE_ALONE)
         return with_estimate(found, note.coding, presence.origin.size, *self._payload.told)
 
     def pass_by(self, stats: FrameStats, note: BeaconReading | None, place: FrameContext) -> None:
@@ -122,7 +122,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
     def _without(self, found: Measurement, *, is_blank: bool) -> Measurement:
         presence = self._presence
         if presence.is_gone and not is_blank and not found.damaged:
-            return found.but(mark="absent").explained("the beacon has gone")
+            return found.but(mark="absent").explained(CauseKind.BEACON_GONE())
         if presence.was_there or presence.has_trace:
             return found.but(mark="unknown")
         return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from markwatch_common.arrays import Samples
 from markwatch_common.maths.colour import LIMITED_GAIN, to_full_range, to_limited_range
+from markwatch_receiver.causes import Cause, CauseKind
 from markwatch_receiver.measurement import RangeChange
 
 
@@ -24,8 +25,8 @@ class Conversion:
         return 20 * math.log10(self.gain)
 
     @property
-    def note(self) -> str:
-        return f"the range went from {self.name.replace('_', ' ')} on the way, which was undone"
+    def cause(self) -> Cause:
+        return CauseKind.RANGE_UNDONE(self.name.replace("_", " "))
 
 
 CONVERSIONS = (

@@ -17,8 +17,6 @@ from markwatch_receiver.estimators.last_hop.coefficients import (
 from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.prediction import Prediction
 
-STAND_IN_NOTE = "the JPEG has no luma plane at full size, so another component stands in for it"
-
 # No model was fitted to these two kinds of picture.
 _STAND_IN_ARM_DB = 6.0
 _FEW_BLOCKS, _FEW_BLOCKS_ARM_DB = 48, 3.0

@@ -6,6 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
@@ -63,7 +64,7 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
             return found
         is_jpeg, is_hdr = note
         if is_hdr:
-            return found.but(mos=None).explained("no viewers' scores are known for HDR video")
+            return found.but(mos=None).explained(CauseKind.MOS_OF_HDR())
         if found.vmaf is None:
             return found.but(mos=None)
         vmaf = found.vmaf

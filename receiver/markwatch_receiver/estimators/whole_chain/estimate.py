@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from markwatch_common.arrays import Floats
 from markwatch_common.media.picture import Coding
+from markwatch_receiver.causes import Cause, CauseKind
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.features.ranges import Conversion
 from markwatch_receiver.estimators.models.prediction import Prediction
@@ -38,7 +39,7 @@ class WholeChain:
     mark: MarkState
     prediction: Prediction | None = None
     conversion: Conversion | None = None
-    note: str | None = None
+    cause: Cause | None = None
     doubt_db: float = 0.0
     """How much better the picture is if its mark has not faded but was never there."""
 
@@ -51,7 +52,7 @@ def whole_chain(
     coding: Coding | None,
 ) -> WholeChain:
     if key is None:
-        return WholeChain("unknown", note="no key was given")
+        return WholeChain("unknown", cause=CauseKind.NO_KEY())
     detection = read_mark(evidence, key, strength, jpeg_steps)
     conversion = detection.conversion
     if conversion is not None and jpeg_steps is not None:
@@ -65,13 +66,12 @@ def whole_chain(
     if detection.present:
         prediction = Prediction.calibrated(chain.with_mark(detection.survival), f"mark {kind}")
         return WholeChain(
-            "present", prediction, conversion, conversion.note if conversion else None
+            "present", prediction, conversion, conversion.cause if conversion else None
         )
 
     unread, chance = chain.without_mark()
     if detection.z < TRACE_Z and _would_show(detection, strength, chance, kind, jpeg_steps):
-        note = "the mark is absent: another key, no mark, or a rescaled or cropped picture"
-        return WholeChain("absent", note=note)
+        return WholeChain("absent", cause=CauseKind.MARK_ABSENT())
     # That the mark has faded is evidence too, unless it never was there. The interval allows both.
     faded = Prediction.calibrated(chain.with_mark(detection.survival), f"picture {kind}")
     unmarked = Prediction.calibrated(unread, "picture alone")
@@ -80,14 +80,13 @@ def whole_chain(
     for either in (faded, unmarked):
         prediction = prediction.covering(either.low_db, either.high_db)
     doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
-    return WholeChain("unknown", prediction, None, "the mark is too faint to read", doubt_db)
+    return WholeChain("unknown", prediction, None, CauseKind.MARK_FAINT(), doubt_db)
 
 
 def _on_another_ladder(other: float, strength: float, kind: str) -> WholeChain:
-    note = f"the mark's strength is about {other:.2g}, not {strength:g}"
     if kind == "video" and max(other / strength, strength / other) < _SHIFTED_BY_A_CODEC:
-        return WholeChain("unknown", note=f"{note}, unless the video codec shifted it")
-    return WholeChain("absent", note=note)
+        return WholeChain("unknown", cause=CauseKind.MARK_STRENGTH_UNSURE(other, strength))
+    return WholeChain("absent", cause=CauseKind.MARK_STRENGTH(other, strength))
 
 
 def _would_show(

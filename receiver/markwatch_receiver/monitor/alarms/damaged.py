@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Rules, Seconds, Seen, Symptom
 
 
@@ -17,5 +18,6 @@ class Damaged(Alarm):
     judges_picture = False
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
-        _, _, cause = (frame.measurement.reason or "").rpartition("the picture is damaged: ")
-        return Symptom(frame.measurement.damaged, cause=cause or "data was lost on the way")
+        cause = frame.measurement.cause(CauseKind.DAMAGED)
+        loss = str(cause.details[0]) if cause else "data was lost on the way"
+        return Symptom(frame.measurement.damaged, cause=loss)

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from math import inf
 
+from markwatch_receiver.causes import WRONG_STRENGTH
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
     Alarm,
@@ -60,9 +61,8 @@ class MarkLost(Alarm):
         often = self._absences >= rule.share * len(self._since_present)
         if often:
             self._foreign_until = now + _FOREIGN_MARK_SECONDS
-        notes = (frame.measurement.reason or "").split("; ")
-        cause = _GONE if frame.had_mark else _NEVER_SEEN
-        cause = next((note for note in notes if note.startswith("the mark's strength")), cause)
+        usual = _GONE if frame.had_mark else _NEVER_SEEN
+        cause = str(frame.measurement.cause(*WRONG_STRENGTH) or usual)
         return Symptom(True, conclusive=often, since=self._first_absent, cause=cause)
 
     def is_foreign(self, now: float) -> bool:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from rich.cells import cell_len
 
 from markwatch_common.unicode_form import printable
-from markwatch_receiver.measurement import KEY_FRAMES_NOTE
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report import words
@@ -36,7 +36,9 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
         "Availability, of the time that is known": [_availability(line) for line in lines],
         f"VMAF: {percentiles}": [_vmaf(line) for line in lines if line.vmaf_seconds],
         f"Quality: {percentiles}": [_quality(line) for line in lines],
-        f"Effort: {KEY_FRAMES_NOTE}": [_light(line) for line in lines if line.light_seconds],
+        f"Effort: {CauseKind.KEY_FRAMES_ONLY()}": [
+            _light(line) for line in lines if line.light_seconds
+        ],
         f"Sound: integrated loudness, {target}": [_sound(line) for line in lines if line.has_sound],
         "From probe to probe": [_hop(hop, report.has_vmaf) for hop in report.hops],
         incidents: [_incident(incident, has_vmaf) for incident in shown],

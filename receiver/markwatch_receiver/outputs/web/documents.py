@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any, TypeAlias
 
 from markwatch_common.unicode_form import printable
+from markwatch_receiver.causes import MARK_UNREAD
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
@@ -61,10 +62,10 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
 
 def _note(status: Status) -> str | None:
     """One frame's doubt about the mark must not stand beside the alarm's verdict."""
-    notes = (status.summary and status.summary.latest.reason) or ""
-    if any(incident.alarm == MarkLost.name for incident in status.alarms):
-        notes = "; ".join(n for n in notes.split("; ") if not n.startswith("the mark"))
-    return notes or None
+    if status.summary is None:
+        return None
+    is_lost = any(incident.alarm == MarkLost.name for incident in status.alarms)
+    return status.summary.latest.without_causes(*(MARK_UNREAD if is_lost else ())).reason
 
 
 def _levels(status: Status) -> Document:

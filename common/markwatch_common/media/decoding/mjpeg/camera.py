@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from fractions import Fraction
 from typing import BinaryIO
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.mjpeg.multipart import pictures_in
 from markwatch_common.media.picture import Coding
@@ -48,7 +48,7 @@ class Camera:
                 yield Frame(self.name, number, content, Coding(self.codec), now - started)
                 self._asked = time.monotonic()
         if number is None:
-            raise MediaError("it holds no JPEG")
+            raise MediaError(it("holds no JPEG"))
 
     def _chunks(self) -> Iterator[bytes]:
         yield self._head

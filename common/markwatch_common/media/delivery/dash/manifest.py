@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError
 import isodate
 from defusedxml.ElementTree import fromstring
 
-from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.errors import MediaError, ScrambledError, it
 from markwatch_common.media.delivery.dash.addressing import PeriodTime, segments_of
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import Document, Origin, UnavailableError
@@ -79,7 +79,7 @@ class Manifest:
             for element in root.iter():
                 element.tag = element.tag.rpartition("}")[2]
             if root.tag != "MPD":
-                raise UnavailableError("it is XML, but not a DASH manifest", answered=True)
+                raise UnavailableError(it("is XML, but not a DASH manifest"), answered=True)
             self._is_live = root.get("type") == "dynamic"
             self.periods = _periods(root, now if self._is_live else None)
         except _PARSING_ERRORS:
@@ -89,7 +89,7 @@ class Manifest:
         """That of the present period if it is live, and else of the longest."""
         periods = [period for period in self.periods if period.pictures]
         if not periods:
-            raise MediaError("it holds no picture and no video")
+            raise MediaError(it("holds no picture and no video"))
         if self._is_live:
             begun = [period for period in periods if (period.span.live_edge or 0) >= 0]
             return Ladder((begun or periods[:1])[-1].pictures)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Generic, TypeVar
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.delivery.pieces import Rendition
 from markwatch_common.media.location import ALL
 
@@ -28,9 +28,9 @@ def rung(width: object, height: object, bits_per_second: object, codecs: str | N
 class Ladder(Generic[_Track]):
     def __init__(self, rungs: Sequence[tuple[Rendition, _Track]]) -> None:
         if not rungs:
-            raise MediaError("it holds no picture and no video")
+            raise MediaError(it("holds no picture and no video"))
         if len(rungs) > MAX_RENDITIONS:
-            raise MediaError(f"it lists more than {MAX_RENDITIONS} renditions")
+            raise MediaError(it(f"lists more than {MAX_RENDITIONS} renditions"))
         by_size = all(rendition.height for rendition, _ in rungs)
 
         def worth(pair: tuple[Rendition, _Track]) -> tuple[int, int, int]:
@@ -56,7 +56,7 @@ class Ladder(Generic[_Track]):
             found = [one for one in self.renditions if choice in (one.selector, *_names(one))]
         if not found:
             listed = ", ".join(one.selector for one in self.renditions)
-            raise MediaError(f"it has no rendition {choice}; it has {listed}")
+            raise MediaError(it(f"has no rendition {choice}; it has {listed}"))
         chosen = next((one for one in found if one.selector == choice), found[0])
         return chosen, self._tracks[chosen]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 from urllib.parse import urljoin, urlsplit
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, SourceFault, cannot_open, it
 from markwatch_common.media.location import is_url
 from markwatch_common.net.download import Download, DownloadError, HttpClient
 
@@ -35,8 +35,10 @@ class Document:
 class UnavailableError(MediaError):
     """A part cannot be had now. The others may be."""
 
-    def __init__(self, cause: str, *, answered: bool, status: int | None = None) -> None:
-        super().__init__(f"cannot open it: {cause}")
+    def __init__(
+        self, cause: str | SourceFault, *, answered: bool, status: int | None = None
+    ) -> None:
+        super().__init__(cannot_open(cause))
         self.cause = cause
         self.answered = answered
         """Whether the origin itself is still there."""
@@ -107,7 +109,7 @@ class FileOrigin:
         path = Path(part.uri)
         try:
             if path.exists() and not path.is_file():  # a pipe or a device might never end
-                raise UnavailableError("it is not a plain file", answered=True)
+                raise UnavailableError(it("is not a plain file"), answered=True)
             with path.open("rb") as file:
                 file.seek(part.start)
                 yield from _window(iter(lambda: file.read(_READ_BYTES), b""), 0, part.length)
@@ -152,4 +154,4 @@ def _window(chunks: Iterable[bytes], skip: int, length: int | None) -> Generator
         if length is not None and not (length := length - len(kept)):
             return
     if length:
-        raise UnavailableError("it is shorter than its playlist says", answered=True)
+        raise UnavailableError(it("is shorter than its playlist says"), answered=True)

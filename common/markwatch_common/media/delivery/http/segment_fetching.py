@@ -10,7 +10,7 @@ from itertools import chain, groupby
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it, its
 from markwatch_common.media.delivery.http.origins import (
     FileRange,
     Origin,
@@ -116,14 +116,14 @@ class _Fetcher:
         first = next(rest, b"")
         if not first or is_html(first):
             rest.close()
-            raise UnavailableError("it is an HTML page" if first else "it is empty", answered=True)
+            raise UnavailableError(it("is an HTML page" if first else "is empty"), answered=True)
         return [*beginning, first], rest
 
     def _needed(self, what: str, part: FileRange, encryption: Encryption | None = None) -> bytes:
         try:
             return self._whole(part, encryption)
         except UnavailableError as error:
-            raise UnavailableError(f"its {what}: {error.brief}", answered=error.answered) from None
+            raise UnavailableError(its(f"{what}: {error.brief}"), answered=error.answered) from None
 
     def _read_whole(self, part: FileRange, encryption: Encryption | None) -> bytes:
         return read_whole(self._read(part, encryption))
@@ -135,7 +135,7 @@ class _Fetcher:
         key = self._needed("key", encryption.key)
         if len(key) != _KEY_BYTES:
             self._whole.cache_clear()
-            raise UnavailableError(f"its key is not {_KEY_BYTES} bytes long", answered=True)
+            raise UnavailableError(its(f"key is not {_KEY_BYTES} bytes long"), answered=True)
         cipher = Cipher(algorithms.AES(key), modes.CBC(encryption.vector)).decryptor()
         padding = PKCS7(8 * _KEY_BYTES).unpadder()
         with closing(self._origin.read(part)) as chunks:
@@ -144,6 +144,6 @@ class _Fetcher:
             end = padding.update(cipher.finalize()) + padding.finalize()
         except ValueError:
             self._whole.cache_clear()
-            raise UnavailableError("its key does not decrypt it", answered=True) from None
+            raise UnavailableError(its("key does not decrypt it"), answered=True) from None
         if end:
             yield end

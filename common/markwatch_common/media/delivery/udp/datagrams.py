@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, it, its
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
 from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
@@ -20,8 +20,10 @@ _PACKETS_OF_PROOF = 3
 class OtherPayloadError(MediaError):
     def __init__(self, payload_type: int) -> None:
         super().__init__(
-            f"it is RTP of payload type {payload_type}, which needs an SDP file to describe it; "
-            "give the sender's SDP file as the source"
+            it(
+                f"is RTP of payload type {payload_type}, which needs an SDP file to describe it; "
+                "give the sender's SDP file as the source"
+            )
         )
         self.payload_type = payload_type
 
@@ -49,7 +51,7 @@ def _chunks(
         while (left := deadline - time.monotonic()) > 0:
             entries = backlog.take(REORDER_SECONDS if unwrapper.sequencer.is_waiting else left)
             if entries is None:
-                raise failure("its socket failed", opened=opened)
+                raise failure(its("socket failed"), opened=opened)
             chunks = [chunk for entry in entries for chunk in unwrapper.unwrap(entry) if chunk]
             if chunks := chunks if entries else unwrapper.sequencer.flush():
                 yield from _joined(chunks)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
-from markwatch_common.errors import MediaError
+from markwatch_common.errors import MediaError, cannot_open, it, its
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
@@ -51,7 +51,7 @@ class UdpAddress:
             parts = urlsplit(url)
             host, port = parts.hostname or "", parts.port or 0
         except ValueError:
-            raise MediaError("its host or its port is not valid") from None
+            raise MediaError(its("host or its port is not valid")) from None
         options = dict(parse_qsl(parts.query, keep_blank_values=True))
 
         def number(*names: str) -> int:
@@ -59,7 +59,7 @@ class UdpAddress:
                 try:
                     return min(max(0, int(options[name])), (1 << 31) - 1)
                 except ValueError:
-                    raise MediaError(f"its option {name} must be a whole number") from None
+                    raise MediaError(its(f"option {name} must be a whole number")) from None
             return 0
 
         def hosts(name: str) -> tuple[str, ...]:
@@ -72,7 +72,7 @@ class UdpAddress:
             if local_port := number("localport", "localrtpport", "local_port", "local_rtpport"):
                 host, port = "", local_port  # the URL's own host and port are then the sender's
         if not 0 < port < 1 << 16:
-            raise MediaError("it needs a port, as in udp://127.0.0.1:5000")
+            raise MediaError(it("needs a port, as in udp://127.0.0.1:5000"))
         reuse = options.get("reuse", options.get("reuse_socket"))
         return cls(
             host=host,
@@ -195,5 +195,5 @@ def _addresses(hosts: tuple[str, ...], family: int) -> frozenset[str]:
 
 
 def _cannot_listen(error: OSError | UnicodeError) -> MediaError:
-    cause = error.strerror if isinstance(error, OSError) else "its host is not a valid name"
-    return MediaError(f"cannot open it: {cause}")
+    cause = str(error.strerror) if isinstance(error, OSError) else its("host is not a valid name")
+    return MediaError(cannot_open(cause))

@@ -9,6 +9,9 @@ import { ticksAroundZero, ticksFromZero, valueTicks } from "./ticks.js";
 
 // Only JPEG has a last hop, and its MOS sees blocks that VMAF is kind to.
 const mosSaysMore = (point) => leadsWithMos(point) || point.last_hop_psnr_db != null;
+const isUnder = (value, level) => value != null && level != null && value < level;
+const isOfMos = ({ alarm, worst }, { vmaf, mos }) =>
+  alarm === "low_quality" && isUnder(worst.mos, mos) && !isUnder(worst.vmaf, vmaf);
 
 export class HistoryPanel {
   #span = new SpanSwitch("5m");
@@ -102,8 +105,7 @@ export class HistoryPanel {
     // With no figure at all, one chart remains to show the outages.
     this.#vmaf.element.hidden = !history || (!has("vmaf") && (has("psnr_db") || hasMos));
     this.#psnr.element.hidden = !has("psnr_db");
-    this.#mos.element.hidden =
-      !hasMos && !incidents.some(({ reason }) => reason?.startsWith("MOS"));
+    this.#mos.element.hidden = !hasMos && !incidents.some((one) => isOfMos(one, this.#levels));
     this.#mos.element.hidden ||= !history;
     this.#bitrate.element.hidden = !has("megabits");
     this.#loudness.element.hidden = !has("loudness_lufs");
