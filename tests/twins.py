@@ -12,13 +12,13 @@ from markwatch_common.maths.dct import block_dct, block_grid, block_view, invers
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.media.picture import Picture, to_rgb
 from markwatch_common.terms import DEFAULT_STRENGTH
-from markwatch_receiver.estimators.features.census import (
+from markwatch_receiver.estimators.features.dct_histogram import (
     CELL_EDGES,
     CELL_SIZES,
     CELLS,
-    Census,
+    DctHistogram,
 )
-from markwatch_receiver.estimators.features.comb import (
+from markwatch_receiver.estimators.features.quantizer_steps import (
     _BEYOND_CHANCE,
     _CELLS,
     _FIRST_IN_WINDOW,
@@ -26,7 +26,7 @@ from markwatch_receiver.estimators.features.comb import (
     _STEPS,
     _TEETH,
     _TILT,
-    Comb,
+    QuantizerSteps,
 )
 from markwatch_receiver.estimators.features.sample import Sample
 from markwatch_receiver.estimators.opinion.sazzad import Features
@@ -52,8 +52,8 @@ def mark_luma_plainly(luma: Samples, key: str, strength: float = DEFAULT_STRENGT
     return marked
 
 
-def census_plainly(luma: Samples, key: str) -> Census:
-    """The NumPy twin of `census`."""
+def histogram_plainly(luma: Samples, key: str) -> DctHistogram:
+    """The NumPy twin of `histogram`."""
     grid = block_grid(luma)
     coefficients = block_dct(luma)
     ac = coefficients[:, 1:]
@@ -63,11 +63,11 @@ def census_plainly(luma: Samples, key: str) -> Census:
     np.add.at(sides, (np.arange(1, 64), cells + flipped * np.intp(CELLS)), 1)
     zeros, ones = sides[:, :CELLS], sides[:, CELLS:]
     dc, energy = coefficients[:, 0].reshape(grid), (ac**2).sum(axis=1).reshape(grid)
-    return Census(zeros + ones, zeros - ones, dc, energy, np.full(64, CELLS))
+    return DctHistogram(zeros + ones, zeros - ones, dc, energy, np.full(64, CELLS))
 
 
-def find_comb_plainly(counts: Floats) -> Comb:
-    """The NumPy twin of `find_comb`."""
+def find_comb_plainly(counts: Floats) -> QuantizerSteps:
+    """The NumPy twin of `detect_steps`."""
     counts = counts[:, :_CELLS]
     match = counts @ _TEETH
     counted = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1][:, _FIRST_IN_WINDOW]
@@ -75,15 +75,17 @@ def find_comb_plainly(counts: Floats) -> Comb:
     best = np.argmax(match * convincing * _TILT, axis=1)
     chosen = np.arange(64), best
     found = convincing[chosen]
-    return Comb(
+    return QuantizerSteps(
         steps=np.where(found, _STEPS[best], 0.0),
         sharpness=np.where(found, match[chosen] / np.maximum(counted[chosen], 1), 0.0),
     )
 
 
-def describe_plainly(luma: Samples, census: Census, indices: Integers, weights: Floats) -> Sample:
+def describe_plainly(
+    luma: Samples, histogram: DctHistogram, indices: Integers, weights: Floats
+) -> Sample:
     """The NumPy twin of `describe`."""
-    rows, columns = census.dc.shape
+    rows, columns = histogram.dc.shape
     row, column = np.divmod(indices, columns)
     samples = block_view(luma)[row, column].reshape(-1, 64).astype(np.float32)
     ys = np.minimum(row[:, None] * 8 + np.arange(9), rows * 8 - 1)
@@ -98,10 +100,10 @@ def describe_plainly(luma: Samples, census: Census, indices: Integers, weights: 
     measures = np.column_stack(
         [
             steps / 16,
-            census.energy[row, column] / 64,
-            census.energy[around].mean(axis=1) / 64,
-            census.energy[around].min(axis=1) / 64,
-            np.abs(census.dc[around] - census.dc[row, column, None]).mean(axis=1) / 8,
+            histogram.energy[row, column] / 64,
+            histogram.energy[around].mean(axis=1) / 64,
+            histogram.energy[around].min(axis=1) / 64,
+            np.abs(histogram.dc[around] - histogram.dc[row, column, None]).mean(axis=1) / 8,
             np.isin(samples, (0, 255)).mean(axis=1),
         ]
     )
@@ -112,15 +114,15 @@ def describe_plainly(luma: Samples, census: Census, indices: Integers, weights: 
             np.log(np.abs(coefficients[:, 1:]) + 0.4) / 2,
             np.log(measures + 0.1) / 2,
             dc / 1024 - 1,
-            np.log((dc + 64) / (census.dc.mean() + 64)),
+            np.log((dc + 64) / (histogram.dc.mean() + 64)),
         ]
     )
     return Sample(indices, weights, samples, coefficients, features, measures[:, 12])
 
 
-def choose_plainly(census: Census, size: int) -> Integers:
+def choose_plainly(histogram: DctHistogram, size: int) -> Integers:
     """The NumPy twin of `choose`."""
-    appeal = (census.energy.ravel() + 100.0) ** 0.25
+    appeal = (histogram.energy.ravel() + 100.0) ** 0.25
     order = np.argsort((np.log(appeal) * 50).astype(np.uint8), kind="stable")
     running = np.cumsum(appeal[order], dtype=float)
     return np.sort(order[np.searchsorted(running, (np.arange(size) + 0.5) * running[-1] / size)])

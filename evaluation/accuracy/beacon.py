@@ -79,7 +79,7 @@ def _highest_false_z(clip: BeaconedClip) -> float:
         lumas = [picture.luma for picture in read_video(stream)][: 3 * RATE : 3]
         for key in (f"another key {number}" for number in range(_OTHER_KEYS)):
             sums = np.sum([beacon.group_sums(luma, key) for luma in lumas], axis=0)
-            found.append(beacon.hear(sums, WORDS).z)
+            found.append(beacon.detect_word(sums, WORDS).z)
     return max(found)
 
 

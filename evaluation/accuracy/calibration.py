@@ -20,7 +20,7 @@ from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.last_hop import laplace
 from markwatch_receiver.estimators.last_hop import model as jpeg_model
 from markwatch_receiver.estimators.last_hop.coefficients import read_quantized
-from markwatch_receiver.estimators.models.prediction import Outputs, arms
+from markwatch_receiver.estimators.models.prediction import Outputs, half_widths
 from markwatch_receiver.estimators.whole_chain.detection import read_mark
 from markwatch_receiver.estimators.whole_chain.model import ChainModel, hints
 
@@ -32,7 +32,7 @@ _FEWEST = 30
 
 def _stretch_needed(outputs: Outputs, truth: float) -> float:
     error = truth - min(float(outputs.psnr_db), 60)
-    below, above = arms(outputs)
+    below, above = half_widths(outputs)
     return max(error / above, -error / below)
 
 

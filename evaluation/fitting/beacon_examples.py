@@ -14,7 +14,7 @@ from markwatch_common.arrays import Floats
 from markwatch_common.marks.beacon_facts import levels_of, nearest_size
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
-from markwatch_receiver.estimators.beacon.model import surroundings
+from markwatch_receiver.estimators.beacon.model import context_features
 from markwatch_receiver.estimators.beacon.pooling import BeaconPooling
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Pooling, Subject
 from markwatch_receiver.estimators.vmaf.pooling import PicturePooling
@@ -34,7 +34,7 @@ def save_examples(job: tuple[Path, list[ScoredChain]]) -> None:
     examples = []
     for chain in chains:
         pictures = chain.pictures()
-        if chain.kind in (*CODED, "jpeg") and (rows := _surroundings(pictures, size)):
+        if chain.kind in (*CODED, "jpeg") and (rows := _context_features(pictures, size)):
             own = np.mean([levels_of(pictures[frame].luma, *shape) for frame in _SEEN], axis=0)
             examples.append(
                 {
@@ -59,12 +59,12 @@ def real_examples(chain: BeaconedChain) -> list[store.Example]:
     )
     for number, picture in islice(enumerate(read_video(chain.stream)), FIRST_JUDGED // 2, None):
         found = _pooled([pictures, beacon], picture, number)
-        if (judged := number - FIRST_JUDGED) >= 0 and found._impression and beacon.told:
+        if (judged := number - FIRST_JUDGED) >= 0 and found._impression and beacon.message:
             examples.append(
                 {
-                    "own": beacon.told[0].ravel(),
-                    "phasors": beacon.told[1],
-                    "surroundings": surroundings(found, picture.coding, size),
+                    "own": beacon.message[0].ravel(),
+                    "phasors": beacon.message[1],
+                    "surroundings": context_features(found, picture.coding, size),
                     "vmaf": chain.vmaf[judged // RATE] / 100,
                     "psnr_db": chain.psnr_db[judged],
                 }
@@ -72,13 +72,13 @@ def real_examples(chain: BeaconedChain) -> list[store.Example]:
     return examples
 
 
-def _surroundings(pictures: list[Picture], size: int) -> list[Floats]:
+def _context_features(pictures: list[Picture], size: int) -> list[Floats]:
     """Empty where the picture alone cannot be judged."""
     pooling = PicturePooling(EstimateSettings(), live=False)
     pairs = [(_pooled([pooling], one, n), one.coding) for n, one in enumerate(pictures)][_FIRST:]
     if any(found._impression is None for found, _ in pairs):
         return []
-    return [surroundings(found, coding, size) for found, coding in pairs]
+    return [context_features(found, coding, size) for found, coding in pairs]
 
 
 def _pooled(poolings: list[Pooling[Any]], picture: Picture, number: int) -> Measurement:

@@ -10,7 +10,7 @@ from evaluation.accuracy.vmaf_trials import AT_OWN_SIZE
 from evaluation.data.truth import ScoredChain
 from evaluation.fitting import store
 from markwatch_common.arrays import Floats, Samples
-from markwatch_common.marks.shots import motion_samples
+from markwatch_common.marks.motion import motion_samples
 from markwatch_receiver.estimators.vmaf import patches
 from markwatch_receiver.estimators.vmaf.model import context_of
 

@@ -50,7 +50,7 @@ def look(row: live_database.Row) -> Observed:
     chain = whole.prediction if whole.mark == "present" else None
     return Observed(
         mos.features(evidence),
-        artifacts.observe(evidence.luma, evidence.census, evidence.sample),
+        artifacts.observe(evidence.luma, evidence.histogram, evidence.sample),
         mos.features(marked),
         dmos(chain.watson_distance, "watson") if chain else 0,
     )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from markwatch_common.errors import DigestError
 from markwatch_common.marks.digest import MAX_BYTES, Digest, read_digests, split_digests
-from markwatch_common.marks.sealing import unseal
+from markwatch_common.marks.digest_encryption import unseal
 from tests.digested import KEY, digests_of
 from tests.pictures import grey
 

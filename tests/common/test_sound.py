@@ -11,7 +11,7 @@ import pytest
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import MAX_BYTES, SEALED_BYTES, Digest
 from markwatch_common.marks.digester import Digester
-from markwatch_common.marks.sound_print import SoundQueue, unseal_sound
+from markwatch_common.marks.sound_fingerprint import FingerprintQueue, unseal_sound
 from markwatch_common.maths.loudness import Loudness
 from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.location import Location
@@ -145,7 +145,7 @@ def test_a_ladder_whose_sound_is_gone_still_gives_its_pictures(tmp_path):
 
 
 def test_a_digest_carries_a_sealed_piece_of_the_sound_within_its_limit():
-    queue, steps = SoundQueue(), bytes(range(100))
+    queue, steps = FingerprintQueue(), bytes(range(100))
     queue.add(9.5, steps)
     digester = Digester("key", run=1, marked=False)
     sketch, pieces = digester.sketch(grey(1)), [queue.piece_for(10 + n) for n in range(3)]

@@ -15,9 +15,9 @@ import pytest
 import markwatch
 from markwatch_common.marks import beacon, beacon_facts, ladder
 from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digest_encryption import unseal
 from markwatch_common.marks.digester import make_digest
 from markwatch_common.marks.key import mark_bits
-from markwatch_common.marks.sealing import unseal
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.net import wire
 
@@ -165,7 +165,7 @@ def test_a_beacon():
     )
     picture = np.kron(np.rint(128 + cells.reshape(216, 384)), np.ones((2, 2))).astype(np.uint8)
     sums = beacon.group_sums(picture, KEY)
-    assert beacon.hear(sums, beacon_facts.WORDS).word == word
+    assert beacon.detect_word(sums, beacon_facts.WORDS).word == word
     assert np.angle(beacon.phasors_of(sums)) == pytest.approx(angles, abs=0.1)
 
 

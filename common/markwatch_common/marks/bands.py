@@ -1,4 +1,4 @@
-"""A frame's detail at four scales, told in the terms that VMAF judges it by.
+"""A frame's detail at four scales, in the terms that VMAF judges it by.
 
 Each scale has two fields. `edges` stresses the strong wavelet coefficients, as VMAF's detail loss
 does (Li and others, "Image Quality Assessment by Separately Evaluating Detail Losses and Additive

@@ -30,7 +30,7 @@ _WORDS = np.where(_PARITIES, np.float32(-1), np.float32(1))
 
 
 @dataclass(frozen=True)
-class Reception:
+class WordDetection:
     word: int
     z: float
     """How far the word stands out, in units of the noise."""
@@ -80,12 +80,12 @@ def score_of(sums: Floats, word: int) -> float:
     return float(scores[word]) / math.sqrt(_others_power(scores, word))
 
 
-def hear(sums: Floats, words: int) -> Reception:
+def detect_word(sums: Floats, words: int) -> WordDetection:
     """The likeliest of the first `words`. The others tell the noise, whatever its cause."""
     scores = _WORDS @ sums[:WORD_GROUPS] / math.sqrt(WORD_GROUPS)
     word = int(scores[:words].argmax())
     noise = math.sqrt(_others_power(scores, word))
-    return Reception(word, float(scores[word]) / noise, noise)
+    return WordDetection(word, float(scores[word]) / noise, noise)
 
 
 def _others_power(scores: Floats, word: int) -> float:

@@ -46,7 +46,7 @@ class Digest:
     frame_seconds: float = 0.0
     """The time from one sequence number to the next, or 0 where that is not known."""
     sealed: bytes = field(default=b"", repr=False)
-    """What only the key opens: see `sealing`."""
+    """What only the key opens: see `digest_encryption`."""
 
     def header(self) -> bytes:
         facts = (self.width, self.height, self.run, self.sequence, self.time_ns)

@@ -6,9 +6,9 @@ import numpy as np
 
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.sealing import seal
+from markwatch_common.marks.digest_encryption import seal
 from markwatch_common.marks.sketch import Sketch, sketch_of
-from markwatch_common.marks.sound_print import SoundPrint, seal_sound
+from markwatch_common.marks.sound_fingerprint import FingerprintPiece, seal_sound
 
 
 class Motion:
@@ -48,7 +48,7 @@ class Digester:
         sequence: int,
         time_ns: int,
         frame_seconds: float = 0.0,
-        sound: SoundPrint | None = None,
+        sound: FingerprintPiece | None = None,
     ) -> Digest:
         """The frames must come in order."""
         assert sketch.detail is not None

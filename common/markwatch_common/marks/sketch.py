@@ -12,7 +12,7 @@ from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.bands import Bands, bands_of
 from markwatch_common.marks.digest import SUMS, THUMBNAIL, VERSION
 from markwatch_common.marks.keyed_sums import SumPattern, sum_pattern
-from markwatch_common.marks.shots import middles
+from markwatch_common.marks.motion import cell_centres
 from markwatch_common.runtime.compiled import kernel, read_only
 
 _SPOTS = (36, 64)
@@ -82,7 +82,7 @@ def _detail(luma: Samples, key: str, gains: Sequence[float]) -> Detail:
     bands = {}
     for gain in gains:
         bands[gain], (half, quarter, *_) = bands_of(luma, key, gain)
-    spots = half.take(middles(*half.shape, *_SPOTS))
+    spots = half.take(cell_centres(*half.shape, *_SPOTS))
     return Detail(_area_means(quarter, *THUMBNAIL) / 4, spots / 2, bands)
 
 

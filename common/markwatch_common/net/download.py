@@ -85,8 +85,11 @@ class HttpClient:
         }
         response = self._session.get(bare, **options)
         ours, asker = urlsplit(owner), urlsplit(response.url)
-        may_know = asker.hostname == ours.hostname and asker.scheme in (ours.scheme, "https")
-        if response.status_code != 401 or ours.username is None or not may_know:
+        may_send_password = asker.hostname == ours.hostname and asker.scheme in (
+            ours.scheme,
+            "https",
+        )
+        if response.status_code != 401 or ours.username is None or not may_send_password:
             return response
         response.close()
         user, password = ours.username, ours.password or ""

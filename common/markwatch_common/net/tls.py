@@ -35,7 +35,7 @@ class Trust:
     def bundle(self) -> str:
         return self.ca_file or certifi.where()
 
-    def objection(self, address: tuple[str, int], timeout_seconds: float) -> str | None:
+    def verification_error(self, address: tuple[str, int], timeout_seconds: float) -> str | None:
         """What is wrong with a server's certificate, if anything. Only a handshake is sent."""
         if not self.verifies:
             return None

@@ -41,7 +41,7 @@ def choose(method: Method, whole: WholeChain, last: Prediction | None) -> Choice
 
     if whole.conversion is not None:
         last = last.shifted(whole.conversion.gain_db)
-    beyond_last_hop_db = last.psnr_db - chain.psnr_db - whole.doubt_db
+    beyond_last_hop_db = last.psnr_db - chain.psnr_db - whole.unmarked_gain_db
     if beyond_last_hop_db > (UPSTREAM_DB if read else _UPSTREAM_WITHOUT_MARK_DB):
         causes = (CauseKind.UPSTREAM_DAMAGE(), *by_chain.causes)
         return replace(by_chain, upstream_damage=True, causes=causes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markwatch_common.arrays import Floats
-from markwatch_common.marks.shots import motion_samples, spots_of
+from markwatch_common.marks.motion import grid_samples, motion_samples
 from markwatch_common.media.picture import Coding, Picture
 from markwatch_receiver.inputs.signature import Signature, signature_of
 
@@ -27,7 +27,7 @@ class FrameStats:
 def frame_stats(picture: Picture) -> FrameStats:
     luma, coding = picture.luma, Coding("mjpeg") if picture.jpeg is not None else picture.coding
     moving = motion_samples(luma) if min(luma.shape) >= _LEAST_SIDE else None
-    return FrameStats(signature_of(picture), coding, moving, spots_of(luma))
+    return FrameStats(signature_of(picture), coding, moving, grid_samples(luma))
 
 
 def warm_up_frame_stats() -> None:

@@ -64,13 +64,13 @@ def _over_blocks(values: np.ndarray, shape: tuple[int, ...]) -> Image.Image:
 
 
 def _areas(evidence: Evidence) -> dict[str, np.ndarray]:
-    choices, census = Choices.fitted(), evidence.census
+    choices, histogram = Choices.fitted(), evidence.histogram
     parts = []
-    for indices in np.array_split(np.arange(census.dc.size), -(-census.dc.size // _CHUNK)):
-        blocks = sample.describe(evidence.luma, census, indices, np.ones(len(indices)))
-        seen = artifacts.observe(evidence.luma, census, blocks)
+    for indices in np.array_split(np.arange(histogram.dc.size), -(-histogram.dc.size // _CHUNK)):
+        blocks = sample.describe(evidence.luma, histogram, indices, np.ones(len(indices)))
+        seen = artifacts.observe(evidence.luma, histogram, blocks)
         parts.append(vars(artifacts.areas(seen, choices.gamma, choices.edge_threshold)[0]))
     return {
-        name: np.concatenate([part[name] for part in parts]).reshape(census.dc.shape)
+        name: np.concatenate([part[name] for part in parts]).reshape(histogram.dc.shape)
         for name in parts[0]
     }

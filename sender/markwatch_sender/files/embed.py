@@ -14,7 +14,7 @@ from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
-from markwatch_common.marks.sound_print import SoundPrint
+from markwatch_common.marks.sound_fingerprint import FingerprintPiece
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
@@ -172,7 +172,7 @@ class _Embedder:
         sketch: Sketch | None,
         number: int,
         frame_seconds: float = 0.0,
-        sound: SoundPrint | None = None,
+        sound: FingerprintPiece | None = None,
     ) -> Embedded:
         if sketch is None:
             return result

@@ -9,7 +9,7 @@ from markwatch_common.arrays import Floats, Samples
 from markwatch_common.errors import MediaError
 from markwatch_common.marks import beacon
 from markwatch_common.marks.beacon_facts import Smoothed, SourceForm, angles_of, nearest_size
-from markwatch_common.marks.shots import Cuts, spots_of
+from markwatch_common.marks.motion import CutDetector, grid_samples
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.runtime.compiled import kernel, read_only
 
@@ -43,7 +43,7 @@ class BeaconEmbedder:
     """Says what the beacon of each frame is to tell. The frames must come in order."""
 
     def __init__(self) -> None:
-        self._cuts, self._smoothed = Cuts(), Smoothed()
+        self._cuts, self._smoothed = CutDetector(), Smoothed()
         self._since = 0
         self._telling: BeaconFrame | None = None
 
@@ -52,7 +52,7 @@ class BeaconEmbedder:
             least = "×".join(map(str, beacon.LEAST_SIZE[::-1]))
             raise MediaError(f"the beacon needs a picture of {least} or more")
         self._since += 1
-        if self._cuts.begins_shot(spots_of(luma)):
+        if self._cuts.begins_shot(grid_samples(luma)):
             self._smoothed, self._telling = Smoothed(), None
         if self._telling is None or self._since >= _FACTS_EVERY:
             origin = SourceForm(nearest_size(*luma.shape), limited_range)

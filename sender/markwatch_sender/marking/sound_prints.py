@@ -2,7 +2,7 @@
 
 import logging
 
-from markwatch_common.marks.sound_print import SoundPrint, SoundQueue
+from markwatch_common.marks.sound_fingerprint import FingerprintPiece, FingerprintQueue
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 
@@ -13,14 +13,14 @@ class SoundPrints:
     """For one run. Its clock goes on where the source's starts again."""
 
     def __init__(self) -> None:
-        self._queue = SoundQueue()
+        self._queue = FingerprintQueue()
         self._has_sound = self._lacks_track = False
         self._last: tuple[int, float, int] | None = None
         self._zero_seconds = 0.0
 
     def piece_for(
         self, frame: Frame | Picture, sequence: int, frame_seconds: float
-    ) -> SoundPrint | None:
+    ) -> FingerprintPiece | None:
         """For every frame, in order. None until there has been sound."""
         if isinstance(frame, Picture) or frame.sound is None:
             return None

@@ -12,7 +12,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
-from markwatch_common.marks.sound_print import SoundPrint
+from markwatch_common.marks.sound_fingerprint import FingerprintPiece
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
@@ -42,7 +42,7 @@ class _NumberedFrame:
     frame_seconds: float
     time_ns: int
     digester: Digester
-    sound: SoundPrint | None
+    sound: FingerprintPiece | None
 
     @property
     def damage(self) -> Gap | None:

@@ -79,7 +79,7 @@ def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_do
     def shift_after(frames, behind):
         for number in frames:
             sync_point = SyncPoint(replace(digest, sequence=number - behind), True, True)
-            clock.see(number / 25, 100 + (number - behind) / 25, sync_point)
+            clock.add_frame(number / 25, 100 + (number - behind) / 25, sync_point)
         return clock.shift_seconds
 
     assert shift_after(range(10), 0) == pytest.approx(100)

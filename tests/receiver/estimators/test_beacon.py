@@ -12,7 +12,7 @@ from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
-from markwatch_receiver.estimators.beacon.detection import Payload
+from markwatch_receiver.estimators.beacon.detection import MessageDecoder
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
 from tests.digested import KEY, RATE, FarEnd
@@ -86,19 +86,19 @@ def test_it_tells_the_sources_size_and_angles():
     origin = SourceForm(nearest_size(HEIGHT, WIDTH), limited_range=True)
     angles = np.array([0.5, -2.0, 3.0])
     sums = beacon.group_sums(with_beacon(FRAMES[0], KEY, BeaconFrame(origin, angles)), KEY)
-    assert SourceForm.of_word(beacon.hear(sums, WORDS).word) == origin
+    assert SourceForm.of_word(beacon.detect_word(sums, WORDS).word) == origin
     assert np.angle(beacon.phasors_of(sums) * np.exp(-1j * angles)) == pytest.approx(0, abs=0.15)
 
 
 def test_noise_is_no_message():
-    payload = Payload()
-    payload.hear(0, beacon.group_sums(FRAMES[0], KEY), 0, np.zeros((4, 6)), 1)
-    assert payload.told is None
+    decoder = MessageDecoder()
+    decoder.add(0, beacon.group_sums(FRAMES[0], KEY), 0, np.zeros((4, 6)), 1)
+    assert decoder.message is None
 
 
 def test_another_key_and_unmarked_video_never_show_it():
     for frame in (marked()[0], FRAMES[0]):
-        zs = [beacon.hear(beacon.group_sums(frame, f"key {n}"), WORDS).z for n in range(40)]
+        zs = [beacon.detect_word(beacon.group_sums(frame, f"key {n}"), WORDS).z for n in range(40)]
         assert 1.5 < np.mean(zs) < max(zs) < 5
     assert "present" not in watch(FarEnd(key="another"), marked(), 1)
 

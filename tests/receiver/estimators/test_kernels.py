@@ -12,16 +12,16 @@ from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_receiver.estimators.digests.digest_store import nearest
 from markwatch_receiver.estimators.features import sample
-from markwatch_receiver.estimators.features.census import take_census
-from markwatch_receiver.estimators.features.comb import find_comb
+from markwatch_receiver.estimators.features.dct_histogram import histogram_of
+from markwatch_receiver.estimators.features.quantizer_steps import detect_steps
 from markwatch_receiver.estimators.whole_chain.coarse_quantizer import quantized_z
 from tests.pictures import as_jpeg, grey
 from tests.twins import (
-    census_plainly,
     choose_plainly,
     describe_plainly,
     fields_plainly,
     find_comb_plainly,
+    histogram_plainly,
     quantized_z_plainly,
     sums_plainly,
 )
@@ -39,8 +39,8 @@ def planes(draw):
 
 @few
 @given(planes())
-def test_the_take_census(plane):
-    fast, plain = take_census(plane, "key"), census_plainly(plane, "key")
+def test_the_dct_histogram(plane):
+    fast, plain = histogram_of(plane, "key"), histogram_plainly(plane, "key")
     assert fast.dc == pytest.approx(plain.dc, abs=0.01)
     assert fast.energy == pytest.approx(plain.energy, rel=1e-3, abs=0.1)
     # Some coefficients are exact eighths, and so lie on a cell's edge or have no sign.
@@ -52,7 +52,7 @@ def test_the_take_census(plane):
 @few
 @given(planes())
 def test_the_sample(plane):
-    counted = take_census(plane, None)
+    counted = histogram_of(plane, None)
     chosen = sample.choose(counted, 20)
     fast = sample.describe(plane, counted, *chosen)
     plain = describe_plainly(plane, counted, *chosen)
@@ -64,7 +64,7 @@ def test_the_sample(plane):
 @few
 @given(planes(), st.integers(0, 99), st.floats(0.05, 2))
 def test_the_match_under_a_quantizer(plane, seed, strength):
-    counted = take_census(plane, "key")
+    counted = histogram_of(plane, "key")
     steps = np.random.default_rng(seed).integers(0, 60, 64) * 1.001  # so that no cell is on an edge
     asked = steps, ladder.levels(strength) * 1.0, seed % 2 * 2.5
     fast = quantized_z(counted.counts, counted.excess, counted.extents, *asked)
@@ -76,8 +76,8 @@ def test_the_match_under_a_quantizer(plane, seed, strength):
 @given(st.integers(0, 99), st.integers(10, 70))
 def test_the_comb_and_that_it_is_the_jpegs_table(seed, quality):
     picture = decode_jpeg(as_jpeg(grey(seed), quality))
-    counted = take_census(picture.luma, None)
-    fast, plain = find_comb(counted), find_comb_plainly(counted.counts)
+    counted = histogram_of(picture.luma, None)
+    fast, plain = detect_steps(counted), find_comb_plainly(counted.counts)
     assert (fast.steps == plain.steps).all()
     assert fast.sharpness == pytest.approx(plain.sharpness, abs=1e-4)
     assert fast.steps[1:3] == pytest.approx(picture.luma_steps[1:3], abs=1)
@@ -117,7 +117,7 @@ def test_the_bands(plane):
 
 
 def test_a_weighted_sample_stands_for_the_whole_picture():
-    counted = take_census(grey(1, 480, 640), None)
+    counted = histogram_of(grey(1, 480, 640), None)
     indices, weights = sample.choose(counted)
     assert len(indices) < counted.energy.size / 4
     activity = np.sqrt(counted.energy.ravel())

@@ -188,7 +188,7 @@ def test_the_feature_kernels_agree_with_their_twins(size):
     fast = sazzad.features(plane, np.arange(len(plane)))
     assert fast == pytest.approx(features_plainly(plane))
     evidence = Evidence(plane, None)
-    seen = artifacts.observe(plane, evidence.census, evidence.sample)
+    seen = artifacts.observe(plane, evidence.histogram, evidence.sample)
     assert np.vstack([seen.steps, seen.extremes]) == pytest.approx(borders_plainly(plane))
     ripples, jags = edge_shapes_plainly(evidence.sample.samples, seen.directions)
     assert seen.ripples == pytest.approx(ripples, abs=1e-3)

@@ -146,7 +146,7 @@ def _explain(error: av.FFmpegError, location: Location | None, seconds: float) -
             parts = urlsplit(location.place)
             if parts.scheme in _TLS_PORTS and parts.hostname:
                 address = parts.hostname, parts.port or _TLS_PORTS[parts.scheme]
-                cause = Trust.of(location).objection(address, seconds) or cause
+                cause = Trust.of(location).verification_error(address, seconds) or cause
         except ValueError:
             pass
     return failure(cause, opened=False)

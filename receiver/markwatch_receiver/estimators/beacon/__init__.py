@@ -1,1 +1,1 @@
-"""Finds the beacon, and estimates from what it tells: the method `beacon`."""
+"""Finds the beacon, and estimates from its message: the method `beacon`."""

@@ -19,80 +19,80 @@ TRACE_Z = 4.0
 
 _SHORT_SECONDS, _LONG_SECONDS = 3.0, 6.0
 _MESSAGE_SECONDS = 2.0
-_MOST_HEARINGS = 256
+_MOST_READINGS = 256
 _TRUSTED_Z = 3.0
 _CARRYING_VMAF = 70.0
 
 
 @dataclass(frozen=True)
-class _Hearing:
+class _Reading:
     seconds: float
     sums: Floats
     vmaf: float
     """The picture's own, or 0 where it could not have carried a beacon."""
 
 
-class Presence:
+class BeaconDetector:
     def __init__(self) -> None:
-        self._hearings: deque[_Hearing] = deque(maxlen=_MOST_HEARINGS)
-        self._proof: tuple[float, beacon.Reception] | None = None
+        self._readings: deque[_Reading] = deque(maxlen=_MOST_READINGS)
+        self._best_single: tuple[float, beacon.WordDetection] | None = None
         self.origin: SourceForm | None = None
         """While the beacon is there."""
         self.has_trace = self.was_there = self.is_gone = False
 
-    def hear(self, seconds: float, sums: Floats, vmaf: float) -> None:
-        hearings = self._hearings
-        if hearings and seconds < hearings[-1].seconds:
-            hearings.clear()
-        hearings.append(_Hearing(seconds, sums, vmaf))
-        while hearings[0].seconds < seconds - _LONG_SECONDS:
-            hearings.popleft()
-        recent = [one.sums for one in hearings if one.seconds > seconds - _SHORT_SECONDS]
-        lately = beacon.hear(np.sum(recent, axis=0), WORDS)
+    def add(self, seconds: float, sums: Floats, vmaf: float) -> None:
+        readings = self._readings
+        if readings and seconds < readings[-1].seconds:
+            readings.clear()
+        readings.append(_Reading(seconds, sums, vmaf))
+        while readings[0].seconds < seconds - _LONG_SECONDS:
+            readings.popleft()
+        recent = [one.sums for one in readings if one.seconds > seconds - _SHORT_SECONDS]
+        best = beacon.detect_word(np.sum(recent, axis=0), WORDS)
         # With few key frames, one of them alone may say more than it does among all the rest.
-        if (single := beacon.hear(sums, WORDS)).z > SINGLE_Z:
-            self._proof = seconds, single
-        if self._proof and 0 <= seconds - self._proof[0] < _SHORT_SECONDS:
-            lately = max(lately, self._proof[1], key=lambda heard: heard.z)
+        if (single := beacon.detect_word(sums, WORDS)).z > SINGLE_Z:
+            self._best_single = seconds, single
+        if self._best_single and 0 <= seconds - self._best_single[0] < _SHORT_SECONDS:
+            best = max(best, self._best_single[1], key=lambda detection: detection.z)
         # Once it is found, only one word is in question, and less evidence keeps it.
-        origin = SourceForm.of_word(lately.word)
-        is_there = lately.z > (TRACE_Z + 0.5 if origin == self.origin else PRESENT_Z)
+        origin = SourceForm.of_word(best.word)
+        is_there = best.z > (TRACE_Z + 0.5 if origin == self.origin else PRESENT_Z)
         self.origin = origin if is_there else None
-        self.was_there |= lately.z > SINGLE_Z
-        self.has_trace = lately.z > TRACE_Z
-        self.is_gone = self.was_there and not self.has_trace and self._would_show(seconds)
+        self.was_there |= best.z > SINGLE_Z
+        self.has_trace = best.z > TRACE_Z
+        self.is_gone = self.was_there and not self.has_trace and self._should_be_detectable(seconds)
 
-    def _would_show(self, seconds: float) -> bool:
-        hearings = self._hearings
-        is_long = seconds - hearings[0].seconds > _LONG_SECONDS - 1
-        if not is_long or fmean([one.vmaf for one in hearings]) < _CARRYING_VMAF:
+    def _should_be_detectable(self, seconds: float) -> bool:
+        readings = self._readings
+        is_long = seconds - readings[0].seconds > _LONG_SECONDS - 1
+        if not is_long or fmean([one.vmaf for one in readings]) < _CARRYING_VMAF:
             return False
-        return beacon.hear(np.sum([one.sums for one in hearings], axis=0), WORDS).z < TRACE_Z
+        return beacon.detect_word(np.sum([one.sums for one in readings], axis=0), WORDS).z < TRACE_Z
 
 
-class Payload:
+class MessageDecoder:
     """Of one shot: the source's angles, less those of the picture that arrived."""
 
     def __init__(self) -> None:
         self._own = Smoothed()
-        self._turned: deque[tuple[float, Floats, NDArray[np.complexfloating]]] = deque(
-            maxlen=_MOST_HEARINGS
+        self._rotated: deque[tuple[float, Floats, NDArray[np.complexfloating]]] = deque(
+            maxlen=_MOST_READINGS
         )
-        self.told: tuple[Floats, Floats] | None = None
+        self.message: tuple[Floats, Floats] | None = None
         """The picture's levels, and the phasors as (angles, 2), while they can be trusted."""
 
-    def hear(
+    def add(
         self, seconds: float, sums: Floats, word: int, levels: Floats, frames_since: int
     ) -> None:
         # Frames count by how clearly they carry the word, whose groups are not the angles'.
         sums = sums * max(beacon.score_of(sums, word) - 1, 0.1) / float(sums.std() + 1e-9)
         own = self._own.add(levels, frames_since)
-        turned = beacon.phasors_of(sums) * np.exp(-1j * angles_of(own))
-        self._turned.append((seconds, sums, turned))
-        while not seconds - _MESSAGE_SECONDS <= self._turned[0][0] <= seconds:
-            self._turned.popleft()
-        _, all_sums, all_turned = zip(*self._turned, strict=True)
-        noise = beacon.hear(np.sum(all_sums, axis=0), WORDS).noise
-        phasors = np.sum(all_turned, axis=0) / noise
+        rotated = beacon.phasors_of(sums) * np.exp(-1j * angles_of(own))
+        self._rotated.append((seconds, sums, rotated))
+        while not seconds - _MESSAGE_SECONDS <= self._rotated[0][0] <= seconds:
+            self._rotated.popleft()
+        _, all_sums, all_rotated = zip(*self._rotated, strict=True)
+        noise = beacon.detect_word(np.sum(all_sums, axis=0), WORDS).noise
+        phasors = np.sum(all_rotated, axis=0) / noise
         is_trusted = np.square(np.abs(phasors)).mean() > _TRUSTED_Z**2
-        self.told = (own, np.column_stack([phasors.real, phasors.imag])) if is_trusted else None
+        self.message = (own, np.column_stack([phasors.real, phasors.imag])) if is_trusted else None

@@ -16,7 +16,7 @@ from markwatch_receiver.estimators.vmaf.model import quantizer_level
 from markwatch_receiver.measurement import Measurement
 
 
-def surroundings(found: Measurement, coding: Coding | None, size: int) -> Floats:
+def context_features(found: Measurement, coding: Coding | None, size: int) -> Floats:
     """What is known of one frame beside the levels: the picture's own verdict, and its coding."""
     assert found._impression is not None
     shrinking = [0.0, 0.0]
@@ -28,23 +28,23 @@ def surroundings(found: Measurement, coding: Coding | None, size: int) -> Floats
     return np.array([*found._impression, *kinds, level, sum(shrinking) / 2], np.float32)
 
 
-def _heard(phasors: Array) -> tuple[Array, Array]:
+def _directions(phasors: Array) -> tuple[Array, Array]:
     """`phasors` is (..., angles, 2), in units of their noise. A faint one comes out near 0."""
-    doubt = ((phasors * phasors).sum(-1)[..., None] + 2) ** -0.5
-    return (phasors * doubt).reshape(*phasors.shape[:-2], -1), doubt[..., 0]
+    uncertainty = ((phasors * phasors).sum(-1)[..., None] + 2) ** -0.5
+    return (phasors * uncertainty).reshape(*phasors.shape[:-2], -1), uncertainty[..., 0]
 
 
-def judge(weights: Weights, own: Array, around: Array, phasors: Array) -> Array:
+def judge(weights: Weights, own: Array, context: Array, phasors: Array) -> Array:
     """VMAF / 100, the log of its likely error, PSNR in dB, and the log of its likely error.
 
     As in `models.network`, it takes NumPy arrays or torch tensors.
     """
-    directions, doubts = _heard(phasors)
+    directions, uncertainties = _directions(phasors)
     first = smooth_relu(
         (own - weights["usual_own"]) @ weights["own"]
-        + around @ weights["around"]
+        + context @ weights["around"]
         + directions @ weights["directions"]
-        + doubts @ weights["doubts"]
+        + uncertainties @ weights["doubts"]
         + weights["first_bias"]
     )
     second = smooth_relu(first @ weights["second"] + weights["second_bias"])
@@ -55,11 +55,15 @@ def with_estimate(
     found: Measurement, coding: Coding | None, size: int, own: Floats, phasors: Floats
 ) -> Measurement:
     """`own` are the picture's levels, and `phasors` point at the source's angles less its own."""
-    around = surroundings(found, coding, size)
-    outputs = judge(fitted_weights("beacon"), own.ravel(), around, phasors)
-    (offset, arm), (offset_db, arm_db) = (parameters("beacon")[n] for n in ("vmaf", "psnr_db"))
+    context = context_features(found, coding, size)
+    outputs = judge(fitted_weights("beacon"), own.ravel(), context, phasors)
+    (offset, half_width), (offset_db, half_width_db) = (
+        parameters("beacon")[n] for n in ("vmaf", "psnr_db")
+    )
     outputs[0] += offset / 100
     psnr_db = min(float(outputs[2]) + offset_db, CAP_DB)
-    arm_db *= math.exp(float(outputs[3]))
-    found = with_psnr(found, "beacon", psnr_db, psnr_db - arm_db, min(psnr_db + arm_db, CAP_DB))
-    return vmaf_estimate(outputs, "beacon", arm).added_to(found)
+    half_width_db *= math.exp(float(outputs[3]))
+    found = with_psnr(
+        found, "beacon", psnr_db, psnr_db - half_width_db, min(psnr_db + half_width_db, CAP_DB)
+    )
+    return vmaf_estimate(outputs, "beacon", half_width).added_to(found)

@@ -1,17 +1,17 @@
-"""Listens for the beacon in every video that has a key, and estimates from it where it can."""
+"""Looks for the beacon in every video that has a key, and estimates from it where it can."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from markwatch_common.arrays import Floats
-from markwatch_common.marks.beacon import GRID, fits, group_sums, hear
+from markwatch_common.marks.beacon import GRID, detect_word, fits, group_sums
 from markwatch_common.marks.beacon_facts import WORDS, SourceForm
-from markwatch_common.marks.shots import Cuts, spots_of
+from markwatch_common.marks.motion import CutDetector, grid_samples
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort, Method
 from markwatch_receiver.causes import MARK_UNREAD, CauseKind
-from markwatch_receiver.estimators.beacon.detection import SINGLE_Z, Payload, Presence
+from markwatch_receiver.estimators.beacon.detection import SINGLE_Z, BeaconDetector, MessageDecoder
 from markwatch_receiver.estimators.beacon.model import with_estimate
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
@@ -23,7 +23,7 @@ from markwatch_receiver.estimators.estimator import (
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
-_LISTEN_EVERY = 3  # frames
+_READ_EVERY = 3  # frames
 _KEY_WEIGHT = 3  # where the picture moves, the frames between key frames carry little
 _PREDICTING = ("h264", "hevc", "mpeg2video", "mpeg4", "vp9")
 _CARRYING_SHARE = 1.3  # of the grid's size; a smaller picture may have lost the beacon by that
@@ -42,8 +42,12 @@ class BeaconReading:
 class BeaconPooling(Pooling[BeaconReading | None]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
-        self._presence, self._payload, self._cuts = Presence(), Payload(), Cuts()
-        self._ordered = self._unheard = 0
+        self._detector, self._decoder, self._cuts = (
+            BeaconDetector(),
+            MessageDecoder(),
+            CutDetector(),
+        )
+        self._frames_ordered = self._frames_unread = 0
         self._is_tapped = False
         self._last: Measurement | None = None
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
@@ -51,27 +55,27 @@ class BeaconPooling(Pooling[BeaconReading | None]):
     def order(self, place: FrameContext) -> Callable[[Subject], BeaconReading | None] | None:
         if not place.is_video or self.settings.key is None or self._is_tapped:
             return None
-        self._ordered = 0 if place.time_seconds == 0 else self._ordered
-        listens = self._ordered % _LISTEN_EVERY == 0
-        listens |= self.live and self._unheard > 2 * _LISTEN_EVERY  # they were skipped
-        self._ordered += 1
-        listens = listens if place.effort is Effort.FULL else place.is_estimated
-        return partial(_sound, listens, self._presence.origin)
+        self._frames_ordered = 0 if place.time_seconds == 0 else self._frames_ordered
+        is_read = self._frames_ordered % _READ_EVERY == 0
+        is_read |= self.live and self._frames_unread > 2 * _READ_EVERY  # they were skipped
+        self._frames_ordered += 1
+        is_read = is_read if place.effort is Effort.FULL else place.is_estimated
+        return partial(_read_beacon, is_read, self._detector.origin)
 
     def pool(
         self, found: Measurement, note: BeaconReading | None, place: FrameContext
     ) -> Measurement:
         if place.is_first:
-            self._presence, self._cuts = Presence(), Cuts()
+            self._detector, self._cuts = BeaconDetector(), CutDetector()
         self._is_tapped, self._last = found.tapped, found
         if note is None:
             return found
-        self._hear(found, note, place)
-        presence, is_blank = self._presence, note.spots.max() - note.spots.min() < 1
+        self._accumulate(found, note, place)
+        detector, is_blank = self._detector, note.spots.max() - note.spots.min() < 1
         if found.mark == "present" or found.tapped:
             return found
-        if presence.origin is None or is_blank:
-            return self._without(found, is_blank=is_blank)
+        if detector.origin is None or is_blank:
+            return self._without_beacon(found, is_blank=is_blank)
         found = found.but(mark="present")
         if found.damaged or found.digest in ("matched", "wrong_content"):
             return found
@@ -79,67 +83,69 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         found = found.without_causes(*MARK_UNREAD)
         if not self._wants_message or found._impression is None:
             return found
-        if self._payload.told is None:
+        if self._decoder.message is None:
             return found.explained(CauseKind.BEACON_FAINT())
         found = found.without_causes(CauseKind.PICTURE_ALONE)
-        return with_estimate(found, note.coding, presence.origin.size, *self._payload.told)
+        return with_estimate(found, note.coding, detector.origin.size, *self._decoder.message)
 
     def pass_by(self, stats: FrameStats, note: BeaconReading | None, place: FrameContext) -> None:
         if place.is_first:
-            self._presence, self._cuts, self._last = Presence(), Cuts(), None
+            self._detector, self._cuts, self._last = BeaconDetector(), CutDetector(), None
         if self.settings.key is None or self._is_tapped:
             return
         if stats.signature is None or stats.spots is None:
-            self._unheard += 1 + place.skipped
+            self._frames_unread += 1 + place.skipped
             return
         height, width = stats.signature.shape
         last = self._last or Measurement(width=width, height=height)
-        self._hear(last, note or BeaconReading(stats.coding, stats.spots), place)
+        self._accumulate(last, note or BeaconReading(stats.coding, stats.spots), place)
 
     @property
-    def told(self) -> tuple[Floats, Floats] | None:
+    def message(self) -> tuple[Floats, Floats] | None:
         """What the last frame's estimate rested on, for fitting."""
-        return self._payload.told
+        return self._decoder.message
 
-    def _hear(self, found: Measurement, note: BeaconReading, place: FrameContext) -> None:
-        self._unheard += 1 + place.skipped
+    def _accumulate(self, found: Measurement, note: BeaconReading, place: FrameContext) -> None:
+        self._frames_unread += 1 + place.skipped
         if self._cuts.begins_shot(note.spots) or found.damaged:
-            self._payload = Payload()
+            self._decoder = MessageDecoder()
         if note.sums is None:
             return
         is_large = min(found.height / GRID[0], found.width / GRID[1]) >= _CARRYING_SHARE
         carries = is_large and not found.damaged
         vmaf = 100.0 if found.digest == "wrong_content" else found.vmaf or 0.0
-        self._presence.hear(place.seconds, note.sums, vmaf * carries)
-        if note.levels is None or note.origin is None or note.origin != self._presence.origin:
-            self._payload = Payload()
+        self._detector.add(place.seconds, note.sums, vmaf * carries)
+        if note.levels is None or note.origin is None or note.origin != self._detector.origin:
+            self._decoder = MessageDecoder()
         else:
-            self._payload.hear(
-                place.seconds, note.sums, note.origin.word, note.levels, self._unheard
+            self._decoder.add(
+                place.seconds, note.sums, note.origin.word, note.levels, self._frames_unread
             )
-        self._unheard = 0
+        self._frames_unread = 0
 
-    def _without(self, found: Measurement, *, is_blank: bool) -> Measurement:
-        presence = self._presence
-        if presence.is_gone and not is_blank and not found.damaged:
+    def _without_beacon(self, found: Measurement, *, is_blank: bool) -> Measurement:
+        detector = self._detector
+        if detector.is_gone and not is_blank and not found.damaged:
             return found.but(mark="absent").explained(CauseKind.BEACON_GONE())
-        if presence.was_there or presence.has_trace:
+        if detector.was_there or detector.has_trace:
             return found.but(mark="unknown")
         return found
 
 
-def _sound(listens: bool, origin: SourceForm | None, subject: Subject) -> BeaconReading | None:
+def _read_beacon(
+    is_read: bool, origin: SourceForm | None, subject: Subject
+) -> BeaconReading | None:
     luma, coding, key = subject.picture.luma, subject.picture.coding, subject.settings.mark_key
     if key is None or not fits(luma):
         return None
     is_key = coding is not None and coding.frame_type == "I" and coding.codec in _PREDICTING
-    if not (listens or is_key):
-        return BeaconReading(coding, spots_of(luma))
+    if not (is_read or is_key):
+        return BeaconReading(coding, grid_samples(luma))
     sums = group_sums(luma, key)
-    if (heard := hear(sums, WORDS)).z > SINGLE_Z:
-        origin = SourceForm.of_word(heard.word)
+    if (detection := detect_word(sums, WORDS)).z > SINGLE_Z:
+        origin = SourceForm.of_word(detection.word)
     levels = origin.levels(luma, limited_range=subject.picture.limited_range) if origin else None
-    return BeaconReading(coding, spots_of(luma), sums * _KEY_WEIGHT**is_key, origin, levels)
+    return BeaconReading(coding, grid_samples(luma), sums * _KEY_WEIGHT**is_key, origin, levels)
 
 
 ESTIMATOR = Estimator(pooling=BeaconPooling)

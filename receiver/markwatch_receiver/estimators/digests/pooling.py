@@ -6,8 +6,8 @@ from functools import partial
 from math import inf
 
 from markwatch_common.marks.digest import Digest
+from markwatch_common.marks.digest_encryption import unseal, unseal_thumbnail
 from markwatch_common.marks.digester import Motion
-from markwatch_common.marks.sealing import unseal, unseal_thumbnail
 from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.terms import Method

@@ -6,7 +6,7 @@ import numpy as np
 
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks import bands
-from markwatch_common.marks.sealing import Unsealed
+from markwatch_common.marks.digest_encryption import Unsealed
 from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.models.network import Array, Weights, smooth_relu
 from markwatch_receiver.estimators.models.parameters import parameters

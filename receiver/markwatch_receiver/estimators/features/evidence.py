@@ -5,8 +5,8 @@ import numpy as np
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.features import sample
-from markwatch_receiver.estimators.features.census import CELL_EDGES, take_census
-from markwatch_receiver.estimators.features.comb import find_comb
+from markwatch_receiver.estimators.features.dct_histogram import CELL_EDGES, histogram_of
+from markwatch_receiver.estimators.features.quantizer_steps import detect_steps
 
 _RADII = np.hypot(*np.divmod(np.arange(64), 8))
 _RING_OF = np.digitize(_RADII, [0.5, 1.2, 2.1, 2.9, 3.7, 4.6, 5.5, 6.5, 7.4, 8.4]) - 1
@@ -21,13 +21,19 @@ class Evidence:
 
     def __init__(self, luma: Samples, key: str | None, sample_size: int | None = None) -> None:
         self.luma = luma
-        self.census = take_census(luma, key)
-        self.comb = find_comb(self.census)
-        self.sample = sample.describe(luma, self.census, *sample.choose(self.census, sample_size))
+        self.histogram = histogram_of(luma, key)
+        self.quantizer = detect_steps(self.histogram)
+        self.sample = sample.describe(
+            luma, self.histogram, *sample.choose(self.histogram, sample_size)
+        )
         self.blocks = self.sample.features
-        census, comb = self.census, self.comb
+        histogram, quantizer = self.histogram, self.quantizer
         self.overview = _overview(
-            census.counts, census.extents, census.dc.size, comb.steps, comb.sharpness
+            histogram.counts,
+            histogram.extents,
+            histogram.dc.size,
+            quantizer.steps,
+            quantizer.sharpness,
         )
 
 
@@ -35,7 +41,7 @@ class Evidence:
 def _overview(
     counts: Floats, extents: Integers, blocks: int, steps: Floats, sharpness: Floats
 ) -> Floats:
-    """The sizes of the whole picture's coefficients and the comb in them, ring by ring."""
+    """The sizes of the whole picture's coefficients and the quantizer's steps, ring by ring."""
     rings, limits = len(RINGS), len(_LIMITS)
     overview = np.zeros(rings * (limits + 3))
     larger, found = overview[: -3 * rings], overview[-3 * rings : -2 * rings]

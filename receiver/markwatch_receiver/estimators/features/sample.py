@@ -15,7 +15,7 @@ from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.maths.dct import BLOCK_BASIS
 from markwatch_common.maths.elementary import log
 from markwatch_common.runtime.compiled import kernel, read_only
-from markwatch_receiver.estimators.features.census import Census
+from markwatch_receiver.estimators.features.dct_histogram import DctHistogram
 
 MIN_BLOCKS = 512
 BLOCK_SHARE = 1 / 32
@@ -47,20 +47,20 @@ class Sample:
         return self.features[:, -SURROUNDINGS:]
 
 
-def choose(census: Census, size: int | None = None) -> tuple[Integers, Floats]:
+def choose(histogram: DctHistogram, size: int | None = None) -> tuple[Integers, Floats]:
     """Indices and weights for `size` blocks; by default, as many as the picture's size needs."""
-    energy = census.energy.ravel()
+    energy = histogram.energy.ravel()
     if size is None:
         size = max(MIN_BLOCKS, int(energy.size * BLOCK_SHARE))
     return _choose(energy, size)
 
 
-def describe(luma: Samples, census: Census, indices: Integers, weights: Floats) -> Sample:
+def describe(luma: Samples, histogram: DctHistogram, indices: Integers, weights: Floats) -> Sample:
     samples = np.empty((len(indices), 64), np.float32)
     measures = np.zeros((len(indices), _MEASURES), np.float32)
-    _gather(read_only(luma), census.dc, census.energy, indices, samples, measures)
+    _gather(read_only(luma), histogram.dc, histogram.energy, indices, samples, measures)
     coefficients = samples @ _TO_COEFFICIENTS
-    features = _features(coefficients, measures, census.dc)
+    features = _features(coefficients, measures, histogram.dc)
     return Sample(indices, weights, samples, coefficients, features, measures[:, 12])
 
 

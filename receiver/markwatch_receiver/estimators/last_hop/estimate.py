@@ -18,8 +18,8 @@ from markwatch_receiver.estimators.models.parameters import parameters
 from markwatch_receiver.estimators.models.prediction import Prediction
 
 # No model was fitted to these two kinds of picture.
-_STAND_IN_ARM_DB = 6.0
-_FEW_BLOCKS, _FEW_BLOCKS_ARM_DB = 48, 3.0
+_NO_LUMA_HALF_WIDTH_DB = 6.0
+_FEW_BLOCKS, _FEW_BLOCKS_HALF_WIDTH_DB = 48, 3.0
 
 
 def luma_steps(picture: Picture) -> Floats | None:
@@ -37,7 +37,7 @@ def by_laplace(picture: Picture, key: str | None, strength: float) -> Prediction
         mark = laplace.Mark(mark_bits(key, *quantized.values.shape[:2]), strength)
     psnr_db, distance = laplace.estimate(quantized.values.reshape(-1, 64), quantized.steps, mark)
     below, above = parameters("intervals")["laplace marked" if mark else "laplace"]
-    return _with_due_doubt(Prediction.around(psnr_db, below, above, distance), picture)
+    return _widened_if_unusual(Prediction.around(psnr_db, below, above, distance), picture)
 
 
 def by_model(picture: Picture, evidence: Evidence, strength: float | None) -> Prediction | None:
@@ -54,7 +54,7 @@ def by_model(picture: Picture, evidence: Evidence, strength: float | None) -> Pr
             plane = inverse_block_dct(quantized.values * steps.astype("f4"), rows, columns) + 128
             evidence = Evidence(np.clip(np.rint(plane), 0, 255).astype(np.uint8), None)
         values = quantized.values[np.divmod(evidence.sample.indices, columns)]
-    return _with_due_doubt(jpeg_model.predict(evidence, values, steps, strength), picture)
+    return _widened_if_unusual(jpeg_model.predict(evidence, values, steps, strength), picture)
 
 
 def _read(picture: Picture) -> Quantized | None:
@@ -62,9 +62,9 @@ def _read(picture: Picture) -> Quantized | None:
     return quantized if quantized is not None and quantized.values.size else None
 
 
-def _with_due_doubt(prediction: Prediction, picture: Picture) -> Prediction:
+def _widened_if_unusual(prediction: Prediction, picture: Picture) -> Prediction:
     if picture.luma_steps is None:
-        return prediction.widened(_STAND_IN_ARM_DB)
+        return prediction.widened(_NO_LUMA_HALF_WIDTH_DB)
     if picture.luma.size < _FEW_BLOCKS * 64:
-        return prediction.widened(_FEW_BLOCKS_ARM_DB)
+        return prediction.widened(_FEW_BLOCKS_HALF_WIDTH_DB)
     return prediction

@@ -27,7 +27,7 @@ class Outputs(NamedTuple):
 def pool(
     xp: Any, shares: Array, block_mse: Array, block_log_watson: Array, whole: Array
 ) -> Outputs:
-    """Pool the blocks. `whole` holds a correction for each figure, and the interval's two arms."""
+    """Pool the blocks. `whole` holds each figure's correction, and the interval's half widths."""
     mse = (shares * block_mse).sum(-1)
     fourth_powers = (shares * xp.exp(4 * block_log_watson.clip(-8, 8))).sum(-1)
     return Outputs(
@@ -40,7 +40,7 @@ def pool(
     )
 
 
-def arms(outputs: Outputs) -> tuple[float, float]:
+def half_widths(outputs: Outputs) -> tuple[float, float]:
     """The interval's shape. On new scenes the network's own is too sure where it is narrow."""
     return math.sqrt(outputs.below_db), math.sqrt(outputs.above_db)
 
@@ -63,8 +63,8 @@ class Prediction:
         stretch = parameters("intervals")[kind]
         return cls.around(
             float(outputs.psnr_db),
-            arms(outputs)[0] * stretch,
-            arms(outputs)[1] * stretch,
+            half_widths(outputs)[0] * stretch,
+            half_widths(outputs)[1] * stretch,
             math.exp(outputs.log_watson),
         )
 

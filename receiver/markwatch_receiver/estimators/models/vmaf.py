@@ -23,9 +23,11 @@ class VmafEstimate:
         )
 
 
-def vmaf_estimate(outputs: Floats, method: str, arm: float) -> VmafEstimate:
-    """`arm` is the interval's, as a multiple of the error that the network expects."""
+def vmaf_estimate(outputs: Floats, method: str, half_width: float) -> VmafEstimate:
+    """`half_width` is that of the interval, as a multiple of the error that the network expects."""
     vmaf = 100 * float(outputs[0])
-    arm *= 100 * math.exp(min(float(outputs[1]), 0))
+    half_width *= 100 * math.exp(min(float(outputs[1]), 0))
     middle = min(max(vmaf, 0.0), 100.0)
-    return VmafEstimate(method, middle, max(middle - arm, 0.0), min(middle + arm, 100.0))
+    return VmafEstimate(
+        method, middle, max(middle - half_width, 0.0), min(middle + half_width, 100.0)
+    )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Mask, Samples
 from markwatch_common.runtime.compiled import inlined, kernel, read_only
-from markwatch_receiver.estimators.features.census import Census
+from markwatch_receiver.estimators.features.dct_histogram import DctHistogram
 from markwatch_receiver.estimators.features.sample import Sample
 
 _VERTICAL = np.zeros((8, 8))
@@ -55,15 +55,15 @@ class Areas:
     mosaic: Mask
 
 
-def observe(luma: Samples, census: Census, sample: Sample) -> Observation:
-    measures = np.zeros((4, *census.dc.shape), np.float32)
+def observe(luma: Samples, histogram: DctHistogram, sample: Sample) -> Observation:
+    measures = np.zeros((4, *histogram.dc.shape), np.float32)
     _borders(read_only(luma), measures)
-    best, margins = _edges(sample.coefficients, census.energy.ravel(), sample.indices)
+    best, margins = _edges(sample.coefficients, histogram.energy.ravel(), sample.indices)
     ripples, jags = np.zeros((2, len(best)), np.float32)
     _edge_shapes(sample.samples, best, ripples, jags)
     return Observation(
         steps=measures[:2],
-        deviations=np.sqrt(census.energy / 64),
+        deviations=np.sqrt(histogram.energy / 64),
         extremes=measures[2:],
         indices=sample.indices,
         weights=sample.weights,

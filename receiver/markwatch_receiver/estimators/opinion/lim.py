@@ -128,9 +128,9 @@ def opinion(scores: dict[str, float], choices: Choices) -> float:
 
 def _examine(subject: Subject, found: Measurement) -> Measurement:
     evidence, choices = subject.evidence, Choices.fitted()
-    if min(evidence.census.dc.shape) < 2:
+    if min(evidence.histogram.dc.shape) < 2:
         return found
-    seen = artifacts.observe(evidence.luma, evidence.census, evidence.sample)
+    seen = artifacts.observe(evidence.luma, evidence.histogram, evidence.sample)
     scores = artifact_scores(seen, choices)
     return found.but(lim_mos=opinion(scores, choices), artifacts=scores)
 

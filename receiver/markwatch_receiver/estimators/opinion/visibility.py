@@ -56,15 +56,15 @@ def error_map(evidence: Evidence) -> Floats:
         evidence.sample.weights,
         evidence.overview.astype(np.float32),
     )
-    logs = np.empty(evidence.census.dc.size, np.float32)
+    logs = np.empty(evidence.histogram.dc.size, np.float32)
     for start in range(0, logs.size, _MAP_CHUNK):
         indices = np.arange(start, min(start + _MAP_CHUNK, logs.size))
-        chosen = sample.describe(evidence.luma, evidence.census, indices, np.ones(len(indices)))
+        chosen = sample.describe(evidence.luma, evidence.histogram, indices, np.ones(len(indices)))
         hidden = network.read_blocks(weights, chosen.features)
         logs[indices] = _block_log_watson(network.block_outputs(weights, hidden, whole))
     correction = network.picture_outputs(weights, whole)[3]
     distances: Floats = np.exp(np.clip(logs + correction, -8, 8))
-    return distances.reshape(evidence.census.dc.shape)
+    return distances.reshape(evidence.histogram.dc.shape)
 
 
 def _block_log_watson(outputs: Array) -> Array:

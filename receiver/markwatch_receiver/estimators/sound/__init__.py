@@ -1,1 +1,1 @@
-"""Loudness and lip sync, from what the reader heard beside the frames."""
+"""Loudness and lip sync, from the sound that was decoded with the frames."""

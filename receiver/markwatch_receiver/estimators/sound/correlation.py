@@ -31,8 +31,8 @@ _SENT_STEADY = LipSync(reason="the sender's sound is silent, or too steady to be
 _REPEATS = LipSync(reason="the sound repeats itself, so several offsets fit")
 
 # In steps in which something changes.
-_LEAST_LIVELY = 40
-_LIVELY_TO_ACCUSE = 100
+_LEAST_ACTIVE = 40
+_ACTIVE_FOR_OTHER_SOUND = 100
 _STEPS_PER_EVENT = 5  # neighbouring steps share most of their samples
 
 _LEAST_CORRELATION, _LEAST_DEVIATIONS = 0.45, 3.5
@@ -46,7 +46,7 @@ class _Grid:
     first_seconds: float
     changes: _Values
     known: _Values
-    sounding: int
+    audible_steps: int
 
     @property
     def energy(self) -> _Values:
@@ -54,13 +54,13 @@ class _Grid:
         return energy
 
     @property
-    def lively(self) -> _Values:
+    def active(self) -> _Values:
         return np.minimum(self.energy, 1)
 
 
 def is_sparse(steps: bytes) -> bool:
     """Whether something happens in it, but so little that it needs the long window."""
-    return 0 < int(changes_of(steps)[0].any(1).sum()) < _LIVELY_TO_ACCUSE
+    return 0 < int(changes_of(steps)[0].any(1).sum()) < _ACTIVE_FOR_OTHER_SOUND
 
 
 def compare(
@@ -73,32 +73,36 @@ def compare(
     """Over that window of `received`. Both are on the sender's clock."""
     ours = _grid(received, start, seconds)
     theirs = _grid(sent, start - FAR_SECONDS, seconds + 2 * FAR_SECONDS)
-    if ours.known.sum() < 2 * _LEAST_LIVELY:
+    if ours.known.sum() < 2 * _LEAST_ACTIVE:
         return TOO_LITTLE
-    if not ours.sounding:
+    if not ours.audible_steps:
         return _SILENT
     if theirs.known.sum() * STEP_SECONDS < least_sent_seconds:
         return TOO_LITTLE
     places = np.arange(len(theirs.known) - len(ours.known) + 1)
     delays = ours.first_seconds - theirs.first_seconds - places * STEP_SECONDS
     near = np.abs(delays) <= NEAR_SECONDS
-    our_lively = np.rint(_slid(ours.lively, theirs.known))
-    their_lively = np.rint(_slid(ours.known, theirs.lively))
-    if ours.lively.sum() < _LEAST_LIVELY:
-        is_a_tone = ours.sounding > 0.9 * len(ours.known)
-        is_replaced = is_a_tone and their_lively[near].min() >= _LIVELY_TO_ACCUSE
-        if ours.sounding < ours.known.sum() / 2:
+    our_active = np.rint(_cross_correlation(ours.active, theirs.known))
+    their_active = np.rint(_cross_correlation(ours.known, theirs.active))
+    if ours.active.sum() < _LEAST_ACTIVE:
+        is_a_tone = ours.audible_steps > 0.9 * len(ours.known)
+        is_replaced = is_a_tone and their_active[near].min() >= _ACTIVE_FOR_OTHER_SOUND
+        if ours.audible_steps < ours.known.sum() / 2:
             return TOO_LITTLE
         return OTHER_SOUND if is_replaced else _STEADY
-    if theirs.lively.sum() < _LEAST_LIVELY:
+    if theirs.active.sum() < _LEAST_ACTIVE:
         return _SENT_STEADY
 
-    energies = _slid(ours.energy, theirs.known) * _slid(ours.known, theirs.energy)
-    lively = np.minimum(our_lively, their_lively)
-    correlations = _slid(ours.changes, theirs.changes) / np.sqrt(np.maximum(energies, 1))
-    correlations[lively < _LEAST_LIVELY] = 0
+    energies = _cross_correlation(ours.energy, theirs.known) * _cross_correlation(
+        ours.known, theirs.energy
+    )
+    active = np.minimum(our_active, their_active)
+    correlations = _cross_correlation(ours.changes, theirs.changes) / np.sqrt(
+        np.maximum(energies, 1)
+    )
+    correlations[active < _LEAST_ACTIVE] = 0
     # Fisher's transformation: how far beyond chance a correlation is.
-    deviations = np.arctanh(correlations.clip(0, 0.999)) * np.sqrt(lively / _STEPS_PER_EVENT)
+    deviations = np.arctanh(correlations.clip(0, 0.999)) * np.sqrt(active / _STEPS_PER_EVENT)
     fits = (correlations >= _LEAST_CORRELATION) & (deviations >= _LEAST_DEVIATIONS)
     for tried in (near, np.ones_like(near)):
         if (fits & tried).any():
@@ -106,8 +110,10 @@ def compare(
             rivals = correlations[tried & (np.abs(places - best) > _PEAK_STEPS)]
             if rivals.max() > correlations[best] - _LEAD:
                 return _REPEATS
-            return LipSync(float(delays[best]) - _vertex(correlations, best) * STEP_SECONDS)
-    if min(our_lively[near].min(), np.median(their_lively[near])) < _LIVELY_TO_ACCUSE:
+            return LipSync(
+                float(delays[best]) - _interpolated_peak(correlations, best) * STEP_SECONDS
+            )
+    if min(our_active[near].min(), np.median(their_active[near])) < _ACTIVE_FOR_OTHER_SOUND:
         return TOO_LITTLE
     is_likely = (correlations >= _UNRELATED_CORRELATION) & (deviations >= _UNRELATED_DEVIATIONS)
     return UNCLEAR if is_likely[near].any() else OTHER_SOUND
@@ -127,14 +133,14 @@ def _grid(pieces: Sequence[Piece], start: float, seconds: float) -> _Grid:
     return _Grid(first, changes.astype(np.float64), known, int(known.sum() - silent.sum()))
 
 
-def _slid(short: _Values, long: _Values) -> _Values:
+def _cross_correlation(short: _Values, long: _Values) -> _Values:
     """The sum of their products, for each place of `short` within `long`."""
     size = 1 << len(long).bit_length()
     products = np.fft.rfft(short, size, axis=0).conj() * np.fft.rfft(long, size, axis=0)
     return np.fft.irfft(products.reshape(len(products), -1).sum(1))[: len(long) - len(short) + 1]
 
 
-def _vertex(values: _Values, peak: int) -> float:
+def _interpolated_peak(values: _Values, peak: int) -> float:
     """Of the parabola through the peak and its neighbours, in steps from the peak."""
     if not 0 < peak < len(values) - 1:
         return 0.0

@@ -1,10 +1,10 @@
-"""Holds the received sound against the fingerprint in the digests."""
+"""Compares the received sound with the fingerprint in the digests."""
 
 import math
 from collections import deque
 
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.sound_print import unseal_sound
+from markwatch_common.marks.sound_fingerprint import unseal_sound
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_receiver.estimators.sound import correlation
 from markwatch_receiver.estimators.sound.correlation import FAR_SECONDS, WINDOW_SECONDS, Piece
@@ -18,7 +18,7 @@ _TRUSTED_SECONDS = 10.0  # for which timestamps stand in for a picture that move
 _FRESH_SECONDS = 1.0
 _LIVE_SECONDS = 180  # of the sender's sound that a live stream keeps
 _MOST_PIECES = 500  # in one second
-_MOST_STRETCHES = 150
+_MOST_BLOCKS = 150
 _AUDIBLE_DBFS = -50.0  # an encoder may put noise of its own in the place of a softer sound
 
 
@@ -51,7 +51,7 @@ class LipSyncMeter:
         self.sent = sent
         self.figures: list[float] = []
         """All that were found in a recording."""
-        self._said = correlation.TOO_LITTLE
+        self._result = correlation.TOO_LITTLE
         self._found_at = self._now = -math.inf
         self._digest: str | None = None
         self.restart()
@@ -60,45 +60,47 @@ class LipSyncMeter:
         """The frames' clock begins again."""
         self._found_at = self._found_at - self._now if self._found_at > -math.inf else -math.inf
         self._clock = PictureClock()
-        self._stretches: deque[SoundBlock] = deque(maxlen=_MOST_STRETCHES)
+        self._blocks: deque[SoundBlock] = deque(maxlen=_MOST_BLOCKS)
         self._compared_at = -math.inf
 
-    def see(self, seconds: float, found: Measurement, played: tuple[SoundBlock, ...]) -> LipSync:
-        self._stretches += played
+    def add_frame(
+        self, seconds: float, found: Measurement, played: tuple[SoundBlock, ...]
+    ) -> LipSync:
+        self._blocks += played
         self._now, self._digest = seconds, found.digest if found.estimated else self._digest
         if self._digest == "wrong_content":
             self._clock = PictureClock()
-            self._stretches.clear()
-            self._said = LipSync(reason="the picture is not that of the digests")
-            return self._said
+            self._blocks.clear()
+            self._result = LipSync(reason="the picture is not that of the digests")
+            return self._result
         sync_point, key = found._sync_point, self.sent.key
         if sync_point and key is not None and (piece := unseal_sound(sync_point.digest, key)):
-            self._clock.see(seconds, piece.frame_seconds, sync_point)
+            self._clock.add_frame(seconds, piece.frame_seconds, sync_point)
         if seconds - self._compared_at >= _EVERY_SECONDS:
             self._compared_at = seconds
-            self._say(self._compare())
-        return self._said
+            self._update(self._compare())
+        return self._result
 
     def finish(self, rest: tuple[SoundBlock, ...]) -> LipSync:
         """With the sound that outlasts a recording's last frame."""
-        self._stretches += (s for s in rest if s.start_seconds < self._now + FAR_SECONDS / 2)
-        self._say(self._compare())
-        return self._said
+        self._blocks += (s for s in rest if s.start_seconds < self._now + FAR_SECONDS / 2)
+        self._update(self._compare())
+        return self._result
 
-    def _say(self, verdict: LipSync) -> None:
+    def _update(self, verdict: LipSync) -> None:
         if verdict.seconds is not None:
             self._found_at = self._now
             if not self.sent.live:
                 self.figures.append(verdict.seconds)
-        is_kept = self._said.seconds is not None and self._now - self._found_at < _KEPT_SECONDS
+        is_kept = self._result.seconds is not None and self._now - self._found_at < _KEPT_SECONDS
         if verdict.seconds is not None or verdict.is_other_sound or not is_kept:
-            self._said = verdict
+            self._result = verdict
 
     def _compare(self) -> LipSync:
         clock = self._clock
-        if (reason := self._obstacle()) is not None:
+        if (reason := self._why_unmeasurable()) is not None:
             return LipSync(reason=reason)
-        end = self._stretches[-1].end_seconds
+        end = self._blocks[-1].end_seconds
         window = self._since(end - (seconds := WINDOW_SECONDS))
         if correlation.is_sparse(b"".join(one.steps for one in window)):
             window = self._since(end - (seconds := correlation.LONG_WINDOW_SECONDS))
@@ -110,7 +112,7 @@ class LipSyncMeter:
         sent = self.sent.between(clock.run, start - FAR_SECONDS, start + seconds + FAR_SECONDS)
         if not sent:
             return LipSync(reason="the digests have no sound for these frames")
-        # Until a live sender has been heard for so long, a sound that repeats may seem not to.
+        # Until so much of a live sender's sound has come, a sound that repeats may seem not to.
         verdict = correlation.compare(
             received, sent, start, seconds, WINDOW_SECONDS * self.sent.live
         )
@@ -120,10 +122,10 @@ class LipSyncMeter:
 
     def _since(self, seconds: float) -> list[SoundBlock]:
         since = max(seconds, self._clock.steady_since)
-        return [one for one in self._stretches if one.end_seconds > since]
+        return [one for one in self._blocks if one.end_seconds > since]
 
-    def _obstacle(self) -> str | None:
-        if not self._stretches or self._stretches[-1].end_seconds < self._now - WINDOW_SECONDS:
+    def _why_unmeasurable(self) -> str | None:
+        if not self._blocks or self._blocks[-1].end_seconds < self._now - WINDOW_SECONDS:
             return "there is no sound"
         if self._digest is None:
             return "lip sync needs digests"

@@ -46,26 +46,26 @@ class SoundPooling:
         self._ahead: deque[SoundBlock] = deque(maxlen=_MOST_AHEAD)
         self._recent: deque[float] = deque(maxlen=_SHORT_TERM_BLOCKS)
         self._short_term: float | None = None
-        self._heard: MeasuredSound | None = None
+        self._latest: MeasuredSound | None = None
         self._had_sound = False
         self._now = self._read_until = self._absent_seconds = 0.0
         self._end_seconds = -inf
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
 
-    def hear(self, heard: MeasuredSound, seconds: float) -> None:
+    def hear(self, sound: MeasuredSound, seconds: float) -> None:
         """What came with each frame, also with one that is not measured."""
         if seconds < self._read_until:  # the source was opened again
             self._ahead.clear()
             self.lip_sync.restart()
             self._end_seconds = -inf
-        self._heard, self._read_until = heard, seconds
-        self._ahead += heard.blocks
-        self._had_sound |= bool(heard.blocks)
+        self._latest, self._read_until = sound, seconds
+        self._ahead += sound.blocks
+        self._had_sound |= bool(sound.blocks)
 
     def read(self, found: Measurement, seconds: float) -> SoundReading | None:
         """None for a stream that is not listened to."""
-        if (heard := self._heard) is None:
+        if (sound := self._latest) is None:
             return None
         # Where the pictures were away too, the sound is not to blame.
         step = min(max(seconds - self._now, 0), _LONGEST_STEP_SECONDS)
@@ -74,11 +74,11 @@ class SoundPooling:
             played.append(self._play(self._ahead.popleft()))
         longest = _LONGEST_STEP_SECONDS if played else self._absent_seconds + step
         self._absent_seconds = min(max(seconds - self._end_seconds, 0), longest)
-        absent_seconds = max(self._absent_seconds - heard.burst_seconds, 0)
+        absent_seconds = max(self._absent_seconds - sound.burst_seconds, 0)
         if absent_seconds > _STALE_SECONDS:
             self._short_term = None
             self._recent.clear()
-        lip_sync = self.lip_sync.see(seconds, found, tuple(played))
+        lip_sync = self.lip_sync.add_frame(seconds, found, tuple(played))
         if not self.lip_sync.sent.live and lip_sync.reason:
             self._reasons[lip_sync] += 1
         return SoundReading(
@@ -87,7 +87,7 @@ class SoundPooling:
             loudness_lufs=self._short_term,
             lip_sync=lip_sync,
             absent_seconds=absent_seconds,
-            is_expected=self._had_sound or heard.lacks_track,
+            is_expected=self._had_sound or sound.lacks_track,
             reason=self._why_none() if self._short_term is None else None,
         )
 
@@ -95,7 +95,7 @@ class SoundPooling:
         """`last` is what was read after a recording's last frame."""
         rest = tuple(map(self._play, (*self._ahead, *(last.blocks if last else ()))))
         if not (self._had_sound or rest):
-            return SoundSummary(reason=self._why_none()) if self._heard else SoundSummary()
+            return SoundSummary(reason=self._why_none()) if self._latest else SoundSummary()
         verdict = self.lip_sync.finish(rest)
         if figures := self.lip_sync.figures:
             verdict = LipSync(median_low(figures))
@@ -119,4 +119,4 @@ class SoundPooling:
 
     def _why_none(self) -> str:
         usual = "the sound has stopped" if self._had_sound else "no sound has come yet"
-        return (self._heard and self._heard.trouble) or usual
+        return (self._latest and self._latest.trouble) or usual

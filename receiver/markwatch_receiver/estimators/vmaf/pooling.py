@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from markwatch_common.arrays import Floats
-from markwatch_common.marks.shots import motion_samples
+from markwatch_common.marks.motion import motion_samples
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.estimator import (

@@ -5,7 +5,7 @@ import numpy as np
 from markwatch_common.arrays import Floats, Integers
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.runtime.compiled import kernel
-from markwatch_receiver.estimators.features.census import CELL_SIZES
+from markwatch_receiver.estimators.features.dct_histogram import CELL_SIZES
 
 
 @kernel

@@ -62,9 +62,9 @@ def read_mark(
 
 
 def survival_in(evidence: Evidence, jpeg_steps: Floats | None) -> Survival:
-    found = evidence.comb.steps
+    found = evidence.quantizer.steps
     if jpeg_steps is None:
-        return Survival(evidence.census, [found])
+        return Survival(evidence.histogram, [found])
     earlier = np.where(found > 1.1 * jpeg_steps, found, 0)
     tables = [jpeg_steps, earlier] if np.count_nonzero(earlier) > 1 else [jpeg_steps]
-    return Survival(evidence.census, tables)
+    return Survival(evidence.histogram, tables)

@@ -30,7 +30,7 @@ _SHIFTED_BY_A_CODEC = 1.25
 _NEVER_THERE = 0.15
 """The odds, before looking, that a picture does not carry the key's mark."""
 
-_FADED_ARM_DB = 2.5
+_FADED_HALF_WIDTH_DB = 2.5
 """A picture with no readable mark may be a rescaled one, so its figure is never a confident one."""
 
 
@@ -40,7 +40,7 @@ class WholeChain:
     prediction: Prediction | None = None
     conversion: Conversion | None = None
     cause: Cause | None = None
-    doubt_db: float = 0.0
+    unmarked_gain_db: float = 0.0
     """How much better the picture is if its mark has not faded but was never there."""
 
 
@@ -70,17 +70,19 @@ def whole_chain(
         )
 
     unread, chance = chain.without_mark()
-    if detection.z < TRACE_Z and _would_show(detection, strength, chance, kind, jpeg_steps):
+    if detection.z < TRACE_Z and _should_be_detectable(
+        detection, strength, chance, kind, jpeg_steps
+    ):
         return WholeChain("absent", cause=CauseKind.MARK_ABSENT())
     # That the mark has faded is evidence too, unless it never was there. The interval allows both.
     faded = Prediction.calibrated(chain.with_mark(detection.survival), f"picture {kind}")
     unmarked = Prediction.calibrated(unread, "picture alone")
     never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (detection.z < TRACE_Z)
-    prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_ARM_DB)
+    prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_HALF_WIDTH_DB)
     for either in (faded, unmarked):
         prediction = prediction.covering(either.low_db, either.high_db)
-    doubt_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
-    return WholeChain("unknown", prediction, None, CauseKind.MARK_FAINT(), doubt_db)
+    unmarked_gain_db = max(unmarked.psnr_db - prediction.psnr_db, 0)
+    return WholeChain("unknown", prediction, None, CauseKind.MARK_FAINT(), unmarked_gain_db)
 
 
 def _on_another_ladder(other: float, strength: float, kind: str) -> WholeChain:
@@ -89,12 +91,12 @@ def _on_another_ladder(other: float, strength: float, kind: str) -> WholeChain:
     return WholeChain("absent", cause=CauseKind.MARK_STRENGTH(other, strength))
 
 
-def _would_show(
+def _should_be_detectable(
     detection: Detection, strength: float, chance: float, kind: str, jpeg_steps: Floats | None
 ) -> bool:
     if kind == "video":
         return chance >= _SURE_OF_VIDEO
     if detection.survival.z_left_by_quantizers(strength) > _PLENTY_Z:
         return chance >= (_SURE if jpeg_steps is None else _LIKELY)
-    coarsely_quantized = (detection.evidence.comb.steps > _COARSE_STEP).sum() > 2
+    coarsely_quantized = (detection.evidence.quantizer.steps > _COARSE_STEP).sum() > 2
     return chance >= _SURE and not coarsely_quantized

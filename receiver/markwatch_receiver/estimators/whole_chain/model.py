@@ -33,7 +33,7 @@ MARK_FACTS = 2 + PROFILE_SIZE
 
 
 def picture_facts(evidence: Evidence, strength: float) -> Floats:
-    size = math.log(min(evidence.census.dc.size, _MOST_BLOCKS) / 2000)
+    size = math.log(min(evidence.histogram.dc.size, _MOST_BLOCKS) / 2000)
     return np.append(evidence.overview, [size, math.log(4 * strength)])
 
 

@@ -1,4 +1,4 @@
-"""How much of the mark is left, read from a census.
+"""How much of the mark is left, read from the DCT histogram.
 
 A coefficient on a level with the right bit has cos(π · position on the ladder) equal to its bit's
 sign. Noise spreads it over the neighbouring levels and the mean of that product falls, sooner
@@ -18,7 +18,7 @@ from markwatch_common.marks import ladder
 from markwatch_common.maths.watson import SENSITIVITY
 from markwatch_common.runtime.compiled import inlined, kernel
 from markwatch_common.terms import MAX_STRENGTH, MIN_STRENGTH
-from markwatch_receiver.estimators.features.census import CELL_SIZES, Census
+from markwatch_receiver.estimators.features.dct_histogram import CELL_SIZES, DctHistogram
 from markwatch_receiver.estimators.whole_chain.coarse_quantizer import quantized_z
 
 # Frequencies with about the same T have about the same ladder, so they are counted together, with
@@ -49,14 +49,16 @@ PROFILE_SIZE = 2 * _BANDS * _CLASSES + 3 * _CLASSES + 2 * len(_TRIED_LOSSES)
 
 
 class Survival:
-    """One picture's census, and the questions about the mark that can be put to it."""
+    """One picture's histogram, and the questions about the mark that can be put to it."""
 
-    def __init__(self, census: Census, quantizers: list[Floats]) -> None:
+    def __init__(self, histogram: DctHistogram, quantizers: list[Floats]) -> None:
         """`quantizers` are the tables that the picture is known, or seen, to have gone through."""
-        self._census = census
+        self._histogram = histogram
         self._quantizers = quantizers
         self._least_size = 0.0
-        self._tally, self._large_tally = _tallies(census.counts, census.excess, census.extents)
+        self._tally, self._large_tally = _tallies(
+            histogram.counts, histogram.excess, histogram.extents
+        )
         self._quantized: dict[tuple[float, float, float], list[tuple[float, float]]] = {}
 
     def of_large_coefficients(self) -> "Survival":
@@ -97,8 +99,8 @@ class Survival:
 
     def _under_quantizers(self, strength: float, gain: float) -> list[tuple[float, float]]:
         if (question := (strength, gain, self._least_size)) not in self._quantized:
-            levels, census = ladder.levels(strength) * gain, self._census
-            counted = census.counts, census.excess, census.extents
+            levels, histogram = ladder.levels(strength) * gain, self._histogram
+            counted = histogram.counts, histogram.excess, histogram.extents
             self._quantized[question] = [
                 quantized_z(*counted, steps, levels, self._least_size) for steps in self._quantizers
             ]

@@ -31,7 +31,7 @@ CELL_SIZES: Floats = (CELL_EDGES[:-1] + CELL_EDGES[1:]) / 2
 
 
 @dataclass(frozen=True)
-class Census:
+class DctHistogram:
     counts: Floats
     """(64, CELLS): how many coefficients of each frequency have each size. The DC's are zero."""
     excess: Floats
@@ -48,7 +48,7 @@ class Census:
     """For each frequency, the cell from which on all are empty. Most are."""
 
 
-def take_census(luma: Samples, key: str | None) -> Census:
+def histogram_of(luma: Samples, key: str | None) -> DctHistogram:
     rows, columns = block_grid(luma)
     if key is None:
         words = np.zeros((rows, 2, columns), np.uint32)
@@ -60,7 +60,7 @@ def take_census(luma: Samples, key: str | None) -> Census:
     if columns < _RUN:
         luma = np.pad(luma, ((0, 0), (0, 8 * _RUN - luma.shape[1])))
     sides = _count(read_only(luma), words, dc, energy)
-    return Census(counts, excess, dc, energy, _join_sides(sides, counts, excess))
+    return DctHistogram(counts, excess, dc, energy, _join_sides(sides, counts, excess))
 
 
 @kernel

@@ -21,7 +21,7 @@ _MOST_WAITING = 1000
 
 
 @dataclass(frozen=True)
-class SoundPrint:
+class FingerprintPiece:
     frame_seconds: float
     """The time of the digest's frame, on a clock that goes on throughout the sender's run."""
     first_seconds: float
@@ -29,7 +29,7 @@ class SoundPrint:
     steps: bytes = field(repr=False)
 
 
-class SoundQueue:
+class FingerprintQueue:
     """Deals a fingerprint out to the frames, oldest first."""
 
     def __init__(self) -> None:
@@ -45,35 +45,35 @@ class SoundQueue:
         if steps:
             self._waiting.append((first_seconds, steps))
 
-    def piece_for(self, seconds: float) -> SoundPrint:
+    def piece_for(self, seconds: float) -> FingerprintPiece:
         """Slow frames cannot carry it all, and leave out what has grown old."""
         while self._waiting and self._waiting[0][0] < seconds - _STALE_SECONDS:
             self._waiting.popleft()
         if not self._waiting or self._waiting[0][0] > seconds + _AHEAD_SECONDS:
-            return SoundPrint(seconds, seconds, b"")
+            return FingerprintPiece(seconds, seconds, b"")
         start, steps = self._waiting.popleft()
         if rest := steps[MAX_STEPS * STEP_BYTES :]:
             self._waiting.appendleft((start + MAX_STEPS * STEP_SECONDS, rest))
-        return SoundPrint(seconds, start, steps[: MAX_STEPS * STEP_BYTES])
+        return FingerprintPiece(seconds, start, steps[: MAX_STEPS * STEP_BYTES])
 
 
-def seal_sound(digest: Digest, key: str, piece: SoundPrint) -> bytes:
+def seal_sound(digest: Digest, key: str, piece: FingerprintPiece) -> bytes:
     """What follows the picture's sealed bytes."""
     frame_ms = round(1000 * piece.frame_seconds)
     times = _TIMES.pack(frame_ms % 2**32, round(1000 * piece.first_seconds) - frame_ms)
-    return _ciphered(digest, key, times + piece.steps)
+    return _xor_keystream(digest, key, times + piece.steps)
 
 
-def unseal_sound(digest: Digest, key: str) -> SoundPrint | None:
+def unseal_sound(digest: Digest, key: str) -> FingerprintPiece | None:
     """None if it has no sound. With the wrong key, which `unseal` tells, it is nonsense."""
     if len(sealed := digest.sealed[SEALED_BYTES:][:_MOST_BYTES]) < _TIMES.size:
         return None
-    plain = _ciphered(digest, key, sealed[: len(sealed) - len(sealed) % STEP_BYTES])
+    plain = _xor_keystream(digest, key, sealed[: len(sealed) - len(sealed) % STEP_BYTES])
     frame_ms, after_ms = _TIMES.unpack_from(plain)
-    return SoundPrint(frame_ms / 1000, (frame_ms + after_ms) / 1000, plain[_TIMES.size :])
+    return FingerprintPiece(frame_ms / 1000, (frame_ms + after_ms) / 1000, plain[_TIMES.size :])
 
 
-def _ciphered(digest: Digest, key: str, data: bytes) -> bytes:
+def _xor_keystream(digest: Digest, key: str, data: bytes) -> bytes:
     purpose, shape = b"markwatch digest sound 2" + digest.header(), (digest.height, digest.width)
     pad = keyed_bytes(key, purpose, shape, len(data))
     return (int.from_bytes(data) ^ int.from_bytes(pad)).to_bytes(len(data))

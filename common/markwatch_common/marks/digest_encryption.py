@@ -46,15 +46,17 @@ def seal(
     key: str,
     motions: tuple[float, float] | None,
     thumbnail: Floats,
-    told: bands.Bands,
+    frame_bands: bands.Bands,
 ) -> bytes:
     """The `sealed` of a digest that has all else."""
     signs, pad = _keystream(digest, key)
     record = np.zeros((), _LAYOUT)
     record["motions"] = _UNKNOWN if motions is None else np.rint(np.array(motions) / _MOTION_UNIT)
-    record["facts"] = np.rint(_FACT_STEPS * np.log2(1 + told.facts / _LEAST_FACT)).clip(0, 0xFFFF)
+    record["facts"] = np.rint(_FACT_STEPS * np.log2(1 + frame_bands.facts / _LEAST_FACT)).clip(
+        0, 0xFFFF
+    )
     record["thumbnail"] = np.rint(thumbnail).clip(0, 255)
-    codes = bands.folded(told.sums, _signs(signs), bands.steps_of(_facts(record["facts"])))
+    codes = bands.folded(frame_bands.sums, _signs(signs), bands.steps_of(_facts(record["facts"])))
     record["codes"] = np.rint(codes).astype(np.int64) % 256
     return (np.frombuffer(record.tobytes(), np.uint8) ^ pad).tobytes()
 

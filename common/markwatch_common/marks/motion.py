@@ -1,4 +1,4 @@
-"""Tells how much a video moves, and where it cuts from one shot to the next."""
+"""Measures how much a video moves, and where it cuts from one shot to the next."""
 
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ _TIMES_USUAL = 3.0
 
 
 @lru_cache(maxsize=64)
-def middles(height: int, width: int, rows: int, columns: int) -> Integers:
+def cell_centres(height: int, width: int, rows: int, columns: int) -> Integers:
     """Of the cells of a grid over a plane, as indices for `take`."""
     down, across = (
         side * np.arange(1, 2 * n, 2) // (2 * n) for side, n in ((height, rows), (width, columns))
@@ -21,8 +21,8 @@ def middles(height: int, width: int, rows: int, columns: int) -> Integers:
     return down[:, None] * width + across
 
 
-def spots_of(luma: Samples) -> Floats:
-    return luma.take(middles(*luma.shape, *_GRID)).astype(np.float32)
+def grid_samples(luma: Samples) -> Floats:
+    return luma.take(cell_centres(*luma.shape, *_GRID)).astype(np.float32)
 
 
 def motion_samples(luma: Samples) -> Floats:
@@ -30,7 +30,7 @@ def motion_samples(luma: Samples) -> Floats:
     return _spots(read_only(luma), *_GRID)
 
 
-class Cuts:
+class CutDetector:
     """A cut is a change that is large, and much larger than those before it."""
 
     def __init__(self) -> None:

@@ -1,7 +1,7 @@
 """Finds the steps of a block-DCT quantizer that a picture once went through.
 
-A JPEG generation leaves each frequency's coefficients at multiples of its step, and a later, finer
-encoder only blurs that comb. This finds it from the pixels alone.
+A JPEG generation leaves each frequency's coefficients at multiples of its step, so their histogram
+looks like a comb, which a later, finer encoder only blurs. This finds it from the pixels alone.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 
 from markwatch_common.arrays import Floats, Integers
 from markwatch_common.runtime.compiled import kernel
-from markwatch_receiver.estimators.features.census import CELL_SIZES, Census
+from markwatch_receiver.estimators.features.dct_histogram import CELL_SIZES, DctHistogram
 
 _STEPS = np.arange(2, 256)
 _CELLS = int(np.searchsorted(CELL_SIZES, 280))
@@ -29,19 +29,19 @@ _BEYOND_CHANCE, _LEAST_SHARPNESS = 2.2, 0.15
 
 
 @dataclass(frozen=True)
-class Comb:
+class QuantizerSteps:
     steps: Floats
     """Each frequency's step, or 0 where no comb shows."""
     sharpness: Floats
     """From 0 for no comb to 1 for coefficients exactly on its teeth."""
 
 
-def find_comb(census: Census) -> Comb:
-    return Comb(*_best_teeth(census.counts, census.extents, _PADDED_TEETH))
+def detect_steps(histogram: DctHistogram) -> QuantizerSteps:
+    return QuantizerSteps(*_best_steps(histogram.counts, histogram.extents, _PADDED_TEETH))
 
 
 @kernel
-def _best_teeth(counts: Floats, extents: Integers, teeth: Floats) -> tuple[Floats, Floats]:
+def _best_steps(counts: Floats, extents: Integers, teeth: Floats) -> tuple[Floats, Floats]:
     """Most cells are empty, and passing over them is faster than a matrix product."""
     steps, sharpness = np.zeros(64), np.zeros(64)
     match, beyond = np.empty(teeth.shape[1], np.float32), np.zeros(_CELLS + 1)
