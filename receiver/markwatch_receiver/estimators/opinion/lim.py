@@ -138,7 +138,12 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
 ESTIMATOR = Estimator(
     examine=_examine,
     figures=(
-        Figure("lim_mos", "markwatch_lim_mos", "Lim", "MOS by Lim and others, 1 to 5"),
+        Figure(
+            "lim_mos",
+            "markwatch_lim_mos",
+            "Lim",
+            "MOS by Lim and others, 1 to 5, validated on stills only",
+        ),
         *(
             Figure(
                 f"artifacts.{name}",

@@ -165,6 +165,11 @@ def _crossings(before: Samples, middle: Samples, after: Samples) -> int:
 ESTIMATOR = Estimator(
     examine=_examine,
     figures=(
-        Figure("sazzad_mos", "markwatch_sazzad_mos", "Sazzad", "MOS by Sazzad and Horita, 1 to 5"),
+        Figure(
+            "sazzad_mos",
+            "markwatch_sazzad_mos",
+            "Sazzad",
+            "MOS by Sazzad and Horita, 1 to 5, validated on stills only",
+        ),
     ),
 )
