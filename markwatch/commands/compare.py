@@ -11,20 +11,20 @@ from markwatch_common.errors import SettingsError
 
 def compare(
     reference: Annotated[
-        str, typer.Argument(metavar="REFERENCE", help="A picture, a folder or a video, as sent.")
+        str, typer.Argument(metavar="REFERENCE", help="The original video, picture or folder.")
     ],
-    received: Annotated[str, typer.Argument(metavar="RECEIVED", help="The same, as it arrived.")],
+    received: Annotated[str, typer.Argument(metavar="RECEIVED", help="The copy to score.")],
     vmaf: Annotated[
         bool,
-        typer.Option("--vmaf", help="Add libvmaf's score, and scale RECEIVED to REFERENCE's size."),
+        typer.Option("--vmaf", help="Also compute VMAF. Scales RECEIVED to REFERENCE's size."),
     ] = False,
     align: Annotated[
         bool,
-        typer.Option("--align", help="Pair frames by content: after a late start, drops, repeats."),
+        typer.Option("--align", help="Pair frames by content, for a copy that is out of step."),
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Compute the true figures, where the reference is at hand."""
+    """Compute the true PSNR and VMAF, when you have the original."""
     from markwatch.commands.results import print_results, source_width
     from markwatch.commands.text_table import Column, TextTable
     from markwatch.comparing.sources import compare_sources

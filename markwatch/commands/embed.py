@@ -38,20 +38,21 @@ def embed(
         bool,
         typer.Option(
             "--beacon",
-            help="For a video: write the beacon, which survives video codecs and rescaling, "
-            "in the place of the mark.",
+            help="Use the watermark for video, which survives video codecs and rescaling. "
+            "The default watermark is for stills and JPEG.",
         ),
     ] = False,
     video_format: Annotated[
         Literal["y4m", "nut"] | None,
         typer.Option(
             "--format",
-            help="For a video. NUT keeps its sound and timestamps. "
+            help="The container for video output. Only NUT keeps audio and timestamps. "
             "Default: Y4M, unless OUT ends in .nut.",
         ),
     ] = None,
     digest: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Also write each frame's digest here.")
+        str | None,
+        typer.Option(metavar="FILE", help="Also write the frames' digests to this file."),
     ] = None,
     bind: Annotated[
         str | None,
@@ -63,7 +64,7 @@ def embed(
     curve_secret: CurveSecretOption = None,
     curve_allow: CurveAllowOption = None,
 ) -> None:
-    """Write a marked copy of a picture, a folder or a video."""
+    """Add a watermark to a video (use --beacon), a picture or a folder."""
     from markwatch.configuration.access import curve_server
     from markwatch.configuration.settings import CurvePublisher
     from markwatch_common.media.decoding.reader import ReadOptions

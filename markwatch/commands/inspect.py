@@ -20,7 +20,7 @@ def inspect(
     location: Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Show a source's programmes or renditions, and the text that selects each."""
+    """List a source's programmes or renditions, and how to select each."""
     from markwatch_common.media.contents import ProgrammeFacts, contents_of
     from markwatch_common.media.sources import source_name
 

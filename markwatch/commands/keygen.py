@@ -15,13 +15,17 @@ _PRIVATE, _SHARED = 0o600, 0o644
 
 
 def keygen(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The files' path, less the ending.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="The output path, without extension.")
+    ],
     token: Annotated[
         bool,
-        typer.Option("--token", help="Write NAME.token instead, for --token-file or --key-file."),
+        typer.Option(
+            "--token", help="Write a random NAME.token instead, for --token-file or --key-file."
+        ),
     ] = False,
 ) -> None:
-    """Make a pair of CURVE keys, NAME.secret and NAME.public."""
+    """Make a CURVE key pair to encrypt ZeroMQ: NAME.secret and NAME.public."""
     from markwatch.configuration.curve_files import new_pair
 
     if not name or name.endswith("/"):

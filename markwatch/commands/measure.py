@@ -28,18 +28,20 @@ def measure(
     method: MethodOption = Method.AUTO,
     effort: Annotated[Effort, typer.Option("--effort", help=EFFORT_HELP)] = Effort.FULL,
     digest: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The digests that `tap` or `embed` wrote.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Use this digest file, from `tap` or `embed`."),
     ] = None,
     maps: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Write pictures of the damage here.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Write each frame's error maps here, as PNG."),
     ] = None,
     summary: Annotated[
         bool,
-        typer.Option("--summary", help="Print each source's means and incidents, not its frames."),
+        typer.Option("--summary", help="Print means and incidents instead of every frame."),
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Estimate the quality of files, without their originals."""
+    """Estimate VMAF and PSNR of videos or pictures, without the original."""
     from markwatch.commands.results import columns_of, print_results, source_width
     from markwatch.commands.summaries import print_summaries
     from markwatch.commands.text_table import Column, TextTable

@@ -45,9 +45,11 @@ CurveSecretOption = Annotated[Path | None, _flag(Tap, "curve_secret")]
 CurveAllowOption = Annotated[Path | None, _flag(Tap, "curve_allow")]
 CurveServerOption = Annotated[Path | None, _flag(Tap, "curve_server")]
 StrengthOption = Annotated[
-    float, typer.Option("--strength", metavar="A", help="The mark's strength, alike at both ends.")
+    float, typer.Option("--strength", metavar="A", help="The mark's strength; same at both ends.")
 ]
-MethodOption = Annotated[Method, typer.Option("--method", help="The evidence to estimate from.")]
+MethodOption = Annotated[
+    Method, typer.Option("--method", help="How to estimate; auto picks the best.")
+]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print JSON Lines, one object for each result.")
 ]

@@ -21,34 +21,36 @@ def relay(
     bind: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to publish on.")],
     quality: Annotated[
         list[int] | None,
-        typer.Option(metavar="Q", help="Recode at this JPEG quality. Repeat it for generations."),
+        typer.Option(metavar="Q", help="Re-encode at this JPEG quality. May be repeated."),
     ] = None,
     noise: Annotated[
         float, typer.Option(metavar="SIGMA", help="Add Gaussian noise, in luma levels.")
     ] = 0,
-    blur: Annotated[float, typer.Option(metavar="SIGMA", help="Blur, in pixels.")] = 0,
+    blur: Annotated[float, typer.Option(metavar="SIGMA", help="Gaussian blur, in pixels.")] = 0,
     drop: Annotated[
         float, typer.Option(metavar="SHARE", help="Drop this share of the frames, from 0 to 1.")
     ] = 0,
-    delay: Annotated[float, typer.Option(metavar="SECONDS", help="Hold each frame back.")] = 0,
-    freeze: Annotated[bool, typer.Option("--freeze", help="Repeat the last picture.")] = False,
+    delay: Annotated[float, typer.Option(metavar="SECONDS", help="Delay every frame.")] = 0,
+    freeze: Annotated[bool, typer.Option("--freeze", help="Freeze the picture.")] = False,
     black: Annotated[bool, typer.Option("--black", help="Replace pictures with black.")] = False,
     phase: Annotated[
         list[str] | None,
         typer.Option(
             metavar="SECONDS[:IMPAIRMENTS]",
-            help="One step of a schedule that repeats, such as 10 or 5:quality=15+92,drop=0.1.",
+            help="One step of a repeating schedule: 10 is ten clean seconds, and "
+            "5:quality=15,drop=0.1 is five impaired ones. May be repeated.",
         ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", min=0, help="Make noise and drops repeatable.")
+        int | None,
+        typer.Option(metavar="N", min=0, help="Random seed for the noise and the drops."),
     ] = None,
     curve_secret: CurveSecretOption = None,
     curve_server: CurveServerOption = None,
     curve_allow: CurveAllowOption = None,
     log_level: LogLevelOption = None,
 ) -> None:
-    """Pass streams on with damage, for trials."""
+    """Damage the JPEG frames from `send` on purpose, to test alarms and alerts."""
     use_log(LogSettings(level=log_level or LogLevel.INFO))
     with stop_on_signals() as stop:
         from markwatch.configuration import access, settings

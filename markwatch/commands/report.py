@@ -46,22 +46,22 @@ def report(
         typer.Option(
             "--from",
             metavar="TIME",
-            help="Its start, such as 2026-03-01T18:30. In UTC, unless it has an offset.",
+            help="The period's start, such as 2026-03-01T18:30. UTC unless you give an offset.",
         ),
     ] = None,
     end: Annotated[
-        str | None, typer.Option("--to", metavar="TIME", help="Its end. By default now.")
+        str | None, typer.Option("--to", metavar="TIME", help="The period's end. By default now.")
     ] = None,
     stream: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this stream; may be repeated.")
     ] = None,
     probe: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this probe; repeat it in the chain's order."),
+        typer.Option(metavar="NAME", help="Only this receiver; repeat it in the chain's order."),
     ] = None,
     form: Annotated[
         Format | None,
-        typer.Option("--format", help="By default what --output's name ends in, or table."),
+        typer.Option("--format", help="By default from the extension of --output, or else table."),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
     output: Annotated[
@@ -69,14 +69,14 @@ def report(
     ] = None,
     incidents: Annotated[
         bool,
-        typer.Option("--incidents", help="List every incident. In CSV, instead of the streams."),
+        typer.Option("--incidents", help="List every incident. In CSV, list only incidents."),
     ] = False,
     loudness_target: Annotated[
         float,
-        typer.Option(metavar="LUFS", help="What each stream's integrated loudness should be."),
+        typer.Option(metavar="LUFS", help="The target for integrated loudness."),
     ] = DEFAULT_TARGET_LUFS,
     upgrade: Annotated[
-        bool, typer.Option("--upgrade", help="Bring an earlier release's history up to date.")
+        bool, typer.Option("--upgrade", help="First upgrade a database from an earlier release.")
     ] = False,
 ) -> None:
     """Report each stream's availability, quality and incidents over a period."""

@@ -34,7 +34,7 @@ EFFORT_HELP = "Estimate every frame of a video, a few each second, or only its k
 
 class Key(Table):
     key: Annotated[
-        str | None, Flag("KEY", f"The mark's key. Also read from {KEY_VARIABLE} or --key-file.")
+        str | None, Flag("KEY", f"The shared key. Also read from {KEY_VARIABLE} or --key-file.")
     ] = None
     key_file: Annotated[Path | None, Flag("FILE", "A text file that holds the key.")] = None
     key_env: str | None = None
@@ -72,7 +72,7 @@ class Daemon(Table):
     tls_cert: Annotated[Path | None, Flag("FILE", "Serve HTTPS with this PEM certificate.")] = None
     tls_key: Annotated[Path | None, Flag("FILE", "The certificate's key, if it is apart.")] = None
     log_format: Annotated[LogFormat, Flag(None, "The log's form.")] = LogFormat.TEXT
-    log_level: Annotated[LogLevel, Flag(None, "The least that is logged.")] = LogLevel.INFO
+    log_level: Annotated[LogLevel, Flag(None, "The lowest level to log.")] = LogLevel.INFO
 
     @property
     def log(self) -> LogSettings:
@@ -136,7 +136,7 @@ class Measuring(Key):
         check_strength,
         Flag("A", f"The mark's strength. By default what the sender says, or {DEFAULT_STRENGTH}."),
     ] = None
-    method: Annotated[Method, Flag(None, "The evidence to estimate from.")] = Method.AUTO
+    method: Annotated[Method, Flag(None, "How to estimate; auto picks the best.")] = Method.AUTO
     effort: Annotated[Effort, Flag(None, EFFORT_HELP)] = Effort.FULL
     marked: bool = True
     alarms: dict[str, Any] = field(default_factory=dict)
