@@ -1,4 +1,4 @@
-"""Digests of frames that tests make, and an engine to hold other frames against them."""
+"""Digests of frames that tests make, and an analyser to hold other frames against them."""
 
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
@@ -6,8 +6,9 @@ from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
-from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.analyser import Analyser
 from markwatch_receiver.engine.work import work
+from markwatch_receiver.estimators.estimator import WAIT_SECONDS
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.settings.receiver import StreamSettings
 
@@ -32,14 +33,14 @@ def digests_of(frames, *, first=0, key=KEY, run=1, version=2, marked=True):
 class FarEnd:
     def __init__(self, digests=(), *, live=False, **settings):
         self.clock = HeldClock()
-        self.engine = Engine(self.clock, live=live)
-        self.engine.watch("a", StreamSettings(**{"key": KEY} | settings))
+        self.analyser = Analyser(StreamSettings(**{"key": KEY} | settings), self.clock, live=live)
+        self._live, self._held = live, []
         self.measured = []
         self.hear(*digests)
 
     def hear(self, *digests):
         for digest in digests:
-            self.engine.hear_digest("a", digest)
+            self.analyser.add_digest(digest)
         self.conclude()
 
     def send(self, content, number=None, *, damaged=False, skipped=0):
@@ -48,8 +49,8 @@ class FarEnd:
         seconds = None if number is None else number / RATE
         damage = Gap("a packet was lost") if damaged else None
         arrival = Arrival("a", content, damage=damage, time_seconds=seconds)
-        job = [self.engine.job_for(arrival) for _ in range(1 + skipped)][-1]
-        self.engine.take_result(job, work(job))
+        job = [self.analyser.job_for(arrival) for _ in range(1 + skipped)][-1]
+        self._held.append((job, work(job), self.clock.seconds))
         self.conclude()
 
     def see(self, *arguments, **options):
@@ -58,5 +59,10 @@ class FarEnd:
         return self.measured[-1]
 
     def conclude(self, *, wait=True):
-        while concluded := self.engine.conclude("a", wait=wait):
-            self.measured.append(concluded[1])
+        while self._held:
+            job, result, since = self._held[0]
+            may_wait = wait and self._live and self.clock.seconds - since < WAIT_SECONDS
+            if may_wait and self.analyser.awaits_digest(job, result):
+                return
+            del self._held[0]
+            self.measured.append(self.analyser.conclude(job, result).measurement)

@@ -11,7 +11,6 @@ from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement
-from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.history.writer import History
@@ -78,8 +77,8 @@ class Stage:
                 self.streams.admit(name)
                 self.streams.arrived(Arrival(name, b"", format=FORMAT, coded_bytes=500_000))
                 reading = Reading(measured, sound=(sounds or {}).get(name))
-                self.streams.measured(name, reading, sight=Sight(None, thumbnail()))
-                self.streams.snapshots.hang(name, time.time_ns(), thumbnail(), None)
+                self.streams.measured(name, reading, thumbnail())
+                self.streams.snapshots.store(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()
             if record_from is not None:
                 self.history.record(record_from + second, periods)

@@ -19,7 +19,9 @@ from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.frozen import Frozen, FrozenRule
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.judge import Judge, Sight
+from markwatch_receiver.monitor.judge import Judge
+from markwatch_receiver.monitor.picture_check import PictureChecker
+from markwatch_receiver.monitor.summary import Reading
 
 _RULES = {"by default": FrozenRule(), "coding_noise = 0": FrozenRule(coding_noise=0)}
 _LIGHT = "effort light"
@@ -71,11 +73,13 @@ def _starts(path: Path) -> _Starts:
     clock = HeldClock()
     told: dict[str, list[Incident]] = {name: [] for name in _RULES}
     judges = [Judge("", Rules((rule,)), clock, told[name].append) for name, rule in _RULES.items()]
+    checkers = [PictureChecker() for _ in judges]
     for frame in open_source(str(path)).frames:
         picture, clock.seconds = frame.decode(), frame.time_seconds
-        sight = Sight(signature_of(picture))
-        for judge in judges:
-            judge.see(clock.seconds, Measurement(width=picture.width, height=picture.height), sight)
+        found = Measurement(width=picture.width, height=picture.height)
+        for judge, checker in zip(judges, checkers, strict=True):
+            check = checker.check(clock.seconds, signature_of(picture), judge.rules)
+            judge.see(clock.seconds, Reading(found, check=check))
     *_, summary = Player(EstimateSettings(), effort=Effort.LIGHT).play([str(path)])
     assert isinstance(summary, SourceSummary)
     told[_LIGHT] = list(summary.incidents)

@@ -1,8 +1,8 @@
 """A sender's process with several streams, which sends when told to, so that the count is exact."""
 
-import os
 from dataclasses import replace
 from itertools import count, islice
+from multiprocessing.connection import Connection
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from markwatch_common.marks.digester import Digester
 from markwatch_common.media.picture import Picture
 from markwatch_common.net import wire
-from markwatch_common.runtime.child import ChildSlot, Pipe
+from markwatch_common.runtime.child import Child
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_sender.live.sending import Sender, SenderSettings
 from markwatch_sender.publishing.digests import digest_message
@@ -31,28 +31,35 @@ class Feeder:
         self.sent = dict.fromkeys(streams, 0)
         self.with_digests = streams[1::2]
         self.address = "tcp://127.0.0.1:*"
-        self._slot = ChildSlot()
+        self._child: Child | None = None
         self.start()
 
     def start(self) -> None:
         """Kills the process before it, and takes over its address."""
-        self._slot.end()
-        self._channel = self._slot.start(_serve, self.address, list(self.sent), self.with_digests)
-        self.pid, self.address = self._channel.receive(_ANSWER_SECONDS)
+        self.end()
+        self._child = Child(f"{__name__}:serve")
+        self.pid = self._child.pid
+        self.address = self._ask((self.address, list(self.sent), self.with_digests))
 
     def send(self, damage: Damage | None = None) -> None:
         """One frame of each stream, of which the first is damaged."""
-        self._channel.send(damage)
-        self._channel.receive(_ANSWER_SECONDS)
+        self._ask(damage)
         self.sent = {stream: sent + 1 for stream, sent in self.sent.items()}
 
     def send_spare_digests(self) -> None:
         """Some that belong to no frame."""
-        self._channel.send("digests")
-        self._channel.receive(_ANSWER_SECONDS)
+        self._ask("digests")
 
     def end(self) -> None:
-        self._slot.end()
+        if self._child is not None:
+            self._child.close()
+
+    def _ask(self, order: object) -> str:
+        assert self._child is not None
+        self._child.connection.send(order)
+        if not self._child.connection.poll(_ANSWER_SECONDS):
+            raise TimeoutError("a feeder does not answer")
+        return str(self._child.connection.recv())
 
 
 class _DamagingPublisher(Publisher):
@@ -73,7 +80,8 @@ class _DamagingPublisher(Publisher):
             super().publish(message)
 
 
-def _serve(pipe: Pipe, address: str, streams: list[str], with_digests: list[str]) -> None:
+def serve(pipe: Connection) -> None:
+    address, streams, with_digests = pipe.recv()
     noise = gaussian_filter(np.random.default_rng(0).normal(size=(144, 512)), 1.5)
     scene = (128 + 200 * noise).clip(0, 255).astype(np.uint8)
     publisher = _DamagingPublisher(address)
@@ -81,13 +89,13 @@ def _serve(pipe: Pipe, address: str, streams: list[str], with_digests: list[str]
         Sender(publisher, SenderSettings(stream, KEY, digest=stream in with_digests))
         for stream in streams
     ]
-    pipe.send((os.getpid(), publisher.address))
+    pipe.send(publisher.address)
     publisher.await_subscriber(_ANSWER_SECONDS)
     digester = Digester(KEY, run=0, marked=True)
     spare = digester.sketch(scene[::-1, :192].copy())
     spares = (digester.digest(spare, sequence=sequence, time_ns=1) for sequence in count())
     while True:
-        if (order := pipe.receive()) == "digests":
+        if (order := pipe.recv()) == "digests":
             for digest in islice(spares, _SPARE_DIGESTS):
                 for stream in with_digests:
                     publisher.publish(digest_message(stream, digest, DEFAULT_STRENGTH))

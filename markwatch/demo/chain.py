@@ -1,6 +1,7 @@
 """A real chain in small: x264, MP2, a transport stream, and a UDP link that may lose datagrams."""
 
 import socket
+from collections.abc import Callable
 from fractions import Fraction
 from typing import cast
 
@@ -19,7 +20,8 @@ _ONE_LOST_IN = 12
 class _Link:
     """The file that the multiplexer writes to."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, copy_to: Callable[[bytes], None]) -> None:
+        self._copy_to = copy_to
         self.loses = False
         self._address = ("127.0.0.1", port)
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
@@ -29,7 +31,9 @@ class _Link:
         for start in range(0, len(data), _DATAGRAM_BYTES):
             self._at_risk += self.loses
             if not (self.loses and self._at_risk % _ONE_LOST_IN == _ONE_LOST_IN // 2):
-                self._socket.sendto(data[start : start + _DATAGRAM_BYTES], self._address)
+                datagram = data[start : start + _DATAGRAM_BYTES]
+                self._socket.sendto(datagram, self._address)
+                self._copy_to(datagram)
 
     def close(self) -> None:
         self._socket.close()
@@ -38,11 +42,14 @@ class _Link:
 class Chain:
     """Each second begins with a key frame, from an encoder that is set for that second."""
 
-    def __init__(self, port: int, rate: int, width: int, height: int) -> None:
-        self._rate, self._size = rate, (width, height)
-        self._link = _Link(port)
+    def __init__(
+        self, port: int, rate: int, size: tuple[int, int], copy_to: Callable[[bytes], None]
+    ) -> None:
+        """`copy_to` gets each datagram that the link does not lose."""
+        self._rate, self._size = rate, size
+        self._link = _Link(port, copy_to)
         self._muxer = av.open(self._link, "w", "mpegts", container_options={"flush_packets": "1"})
-        stream = self._muxer.add_mux_stream("h264", rate, width=width, height=height)
+        stream = self._muxer.add_mux_stream("h264", rate, width=size[0], height=size[1])
         self._stream = cast(VideoStream, stream)
         self._sound = self._muxer.add_stream("mp2", tune.RATE, layout="mono", bit_rate=64_000)
         self._samples_sent = 0

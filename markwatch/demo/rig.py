@@ -48,6 +48,7 @@ class DemoRig:
         self._tap = Tap(key)
         self._board = Scoreboard(STREAM, rate)
         with ExitStack() as stack:
+            stack.callback(self._board.close)
             self._digests, self._beside = (stack.enter_context(Publisher(_ANY_PORT)) for _ in "ab")
             self._channels = Channels(self._beside, key)
             folder = stack.enter_context(TemporaryDirectory(prefix="markwatch-demo-"))
@@ -100,6 +101,7 @@ class DemoRig:
         measured = -1
         while measured < (measured := self.frames_measured()) and not stop.wait(_QUIET_SECONDS):
             yield from self._board.finished_seconds()
+        self._board.close()
         yield from self._board.finished_seconds(last=True)
 
     @property
@@ -118,6 +120,7 @@ class DemoRig:
     def _send(self, frames: Iterable[VideoFrame], stop: threading.Event) -> None:
         with closing(self._tap.digests(self._coded(frames), live=True, stop=stop)) as digests:
             for digest in digests:
+                self._board.digested(digest.sequence, digest.time_ns)
                 self._digests.publish(digest_message(STREAM, digest, DEFAULT_STRENGTH))
 
     def _coded(self, frames: Iterable[VideoFrame]) -> Iterator[Frame]:
@@ -127,7 +130,9 @@ class DemoRig:
             meter = SoundMeter(tune.tune(0, 1))
             for number, frame in enumerate(frames):
                 if chain is None:
-                    chain = Chain(self._port, self._rate, frame.width, frame.height)
+                    chain = Chain(
+                        self._port, self._rate, (frame.width, frame.height), self._board.delivered
+                    )
                     stack.callback(chain.close)
                 first, last = (round(n * step * tune.RATE) for n in (number, number + 1))
                 sound = MeasuredSound(

@@ -1,4 +1,4 @@
-"""The receiver: puts inputs, workers, monitor and outputs together, and starts and stops them."""
+"""The receiver: puts workers, monitor and outputs together, and starts and stops them."""
 
 import logging
 import threading
@@ -9,17 +9,9 @@ from typing import Self
 
 from markwatch_common.errors import MarkwatchError, SettingsError
 from markwatch_common.net.http_server import HttpServer
-from markwatch_common.runtime.clock import WallClock
 from markwatch_common.runtime.reloading import without_restart
-from markwatch_receiver.engine.engine import Engine
-from markwatch_receiver.engine.intake import Intake
-from markwatch_receiver.engine.live import Dispatcher, Observer
-from markwatch_receiver.engine.watchdog import Watchdog
-from markwatch_receiver.engine.work import Refused, warm_up, work_whatever_comes
-from markwatch_receiver.engine.workers import Workers
-from markwatch_receiver.inputs.arrival import Rejection
-from markwatch_receiver.inputs.frame_stats import warm_up_frame_stats
 from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.writer import History
 from markwatch_receiver.outputs.log import AlarmLog
@@ -27,6 +19,9 @@ from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.web.app import build_app
 from markwatch_receiver.outputs.web.routes import Api
 from markwatch_receiver.settings.receiver import ReceiverSettings
+from markwatch_receiver.supervisor.collector import Observer
+from markwatch_receiver.supervisor.supervisor import TICK_SECONDS, Supervisor
+from markwatch_receiver.supervisor.watchdog import Watchdog
 
 _FIXED_AT_START = {
     "listen": "listen",
@@ -45,24 +40,15 @@ _log = logging.getLogger(__name__)
 class Receiver:
     """Runs in threads of its own for the length of a `with` block.
 
-    Entering raises SettingsError for an address, a port or a database that cannot be used.
+    An address, a port or a database that cannot be used raises SettingsError at the start.
     """
 
     def __init__(self, settings: ReceiverSettings, observer: Observer | None = None) -> None:
         self._settings = settings
-        engine = Engine(WallClock(), live=True)
-        self.streams = engine.monitor
+        self.streams = Streams()
         self.ready = threading.Event()
-        """Set once the workers are warm and the inputs are open."""
-        self._dispatcher = Dispatcher(settings, engine, observer)
-        self._workers = Workers(
-            self._dispatcher.backlog,
-            size=settings.workers,
-            work=work_whatever_comes,
-            warm_up=warm_up,
-            failure=lambda cause: Refused(Rejection.WORKER_FAILED, cause),
-        )
-        self._intake = Intake(self._dispatcher)
+        """Set once the workers are warm and have their inputs."""
+        self._supervisor = Supervisor(settings, self.streams, observer)
         self._alarm_log = AlarmLog()
         self._last_reload_successful = True
         self._history: History | None = None
@@ -77,9 +63,6 @@ class Receiver:
         settings = self._settings
         with ExitStack() as stack:
             stack.enter_context(self._watchdog)
-            stack.callback(self._intake.stop)
-            self._intake.follow(settings)
-
             has_token = settings.http.token is not None
             api = Api(self.streams, settings.probe, self._reader, has_token=has_token)
             app = build_app(
@@ -98,7 +81,7 @@ class Receiver:
                 self._history.start()
 
             server.start()
-            self._workers.start()
+            self._supervisor.start()
             self._clock.start()
             self._open = stack.pop_all()
         return self
@@ -106,10 +89,8 @@ class Receiver:
     def __exit__(self, *_: object) -> None:
         with self._open:
             self._stopping.set()
-            self._workers.stop()
             self._clock.join()
-            self._intake.stop()
-            self._dispatcher.conclude_overdue(wait=False)
+            self._supervisor.stop()
             self._close_second(int(time.time()))
             self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
 
@@ -126,7 +107,7 @@ class Receiver:
         """
         try:
             settings, waiting = without_restart(self._settings, read(), _FIXED_AT_START)
-            self._intake.follow(settings)
+            self._supervisor.follow(settings)
         except SettingsError:
             self._last_reload_successful = False
             raise
@@ -134,23 +115,21 @@ class Receiver:
         return waiting
 
     def _run(self) -> None:
-        warm_up_frame_stats()
-        # Frames taken in before the workers are warm could only be skipped.
-        if not self._workers.wait_until_warm():
-            return
+        while not self._supervisor.all_ready:
+            if self._stopping.wait(TICK_SECONDS):
+                return
+            self._supervisor.tick()
         self.streams.start_listening()
-        self._intake.start()
         self.ready.set()
         second, lead = int(time.time()), time.time() - time.monotonic()
-        while not self._stopping.wait(1.0 - time.time() % 1.0):
+        while not self._stopping.wait(TICK_SECONDS - time.time() % TICK_SECONDS):
+            self._supervisor.tick()
             now, lead_before = time.time(), lead
             lead = now - time.monotonic()
             if abs(jump := lead - lead_before) > _JUMP_SECONDS:
                 _report_jump(jump)
             if int(now) != second:
-                self._dispatcher.conclude_overdue()
                 self._close_second(second)
-                self._dispatcher.review_efforts()
                 self._watchdog.tick()
                 second = int(now)
 
@@ -169,13 +148,17 @@ class Receiver:
         return self._history.reader if self._history else None
 
     def _is_ready(self) -> bool:
-        return self.ready.is_set() and self._workers.ready > 0 and not self._watchdog.trouble()
+        return (
+            self.ready.is_set()
+            and self._supervisor.workers_ready > 0
+            and not self._watchdog.trouble()
+        )
 
     def _health(self) -> Health:
         return Health(
-            workers_ready=self._workers.ready,
-            worker_restarts=self._workers.restarts,
-            reconnects=self._dispatcher.reconnects(),
+            workers_ready=self._supervisor.workers_ready,
+            worker_restarts=self._supervisor.restarts,
+            reconnects=self._supervisor.reconnects(),
             last_reload_successful=self._last_reload_successful,
             history=self._history.progress() if self._history else None,
         )

@@ -106,7 +106,7 @@ def test_measure_send_and_receive_read_a_camera_alike(camera):
     assert [(line.frame, line.measurement.width) for line in lines] == [(0, 64), (1, 64), (2, 64)]
     playout = open_playout(url)
     assert (playout.fps, [frame.content for frame in islice(playout.frames, 3)]) == (None, JPEGS)
-    *frames, last = Reader("door", url).read_once()
+    *frames, last = Reader(url).read_once("door")
     assert (len(frames), last) == (3, Outage(it("ended")))
 
 

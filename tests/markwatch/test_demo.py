@@ -13,14 +13,11 @@ from markwatch.demo.channels import CHANNELS, Feed
 from markwatch.demo.landscape import landscape
 from markwatch.demo.script import Scene
 from markwatch.demo.show import run_demo
-from markwatch_common.runtime.clock import HeldClock
-from markwatch_receiver.engine.work import Job, work
-from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Arrival
-from markwatch_receiver.monitor.streams import Streams
-from markwatch_receiver.monitor.summary import Reading
+from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 from tests.live import MARKWATCH, fetch, is_running, wait_for_metrics, wait_until
 from tests.pictures import photo
+from tests.workers import ADDRESS, Joined
 
 ROW = r"(?m)^ +\d+ +(\d+) +\d+ +(\d+\.\d) +(\d+\.\d) .* (\d+\.\d) +(\d+\.\d)(  damaged)?$"
 
@@ -56,20 +53,15 @@ def test_it_serves_the_wall_and_metrics_of_a_given_picture_until_ctrl_c(spawn, t
 
 @pytest.mark.parametrize("channel", CHANNELS, ids=lambda channel: channel.name)
 def test_a_channel_raises_its_own_alarm_and_recovers(channel):
-    sent, clock = [], HeldClock()
-    briefly = replace(channel, during=range(1, 9))
+    sent, briefly = [], replace(channel, during=range(1, 9))
     feed = Feed(briefly, CHANNELS.index(channel), SimpleNamespace(publish=sent.append), "key")
-    streams = Streams(clock)
-    streams.admit(channel.name)
+    joined = Joined(ReceiverSettings(connect=(ADDRESS,), defaults=StreamSettings(key="key")))
     for now in range(15):
-        clock.seconds = now
+        joined.clock.seconds = now
         if feed.send(now):
-            frame = Arrival(channel.name, sent[-1].payload)
-            result = work(Job(frame, len(sent), EstimateSettings(key="key")))
-            streams.arrived(frame)
-            streams.measured(channel.name, Reading(result.measurement), sight=result.sight)
-        streams.close_periods()
-    incidents = streams.take_incidents()
+            joined.take(Arrival(channel.name, sent[-1].payload, address=ADDRESS))
+        joined.monitor.close_periods()
+    incidents = joined.monitor.take_incidents()
     assert [one.alarm for one in incidents] == ([channel.fault] if channel.fault else [])
     assert all(one.end_time_ns for one in incidents)
 

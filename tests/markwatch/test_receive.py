@@ -108,15 +108,14 @@ def test_every_frame_is_accounted_for_through_faults(bind_publisher, start_recei
 
     (worker,) = receiver.children()
     os.kill(worker, signal.SIGSTOP)
-    for sequence in range(5, 105):
+    for sequence in range(5, 25):
         publisher.send(message(sequence, jpeg))
-    page = wait_for_metrics(receiver.url, lambda page: page("frames_received_total") == 102)
-    assert page("frames_skipped_total") >= 35
     os.kill(worker, signal.SIGKILL)
-    page = wait_for_metrics(receiver.url, settled(102))
-    assert page("frames_rejected_total", reason="worker_failed") == 1
-    assert page("worker_restarts_total") == 1
-    assert page("frames_measured_total") > 1
+    publisher.wait_for_subscriber()
+    publisher.send(message(25, jpeg))
+    page = wait_for_metrics(receiver.url, settled(23))
+    assert (page("frames_skipped_total"), page("frames_lost_total")) == (20, 3)
+    assert (page("frames_received_total", stream="news"), page("worker_restarts_total")) == (23, 1)
 
     (worker,) = receiver.children()
     os.kill(worker, signal.SIGSTOP)

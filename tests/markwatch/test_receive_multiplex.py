@@ -47,6 +47,7 @@ def test_each_programme_is_a_stream_with_alarms_of_its_own(start_receiver):
     incidents = json.loads(fetch(f"{receiver.url}/api/v1/incidents?stream=mux/7"))["incidents"]
     assert {"damaged", "scrambled"} <= {incident["alarm"] for incident in incidents}
     assert receiver.stop() == 0
+    assert "Traceback" not in receiver.log
 
 
 def test_a_scrambled_recording_raises_its_alarm_and_the_log_says_which_programme(

@@ -74,7 +74,7 @@ def camera(jpegs):
     return Camera
 
 
-def test_a_camera_is_measured_beside_a_dead_url_and_outlives_its_reader(serve, start_receiver):
+def test_a_camera_is_measured_beside_a_dead_url_and_outlives_its_worker(serve, start_receiver):
     reference = mark_luma(grey(1), KEY, 0.25)
     jpeg = as_jpeg(reference, 60)
     receiver = start_receiver(
@@ -92,7 +92,7 @@ def test_a_camera_is_measured_beside_a_dead_url_and_outlives_its_reader(serve, s
 
     for child in receiver.children():
         os.kill(child, signal.SIGKILL)
-    receiver.wait_for_log("door: .* its reader ended unexpectedly")
+    receiver.wait_for_log("a worker ended unexpectedly")
     measured = wait_for_metrics(receiver.url, lambda _: True)("frames_measured_total")
     page = wait_for_metrics(receiver.url, lambda page: page("frames_measured_total") > measured + 1)
     assert receiver.stop() == 0
@@ -124,8 +124,8 @@ def test_digests_over_zeromq_meet_their_pictures_from_a_url(serve, start_receive
 
 def test_a_cameras_frames_stay_the_jpegs_that_they_are(serve):
     jpegs = [as_jpeg(grey(seed, 64, 64), 60) for seed in range(3)]
-    *frames, end = Reader("door", f"http://{serve(camera(jpegs))}/").read_once()
-    assert [frame.content for frame in frames] == jpegs
+    *frames, end = Reader(f"http://{serve(camera(jpegs))}/").read_once("tv")
+    assert [frame.content.content for frame in frames] == jpegs
     assert isinstance(end, Outage)
 
 
@@ -142,7 +142,7 @@ def test_frames_left_in_the_decoder_by_a_stall_do_not_bring_a_stream_back(serve,
             finished.wait()
 
     try:
-        *events, end = Reader("tv", f"http://{serve(Stalling)}/", timeout_seconds=1).read_once()
+        *events, end = Reader(f"http://{serve(Stalling)}/", timeout_seconds=1).read_once("tv")
     finally:
         finished.set()
     assert "arrived in time" in str(end.cause)
@@ -157,16 +157,16 @@ def playlist(serve, tmp_path):
     write_clip(tmp_path / "clip.y4m", frames=30, rate=50)
     ffmpeg("-i clip.y4m -c:v libx264 -g 10 -bf 0 -hls_time 0.2 -hls_list_size 0 tv.m3u8", tmp_path)
     host = serve(partial(SimpleHTTPRequestHandler, directory=tmp_path))
-    return tmp_path / "tv.m3u8", Reader("tv", f"http://{host}/tv.m3u8")
+    return tmp_path / "tv.m3u8", Reader(f"http://{host}/tv.m3u8")
 
 
 def test_hls_segments_are_played_at_their_rate_and_not_in_bursts(playlist):
     _, reader = playlist
     started = time.monotonic()
-    *frames, end = reader.read_once()
+    *frames, end = reader.read_once("tv")
     assert time.monotonic() - started > 0.5
     assert len(frames) == 30
-    assert not np.array_equal(frames[0].content.luma, frames[1].content.luma)
+    assert not np.array_equal(frames[0].decode().luma, frames[1].decode().luma)
     assert end == Outage(it("ended"))
 
 
@@ -174,8 +174,8 @@ def test_what_a_stopped_encoder_left_in_its_playlist_is_not_played_again(playlis
     path, reader = playlist
     ended = path.read_text()
     path.write_text(ended.replace("#EXT-X-ENDLIST\n", ""))
-    assert all(isinstance(event, Arrival) for event in islice(reader.read_once(), 4))
-    again = [isinstance(event, Arrival) for event in islice(reader.read_once(), 6)]
+    assert all(isinstance(event, Arrival) for event in islice(reader.read_once("tv"), 4))
+    again = [isinstance(event, Arrival) for event in islice(reader.read_once("tv"), 6)]
     assert again == [False] * 4 + [True] * 2
     path.write_text(ended)
-    assert list(reader.read_once()) == [Outage(it("ended"))]
+    assert list(reader.read_once("tv")) == [Outage(it("ended"))]

@@ -50,11 +50,12 @@ def test_an_error_map_needs_a_block_and_an_estimate():
 def test_error_maps_are_made_only_while_someone_looks_and_never_shown_stale():
     now = 0
     snapshots = Snapshots(lambda: now)
-    assert [snapshots.order("a"), snapshots.order("a")] == [(True, False), (False, False)]
-    assert snapshots.error_map("a") is None
-    assert [snapshots.order("a"), snapshots.order("a")] == [(False, True), (False, False)]
-    snapshots.hang("a", 7, None, b"map")
+    snapshots.store("a", 6, b"thumbnail", None)
+    assert snapshots.wanted_error_maps() == set()
+    assert [snapshots.error_map("a"), snapshots.error_map("no stream")] == [None, None]
+    assert snapshots.wanted_error_maps() == {"a"}
+    snapshots.store("a", 7, None, b"map")
     assert snapshots.error_map("a").jpeg == b"map"
     now = 60
-    assert snapshots.order("a") == (True, False)
+    assert snapshots.wanted_error_maps() == set()
     assert snapshots.error_map("a") is None

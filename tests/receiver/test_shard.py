@@ -21,7 +21,7 @@ def test_a_shard_opens_and_subscribes_to_its_own_streams_only():
     shards = [ReceiverSettings(streams=streams, inputs=inputs, shard=Shard(i, 3)) for i in range(3)]
     topics = [item for shard in shards for item in shard.topics().items()]
     assert sorted(topics) == sorted((f"ipc://{name}", {name}) for name in streams)
-    assert sorted(name for shard in shards for name in shard.wanted().urls) == sorted(inputs)
+    assert sorted(name for shard in shards for name in shard.own_inputs()) == sorted(inputs)
 
 
 def test_a_stream_is_taken_only_from_its_own_address():

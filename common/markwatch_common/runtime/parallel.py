@@ -33,7 +33,7 @@ def ordered_map(
     So those that are `is_small` are done on the reading thread, which rests while a batch of their
     results is yielded. A source that may block needs a `batch_size` of 1.
     """
-    workers = min(usable_cores(), _MAX_WORKERS)
+    workers = pool_size()
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
     turns: queue.SimpleQueue[Future[Result] | list[Result] | BaseException | None] = (
         queue.SimpleQueue()
@@ -99,6 +99,10 @@ def unless_stopped(function: Callable[[], Result], stop: threading.Event) -> Res
     call = (function() for _ in range(1))
     with closing(ordered_map(lambda result: result, call, stop=stop)) as results:
         return next(results, None)
+
+
+def pool_size() -> int:
+    return min(usable_cores(), _MAX_WORKERS)
 
 
 def usable_cores() -> int:

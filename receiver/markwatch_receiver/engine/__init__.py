@@ -1,1 +1,1 @@
-"""Runs inputs, estimators and the monitor, for a file and for a live stream alike."""
+"""Takes the frames of one stream through the estimators, live or from a recording."""

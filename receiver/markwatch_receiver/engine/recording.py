@@ -1,4 +1,4 @@
-"""Runs the engine on recordings: on their own clock, on all cores, and with no frame skipped."""
+"""Measures recordings: on their own clock, on all cores, and with no frame skipped."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -12,7 +12,7 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import Effort, Method
-from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.analyser import Analyser
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.engine.work import Examined, Job, Refused, work
 from markwatch_receiver.estimators.estimator import EstimateSettings
@@ -20,6 +20,7 @@ from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.inputs.frame_sampling import FrameSampler
 from markwatch_receiver.inputs.recording import Ended, Read, read_sources
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.settings.receiver import StreamSettings
 
 Onlookers: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measurement], None]]
@@ -29,7 +30,7 @@ _STREAM = "recording"
 
 
 class Player:
-    """Plays recordings to an engine. All of them are held against the same digests."""
+    """Plays recordings to an analyser and a monitor. All are held against the same digests."""
 
     def __init__(
         self,
@@ -45,13 +46,14 @@ class Player:
             key=settings.key, strength=settings.strength, method=settings.method, effort=effort
         )
         self._clock = HeldClock()
-        self._engine = Engine(self._clock, live=False)
-        self._engine.watch(_STREAM, self._settings)
+        self._analyser = Analyser(self._settings, self._clock, live=False)
+        self._monitor = Streams(self._clock)
+        self._monitor.admit(_STREAM, self._settings.rules)
         for digest in digests or ():
-            self._engine.hear_digest(_STREAM, digest)
+            self._analyser.add_digest(digest)
 
     def measure(self, picture: Picture) -> Measurement | Refused:
-        job = self._job(Arrival(_STREAM, picture, is_video=False))
+        job = self._analyser.job_for(Arrival(_STREAM, picture, is_video=False))
         return self._conclude(job, work(job), is_first=False)
 
     def play(
@@ -83,19 +85,14 @@ class Player:
                 sampler = FrameSampler()
                 yield read
                 continue
-            arrival = Arrival.of(_STREAM, read.frame, read.frame)
+            arrival = Arrival.of(_STREAM, read.frame)
             if read.source.kind == "video":
-                job = self._job(sampler.sample(arrival, effort))
+                job = self._analyser.job_for(sampler.sample(arrival, effort))
             else:
-                job = self._job(replace(arrival, is_video=False))
+                job = self._analyser.job_for(replace(arrival, is_video=False))
             if onlookers is not None:
-                job = replace(job, onlooker=onlookers(read.frame.source, _number(read)))
+                job.onlooker = onlookers(read.frame.source, _number(read))
             yield read, job
-
-    def _job(self, arrival: Arrival) -> Job:
-        job = self._engine.job_for(arrival)
-        assert job is not None
-        return job
 
     def _line(self, read: Read, job: Job, result: Examined | Refused) -> Measured:
         frame = read.frame
@@ -103,7 +100,7 @@ class Player:
         # Pictures have no clock, but the monitor lets go of a frame only as time passes.
         self._clock.seconds = frame.time_seconds if read.source.video else before + 1
         if int(self._clock.seconds) != int(before):
-            self._engine.monitor.close_periods()  # which is when a gap is noticed
+            self._monitor.close_periods()  # which is when a gap is noticed
         found = self._conclude(job, result, is_first=_number(read) == 0)
         line = Measured(
             frame.source,
@@ -119,14 +116,13 @@ class Player:
     def _conclude(
         self, job: Job, result: Examined | Refused, *, is_first: bool
     ) -> Measurement | Refused:
-        self._engine.monitor.arrived(job.arrival)
+        self._monitor.arrived(job.arrival)
         if isinstance(result, Refused):
-            self._engine.monitor.rejected(_STREAM, result.reason, result.cause)
+            self._monitor.rejected(_STREAM, result.reason, result.cause)
             return result
-        self._engine.take_result(job, result, is_first=is_first)
-        concluded = self._engine.conclude(_STREAM)
-        assert concluded is not None
-        return concluded[1]
+        reading = self._analyser.conclude(job, result, is_first=is_first)
+        self._monitor.measured(_STREAM, reading)
+        return reading.measurement
 
     def _close(self, summary: SourceSummary, end: Ended, step_seconds: float) -> SourceSummary:
         video = end.source and end.source.video
@@ -135,8 +131,8 @@ class Player:
             summary.seconds, summary.program = self._clock.seconds, video.program
             summary.effort = self._settings.effort
         last_sound = video.last_sound if isinstance(video, Video) else None
-        summary.sound = self._engine.end_sound(_STREAM, last_sound)
-        monitor = self._engine.monitor
+        summary.sound = self._analyser.end_recording(last_sound)
+        monitor = self._monitor
         monitor.remove(_STREAM)
         incidents = monitor.take_incidents()
         summary.incidents = sorted(incidents, key=lambda one: one.start_time_ns) if video else ()

@@ -1,8 +1,8 @@
-"""What a worker does with a frame."""
+"""The part of a frame's analysis that needs no other frame, and so can run on any thread."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,12 @@ from markwatch_receiver.estimators.estimator import EstimateSettings, FrameConte
 from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine, take_notes
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.frame_stats import FrameStats, frame_stats, warm_up_frame_stats
-from markwatch_receiver.inputs.signature import signature_of
+from markwatch_receiver.inputs.signature import Signature, signature_of
 from markwatch_receiver.measurement import Measurement
-from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.previews import thumbnails
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Job:
     arrival: Arrival
     index: int
@@ -31,64 +30,53 @@ class Job:
     wants_thumbnail: bool = False
     wants_error_map: bool = False
     onlooker: Callable[[Picture, Measurement], None] | None = None
-    """Sees the picture, which does not leave the worker."""
+    """Sees the picture, which is not kept."""
 
 
-@dataclass(frozen=True)
-class Examined:
+class Examined(NamedTuple):
     measurement: Measurement | FrameStats
     notes: Notes
-    sight: Sight
-    error_map: bytes | None
-    work_seconds: float
+    signature: Signature | None = None
+    thumbnail: bytes | None = None
+    error_map: bytes | None = None
 
 
-@dataclass(frozen=True)
-class Refused:
+class Refused(NamedTuple):
     reason: Rejection
     cause: str
 
+    @classmethod
+    def of(cls, error: Exception) -> "Refused":
+        if isinstance(error, MediaError):
+            return cls(Rejection.BAD_PICTURE, str(error))
+        if isinstance(error, MemoryError):
+            return cls(Rejection.WORKER_FAILED, "there is not enough memory to measure it")
+        return cls(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
+
 
 def work(job: Job) -> Examined | Refused:
-    if isinstance(stats := job.arrival.content, FrameStats):
-        return _peeked(stats, {}, 0.0)
-    started = time.thread_time()
+    arrival, damage = job.arrival, job.arrival.damage
+    if isinstance(stats := arrival.content, FrameStats):
+        return Examined(stats, {}, stats.signature)
     try:
-        picture = job.arrival.decode()
-        damage = job.arrival.damage
+        picture = arrival.decode()
         if damage is not None and damage.ours:
             spoilt = Measurement(width=picture.width, height=picture.height, reason=damage.cause)
-            return Examined(spoilt, {}, Sight(None), None, 0.0)
-        cause = damage.cause if damage else None
-        subject = Subject(picture, job.settings, is_video=job.arrival.is_video)
-        if not job.arrival.is_estimated:
-            notes = take_notes(subject, job.orders)
-            return _peeked(frame_stats(picture), notes, time.thread_time() - started)
-        measurement, notes = examine(subject, job.orders, cause)
-        aspect = job.arrival.format.sample_aspect if job.arrival.format else None
+            return Examined(spoilt, {})
+        subject = Subject(picture, job.settings, is_video=arrival.is_video)
+        if not arrival.is_estimated:
+            stats = frame_stats(picture)
+            return Examined(stats, take_notes(subject, job.orders), stats.signature)
+        measurement, notes = examine(subject, job.orders, damage.cause if damage else None)
+        aspect = arrival.format.sample_aspect if arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
-        sight = Sight(signature_of(picture), thumbnail)
         distance = measurement.watson_distance
         error_map = thumbnails.error_map(picture, distance, aspect) if job.wants_error_map else None
         if job.onlooker is not None:
             job.onlooker(picture, measurement)
-    except MediaError as error:
-        return Refused(Rejection.BAD_PICTURE, str(error))
-    except MemoryError:
-        return Refused(Rejection.WORKER_FAILED, "there is not enough memory to measure it")
-    return Examined(measurement, notes, sight, error_map, time.thread_time() - started)
-
-
-def _peeked(stats: FrameStats, notes: Notes, seconds: float) -> Examined:
-    return Examined(stats, notes, Sight(stats.signature, None, stats.coded_share), None, seconds)
-
-
-def work_whatever_comes(job: Job) -> Examined | Refused:
-    """For live streams, where one odd frame must not cost the others a worker."""
-    try:
-        return work(job)
-    except Exception as error:
-        return Refused(Rejection.WORKER_FAILED, f"{type(error).__name__}: {error}")
+        return Examined(measurement, notes, signature_of(picture), thumbnail, error_map)
+    except (MediaError, MemoryError) as error:
+        return Refused.of(error)
 
 
 def warm_up() -> None:

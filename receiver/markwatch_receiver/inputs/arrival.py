@@ -1,18 +1,18 @@
 """What every input produces."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import cast
 
-from markwatch_common.errors import SourceFault
+from av.video.frame import VideoFrame
+
+from markwatch_common.errors import MediaError, ScrambledError, SourceFault
 from markwatch_common.media.decoding.frame import Frame, VideoFormat
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.net.wire import Header
-from markwatch_common.runtime.shelf import Parcel
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.frame_stats import FrameStats
 
@@ -35,13 +35,16 @@ class Outage:
     reconnects: bool = True
     """Whether the source is opened again."""
 
+    @classmethod
+    def of(cls, error: MediaError) -> "Outage":
+        return cls(error.fault, scrambled=isinstance(error, ScrambledError))
+
 
 @dataclass(frozen=True)
 class Arrival:
     stream: str
-    content: bytes | Picture | Parcel | Frame | FrameStats
-    """A JPEG or a file's frame for a worker to decode, a picture that is decoded already and may
-    lie on the shelf, or all that is needed of one."""
+    content: bytes | Picture | Frame | FrameStats
+    """A JPEG, a picture, a source's frame, or all that a lesser effort needs of one."""
     header: Header | None = None
     """The sender's, if the frame came over ZeroMQ."""
     address: str | None = None
@@ -59,18 +62,27 @@ class Arrival:
     coded_bytes: int = 0
     sound: MeasuredSound | None = None
     effort: Effort = Effort.FULL
-    """What it was rationed by."""
+    """What it was sampled by."""
     is_estimated: bool = True
     is_looked_at: bool = False
     """At effort sampled: whether it is one of those that VMAF from the picture alone rests on."""
-    behind_seconds: float = 0.0
-    """How far its reader has fallen behind the source."""
+    behind_seconds: float | None = None
+    """How far its reader has fallen behind the source, if it can tell."""
 
     @classmethod
-    def of(cls, stream: str, frame: Frame, content: bytes | Picture | Frame) -> "Arrival":
+    def of(
+        cls,
+        stream: str,
+        frame: Frame,
+        *,
+        lag_seconds: float = 0.0,
+        behind_seconds: float | None = None,
+    ) -> "Arrival":
         return cls(
             stream,
-            content,
+            frame,
+            lag_seconds=lag_seconds,
+            behind_seconds=behind_seconds,
             damage=frame.damage,
             lost_packets=frame.lost_packets,
             overrun_packets=frame.overrun_packets,
@@ -88,20 +100,18 @@ class Arrival:
     def decode(self) -> Picture:
         """The picture, or MediaError."""
         assert not isinstance(self.content, FrameStats)
-        if isinstance(self.content, Parcel):
-            return cast(Picture, self.content.open())
         if isinstance(self.content, bytes):
             return decode_jpeg(self.content, as_video=True)
         return self.content.decode() if isinstance(self.content, Frame) else self.content
 
+    def without_picture(self) -> "Arrival":
+        """And without its sound. This is small enough to keep, or to send to the main process."""
+        return replace(self, content=b"", sound=None)
+
     @property
     def size(self) -> int:
-        """The bytes that it holds while it waits in a live stream's queue."""
-        if isinstance(self.content, bytes):
-            return len(self.content)
-        if isinstance(self.content, Parcel):
-            return self.content.size
-        if isinstance(self.content, Frame | FrameStats):
-            return 0
-        planes = (self.content.luma, self.content.rgb, *(self.content.chroma or ()))
-        return sum(plane.nbytes for plane in planes if plane is not None)
+        """About the bytes that it holds while it waits in a queue."""
+        content = self.content.content if isinstance(self.content, Frame) else self.content
+        if isinstance(content, VideoFrame | Picture):
+            return content.width * content.height * 3 // 2
+        return len(content) if isinstance(content, bytes) else 0

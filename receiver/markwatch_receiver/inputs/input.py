@@ -1,19 +1,20 @@
 """What a live input is told, and where it hands its frames. `registry` lists the inputs."""
 
-from collections.abc import Callable, Mapping, Set
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
+from math import inf
 from typing import Protocol
 
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import Message
 from markwatch_common.terms import Effort
-from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.inputs.arrival import Arrival, Outage
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
-    """What a receiver is to listen to. Each kind of input takes its own part."""
+    """What a worker is to listen to. Each kind of input takes its own part."""
 
     urls: Mapping[str, str] = field(default_factory=dict, repr=False)
     """By stream."""
@@ -25,36 +26,58 @@ class Wanted:
 
 
 class Sink(Protocol):
-    """Inputs call these from threads of their own. None of them waits for a worker."""
+    """Inputs call these from threads of their own."""
 
-    def take_frame(self, frame: Arrival) -> None: ...
+    def take_frame(self, frame: Arrival) -> None:
+        """A frame that says how far its reader is behind may be measured before this returns."""
 
     def effort_of(self, stream: str) -> Effort:
-        """An input may sample its frames by this. The sink does so for one that does not."""
+        """An input that decodes can save work by this."""
 
-    def take_digest(self, message: Message) -> None: ...
+    def take_cpu_seconds(self, stream: str, seconds: float) -> None:
+        """What the input's thread has spent on the stream since it last said so."""
 
-    def take_unreadable(self, stream: str | None, reason: Rejection, cause: str) -> None: ...
+    def take_digest(self, message: Message, address: str) -> None: ...
+
+    def take_bad_message(self, stream: str | None, address: str, cause: str) -> None: ...
 
     def take_outage(self, stream: str, outage: Outage) -> None: ...
 
     def take_connection(self, address: str, trouble: str | None) -> None:
-        """Why a ZeroMQ address cannot be heard. None once it can, or is no longer wanted."""
+        """Why a ZeroMQ address has no connection, or None once it has."""
 
     def take_part(self, whole: str, stream: str) -> None:
         """The input `whole` holds this stream among others, and is no stream itself."""
 
 
 class Input(Protocol):
-    """All the streams that arrive in one way. Only one thread at a time calls it."""
+    """All of a worker's streams that arrive in one way."""
 
     def __init__(self, sink: Sink) -> None: ...
 
-    def changing_to(self, wanted: Wanted) -> AbstractContextManager[None]:
-        """Entering may raise SettingsError. The change is made only if the block ends well, and
-        what is no longer wanted has then fallen silent."""
+    def follow(self, wanted: Wanted) -> None:
+        """Start what is newly wanted, and stop what no longer is. It must not wait."""
 
-    def start(self) -> None:
-        """Start whatever is wanted and does not run. It is called again after each change."""
 
-    def stop(self) -> None: ...
+class StreamThread(threading.Thread):
+    """A worker's thread. It says which stream it is busy with, so that a hang has a culprit."""
+
+    def __init__(self, function: Callable[["StreamThread"], object]) -> None:
+        super().__init__(target=function, args=(self,), daemon=True)
+        self.stream: str | None = None
+        self._seconds_left = inf
+
+    def begin(self, stream: str, limit_seconds: float) -> None:
+        self.stream, self._seconds_left = stream, limit_seconds
+
+    def rest(self) -> None:
+        self.stream, self._seconds_left = None, inf
+
+    @classmethod
+    def hung(cls, after_seconds: float) -> Iterator[str]:
+        """Counts down by calls and not by the clock, so that a suspended machine shows no hang."""
+        for thread in threading.enumerate():
+            if isinstance(thread, cls):
+                thread._seconds_left -= after_seconds
+                if thread._seconds_left < 0 and (stream := thread.stream):
+                    yield stream

@@ -5,5 +5,5 @@ from markwatch_receiver.inputs.input import Input
 
 INPUTS: tuple[type[Input], ...] = (
     url.UrlInputs,
-    zeromq.Subscriber,
+    zeromq.ZeroMqInputs,
 )

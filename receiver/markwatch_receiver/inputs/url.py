@@ -1,18 +1,28 @@
-"""The streams that are read from URLs, and which process reads each."""
+"""The streams that are read from URLs, each on a thread of its own."""
 
+import logging
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
 
-from markwatch_common.errors import SettingsError
-from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
+from markwatch_common.errors import SettingsError, its
+from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, NETWORK_SCHEMES
 from markwatch_common.media.delivery.opening import check_address
-from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
-from markwatch_receiver.inputs.input import Sink, Wanted
-from markwatch_receiver.inputs.url_process import ReaderProcess, UrlInput
+from markwatch_common.media.location import ALL, STANDARD_STREAM, Location, local_path
+from markwatch_common.media.sources import source_name
+from markwatch_common.runtime.backoff import Repeats
+from markwatch_receiver.inputs.arrival import Arrival, Outage
+from markwatch_receiver.inputs.input import Sink, StreamThread, Wanted
+from markwatch_receiver.inputs.url_parts import read_programmes, read_renditions
+from markwatch_receiver.inputs.url_reader import Event, Reader, Tell
 
-INPUTS_IN_A_PROCESS = 12
-"""They share its libraries, but also its interpreter's lock, and a decoder's crash."""
+HANG_SECONDS = 6 * DEFAULT_TIMEOUT_SECONDS  # a reader reports an ordinary stall well before
+_RETRY_SECONDS = 1.0
+_HANDOVER_SECONDS = 0.5  # in which an earlier reader, perhaps another worker's, frees the port
+
+_log = logging.getLogger(__name__)
 
 
 class UrlInputs:
@@ -20,70 +30,89 @@ class UrlInputs:
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        self._lock = threading.Lock()
-        self._inputs: dict[str, UrlInput] = {}
-        self._processes: list[ReaderProcess] = []
+        self._inputs: dict[tuple[str, str], _UrlInput] = {}
+        self._delay_seconds = 0.0
 
-    @contextmanager
-    def changing_to(self, wanted: Wanted) -> Iterator[None]:
-        kept = {name: old for name, old in self._inputs.items() if wanted.urls.get(name) == old.url}
-        added = {name: url for name, url in wanted.urls.items() if name not in kept}
-        for name, url in added.items():
-            check_input(name, url)
-        yield
-        self._keep(kept | {name: UrlInput(name, url, self._sink) for name, url in added.items()})
-
-    def start(self) -> None:
-        with self._lock:
-            placed = {one for process in self._processes for one in process.inputs}
-            for one in self._inputs.values():
-                if one not in placed:
-                    self._place(one)
-
-    def stop(self) -> None:
-        self._keep({})
-
-    def _keep(self, inputs: dict[str, UrlInput]) -> None:
-        with self._lock:
-            gone, self._inputs = set(self._inputs.values()) - set(inputs.values()), inputs
-            for process in self._processes:
-                for one in gone.intersection(process.inputs):
-                    process.remove(one)
-            idle = [process for process in self._processes if not process.inputs]
-            self._processes = [process for process in self._processes if process.inputs]
-        for one in gone:
-            one.silence()
-        for process in idle:
-            process.stop()
-
-    def _place(self, one: UrlInput) -> None:
-        if _stays_apart(one.url):
-            self._open([one], takes_more=False)
-            return
-        for process in self._processes:
-            if process.takes_more and len(process.inputs) < INPUTS_IN_A_PROCESS:
-                process.add(one)
-                return
-        self._open([one], takes_more=True)
-
-    def _open(self, inputs: Sequence[UrlInput], *, takes_more: bool) -> None:
-        self._processes.append(ReaderProcess(inputs, self._split, takes_more=takes_more))
-
-    def _split(self, process: ReaderProcess, suspects: Sequence[UrlInput]) -> None:
-        """After a crash. With each, the culprit has fewer neighbours left to harm."""
-        with self._lock:
-            moved = [one for one in suspects if one in process.inputs]
-            if 0 < len(moved) < len(process.inputs):
-                process.takes_more = False
-                for one in moved:
-                    process.remove(one)
-                self._open(moved, takes_more=False)
+    def follow(self, wanted: Wanted) -> None:
+        for gone in self._inputs.keys() - wanted.urls.items():
+            self._inputs.pop(gone).stopping.set()
+        for new in wanted.urls.items() - self._inputs.keys():
+            self._inputs[new] = _UrlInput(*new, self._sink, self._delay_seconds)
+        self._delay_seconds = _HANDOVER_SECONDS
 
 
-def _stays_apart(url: str) -> bool:
-    """Only the end of its process stops a reader of many parts, or one that waits at a pipe."""
-    path = local_path(url)
-    return Location.parse(url).has_parts or (path is not None and path.is_fifo())
+class _Stopped(BaseException):
+    """Unwinds a reader at its next event, which closes its source."""
+
+
+class _UrlInput:
+    def __init__(self, name: str, url: str, sink: Sink, delay_seconds: float) -> None:
+        self.stopping = threading.Event()
+        self._name, self._url, self._sink = name, url, sink
+        self._repeats = Repeats()
+        self._announced: set[str] = set()
+        self._parts: set[str] = set()
+        path = local_path(url)  # a pipe may wait for its writer for any time
+        self._hang_seconds = inf if path is not None and path.is_fifo() else HANG_SECONDS
+        self._start(name, self._read, delay_seconds)
+
+    def _read(self, tell: Tell) -> None:
+        location = Location.parse(self._url)
+        if location.rendition == ALL:
+            read_renditions(location, tell, self._start_part)
+        elif location.program == ALL:
+            read_programmes(location, tell, self._start_part)
+        else:
+            self._read_stream(self._name, Reader(self._url), tell)
+
+    def _read_stream(self, stream: str, reader: Reader, tell: Tell) -> None:
+        reader.read_for_ever(stream, tell, lambda: self._sink.effort_of(stream))
+
+    def _start_part(self, selector: str, reader: Reader) -> None:
+        if (stream := f"{self._name}/{selector}") not in self._parts:
+            self._parts.add(stream)
+            self._sink.take_part(self._name, stream)
+            self._start(stream, lambda tell: self._read_stream(stream, reader, tell))
+
+    def _start(self, stream: str, read: Callable[[Tell], None], delay_seconds: float = 0) -> None:
+        def run(thread: StreamThread) -> None:
+            cpu_seconds = 0.0
+
+            def tell(event: Event) -> None:
+                nonlocal cpu_seconds
+                thread.begin(stream, self._hang_seconds)
+                if self.stopping.is_set():
+                    raise _Stopped
+                self._hand_on(stream, event)
+                before, cpu_seconds = cpu_seconds, time.thread_time()
+                self._sink.take_cpu_seconds(stream, cpu_seconds - before)
+
+            time.sleep(delay_seconds)
+            with suppress(_Stopped):
+                while True:
+                    try:
+                        tell(None)
+                        read(tell)
+                    except Exception as error:
+                        if self._repeats.is_news((stream, type(error).__name__)):
+                            _log.exception("%s: its reader failed; this is a bug", stream)
+                        tell(Outage(its(f"reader failed with {type(error).__name__}")))
+                    time.sleep(_RETRY_SECONDS)
+
+        StreamThread(run).start()
+
+    def _hand_on(self, stream: str, event: Event) -> None:
+        if isinstance(event, Arrival):
+            if stream not in self._announced:
+                _log.info("%s: reading %s", stream, source_name(self._url))
+                self._announced.add(stream)
+            self._sink.take_frame(event)
+        elif event is not None:
+            self._sink.take_outage(stream, event)
+            if self._repeats.is_news((stream, event.cause)):
+                self._announced.discard(stream)
+                again = "; trying again" * event.reconnects
+                _log.warning("%s: %s: %s%s", stream, source_name(self._url), event.cause, again)
 
 
 def check_input(stream: str, url: str) -> None:

@@ -1,98 +1,79 @@
 """Frames and digests from any number of senders over ZeroMQ."""
 
-import contextlib
-import threading
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from math import inf
 
 from markwatch_common.errors import WireError
 from markwatch_common.media.decoding.frame import VideoFormat
-from markwatch_common.net import subscriber, wire
-from markwatch_receiver.inputs.arrival import Arrival, Rejection
-from markwatch_receiver.inputs.input import Sink, Wanted
+from markwatch_common.net import wire
+from markwatch_common.net.subscriber import Subscriber
+from markwatch_receiver.inputs.arrival import Arrival
+from markwatch_receiver.inputs.input import Sink, StreamThread, Wanted
 
 _POLL_SECONDS = 0.1
+_FRAMES_SECONDS = 30.0
+_HANG_SECONDS = 20
 _JPEG = VideoFormat("jpeg")
 
 
-class Subscriber:
+class ZeroMqInputs:
     """Subscribes to senders, whichever end starts first."""
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink
-        self._subscriber = subscriber.Subscriber()
         self._wanted = Wanted()
-        self._troubles: Mapping[str, str] = {}
-        self._pausing = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._thread: StreamThread | None = None
 
-    @contextlib.contextmanager
-    def changing_to(self, wanted: Wanted) -> Iterator[None]:
-        """Messages wait until the next `start`."""
-        self._pause()
-        for address in wanted.topics:
-            subscriber.check_address(address, wanted.curves.get(address))
-        yield
-        self._subscriber.follow(wanted.topics, wanted.curves)
+    def follow(self, wanted: Wanted) -> None:
         self._wanted = wanted
-        self._tell_of_troubles()
-
-    def start(self) -> None:
-        if self._wanted.topics and self._thread is None:
-            self._pausing.clear()
-            self._thread = threading.Thread(target=self._run, name="zeromq", daemon=True)
+        if not wanted.topics:
+            self._thread = None
+        elif self._thread is None:
+            self._thread = StreamThread(self._run)
             self._thread.start()
 
-    def stop(self) -> None:
-        self._pause()
-        self._subscriber.close()
+    def _run(self, thread: StreamThread) -> None:
+        followed, frame_at = None, -inf
+        troubles: Mapping[str, str] = {}
+        with closing(Subscriber()) as subscriber:
+            while self._thread is thread:
+                if followed is not self._wanted:
+                    followed = self._wanted
+                    subscriber.follow(followed.topics, followed.curves)
+                    troubles = dict.fromkeys(followed.topics, "")  # so that all are told anew
+                # Waking for each digest costs more than reading it. Frames are timed as they come.
+                batches = time.monotonic() - frame_at > _FRAMES_SECONDS
+                received = subscriber.receive(0 if batches else _POLL_SECONDS)
+                for address, content in received:
+                    if self._hand_on(content, address, thread):
+                        frame_at = time.monotonic()
+                thread.rest()
+                before, troubles = troubles, subscriber.troubles
+                for address in {address for address, _ in before.items() ^ troubles.items()}:
+                    self._sink.take_connection(address, troubles.get(address))
+                if batches and not received:
+                    time.sleep(_POLL_SECONDS)
 
-    def _pause(self) -> None:
-        self._pausing.set()
-        if self._thread is not None:
-            self._thread.join()
-            self._thread = None
-
-    def _run(self) -> None:
-        while not self._pausing.is_set():
-            for address, content in self._subscriber.receive(_POLL_SECONDS):
-                if isinstance(content, WireError):
-                    self._reject(None, address, content)
-                else:
-                    self._hand_on(content, address)
-            self._tell_of_troubles()
-
-    def _tell_of_troubles(self) -> None:
-        before = self._troubles
-        self._troubles = self._subscriber.troubles
-        for address in before.keys() | self._troubles.keys():
-            if before.get(address) != self._troubles.get(address):
-                self._sink.take_connection(address, self._troubles.get(address))
-
-    def _hand_on(self, parts: list[bytes], address: str) -> None:
-        stream = _stream_of(parts)
-        if stream is not None and not self._wanted.takes(address, stream):
-            return
+    def _hand_on(self, parts: list[bytes] | WireError, address: str, thread: StreamThread) -> bool:
+        """Whether it was a frame."""
+        stream = None
         try:
+            if isinstance(parts, WireError):
+                raise parts
+            stream = wire.read_topic(parts[0])
+            if not self._wanted.takes(address, stream):
+                return False
             message = wire.unpack(parts)
         except WireError as error:
-            self._reject(stream, address, error)
-            return
+            self._sink.take_bad_message(stream, address, f"a message from {address}: {error}")
+            return False
+        thread.begin(stream, _HANG_SECONDS)
         if message.header.kind == "digest":
-            self._sink.take_digest(message)
-        else:
-            jpeg, header = message.payload, message.header
-            frame = Arrival(
-                message.stream, jpeg, header, address, format=_JPEG, coded_bytes=len(jpeg)
-            )
-            self._sink.take_frame(frame)
-
-    def _reject(self, stream: str | None, address: str, error: WireError) -> None:
-        cause = f"a message from {address}: {error}"
-        self._sink.take_unreadable(stream, Rejection.BAD_MESSAGE, cause)
-
-
-def _stream_of(parts: list[bytes]) -> str | None:
-    try:
-        return wire.read_topic(parts[0])
-    except WireError:
-        return None
+            self._sink.take_digest(message, address)
+            return False
+        jpeg, header = message.payload, message.header
+        frame = Arrival(stream, jpeg, header, address, format=_JPEG, coded_bytes=len(jpeg))
+        self._sink.take_frame(frame)
+        return True

@@ -6,22 +6,12 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from markwatch_common.runtime.clock import Clock
-from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import CLEAR, UNTOLD, Alarm, Rules, Seen, Symptom
 from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
-from markwatch_receiver.sound_reading import SoundReading
-
-
-@dataclass(frozen=True)
-class Sight:
-    """What a worker kept of a frame's picture."""
-
-    signature: Signature | None
-    thumbnail: bytes | None = None
-    coded_share: float = 1.0
+from markwatch_receiver.monitor.summary import Reading
 
 
 @dataclass
@@ -31,7 +21,7 @@ class _Account:
     cause: str | Crossing
     crossings: dict[str, Crossing] = field(default_factory=dict)
 
-    def hear(self, cause: str | Crossing | None) -> None:
+    def add(self, cause: str | Crossing | None) -> None:
         if isinstance(cause, Crossing):
             cause = self.crossings[cause.figure] = cause.worse(self.crossings.get(cause.figure))
         self.cause = cause or self.cause
@@ -100,20 +90,13 @@ class Judge:
         self._tell(raised.incident)
         return raised.incident
 
-    def see(
-        self,
-        now: float,
-        measurement: Measurement,
-        sight: Sight | None,
-        sound: SoundReading | None = None,
-    ) -> None:
-        self._last_seen = now
-        if sight is not None and sight.thumbnail is not None:
-            self._thumbnail = now, sight.thumbnail
+    def see(self, now: float, reading: Reading, thumbnail: bytes | None = None) -> None:
+        self._last_seen, measurement = now, reading.measurement
+        if thumbnail is not None:
+            self._thumbnail = now, thumbnail
         self._had_mark |= measurement.mark == "present"
-        signature = sight.signature if sight else None
-        share = sight.coded_share if sight else 1.0
-        symptoms = self._symptoms(Seen(now, measurement, signature, self._had_mark, sound, share))
+        seen = Seen(now, measurement, reading.check, self._had_mark, reading.sound)
+        symptoms = self._symptoms(seen)
         for alarm, symptom in symptoms.items():
             self._judge(now, alarm, symptom, None if alarm.judges_sound else measurement)
 
@@ -153,7 +136,7 @@ class Judge:
                 continue
             symptom = alarm.see(frame, self.rules, raised=type(alarm) is active)
             waits = held_back and alarm.judges_picture
-            symptoms[type(alarm)] = replace(symptom, conclusive=False) if waits else symptom
+            symptoms[type(alarm)] = symptom._replace(conclusive=False) if waits else symptom
             blinded |= symptom.blinding
             held_back |= symptom.brewing and self.rules.of(alarm.rule).enabled
         return symptoms
@@ -181,7 +164,7 @@ class Judge:
         if fault is None or symptom.since not in (None, fault.since):
             since = now if symptom.since is None else symptom.since
             fault = self._faults[alarm] = _Fault(since, _Account(title_of(alarm.name).lower()))
-        (raised or fault).account.hear(symptom.cause)
+        (raised or fault).account.add(symptom.cause)
         fault.worst = _worse(fault.worst, measurement)
         hold_seconds = min(
             rule.hold_seconds, inf if symptom.hold_seconds is None else symptom.hold_seconds

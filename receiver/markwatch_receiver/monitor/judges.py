@@ -6,7 +6,7 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import Alarm, Rules
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident
-from markwatch_receiver.monitor.judge import Judge, Sight
+from markwatch_receiver.monitor.judge import Judge
 from markwatch_receiver.monitor.summary import Reading
 
 
@@ -38,10 +38,10 @@ class Judges:
         found = (judge.acknowledge(incident_id, acknowledgement) for judge in self._both)
         return next(filter(None, found), None)
 
-    def see(self, now: float, reading: Reading, sight: Sight | None) -> None:
-        self._picture.see(now, reading.measurement, sight)
+    def see(self, now: float, reading: Reading, thumbnail: bytes | None) -> None:
+        self._picture.see(now, reading, thumbnail)
         if not self._is_hidden():
-            self._sound.see(now, reading.measurement, sight, reading.sound)
+            self._sound.see(now, reading, thumbnail)
 
     def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
         self._picture.miss_pictures(now, alarm, since, cause)

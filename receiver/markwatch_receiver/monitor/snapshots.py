@@ -1,15 +1,11 @@
-"""Each stream's latest thumbnail and error map, and when a worker should make the next."""
+"""Each stream's latest thumbnail and error map."""
 
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import inf
 
-THUMBNAIL_SECONDS = 1.0
-ERROR_MAP_SECONDS = 3.0
 _INTEREST_SECONDS = 15.0
-_JITTER_SECONDS = 0.05  # or frames that come once a second would be taken every other time
 
 
 @dataclass(frozen=True)
@@ -19,57 +15,41 @@ class Snapshot:
     """When its frame arrived."""
 
 
-@dataclass
-class _Wall:
-    thumbnail: Snapshot | None = None
-    error_map: Snapshot | None = None
-    thumbnail_due: float = -inf
-    error_map_due: float = -inf
-    watched_until: float = -inf
-
-
 class Snapshots:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._lock = threading.Lock()
-        self._walls: dict[str, _Wall] = {}
+        self._thumbnails: dict[str, Snapshot] = {}
+        self._error_maps: dict[str, Snapshot] = {}
+        self._asked_at: dict[str, float] = {}
 
     def thumbnail(self, stream: str) -> Snapshot | None:
         """A stream that is down keeps its last one."""
-        with self._lock:
-            return wall.thumbnail if (wall := self._walls.get(stream)) else None
+        return self._thumbnails.get(stream)
 
     def error_map(self, stream: str) -> Snapshot | None:
         """Maps are costly, so they are made only while someone asks. The first call gives None."""
+        if stream not in self.wanted_error_maps():
+            self._error_maps.pop(stream, None)
         with self._lock:
-            if (wall := self._walls.get(stream)) is None:
-                return None
-            now = self._clock()
-            if now > wall.watched_until:
-                wall.error_map = None
-            wall.watched_until = now + _INTEREST_SECONDS
-            return wall.error_map
+            if stream in self._thumbnails:
+                self._asked_at[stream] = self._clock()
+        return self._error_maps.get(stream)
 
-    def order(self, stream: str) -> tuple[bool, bool]:
-        """Whether to make a thumbnail, and an error map, of the frame that a worker takes now."""
+    def wanted_error_maps(self) -> set[str]:
         with self._lock:
-            wall, now = self._walls.setdefault(stream, _Wall()), self._clock()
-            if thumbnail := now >= wall.thumbnail_due:
-                wall.thumbnail_due = now + THUMBNAIL_SECONDS - _JITTER_SECONDS
-            if error_map := wall.error_map_due <= now <= wall.watched_until:
-                wall.error_map_due = now + ERROR_MAP_SECONDS
-            return thumbnail, error_map
+            oldest = self._clock() - _INTEREST_SECONDS
+            return {stream for stream, when in self._asked_at.items() if when >= oldest}
 
-    def hang(
+    def store(
         self, stream: str, time_ns: int, thumbnail: bytes | None, error_map: bytes | None
     ) -> None:
-        with self._lock:
-            wall = self._walls.setdefault(stream, _Wall())
-            if thumbnail is not None:
-                wall.thumbnail = Snapshot(thumbnail, time_ns)
-            if error_map is not None:
-                wall.error_map = Snapshot(error_map, time_ns)
+        if thumbnail is not None:
+            self._thumbnails[stream] = Snapshot(thumbnail, time_ns)
+        if error_map is not None:
+            self._error_maps[stream] = Snapshot(error_map, time_ns)
 
     def remove(self, stream: str) -> None:
         with self._lock:
-            self._walls.pop(stream, None)
+            for held in (self._thumbnails, self._error_maps, self._asked_at):
+                held.pop(stream, None)

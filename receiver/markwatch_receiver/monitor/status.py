@@ -14,7 +14,7 @@ from markwatch_receiver.monitor.summary import Summary
 
 @dataclass
 class Counts:
-    """Every frame received is measured, skipped or rejected, or is still in the backlog."""
+    """Every frame received is measured, skipped or rejected, or is still with its worker."""
 
     received: int = 0
     measured: int = 0
@@ -48,6 +48,8 @@ class Status:
 
     stream: str
     up: bool
+    is_watched: bool = True
+    """False while it is not `up` only because the receiver is not reading it."""
     last_frame_time_ns: int | None
     counts: Counts
     """Since the receiver started."""

@@ -16,7 +16,6 @@ from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.monitor.judges import Judges
 from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
@@ -26,6 +25,8 @@ from markwatch_receiver.monitor.window import Window
 
 FIRST_FRAME_SECONDS = 15.0
 """The least wait for a stream's first frame: opening a URL and finding a key frame take time."""
+LONGEST_SUSPENSION_SECONDS = 60.0
+"""After this, a stream that no worker manages to read raises `no_signal` all the same."""
 _STANDING_SECONDS = 11.0  # longer than key frames are usually apart
 _SCRAMBLED = "the video arrives, but it is scrambled"
 
@@ -53,11 +54,33 @@ class Stream:
         self._scrambled_since: float | None = None
         self._outage: str | None = None
         self._undecodable: str | None = None
+        self._suspended_since: float | None = None
+        self._suspended_until = -inf
+        self._gap_is_ours = False
 
     def expect(self, now: float) -> None:
         """Silence counts from here, and not from before the receiver could listen."""
         if self._last_heard is None:
             self._last_heard = now
+
+    def suspend(self, now: float, cause: str) -> None:
+        """A gap of our own making is not the chain's: it raises no alarm, and ends none."""
+        since = self._suspended_since = (
+            now if self._suspended_since is None else self._suspended_since
+        )
+        self._suspended_until = min(now + FIRST_FRAME_SECONDS, since + LONGEST_SUSPENSION_SECONDS)
+        self._outage = cause
+
+    def is_watched(self, now: float) -> bool:
+        return now >= self._suspended_until or self._arrivals.alive(now)
+
+    def write_off(self, *, crashed: bool) -> None:
+        counts, self._gap_is_ours = self.counts, True
+        unfinished = counts.received - counts.measured - counts.skipped - counts.rejected.total()
+        if crashed:
+            counts.rejected[Rejection.WORKER_FAILED] += unfinished
+        else:
+            counts.skipped += unfinished
 
     def arrive(self, now: float, frame: Arrival) -> None:
         self.counts.received += 1
@@ -68,8 +91,15 @@ class Stream:
         self.feed.add(now, frame)
         self._last_heard, self._scrambled_since, self._outage = now, None, None
         self._last_frame_time_ns = frame.arrival_time_ns
+        self._suspended_since, self._suspended_until = None, -inf
         if frame.header is not None:
-            self.counts.lost += self._sequence.lost_before(frame.header.run, frame.header.sequence)
+            missing = self._sequence.lost_before(frame.header.run, frame.header.sequence)
+            if self._gap_is_ours:
+                self.counts.received += missing
+                self.counts.skipped += missing
+            else:
+                self.counts.lost += missing
+            self._gap_is_ours = False
 
     def arrive_unreadable(self, reason: Rejection, cause: str) -> None:
         self._outage = f"nothing decodes: {cause}"
@@ -77,7 +107,7 @@ class Stream:
         self.counts.rejected[reason] += 1
         self._sequence.note_unreadable()
 
-    def hear_of_outage(self, now: float, outage: Outage | None) -> None:
+    def set_outage(self, now: float, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
         self._outage = standalone(outage.cause) if outage else None
         if not (outage and outage.scrambled and self.judge.rules.of(ScrambledRule).enabled):
@@ -94,8 +124,8 @@ class Stream:
             if self._undecodable_since is None:
                 self._undecodable_since = now
 
-    def add(self, now: float, reading: Reading, sight: Sight | None) -> None:
-        self.judge.see(now, reading, sight)  # first: if it raises, nothing is counted
+    def add(self, now: float, reading: Reading, thumbnail: bytes | None) -> None:
+        self.judge.see(now, reading, thumbnail)  # first: if it raises, nothing is counted
         self.counts.measured += 1
         self.counts.dropped += reading.measurement.dropped_frames or 0
         self.counts.repeated += bool(reading.measurement.repeated)
@@ -104,7 +134,7 @@ class Stream:
         if reading.measurement.estimated:
             self.counts.estimated += 1
             self._estimate = now, reading.measurement
-        if reading.measurement.estimated or (sight and sight.signature):
+        if reading.measurement.estimated or reading.check is not None:
             self._undecodable_since = self._undecodable = None
 
     def status(self, now: float) -> Status:
@@ -113,6 +143,7 @@ class Stream:
         return Status(
             stream=self.name,
             up=up,
+            is_watched=self.is_watched(now),
             last_frame_time_ns=self._last_frame_time_ns,
             counts=self.counts.copy(),
             summary=self._summary(now, self._window.last_second(now)) if up else None,
@@ -158,6 +189,8 @@ class Stream:
 
     def _notice_silence(self, now: float) -> None:
         """Frames that cannot be decoded are no signal either."""
+        if now < self._suspended_until:
+            return
         rule = self.judge.rules.of(NoSignalRule)
         since = self._last_heard if self._undecodable_since is None else self._undecodable_since
         timeout = self._arrivals.seconds_for(rule.missed_frames)

@@ -9,7 +9,6 @@ from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident
-from markwatch_receiver.monitor.judge import Sight
 from markwatch_receiver.monitor.snapshots import Snapshots
 from markwatch_receiver.monitor.status import Period, Status
 from markwatch_receiver.monitor.stream import Stream
@@ -70,18 +69,18 @@ class Streams:
             else:
                 self._strays[reason] += 1
 
-    def heard_of_outage(self, name: str, outage: Outage | None) -> None:
+    def set_outage(self, name: str, outage: Outage | None) -> None:
         """None takes back what was said."""
         with self._lock:
             if stream := self._streams.get(name):
-                stream.hear_of_outage(self._clock.now(), outage)
+                stream.set_outage(self._clock.now(), outage)
 
-    def name_source(self, name: str, source: str | None) -> None:
+    def set_source(self, name: str, source: str | None) -> None:
         with self._lock:
             if stream := self._streams.get(name):
                 stream.feed.source = source
 
-    def name_effort(self, name: str, effort: Effort, wanted: Effort) -> None:
+    def set_effort(self, name: str, effort: Effort, wanted: Effort) -> None:
         with self._lock:
             if stream := self._streams.get(name):
                 stream.effort, stream.wanted_effort = effort, wanted
@@ -97,11 +96,24 @@ class Streams:
             found = (one.judge.acknowledge(incident_id, seen) for one in self._streams.values())
             return next(filter(None, found), None)
 
-    def digest_arrived(self, name: str, *, readable: bool) -> None:
+    def add_usage(self, name: str, cpu_seconds: float, digests: int, bad_digests: int) -> None:
         with self._lock:
             if stream := self._streams.get(name):
-                stream.counts.digests_received += 1
-                stream.counts.digests_rejected += not readable
+                stream.counts.work_seconds += cpu_seconds
+                stream.counts.digests_received += digests
+                stream.counts.digests_rejected += bad_digests
+
+    def suspend(self, name: str, cause: str) -> None:
+        """The receiver itself is not reading the stream just now."""
+        with self._lock:
+            if self._listening and (stream := self._streams.get(name)):
+                stream.suspend(self._clock.now(), cause)
+
+    def write_off(self, name: str, *, crashed: bool) -> None:
+        """Its worker will never report on the frames that it still had."""
+        with self._lock:
+            if stream := self._streams.get(name):
+                stream.write_off(crashed=crashed)
 
     def skipped(self, name: str) -> None:
         with self._lock:
@@ -113,13 +125,10 @@ class Streams:
             if stream := self._streams.get(name):
                 stream.reject(self._clock.now(), reason, cause)
 
-    def measured(
-        self, name: str, reading: Reading, work_seconds: float = 0.0, sight: Sight | None = None
-    ) -> None:
+    def measured(self, name: str, reading: Reading, thumbnail: bytes | None = None) -> None:
         with self._lock:
             if stream := self._streams.get(name):
-                stream.add(self._clock.now(), reading, sight)
-                stream.counts.work_seconds += work_seconds
+                stream.add(self._clock.now(), reading, thumbnail)
 
     def statuses(self) -> list[Status]:
         with self._lock:
@@ -130,9 +139,10 @@ class Streams:
             return self._strays.copy()
 
     def close_periods(self) -> list[Period]:
-        """What each stream did since the last call."""
+        """What each stream did since the last call. Time that was not watched has no period."""
         with self._lock:
-            return [stream.close_period(self._clock.now()) for stream in self._streams.values()]
+            now = self._clock.now()
+            return [one.close_period(now) for one in self._streams.values() if one.is_watched(now)]
 
     def take_incidents(self, *, last: bool = False) -> list[Incident]:
         """The latest state of each incident that opened, changed or closed since the last call.

@@ -5,22 +5,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from statistics import fmean
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.measurement import DigestState, MarkState, Measurement
+from markwatch_receiver.monitor.alarms.alarm import PictureCheck
 from markwatch_receiver.monitor.sound_levels import SoundLevels, sound_levels
 from markwatch_receiver.sound_reading import SoundReading
 
 _T = TypeVar("_T")
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
+    """All that the monitor learns from one frame."""
+
     measurement: Measurement
     delay_seconds: float | None = None
     """From the sender's clock to ours."""
     sound: SoundReading | None = None
+    check: PictureCheck | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

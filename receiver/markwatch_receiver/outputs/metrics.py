@@ -35,7 +35,7 @@ class Health:
 
 
 _GAUGES: tuple[tuple[str, str, Callable[[Status], float | None]], ...] = (
-    ("stream_up", "1 while frames arrive", lambda status: status.up),
+    ("stream_up", "1 while frames arrive", lambda status: status.up if status.is_watched else None),
     (
         "last_frame_timestamp_seconds",
         "When the last frame arrived",
@@ -107,7 +107,7 @@ _COUNTERS = (
     ("frames_repeated", "Frames that matched the same digest as the frame before", "repeated"),
     ("digests_received", "Digests that arrived", "digests_received"),
     ("digests_rejected", "Digests that could not be read", "digests_rejected"),
-    ("measure_cpu_seconds", "The workers' processor time on measured frames", "work_seconds"),
+    ("measure_cpu_seconds", "CPU time spent on the stream, decoding included", "work_seconds"),
 )
 
 
@@ -223,7 +223,9 @@ def _health(health: Health, release: str) -> Iterator[Metric]:
     )
     yield GaugeMetricFamily("markwatch_workers", "Workers ready for frames", health.workers_ready)
     yield CounterMetricFamily(
-        "markwatch_worker_restarts", "Workers that died or hung", health.worker_restarts
+        "markwatch_worker_restarts",
+        "Workers that died, hung or outgrew their memory",
+        health.worker_restarts,
     )
     reconnects = (([stream], count) for stream, count in health.reconnects.items())
     yield _counter("input_reconnects", "Times that a URL was opened again", ["stream"], reconnects)

@@ -10,7 +10,6 @@ from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.runtime.parallel import usable_cores
 from markwatch_common.terms import Effort, Method
-from markwatch_receiver.inputs.input import Wanted
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
 from markwatch_receiver.settings.retention import Retention
@@ -101,9 +100,12 @@ class ReceiverSettings:
                 found.setdefault(stream.digests, []).append(name)
         return found
 
-    def wanted(self) -> Wanted:
-        urls = {name: url for name, url in self.inputs.items() if self.watches(name)}
-        return Wanted(urls=urls, topics=self.topics(), takes=self.takes, curves=self.curves)
+    def own_inputs(self) -> dict[str, str]:
+        return {name: url for name, url in self.inputs.items() if self.watches(name)}
+
+    def names(self, name: str) -> bool:
+        """Whether the stream, or the input that it is a part of, is named here."""
+        return name in self.streams or self.whole_of(name) in self.inputs
 
     def topics(self) -> dict[str, set[str]]:
         """What to subscribe to at each address. The empty topic is every stream."""
@@ -115,8 +117,8 @@ class ReceiverSettings:
 
     def takes(self, address: str, name: str) -> bool:
         """Whether this stream's messages from this address are wanted."""
-        return any(self._listens(address, one) for one in (name, *self._borrowers.get(name, ())))
+        return any(self.listens(address, one) for one in (name, *self._borrowers.get(name, ())))
 
-    def _listens(self, address: str, name: str) -> bool:
+    def listens(self, address: str, name: str) -> bool:
         own = self.for_stream(name).connect
         return (address == own if own else address in self.connect) and self.watches(name)

@@ -9,35 +9,34 @@ from markwatch_common.media.decoding.reader import ReadOptions
 from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
 from markwatch_common.media.sources import open_source
 from markwatch_common.runtime.clock import HeldClock
-from markwatch_receiver.engine.engine import Engine
+from markwatch_receiver.engine.analyser import Analyser
 from markwatch_receiver.engine.work import Examined, work
 from markwatch_receiver.estimators.sound.picture_clock import PictureClock
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement, SyncPoint
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.silence import SilenceRule
-from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.settings.receiver import StreamSettings
 from markwatch_sender.tapping.tap import Tap
 from tests.pictures import grey
 from tests.sounds import babble, programme
 
-PLAIN = Examined(Measurement(width=8, height=8), {}, Sight(None), None, 0.0)
+PLAIN = Examined(Measurement(width=8, height=8), {})
 
 
 class Air:
     def __init__(self, *rules, key=None):
         self.clock = HeldClock()
-        self.engine = Engine(self.clock, live=True)
-        self.engine.watch("a", StreamSettings(key=key, marked=False, alarms=Rules(rules)))
+        settings = StreamSettings(key=key, marked=False, alarms=Rules(rules))
+        self.analyser, self.monitor = Analyser(settings, self.clock, live=True), Streams(self.clock)
+        self.monitor.admit("a", settings.rules)
 
     def show(self, arrival, examine=lambda job: PLAIN, *, skipped=False):
-        job = self.engine.job_for(arrival)
-        self.engine.monitor.arrived(arrival)
+        job = self.analyser.job_for(arrival)
+        self.monitor.arrived(arrival)
         if not skipped:
-            self.engine.take_result(job, examine(job))
-        while self.engine.conclude("a"):
-            pass
+            self.monitor.measured("a", self.analyser.conclude(job, examine(job)))
 
     def play(self, seconds, peak_dbfs, **heard):
         """A frame every 0.5 s, with no sound at all for a peak of None."""
@@ -48,7 +47,7 @@ class Air:
         return self.alarms()
 
     def alarms(self):
-        return [incident.alarm for incident in self.engine.monitor.statuses()[0].alarms]
+        return [incident.alarm for incident in self.monitor.statuses()[0].alarms]
 
 
 def test_no_signal_hides_silence_and_an_outage_is_not_held_against_the_sound():
@@ -60,7 +59,7 @@ def test_no_signal_hides_silence_and_an_outage_is_not_held_against_the_sound():
     assert air.play(3, None) == []
     assert air.play(3, -59) == []
     assert air.play(6, None) == ["silence"]
-    first, outage, second = air.engine.monitor.take_incidents()
+    first, outage, second = air.monitor.take_incidents()
     assert first.end_time_ns <= outage.start_time_ns < outage.end_time_ns < second.start_time_ns
     assert second.reason == "the sound has stopped"
 
@@ -70,7 +69,7 @@ def test_a_stream_without_sound_is_at_fault_only_if_it_must_have_some():
     assert Air(SilenceRule(required=True)).play(6, None) == ["silence"]
     air = Air()
     assert air.play(6, None, trouble="there is no sound track 2", lacks_track=True) == ["silence"]
-    assert air.engine.monitor.take_incidents()[0].reason == "there is no sound track 2"
+    assert air.monitor.take_incidents()[0].reason == "there is no sound track 2"
 
 
 def test_a_picture_that_trails_for_a_moment_moves_no_clock_and_a_lasting_slip_does():
@@ -99,10 +98,10 @@ def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path)
         zip(digests, frames("b.ts", f"{babble()},adelay=200"), strict=True)
     ):
         air.clock.seconds = number / 5
-        air.engine.hear_digest("a", digest)
-        arrival = Arrival.of("a", frame, frame.decode())
+        air.analyser.add_digest(digest)
+        arrival = Arrival.of("a", frame)
         air.show(arrival, work, skipped=number % 3 == 1)
-        if sound := air.engine.monitor.statuses()[0].sound:
+        if sound := air.monitor.statuses()[0].sound:
             offsets.append(sound.latest.lip_sync.seconds)
     assert offsets[0] is None
     assert offsets[-25:] == pytest.approx([0.2] * 25, abs=0.004)

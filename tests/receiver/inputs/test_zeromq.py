@@ -2,19 +2,20 @@ import queue
 
 import pytest
 
-from markwatch_common.errors import SettingsError
 from markwatch_common.net import wire
-from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.inputs.input import Wanted
-from markwatch_receiver.inputs.zeromq import Subscriber
+from markwatch_receiver.inputs.zeromq import ZeroMqInputs
 from tests.live import DEADLINE_SECONDS, free_port
 
 
 class Inbox(queue.Queue):
-    take_frame = take_digest = queue.Queue.put
+    take_frame = queue.Queue.put
 
-    def take_unreadable(self, stream, reason, cause):
-        self.put((stream, reason, cause))
+    def take_digest(self, message, address):
+        self.put(message)
+
+    def take_bad_message(self, stream, address, cause):
+        self.put((stream, address, cause))
 
     def take_connection(self, address, trouble):
         self.trouble = trouble
@@ -34,15 +35,13 @@ def subscribe():
 
     def start(address):
         inbox = Inbox()
-        subscribers.append(Subscriber(inbox))
-        with subscribers[-1].changing_to(Wanted(topics={address: {""}})):
-            pass
-        subscribers[-1].start()
+        subscribers.append(ZeroMqInputs(inbox))
+        subscribers[-1].follow(Wanted(topics={address: {""}}))
         return inbox
 
     yield start
     for subscriber in subscribers:
-        subscriber.stop()
+        subscriber.follow(Wanted())
 
 
 def test_a_sender_may_start_late_and_start_again(subscribe, bind_publisher):
@@ -62,8 +61,8 @@ def test_frames_digests_and_nonsense_are_told_apart(subscribe, bind_publisher):
     publisher.wait_for_subscriber()
     for parts in ([b"news", b"?"], [b"\xff"], message(b"sketch", "digest"), message()):
         publisher.send(parts)
-    assert inbox.next()[:2] == ("news", Rejection.BAD_MESSAGE)
-    assert inbox.next()[:2] == (None, Rejection.BAD_MESSAGE)
+    assert inbox.next()[:2] == ("news", publisher.address)
+    assert inbox.next()[:2] == (None, publisher.address)
     assert inbox.next().payload == b"sketch"
     assert inbox.next().content == b"picture"
 
@@ -80,10 +79,3 @@ def test_the_connection_comes_back_after_an_oversized_message(
     publisher.wait_for_subscriber()
     publisher.send(message())
     assert inbox.next().content == b"picture"
-
-
-def test_a_wrong_address_is_refused_with_an_example():
-    subscriber = Subscriber(Inbox())
-    with pytest.raises(SettingsError, match=r"'127\.0\.0\.1:5464'.*tcp://"):
-        subscriber.changing_to(Wanted(topics={"127.0.0.1:5464": {""}})).__enter__()
-    subscriber.stop()

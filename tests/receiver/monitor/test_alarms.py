@@ -16,7 +16,7 @@ from markwatch_receiver.monitor.alarms.black import BlackRule
 from markwatch_receiver.monitor.alarms.frozen import FrozenRule
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
-from markwatch_receiver.monitor.judge import Sight
+from markwatch_receiver.monitor.picture_check import PictureChecker
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import StreamSettings
@@ -46,7 +46,7 @@ class Bench:
         self.streams.admit("a", rules)
         self.streams.start_listening()
         self._levels = cycle(range(100, 200, 10))
-        self._numbers = count()
+        self._numbers, self._checker = count(), PictureChecker()
 
     def play(self, seconds, *frames, gap=0.2):
         """The alarms in the order in which they showed, with "" for none."""
@@ -62,11 +62,12 @@ class Bench:
         level = level or next(self._levels)
         fields = {"psnr_db": 40.0, "mark": "present", "mos": mos} | fields
         signature = signature_of(Picture(np.full((8, 8), level, np.uint8)))
-        sight = Sight(signature, bytes([level]) if next(self._numbers) % 5 == 0 else None)
+        thumbnail = bytes([level]) if next(self._numbers) % 5 == 0 else None
+        check = self._checker.check(self.clock.seconds, signature, self.streams.statuses()[0].rules)
         self.streams.arrived(Arrival("a", b""))
         cause = fields.pop("cause", None)
         found = Measurement(width=8, height=8, **fields).with_causes(cause)
-        self.streams.measured("a", Reading(found), 0, sight)
+        self.streams.measured("a", Reading(found, check=check), thumbnail)
 
 
 def seconds_of(incident):
@@ -225,9 +226,9 @@ def test_one_damaged_frame_raises_damaged_at_once_and_hides_the_seconds_figures(
 
 
 def test_scrambled_video_is_not_called_a_missing_signal(bench):
-    bench.streams.heard_of_outage("a", Outage("scrambled", scrambled=True))
+    bench.streams.set_outage("a", Outage("scrambled", scrambled=True))
     assert bench.play(20, SILENT) == ["", "scrambled"]
-    bench.streams.heard_of_outage("a", Outage(it("ended")))
+    bench.streams.set_outage("a", Outage(it("ended")))
     assert bench.play(1, SILENT) == ["no_signal"]
 
 
@@ -270,3 +271,22 @@ def test_the_good_frames_of_a_second_do_not_stand_for_another_programme(bench):
     bench.play(0.2, *FAULTS["wrong_content"])
     bench.play(0.2, {"vmaf": 90})
     assert bench.streams.statuses()[0].summary.figures == {}
+
+
+def test_a_gap_of_the_receivers_own_making_raises_no_alarm_and_ends_none(bench):
+    assert bench.play(3, BLACK) == ["", "black"]
+    for _ in range(30):
+        bench.streams.suspend("a", "its worker does not answer")
+        assert bench.play(1, SILENT) == ["black"]
+    assert (bench.streams.statuses()[0].is_watched, bench.streams.close_periods()) == (False, [])
+    assert bench.play(3, BLACK) == ["black"]
+    assert len(bench.streams.take_incidents()) == 1
+
+
+def test_a_stream_that_no_worker_can_read_for_a_minute_has_no_signal(bench):
+    shown = []
+    for _ in range(62):
+        bench.streams.suspend("a", "its worker ended unexpectedly")
+        shown += bench.play(1, SILENT)
+    assert (set(shown[:59]), shown[-1]) == ({""}, "no_signal")
+    assert bench.streams.take_incidents()[0].reason.endswith("worker ended unexpectedly")

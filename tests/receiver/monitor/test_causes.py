@@ -16,23 +16,23 @@ from markwatch_common.errors import it
 from markwatch_common.media.delivery import ffmpeg_protocols
 from markwatch_common.media.sources import open_source
 from markwatch_common.net.curve import CurveClient, CurveServer
-from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.causes import CauseKind
-from markwatch_receiver.engine.engine import Engine
-from markwatch_receiver.engine.intake import Intake
-from markwatch_receiver.engine.live import Dispatcher
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.inputs.input import Wanted
 from markwatch_receiver.inputs.url_reader import Reader
+from markwatch_receiver.inputs.zeromq import ZeroMqInputs
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.reasons import MAX_REASON_CHARACTERS, plain
 from markwatch_receiver.outputs.log import AlarmLog
 from markwatch_receiver.outputs.web.documents import of_status
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
+from markwatch_receiver.supervisor.collector import Collector
 from markwatch_sender.publishing.publisher import Publisher
 from tests.common.delivery.peers import certify
 from tests.live import wait_until
 from tests.receiver.monitor.test_alarms import FAULTS, GOOD, SILENT, Bench
 from tests.videos import write_video
+from tests.workers import Joined
 
 ABSENT = {"mark": "absent", "psnr_db": None}
 FAINT = {"mark": "unknown", "psnr_db": 37.0, "cause": CauseKind.MARK_FAINT()}
@@ -105,18 +105,16 @@ def test_frames_that_do_not_decode_say_how():
 
 
 def receiver_of(**chosen):
-    clock = HeldClock()
-    engine = Engine(clock, live=True)
-    dispatcher = Dispatcher(ReceiverSettings(workers=1, **chosen), engine)
-    engine.monitor.start_listening()
-    return clock, engine.monitor, dispatcher
+    joined = Joined(ReceiverSettings(**chosen))
+    joined.monitor.start_listening()
+    return joined.clock, joined.monitor, joined.router
 
 
 def reason_for(url):
     """What is said at once, which must also be what the alarm says later."""
-    clock, streams, dispatcher = receiver_of(inputs={"a": url})
-    (outage,) = Reader("a", url).read_once()
-    dispatcher.take_outage("a", outage)
+    clock, streams, router = receiver_of(inputs={"a": url})
+    (outage,) = Reader(url).read_once("a")
+    router.take_outage("a", outage)
     early = document(streams)
     clock.seconds += 20
     late = document(streams)
@@ -178,23 +176,22 @@ def test_a_refused_curve_key_is_shown_with_or_without_a_named_stream():
             "streams": {"a": StreamSettings()},
             "curves": {sender.address: CurveClient(ours, public)},
         }
-        _, streams, dispatcher = receiver_of(**chosen)
-        intake = Intake(dispatcher)
-        intake.follow(ReceiverSettings(**chosen))
-        intake.start()
+        _, streams, router = receiver_of(**chosen)
+        inputs = ZeroMqInputs(router)
+        inputs.follow(router.wanted())
         try:
             reason = wait_until(lambda: document(streams)["reason"])
             assert "refuses our CURVE key" in reason
             assert streams.unreachable == {sender.address: reason}
-            intake.follow(ReceiverSettings())
+            Collector(ReceiverSettings(), streams)
             assert not streams.unreachable
         finally:
-            intake.stop()
+            inputs.follow(Wanted())
 
 
 def test_the_source_is_shown_without_its_secrets():
-    _, streams, dispatcher = receiver_of(inputs={"a": "rtmp://me:pw@127.0.0.1/live/key?t=1"})
-    dispatcher.take_outage("a", Outage(it("ended")))
+    _, streams, router = receiver_of(inputs={"a": "rtmp://me:pw@127.0.0.1/live/key?t=1"})
+    router.take_outage("a", Outage(it("ended")))
     assert document(streams)["source"] == "rtmp://***@127.0.0.1/live/***?t=***"
     assert document(streams)["reason"] == "the source ended"
 
@@ -206,7 +203,7 @@ def test_a_broadcast_tells_its_format_and_a_bitrate_that_survives_a_loop(tmp_pat
         true_bits = 8 * sum(packet.size for packet in container.demux(video=0))
     meter = FeedMeter()
     for frame in [*open_source(str(path)).frames] * 4:
-        meter.add(0, Arrival.of("a", frame, frame))
+        meter.add(0, Arrival.of("a", frame))
     feed = meter.read(up=True)
     form = feed.format
     assert (form.service, form.codec, form.interlaced) == ("One", "mpeg2video", True)

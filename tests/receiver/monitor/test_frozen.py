@@ -7,6 +7,7 @@ from markwatch_receiver.inputs.signature import signature_of
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import Rules, Seen
 from markwatch_receiver.monitor.alarms.frozen import Frozen, FrozenRule
+from markwatch_receiver.monitor.picture_check import PictureChecker
 from tests.videos import HEIGHT, WIDTH, write_video
 
 ENCODERS = {
@@ -31,7 +32,9 @@ def frozen(frames, **rule):
     """For each frame that shows the fault: its time, and when the freeze began."""
     alarm, rules = Frozen(), Rules((FrozenRule(**rule),))
     found = Measurement(width=WIDTH, height=HEIGHT)
-    symptoms = [(now, alarm.see(Seen(now, found, one), rules, raised=False)) for now, one in frames]
+    checker = PictureChecker()
+    seen = (Seen(now, found, checker.check(now, one, rules)) for now, one in frames)
+    symptoms = [(one.now, alarm.see(one, rules, raised=False)) for one in seen]
     return [(now, symptom.since) for now, symptom in symptoms if symptom.present]
 
 

@@ -81,9 +81,9 @@ def test_an_ended_incident_has_its_worst_figures_and_its_picture(stage):
 
 def test_an_error_map_is_ordered_by_asking_for_it(stage):
     assert get(stage, "/api/v1/thumbnail", stream=AWKWARD_NAME).body == thumbnail()
-    assert not stage.streams.snapshots.order("poor")[1]
+    assert stage.streams.snapshots.wanted_error_maps() == set()
     assert get(stage, "/api/v1/error-map", stream="poor").status == 204
-    assert stage.streams.snapshots.order("poor")[1]
+    assert stage.streams.snapshots.wanted_error_maps() == {"poor"}
 
 
 @pytest.mark.parametrize(

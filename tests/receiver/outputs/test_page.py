@@ -42,9 +42,9 @@ def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
         stage.serve(behind_a_prefix)
         start = int(time.time()) - 100
         stage.play(20, LIVE | {"dead": GOOD}, record_from=start)
-        stage.streams.name_effort("fair", Effort.LIGHT, Effort.FULL)
+        stage.streams.set_effort("fair", Effort.LIGHT, Effort.FULL)
         stage.play(20, LIVE, record_from=start + 40)
-        stage.streams.name_effort("fair", Effort.FULL, Effort.FULL)
+        stage.streams.set_effort("fair", Effort.FULL, Effort.FULL)
 
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.set_default_timeout(DEADLINE_SECONDS * 1000)
@@ -129,7 +129,7 @@ def a_stream_shows_its_chain_and_history(page, stage):
 
     expect(page.locator(".error-map")).to_contain_text("Waiting for a picture")
     stage.streams.snapshots.error_map(AWKWARD_NAME)
-    stage.streams.snapshots.hang(AWKWARD_NAME, time.time_ns(), None, thumbnail())
+    stage.streams.snapshots.store(AWKWARD_NAME, time.time_ns(), None, thumbnail())
     expect(page.locator(".error-map .screen")).to_have_attribute("data-live", "true")
 
 
@@ -249,7 +249,7 @@ def sound_has_a_meter_and_an_alarm_of_its_own(page, stage):
 
 
 def a_lowered_effort_is_said(page, stage):
-    stage.streams.name_effort("fair", Effort.LIGHT, Effort.FULL)
+    stage.streams.set_effort("fair", Effort.LIGHT, Effort.FULL)
     expect(tile(page, "fair")).to_contain_text("Busy: light effort")
     tile(page, "fair").click()
     expect(page.locator("main")).to_contain_text("Effortlight, lowered from full")

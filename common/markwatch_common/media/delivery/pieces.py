@@ -46,8 +46,8 @@ class Rendition:
 class Buffering:
     """How long received data waits in our buffer before it is read."""
 
-    seconds: float = 0.0
-    """Of the latest piece."""
+    seconds: float | None = None
+    """Of the latest piece. None where the protocol's own library holds the data."""
     allowed_seconds: float = 0.02
     """How long data may be batched, so that the reader is not woken for each datagram."""
 

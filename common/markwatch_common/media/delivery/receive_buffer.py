@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
+from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.pieces import Buffering
 
 DEFAULT_BACKLOG_BYTES = 32 << 20
@@ -60,6 +61,7 @@ class ReceiveBuffer:
         self._entries: deque[Entry] = deque()
         self._bytes = 0
         self._ended = False
+        self._failure: OSError | None = None
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._drain, name="backlog", daemon=True)
 
@@ -76,10 +78,12 @@ class ReceiveBuffer:
             os.close(self._stop)
 
     def take(self, timeout_seconds: float) -> list[Entry] | None:
-        """Empty if nothing arrived in time, and None at the end."""
+        """Empty if nothing arrived in time, and None at the end. Raises MediaError on failure."""
         with self._changed:
             self._changed.wait_for(lambda: self._entries or self._ended, timeout_seconds)
             if self._ended and not self._entries:
+                if self._failure is not None:
+                    raise MediaError(f"the stream broke off: {self._failure.strerror}")
                 return None
             taken = [
                 self._entries.popleft() for _ in range(min(len(self._entries), RECEIVED_AT_ONCE))
@@ -104,8 +108,8 @@ class ReceiveBuffer:
                     fitting = pause * min(self._gather_bytes / (gathered + 1), 2)
                     pause, gathered = max(min(fitting, self._wait.allowed_seconds), 0.001), 0
                     time.sleep(pause)
-        except OSError:
-            pass
+        except OSError as error:
+            self._failure = error
         finally:
             with self._changed:
                 self._ended = True

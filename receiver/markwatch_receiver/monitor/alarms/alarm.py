@@ -2,11 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, TypeAlias, TypeVar, cast
+from typing import Annotated, ClassVar, NamedTuple, TypeAlias, TypeVar, cast
 
 from msgspec import Meta
 
-from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.sound_reading import SoundReading
@@ -48,27 +47,31 @@ class Rules:
         return Rules((*(old for old in self.changed if type(old) is not type(rule)), rule))
 
 
-@dataclass(frozen=True)
-class Seen:
+class PictureCheck(NamedTuple):
+    """What `picture_check.py` found in a decoded frame."""
+
+    dark_share: float
+    still_since: float | None
+    """When the picture last changed, on the monitor's clock. None if it just did."""
+
+
+class Seen(NamedTuple):
     """One frame, as the alarms see it."""
 
     now: float
     measurement: Measurement
-    signature: Signature | None
+    check: PictureCheck | None
     had_mark: bool = False
     """Whether any frame of the stream has shown the mark, before an outage too."""
     sound: SoundReading | None = None
     """For the alarms that judge it, where the source can have sound."""
-    coded_share: float = 1.0
-    """Of a frame that was not decoded: its coded size against the last key frame's."""
 
     @property
     def is_undecoded(self) -> bool:
-        return self.signature is None and not self.measurement.estimated
+        return self.check is None and not self.measurement.estimated
 
 
-@dataclass(frozen=True)
-class Symptom:
+class Symptom(NamedTuple):
     present: bool | None
     """None where the frame cannot tell, which neither raises an alarm nor clears one."""
     conclusive: bool = True

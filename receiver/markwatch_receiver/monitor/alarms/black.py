@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from markwatch_receiver.monitor.alarms.alarm import (
+    CLEAR,
     UNTOLD,
     Alarm,
     Rule,
@@ -33,6 +34,7 @@ class Black(Alarm):
             return UNTOLD
         rule = rules.of(BlackRule)
         share = rule.share - rule.share_margin * raised
-        dark = frame.signature is not None and frame.signature.dark_share(rule.level) >= share
+        if frame.check is None or frame.check.dark_share < share:
+            return CLEAR
         cause = f"at least {100 * rule.share:g} % of the picture is black"
-        return Symptom(dark, blinding=dark, cause=cause)
+        return Symptom(True, blinding=True, cause=cause)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
     UNTOLD,
@@ -14,12 +13,6 @@ from markwatch_receiver.monitor.alarms.alarm import (
     Share,
     Symptom,
 )
-
-# These were chosen on the "fit" scenes of evaluation.accuracy.freeze.
-_MOST_IN_BLOCKS = 0.75  # of a change: coding noise cancels out within a block, a drift does not
-_LARGEST_FADE = 1 / 256
-_REPEAT_SECONDS = 1.0
-_EMPTY_SHARE = 0.01
 
 _CAUSE = "frames arrive, but the picture in them does not change"
 
@@ -38,70 +31,17 @@ class Frozen(Alarm):
     name = "frozen"
     rule = FrozenRule
 
-    def __init__(self) -> None:
-        self._runs = _Repeated(), _Recoded()
+    _first_seen: float | None = None
+    """A freeze does not reach back over an outage, or over a black picture."""
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if frame.is_undecoded:
-            self._runs[1].pass_by(frame.now, frame.coded_share)
             return UNTOLD
-        if (signature := frame.signature) is None:
+        if self._first_seen is None:
+            self._first_seen = frame.now
             return CLEAR
-        rule = rules.of(FrozenRule)
-        starts = [run.still_since(frame.now, signature, rule) for run in self._runs]
-        if (since := min((one for one in starts if one is not None), default=None)) is None:
+        if frame.check is None or frame.check.still_since is None:
             return CLEAR
-        return Symptom(
-            frame.now - since >= rule.hold_seconds, since=since, brewing=True, cause=_CAUSE
-        )
-
-
-class _Repeated:
-    """A run of frames that are all but the same as its first."""
-
-    def __init__(self) -> None:
-        self._first: tuple[float, Signature] | None = None
-
-    def still_since(self, now: float, signature: Signature, rule: FrozenRule) -> float | None:
-        """When the run that this frame continues began. None if it begins a new one."""
-        if self._first is not None and signature.difference(self._first[1]) <= rule.difference:
-            return self._first[0]
-        self._first = now, signature
-        return None
-
-
-class _Recoded:
-    """A run of frames that an encoder has made of one still, each key frame a little differently.
-
-    Between key frames the encoder has nothing to add, and repeats a frame. A camera's noise never
-    rests so.
-    """
-
-    def __init__(self) -> None:
-        self._first: tuple[float, Signature] | None = None
-        self._last: Signature | None = None
-        self._repeated_at: float | None = None
-
-    def pass_by(self, now: float, coded_share: float) -> None:
-        """A frame that is not decoded shows by its size that it repeats the last."""
-        if coded_share <= _EMPTY_SHARE:
-            self._repeated_at = now
-
-    def still_since(self, now: float, signature: Signature, rule: FrozenRule) -> float | None:
-        last, self._last = self._last, signature
-        if self._first and last and _is_coding_noise(signature, self._first[1], rule):
-            if signature.difference(last) <= rule.difference:
-                self._repeated_at = now
-            since, repeated_at = self._first[0], self._repeated_at
-            if now - (since if repeated_at is None else repeated_at) <= _REPEAT_SECONDS:
-                return None if repeated_at is None else since
-        self._first, self._repeated_at = (now, signature), None
-        return None
-
-
-def _is_coding_noise(one: Signature, other: Signature, rule: FrozenRule) -> bool:
-    blocks = one.block_change(other)
-    if blocks is None or blocks.largest > rule.coding_noise or blocks.net > _LARGEST_FADE:
-        return False
-    difference = one.difference(other)
-    return difference <= rule.difference or blocks.mean <= _MOST_IN_BLOCKS * difference
+        since = max(frame.check.still_since, self._first_seen)
+        has_lasted = frame.now - since >= rules.of(FrozenRule).hold_seconds
+        return Symptom(has_lasted, since=since, brewing=True, cause=_CAUSE)

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from markwatch_common.errors import MediaError, it, its
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
 from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
@@ -50,9 +50,9 @@ def _chunks(
         deadline = time.monotonic() + timeout_seconds
         while (left := deadline - time.monotonic()) > 0:
             entries = backlog.take(REORDER_SECONDS if unwrapper.sequencer.is_waiting else left)
-            if entries is None:
-                raise failure(its("socket failed"), opened=opened)
-            chunks = [chunk for entry in entries for chunk in unwrapper.unwrap(entry) if chunk]
+            chunks = [
+                chunk for entry in entries or () for chunk in unwrapper.unwrap(entry) if chunk
+            ]
             if chunks := chunks if entries else unwrapper.sequencer.flush():
                 yield from _joined(chunks)
                 opened, deadline = True, time.monotonic() + timeout_seconds

@@ -5,7 +5,7 @@ import threading
 import time
 from typing import Self
 
-_VITAL_THREADS = frozenset({"clock", "history", "http", "maintenance", "url", "worker", "zeromq"})
+_VITAL_THREADS = frozenset({"clock", "history", "http", "maintenance", "worker"})
 _STALL_SECONDS = 30.0
 
 _log = logging.getLogger(__name__)

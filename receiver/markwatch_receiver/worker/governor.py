@@ -35,14 +35,14 @@ class _Share:
 class Governor:
     """Nothing says how much a machine has to spare, so it finds out by trying.
 
-    One thread at a time calls it, except for `effort_of`. `tell` gets a stream's effort and the
+    One thread at a time calls it. `report` gets a stream's effort and the
     one that it is set to, whenever either changes.
     """
 
     def __init__(
-        self, clock: Callable[[], float], tell: Callable[[str, Effort, Effort], None]
+        self, clock: Callable[[], float], report: Callable[[str, Effort, Effort], None]
     ) -> None:
-        self._clock, self._tell = clock, tell
+        self._clock, self._report = clock, report
         self._shares: dict[str, _Share] = {}
         self._alarmed: Set[str] = frozenset()
         self._strained_at = self._lowered_at = self._raised_at = -inf
@@ -57,15 +57,12 @@ class Governor:
     def want(self, stream: str, effort: Effort) -> None:
         if (share := self._shares.get(stream)) is None or share.wanted is not effort:
             self._shares[stream] = _Share(effort, effort)
-            self._tell(stream, effort, effort)
+            self._report(stream, effort, effort)
 
     def drop(self, stream: str) -> None:
         self._shares.pop(stream, None)
 
-    def effort_of(self, stream: str) -> Effort | None:
-        return share.effort if (share := self._shares.get(stream)) else None
-
-    def feel(self, stream: str, strain: float, size: int) -> None:
+    def observe(self, stream: str, strain: float, size: int) -> None:
         """With each frame. `size` tells which streams cost most."""
         if (share := self._shares.get(stream)) is None:
             return
@@ -86,7 +83,7 @@ class Governor:
             self._owed_when_safe = self._owed_if_it_fails
         self._lowered_at, self._batch = now, 1
         share.lowered_at, share.strain_then = now, strain
-        for name in self._givers(stream, urgent=strain >= URGENT):
+        for name in self._streams_to_lower(stream, urgent=strain >= URGENT):
             self._shares[name].failed_in_alarm = name in self._alarmed
             self._set(name, self._shares[name].effort.lowered(1))
 
@@ -125,7 +122,7 @@ class Governor:
         for name in lowered[:steps]:
             self._set(name, self._shares[name].effort.lowered(-1))
 
-    def _givers(self, stream: str, *, urgent: bool) -> list[str]:
+    def _streams_to_lower(self, stream: str, *, urgent: bool) -> list[str]:
         """A stream gives way itself, unless it is in alarm and others can."""
         others = {
             name: share
@@ -144,7 +141,7 @@ class Governor:
         is_lower, share.effort = effort.saving > share.effort.saving, effort
         if not is_lower:
             share.lowered_at = -inf
-        self._tell(stream, effort, share.wanted)
+        self._report(stream, effort, share.wanted)
         if not self._repeats.is_news((stream, effort, is_lower)):
             return
         if is_lower:

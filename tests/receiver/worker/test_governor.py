@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from markwatch_common.terms import Effort
-from markwatch_receiver.engine.governor import BEHIND, Governor
+from markwatch_receiver.worker.governor import BEHIND, Governor
 
 COST = {Effort.FULL: 1.0, Effort.SAMPLED: 0.5, Effort.LIGHT: 0.1}
 STEP_SECONDS = 0.1
@@ -35,7 +35,7 @@ class Machine:
             self.behind = max(self.behind + STEP_SECONDS * (1 - 1 / load), 0)
             self.worst = max(self.worst, self.behind)
             for stream in self.efforts:
-                self.governor.feel(stream, self.behind, 1000)
+                self.governor.observe(stream, self.behind, 1000)
             if step % 10 == 0:
                 self.governor.review(frozenset(self.alarmed))
         return self.efforts
@@ -97,6 +97,6 @@ def test_a_reload_keeps_a_lowered_effort_unless_it_sets_another():
     machine = Machine(0.7, news="full")
     machine.run(3)
     machine.governor.want("news", Effort.FULL)
-    assert machine.governor.effort_of("news") is Effort.SAMPLED
+    assert machine.efforts["news"] is Effort.SAMPLED
     machine.governor.want("news", Effort.LIGHT)
     assert machine.run(60) == {"news": "light"}

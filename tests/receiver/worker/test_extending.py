@@ -1,24 +1,19 @@
-"""An estimator, an alarm and an input each need only their class and a place in their list."""
+"""An estimator and an alarm each need only their class and a place in their list."""
 
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import pytest
 
 from markwatch_common.media.sources import read_video
-from markwatch_common.runtime.clock import HeldClock
-from markwatch_receiver import estimators, inputs
-from markwatch_receiver.engine.engine import Engine
-from markwatch_receiver.engine.intake import Intake
-from markwatch_receiver.engine.live import Dispatcher
+from markwatch_receiver import estimators
 from markwatch_receiver.engine.recording import Player
-from markwatch_receiver.engine.work import work
 from markwatch_receiver.estimators.estimator import EstimateSettings, Estimator, Pooling
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.monitor import alarms
 from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Symptom
 from markwatch_receiver.settings.receiver import ReceiverSettings
 from tests.videos import write_video
+from tests.workers import Joined
 
 
 def width_of(subject):
@@ -58,32 +53,16 @@ def clip(tmp_path, monkeypatch):
     return write_video(tmp_path / "a.y4m", frames=6, rate=2)
 
 
-def test_a_file_and_a_live_stream_give_the_same_figures_and_incident(clip, monkeypatch):
+def test_a_file_and_a_live_stream_give_the_same_figures_and_incident(clip):
     *lines, summary = Player(EstimateSettings()).play([str(clip)])
     assert [line.measurement.dropped_frames for line in lines] == [128 * n for n in range(1, 7)]
 
-    clock, seen = HeldClock(), []
-    engine = Engine(clock, live=True)
-    dispatcher = Dispatcher(ReceiverSettings(), engine, lambda _, found: seen.append(found))
-
-    class Clip:
-        def __init__(self, sink):
-            self.sink = sink
-
-        @contextmanager
-        def changing_to(self, wanted):
-            yield
-
-        def start(self):
-            for picture in read_video(clip):
-                self.sink.take_frame(Arrival("a", picture))
-                ticket = dispatcher.backlog.take()
-                dispatcher.backlog.finish(ticket, work(ticket.job))
-                clock.seconds += 0.5
-
-    monkeypatch.setattr(inputs.registry, "INPUTS", (Clip,))
-    Intake(dispatcher).start()
-    assert seen == [line.measurement for line in lines]
-    for incidents in (summary.incidents, engine.monitor.take_incidents(last=True)):
+    joined = Joined(ReceiverSettings(inputs={"a": str(clip)}))
+    for picture in read_video(clip):
+        joined.take(Arrival("a", picture))
+        joined.clock.seconds += 0.5
+    live = [one.reading.measurement for one in joined.measured]
+    assert live == [line.measurement for line in lines]
+    for incidents in (summary.incidents, joined.monitor.take_incidents(last=True)):
         spans = [(one.alarm, one.start_time_ns / 1e9, one.end_time_ns / 1e9) for one in incidents]
         assert spans == [("too_much", 1, 3)]
