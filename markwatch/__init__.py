@@ -25,7 +25,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from markwatch.api import compare, compare_videos, embed, make_digest, measure
-    from markwatch.comparing.line import Compared
+    from markwatch.comparing.result import Compared
     from markwatch_receiver.full_reference.comparison import Comparison
     from markwatch_receiver.measurement import Measurement
 else:

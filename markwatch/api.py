@@ -7,7 +7,7 @@ from typing import TypeAlias, cast, overload
 
 import numpy as np
 
-from markwatch.comparing.line import Compared
+from markwatch.comparing.result import Compared
 from markwatch.comparing.sources import compare_sources
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError

@@ -36,13 +36,13 @@ class LogSettings:
 
 
 @dataclass
-class _Timing:
+class _Timestamps:
     is_wanted: bool = False
     has_begun: bool = False
 
 
 _chosen = LogSettings()
-_timing = _Timing()
+_timestamps = _Timestamps()
 _RANKS = logging.getLevelNamesMapping()
 
 
@@ -56,11 +56,11 @@ def use_log(chosen: LogSettings) -> None:
 @contextmanager
 def timed_lines(*, wanted: bool) -> Iterator[None]:
     """In this block a line of text begins with the time, unless journald adds its own."""
-    _timing.is_wanted, _timing.has_begun = wanted and not _goes_to_journald(), False
+    _timestamps.is_wanted, _timestamps.has_begun = wanted and not _goes_to_journald(), False
     try:
         yield
     finally:
-        _timing.is_wanted = False
+        _timestamps.is_wanted = False
 
 
 def _goes_to_journald() -> bool:
@@ -82,8 +82,8 @@ def say(message: str, level: str = "info", **fields: str) -> None:
     else:
         line = f"markwatch: {printable(redact(message))}"
         # A refusal to start answers the person who typed the command, and is no log.
-        _timing.has_begun |= level != "error"
-        if _timing.is_wanted and _timing.has_begun:
+        _timestamps.has_begun |= level != "error"
+        if _timestamps.is_wanted and _timestamps.has_begun:
             line = f"{time.replace('+00:00', 'Z')} {line}"
         if "traceback" in fields:
             line += f"\n{fields['traceback']}"
@@ -104,14 +104,14 @@ def counted(number: int, noun: str) -> str:
 
 def log_to_stderr() -> None:
     """Show what our own packages log, from INFO up, in the form of `say`."""
-    handler = _SayingHandler()
+    handler = _StderrHandler()
     for package in (*PACKAGES, "uvicorn"):
         logger = logging.getLogger(package)
         logger.handlers = [handler]
         logger.setLevel(logging.INFO)
 
 
-class _SayingHandler(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         fields = {name: getattr(record, name) for name in _RECORD_FIELDS if hasattr(record, name)}
         if record.exc_info:

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from evaluation.command import on_all_cores
+from evaluation.data.encoders import RATE
 from evaluation.data.scenes import Part
-from evaluation.data.transmissions import RATE, Kind
+from evaluation.data.transmissions import Kind
 from evaluation.data.truth import ScoredChain, chains
 from markwatch_common.arrays import Floats
 from markwatch_common.marks.digester import Digester

@@ -103,8 +103,8 @@ def _clip(data: Path, cache: Path, name: str) -> BeaconedClip:
     if not (folder / "truth.txt").exists():
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            told = _make(data / "clips" / f"{name}.mp4", Path(scratch), folder)
-        (folder / "truth.txt").write_text(json.dumps(told))
+            record = _make(data / "clips" / f"{name}.mp4", Path(scratch), folder)
+        (folder / "truth.txt").write_text(json.dumps(record))
     costs, truths = json.loads((folder / "truth.txt").read_text())
     chains = [
         BeaconedChain(chain, folder / f"{number}.ts", np.array(vmaf), np.array(psnrs))

@@ -1,4 +1,4 @@
-"""Random transmission chains to fit on. They reach well beyond the chains that are reported."""
+"""Random transmission chains to fit on. They go well beyond the chains that are reported."""
 
 from typing import Any
 

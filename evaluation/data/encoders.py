@@ -1,16 +1,19 @@
 """Runs luma planes through real video encoders."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import av
 import numpy as np
+from av.video.frame import PictureType
 from av.video.stream import VideoStream
 
 from markwatch_common.arrays import Samples
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
 
+RATE = 25
 ENCODERS = {"H.264": "libx264", "HEVC": "libx265", "MPEG-2": "mpeg2video"}
 
 _FIXED_QUANTIZER = ("mpeg2video", "mpeg4", "mjpeg")
@@ -25,20 +28,34 @@ def encode(
         options |= {"qmin": str(round(level)), "qmax": str(round(level))}
     elif "qp" not in options:
         options["crf"] = f"{level:.1f}" if encoder.startswith("libx") else str(round(level))
-    if encoder == "libx265":
-        options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
     height, width = frames[0].shape
     layout = "yuvj420p" if encoder == "mjpeg" else "yuv420p"
+    grey = np.full((height // 2, width), 128, np.uint8)
+    pictures = (av.VideoFrame.from_ndarray(np.vstack([luma, grey]), layout) for luma in frames)
+    return muxed(pictures, "matroska", encoder, options, (width, height), layout)
+
+
+def muxed(
+    frames: Iterable[av.VideoFrame],
+    container_format: str,
+    encoder: str,
+    options: dict[str, str],
+    size: tuple[int, int],
+    layout: str = "yuv420p",
+) -> bytes:
+    """A file of the frames, scaled to that width and height. One thread makes it repeatable."""
+    if encoder == "libx265":
+        options = options | {"x265-params": "log-level=none:pools=none:frame-threads=1"}
     file = io.BytesIO()
-    with av.open(file, "w", "matroska") as container:
-        stream = container.add_stream(encoder, 25, options)
+    with av.open(file, "w", container_format) as container:
+        stream = container.add_stream(encoder, RATE, options)
         assert isinstance(stream, VideoStream)
-        stream.width, stream.height, stream.pix_fmt = width, height, layout
+        (stream.width, stream.height), stream.pix_fmt = size, layout
         stream.codec_context.thread_count = 1
-        for number, plane in enumerate(frames):
-            planes = np.concatenate([plane, np.full((height // 2, width), 128, np.uint8)])
-            frame = av.VideoFrame.from_ndarray(planes, layout)
-            frame.pts = number
+        for number, frame in enumerate(frames):
+            frame = frame.reformat(*size, interpolation="BICUBIC", threads=1)
+            frame.pts, frame.pict_type = number, PictureType.NONE
+            frame.time_base = Fraction(1, RATE)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return file.getvalue()

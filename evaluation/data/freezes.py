@@ -78,7 +78,7 @@ class Coded:
 
 
 def codings(scene: Path, number: int) -> list[Coded]:
-    """Each codec at each rate. The scene's number deals the GOPs, the grain and the quiet kinds."""
+    """Each codec at each rate. The scene's number picks the GOPs, the grain and the quiet kinds."""
     return [
         Coded(scene, codec, rate, _GOPS[(number + c + r) % 4], (number + r) % 3 == 0, kind)
         for c, codec in enumerate(CODECS)

@@ -12,8 +12,8 @@ from evaluation.data import live_database
 
 Part: TypeAlias = Literal["fit", "calibrate", "test"]
 
-# Photographs are dealt in the order of their names.
-_DEAL: tuple[Part, ...] = ("fit", "test", "fit", "fit", "calibrate", "fit", "fit")
+# Photographs go to the parts in turn, in the order of their names.
+_SPLIT: tuple[Part, ...] = ("fit", "test", "fit", "fit", "calibrate", "fit", "fit")
 
 _SCREENS: dict[Part, tuple[str, ...]] = {
     "fit": ("imac_dark.png", "imac_g3.png", "codec_wiki.png"),
@@ -54,16 +54,16 @@ NO_SCENES = Scenes((), (), (), ())
 
 
 def scenes(data: Path, part: Part) -> Scenes:
-    def dealt(folder: str) -> list[Path]:
+    def share_of(folder: str) -> list[Path]:
         paths = sorted((data / "photos" / folder).glob("*.png"))
         if not paths:
             raise SystemExit(f"{data} has no photos/{folder}; see docs/development/evaluation.md")
-        return [path for number, path in enumerate(paths) if _DEAL[number % len(_DEAL)] == part]
+        return [path for number, path in enumerate(paths) if _SPLIT[number % len(_SPLIT)] == part]
 
     of_live = sorted({row.reference for row in live_database.rows(data) if row.split == part})
     return Scenes(
-        photographs=(*dealt("cid22"), *dealt("gb82"), *of_live),
-        large=tuple(dealt("clic")),
+        photographs=(*share_of("cid22"), *share_of("gb82"), *of_live),
+        large=tuple(share_of("clic")),
         screens=tuple(data / "screen" / name for name in _SCREENS[part]),
         clips=tuple(data / "video" / name for name in _CLIPS[part]),
     )

@@ -8,11 +8,9 @@ from typing import Literal, TypeAlias, get_args
 
 import av
 import numpy as np
-from av.video.frame import PictureType
-from av.video.stream import VideoStream
 from scipy.ndimage import gaussian_filter
 
-from evaluation.data.encoders import ENCODERS
+from evaluation.data.encoders import ENCODERS, RATE, muxed
 from evaluation.data.material import rounded
 from evaluation.data.originals import FRAMES, Original
 from markwatch_common.arrays import Samples
@@ -23,7 +21,6 @@ Kind: TypeAlias = Literal[Coded, "jpeg", "loss", "bars", "processed"]
 """`processed` is blurred, sharpened, noisy or regraded before it is coded."""
 CODED: tuple[Kind, ...] = get_args(Coded)
 
-RATE = 25
 _DATAGRAM_BYTES = 7 * 188
 _LEVELS = {"H.264": (15, 50), "HEVC": (16, 50), "MPEG-2": (2, 31), "JPEG": (2, 60)}
 _BY_QUANTIZER = ("MPEG-2", "JPEG")
@@ -161,21 +158,9 @@ def _encoded(frames: Iterable[av.VideoFrame], hop: Encoding) -> bytes:
         options |= {"qmin": str(round(hop.level)), "qmax": str(round(hop.level))}
     else:
         options |= {"crf": str(hop.level), "preset": hop.preset}
-    if hop.codec == "HEVC":
-        options["x265-params"] = "log-level=none:pools=none:frame-threads=1"
-    file = io.BytesIO()
-    with av.open(file, "w", "matroska" if hop.codec == "JPEG" else "mpegts") as container:
-        stream = container.add_stream(ENCODERS.get(hop.codec, "mjpeg"), RATE, options)
-        assert isinstance(stream, VideoStream)
-        stream.width, stream.height, stream.pix_fmt = hop.width, hop.height, "yuv420p"
-        stream.codec_context.thread_count = 1
-        for number, frame in enumerate(frames):
-            frame = frame.reformat(hop.width, hop.height, interpolation="BICUBIC", threads=1)
-            frame.pts, frame.pict_type = number, PictureType.NONE
-            frame.time_base = 1 / stream.codec_context.framerate
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode())
-    return file.getvalue()
+    container = "matroska" if hop.codec == "JPEG" else "mpegts"
+    encoder = ENCODERS.get(hop.codec, "mjpeg")
+    return muxed(frames, container, encoder, options, (hop.width, hop.height))
 
 
 def _with_loss(rng: np.random.Generator, stream: bytes) -> bytes:

@@ -76,15 +76,15 @@ class ScoredChain:
 def chains(cache: Path, *parts: Part) -> Iterator[ScoredChain]:
     """The finished chains of those parts. Those of one original follow each other."""
     for path in sorted(cache.glob("*/*.json")):
-        told = json.loads(path.read_text())
-        facts = told.pop("original")
+        record = json.loads(path.read_text())
+        facts = record.pop("original")
         if facts["part"] in parts:
             yield ScoredChain(
                 Original(**facts | {"files": tuple(facts["files"])}),
-                told.pop("kind"),
-                tuple(Encoding(**hop) for hop in told.pop("hops")),
+                record.pop("kind"),
+                tuple(Encoding(**hop) for hop in record.pop("hops")),
                 path.with_suffix(".ts"),
-                **{name: np.array(values) for name, values in told.items()},
+                **{name: np.array(values) for name, values in record.items()},
             )
 
 
@@ -118,15 +118,15 @@ def _score(original: Original, frames: Samples, plan: Transmission, path: Path) 
     received = [scaled(luma, original.height, original.width) for luma in _luma(stream)]
     pairs = list(zip(frames[:, : original.height], received, strict=True))
     scores = list(vmaf_scores(pairs, every=_SCORE_EVERY[original.part]))
-    told = {
+    record = {
         "original": asdict(original),
         "kind": plan.kind,
         "hops": [asdict(hop) for hop in plan.hops],
         "psnr_db": [true_psnr(*pair) for pair in pairs],
         "scored": [score.frame for score in scores],
     }
-    told |= {n: [getattr(s, n) for s in scores] for n in ("vmaf", "vif", "adm2", "motion2")}
-    path.with_suffix(".unfinished").write_text(json.dumps(told))
+    record |= {n: [getattr(s, n) for s in scores] for n in ("vmaf", "vif", "adm2", "motion2")}
+    path.with_suffix(".unfinished").write_text(json.dumps(record))
     path.with_suffix(".unfinished").replace(path)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from evaluation.fitting.learning import Tensors
-from evaluation.fitting.optimizing import Descent, start_fitting
+from evaluation.fitting.optimizing import Optimizer, start_fitting
 from evaluation.fitting.store import Examples
 from markwatch_common.marks.beacon import ANGLES
 from markwatch_common.marks.beacon_facts import RADIANS
@@ -41,7 +41,7 @@ def fit(crops: Examples, wholes: Examples, real: Examples, steps: int = STEPS) -
         "usual_own": made["own"].mean(0).half().float(),
         "units": torch.tensor([0.25, 1, 8, 1]),
     }
-    descent = Descent({n: w.requires_grad_() for n, w in free.items()}, steps, rate=5e-3, decay=0.2)
+    optimizer = Optimizer(free, steps, rate=5e-3, decay=0.2)
     first_whole, radians = len(crops["vmaf"]), torch.from_numpy(RADIANS).float()
     for _ in range(steps):
         wanted = (0, first_whole, _CROPS), (first_whole, len(made["vmaf"]), _WHOLES)
@@ -60,12 +60,14 @@ def fit(crops: Examples, wholes: Examples, real: Examples, steps: int = STEPS) -
         }
         own, around = batch["own"] + 0.05 * torch.randn_like(batch["own"]), batch["surroundings"]
         # The picture's network was fitted to these very scenes, and is less sure of others.
-        around[:, :_VERDICTS] += _doubt(len(around))
+        around[:, :_VERDICTS] += _noise(len(around))
         outputs = judge(free | fixed, own, around, batch["phasors"])
         vmaf_error = (outputs[:, 0] - batch["vmaf"]).abs()
         psnr_error = (outputs[:, 2] - batch["psnr_db"]).abs()
-        surprise = _surprise(vmaf_error, outputs[:, 1]) + _surprise(psnr_error, outputs[:, 3])
-        descent.step((20 * vmaf_error + psnr_error + 0.1 * surprise).mean())
+        interval_loss = _laplace_loss(vmaf_error, outputs[:, 1]) + _laplace_loss(
+            psnr_error, outputs[:, 3]
+        )
+        optimizer.step((20 * vmaf_error + psnr_error + 0.1 * interval_loss).mean())
     return free | fixed
 
 
@@ -78,10 +80,10 @@ def _through_channel(lost: Array, drift: Array, radians: Array) -> Array:
     return z * torch.stack([angles.cos(), angles.sin()], -1) + torch.randn(*angles.shape, 2)
 
 
-def _doubt(count: int) -> Array:
+def _noise(count: int) -> Array:
     together = torch.randn(count, 1) * torch.tensor([0.03, 0, 0.12, 0.12, 0.12, 0.12, 0.12, 0.12])
     return together + torch.randn(count, _VERDICTS) * torch.tensor([0.01, 0.1, *[0.06] * 6])
 
 
-def _surprise(error: Array, log_scale: Array) -> Array:
+def _laplace_loss(error: Array, log_scale: Array) -> Array:
     return error.detach() * (-log_scale).exp() + log_scale

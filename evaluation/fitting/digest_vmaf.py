@@ -5,7 +5,7 @@ import math
 import torch
 
 from evaluation.fitting.learning import Tensors
-from evaluation.fitting.optimizing import Descent, start_fitting
+from evaluation.fitting.optimizing import Optimizer, start_fitting
 from evaluation.fitting.store import Examples
 from markwatch_receiver.estimators.digests.vmaf import judge
 
@@ -32,7 +32,7 @@ def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
     }
     free |= {f"{name}_bias": torch.zeros(size[1]) for name, size in sizes.items()}
     free["out_bias"][:2] = torch.tensor([0.6, -3.0])
-    descent = Descent({n: w.requires_grad_() for n, w in free.items()}, steps, rate=4e-3, decay=0.1)
+    optimizer = Optimizer(free, steps, rate=4e-3, decay=0.1)
     first_whole = len(crops["truths"])
     for _ in range(steps):
         chosen = torch.cat(
@@ -46,7 +46,7 @@ def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
         low = torch.where(truth[:, 0] <= 0, 0, -math.inf)
         high = torch.where(truth[:, 0] >= 1, 1, math.inf)
         error = (outputs[:, 0].clamp(low, high) - truth[:, 0]).abs()
-        descent.step(
+        optimizer.step(
             10 * error.mean()
             + 0.02 * ((error.detach() + 0.002) * (-outputs[:, 1]).exp() + outputs[:, 1]).mean()
             + (outputs[:, 2:] - (truth[:, 1:] - _USUAL) / _SPREAD).abs().mean()

@@ -1,4 +1,4 @@
-"""What a digest and the received picture tell of each frame of the truth."""
+"""The digest network's training examples: its features for each frame of the truth."""
 
 from pathlib import Path
 
@@ -30,13 +30,15 @@ def save_examples(job: tuple[Path, list[ScoredChain]]) -> None:
             cells = received.thumbnail - np.rint(sent[frame].thumbnail).clip(0, 255)
             # A digest's sampling error averages out over a second. Were the network taught with
             # all of it, it would lean towards the usual figure, and that does not average out.
-            apart = np.square(after.sums - before.sums).sum((1, 2))
-            apart += bands.CODES[1] * bands.steps_of(before.facts) ** 2 / 12
-            apart *= np.exp(rng.normal(0, 0.06, len(apart)))
+            differences = np.square(after.sums - before.sums).sum((1, 2))
+            differences += bands.CODES[1] * bands.steps_of(before.facts) ** 2 / 12
+            differences *= np.exp(rng.normal(0, 0.06, len(differences)))
             psnr_db = chain.psnr_db[frame] + rng.normal(0, 0.2)
-            told = vmaf.features(before.facts, after.facts, apart, cells, psnr_db, motions[frame])
+            features = vmaf.features(
+                before.facts, after.facts, differences, cells, psnr_db, motions[frame]
+            )
             truths = [chain.vmaf[row] / 100, chain.adm2[row], *chain.vif[row]]
-            examples.append({"features": told, "truths": truths})
+            examples.append({"features": features, "truths": truths})
     store.save(path, examples)
 
 

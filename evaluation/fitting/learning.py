@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
-from evaluation.fitting.optimizing import Descent, start_fitting
+from evaluation.fitting.optimizing import Optimizer, start_fitting
 from evaluation.fitting.store import Examples
 from markwatch_common.arrays import Floats
 from markwatch_receiver.estimators.models.network import Array, Weights
@@ -58,7 +58,7 @@ def _new_weights(shape: Shape, features: int, context: int) -> Tensors:
         for name, size in matrices.items()
     }
     weights |= {name: torch.zeros(size) for name, size in biases.items()}
-    return {name: tensor.requires_grad_() for name, tensor in weights.items()}
+    return weights
 
 
 def _is_by_block(name: str) -> bool:
@@ -100,11 +100,11 @@ def learn(shape: Shape, examples: Examples, context: Floats, loss: Loss, epochs:
         }
 
     steps = count // _BATCH
-    descent = Descent(free, epochs * steps, rate=_RATE, decay=_DECAY)
+    optimizer = Optimizer(free, epochs * steps, rate=_RATE, decay=_DECAY)
     for epoch in range(epochs):
         total = 0.0
         for chosen in torch.randperm(count)[: steps * _BATCH].reshape(steps, _BATCH):
-            total += descent.step(loss(weights(), _half_of_the_blocks(tensors, chosen)))
+            total += optimizer.step(loss(weights(), _half_of_the_blocks(tensors, chosen)))
         print(f"epoch {epoch + 1} of {epochs}: loss {total / steps:.3f}", flush=True)
     return weights()
 

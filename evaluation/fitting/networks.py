@@ -25,7 +25,7 @@ _WITHOUT_MARK = 0.3
 _WITHOUT_HINTS = 0.2
 
 
-def _blurred(facts: Array) -> Array:
+def _with_noise(facts: Array) -> Array:
     """With exact facts about a picture, the network would learn each scene by heart."""
     return facts + 0.08 * torch.randn_like(facts)
 
@@ -44,21 +44,21 @@ def chain_loss(weights: Weights, batch: Tensors) -> Array:
     count = len(batch["shares"])
     marked = batch["mark"][:, :1] * (torch.rand(count, 1) > _WITHOUT_MARK)
     hints = batch["hints"] * (torch.rand(count, 1) > _WITHOUT_HINTS)
-    context = torch.cat([_blurred(batch["picture"]), hints, batch["mark"] * marked], 1)
+    context = torch.cat([_with_noise(batch["picture"]), hints, batch["mark"] * marked], 1)
     hidden = network.read_blocks(weights, batch["blocks"])
     outputs, log_odds = chain_model.forward(torch, weights, hidden, batch["shares"], context)
     traced = batch["log_z"] >= chain_model.log_z(chain_model.TRACE_Z)
-    surprise = torch.nn.functional.softplus(torch.where(traced, -log_odds, log_odds))
+    cross_entropy = torch.nn.functional.softplus(torch.where(traced, -log_odds, log_odds))
     # The errors without the mark are larger, and would otherwise crowd out those with it.
     emphasis = 0.5 + 0.5 * marked[:, 0]
     return (
-        learning.figure_loss(outputs, batch) * emphasis + 3 * surprise * (1 - marked[:, 0])
+        learning.figure_loss(outputs, batch) * emphasis + 3 * cross_entropy * (1 - marked[:, 0])
     ).mean()
 
 
 def visibility_loss(weights: Weights, batch: Tensors) -> Array:
     outputs, measures, block_measures = visibility.forward(
-        torch, weights, batch["blocks"], batch["shares"], _blurred(batch["context"])
+        torch, weights, batch["blocks"], batch["shares"], _with_noise(batch["context"])
     )
     return (
         learning.figure_loss(outputs, batch).mean() / 4

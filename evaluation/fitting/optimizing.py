@@ -1,4 +1,4 @@
-"""The descent that every network is fitted by."""
+"""The optimizer that fits every network."""
 
 from collections.abc import Callable, Mapping
 
@@ -10,7 +10,7 @@ from markwatch_receiver.estimators.models.network import Array
 _MOMENTUM = 0.95
 
 
-class Descent:
+class Optimizer:
     """Muon for the inner matrices and AdamW for the rest, at a rate that falls to nothing."""
 
     def __init__(
@@ -22,7 +22,7 @@ class Descent:
         decay: float,
         is_inner: Callable[[str], bool] = lambda name: not name.endswith("out"),
     ) -> None:
-        self._free = list(free.values())
+        self._free = [weights.requires_grad_() for weights in free.values()]
         inner = [name for name, w in free.items() if w.ndim == 2 and is_inner(name)]
         self._momenta = [(free[name], torch.zeros_like(free[name])) for name in inner]
         self._rest = torch.optim.AdamW([w for n, w in free.items() if n not in inner], fused=True)

@@ -7,7 +7,7 @@ import torch
 from scipy.fft import dct
 
 from evaluation.fitting.learning import Tensors
-from evaluation.fitting.optimizing import Descent, start_fitting
+from evaluation.fitting.optimizing import Optimizer, start_fitting
 from evaluation.fitting.picture_vmaf_examples import WINDOWS
 from evaluation.fitting.store import Examples
 from markwatch_receiver.estimators.models.network import Array
@@ -46,7 +46,7 @@ _SPREAD = torch.tensor([0.1, 0.25, 0.25, 0.2, 0.2, 7])
 def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
     start_fitting()
     free = _new_weights()
-    descent = Descent(
+    optimizer = Optimizer(
         free,
         steps,
         rate=4e-3,
@@ -57,7 +57,7 @@ def fit(crops: Examples, wholes: Examples, steps: int = STEPS) -> Tensors:
     for step in range(steps):
         parts = _batch(rng, crops, _CROPS), _batch(rng, wholes, _WHOLES)
         batch = {n: torch.from_numpy(np.concatenate([p[n] for p in parts])) for n in parts[0]}
-        recent.append(descent.step(_loss(_without_means(free), batch)))
+        recent.append(optimizer.step(_loss(_without_means(free), batch)))
         if (step + 1) % 1000 == 0:
             print(f"step {step + 1} of {steps}: loss {np.mean(recent[-1000:]):.3f}", flush=True)
     return {name: w for name, w in _without_means(free).items() if name != "losses_out"}
@@ -76,7 +76,7 @@ def _new_weights() -> Tensors:
     basis = torch.from_numpy(np.kron(cosines, cosines)[:, order]).float()
     weights["fine"] = basis[:, :48].contiguous()
     weights["coarse"] = torch.randn(64, 32) / 8
-    return {name: tensor.requires_grad_() for name, tensor in weights.items()}
+    return weights
 
 
 def _without_means(free: Tensors) -> Tensors:

@@ -43,7 +43,7 @@ class Observed:
     """By the mark, had the picture carried one; 0 where it cannot be read."""
 
 
-def look(row: live_database.Row) -> Observed:
+def observe(row: live_database.Row) -> Observed:
     evidence = Evidence(decode_still(row.shown(row.source())).luma, None)
     marked = Evidence(decode_still(row.shown(mark_rgb(row.source(), KEY))).luma, KEY)
     whole = whole_chain(marked, KEY, DEFAULT_STRENGTH, None, None)
@@ -135,7 +135,7 @@ def fit_mos(rows: list[live_database.Row], seen: list[Observed], viewers: Floats
 def main() -> None:
     data = command.parser(__doc__).parse_args().data
     rows = [row for row in live_database.rows(data) if row.split == "fit"]
-    seen = command.on_all_cores(look, rows)
+    seen = command.on_all_cores(observe, rows)
     viewers = np.array([row.dmos for row in rows])
     fit_mos(rows, seen, viewers)
     # The paper's artifacts are those of block coding.

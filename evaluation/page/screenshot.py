@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from evaluation.page.browser import chromium
 
-_PATIENCE_MS = 180_000
+_TIMEOUT_MS = 180_000
 
 
 def main() -> None:
@@ -25,19 +25,19 @@ def main() -> None:
             found = (re.search(r"Open the wall at (\S+)", line) for line in demo.stdout or ())
             if (address := next(filter(None, found), None)) is None:
                 sys.exit("the demo ended before it served the wall")
-            picture = _photograph(address[1])
+            picture = _screenshot(address[1])
         finally:
             demo.terminate()
             demo.communicate()
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3).save(output, optimize=True)
 
 
-def _photograph(url: str) -> Image.Image:
+def _screenshot(url: str) -> Image.Image:
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1200, "height": 534})
         page.goto(url)
         alarms = ["Frozen", "Low quality", "Low quality"]
-        expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_PATIENCE_MS)
+        expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_TIMEOUT_MS)
         return Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB")
 
 

@@ -90,9 +90,8 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
         yield f"  {summary.reason}"
     for word, text in _EVIDENCE.items():
         if count := evidence[word]:
-            yield f"  {text}" + f" for {counted(count, 'frame')}" * (
-                count < summary.estimated_frames
-            )
+            is_all = count >= summary.estimated_frames
+            yield f"  {text}" if is_all else f"  {text} for {counted(count, 'frame')}"
     yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
     for figure in columns_of(FIGURES):

@@ -13,8 +13,8 @@ _NARROWEST_SOURCE = 18
 _WIDEST_SOURCE = 60
 _FRAME_WIDTH = 5
 _WIDTH_OFF_A_TERMINAL = 120
-_MOST_NOTES = 99
-_NOTE_WIDTH = len(f"[{_MOST_NOTES}]")
+_MAX_NOTES = 99
+_NOTE_WIDTH = len(f"[{_MAX_NOTES}]")
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,13 @@ class TextTable:
         ]
         if wanted != self._wanted:
             self._print_head(wanted)
-        self._gather(source, values)
+        self._add_to_mean(source, values)
 
         cells = [column.cell(values.get(column.name)) for column in (*self._figures, *self._words)]
         reason = str(values.get("reason") or "")
         is_new = bool(reason) and reason not in self._notes
         if is_new:
-            if len(self._notes) == _MOST_NOTES:
+            if len(self._notes) == _MAX_NOTES:
                 self._notes.clear()
             self._notes[reason] = len(self._notes) + 1
         note = f"[{self._notes[reason]}]" if reason else ""
@@ -102,7 +102,7 @@ class TextTable:
         self._source_width = min(self._longest_source, max(room - _span(shown), _NARROWEST_SOURCE))
         self._print("source", "frame", [column.head() for column in (*shown, *self._words)])
 
-    def _gather(self, source: str, values: Mapping[str, object]) -> None:
+    def _add_to_mean(self, source: str, values: Mapping[str, object]) -> None:
         self._source = source
         self._frames += 1
         self._unrated += bool(values.get("damaged")) and values.get("psnr_db") is None

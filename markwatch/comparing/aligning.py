@@ -4,21 +4,30 @@ import logging
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
-from markwatch.comparing.line import Compared
 from markwatch.comparing.pairing import FramePair, or_failure
+from markwatch.comparing.result import Compared
 from markwatch.messages import counted
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM, Location, local_path
 from markwatch_common.media.sources import Source, open_source
 from markwatch_common.runtime.parallel import ordered_map
-from markwatch_receiver.full_reference.alignment import UNPAIRED, AlignmentSample, align
+from markwatch_receiver.full_reference.alignment import (
+    UNPAIRED,
+    AlignmentSample,
+    align,
+    first_shift,
+)
+
+SamplePair: TypeAlias = tuple[int, AlignmentSample, AlignmentSample]
+"""A frame's number, and its samples in the reference and in the copy."""
 
 _log = logging.getLogger(__name__)
 
@@ -49,22 +58,35 @@ def pair_by_content(
     for source in (reference, received):
         if source.video is not None and source.video.endless:
             raise SettingsError(f"{source.name} is live, and only recordings can be aligned")
-    (originals, failures), (copies, more) = _glimpses(reference), _glimpses(received)
+    failures: list[Compared] = []
+    originals, copies = _samples(reference, failures), _samples(received, failures)
     if originals and copies:
-        places = align(originals, copies)
-        _log.info("%s: %s", received.name, _account(places, len(originals)))
-        yield from _pairs(places, (reference.name, received.name), locations)
-    yield from failures + more
+        indices = align(originals, copies)
+        _log.info("%s: %s", received.name, _describe(indices, len(originals)))
+        yield from _pairs(indices, (reference.name, received.name), locations)
+    yield from failures
 
 
-def _glimpses(source: Source) -> tuple[list[AlignmentSample], list[Compared]]:
-    found = list(ordered_map(_glimpse, or_failure(source.name, source.frames)))
-    return [g for g in found if isinstance(g, AlignmentSample)], [
-        f for f in found if isinstance(f, Compared)
-    ]
+def warn_if_shifted(name: str, window: Sequence[SamplePair]) -> bool:
+    """Whether a copy that was compared in order is out of step with its reference."""
+    numbers, originals, copies = zip(*window, strict=True)
+    if (shift := first_shift(originals, copies)) is not None:
+        _log.warning(
+            "%s seems shifted, which lowers its figures: its frame %d looks like the "
+            "reference's frame %d; --align pairs frames by content",
+            name,
+            *(numbers[index] for index in shift),
+        )
+    return shift is not None
 
 
-def _glimpse(frame: Frame | Compared) -> AlignmentSample | Compared:
+def _samples(source: Source, failures: list[Compared]) -> list[AlignmentSample]:
+    found = list(ordered_map(_sample, or_failure(source.name, source.frames)))
+    failures += [one for one in found if isinstance(one, Compared)]
+    return [one for one in found if isinstance(one, AlignmentSample)]
+
+
+def _sample(frame: Frame | Compared) -> AlignmentSample | Compared:
     if isinstance(frame, Compared):
         return frame
     try:
@@ -75,17 +97,17 @@ def _glimpse(frame: Frame | Compared) -> AlignmentSample | Compared:
 
 
 def _pairs(
-    places: list[int], names: tuple[str, str], locations: tuple[str, str]
+    indices: list[int], names: tuple[str, str], locations: tuple[str, str]
 ) -> Iterator[FramePair]:
     originals: Iterator[Frame] = iter(())
     original, at = None, sys.maxsize
     try:
-        for place, copy in zip(places, _read_again(names[1], locations[1]), strict=False):
-            if place == UNPAIRED:
+        for index, copy in zip(indices, _read_again(names[1], locations[1]), strict=False):
+            if index == UNPAIRED:
                 continue
-            if place < at:
+            if index < at:
                 originals, at = _read_again(names[0], locations[0]), -1
-            while at < place:
+            while at < index:
                 original, at = next(originals, None), at + 1
             if original is None:
                 raise MediaError(f"{names[0]} has changed since it was searched")
@@ -100,8 +122,8 @@ def _read_again(name: str, location: str) -> Iterator[Frame]:
         yield frame if source.kind == "folder" else replace(frame, source=name)
 
 
-def _account(places: list[int], length: int) -> str:
-    paired = [place for place in places if place != UNPAIRED]
+def _describe(indices: list[int], length: int) -> str:
+    paired = [index for index in indices if index != UNPAIRED]
     if not paired:
         return "no frame is in the reference"
     steps = [later - earlier for earlier, later in pairwise(paired)]
@@ -111,6 +133,6 @@ def _account(places: list[int], length: int) -> str:
     ]
     if back := sum(step < 0 for step in steps):
         parts.append(f"and goes back {counted(back, 'time')}")
-    if outside := len(places) - len(paired):
+    if outside := len(indices) - len(paired):
         parts.append(f"leaving out {counted(outside, 'frame')} from before or after the reference")
     return ", ".join(parts)

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
-from markwatch.comparing.line import Compared
+from markwatch.comparing.result import Compared
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.sources import Source

@@ -7,25 +7,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 
-from markwatch.comparing.aligning import pair_by_content, rereadable
-from markwatch.comparing.line import Compared
+from markwatch.comparing.aligning import SamplePair, pair_by_content, rereadable, warn_if_shifted
 from markwatch.comparing.pairing import FramePair, pair_folders, pair_in_order
-from markwatch.comparing.shift_hint import ShiftHint
+from markwatch.comparing.result import Compared
 from markwatch_common.errors import MediaError
 from markwatch_common.media.planes import Plane, to_8_bits
 from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.runtime.parallel import ordered_map, usable_cores
 from markwatch_receiver.full_reference.alignment import AlignmentSample
 from markwatch_receiver.full_reference.comparison import compare_luma
-from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_in, pair_up
+from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_of_frame, pair_up
 from markwatch_receiver.full_reference.vmaf import check_vmaf_size, vmaf_scores
+
+_SHIFT_WINDOW_FRAMES = 250
 
 
 @dataclass(frozen=True)
 class _Examined:
     line: Compared
     luma: LumaPair | None = None
-    glimpses: tuple[AlignmentSample, AlignmentSample] | None = None
+    samples: SamplePair | None = None
 
 
 def compare_sources(
@@ -50,21 +51,22 @@ def compare_sources(
             pairs = pair_folders(first, second)
         else:
             pairs = pair_in_order(first, second)
-        watches = not align and first.kind == second.kind == "video"
-        examine = partial(_examine, received=second, vmaf=vmaf, glimpses=watches)
-        results = _hinting(stack.enter_context(closing(ordered_map(examine, pairs))), second.name)
+        checks_shift = not align and first.kind == second.kind == "video"
+        examine = partial(_examine, received=second, vmaf=vmaf, with_samples=checks_shift)
+        examined = stack.enter_context(closing(ordered_map(examine, pairs)))
+        results = _checking_shift(examined, second.name)
         if vmaf:
             yield from _with_vmaf(results, moving=first.kind == "video")
         else:
             yield from (result.line for result in results)
 
 
-def _examine(pair: FramePair, *, received: Source, vmaf: bool, glimpses: bool) -> _Examined:
+def _examine(pair: FramePair, *, received: Source, vmaf: bool, with_samples: bool) -> _Examined:
     if isinstance(pair, Compared):
         return _Examined(pair)
     original, copy = pair
     try:
-        reference = luma_in(original, beside=copy)
+        reference = luma_of_frame(original, other=copy)
     except MediaError as error:
         return _Examined(Compared(original.source, frame=original.number, error=str(error)))
     line = Compared(
@@ -76,41 +78,42 @@ def _examine(pair: FramePair, *, received: Source, vmaf: bool, glimpses: bool) -
         damaged=original.damage is not None or copy.damage is not None,
     )
     try:
-        luma = pair_up(reference, luma_in(copy, beside=original), scale=vmaf)
+        luma = pair_up(reference, luma_of_frame(copy, other=original), scale=vmaf)
         if vmaf:
             check_vmaf_size(luma.reference)
     except MediaError as error:
         return _Examined(replace(line, error=str(error)))
 
-    def glimpse(plane: Plane, time_seconds: float) -> AlignmentSample:
-        return AlignmentSample.of(to_8_bits(plane, luma.depth), time_seconds, damaged=line.damaged)
-
-    return _Examined(
-        replace(line, comparison=compare_luma(luma)),
-        luma,
-        (glimpse(luma.reference, original.time_seconds), glimpse(luma.received, copy.time_seconds))
-        if glimpses
-        else None,
-    )
+    samples = None
+    if with_samples:
+        first, second = (
+            AlignmentSample.of(to_8_bits(plane, luma.depth), of.time_seconds, damaged=line.damaged)
+            for plane, of in ((luma.reference, original), (luma.received, copy))
+        )
+        samples = copy.number, first, second
+    return _Examined(replace(line, comparison=compare_luma(luma)), luma, samples)
 
 
-def _hinting(results: Iterable[_Examined], name: str) -> Iterator[_Examined]:
-    hint = ShiftHint(name)
+def _checking_shift(results: Iterable[_Examined], name: str) -> Iterator[_Examined]:
+    """Warns at most once."""
+    window, has_warned = [], False
     for result in results:
         yield result
-        if result.glimpses is not None:
-            hint.see(result.line.frame or 0, *result.glimpses)
-    hint.look()
+        if result.samples is not None and not has_warned:
+            window.append(result.samples)
+            if len(window) == _SHIFT_WINDOW_FRAMES:
+                window, has_warned = [], warn_if_shifted(name, window)
+    if window:
+        warn_if_shifted(name, window)
 
 
 def _with_vmaf(results: Iterable[_Examined], *, moving: bool) -> Iterator[Compared]:
     """libvmaf runs over each stretch of one size and depth, and over each still on its own."""
 
     def stretch(numbered: tuple[int, _Examined]) -> tuple[int, ...] | None:
-        number, luma = numbered[0], numbered[1].luma
-        return (
-            None if luma is None else (luma.depth, *luma.reference.shape, 0 if moving else number)
-        )
+        if (luma := numbered[1].luma) is None:
+            return None
+        return luma.depth, *luma.reference.shape, 0 if moving else numbered[0]
 
     for kind, numbered in groupby(enumerate(results), stretch):
         run = (result for _, result in numbered)

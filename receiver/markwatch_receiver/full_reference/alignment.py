@@ -26,7 +26,7 @@ _DAMAGED_WEIGHT = 0.05  # concealment shows earlier frames
 _STEP, _REPEAT, _SKIP, _JUMP_AHEAD, _JUMP_BACK = 0.1, 0.6, 0.6, 1.0, 3.0
 _FREEZE = 0.4  # a repeat where the copy itself does not move
 _OUTSIDE, _EDGE, _LATE_START = 0.45, 0.25, 0.2
-_BLOCK_FRAMES, _LOOK_AHEAD_FRAMES, _REACH_FRAMES = 250, 50, 1500
+_BLOCK_FRAMES, _LOOK_AHEAD_FRAMES, _SEARCH_FRAMES = 250, 50, 1500
 _CLEARLY_BETTER = 1.4
 
 
@@ -49,49 +49,49 @@ class AlignmentSample:
 
 
 def align(reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample]) -> list[int]:
-    """For each frame of the copy, its place in the reference or `UNPAIRED`."""
-    places: list[int] = []
+    """For each frame of the copy, its index in the reference or `UNPAIRED`."""
+    indices: list[int] = []
     whole = range(len(reference))
     for start in range(0, len(copy), _BLOCK_FRAMES):
-        lead = min(start, 1)  # the frame before, whose place is settled
+        lead = min(start, 1)  # the frame before, whose index is settled
         block = copy[start - lead : start + _BLOCK_FRAMES + _LOOK_AHEAD_FRAMES]
-        last = places[-1] if places else 0
+        last = indices[-1] if indices else 0
         for near in dict.fromkeys(
-            [whole[max(last - _REACH_FRAMES, 0) : last + _REACH_FRAMES], whole]
+            [whole[max(last - _SEARCH_FRAMES, 0) : last + _SEARCH_FRAMES], whole]
         ):
             first = last - near.start if lead else None
             path, fits = _align_block(reference[near.start : near.stop], block, first)
             if fits and (lead or near == whole):
                 break
-        places += [near.start + state for state in path[lead : lead + _BLOCK_FRAMES]]
-    return [place if place in whole else UNPAIRED for place in places]
+        indices += [near.start + state for state in path[lead : lead + _BLOCK_FRAMES]]
+    return [index if index in whole else UNPAIRED for index in indices]
 
 
 def first_shift(
     reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample]
 ) -> tuple[int, int] | None:
     """Of frames that were paired in order: the first that clearly shows another, and which one."""
-    places = np.array(align(reference, copy))
-    whole = np.array([not glimpse.damaged for glimpse in copy])
-    moved = np.flatnonzero((places != np.arange(len(copy))) & (places != UNPAIRED) & whole)
+    indices = np.array(align(reference, copy))
+    whole = np.array([not sample.damaged for sample in copy])
+    moved = np.flatnonzero((indices != np.arange(len(copy))) & (indices != UNPAIRED) & whole)
     if len(moved) < 2:
         return None
     originals, copies = _edges(reference), _edges(copy)[moved]
     in_order = np.square(copies - originals[moved]).mean(axis=1) + _ROUNDING
-    aligned = np.square(copies - originals[places[moved]]).mean(axis=1) + _ROUNDING
+    aligned = np.square(copies - originals[indices[moved]]).mean(axis=1) + _ROUNDING
     if np.median(in_order / aligned) < _CLEARLY_BETTER:
         return None
-    return int(moved[0]), int(places[moved[0]])
+    return int(moved[0]), int(indices[moved[0]])
 
 
 def _align_block(
     reference: Sequence[AlignmentSample], copy: Sequence[AlignmentSample], first: int | None
 ) -> tuple[list[int], bool]:
-    """Each frame's place, from -1 for before to the length for after, and whether most fit."""
+    """Each frame's index, from -1 for before to the length for after, and whether most fit."""
     copies = _edges(copy)
     distances = _distances(reference, copies, np.ones(copies.shape[1], np.float32))
     # A logo or bars add the same to every distance. Look again, with less weight where they are.
-    nearest = _edges([reference[place] for place in distances.argmin(axis=1)])
+    nearest = _edges([reference[index] for index in distances.argmin(axis=1)])
     errors = np.square(copies - nearest).mean(axis=0)
     weights = (copies.any(axis=0) + 1e-3) / (1 + np.square(errors / (8 * np.median(errors) + 1)))
     weights = (weights / weights.mean()).astype(np.float32)
@@ -99,29 +99,29 @@ def _align_block(
 
     best = distances.min(axis=1, keepdims=True)
     is_related = best[:, 0] < _UNRELATED * (np.square(copies) @ weights) / len(weights)
-    trust = is_related * np.array([_DAMAGED_WEIGHT if glimpse.damaged else 1 for glimpse in copy])
+    trust = is_related * np.array([_DAMAGED_WEIGHT if sample.damaged else 1 for sample in copy])
     excess = np.log(distances / best)
     is_later = np.arange(len(reference)) > distances.argmin(axis=1, keepdims=True)
     costs = np.maximum(excess - np.where(is_later, _LAG, _NOISE), 0) + _TIE_BREAK * excess
     costs = np.pad(costs, ((0, 0), (1, 1)), constant_values=_OUTSIDE) * trust[:, None]
-    times = np.array([glimpse.time_seconds for glimpse in reference])
-    steps = np.diff([glimpse.time_seconds for glimpse in copy])
+    times = np.array([sample.time_seconds for sample in reference])
+    steps = np.diff([sample.time_seconds for sample in copy])
     stands_still = np.square(np.diff(copies, axis=0)) @ weights / len(weights) < best[1:, 0]
     repeats = np.where(stands_still, _FREEZE, _REPEAT)
     return _cheapest_path(costs, times, steps, repeats, first), bool(is_related.mean() > 0.9)
 
 
-def _edges(glimpses: Sequence[AlignmentSample]) -> Floats:
+def _edges(samples: Sequence[AlignmentSample]) -> Floats:
     """Differences of neighbouring samples, which motion changes and brightness does not."""
-    planes = np.array([glimpse.thumbnail for glimpse in glimpses], np.float32)
+    planes = np.array([sample.thumbnail for sample in samples], np.float32)
     return np.hstack([np.diff(planes, axis=axis).reshape(len(planes), -1) for axis in (1, 2)])
 
 
 def _distances(reference: Sequence[AlignmentSample], copies: Floats, weights: Floats) -> Floats:
     """The weighted mean squared difference of each copy from each frame of the reference."""
     parts = []
-    for start in range(0, len(reference), _REACH_FRAMES):
-        originals = _edges(reference[start : start + _REACH_FRAMES])
+    for start in range(0, len(reference), _SEARCH_FRAMES):
+        originals = _edges(reference[start : start + _SEARCH_FRAMES])
         energies = (np.square(copies) @ weights)[:, None] + np.square(originals) @ weights
         parts.append(energies - 2 * (copies * weights) @ originals.T)
     distances: Floats = np.maximum(np.hstack(parts) / len(weights), 0) + _ROUNDING
@@ -137,7 +137,7 @@ def _cheapest_path(
     """
     states = np.arange(costs.shape[1])
     if first is None:
-        totals = _LATE_START + 1e-7 * states  # of two places that fit alike, the earlier
+        totals = _LATE_START + 1e-7 * states  # of two frames that fit alike, the earlier
         totals[[0, 1, -1]] = _EDGE, 0, np.inf
         totals = totals + costs[0]
     else:

@@ -10,7 +10,7 @@ from markwatch_common.maths.watson import watson_distance
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.planes import to_8_bits
 from markwatch_receiver.full_reference.lsdbiq import lsdbiq
-from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_in, pair_up
+from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_of_frame, pair_up
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_receiver.measurement import rounded
 
@@ -32,7 +32,7 @@ class Comparison:
 
 def compare_pictures(reference: Picture, received: Picture, *, vmaf: bool = False) -> Comparison:
     """Each on its own, so VMAF sees no motion."""
-    pair = pair_up(luma_in(reference), luma_in(received), scale=vmaf)
+    pair = pair_up(luma_of_frame(reference), luma_of_frame(received), scale=vmaf)
     if not vmaf:
         return compare_luma(pair)
     (score,) = vmaf_scores([(pair.reference, pair.received)])
@@ -46,10 +46,5 @@ def compare_luma(pair: LumaPair) -> Comparison:
         for luma in (pair.reference, pair.received)
     )
     has_blocks = all(block_grid(first))
-    return Comparison(
-        psnr_db=pair.psnr_db,
-        watson_distance=watson_distance(block_dct(first), block_dct(second))
-        if has_blocks
-        else None,
-        lsdbiq=lsdbiq(first, second),
-    )
+    distance = watson_distance(block_dct(first), block_dct(second)) if has_blocks else None
+    return Comparison(psnr_db=pair.psnr_db, watson_distance=distance, lsdbiq=lsdbiq(first, second))

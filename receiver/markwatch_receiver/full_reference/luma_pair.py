@@ -35,13 +35,13 @@ class LumaPair:
         return psnr_of_mse(float(mse) * (255 / (2**self.depth - 1)) ** 2)
 
 
-def luma_in(frame: Frame | Picture, beside: Frame | None = None) -> Planes:
+def luma_of_frame(frame: Frame | Picture, other: Frame | None = None) -> Planes:
     """Video has its own depth, and all else 8 bits. Raises MediaError.
 
-    It is rotated for display, unless the frame `beside` it has the same rotation.
+    It is rotated for display, unless the `other` frame has the same rotation.
     """
     rotation = _rotation_of(frame)
-    rotation = Rotation() if beside is None or rotation == _rotation_of(beside) else rotation
+    rotation = Rotation() if other is None or rotation == _rotation_of(other) else rotation
     if isinstance(frame, Frame):
         if isinstance(frame.content, VideoFrame) and not is_rgb(frame.content):
             return rotation.apply(frame.planes())
@@ -66,8 +66,8 @@ def pair_up(reference: Planes, received: Planes, *, scale: bool) -> LumaPair:
         )
     depth = max(reference.depth, received.depth)
     depth = next(usual for usual in _DEPTHS if usual >= depth)
-    original = _deepened(reference, depth)
-    copy = _scaled(_deepened(received, depth), height, width, depth)
+    original = _at_depth(reference, depth)
+    copy = _scaled(_at_depth(received, depth), height, width, depth)
     pair = LumaPair(original, copy, depth)
     if reference.limited_range == received.limited_range:
         return pair
@@ -75,7 +75,7 @@ def pair_up(reference: Planes, received: Planes, *, scale: bool) -> LumaPair:
     return undone if undone.psnr_db > pair.psnr_db else pair
 
 
-def _deepened(planes: Planes, depth: int) -> Plane:
+def _at_depth(planes: Planes, depth: int) -> Plane:
     if depth == planes.depth:
         return planes.luma.copy()
     return np.left_shift(planes.luma, depth - planes.depth, dtype=np.uint16)

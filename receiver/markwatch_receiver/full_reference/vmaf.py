@@ -23,7 +23,7 @@ MODEL = "vmaf_v0.6.1"
 MIN_SIDE = 33
 """libvmaf's smallest scale must hold its filters."""
 
-# libvmaf tells its scores only when it is closed, and keeps them all until then.
+# libvmaf gives its scores only when it is closed, and keeps them all until then.
 _BATCH_FRAMES = 240
 _TICK = Fraction(1, 25)
 _LAYOUTS = {8: "yuv420p", 10: "yuv420p10le", 12: "yuv420p12le", 16: "yuv420p16le"}

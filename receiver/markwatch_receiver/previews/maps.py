@@ -28,7 +28,7 @@ _CHUNK = 16_384
 
 
 def damage_maps(picture: Picture, watson_distance: float | None = None) -> dict[str, Image.Image]:
-    """`error`, and a mask for each artifact that has a place; none for a picture under 8×8."""
+    """`error`, and a mask for each local artifact; none for a picture under 8×8."""
     if not all(block_grid(picture.luma)):
         return {}
     evidence = Evidence(picture.luma, None)

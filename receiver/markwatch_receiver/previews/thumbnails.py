@@ -17,13 +17,13 @@ from markwatch_receiver.previews.maps import block_distances, heat_map
 _THUMBNAIL_SIDE = 640
 _MAP_SIDE = 1280
 _QUALITY = 80
-_MOST_STRETCH = 8
+_MAX_STRETCH = 8
 
 
 def thumbnail(picture: Picture, sample_aspect: Fraction | None = None) -> bytes:
     """In the shape in which it is shown, which for SD is not that of its samples."""
     if picture.rgb is not None:
-        return _coded(Image.fromarray(picture.rgb), _THUMBNAIL_SIDE, sample_aspect)
+        return _as_jpeg(Image.fromarray(picture.rgb), _THUMBNAIL_SIDE, sample_aspect)
     luma = _small_plane(picture.luma, _THUMBNAIL_SIDE)
     chroma = [_small_plane(plane, max(luma.shape) // 2 + 1) for plane in picture.chroma or ()]
     if picture.limited_range:
@@ -33,7 +33,7 @@ def thumbnail(picture: Picture, sample_aspect: Fraction | None = None) -> bytes:
         # The encoder halves them again, so there is nothing to gain from interpolating.
         planes = [Image.fromarray(c).resize(image.size, Image.Resampling.NEAREST) for c in chroma]
         image = Image.merge("YCbCr", [image, *planes])
-    return _coded(image, _THUMBNAIL_SIDE, sample_aspect)
+    return _as_jpeg(image, _THUMBNAIL_SIDE, sample_aspect)
 
 
 def error_map(
@@ -43,7 +43,7 @@ def error_map(
     if watson_distance is None or not all(block_grid(picture.luma)):
         return None
     distances = block_distances(Evidence(picture.luma, None), watson_distance)
-    return _coded(heat_map(picture.luma, distances), _MAP_SIDE, sample_aspect)
+    return _as_jpeg(heat_map(picture.luma, distances), _MAP_SIDE, sample_aspect)
 
 
 def _small_plane(plane: Samples, side: int) -> Samples:
@@ -55,10 +55,10 @@ def _reduced(image: Image.Image, side: int) -> Image.Image:
     return image.reduce(ceil(max(image.size) / side))
 
 
-def _coded(image: Image.Image, side: int, sample_aspect: Fraction | None) -> bytes:
+def _as_jpeg(image: Image.Image, side: int, sample_aspect: Fraction | None) -> bytes:
     image = _reduced(image, side)
     if sample_aspect and sample_aspect != 1:
-        width = image.width * min(max(float(sample_aspect), 1 / _MOST_STRETCH), _MOST_STRETCH)
+        width = image.width * min(max(float(sample_aspect), 1 / _MAX_STRETCH), _MAX_STRETCH)
         scale = min(side / width, 1)
         size = max(round(width * scale), 1), max(round(image.height * scale), 1)
         image = image.resize(size, Image.Resampling.BILINEAR)

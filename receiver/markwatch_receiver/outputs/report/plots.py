@@ -13,7 +13,7 @@ SIZE = 1000
 
 _DAY = 86_400
 _TICK_SECONDS = (1, 5, 15, 60, 300, 900, 3600, 10_800, 21_600, _DAY, 2 * _DAY, 7 * _DAY)
-_MOST_TICKS = 6
+_MAX_TICKS = 6
 _STATES = ("good", "unknown", "errored", "down")
 
 
@@ -84,7 +84,7 @@ def states(span: Span, steps: Steps) -> list[tuple[str, int, int, str]]:
 
 
 def time_ticks(span: Span) -> list[tuple[int, str]]:
-    least = (span.end - span.start) / _MOST_TICKS
+    least = (span.end - span.start) / _MAX_TICKS
     every = next((s for s in _TICK_SECONDS if s >= least), ceil(least / _DAY) * _DAY)
     pattern = "%H:%M:%S" if every < 60 else "%H:%M" if every < _DAY else "%d %b"
     first = span.start + -span.start % every
