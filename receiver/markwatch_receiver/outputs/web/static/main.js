@@ -1,7 +1,7 @@
 // Shows the view that the URL names, and gives it each answer of the receiver.
 
-import { showSilence, updateBar } from "./top_bar.js";
-import { keepContact, withoutFigures } from "./polling.js";
+import { showLostContact, updateBar } from "./top_bar.js";
+import { pollStreams, withoutFigures } from "./polling.js";
 import { IncidentList } from "./incidents/list.js";
 import { currentRoute } from "./shared/route.js";
 import { StreamPage } from "./stream/stream.js";
@@ -28,14 +28,14 @@ function render() {
   view.update(answer, route);
 }
 
-keepContact(
+pollStreams(
   (latest) => {
     answer = latest;
     render();
   },
   (seconds) => {
     answer = withoutFigures(answer ?? { streams: [], time: null });
-    showSilence(seconds, answer.time);
+    showLostContact(seconds, answer.time);
     render();
   },
 );

@@ -7,7 +7,7 @@ const PATIENCE_MS = 4000;
 const TIMEOUT_SECONDS = 10;
 
 /** Calls `onLost` again and again while contact is lost, with the seconds since the last answer. */
-export function keepContact(onAnswer, onLost) {
+export function pollStreams(onAnswer, onLost) {
   let heard = Date.now();
   let asking = false;
   let failed = false;

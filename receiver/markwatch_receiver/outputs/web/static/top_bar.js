@@ -34,7 +34,7 @@ export function updateBar(answer, route) {
 }
 
 /** `lastTime` is null if the receiver has never answered. */
-export function showSilence(seconds, lastTime) {
+export function showLostContact(seconds, lastTime) {
   setText(
     lostFor,
     lastTime === null ? "" : `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`,

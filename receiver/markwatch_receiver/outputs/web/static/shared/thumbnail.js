@@ -24,7 +24,7 @@ function loadNext() {
   }
 }
 
-export class Screen {
+export class Thumbnail {
   #canvas = html("canvas", { role: "img", width: 0, height: 0 });
   #note = html("span", { class: "note" });
   #url;

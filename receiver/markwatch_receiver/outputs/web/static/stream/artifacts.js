@@ -1,4 +1,4 @@
-// Each artifact's strength now, and its course over the history's span.
+// Each artifact's strength now, and its trend over the history's span.
 
 import { html, panel, showWhile, svg } from "../shared/dom.js";
 import { figure } from "../shared/format.js";

@@ -12,7 +12,7 @@ import { HistoryPanel } from "../charts/history.js";
 import { Incidents } from "../incidents/panel.js";
 import { Refresher } from "../shared/refresher.js";
 import { linkTo } from "../shared/route.js";
-import { Screen, thumbnailState } from "../shared/thumbnail.js";
+import { Thumbnail, thumbnailState } from "../shared/thumbnail.js";
 import { LevelMeter, soundFactsOf, soundNoteOf } from "../shared/sound.js";
 
 const POINTS = 300;
@@ -48,9 +48,9 @@ export class StreamPage {
 
   constructor(name) {
     this.name = name;
-    this.#picture = new Screen(apiUrl("thumbnail", { stream: name }), "The latest picture");
+    this.#picture = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#picture.element.append(this.#sound.element);
-    this.#errorMap = new Screen(apiUrl("error-map", { stream: name }), "The estimated error");
+    this.#errorMap = new Thumbnail(apiUrl("error-map", { stream: name }), "The estimated error");
     const scale = html("p", { class: "scale" }, "faint", html("i"), "severe");
     const map = html("div", explained("Error map"), this.#errorMap.element);
     this.#mapPanel = panel("Error map", "error-map", scale, map);

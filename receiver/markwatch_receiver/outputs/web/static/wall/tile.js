@@ -8,7 +8,7 @@ import { intervalOf, leadsWithMos, remarkOf, restsOn } from "../shared/evidence.
 import { feedInBrief } from "../shared/facts.js";
 import { figure } from "../shared/format.js";
 import { explained } from "../shared/help.js";
-import { Screen, thumbnailState } from "../shared/thumbnail.js";
+import { Thumbnail, thumbnailState } from "../shared/thumbnail.js";
 import { LevelMeter } from "../shared/sound.js";
 
 export class Tile {
@@ -24,7 +24,7 @@ export class Tile {
   #screen;
 
   constructor(name) {
-    this.#screen = new Screen(apiUrl("thumbnail", { stream: name }), "The latest picture");
+    this.#screen = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#screen.element.append(this.#sound.element);
     this.element = html(
       "a",
