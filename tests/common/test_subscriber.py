@@ -1,5 +1,6 @@
 """The subscriber against real publishers: sound ones, absent ones and those that misbehave."""
 
+import errno
 import logging
 import socket
 import threading
@@ -254,6 +255,25 @@ def test_wrong_keys_are_named_and_tried_again(bench, served, ours, words, caplog
 
 def open_files():
     return len(list(Path("/proc/self/fd").iterdir()))
+
+
+def test_a_monitor_that_finds_no_file_is_named_and_leaks_nothing(bench, monkeypatch):
+    publisher, address = bench.bind()
+    before = open_files() + 4  # the context's own, which come with its first socket
+    make = zmq.Context.socket
+
+    def without_monitors(context, kind):
+        if kind == zmq.PAIR:
+            raise zmq.ZMQError(errno.EMFILE)
+        return make(context, kind)
+
+    with monkeypatch.context() as short_of_files:
+        short_of_files.setattr(zmq.Context, "socket", without_monitors)
+        bench.follow(address)
+        bench.trouble(address, "raise the limit on open files")
+    bench.joined(publisher)
+    bench.follow()
+    wait_until(lambda: open_files() <= before)
 
 
 def test_closing_leaves_no_file_open(bench):

@@ -28,6 +28,8 @@ _LOOKUP_POLL_SECONDS = 0.02
 _CURVE_OVERHEAD_BYTES = 33
 _MOST_COMMAND_BYTES = 4096
 _NEVER_MS = 2**30
+# If no file was left for the monitor, reporting that it stopped would block libzmq for good.
+_EVENTS = zmq.EVENT_ALL & ~zmq.EVENT_MONITOR_STOPPED
 _TCP = re.compile(r"(tcp://(?:[^\s;]+;)?)(?:\[([^\]]+)\]|([^\s;*\[\]]+)):([0-9]{1,5})")
 
 _log = logging.getLogger(__name__)
@@ -121,7 +123,7 @@ class _MonitoredSocket:
         self.socket = context.socket(zmq.SUB)
         try:
             name = f"inproc://monitor-{next(_monitor_numbers)}"
-            self.monitor = self.socket.get_monitor_socket(addr=name)
+            self.monitor = self.socket.get_monitor_socket(_EVENTS, name)
         except zmq.ZMQError:
             self.socket.close(linger=0)
             raise
