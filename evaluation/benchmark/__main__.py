@@ -24,6 +24,7 @@ _PARTS = {
     "live": live.real_time,
     "streams": live.many_streams,
     "udp": density.against_measure,
+    "live-memory": density.memory,
     "density": density.for_ten_minutes,
 }
 

@@ -1,26 +1,30 @@
 """Transport streams as a broadcaster has them, with a key frame each second, and their digests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from evaluation.accuracy.trials import KEY
 from evaluation.benchmark.clips import SIZES, SOURCE
 from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
-from markwatch_common.marks.digester import Digester
-from markwatch_common.media.sources import read_video
 
 RATE = 25
 FRAMES = 2 * RATE
 """In one turn of a channel."""
-SCENES = {"busy": SOURCE, "quiet": "bigbuckbunny.mp4"}
+SCENES = {
+    "busy": f"video/{SOURCE}",
+    "quiet": "video/bigbuckbunny.mp4",
+    "football": "clips/dog_football.mp4",
+}
 
 _H264: Command = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "23", "-g", str(RATE)]
 _ENCODERS: dict[str, Command] = {
     "H.264": [*_H264, "-sc_threshold", "0"],
+    "master": ["-c:v", "libx264", "-preset", "ultrafast", "-crf", "8", "-g", str(RATE)],
     "HEVC": ["-c:v", "libx265", "-preset", "ultrafast", "-crf", "23", "-g", str(RATE)],
     "MPEG-2": ["-c:v", "mpeg2video", "-q:v", "4", "-bf", "2", "-g", str(RATE)],
 }
-_NOISE: Command = ["-f", "lavfi", "-i", "anoisesrc=color=pink:amplitude=0.2:seed=1"]
+# The sound repeats with the picture, or a frame's twin in another turn would be out of lip sync.
+_LOOP = f"aloop=loop=-1:size={48_000 * FRAMES // RATE}"
+_NOISE: Command = ["-f", "lavfi", "-i", f"anoisesrc=color=pink:amplitude=0.2:seed=1,{_LOOP}"]
 
 
 @dataclass(frozen=True)
@@ -44,27 +48,11 @@ class TimedChannel:
         return path
 
     def digests(self, turns: int) -> Path:
-        if not (path := self.folder / f"{self._name}-{turns}.mwd").exists():
-            digester = Digester(KEY, run=1, marked=True)
-            sketches = [digester.sketch(picture.luma) for picture in read_video(self.reference)]
-            with path.open("wb") as file:
-                for number, sketch in enumerate(sketches * turns):
-                    made = digester.digest(
-                        sketch, sequence=number, time_ns=0, frame_seconds=1 / RATE
-                    )
-                    file.write(made.to_bytes())
-        return path
-
-    @property
-    def reference(self) -> Path:
-        """One turn, marked."""
-        if not (path := self.folder / f"{self._name}.y4m").exists():
-            (width, height), raw = SIZES[self.size], self.folder / "unmarked.y4m"
-            graph = f"trim=end_frame={FRAMES},scale={width}:{height},setpts=N/{RATE}/TB"
-            source = self.data / "video" / SCENES[self.scene]
-            run([*FFMPEG, "-i", source, "-vf", graph, "-r", str(RATE), raw])
-            run([*MARKWATCH, "embed", raw, path])
-            raw.unlink()
+        """From `tap`, on the same pictures and sound before that encoder."""
+        if not (path := self.folder / f"{self._name}-{turns}-{self.has_sound:d}.mwd").exists():
+            master = replace(self, codec="master").stream(turns)
+            run([*MARKWATCH, "tap", master, "--digest", path])
+            master.unlink()
         return path
 
     @property
@@ -73,6 +61,9 @@ class TimedChannel:
 
     def _turn(self, *, is_black: bool) -> Path:
         if not (path := self.folder / f"{self._name}-{self.codec}-turn{is_black:d}.mkv").exists():
-            painted: Command = ["-vf", "drawbox=color=black:thickness=fill"]
-            run([*FFMPEG, "-i", self.reference, *painted * is_black, *_ENCODERS[self.codec], path])
+            width, height = SIZES[self.size]
+            graph = f"trim=end_frame={FRAMES},scale={width}:{height},setpts=N/{RATE}/TB"
+            graph += ",drawbox=color=black:thickness=fill" * is_black
+            source: Command = ["-i", self.data / SCENES[self.scene], "-an", "-r", str(RATE)]
+            run([*FFMPEG, *source, "-vf", graph, *_ENCODERS[self.codec], path])
         return path

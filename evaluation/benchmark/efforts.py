@@ -14,10 +14,9 @@ from markwatch_common.terms import Effort
 _TURNS = {"576p": 12, "720p": 7, "1080p": 5}
 
 
-def measuring(channel: TimedChannel, effort: Effort, *, with_digests: bool = True) -> Timed:
+def measuring(channel: TimedChannel, effort: Effort) -> Timed:
     def program(turns: int) -> Command:
-        digests: Command = ["--digest", channel.digests(turns)] if with_digests else []
-        options: Command = ["--json", "--effort", effort, *digests]
+        options: Command = ["--json", "--effort", effort, "--digest", channel.digests(turns)]
         return [*MARKWATCH, "measure", channel.stream(turns), *options]
 
     return program, _TURNS[channel.size] * (4 if effort is Effort.LIGHT else 1)
@@ -53,9 +52,11 @@ def by_effort(clips: Clips) -> None:
         channel("1080p"),
         channel("1080p", has_sound=True),
         channel("1080p", "quiet"),
+        channel("1080p", "football"),
         channel("1080p", codec="HEVC"),
         channel("720p"),
         channel("576p"),
+        channel("576p", "football"),
         channel("576p", has_sound=True),
         channel("576p", codec="MPEG-2"),
     )

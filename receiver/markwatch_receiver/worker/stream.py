@@ -141,6 +141,8 @@ class LiveStream:
         except Exception as error:
             self.analyser.reset()
             return Rejected(self.name, Rejection.WORKER_FAILED, Refused.of(error).cause)
+        if reading.measurement._sync_point is not None:  # a digest, which only lip sync needed
+            reading = reading._replace(measurement=reading.measurement.but(_sync_point=None))
         times = job.arrival.arrival_time_ns, job.arrival.time_seconds
         return Measured(self.name, reading, *times, result.thumbnail, result.error_map)
 
