@@ -45,15 +45,15 @@ class ReceiveBuffer:
         receive: Callable[[], list[Entry] | None],
         limit_bytes: int,
         *,
-        wait: Buffering | None = None,
+        buffering: Buffering | None = None,
         gather_bytes: int = 0,
     ) -> None:
         """`receive` is called when the descriptor is readable, and gives None at the end.
 
         Waking for each datagram costs more than reading it. So as much as `gather_bytes` is left
-        with the kernel, for as long as `wait` allows.
+        with the kernel, for as long as `buffering` allows.
         """
-        self._wait = wait or Buffering()
+        self._buffering = buffering or Buffering()
         self._gather_bytes = gather_bytes
         self._descriptor = descriptor
         self._receive = receive
@@ -90,7 +90,7 @@ class ReceiveBuffer:
             ]
             self._bytes -= sum(map(_weight, taken))
             if taken and isinstance(taken[-1], Received):
-                self._wait.seconds = time.monotonic() - taken[-1].seconds
+                self._buffering.seconds = time.monotonic() - taken[-1].seconds
             return taken
 
     def _drain(self) -> None:
@@ -106,7 +106,7 @@ class ReceiveBuffer:
                 gathered += sum(map(_weight, entries))
                 if self._gather_bytes and len(entries) < RECEIVED_AT_ONCE:
                     fitting = pause * min(self._gather_bytes / (gathered + 1), 2)
-                    pause, gathered = max(min(fitting, self._wait.allowed_seconds), 0.001), 0
+                    pause, gathered = max(min(fitting, self._buffering.allowed_seconds), 0.001), 0
                     time.sleep(pause)
         except OSError as error:
             self._failure = error

@@ -88,7 +88,7 @@ def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator
 
         with (
             ReceiveBuffer(
-                output.fileno(), receive, DEFAULT_BACKLOG_BYTES, wait=buffering
+                output.fileno(), receive, DEFAULT_BACKLOG_BYTES, buffering=buffering
             ) as backlog,
             ReceiveBuffer(errors.fileno(), read_log, 0) as logging,
         ):

@@ -30,19 +30,21 @@ class OtherPayloadError(MediaError):
 
 def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) -> Delivery:
     """RTCP is not needed, so no port is opened for it."""
-    wait, seconds = Buffering(), address.timeout_seconds or timeout_seconds
-    return replace(deliver_chunks(_chunks(address, seconds, only_rtp, wait)), buffering=wait)
+    buffering, seconds = Buffering(), address.timeout_seconds or timeout_seconds
+    return replace(
+        deliver_chunks(_chunks(address, seconds, only_rtp, buffering)), buffering=buffering
+    )
 
 
 def _chunks(
-    address: UdpAddress, timeout_seconds: float, only_rtp: bool, wait: Buffering
+    address: UdpAddress, timeout_seconds: float, only_rtp: bool, buffering: Buffering
 ) -> Generator[Chunk, None, None]:
     listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
     backlog = ReceiveBuffer(
         listener.socket.fileno(),
         listener.receive,
         address.backlog_bytes,
-        wait=wait,
+        buffering=buffering,
         gather_bytes=listener.gather_bytes,
     )
     opened = False

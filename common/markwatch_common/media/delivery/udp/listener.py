@@ -3,9 +3,7 @@
 import ipaddress
 import socket
 import struct
-import sys
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
@@ -19,6 +17,7 @@ from markwatch_common.media.delivery.receive_buffer import (
     Overrun,
     Received,
 )
+from markwatch_common.media.delivery.udp.batches import BatchReader
 
 SOCKET_BUFFER_BYTES = 8 << 20
 
@@ -26,7 +25,6 @@ SOCKET_BUFFER_BYTES = 8 << 20
 _SO_RCVBUFFORCE, _SO_RXQ_OVFL = 33, 40
 _IP_ADD_SOURCE_MEMBERSHIP, _MCAST_JOIN_SOURCE_GROUP = 39, 46
 _IP_MULTICAST_ALL = 49
-_LARGEST_DATAGRAM = 65_535
 _ROOM_TO_GATHER_BYTES = 4 << 20  # a smaller buffer is needed whole for the burst of a key frame
 
 
@@ -120,6 +118,7 @@ class UdpListener:
         except (OSError, UnicodeError) as error:
             self.socket.close()
             raise _cannot_listen(error) from None
+        self._batches = BatchReader(self.socket, RECEIVED_AT_ONCE)
 
     @property
     def gather_bytes(self) -> int:
@@ -129,20 +128,18 @@ class UdpListener:
     def receive(self) -> list[Entry]:
         """What waits in the socket, and what the kernel had no room for."""
         entries: list[Entry] = []
-        with suppress(BlockingIOError):
-            for _ in range(RECEIVED_AT_ONCE):
-                data, notes, _, sender = self.socket.recvmsg(
-                    _LARGEST_DATAGRAM, socket.CMSG_SPACE(4)
-                )
-                drops = int.from_bytes(notes[0][2], sys.byteorder) if notes else self._drops
-                if dropped := (drops - self._drops) % (1 << 32):
-                    self._drops = drops
-                    cause = "the socket's buffer overflowed; raise net.core.rmem_max"
-                    entries.append(Overrun(cause, dropped * len(data)))
-                is_allowed = not self._sources or sender[0] in self._sources
-                if is_allowed and sender[0] not in self._blocked:
-                    entries.append(Received(data, time.monotonic()))
+        now, filters = time.monotonic(), bool(self._sources or self._blocked)
+        for index, (data, drops) in enumerate(self._batches.read()):
+            if dropped := (drops - self._drops) % (1 << 32):
+                self._drops = drops
+                cause = "the socket's buffer overflowed; raise net.core.rmem_max"
+                entries.append(Overrun(cause, dropped * len(data)))
+            if not filters or self._allows(self._batches.sender(index)):
+                entries.append(Received(data, now))
         return entries
+
+    def _allows(self, sender: str) -> bool:
+        return (not self._sources or sender in self._sources) and sender not in self._blocked
 
     def _listen(self, address: UdpAddress, local: tuple[Any, ...]) -> None:
         set_option, joins = self.socket.setsockopt, is_group(local[0])
