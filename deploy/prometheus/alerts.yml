@@ -273,6 +273,16 @@ groups:
             It cannot keep up, and has lowered the effort of {{ $labels.stream }}.
           runbook: docs/runbook.md#markwatcheffortlowered
 
+      - alert: MarkwatchWorkerFailing
+        expr: increase(markwatch_worker_restarts_total[15m]) > 2.5
+        labels:
+          severity: warning
+        annotations:
+          summary: "A worker of the receiver at {{ $labels.instance }} keeps failing"
+          description: >-
+            Its streams are not watched while it is replaced.
+          runbook: docs/runbook.md#markwatchworkerfailing
+
       - alert: MarkwatchReceiverOverrun
         expr: increase(markwatch_packets_overrun_total[5m]) > 0
         labels:

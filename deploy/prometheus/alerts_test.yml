@@ -184,6 +184,23 @@ tests:
               description: It cannot keep up, and has lowered the effort of news.
               runbook: docs/runbook.md#markwatcheffortlowered
 
+  - name: a worker that keeps failing alerts, and one that failed once does not
+    interval: 1m
+    input_series:
+      - series: markwatch_worker_restarts_total{instance="a"}
+        values: 0x10 1 2 3x5
+      - series: markwatch_worker_restarts_total{instance="b"}
+        values: 0x10 1x7
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: MarkwatchWorkerFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: A worker of the receiver at a keeps failing
+              description: Its streams are not watched while it is replaced.
+              runbook: docs/runbook.md#markwatchworkerfailing
+
   - name: a receiver that does not answer alerts
     interval: 5s
     input_series:

@@ -44,7 +44,7 @@ def main() -> int:
 
 
 def _soak(rig: Rig, seconds: float, random: Random) -> list[str]:
-    rig.fill_digest_stores()
+    rig.play_until(lambda: rig.metrics()["workers"][""], "a worker", silent=rig.feeders)
     rig.play(5)
     rig.play_until(rig.is_whole, "the first frames to be accounted for")
     started, cpu_before = time.monotonic(), cpu_seconds(rig.receiver.pid)

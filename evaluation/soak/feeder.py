@@ -1,20 +1,16 @@
 """A sender's process with several streams, which sends when told to, so that the count is exact."""
 
 from dataclasses import replace
-from itertools import count, islice
 from multiprocessing.connection import Connection
 from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from markwatch_common.marks.digester import Digester
 from markwatch_common.media.picture import Picture
 from markwatch_common.net import wire
 from markwatch_common.runtime.child import Child
-from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_sender.live.sending import Sender, SenderSettings
-from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
 
 KEY = "soak"
@@ -22,7 +18,6 @@ KEY = "soak"
 Damage: TypeAlias = Literal["cut", "garbled", "oversized"]
 
 _ANSWER_SECONDS = 300.0
-_SPARE_DIGESTS = 64
 _OVERSIZED_BYTES = 300_000_000
 
 
@@ -45,10 +40,6 @@ class Feeder:
         """One frame of each stream, of which the first is damaged."""
         self._ask(damage)
         self.sent = {stream: sent + 1 for stream, sent in self.sent.items()}
-
-    def send_spare_digests(self) -> None:
-        """Some that belong to no frame."""
-        self._ask("digests")
 
     def end(self) -> None:
         if self._child is not None:
@@ -91,17 +82,9 @@ def serve(pipe: Connection) -> None:
     ]
     pipe.send(publisher.address)
     publisher.await_subscriber(_ANSWER_SECONDS)
-    digester = Digester(KEY, run=0, marked=True)
-    spare = digester.sketch(scene[::-1, :192].copy())
-    spares = (digester.digest(spare, sequence=sequence, time_ns=1) for sequence in count())
     while True:
-        if (order := pipe.recv()) == "digests":
-            for digest in islice(spares, _SPARE_DIGESTS):
-                for stream in with_digests:
-                    publisher.publish(digest_message(stream, digest, DEFAULT_STRENGTH))
-        else:
-            publisher.damage = order
-            scene = np.roll(scene, 3, axis=1)
-            for sender in senders:
-                sender.send(Picture(scene[:, :192].copy()))
+        publisher.damage = pipe.recv()
+        scene = np.roll(scene, 3, axis=1)
+        for sender in senders:
+            sender.send(Picture(scene[:, :192].copy()))
         pipe.send("sent")

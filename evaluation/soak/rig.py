@@ -14,7 +14,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from evaluation.benchmark.processes import MARKWATCH, logged
 from evaluation.soak.false_clock import FalseClock
 from evaluation.soak.feeder import KEY, Feeder
-from markwatch_receiver.estimators.digests.matching import LIVE_CAPACITY
 
 OUTCOMES = ("measured", "lost", "skipped", "rejected")
 WORKERS = 2
@@ -59,23 +58,6 @@ class Rig:
         stack.enter_context(self.receiver)
         stack.callback(self.receiver.terminate)
         self._url = logged(self.log, r"metrics are at (\S+)/metrics")
-
-    def fill_digest_stores(self) -> None:
-        """They are bounded, but at a low rate would fill for half an hour and look like a leak."""
-        streams = [stream for feeder in self.feeders for stream in feeder.with_digests]
-        deadline = time.monotonic() + _RECOVERY_SECONDS
-        before = None
-        while time.monotonic() < deadline:
-            received = self.metrics()["digests_received"]
-            if any(received[stream] < LIVE_CAPACITY for stream in streams):
-                for feeder in self.feeders:
-                    feeder.send_spare_digests()
-            elif received == before:  # a full queue would drop first frames, which none can count
-                return
-            else:
-                before = received
-                time.sleep(1)
-        raise SoakError("the digests did not arrive")
 
     def play(self, seconds: float, silent: Collection[Feeder] = ()) -> None:
         end = time.monotonic() + seconds
@@ -131,4 +113,4 @@ class Rig:
                 return False
             time.sleep(0.3)
         metrics = self.metrics()
-        return metrics["workers"][""] == WORKERS and metrics["history_up"][""] == 1
+        return metrics["workers"][""] >= 1 and metrics["history_up"][""] == 1

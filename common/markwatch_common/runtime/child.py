@@ -42,20 +42,32 @@ class Child:
         self.pid = self._process.pid
 
     def resident_mb(self) -> float:
-        try:
-            pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
-        except OSError:
-            return 0.0
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+        return int(self._status().get("VmRSS", "0 kB").split()[0]) * 1024 / 1e6
+
+    def is_stopped(self) -> bool:
+        """By a signal, or by a debugger."""
+        return self._status().get("State", "").lower().startswith("t")
+
+    def wait(self) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(1)
 
     def kill(self) -> None:
         """Any thread may call it. It wakes whoever waits on the connection."""
         self._process.kill()
 
-    def close(self) -> None:
+    def close(self) -> int:
+        """Gives its exit status."""
         self._process.kill()
-        self._process.wait()
         self.connection.close()
+        return self._process.wait()
+
+    def _status(self) -> dict[str, str]:
+        try:
+            lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
+        except OSError:
+            return {}
+        return {name: value for name, _, value in (line.partition(":\t") for line in lines)}
 
 
 def main(function: str, descriptor: int) -> None:

@@ -102,7 +102,7 @@ class Analyser:
                 measurement,
                 _delay_seconds(arrival, measurement) if self._live else None,
                 self._sound.read(measurement, context.seconds),
-                self._checker.check(context.now, result.signature, rules, coded_share),
+                self._checker.check(context.seconds, result.signature, rules, coded_share),
             )
 
     def end_recording(self, last: MeasuredSound | None) -> SoundSummary:

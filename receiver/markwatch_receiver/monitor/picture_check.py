@@ -17,17 +17,21 @@ class PictureChecker:
 
     def __init__(self) -> None:
         self._runs = _Repeated(), _Recoded()
+        self._now = self._offset = 0.0
 
     def check(
-        self, now: float, signature: Signature | None, rules: Rules, coded_share: float = 1.0
+        self, seconds: float, signature: Signature | None, rules: Rules, coded_share: float = 1.0
     ) -> PictureCheck | None:
         """A frame that was not decoded has only its coded size, as a share of the key frame's."""
+        if seconds + self._offset < self._now:  # the source was opened again
+            self._offset = self._now - seconds
+        now = self._now = seconds + self._offset
         if signature is None:
             self._runs[1].pass_by(now, coded_share)
             return None
         starts = (run.still_since(now, signature, rules.of(FrozenRule)) for run in self._runs)
         since = min((start for start in starts if start is not None), default=None)
-        return PictureCheck(signature.dark_share(rules.of(BlackRule).level), since)
+        return PictureCheck(signature.dark_share(rules.of(BlackRule).level), now, since)
 
 
 class _Repeated:

@@ -18,8 +18,11 @@ from markwatch_receiver.worker import messages
 from markwatch_receiver.worker.messages import Assignment, Attention, Command, Report
 
 TICK_SECONDS = 0.25
+QUARANTINE_SECONDS = 600.0
+"""Without a crash, after which streams go back among the others."""
+MAX_EXTRA_WORKERS = 4
+"""For quarantine. If memory is what is short, every further one makes that worse."""
 _BALANCE_TICKS = 20
-_CRASH_AGAIN_SECONDS = 300.0
 _ECHO_SECONDS = 5.0
 
 _log = logging.getLogger(__name__)
@@ -34,7 +37,8 @@ class _Share:
     is_quarantine: bool = False
     """Whether it holds streams that may crash it, and so gets no others."""
     crashed_at: float = -inf
-    suspect: str | None = None
+    """In ticks."""
+    culprit: str | None = None
     told_version: int = -1
     told_attention: Attention | None = None
 
@@ -122,7 +126,7 @@ class Supervisor:
                 commands.append(self._attention)
             return commands
 
-    def lose(self, worker: Worker) -> None:
+    def lose(self, worker: Worker, *, from_outside: bool) -> None:
         """A worker that fails again and again is split, until the culprit has one to itself."""
         with self._lock:
             if (share := self._shares.get(worker)) is None:
@@ -131,15 +135,19 @@ class Supervisor:
             share.told_version, share.told_attention = -1, None
             for stream in self._collector.in_parts(share.streams):
                 self._monitor.write_off(stream, crashed=True)
-            before, share.crashed_at = share.crashed_at, time.monotonic()
-            is_again = share.crashed_at - before < _CRASH_AGAIN_SECONDS
-            suspects = {share.suspect} if share.suspect else set(sorted(share.streams)[1::2])
-            if (share.suspect or is_again) and suspects and suspects < share.streams:
+            if from_outside:
+                return
+            culprit, share.culprit = share.culprit, None
+            is_again, share.crashed_at = not self._is_calm(share), self._ticks
+            suspects = {culprit} if culprit else set(sorted(share.streams)[1::2] * is_again)
+            has_room = len(self._shares) < self._settings.workers + MAX_EXTRA_WORKERS
+            if has_room and suspects and suspects < share.streams:
                 _log.warning("giving %s a separate worker", ", ".join(sorted(suspects)))
                 share.streams -= suspects
-                share.is_quarantine |= not share.suspect
-                self._hire(_Share(suspects, is_quarantine=True, crashed_at=share.crashed_at))
-            share.suspect = None
+                self._hire(_Share(suspects, is_quarantine=True, crashed_at=self._ticks))
+
+    def _is_calm(self, share: _Share) -> bool:
+        return (self._ticks - share.crashed_at) * TICK_SECONDS > QUARANTINE_SECONDS
 
     def _take(self, worker: Worker, share: _Share, report: Report) -> None:
         match report:
@@ -151,7 +159,7 @@ class Supervisor:
                     share.streams.add(stream)
                 self._version += 1
             case messages.Hung(stream):
-                share.suspect = self._settings.whole_of(stream)
+                share.culprit = self._settings.whole_of(stream)
                 worker.replace(f'hung on the stream "{stream}"')
             case messages.Unreadable() | messages.ConnectionChanged():
                 self._collector.take(report)
@@ -200,33 +208,32 @@ class Supervisor:
     def _balance(self) -> None:
         """Measure what each stream costs, and relieve one worker that has too much."""
         seconds = _BALANCE_TICKS * TICK_SECONDS
-        self._costs = {name: spent / seconds for name, spent in self._cpu_seconds.items()}
+        placed = (name for share in self._shares.values() for name in share.streams)
+        self._costs = {name: self._cpu_seconds[name] / seconds for name in placed}
         self._cpu_seconds.clear()
-        if not self.all_ready or not (candidates := self._open()):
+        ready = {worker: share for worker, share in self._open().items() if worker.is_ready}
+        if not ready or len(ready) < len(self._open()):
             return
-        costs = {
-            worker: {name: self._costs.get(name, 0.0) for name in share.streams}
-            for worker, share in candidates.items()
-        }
-        light, *_ = order = sorted(costs, key=lambda worker: sum(costs[worker].values()))
-        for heavy in reversed(order):
-            if moved := placement.streams_to_move(costs[heavy], sum(costs[light].values())):
-                self._move(moved, candidates[heavy], candidates[light])
+        *heavier, light = sorted(ready.values(), key=self._load, reverse=True)
+        for share in self._shares.values():
+            if share.is_quarantine and share.streams and self._is_calm(share):
+                self._move(sorted(share.streams), share, light)
+        for heavy in heavier:
+            if moved := placement.streams_to_move(self._costs_in(heavy), self._load(light)):
+                self._move(moved, heavy, light)
                 return
-        if any(placement.streams_to_move(own, 0.0) for own in costs.values()):
-            if len(candidates) < self._settings.workers:
+        if any(placement.streams_to_move(self._costs_in(one), 0.0) for one in ready.values()):
+            if len(ready) < self._settings.workers:
                 self._hire(_Share())  # it gets streams once it is warm
             return
         for worker, share in list(self._shares.items()):
-            if (
-                not (share.streams or share.addresses)
-                and len(self._open()) > 1 - share.is_quarantine
-            ):
+            is_last = list(self._open()) == [worker]
+            if not (share.streams or share.addresses or is_last):
                 del self._shares[worker]
                 worker.stop()
 
     def _move(self, streams: list[str], source: _Share, target: _Share) -> None:
-        _log.info("moving %s to a worker that has less to do", ", ".join(streams))
+        _log.info("moving %s to another worker", ", ".join(streams))
         self._excuse(set(streams), "it is moving to another worker")
         for stream in self._collector.in_parts(streams):
             self._monitor.write_off(stream, crashed=False)
@@ -254,6 +261,9 @@ class Supervisor:
 
     def _cost(self, name: str) -> float:
         return self._costs.get(name, placement.USUAL_COST[self._settings.for_stream(name).effort])
+
+    def _costs_in(self, share: _Share) -> dict[str, float]:
+        return {name: self._cost(name) for name in share.streams}
 
     def _load(self, share: _Share) -> float:
         return sum(map(self._cost, share.streams))

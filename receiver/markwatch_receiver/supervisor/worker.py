@@ -1,6 +1,7 @@
 """The main process's end of one worker: starts it, talks to it, and starts it again."""
 
 import logging
+import signal
 import threading
 from typing import Protocol
 
@@ -21,8 +22,8 @@ class Owner(Protocol):
     def exchange(self, worker: "Worker", reports: list[Report]) -> list[Command]:
         """Take a batch of reports, and give what the worker has not been told yet."""
 
-    def lose(self, worker: "Worker") -> None:
-        """Its process has ended, and another is about to start."""
+    def lose(self, worker: "Worker", *, from_outside: bool) -> None:
+        """Its process has ended. If it was killed or stopped `from_outside`, no stream did it."""
 
 
 class Worker:
@@ -36,6 +37,7 @@ class Worker:
         self._owner = owner
         self._child: Child | None = None
         self._cause: str | None = None
+        self._from_outside = False
         self._silent_seconds = self._age_seconds = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="worker", daemon=True)
@@ -52,9 +54,12 @@ class Worker:
         self._silent_seconds += seconds_since_last
         self._age_seconds += seconds_since_last
         limit_seconds = HANG_SECONDS if self.batches else _WARM_UP_SECONDS
+        if (child := self._child) is None:
+            return
         if self._silent_seconds > limit_seconds:
+            self._from_outside = child.is_stopped()
             self.replace(f"gave no answer for {limit_seconds:g} s")
-        elif (child := self._child) and child.resident_mb() > memory_limit_mb:
+        elif child.resident_mb() > memory_limit_mb:
             self.replace(f"outgrew worker_memory_mb, which is {memory_limit_mb:g}")
 
     def replace(self, cause: str) -> None:
@@ -74,13 +79,14 @@ class Worker:
         backoff = Backoff(0.1, 30.0)
         while True:
             self._silent_seconds = self._age_seconds = 0.0
+            self._from_outside = False
             cause = self._live_once()
             self.batches, self._child, self._cause = 0, None, None
             if self._stopping.is_set():
                 return
             _log.warning("a worker %s; starting another", cause)
             self.trouble = cause
-            self._owner.lose(self)
+            self._owner.lose(self, from_outside=self._from_outside)
             if self._age_seconds > _STEADY_SECONDS:
                 backoff.reset()
             if self._stopping.wait(backoff.next_seconds()):
@@ -101,7 +107,8 @@ class Worker:
                 for command in self._owner.exchange(self, reports):
                     child.connection.send(command)
         except (EOFError, OSError):
-            pass  # which is how its end shows
+            child.wait()  # its connection closes a moment before it has a status
         finally:
-            child.close()
+            status = child.close()
+        self._from_outside |= self._cause is None and status == -signal.SIGKILL
         return self._cause or "ended unexpectedly"

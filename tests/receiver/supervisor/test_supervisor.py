@@ -37,6 +37,12 @@ class Crew:
                 self.report(worker, used)
         return sorted(sorted(told.streams) for told in self.told.values())
 
+    def crash(self, stream, *, from_outside=False):
+        """Gives the streams that then share its worker."""
+        worker = next(worker for worker, told in self.told.items() if stream in told.streams)
+        self.supervisor.lose(worker, from_outside=from_outside)
+        return next(own for own in self.run(0.5) if stream in own)
+
 
 def inputs(names):
     return {name: f"udp://127.0.0.1:{9 + n}" for n, name in enumerate(names)}
@@ -71,13 +77,22 @@ def test_a_senders_address_moves_with_its_stream(monkeypatch):
 
 
 def test_crashes_halve_a_workers_streams_until_the_culprit_is_alone(monkeypatch):
-    crew = Crew(monkeypatch, inputs=inputs("abcd"), workers=1)
-    sizes = []
-    for _ in range(4):
-        crew.supervisor.lose(next(w for w, told in crew.told.items() if "c" in told.streams))
-        sizes.append(next(len(own) for own in crew.run(0.5) if "c" in own))
-    assert sizes == [4, 2, 1, 1]
-    assert sorted(name for own in crew.run(10) for name in own) == list("abcd")
+    crew = Crew(monkeypatch, inputs=inputs("abcdefgh"), workers=1)
+    assert [len(crew.crash("d")) for _ in range(5)] == [8, 4, 2, 1, 1]
+    for _ in range(3):
+        crew.run(supervisor.QUARANTINE_SECONDS / 2)
+        crew.crash("d")
+    assert crew.run(10) == [list("abcefgh"), ["d"]]
+    assert crew.run(supervisor.QUARANTINE_SECONDS + 10) == [list("abcdefgh")]
+
+
+def test_neither_crashes_nor_kills_breed_workers_without_end(monkeypatch):
+    names = "abcdefghijkl"
+    crew = Crew(monkeypatch, inputs=inputs(names), workers=1)
+    assert [len(crew.crash("a", from_outside=True)) for _ in range(3)] == [12] * 3
+    for name in 3 * names:
+        crew.crash(name)
+    assert len(crew.run(1)) == 1 + supervisor.MAX_EXTRA_WORKERS
 
 
 def test_a_bad_address_is_refused_and_changes_nothing(monkeypatch):

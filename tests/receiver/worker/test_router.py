@@ -108,6 +108,16 @@ def test_an_overloaded_worker_lowers_the_effort_then_skips_and_accounts_for_ever
     assert counts.received == counts.measured + counts.skipped == MAX_WAITING_FRAMES + 6
 
 
+@pytest.mark.parametrize(("step_seconds", "alarms"), [(0.04, []), (1, ["frozen"])])
+def test_a_stall_of_the_receivers_does_not_stretch_a_repeated_frame_to_a_freeze(
+    joined, step_seconds, alarms
+):
+    for number in range(5):
+        joined.take(frame(time_seconds=number * step_seconds))
+        joined.clock.seconds += 1
+    assert [one.alarm for one in joined.monitor.statuses()[0].alarms] == alarms
+
+
 def test_thumbnails_come_each_second_and_error_maps_only_while_they_are_wanted(joined):
     def pictures(frames):
         joined.measured.clear()

@@ -297,7 +297,7 @@ class Video:
             aspect = stated_aspect if aspect == first_aspect else aspect
             interlaced = getattr(decoded.content, "interlaced_frame", None)
             own = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
-            form = form if own == form else own  # so that a batch of frames pickles it once
+            form = form if own == form else own  # so that a batch of reports pickles it once
             return form, decoded
 
         if self.sound is not None:

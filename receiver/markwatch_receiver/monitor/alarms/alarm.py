@@ -51,8 +51,10 @@ class PictureCheck(NamedTuple):
     """What `picture_check.py` found in a decoded frame."""
 
     dark_share: float
+    seconds: float
+    """The frame's time on the programme's own clock, which no stall of ours can stretch."""
     still_since: float | None
-    """When the picture last changed, on the monitor's clock. None if it just did."""
+    """When the picture last changed, on that clock. None if it just did."""
 
 
 class Seen(NamedTuple):

@@ -1,6 +1,7 @@
 """The picture stands still."""
 
 from dataclasses import dataclass
+from math import inf
 
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
@@ -33,6 +34,8 @@ class Frozen(Alarm):
 
     _first_seen: float | None = None
     """A freeze does not reach back over an outage, or over a black picture."""
+    _run = (-inf, -inf)
+    """When this one began: on the programme's clock, and on the monitor's."""
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if frame.is_undecoded:
@@ -40,8 +43,11 @@ class Frozen(Alarm):
         if self._first_seen is None:
             self._first_seen = frame.now
             return CLEAR
-        if frame.check is None or frame.check.still_since is None:
+        if (check := frame.check) is None or check.still_since is None:
             return CLEAR
-        since = max(frame.check.still_since, self._first_seen)
-        has_lasted = frame.now - since >= rules.of(FrozenRule).hold_seconds
-        return Symptom(has_lasted, since=since, brewing=True, cause=_CAUSE)
+        if check.still_since != self._run[0]:
+            since = check.still_since + (frame.now - check.seconds)
+            self._run = check.still_since, max(since, self._first_seen)
+        seconds = min(check.seconds - check.still_since, frame.now - self._run[1])
+        has_lasted = seconds >= rules.of(FrozenRule).hold_seconds
+        return Symptom(has_lasted, since=self._run[1], brewing=True, cause=_CAUSE)
