@@ -95,7 +95,7 @@ class Pooling(ABC, Generic[Note]):
 
     @abstractmethod
     def order(self, place: FrameContext) -> Callable[[Subject], Note] | None:
-        """What a worker is to note of this frame, if anything. It must pickle, and be pure."""
+        """What is to be noted of this frame while its picture is at hand. It must be pure."""
 
     @abstractmethod
     def pool(self, found: Measurement, note: Note | None, place: FrameContext) -> Measurement:
@@ -117,7 +117,7 @@ class Estimator:
     """It has either part, or both. Each part gets what those listed before it have found."""
 
     examine: Callable[[Subject, Measurement], Measurement] | None = None
-    """Pure, for a picture of at least 8×8. It runs in any worker, and in any order of frames."""
+    """Pure, for a picture of at least 8×8. It runs on any thread, and in any order of frames."""
     pooling: type[Pooling[Any]] | None = None
     figures: tuple[Figure, ...] = ()
     """The numbers that it adds, for tables, gauges and the history."""
