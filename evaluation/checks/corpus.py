@@ -7,13 +7,14 @@ from pathlib import Path
 from evaluation.command import parser, print_table
 from markwatch_common.errors import MediaError
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, check_jpeg
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.engine.results import Measured
 from markwatch_receiver.estimators.estimator import EstimateSettings
-from markwatch_receiver.estimators.vmaf.pooling import BLANK_NOTE, UNSEEN_NOTE
 
 _FOLDERS = ("jpeg", "jpeg2000", "video")
 _NOTES = (".txt", ".md")
+_NO_VMAF = (CauseKind.VMAF_OF_BLANK, CauseKind.VMAF_PENDING)
 _OUTCOMES = ("measured", "excused", "failed")
 
 
@@ -43,7 +44,7 @@ def _judge(path: Path) -> tuple[str, str | None]:
         fields = line.as_dict()
         if lacking := [name for name in wanted if fields.get(name) is None]:
             why = line.error or fields["reason"]
-            if lacking == ["mos"] and (why or "").startswith((BLANK_NOTE, UNSEEN_NOTE)):
+            if lacking == ["mos"] and line.measurement and line.measurement.cause(*_NO_VMAF):
                 continue
             excused = why and (_is_tiny(line) or (is_jpeg and _has_no_coefficients(path)))
             return "excused" if excused else "failed", f"no {', '.join(lacking)}: {why}"

@@ -59,7 +59,7 @@ def real_examples(chain: BeaconedChain) -> list[store.Example]:
     )
     for number, picture in islice(enumerate(read_video(chain.stream)), FIRST_JUDGED // 2, None):
         found = _pooled([pictures, beacon], picture, number)
-        if (judged := number - FIRST_JUDGED) >= 0 and found._impression and beacon.message:
+        if (judged := number - FIRST_JUDGED) >= 0 and found._vmaf_features and beacon.message:
             examples.append(
                 {
                     "own": beacon.message[0].ravel(),
@@ -76,7 +76,7 @@ def _context_features(pictures: list[Picture], size: int) -> list[Floats]:
     """Empty where the picture alone cannot be judged."""
     pooling = PicturePooling(EstimateSettings(), live=False)
     pairs = [(_pooled([pooling], one, n), one.coding) for n, one in enumerate(pictures)][_FIRST:]
-    if any(found._impression is None for found, _ in pairs):
+    if any(found._vmaf_features is None for found, _ in pairs):
         return []
     return [context_features(found, coding, size) for found, coding in pairs]
 

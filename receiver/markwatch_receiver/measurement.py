@@ -78,8 +78,8 @@ class Measurement:
     artifacts: dict[str, float] | None = field(default=None, hash=False)
     """The strength of each of five artifacts, from 0 to 1."""
     _causes: tuple[Cause, ...] = field(default=(), repr=False, compare=False)
-    _impression: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
-    """All that the picture alone told of VMAF, for the estimators that follow."""
+    _vmaf_features: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
+    """The picture's VMAF network's outputs and context, which the beacon's network takes."""
     _sync_point: SyncPoint | None = field(default=None, repr=False, compare=False)
     """For lip sync."""
 
@@ -112,11 +112,9 @@ class Measurement:
         given = tuple(filter(None, causes))
         return self.but(_causes=given, reason=describe(given))
 
-    def explained(self, cause: Cause | str) -> "Measurement":
+    def explained(self, cause: Cause) -> "Measurement":
         """With this in front of its causes."""
-        return self.with_causes(
-            CauseKind.OTHER(cause) if isinstance(cause, str) else cause, *self.causes
-        )
+        return self.with_causes(cause, *self.causes)
 
     def without_causes(self, *kinds: CauseKind) -> "Measurement":
         return self.with_causes(*(cause for cause in self.causes if cause.kind not in kinds))

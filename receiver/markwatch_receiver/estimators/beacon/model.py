@@ -18,14 +18,14 @@ from markwatch_receiver.measurement import Measurement
 
 def context_features(found: Measurement, coding: Coding | None, size: int) -> Floats:
     """What is known of one frame beside the levels: the picture's own verdict, and its coding."""
-    assert found._impression is not None
+    assert found._vmaf_features is not None
     shrinking = [0.0, 0.0]
     if nearest_size(found.height, found.width) != size:
         sides = zip(SIZES[size], (found.height, found.width), strict=True)
         shrinking = [max(math.log2(sent / own), 0) for sent, own in sides]
     kinds = [coding is not None and coding.frame_type == kind for kind in "IPB"]
     level = quantizer_level(coding) if coding and coding.quantizer is not None else 0
-    return np.array([*found._impression, *kinds, level, sum(shrinking) / 2], np.float32)
+    return np.array([*found._vmaf_features, *kinds, level, sum(shrinking) / 2], np.float32)
 
 
 def _directions(phasors: Array) -> tuple[Array, Array]:

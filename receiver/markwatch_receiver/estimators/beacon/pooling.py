@@ -81,7 +81,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
         found = found.without_causes(*MARK_UNREAD)
-        if not self._wants_message or found._impression is None:
+        if not self._wants_message or found._vmaf_features is None:
             return found
         if self._decoder.message is None:
             return found.explained(CauseKind.BEACON_FAINT())

@@ -11,6 +11,7 @@ from markwatch_common.marks.digester import Motion
 from markwatch_common.marks.sketch import sketch_of
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.terms import Method
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.digests import vmaf
 from markwatch_receiver.estimators.digests.candidates import Candidate
 from markwatch_receiver.estimators.digests.figures import with_match
@@ -126,21 +127,21 @@ class DigestPooling(Pooling[Sketches]):
         """Only a sealed digest proves the key, and so can prove that a picture is the wrong one."""
         state: DigestState = "missing"
         if self._is_locked_out:
-            state, why = "wrong_key", "the digests were made with another key"
+            state, why = "wrong_key", CauseKind.DIGESTS_OTHER_KEY
             if self.settings.key is None:
-                why = "digests arrive, but cannot be read without the key"
+                why = CauseKind.DIGESTS_NEED_KEY
         elif self._have_stopped(place):
-            why = "the digests have stopped coming"
+            why = CauseKind.DIGESTS_STOPPED
         elif miss is None:
-            why = "the digests are of a size that this picture cannot be scaled to"
+            why = CauseKind.DIGESTS_OTHER_SIZE
         elif miss is Miss.LOST:
-            why = "this frame's digest is missing"
+            why = CauseKind.DIGEST_MISSING
         elif not is_sealed:
-            why = "no digest matches this frame: check the key, and whose digests they are"
+            why = CauseKind.NO_MATCH_CHECK_KEY
         elif found.damaged or not place.is_video:
-            why = "no digest matches this picture"
+            why = CauseKind.NO_MATCH
         elif miss is Miss.UNLIKE and self._may_be_catching_up(place):
-            why = "no digest matches yet: the picture may be older than the first that came"
+            why = CauseKind.NO_MATCH_YET
         else:
             return Measurement(
                 width=found.width,
@@ -148,9 +149,8 @@ class DigestPooling(Pooling[Sketches]):
                 mark=found.mark,
                 digest="wrong_content",
                 tapped=found.tapped,
-                reason="this is not the programme that the digests describe",
-            )
-        return found.but(digest=state).explained(why)
+            ).with_causes(CauseKind.WRONG_CONTENT())
+        return found.but(digest=state).explained(why())
 
     def _have_stopped(self, place: FrameContext) -> bool:
         return self.live and place.now - self._heard_at > WAIT_SECONDS

@@ -78,9 +78,11 @@ def context_of(codings: Sequence[Coding | None], motion: float) -> Floats:
     levels = [
         quantizer_level(c) for c in codings if c and c.codec == codec and c.quantizer is not None
     ]
-    told = [1, sum(levels) / len(levels), min(levels), max(levels)] if levels else [0] * 4
+    quantizer_facts = (
+        [1, sum(levels) / len(levels), min(levels), max(levels)] if levels else [0] * 4
+    )
     moving = [math.log1p(motion) - 1, min(motion, 20) / 10 - 0.5]
-    return np.array([*(codec == name for name in CODECS), *told, *moving], np.float32)
+    return np.array([*(codec == name for name in CODECS), *quantizer_facts, *moving], np.float32)
 
 
 def quantizer_level(coding: Coding) -> float:

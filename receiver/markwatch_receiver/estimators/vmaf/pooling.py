@@ -13,6 +13,7 @@ from markwatch_common.arrays import Floats
 from markwatch_common.marks.motion import motion_samples
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort
+from markwatch_receiver.causes import Cause, CauseKind
 from markwatch_receiver.estimators.estimator import (
     EstimateSettings,
     Estimator,
@@ -28,9 +29,6 @@ from markwatch_receiver.figure import Figure
 from markwatch_receiver.inputs.frame_sampling import LOOK_EVERY, LOOK_SECONDS
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
-
-BLANK_NOTE = "a blank picture does not show its VMAF"
-UNSEEN_NOTE = "VMAF awaits the next look at the picture"
 
 _KEY_FRAME_LOOKS = 3  # as it stands alone for a second
 _SPAN_SECONDS = 0.99
@@ -56,8 +54,8 @@ class _Recent:
     readings: Floats | None
 
 
-class PicturePooling(Pooling[PatchReading | str]):
-    """A note that is text says why the frame cannot be judged."""
+class PicturePooling(Pooling[PatchReading | Cause]):
+    """A note that is a `Cause` says why the frame cannot be judged."""
 
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
@@ -68,13 +66,17 @@ class PicturePooling(Pooling[PatchReading | str]):
         self._has_digests = False
         self._estimate: tuple[VmafEstimate, tuple[float, ...]] | None = None
 
-    def order(self, place: FrameContext) -> Callable[[Subject], PatchReading | str] | None:
+    def order(self, place: FrameContext) -> Callable[[Subject], PatchReading | Cause] | None:
         if not place.is_video:
             return None
         begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
         self._ordered, self._ordered_seconds = 0 if begins else self._ordered + 1, place.seconds
         if place.effort is Effort.LIGHT:
-            return partial(_glance, _KEY_FRAME_LOOKS, self._ordered) if place.is_estimated else None
+            return (
+                partial(_read_patches, _KEY_FRAME_LOOKS, self._ordered)
+                if place.is_estimated
+                else None
+            )
         is_due = self._ordered - self._ordered_look >= LOOK_EVERY
         is_due |= place.seconds - self._ordered_look_seconds > LOOK_SECONDS
         is_due |= self.live and place.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
@@ -82,59 +84,59 @@ class PicturePooling(Pooling[PatchReading | str]):
             is_due = place.is_looked_at and not self._has_digests
         if begins or is_due:
             self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
-        return partial(_glance, 2 if begins else int(is_due), self._ordered)
+        return partial(_read_patches, 2 if begins else int(is_due), self._ordered)
 
     def pool(
-        self, found: Measurement, note: PatchReading | str | None, place: FrameContext
+        self, found: Measurement, note: PatchReading | Cause | None, place: FrameContext
     ) -> Measurement:
         if note is None:
             return found
-        self._follow(place)
+        self._reset_if_restarted(place)
         self._has_digests = found.vmaf_method == "digest"
-        if isinstance(note, str) or found.damaged:
+        if isinstance(note, Cause) or found.damaged:
             self._spots, self._judged_at = None, place.now
         else:
-            self._remember(note, place)
+            self._add_reading(note, place)
         if found.vmaf is not None or found.damaged or found.digest == "wrong_content":
             return found
-        if isinstance(note, str):
+        if isinstance(note, Cause):
             return found.explained(note)
-        self._estimate = self._estimate or self._judge()
+        self._estimate = self._estimate or self._estimate_last_second()
         if self._estimate is None:
-            return found.explained(UNSEEN_NOTE)
-        estimate, impression = self._estimate
-        return estimate.added_to(found.but(_impression=impression))
+            return found.explained(CauseKind.VMAF_PENDING())
+        estimate, features = self._estimate
+        return estimate.added_to(found.but(_vmaf_features=features))
 
     def pass_by(
-        self, stats: FrameStats, note: PatchReading | str | None, place: FrameContext
+        self, stats: FrameStats, note: PatchReading | Cause | None, place: FrameContext
     ) -> None:
-        self._follow(place)
+        self._reset_if_restarted(place)
         if note is None and (spots := stats.motion_samples) is not None and not _is_blank(spots):
             note = PatchReading(stats.coding, spots, None)
         if isinstance(note, PatchReading) and not place.is_damaged:
-            self._remember(note, place)
+            self._add_reading(note, place)
         else:
             self._spots = None
 
-    def _follow(self, place: FrameContext) -> None:
+    def _reset_if_restarted(self, place: FrameContext) -> None:
         if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
             self._recent.clear()
 
-    def _remember(self, glance: PatchReading, place: FrameContext) -> None:
-        before, self._spots = self._spots, glance.spots
+    def _add_reading(self, reading: PatchReading, place: FrameContext) -> None:
+        before, self._spots = self._spots, reading.spots
         motion = None
         if before is not None and self._recent and not place.skipped:
-            motion = float(np.abs(glance.spots - before).mean())
-        self._recent.append(_Recent(place.seconds, glance.coding, motion, glance.readings))
+            motion = float(np.abs(reading.spots - before).mean())
+        self._recent.append(_Recent(place.seconds, reading.coding, motion, reading.readings))
         while self._recent[0].seconds < place.seconds - _SPAN_SECONDS:
             if self._recent.popleft().readings is not None:
                 self._estimate = None
-        if glance.readings is not None:
+        if reading.readings is not None:
             self._judged_at = place.now
-        if glance.readings is not None or len(self._recent) < 3:
+        if reading.readings is not None or len(self._recent) < 3:
             self._estimate = None
 
-    def _judge(self) -> tuple[VmafEstimate, tuple[float, ...]] | None:
+    def _estimate_last_second(self) -> tuple[VmafEstimate, tuple[float, ...]] | None:
         if not (looks := [one.readings for one in self._recent if one.readings is not None]):
             return None
         motions = [one.motion for one in self._recent if one.motion is not None]
@@ -146,16 +148,16 @@ class PicturePooling(Pooling[PatchReading | str]):
         return estimate, (*outputs.tolist(), *context.tolist())
 
 
-def _glance(looks: int, seed: int, subject: Subject) -> PatchReading | str:
+def _read_patches(looks: int, seed: int, subject: Subject) -> PatchReading | Cause:
     picture, luma = subject.picture, subject.picture.luma
     coding = Coding("mjpeg") if picture.jpeg is not None else picture.coding
     if min(luma.shape) < LEAST_SIDE:
-        return f"VMAF needs a picture of {LEAST_SIDE}×{LEAST_SIDE} or more"
+        return CauseKind.VMAF_TOO_SMALL(LEAST_SIDE)
     if coding is not None and coding.is_hdr:
-        return "VMAF of HDR video needs digests"
+        return CauseKind.VMAF_OF_HDR()
     spots = motion_samples(luma)
     if _is_blank(spots):
-        return BLANK_NOTE
+        return CauseKind.VMAF_OF_BLANK()
     if not looks:
         return PatchReading(coding, spots, None)
     count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
