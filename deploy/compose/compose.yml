@@ -25,7 +25,7 @@ services:
         read_only: true
       - kernels:/var/cache/markwatch
 
-  # Only with --profile tap. It needs the stream `tapped` of receiver.toml.
+  # Only with --profile tap. Each channel of tap.toml needs its stream in receiver.toml.
   tap:
     <<: *markwatch
     profiles: [tap]

@@ -310,7 +310,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The receiver at {{ $labels.instance }} refused its configuration"
+          summary: "The receiver or tap at {{ $labels.instance }} refused its configuration"
           description: >-
             It runs on its old settings, and would not start again with this file.
           runbook: docs/runbook.md#markwatchreloadfailed

@@ -258,7 +258,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
-              summary: The receiver at a refused its configuration
+              summary: The receiver or tap at a refused its configuration
               description: It runs on its old settings, and would not start again with this file.
               runbook: docs/runbook.md#markwatchreloadfailed
 

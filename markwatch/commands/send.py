@@ -34,12 +34,12 @@ def send(run: Invocation) -> None:
         nonlocal chosen
         fresh = read_sender(run.config, reloading=True, **run.flags)
         chosen, waiting = without_restart(chosen, fresh, _FIXED_AT_START)
-        sender.settings = chosen.marking
+        sender.settings = chosen
         use_log(chosen.log)
         return waiting
 
     publisher = run.stack.enter_context(Publisher(chosen.bind, chosen.curve))
-    sender = Sender(publisher, chosen.marking)
+    sender = Sender(publisher, chosen)
     url = None
     if chosen.listen:
         from markwatch_sender.live.metrics import SenderCollector, serve_metrics

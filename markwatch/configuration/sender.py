@@ -29,20 +29,12 @@ class PublisherConfiguration:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SenderConfiguration(PublisherConfiguration):
+class SenderConfiguration(PublisherConfiguration, SenderSettings):
     bind: str
     source: str = field(repr=False)
-    stream: str
-    key: str = field(repr=False)
-    strength: float
     quality: int
     fps: float | None
     loop: bool
-    digest: bool
-
-    @property
-    def marking(self) -> SenderSettings:
-        return SenderSettings(self.stream, self.key, self.strength, self.digest)
 
 
 def read_sender(file: Path | None, *, reloading: bool = False, **flags: Any) -> SenderConfiguration:

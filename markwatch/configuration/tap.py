@@ -44,10 +44,10 @@ def read_tap(
 
 
 def _head_end(top: Tap, tables: Mapping[str, TapChannel]) -> HeadEndConfiguration:
-    for name in top.given(*_ONLY_FOR_ONE, *settings_of(SourceOptions), *_ONLY_FOR_SENDING):
+    if misplaced := top.given(*_ONLY_FOR_ONE, *settings_of(SourceOptions), *_ONLY_FOR_SENDING):
         raise top.place.error(
-            f"with [streams.NAME] tables, neither the top level nor a flag can give {name}; "
-            "each table has its channel's name, source and source options"
+            f"with [streams.NAME] tables, remove {', '.join(misplaced)} from the top level and the "
+            "flags; each table names a channel, and gives its source and the source's options"
         )
     key = main_key(top)
     return HeadEndConfiguration(

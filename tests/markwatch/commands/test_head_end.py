@@ -197,7 +197,7 @@ def test_a_channel_inherits_the_key_and_loop_and_has_its_own_source_options(tmp_
         ('streams.a.source = "udp://127.0.0.1"', "needs a port"),
         ('streams.a.source = "a.ts#program=all"', "give each its own table"),
         ('streams.a.bind = "ipc://a"', "it belongs at the top of the file"),
-        ('source = "b.ts"\nstreams.a.source = "a.ts"', "can give source"),
+        ('source = "b.ts"\nstreams.a.source = "a.ts"', "remove source from the top level"),
         ('key = "k"\nstreams.a.source = "a.ts"', 'the source of "a" is not a URL'),
     ],
 )

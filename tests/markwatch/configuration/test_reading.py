@@ -36,8 +36,9 @@ def test_the_manuals_examples_are_valid_and_a_check_shows_no_key(
 ):
     monkeypatch.setenv("SPORT_KEY", SECRET)
     (tmp_path / "programme.mp4").touch()
-    for text in examples("reference/configuration.md") + examples("guide/alarms.md"):
-        command = "send" if text.startswith("source") else "receive"
+    pages = ("reference/configuration.md", "guide/alarms.md", "guide/tap.md")
+    for text in (text for page in pages for text in examples(page)):
+        command = {"source": "send", "bind": "tap"}.get(text.split()[0], "receive")
         text = text.replace("http://", f"http://user:{SECRET}@")
         assert run([command, "--config", str(save(text)), "--check"]) == 0
     shown = capsys.readouterr()
@@ -75,6 +76,14 @@ def test_flags_come_before_the_file_and_the_file_before_the_environment(save, mo
     assert (sender.loop, sender.quality, sender.fps) == (False, 9, 25)
 
 
+def test_the_workers_memory_limit_comes_from_the_flag_the_file_or_the_default(save):
+    file = save("worker_memory_mb = 512")
+    assert read_receiver(file, worker_memory_mb=256)[0].worker_memory_mb == 256
+    assert read_receiver(file)[0].worker_memory_mb == 512
+    assert read_receiver(None)[0].worker_memory_mb == 4096
+    assert run(["receive", "--check", "--worker-memory-mb=255"]) == 2
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_files_read_the_same_however_they_were_saved(save, encoding, ending):
@@ -103,6 +112,9 @@ def test_files_read_the_same_however_they_were_saved(save, encoding, ending):
         ('connect = ["127.0.0.1:5464"]', "an address looks like"),
         ('method = "best"', 'one of "auto"'),
         ("workers = 0", "a whole number from 1"),
+        ("worker_memory_mb = 255", "a whole number from 256"),
+        ("no_history = true", 'has no setting "no_history"'),
+        ('db = "a.db"', "it belongs under [history]"),
         ('shard = "3/3"', "counted from 0/3 to 2/3"),
         ('key = ["s3cret"]', "key must be text"),
         ('key = "s3cret"\nkey_env = "A"', "only one of key and key_env"),
