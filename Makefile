@@ -1,13 +1,17 @@
-PYTHON ?= python3
+export PYTHON ?= python3
 BIN := .venv/bin
 # More than two cores need, since the tests of daemons mostly wait.
 WORKERS ?= 4
+# The programs that the tests run, as Debian packages.
+TEST_PACKAGES := chromium ffmpeg libfaketime openssl postgresql prometheus prometheus-alertmanager systemd
 
 .PHONY: install demo test lint
 
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml
+	.ci/install-packages python3-venv
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("markwatch needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
@@ -18,6 +22,7 @@ demo: install
 # Compiling comes first, or every worker and daemon would do it for itself.
 test: export OPENBLAS_NUM_THREADS = 1
 test: install
+	.ci/install-packages $(TEST_PACKAGES)
 	$(BIN)/python -m compileall -q common sender receiver markwatch
 	$(BIN)/python -c "from markwatch_receiver.engine.work import warm_up; warm_up()"
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)

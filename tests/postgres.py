@@ -67,5 +67,5 @@ def _is_root():
 
 def _programs():
     found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")][0]
-    assert found, "the tests need PostgreSQL's server programs; .ci/run installs them"
+    assert found, "the tests need PostgreSQL's server programs; `make test` installs them"
     return Path(found).parent
