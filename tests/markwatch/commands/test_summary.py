@@ -1,9 +1,12 @@
 """`measure --summary`: the receiver's alarm rules on a file's own clock."""
 
+from functools import reduce
+from operator import getitem
 from statistics import fmean
 
 import pytest
 
+from markwatch_receiver.estimators.registry import FIGURES
 from tests.pictures import as_jpeg, photo
 from tests.videos import write_video
 
@@ -19,12 +22,19 @@ def test_the_means_are_those_of_the_frames(markwatch, tmp_path):
     frames = markwatch("measure", "a.avi", "--json").lines
     (summary,) = markwatch("measure", "a.avi", "--json", "--summary").lines
     assert [frame["time_seconds"] for frame in frames] == [n / 10 for n in range(8)]
-    assert (summary["frames"], summary["seconds"], summary["width"]) == (8, 0.8, 128)
-    for name in ("mos", "psnr_db"):
-        assert summary[name] == pytest.approx(fmean(frame[name] for frame in frames), abs=1e-5)
-    blur = fmean(frame["artifacts"]["blur"] for frame in frames)
-    assert summary["artifacts"]["blur"] == pytest.approx(blur, abs=1e-5)
+    assert [summary[name] for name in ("frames", "seconds", "width", "height")] == [8, 0.8, 128, 96]
+    for figure in FIGURES:
+        mean = fmean(reduce(getitem, figure.name.split("."), frame) for frame in frames)
+        assert reduce(getitem, figure.name.split("."), summary) == pytest.approx(mean, abs=1e-5)
     assert summary["incidents"] == []
+
+
+def test_unreadable_frames_are_counted_apart(markwatch, tmp_path):
+    (tmp_path / "stills").mkdir()
+    for number, length in enumerate([None, 3000, None, 3000, None]):
+        (tmp_path / f"stills/{number}.jpg").write_bytes(as_jpeg(photo(1), 80)[:length])
+    (summary,) = markwatch("measure", "stills", "--summary", "--json").lines
+    assert (summary["frames"], summary["unreadable_frames"]) == (3, 2)
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,12 @@ from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
 from markwatch_receiver.estimators.beacon.detection import MessageDecoder
+from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
 from tests.digested import KEY, RATE, FarEnd
 from tests.pictures import uneven_scene
+from tests.receiver.estimators.truths import true_watson_distance
 from tests.videos import ffmpeg
 
 HEIGHT, WIDTH = 360, 640
@@ -77,9 +79,15 @@ def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
     assert (last.mark, last.method, last.vmaf_method) == ("present", "beacon", "beacon")
     lumas = [p.luma if p.limited_range else to_limited_range(p.luma) for p in pictures[-3:]]
     pairs = list(zip(marked()[-3:], (scaled(one, HEIGHT, WIDTH) for one in lumas), strict=True))
-    assert last.vmaf == pytest.approx(list(vmaf_scores(pairs))[-1].vmaf, abs=8)
-    assert last.psnr_db == pytest.approx(psnr_db(*pairs[-1]), abs=3)
-    assert 1 < last.vmaf_high - last.vmaf_low < 35
+    true_vmaf, true_db = list(vmaf_scores(pairs))[-1].vmaf, psnr_db(*pairs[-1])
+    assert last.vmaf == pytest.approx(true_vmaf, abs=4)
+    assert last.vmaf_low < true_vmaf < last.vmaf_high <= 100
+    assert 8 < last.vmaf_high - last.vmaf_low < 30
+    assert last.psnr_db == pytest.approx(true_db, abs=1.5)
+    assert last.psnr_low_db < true_db < last.psnr_high_db
+    assert 4 < last.psnr_high_db - last.psnr_low_db < 10
+    assert 0.7 < last.watson_distance / true_watson_distance(*pairs[-1]) < 1.5
+    assert last.dmos == pytest.approx(dmos(last.watson_distance, "watson"))
 
 
 def test_it_tells_the_sources_size_and_angles():

@@ -135,6 +135,7 @@ def test_lsdbiq_is_the_papers_with_matlabs_filter():
     )
     expected = np.std((2 * a * b + 0.001) / (a * a + b * b + 0.001))
     assert lsdbiq(first, second) == pytest.approx(expected, rel=1e-4)
+    assert markwatch.compare(first, second).lsdbiq == pytest.approx(expected, rel=1e-4)
     assert markwatch.compare(first, first).lsdbiq == 0
 
 

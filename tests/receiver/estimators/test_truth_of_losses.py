@@ -9,6 +9,7 @@ import pytest
 import markwatch
 from evaluation.data import encoders, material
 from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.estimators.pipeline import estimate
 from tests.pictures import as_jpeg, grey, uneven_scene
 from tests.receiver.estimators.truths import true_psnr_db, true_watson_distance
@@ -109,6 +110,9 @@ def test_psnr_and_watson_distance_are_near_the_truth_and_the_interval_holds_it(n
     assert np.mean((low_db <= true_db) & (true_db <= high_db)) >= 0.75
     assert chain.width_db[0] < np.mean(high_db - low_db) < chain.width_db[1]
     assert chain.watson[0] < np.median(ratios) < chain.watson[1]
+    scale = "laplace" if chain.method == "laplace" else "watson"
+    for *_, found in frames:
+        assert found.dmos == pytest.approx(dmos(found.watson_distance, scale))
 
 
 @pytest.mark.parametrize("digests", [False, True])

@@ -37,6 +37,11 @@ def test_dmos_and_mos_are_what_viewers_gave_at_that_quality(quality):
     assert mean("mos", quality) == pytest.approx(viewers_mos(quality), abs=0.45)
 
 
+@pytest.mark.parametrize("method", ["auto", "laplace"])
+def test_dmos_is_not_biased(method):
+    assert abs(np.mean([mean("dmos", q, method) - dmos for q, dmos in VIEWERS_DMOS.items()])) < 5
+
+
 def test_mos_is_not_biased_and_the_papers_scores_meet_viewers_at_both_ends():
     assert abs(np.mean([mean("mos", q) - viewers_mos(q) for q in VIEWERS_DMOS])) < 0.2
     for name, within in (("lim_mos", 0.6), ("sazzad_mos", 1)):
