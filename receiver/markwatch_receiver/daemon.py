@@ -115,7 +115,7 @@ class Receiver:
         return waiting
 
     def _run(self) -> None:
-        while not self._supervisor.all_ready:
+        while not self._supervisor.has_started:
             if self._stopping.wait(TICK_SECONDS):
                 return
             self._supervisor.tick()

@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import TypeAlias
 
+from msgspec import structs
+
 from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.decoding.reader import Video
@@ -89,7 +91,7 @@ class Player:
             if read.source.kind == "video":
                 job = self._analyser.job_for(sampler.sample(arrival, effort))
             else:
-                job = self._analyser.job_for(replace(arrival, is_video=False))
+                job = self._analyser.job_for(structs.replace(arrival, is_video=False))
             if onlookers is not None:
                 job.onlooker = onlookers(read.frame.source, _number(read))
             yield read, job

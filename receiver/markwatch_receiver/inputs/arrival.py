@@ -1,10 +1,12 @@
 """What every input produces."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from enum import StrEnum
 
 from av.video.frame import VideoFrame
+from msgspec import Struct, field
+from msgspec.structs import replace
 
 from markwatch_common.errors import MediaError, ScrambledError, SourceFault
 from markwatch_common.media.decoding.frame import Frame, VideoFormat
@@ -40,8 +42,9 @@ class Outage:
         return cls(error.fault, scrambled=isinstance(error, ScrambledError))
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(Struct, frozen=True):
+    """One frame. It is copied several times on its way, which a `Struct` makes cheap."""
+
     stream: str
     content: bytes | Picture | Frame | FrameStats
     """A JPEG, a picture, a source's frame, or all that a lesser effort needs of one."""

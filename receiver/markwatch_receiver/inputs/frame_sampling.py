@@ -1,9 +1,9 @@
 """Chooses the frames of a stream that are estimated, where its effort is less than full."""
 
 import math
-from dataclasses import replace
 
 from av.video.frame import VideoFrame
+from msgspec.structs import replace
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame, Undecoded

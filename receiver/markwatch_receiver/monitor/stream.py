@@ -56,6 +56,7 @@ class Stream:
         self._undecodable: str | None = None
         self._suspended_since: float | None = None
         self._suspended_until = -inf
+        self._own_fault = ("", -inf)
         self._gap_is_ours = False
 
     def expect(self, now: float) -> None:
@@ -69,7 +70,7 @@ class Stream:
             now if self._suspended_since is None else self._suspended_since
         )
         self._suspended_until = min(now + FIRST_FRAME_SECONDS, since + LONGEST_SUSPENSION_SECONDS)
-        self._outage = cause
+        self._own_fault = cause, now + FIRST_FRAME_SECONDS
 
     def is_watched(self, now: float) -> bool:
         return now >= self._suspended_until or self._arrivals.alive(now)
@@ -151,7 +152,7 @@ class Stream:
             alarms=self.judge.active,
             rules=self.judge.rules,
             feed=self.feed.read(up=up),
-            outage=None if up or self._outage is None else plain(self._outage),
+            outage=None if up or not (outage := self._outage_at(now)) else plain(outage),
             effort=self.effort,
             wanted_effort=self.wanted_effort,
         )
@@ -180,12 +181,16 @@ class Stream:
             return replace(summary, mark="absent")
         return summary
 
+    def _outage_at(self, now: float) -> str | None:
+        cause, until = self._own_fault
+        return cause if now < until else self._outage
+
     def _why_no_signal(self, now: float) -> str:
         if self._undecodable is not None and self._arrivals.alive(now):
             return self._undecodable
         if self._last_frame_time_ns is None:
-            return self._outage or "no frame of this stream has arrived yet"
-        return self._outage or "frames have stopped arriving"
+            return self._outage_at(now) or "no frame of this stream has arrived yet"
+        return self._outage_at(now) or "frames have stopped arriving"
 
     def _notice_silence(self, now: float) -> None:
         """Frames that cannot be decoded are no signal either."""

@@ -98,8 +98,9 @@ class Collector:
             case messages.EffortChanged():
                 monitor.set_effort(*report)
             case messages.InputFailed(stream, outage):
-                self._reconnects[stream] += outage.reconnects
-                monitor.set_outage(stream, outage)
+                for part in self.in_parts([stream]):  # a new worker may not have found them yet
+                    self._reconnects[part] += outage.reconnects
+                    monitor.set_outage(part, outage)
             case messages.PartFound(stream):
                 parts = self._parts.setdefault(whole := self._settings.whole_of(stream), [])
                 parts += [stream] * (stream not in parts)

@@ -67,8 +67,9 @@ class Supervisor:
         return sum(worker.is_ready for worker in list(self._shares))
 
     @property
-    def all_ready(self) -> bool:
-        return 0 < self.workers_ready == len(self._shares)
+    def has_started(self) -> bool:
+        """A worker that fails must not keep the others' streams from being judged."""
+        return self.workers_ready == len(self._shares) or self.restarts > 0
 
     def reconnects(self) -> dict[str, int]:
         with self._lock:

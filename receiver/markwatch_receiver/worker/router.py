@@ -126,7 +126,8 @@ class Router:
         task.stream.charge(seconds)
 
     def take_cpu_seconds(self, stream: str, seconds: float) -> None:
-        if own := self._streams.get(stream):
+        # A multiplex's own thread is charged to its first programme.
+        if own := self._streams.get(self._parts.get(stream, [stream])[0]):
             own.charge(seconds)
 
     def take_digest(self, message: Message, address: str) -> None:

@@ -290,3 +290,9 @@ def test_a_stream_that_no_worker_can_read_for_a_minute_has_no_signal(bench):
         shown += bench.play(1, SILENT)
     assert (set(shown[:59]), shown[-1]) == ({""}, "no_signal")
     assert bench.streams.take_incidents()[0].reason.endswith("worker ended unexpectedly")
+
+
+def test_silence_that_outlasts_a_workers_replacement_is_the_chains(bench):
+    bench.streams.suspend("a", "its worker ended unexpectedly")
+    assert bench.play(14, SILENT) + bench.play(2, SILENT) == ["", "", "no_signal"]
+    assert bench.streams.take_incidents()[0].reason == "frames have stopped arriving"
