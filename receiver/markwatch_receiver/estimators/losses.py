@@ -38,8 +38,7 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
     if choice.prediction is None:
         return measurement
     distance = choice.prediction.watson_distance
-    return replace(
-        measurement,
+    return measurement.but(
         psnr_db=choice.prediction.psnr_db,
         psnr_low_db=choice.prediction.low_db,
         psnr_high_db=choice.prediction.high_db,

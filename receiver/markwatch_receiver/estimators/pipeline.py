@@ -1,6 +1,7 @@
 """Runs the estimators: their pure parts on one picture, and their pooling over a stream."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from markwatch_common.marks.digest import Digest
@@ -52,6 +53,7 @@ def take_notes(subject: Subject, orders: Orders) -> Notes:
     return {kind: take_note(subject) for kind, take_note in orders.items()}
 
 
+@lru_cache(maxsize=64)
 def unestimated(size: tuple[int, int], effort: Effort, damage: str | None) -> Measurement:
     """`size` is the height and the width."""
     kind = CauseKind.NOT_A_KEY_FRAME if effort is Effort.LIGHT else CauseKind.NOT_SAMPLED

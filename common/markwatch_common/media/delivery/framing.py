@@ -1,5 +1,7 @@
 """Recognises a transport stream's bytes, and finds the packets in them."""
 
+import numpy as np
+
 PACKET_BYTES = 188
 SYNC = 0x47
 SNIFF_BYTES = 2048
@@ -8,6 +10,7 @@ SNIFF_BYTES = 2048
 _STRIDES = (188, 192, 204)  # bare; behind a Blu-ray's timestamp; before DVB's parity
 _RUN = 5
 _SYNC_BYTE = bytes([SYNC])
+_PACKET = np.dtype((np.void, PACKET_BYTES))  # NumPy cuts bytes up faster than slicing does
 
 
 def is_transport(head: bytes) -> bool:
@@ -35,9 +38,9 @@ class Framer:
                 at, self._stride = sync
             elif data[at] == SYNC:
                 heads = data[at : len(data) - PACKET_BYTES + 1 : self._stride]
-                end = at + self._stride * (len(heads) - len(heads.lstrip(_SYNC_BYTE)))
-                found += [data[n : n + PACKET_BYTES] for n in range(at, end, self._stride)]
-                at = end
+                count = len(heads) - len(heads.lstrip(_SYNC_BYTE))
+                found += np.ndarray(count, _PACKET, data, at, (self._stride,)).tolist()
+                at += count * self._stride
             else:
                 # The last packet was short, so the next begins inside what was taken for it.
                 at, self._stride = max(at - self._stride + 1, 0), None

@@ -1,7 +1,10 @@
 """Counts the packets that are missing from one PID, by their continuity counter."""
 
 from collections import deque
+from functools import lru_cache
+from itertools import cycle, takewhile
 
+from markwatch_common.media.delivery.framing import SYNC
 from markwatch_common.media.transport.packets import adaptation_flags, payload_of, starts_unit
 
 DUPLICATE, RESTART = -1, -2
@@ -9,7 +12,6 @@ DUPLICATE, RESTART = -1, -2
 _DISCONTINUITY, _RANDOM_ACCESS = 0x80, 0x40
 _OPTIONAL_FIELDS = 0x1F
 COUNTER_SPAN = 16
-_PLAIN_AFTER = [0x10 | (counter + 1) % COUNTER_SPAN for counter in range(COUNTER_SPAN)]
 
 
 class Continuity:
@@ -43,14 +45,9 @@ class Continuity:
         flag, no adaptation field and no gap. They are nearly all."""
         if (last := self._last) is None:
             return []
-        high, low, due, taken = pid >> 8, pid & 0xFF, _PLAIN_AFTER[last[3] & 0x0F], []
-        for packet in waiting:
-            if packet[3] != due or packet[2] != low or packet[1] != high:
-                break
-            taken.append(packet)
-            due = _PLAIN_AFTER[due & 0x0F]
-        for _ in taken:
-            self._last = waiting.popleft()
+        are_plain = map(bytes.startswith, waiting, cycle(_plain_headers(pid, last[3] & 0x0F)))
+        taken = [waiting.popleft() for _ in list(takewhile(bool, are_plain))]
+        self._last = taken[-1] if taken else last
         return taken
 
     def is_between_units(self) -> bool:
@@ -59,6 +56,13 @@ class Continuity:
     def unit_had_ended(self) -> bool:
         """Whether the packet before the latest gap was padded, as only a unit's last one is."""
         return self._before_last is not None and is_padded(self._before_last)
+
+
+@lru_cache(maxsize=1024)
+def _plain_headers(pid: int, last_counter: int) -> list[bytes]:
+    """For one whole turn of the counter."""
+    counters = ((last_counter + 1 + n) % COUNTER_SPAN for n in range(COUNTER_SPAN))
+    return [bytes([SYNC, pid >> 8, pid & 0xFF, 0x10 | counter]) for counter in counters]
 
 
 def is_padded(packet: bytes) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from statistics import median_low
 from typing import TypeAlias
 
@@ -72,6 +73,7 @@ class SequenceTracker:
         ahead, counted = self._ahead(place)
         is_same = bool(found and self.anchor and self.anchor.codes == found[0].sketch.codes)
 
+        @cache  # most steps join several pairs of path and candidate
         def step_cost(step: int) -> float:
             if abs(step - ahead) < _SLACK:
                 return _SLIGHT_COST * abs(step - ahead)
@@ -83,12 +85,13 @@ class SequenceTracker:
         def to_reach(name: Name) -> float:
             if name == place.sent_as:
                 return -_DROP_COST
-            least = _ANY_COST
-            for (run, sequence), cost in self._paths.items():
-                if run == name[0] and cost < least:
-                    least = min(least, cost + step_cost(name[1] - sequence))
+            least, (own_run, own_sequence) = _ANY_COST, name
+            for (run, sequence), cost in paths:
+                if run == own_run and (total := cost + step_cost(own_sequence - sequence)) < least:
+                    least = total
             return least
 
+        paths = self._paths.items()
         return [to_reach(one.name) + one.misfit_db for one in found]
 
     def tie(

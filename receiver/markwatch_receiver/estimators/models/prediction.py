@@ -1,7 +1,7 @@
 """Turns a network's outputs into PSNR, its interval and Watson distance."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from markwatch_common.maths.psnr import CAP_DB
@@ -61,12 +61,9 @@ class Prediction:
     def calibrated(cls, outputs: Outputs, kind: str) -> "Prediction":
         """With the interval as wide as unseen scenes of this kind have needed."""
         stretch = parameters("intervals")[kind]
-        return cls.around(
-            float(outputs.psnr_db),
-            half_widths(outputs)[0] * stretch,
-            half_widths(outputs)[1] * stretch,
-            math.exp(outputs.log_watson),
-        )
+        below, above = half_widths(outputs)
+        distance = math.exp(outputs.log_watson)
+        return cls.around(float(outputs.psnr_db), below * stretch, above * stretch, distance)
 
     def shifted(self, decibels: float) -> "Prediction":
         below, above = self.psnr_db - self.low_db, self.high_db - self.psnr_db
@@ -74,11 +71,8 @@ class Prediction:
 
     def covering(self, low_db: float, high_db: float) -> "Prediction":
         """The same figure, with an interval that also holds this one."""
-        return replace(
-            self,
-            low_db=max(min(self.low_db, low_db), 0),
-            high_db=min(max(self.high_db, high_db), CAP_DB),
-        )
+        low_db, high_db = max(min(self.low_db, low_db), 0), min(max(self.high_db, high_db), CAP_DB)
+        return Prediction(self.psnr_db, low_db, high_db, self.watson_distance)
 
     def widened(self, arm_db: float) -> "Prediction":
         """The same figure, with an interval that reaches at least this far on each side."""

@@ -3,13 +3,13 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from math import inf
 from statistics import median
 
 import numpy as np
 
-from markwatch_common.arrays import Floats
+from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.motion import motion_samples
 from markwatch_common.media.picture import Coding
 from markwatch_common.terms import Effort
@@ -42,8 +42,8 @@ _BLANK_LEVELS = 1.0
 class PatchReading:
     coding: Coding | None
     spots: Floats
-    readings: Floats | None
-    """Of its patches, if the frame was looked at."""
+    readings: Callable[[], Floats] | None
+    """Of its patches, if the frame was looked at. The network runs at the first call."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Recent:
     seconds: float
     coding: Coding | None
     motion: float | None
-    readings: Floats | None
+    readings: Callable[[], Floats] | None
 
 
 class PicturePooling(Pooling[PatchReading | Cause]):
@@ -71,12 +71,9 @@ class PicturePooling(Pooling[PatchReading | Cause]):
             return None
         begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
         self._ordered, self._ordered_seconds = 0 if begins else self._ordered + 1, place.seconds
+        read = partial(_read_patches, seed=self._ordered, is_needed=not self._has_digests)
         if place.effort is Effort.LIGHT:
-            return (
-                partial(_read_patches, _KEY_FRAME_LOOKS, self._ordered)
-                if place.is_estimated
-                else None
-            )
+            return partial(read, _KEY_FRAME_LOOKS) if place.is_estimated else None
         is_due = self._ordered - self._ordered_look >= LOOK_EVERY
         is_due |= place.seconds - self._ordered_look_seconds > LOOK_SECONDS
         is_due |= self.live and place.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
@@ -84,7 +81,7 @@ class PicturePooling(Pooling[PatchReading | Cause]):
             is_due = place.is_looked_at and not self._has_digests
         if begins or is_due:
             self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
-        return partial(_read_patches, 2 if begins else int(is_due), self._ordered)
+        return partial(read, 2 if begins else int(is_due))
 
     def pool(
         self, found: Measurement, note: PatchReading | Cause | None, place: FrameContext
@@ -137,7 +134,7 @@ class PicturePooling(Pooling[PatchReading | Cause]):
             self._estimate = None
 
     def _estimate_last_second(self) -> tuple[VmafEstimate, tuple[float, ...]] | None:
-        if not (looks := [one.readings for one in self._recent if one.readings is not None]):
+        if not (looks := [one.readings() for one in self._recent if one.readings is not None]):
             return None
         motions = [one.motion for one in self._recent if one.motion is not None]
         context = model.context_of([one.coding for one in self._recent], median(motions or [0]))
@@ -148,7 +145,10 @@ class PicturePooling(Pooling[PatchReading | Cause]):
         return estimate, (*outputs.tolist(), *context.tolist())
 
 
-def _read_patches(looks: int, seed: int, subject: Subject) -> PatchReading | Cause:
+def _read_patches(
+    looks: int, subject: Subject, *, seed: int, is_needed: bool
+) -> PatchReading | Cause:
+    """While digests give VMAF, the patches are only cut out and kept, in case a digest is lost."""
     picture, luma = subject.picture, subject.picture.luma
     coding = Coding("mjpeg") if picture.jpeg is not None else picture.coding
     if min(luma.shape) < LEAST_SIDE:
@@ -161,8 +161,16 @@ def _read_patches(looks: int, seed: int, subject: Subject) -> PatchReading | Cau
     if not looks:
         return PatchReading(coding, spots, None)
     count = looks * min(max(luma.size // _PIXELS_FOR_A_PATCH, _PATCHES[0]), _PATCHES[1])
-    blocks = model.blocks_of(patches.cut(luma, patches.choose_corners(luma, count, seed)))
-    return PatchReading(coding, spots, model.read_patches(fitted_weights("picture_vmaf"), blocks))
+    cut = patches.cut(luma, patches.choose_corners(luma, count, seed))
+    readings = cache(partial(_readings_of, cut))
+    if is_needed:
+        readings()  # on this thread, since pooling has only one
+    return PatchReading(coding, spots, readings)
+
+
+def _readings_of(cut: Samples) -> Floats:
+    readings: Floats = model.read_patches(fitted_weights("picture_vmaf"), model.blocks_of(cut))
+    return readings
 
 
 def _is_blank(spots: Floats) -> bool:

@@ -69,13 +69,13 @@ def whole_chain(
             "present", prediction, conversion, conversion.cause if conversion else None
         )
 
-    unread, chance = chain.without_mark()
+    read, unread, chance = chain.with_and_without_mark(detection.survival)
     if detection.z < TRACE_Z and _should_be_detectable(
         detection, strength, chance, kind, jpeg_steps
     ):
         return WholeChain("absent", cause=CauseKind.MARK_ABSENT())
     # That the mark has faded is evidence too, unless it never was there. The interval allows both.
-    faded = Prediction.calibrated(chain.with_mark(detection.survival), f"picture {kind}")
+    faded = Prediction.calibrated(read, f"picture {kind}")
     unmarked = Prediction.calibrated(unread, "picture alone")
     never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (detection.z < TRACE_Z)
     prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_HALF_WIDTH_DB)

@@ -271,9 +271,11 @@ class Decoder:
         while self._splices and self._splices[0] <= sent.index:
             after_splice = True
             self._splices.popleft()
-        unit = self._stream.time_base
-        stamp = None if sent.pts is None or unit is None else float(sent.pts * unit)
-        length = float(sent.length * (unit or 0))
+        unit, stamp, length = self._stream.time_base, None, 0.0
+        if unit is not None:  # in integers, since arithmetic on fractions is slow
+            seconds, ticks = unit.as_integer_ratio()
+            stamp = None if sent.pts is None else sent.pts * seconds / ticks
+            length = sent.length * seconds / ticks
         is_held_back = self._has_ended and not self._must_be_whole
         return Decoded(content, stamp, damage, after_splice, length, is_held_back)
 
