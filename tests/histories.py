@@ -8,7 +8,7 @@ from uuid import uuid4
 from markwatch_common.terms import Effort
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.status import Counts, Period
+from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import Summary
 from markwatch_receiver.outputs.history.database import insert_new, migrate, open_engine
 from markwatch_receiver.outputs.history.schema import STREAM_SECONDS
@@ -36,7 +36,7 @@ def period(
         range_change=None,
         latest=Measurement(width=8, height=8),
     )
-    return Period(
+    return Status(
         stream=stream,
         up=up,
         counts=Counts(received=5 * up, lost=lost),

@@ -11,6 +11,7 @@ from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.history.writer import History
@@ -75,9 +76,11 @@ class Stage:
             self._clock.seconds += 1
             for name, measured in measurements.items():
                 self.streams.admit(name)
-                self.streams.arrived(Arrival(name, b"", format=FORMAT, coded_bytes=500_000))
+                self.streams.update(
+                    name, Stream.arrive, Arrival(name, b"", format=FORMAT, coded_bytes=500_000)
+                )
                 reading = Reading(measured, sound=(sounds or {}).get(name))
-                self.streams.measured(name, reading, thumbnail())
+                self.streams.update(name, Stream.add, reading, thumbnail())
                 self.streams.snapshots.store(name, time.time_ns(), thumbnail(), None)
             periods = self.streams.close_periods()
             if record_from is not None:

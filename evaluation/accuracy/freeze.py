@@ -72,13 +72,14 @@ def _of_scene(folder: Path, scene: list[Coded]) -> list[_Starts]:
 def _starts(path: Path) -> _Starts:
     clock = HeldClock()
     told: dict[str, list[Incident]] = {name: [] for name in _RULES}
-    judges = [Judge("", Rules((rule,)), clock, told[name].append) for name, rule in _RULES.items()]
+    rules = {name: Rules((rule,)) for name, rule in _RULES.items()}
+    judges = [Judge("", own, clock, told[name].append) for name, own in rules.items()]
     checkers = [PictureChecker() for _ in judges]
     for frame in open_source(str(path)).frames:
         picture, clock.seconds = frame.decode(), frame.time_seconds
         found = Measurement(width=picture.width, height=picture.height)
-        for judge, checker in zip(judges, checkers, strict=True):
-            check = checker.check(clock.seconds, signature_of(picture), judge.rules)
+        for judge, checker, own in zip(judges, checkers, rules.values(), strict=True):
+            check = checker.check(clock.seconds, signature_of(picture), own)
             judge.see(clock.seconds, Reading(found, check=check))
     *_, summary = Player(EstimateSettings(), effort=Effort.LIGHT).play([str(path)])
     assert isinstance(summary, SourceSummary)

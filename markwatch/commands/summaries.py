@@ -24,6 +24,7 @@ _EVIDENCE = {
     "wrong_key": "the digests have another key",
     "wrong_content": "the digests are of another programme",
 }
+_STILLS_ONLY = ("sazzad_mos", "lim_mos")
 
 
 def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: bool) -> None:
@@ -96,7 +97,9 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
     means = summary.means
     for figure in columns_of(FIGURES):
         if (mean := means[figure.name]) is not None:
-            yield f"  {figure.name:24}{mean:8.{figure.decimals}f}"
+            is_doubtful = summary.seconds is not None and figure.name in _STILLS_ONLY
+            note = "  validated on stills only" if is_doubtful else ""
+            yield f"  {figure.name:24}{mean:8.{figure.decimals}f}{note}"
     yield from _sound_lines(summary.sound)
     if summary.incidents:
         yield f"  {'incident':24}{'from s':>8}{'to s':>9}"

@@ -22,6 +22,7 @@ from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.inputs.frame_sampling import FrameSampler
 from markwatch_receiver.inputs.recording import Ended, Read, read_sources
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.settings.receiver import StreamSettings
 
@@ -118,12 +119,12 @@ class Player:
     def _conclude(
         self, job: Job, result: Examined | Refused, *, is_first: bool
     ) -> Measurement | Refused:
-        self._monitor.arrived(job.arrival)
+        self._monitor.update(_STREAM, Stream.arrive, job.arrival)
         if isinstance(result, Refused):
-            self._monitor.rejected(_STREAM, result.reason, result.cause)
+            self._monitor.update(_STREAM, Stream.reject, result.reason, result.cause)
             return result
         reading = self._analyser.conclude(job, result, is_first=is_first)
-        self._monitor.measured(_STREAM, reading)
+        self._monitor.update(_STREAM, Stream.add, reading)
         return reading.measurement
 
     def _close(self, summary: SourceSummary, end: Ended, step_seconds: float) -> SourceSummary:

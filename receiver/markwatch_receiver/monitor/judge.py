@@ -15,10 +15,12 @@ from markwatch_receiver.monitor.summary import Reading
 
 
 @dataclass
-class _Account:
-    """A fault's latest cause, and the worst of each figure that has crossed a level."""
+class _Fault:
+    """Its latest cause, its worst figures, and the worst of each that has crossed a level."""
 
+    since: float
     cause: str | Crossing
+    worst: Mapping[str, float] = field(default_factory=dict)
     crossings: dict[str, Crossing] = field(default_factory=dict)
 
     def add(self, cause: str | Crossing | None) -> None:
@@ -31,18 +33,11 @@ class _Account:
 
 
 @dataclass
-class _Fault:
-    since: float
-    account: _Account
-    worst: Mapping[str, float] = field(default_factory=dict)
-
-
-@dataclass
 class _Raised:
     alarm: type[Alarm]
     incident: Incident
     since: float
-    account: _Account
+    fault: _Fault
     gone_since: float | None = None
 
 
@@ -60,7 +55,7 @@ class Judge:
         tell: Callable[[Incident], None],
         kinds: Sequence[type[Alarm]] | None = None,
     ) -> None:
-        self.rules = rules
+        self._rules = rules
         self._stream = stream
         self._tell = tell
         self._clock = clock
@@ -77,8 +72,13 @@ class Judge:
     def active(self) -> tuple[Incident, ...]:
         return (self._raised.incident,) if self._raised else ()
 
+    @property
+    def has_no_frames(self) -> bool:
+        """Whether its alarm says why no frame comes. Such an alarm hides the sound's too."""
+        return self._raised is not None and not self._raised.alarm.needs_frames
+
     def follow(self, now: float, rules: Rules) -> None:
-        self.rules = rules
+        self._rules = rules
         if self._raised and not rules.of(self._raised.alarm.rule).enabled:
             self.end(now)
 
@@ -95,10 +95,22 @@ class Judge:
         if thumbnail is not None:
             self._thumbnail = now, thumbnail
         self._had_mark |= measurement.mark == "present"
-        seen = Seen(now, measurement, reading.check, self._had_mark, reading.sound)
-        symptoms = self._symptoms(seen)
-        for alarm, symptom in symptoms.items():
-            self._judge(now, alarm, symptom, None if alarm.judges_sound else measurement)
+        frame = Seen(now, measurement, reading.check, self._had_mark, reading.sound)
+        active = self._raised.alarm if self._raised else None
+        held_back = blinded = False
+        for rank, kind in enumerate(self._kinds):
+            if blinded and kind.judges_picture:
+                symptom, self._alarms[rank] = CLEAR, kind()
+            elif kind.needs_estimate and not measurement.estimated:
+                symptom = UNTOLD
+            else:
+                symptom = self._alarms[rank].see(frame, self._rules, raised=kind is active)
+            if held_back and kind.judges_picture:
+                symptom = symptom._replace(conclusive=False)
+            blinded |= symptom.blinding
+            held_back |= symptom.brewing and self._rules.of(kind.rule).enabled
+            if symptom.present or kind is active or kind in self._faults:
+                self._judge(now, kind, symptom, None if kind.judges_sound else measurement)
 
     def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
         self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
@@ -120,34 +132,14 @@ class Judge:
         # From its length, which a jump of the wall clock does not change.
         seconds = self._last_end - raised.since
         end_time_ns = raised.incident.start_time_ns + round(seconds * 1e9)
-        reason = raised.account.reason(seconds)
+        reason = raised.fault.reason(seconds)
         self._tell(replace(raised.incident, end_time_ns=end_time_ns, reason=reason))
-
-    def _symptoms(self, frame: Seen) -> dict[type[Alarm], Symptom]:
-        active = self._raised.alarm if self._raised else None
-        symptoms = {type(alarm): CLEAR for alarm in self._alarms}
-        held_back = blinded = False
-        for rank, alarm in enumerate(self._alarms):
-            if blinded and alarm.judges_picture:
-                self._alarms[rank] = type(alarm)()
-                continue
-            if alarm.needs_estimate and not frame.measurement.estimated:
-                symptoms[type(alarm)] = UNTOLD
-                continue
-            symptom = alarm.see(frame, self.rules, raised=type(alarm) is active)
-            waits = held_back and alarm.judges_picture
-            symptoms[type(alarm)] = symptom._replace(conclusive=False) if waits else symptom
-            blinded |= symptom.blinding
-            held_back |= symptom.brewing and self.rules.of(alarm.rule).enabled
-        return symptoms
 
     def _judge(
         self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
     ) -> None:
         raised = self._raised if self._raised and self._raised.alarm is alarm else None
-        if raised is None and not symptom.present and alarm not in self._faults:
-            return
-        rule = self.rules.of(alarm.rule)
+        rule = self._rules.of(alarm.rule)
         if symptom.present is None:  # the frame is still a part of the incident
             if raised is not None and raised.gone_since is None:
                 self._continue(now, raised, measurement)
@@ -163,12 +155,10 @@ class Judge:
         fault = self._faults.get(alarm)
         if fault is None or symptom.since not in (None, fault.since):
             since = now if symptom.since is None else symptom.since
-            fault = self._faults[alarm] = _Fault(since, _Account(title_of(alarm.name).lower()))
-        (raised or fault).account.add(symptom.cause)
+            fault = self._faults[alarm] = _Fault(since, title_of(alarm.name).lower())
+        (raised.fault if raised else fault).add(symptom.cause)
         fault.worst = _worse(fault.worst, measurement)
-        hold_seconds = min(
-            rule.hold_seconds, inf if symptom.hold_seconds is None else symptom.hold_seconds
-        )
+        hold_seconds = min(rule.hold_seconds, symptom.hold_seconds)
         if raised is not None:
             self._continue(now, raised, measurement)
         elif symptom.conclusive and now - fault.since >= hold_seconds:
@@ -185,11 +175,11 @@ class Judge:
             stream=self._stream,
             alarm=alarm.name,
             start_time_ns=self._clock.time_ns() - round((now - since) * 1e9),
-            reason=fault.account.reason(now - since),
+            reason=fault.reason(now - since),
             worst=fault.worst,
             picture=self._picture(alarm, since),
         )
-        self._raised = _Raised(alarm, incident, since, fault.account)
+        self._raised = _Raised(alarm, incident, since, fault)
         self._tell(incident)
 
     def _continue(self, now: float, raised: _Raised, measurement: Measurement | None) -> None:
@@ -197,7 +187,7 @@ class Judge:
         before = raised.incident
         worst = _worse(before.worst, measurement)
         picture = before.picture or self._picture(raised.alarm, raised.since)
-        reason = raised.account.reason(now - raised.since)
+        reason = raised.fault.reason(now - raised.since)
         if (worst, reason) != (before.worst, before.reason) or picture is not before.picture:
             raised.incident = replace(before, worst=worst, picture=picture, reason=reason)
             self._tell(raised.incident)

@@ -8,8 +8,7 @@ from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.sound_levels import SoundLevels
-from markwatch_receiver.monitor.summary import Summary
+from markwatch_receiver.monitor.summary import SoundLevels, Summary
 
 
 @dataclass
@@ -44,18 +43,18 @@ class Counts:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """A stream as it is now."""
+    """A stream as it is now. A period's has the `counts` and `summary` of that period alone."""
 
     stream: str
     up: bool
     is_watched: bool = True
     """False while it is not `up` only because the receiver is not reading it."""
-    last_frame_time_ns: int | None
+    last_frame_time_ns: int | None = None
     counts: Counts
     """Since the receiver started."""
     summary: Summary | None
     """Of the last second. None unless frames are arriving and being measured."""
-    worst_psnr_db: float | None
+    worst_psnr_db: float | None = None
     """Of the last 30 s."""
     alarms: tuple[Incident, ...] = ()
     """The open incident of each active alarm."""
@@ -70,18 +69,3 @@ class Status:
     @property
     def sound(self) -> SoundLevels | None:
         return self.summary.sound if self.summary else None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Period:
-    """A stream since the period before."""
-
-    stream: str
-    up: bool
-    counts: Counts
-    summary: Summary | None
-    alarms: tuple[Incident, ...] = ()
-    """Those that were active at its end."""
-    bits_per_second: float | None = None
-    effort: Effort = Effort.FULL
-    """At its end."""

@@ -9,6 +9,7 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
@@ -16,10 +17,10 @@ from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.judges import Judges
+from markwatch_receiver.monitor.judge import Judge
 from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
-from markwatch_receiver.monitor.status import Counts, Period, Status
+from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import Reading, Summary, summarize
 from markwatch_receiver.monitor.window import Window
 
@@ -32,16 +33,21 @@ _SCRAMBLED = "the video arrives, but it is scrambled"
 
 
 class Stream:
-    """`now` is always the clock's."""
+    """It has no lock of its own: threads reach it through `Streams`."""
 
     def __init__(
         self, name: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
     ) -> None:
         self.name = name
-        self.judge = Judges(name, rules, clock, tell)
-        self.counts = Counts()
-        self.feed = FeedMeter()
-        self.effort = self.wanted_effort = Effort.FULL
+        self._rules = rules
+        self._clock = clock
+        # Picture and sound fail independently, so each has a judge, and one alarm at a time.
+        self._picture = Judge(name, rules, clock, tell)
+        self._sound = Judge(name, rules, clock, tell, registry.SOUND_ALARMS)
+        self.judges = (self._picture, self._sound)
+        self._counts = Counts()
+        self._feed = FeedMeter()
+        self._effort = self._wanted_effort = Effort.FULL
         self._estimate: tuple[float, Measurement | None] = (-inf, None)
         self._arrivals = Cadence()
         self._sequence = Sequence()
@@ -54,129 +60,161 @@ class Stream:
         self._scrambled_since: float | None = None
         self._outage: str | None = None
         self._undecodable: str | None = None
-        self._suspended_since: float | None = None
-        self._suspended_until = -inf
+        self._is_expected = False
+        self._suspended_since, self._suspended_until = inf, -inf
         self._own_fault = ("", -inf)
         self._gap_is_ours = False
 
-    def expect(self, now: float) -> None:
+    @property
+    def alarms(self) -> tuple[Incident, ...]:
+        return self._picture.active + self._sound.active
+
+    def follow(self, rules: Rules) -> None:
+        self._rules = rules
+        for judge in self.judges:
+            judge.follow(self._clock.now(), rules)
+
+    def end_incidents(self) -> None:
+        for judge in self.judges:
+            judge.end(self._clock.now())
+
+    def set_source(self, source: str | None) -> None:
+        self._feed.source = source
+
+    def set_effort(self, effort: Effort, wanted: Effort) -> None:
+        self._effort, self._wanted_effort = effort, wanted
+
+    def add_usage(self, cpu_seconds: float, digests: int, bad_digests: int) -> None:
+        self._counts.work_seconds += cpu_seconds
+        self._counts.digests_received += digests
+        self._counts.digests_rejected += bad_digests
+
+    def expect(self) -> None:
         """Silence counts from here, and not from before the receiver could listen."""
+        self._is_expected = True
         if self._last_heard is None:
-            self._last_heard = now
+            self._last_heard = self._clock.now()
 
-    def suspend(self, now: float, cause: str) -> None:
+    def suspend(self, cause: str) -> None:
         """A gap of our own making is not the chain's: it raises no alarm, and ends none."""
-        since = self._suspended_since = (
-            now if self._suspended_since is None else self._suspended_since
-        )
-        self._suspended_until = min(now + FIRST_FRAME_SECONDS, since + LONGEST_SUSPENSION_SECONDS)
-        self._own_fault = cause, now + FIRST_FRAME_SECONDS
+        if self._is_expected:
+            now = self._clock.now()
+            self._suspended_since = min(self._suspended_since, now)
+            latest = self._suspended_since + LONGEST_SUSPENSION_SECONDS
+            self._suspended_until = min(now + FIRST_FRAME_SECONDS, latest)
+            self._own_fault = cause, now + FIRST_FRAME_SECONDS
 
-    def is_watched(self, now: float) -> bool:
+    def is_watched(self) -> bool:
+        now = self._clock.now()
         return now >= self._suspended_until or self._arrivals.alive(now)
 
     def write_off(self, *, crashed: bool) -> None:
-        counts, self._gap_is_ours = self.counts, True
+        """Its worker will never report on the frames that it still had."""
+        counts, self._gap_is_ours = self._counts, True
         unfinished = counts.received - counts.measured - counts.skipped - counts.rejected.total()
         if crashed:
             counts.rejected[Rejection.WORKER_FAILED] += unfinished
         else:
             counts.skipped += unfinished
 
-    def arrive(self, now: float, frame: Arrival) -> None:
-        self.counts.received += 1
-        self.counts.damaged += frame.damage is not None and not frame.is_overrun
-        self.counts.packets_lost += frame.lost_packets
-        self.counts.packets_overrun += frame.overrun_packets
+    def arrive(self, frame: Arrival) -> None:
+        now = self._clock.now()
+        self._counts.received += 1
+        self._counts.damaged += frame.damage is not None and not frame.is_overrun
+        self._counts.packets_lost += frame.lost_packets
+        self._counts.packets_overrun += frame.overrun_packets
         self._arrivals.beat(now)
-        self.feed.add(now, frame)
+        self._feed.add(now, frame)
         self._last_heard, self._scrambled_since, self._outage = now, None, None
         self._last_frame_time_ns = frame.arrival_time_ns
-        self._suspended_since, self._suspended_until = None, -inf
+        self._suspended_since, self._suspended_until = inf, -inf
         if frame.header is not None:
             missing = self._sequence.lost_before(frame.header.run, frame.header.sequence)
             if self._gap_is_ours:
-                self.counts.received += missing
-                self.counts.skipped += missing
+                self._counts.received += missing
+                self._counts.skipped += missing
             else:
-                self.counts.lost += missing
+                self._counts.lost += missing
             self._gap_is_ours = False
 
     def arrive_unreadable(self, reason: Rejection, cause: str) -> None:
         self._outage = f"nothing decodes: {cause}"
-        self.counts.received += 1
-        self.counts.rejected[reason] += 1
+        self._counts.received += 1
+        self._counts.rejected[reason] += 1
         self._sequence.note_unreadable()
 
-    def set_outage(self, now: float, outage: Outage | None) -> None:
+    def set_outage(self, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
         self._outage = standalone(outage.cause) if outage else None
-        if not (outage and outage.scrambled and self.judge.rules.of(ScrambledRule).enabled):
+        if not (outage and outage.scrambled and self._rules.of(ScrambledRule).enabled):
             self._scrambled_since = None
             return
-        self._last_heard = now
+        self._last_heard = self._clock.now()
         if self._scrambled_since is None:
-            self._scrambled_since = now
+            self._scrambled_since = self._last_heard
 
-    def reject(self, now: float, reason: Rejection, cause: str) -> None:
-        self.counts.rejected[reason] += 1
+    def skip(self) -> None:
+        self._counts.skipped += 1
+
+    def reject(self, reason: Rejection, cause: str) -> None:
+        self._counts.rejected[reason] += 1
         if reason is Rejection.BAD_PICTURE:
             self._undecodable = f"frames arrive, but nothing decodes: {cause}"
             if self._undecodable_since is None:
-                self._undecodable_since = now
+                self._undecodable_since = self._clock.now()
 
-    def add(self, now: float, reading: Reading, thumbnail: bytes | None) -> None:
-        self.judge.see(now, reading, thumbnail)  # first: if it raises, nothing is counted
-        self.counts.measured += 1
-        self.counts.dropped += reading.measurement.dropped_frames or 0
-        self.counts.repeated += bool(reading.measurement.repeated)
+    def add(self, reading: Reading, thumbnail: bytes | None = None) -> None:
+        now = self._clock.now()
+        self._picture.see(now, reading, thumbnail)  # first: if it raises, nothing is counted
+        if not self._picture.has_no_frames:
+            self._sound.see(now, reading, thumbnail)
+        self._counts.measured += 1
+        self._counts.dropped += reading.measurement.dropped_frames or 0
+        self._counts.repeated += bool(reading.measurement.repeated)
         self._window.add(now, reading)
         self._period.append(reading)
         if reading.measurement.estimated:
-            self.counts.estimated += 1
+            self._counts.estimated += 1
             self._estimate = now, reading.measurement
         if reading.measurement.estimated or reading.check is not None:
             self._undecodable_since = self._undecodable = None
 
-    def status(self, now: float) -> Status:
+    def status(self) -> Status:
+        """With the counts since the receiver started, and the summary of the last second."""
+        now = self._clock.now()
+        readings = self._window.last_second(now) if self._arrivals.alive(now) else []
+        return self._status(now, self._counts.copy(), readings)
+
+    def close_period(self) -> Status:
+        """With the counts and the summary of the time since the last call."""
+        readings, self._period = self._period, []
+        before, self._counts_before_period = self._counts_before_period, self._counts.copy()
+        return self._status(self._clock.now(), self._counts - before, readings)
+
+    def _status(self, now: float, counts: Counts, readings: list[Reading]) -> Status:
         self._notice_silence(now)
         up = self._arrivals.alive(now)
         return Status(
             stream=self.name,
             up=up,
-            is_watched=self.is_watched(now),
+            is_watched=self.is_watched(),
             last_frame_time_ns=self._last_frame_time_ns,
-            counts=self.counts.copy(),
-            summary=self._summary(now, self._window.last_second(now)) if up else None,
-            worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
-            alarms=self.judge.active,
-            rules=self.judge.rules,
-            feed=self.feed.read(up=up),
-            outage=None if up or not (outage := self._outage_at(now)) else plain(outage),
-            effort=self.effort,
-            wanted_effort=self.wanted_effort,
-        )
-
-    def close_period(self, now: float) -> Period:
-        self._notice_silence(now)
-        readings, self._period = self._period, []
-        before, self._counts_before_period = self._counts_before_period, self.counts.copy()
-        up = self._arrivals.alive(now)
-        return Period(
-            stream=self.name,
-            up=up,
-            counts=self.counts - before,
+            counts=counts,
             summary=self._summary(now, readings),
-            alarms=self.judge.active,
-            bits_per_second=self.feed.read(up=up).bits_per_second,
-            effort=self.effort,
+            worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
+            alarms=self.alarms,
+            rules=self._rules,
+            feed=self._feed.read(up=up),
+            outage=None if up or not (outage := self._outage_at(now)) else plain(outage),
+            effort=self._effort,
+            wanted_effort=self._wanted_effort,
         )
 
     def _summary(self, now: float, readings: list[Reading]) -> Summary | None:
         """One second often cannot tell what the alarm has concluded from several."""
         made, estimate = self._estimate
         summary = summarize(readings, estimate if now - made < _STANDING_SECONDS else None)
-        is_lost = any(incident.alarm == MarkLost.name for incident in self.judge.active)
+        is_lost = any(incident.alarm == MarkLost.name for incident in self.alarms)
         if summary is not None and summary.mark == "unknown" and is_lost:
             return replace(summary, mark="absent")
         return summary
@@ -196,14 +234,16 @@ class Stream:
         """Frames that cannot be decoded are no signal either."""
         if now < self._suspended_until:
             return
-        rule = self.judge.rules.of(NoSignalRule)
+        rule = self._rules.of(NoSignalRule)
         since = self._last_heard if self._undecodable_since is None else self._undecodable_since
         timeout = self._arrivals.seconds_for(rule.missed_frames)
         if self._last_frame_time_ns is None:
             timeout = FIRST_FRAME_SECONDS
         if self._scrambled_since is not None:
-            self.judge.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
+            self._picture.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
         elif since is not None and now - since > max(timeout, rule.hold_seconds):
-            self.judge.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
+            self._picture.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
         if not self._window.is_current(now):
-            self.judge.see_nothing(now)
+            self._picture.see_nothing(now)
+        if self._picture.has_no_frames or not self._window.is_current(now):
+            self._sound.see_nothing(now)

@@ -7,11 +7,11 @@ from math import isfinite
 from statistics import fmean
 from typing import NamedTuple, TypeVar
 
+from markwatch_common.maths.loudness import Loudness
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.measurement import DigestState, MarkState, Measurement
 from markwatch_receiver.monitor.alarms.alarm import PictureCheck
-from markwatch_receiver.monitor.sound_levels import SoundLevels, sound_levels
-from markwatch_receiver.sound_reading import SoundReading
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS, SoundReading
 
 _T = TypeVar("_T")
 
@@ -24,6 +24,19 @@ class Reading(NamedTuple):
     """From the sender's clock to ours."""
     sound: SoundReading | None = None
     check: PictureCheck | None = None
+
+
+@dataclass(frozen=True)
+class SoundLevels:
+    latest: SoundReading
+    blocks: Loudness
+    """With the true peak."""
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those that are known."""
+        both = {LOUDNESS: self.latest.loudness_lufs, LIP_SYNC: self.latest.lip_sync.seconds}
+        return {name: value for name, value in both.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +90,15 @@ def summarize(readings: Sequence[Reading], standing: Measurement | None = None) 
         upstream_damage=_commonest(frame.upstream_damage for frame in frames),
         range_change=_commonest(frame.range_change for frame in frames),
         latest=(spoilt or frames)[-1],
-        sound=sound_levels([one.sound for one in readings if one.sound is not None]),
+        sound=_sound_levels([one.sound for one in readings if one.sound is not None]),
     )
+
+
+def _sound_levels(readings: Sequence[SoundReading]) -> SoundLevels | None:
+    blocks = Loudness()
+    for block in (block for reading in readings for block in reading.blocks):
+        blocks.add(block.momentary_lufs, block.true_peak_dbtp)
+    return SoundLevels(readings[-1], blocks) if readings else None
 
 
 def _numbers(values: Iterable[float | None]) -> list[float]:

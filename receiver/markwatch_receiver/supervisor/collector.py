@@ -9,6 +9,7 @@ from markwatch_common.media.sources import source_name
 from markwatch_common.net.redaction import without_stream_key
 from markwatch_common.runtime.backoff import Repeats
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
 from markwatch_receiver.settings.receiver import ReceiverSettings
 from markwatch_receiver.worker import messages
@@ -82,25 +83,25 @@ class Collector:
         monitor = self._monitor
         match report:
             case Arrival():
-                monitor.arrived(report)
+                monitor.update(report.stream, Stream.arrive, report)
             case messages.Measured():
                 self._take_measured(report)
             case messages.Skipped(stream):
-                monitor.skipped(stream)
+                monitor.update(stream, Stream.skip)
             case messages.Rejected(stream, reason, cause):
-                monitor.rejected(stream, reason, cause)
+                monitor.update(stream, Stream.reject, reason, cause)
                 self._warn(stream, reason, f"rejected a frame: {cause}")
             case messages.Unreadable(name, reason, cause):
                 monitor.arrived_unreadable(name, reason, cause)
                 self._warn(name if name in self.addresses else None, reason, f"rejected {cause}")
-            case messages.Usage():
-                monitor.add_usage(*report)
-            case messages.EffortChanged():
-                monitor.set_effort(*report)
+            case messages.Usage(stream, seconds, digests, bad_digests):
+                monitor.update(stream, Stream.add_usage, seconds, digests, bad_digests)
+            case messages.EffortChanged(stream, effort, wanted):
+                monitor.update(stream, Stream.set_effort, effort, wanted)
             case messages.InputFailed(stream, outage):
                 for part in self.in_parts([stream]):  # a new worker may not have found them yet
                     self._reconnects[part] += outage.reconnects
-                    monitor.set_outage(part, outage)
+                    monitor.update(part, Stream.set_outage, outage)
             case messages.PartFound(stream):
                 parts = self._parts.setdefault(whole := self._settings.whole_of(stream), [])
                 parts += [stream] * (stream not in parts)
@@ -117,7 +118,7 @@ class Collector:
         """A bug that one frame meets must not end the thread, which serves other streams too."""
         stream = frame.stream
         try:
-            self._monitor.measured(stream, frame.reading, frame.thumbnail)
+            self._monitor.update(stream, Stream.add, frame.reading, frame.thumbnail)
         except Exception as error:
             self.take(messages.Rejected(stream, Rejection.WORKER_FAILED, repr(error)))
             return
@@ -133,7 +134,7 @@ class Collector:
             return False
         if name not in self.addresses:
             self.addresses[name] = None
-            self._monitor.set_effort(name, settings.effort, settings.effort)
+            self._monitor.update(name, Stream.set_effort, settings.effort, settings.effort)
         self._describe(name)
         return True
 
@@ -146,13 +147,13 @@ class Collector:
         """Tell the monitor where the stream comes from, and what is wrong with that address."""
         settings = self._settings
         if (url := settings.inputs.get(settings.whole_of(name))) is not None:
-            self._monitor.set_source(name, without_stream_key(source_name(url)))
+            self._monitor.update(name, Stream.set_source, without_stream_key(source_name(url)))
             return
         own = settings.for_stream(name).connect or self.addresses[name]
         addresses = [own] if own else settings.connect
         troubles = "; ".join(filter(None, map(self._monitor.unreachable.get, addresses)))
-        self._monitor.set_source(name, ", ".join(addresses) or None)
-        self._monitor.set_outage(name, Outage(troubles) if troubles else None)
+        self._monitor.update(name, Stream.set_source, ", ".join(addresses) or None)
+        self._monitor.update(name, Stream.set_outage, Outage(troubles) if troubles else None)
 
     def _warn(self, stream: str | None, kind: str, text: str) -> None:
         """A fault that recurs with every frame is counted every time and logged once a minute."""

@@ -9,6 +9,7 @@ from math import inf
 
 from markwatch_common.net.subscriber import check_address
 from markwatch_receiver.inputs.url import check_input
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
 from markwatch_receiver.settings.receiver import ReceiverSettings
 from markwatch_receiver.supervisor import placement
@@ -89,7 +90,7 @@ class Supervisor:
         for worker in workers:
             worker.join()
         for stream in self._collector.addresses:
-            self._monitor.write_off(stream, crashed=False)
+            self._monitor.update(stream, Stream.write_off, crashed=False)
 
     def follow(self, settings: ReceiverSettings) -> None:
         """After a SettingsError, nothing has changed."""
@@ -135,7 +136,7 @@ class Supervisor:
             self.restarts += 1
             share.told_version, share.told_attention = -1, None
             for stream in self._collector.in_parts(share.streams):
-                self._monitor.write_off(stream, crashed=True)
+                self._monitor.update(stream, Stream.write_off, crashed=True)
             if from_outside:
                 return
             culprit, share.culprit = share.culprit, None
@@ -237,7 +238,7 @@ class Supervisor:
         _log.info("moving %s to another worker", ", ".join(streams))
         self._excuse(set(streams), "it is moving to another worker")
         for stream in self._collector.in_parts(streams):
-            self._monitor.write_off(stream, crashed=False)
+            self._monitor.update(stream, Stream.write_off, crashed=False)
         source.streams -= set(streams)
         target.streams |= set(streams)
         # An address goes with its last stream, or that stream's frames would be sent twice.
@@ -250,7 +251,7 @@ class Supervisor:
 
     def _excuse(self, streams: set[str], cause: str) -> None:
         for stream in self._collector.in_parts(streams):
-            self._monitor.suspend(stream, cause)
+            self._monitor.update(stream, Stream.suspend, cause)
 
     def _hire(self, share: _Share) -> None:
         self._shares[worker := Worker(self)] = share

@@ -16,6 +16,7 @@ from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement, SyncPoint
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.silence import SilenceRule
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.settings.receiver import StreamSettings
 from markwatch_sender.tapping.tap import Tap
@@ -34,9 +35,9 @@ class Air:
 
     def show(self, arrival, examine=lambda job: PLAIN, *, skipped=False):
         job = self.analyser.job_for(arrival)
-        self.monitor.arrived(arrival)
+        self.monitor.update(arrival.stream, Stream.arrive, arrival)
         if not skipped:
-            self.monitor.measured("a", self.analyser.conclude(job, examine(job)))
+            self.monitor.update("a", Stream.add, self.analyser.conclude(job, examine(job)))
 
     def play(self, seconds, peak_dbfs, **heard):
         """A frame every 0.5 s, with no sound at all for a peak of None."""

@@ -17,6 +17,7 @@ from markwatch_receiver.monitor.alarms.frozen import FrozenRule
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.no_signal import NoSignalRule
 from markwatch_receiver.monitor.picture_check import PictureChecker
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import StreamSettings
@@ -64,10 +65,10 @@ class Bench:
         signature = signature_of(Picture(np.full((8, 8), level, np.uint8)))
         thumbnail = bytes([level]) if next(self._numbers) % 5 == 0 else None
         check = self._checker.check(self.clock.seconds, signature, self.streams.statuses()[0].rules)
-        self.streams.arrived(Arrival("a", b""))
+        self.streams.update("a", Stream.arrive, Arrival("a", b""))
         cause = fields.pop("cause", None)
         found = Measurement(width=8, height=8, **fields).with_causes(cause)
-        self.streams.measured("a", Reading(found, check=check), thumbnail)
+        self.streams.update("a", Stream.add, Reading(found, check=check), thumbnail)
 
 
 def seconds_of(incident):
@@ -190,8 +191,8 @@ def test_a_stream_that_never_appears_is_missed_once_the_receiver_listens():
 
 def test_frames_that_do_not_decode_are_no_signal(bench):
     for _ in range(7):
-        bench.streams.arrived(Arrival("a", b""))
-        bench.streams.rejected("a", Rejection.BAD_PICTURE, "it is cut")
+        bench.streams.update("a", Stream.arrive, Arrival("a", b""))
+        bench.streams.update("a", Stream.reject, Rejection.BAD_PICTURE, "it is cut")
         shown = bench.play(1, SILENT)
     assert shown == ["no_signal"]
 
@@ -210,7 +211,7 @@ def test_without_no_signal_a_dead_stream_keeps_no_other_alarm():
 def test_removing_a_stream_ends_its_incident(bench):
     bench.play(5, BLACK)
     bench.streams.remove("a")
-    bench.streams.skipped("a")
+    bench.streams.update("a", Stream.skip)
     (incident,) = bench.streams.take_incidents()
     assert incident.end_time_ns is not None
     assert bench.streams.statuses() == []
@@ -226,9 +227,9 @@ def test_one_damaged_frame_raises_damaged_at_once_and_hides_the_seconds_figures(
 
 
 def test_scrambled_video_is_not_called_a_missing_signal(bench):
-    bench.streams.set_outage("a", Outage("scrambled", scrambled=True))
+    bench.streams.update("a", Stream.set_outage, Outage("scrambled", scrambled=True))
     assert bench.play(20, SILENT) == ["", "scrambled"]
-    bench.streams.set_outage("a", Outage(it("ended")))
+    bench.streams.update("a", Stream.set_outage, Outage(it("ended")))
     assert bench.play(1, SILENT) == ["no_signal"]
 
 
@@ -276,7 +277,7 @@ def test_the_good_frames_of_a_second_do_not_stand_for_another_programme(bench):
 def test_a_gap_of_the_receivers_own_making_raises_no_alarm_and_ends_none(bench):
     assert bench.play(3, BLACK) == ["", "black"]
     for _ in range(30):
-        bench.streams.suspend("a", "its worker does not answer")
+        bench.streams.update("a", Stream.suspend, "its worker does not answer")
         assert bench.play(1, SILENT) == ["black"]
     assert (bench.streams.statuses()[0].is_watched, bench.streams.close_periods()) == (False, [])
     assert bench.play(3, BLACK) == ["black"]
@@ -286,13 +287,13 @@ def test_a_gap_of_the_receivers_own_making_raises_no_alarm_and_ends_none(bench):
 def test_a_stream_that_no_worker_can_read_for_a_minute_has_no_signal(bench):
     shown = []
     for _ in range(62):
-        bench.streams.suspend("a", "its worker ended unexpectedly")
+        bench.streams.update("a", Stream.suspend, "its worker ended unexpectedly")
         shown += bench.play(1, SILENT)
     assert (set(shown[:59]), shown[-1]) == ({""}, "no_signal")
     assert bench.streams.take_incidents()[0].reason.endswith("worker ended unexpectedly")
 
 
 def test_silence_that_outlasts_a_workers_replacement_is_the_chains(bench):
-    bench.streams.suspend("a", "its worker ended unexpectedly")
+    bench.streams.update("a", Stream.suspend, "its worker ended unexpectedly")
     assert bench.play(14, SILENT) + bench.play(2, SILENT) == ["", "", "no_signal"]
     assert bench.streams.take_incidents()[0].reason == "frames have stopped arriving"

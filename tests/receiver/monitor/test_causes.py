@@ -23,6 +23,7 @@ from markwatch_receiver.inputs.url_reader import Reader
 from markwatch_receiver.inputs.zeromq import ZeroMqInputs
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.reasons import MAX_REASON_CHARACTERS, plain
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.outputs.log import AlarmLog
 from markwatch_receiver.outputs.web.documents import of_status
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
@@ -98,8 +99,8 @@ def test_an_outage_does_not_make_it_forget_the_mark():
 def test_frames_that_do_not_decode_say_how():
     bench = Bench()
     for _ in range(7):
-        bench.streams.arrived(Arrival("a", b""))
-        bench.streams.rejected("a", Rejection.BAD_PICTURE, "the JPEG is cut short")
+        bench.streams.update("a", Stream.arrive, Arrival("a", b""))
+        bench.streams.update("a", Stream.reject, Rejection.BAD_PICTURE, "the JPEG is cut short")
         bench.play(1, SILENT)
     assert document(bench.streams)["reason"].endswith("nothing decodes: the JPEG is cut short")
 

@@ -4,6 +4,7 @@ from markwatch_common.net.wire import Header
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
 from markwatch_receiver.monitor.summary import Reading
 
@@ -16,13 +17,13 @@ class Bench:
 
     def arrive(self, sequence=0, run=1):
         header = Header(sequence=sequence, run=run, time_ns=1, strength=0.25)
-        self.streams.arrived(Arrival("a", b"", header))
+        self.streams.update("a", Stream.arrive, Arrival("a", b"", header))
 
     def frame(self, after, psnr_db=40.0, **fields):
         self.clock.seconds += after
         self.arrive()
         measurement = Measurement(width=8, height=8, psnr_db=psnr_db, **fields)
-        self.streams.measured("a", Reading(measurement))
+        self.streams.update("a", Stream.add, Reading(measurement))
 
     def status(self, after=0.0):
         self.clock.seconds += after

@@ -8,6 +8,7 @@ from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import Figure
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.history.writer import Progress
@@ -30,8 +31,10 @@ class Bench:
         self.streams.admit(NAME)
 
     def measure(self, **fields):
-        self.streams.arrived(Arrival(NAME, b""))
-        self.streams.measured(NAME, Reading(Measurement(width=8, height=8, **fields), 0.5))
+        self.streams.update(NAME, Stream.arrive, Arrival(NAME, b""))
+        self.streams.update(
+            NAME, Stream.add, Reading(Measurement(width=8, height=8, **fields), 0.5)
+        )
 
     def page(self):
         return Metrics(generate_latest(build_registry(self.streams, lambda: HEALTH)).decode())

@@ -16,6 +16,7 @@ from evaluation.page.browser import chromium
 from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.reasons import title_of
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.outputs.report.page import as_html
 from markwatch_receiver.outputs.web.runbook import entry_of
 from tests import histories
@@ -42,9 +43,9 @@ def test_an_operator_follows_a_fault_from_the_wall_to_its_incident(tmp_path):
         stage.serve(behind_a_prefix)
         start = int(time.time()) - 100
         stage.play(20, LIVE | {"dead": GOOD}, record_from=start)
-        stage.streams.set_effort("fair", Effort.LIGHT, Effort.FULL)
+        stage.streams.update("fair", Stream.set_effort, Effort.LIGHT, Effort.FULL)
         stage.play(20, LIVE, record_from=start + 40)
-        stage.streams.set_effort("fair", Effort.FULL, Effort.FULL)
+        stage.streams.update("fair", Stream.set_effort, Effort.FULL, Effort.FULL)
 
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.set_default_timeout(DEADLINE_SECONDS * 1000)
@@ -249,7 +250,7 @@ def sound_has_a_meter_and_an_alarm_of_its_own(page, stage):
 
 
 def a_lowered_effort_is_said(page, stage):
-    stage.streams.set_effort("fair", Effort.LIGHT, Effort.FULL)
+    stage.streams.update("fair", Stream.set_effort, Effort.LIGHT, Effort.FULL)
     expect(tile(page, "fair")).to_contain_text("Busy: light effort")
     tile(page, "fair").click()
     expect(page.locator("main")).to_contain_text("Effortlight, lowered from full")

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from math import inf
 from typing import Annotated, ClassVar, NamedTuple, TypeAlias, TypeVar, cast
 
 from msgspec import Meta
@@ -86,7 +87,7 @@ class Symptom(NamedTuple):
     """Whether the frame says nothing of lesser faults, even where this alarm is turned off."""
     cause: str | Crossing | None = None
     """What to tell the operator. None leaves what was said before, or else the alarm's name."""
-    hold_seconds: float | None = None
+    hold_seconds: float = inf
     """Where so certain a fault needs less than the rule's hold time."""
 
 
@@ -101,7 +102,6 @@ class Alarm(ABC):
     """In the configuration, the metrics and the history."""
     rule: ClassVar[type[Rule]]
     needs_frames: ClassVar[bool] = True
-    """False for a reason why no frame comes, which `Stream` notices."""
     judges_picture: ClassVar[bool] = True
     """False where the fault is certain whatever the picture shows, so that it never waits."""
     judges_sound: ClassVar[bool] = False
@@ -112,3 +112,12 @@ class Alarm(ABC):
     @abstractmethod
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         """What this frame shows. `raised` is whether the alarm is active."""
+
+
+class NoFrames(Alarm):
+    """A reason why no frame comes. `Stream` notices it, and any frame tells against it."""
+
+    needs_frames = False
+
+    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        return CLEAR

@@ -1,20 +1,14 @@
 """The estimated quality is under its level."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from math import fsum
 from typing import Annotated, TypeAlias
 
 from msgspec import Meta
 
-from markwatch_receiver.monitor.alarms.alarm import (
-    Alarm,
-    Rule,
-    Rules,
-    Seconds,
-    Seen,
-    Symptom,
-)
+from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Rules, Seconds, Seen, Symptom
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.monitor.window import MEAN_SECONDS
@@ -23,6 +17,7 @@ _USUAL_MOS = 2.5
 _USUAL_VMAF = 33.0  # where viewers give about that MOS
 _FIGURES = (("VMAF", "", 1), ("MOS", "", 2), ("PSNR", "dB", 1))
 
+_Figures: TypeAlias = Sequence[float | None]  # in the order of `_FIGURES`
 _Vmaf: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 _Mos: TypeAlias = Annotated[float, Meta(ge=0, le=5)]
 _Decibels: TypeAlias = Annotated[float, Meta(ge=0, le=60)]
@@ -57,7 +52,7 @@ class LowQuality(Alarm):
     needs_estimate = True
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[float, tuple[float | None, ...]]] = deque()
+        self._recent: deque[tuple[float, *tuple[float | None, ...]]] = deque()
         self._mark = MarkLost()
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
@@ -68,34 +63,34 @@ class LowQuality(Alarm):
             psnr_db = found.last_hop_psnr_db
         rule = rules.of(LowQualityRule)
         figures = found.vmaf, found.mos, psnr_db
-        poor, poor_now = self._poor(frame.now, figures, rule, raised=raised)
-        cause = self._crossing(figures, rule)
+        means = self._means(frame.now, figures)
+        levels = rule.levels(has_vmaf=means[0] is not None, raised=False)
+        clears = rule.levels(has_vmaf=means[0] is not None, raised=True)
+        limits = clears if raised else levels
+        poor, poor_now = any(map(_is_under, means, limits)), any(map(_is_under, figures, limits))
+        cause = _crossing(means, figures, levels, clears) if poor else None
         return Symptom(poor, conclusive=poor_now, brewing=poor or poor_now, cause=cause)
 
-    def _crossing(self, figures: tuple[float | None, ...], rule: LowQualityRule) -> Crossing | None:
-        """The first figure whose mean is under its level, without the margin for clearing."""
-        has_vmaf = self._mean(0) is not None
-        levels, clears = (rule.levels(has_vmaf=has_vmaf, raised=one) for one in (False, True))
-        for index, (name, unit, decimals) in enumerate(_FIGURES):
-            if (mean := self._mean(index)) is not None and mean < levels[index]:
-                value = mean if (latest := figures[index]) is None else min(mean, latest)
-                return Crossing(name, value, levels[index], unit, decimals, clears[index])
-        return None
-
-    def _mean(self, index: int) -> float | None:
-        known = [value for _, frame in self._recent if (value := frame[index]) is not None]
-        return fmean(known) if known else None
-
-    def _poor(
-        self, now: float, figures: tuple[float | None, ...], rule: LowQualityRule, *, raised: bool
-    ) -> tuple[bool, bool]:
-        """Whether a figure is too low in the mean of the last second, and in this frame."""
-        self._recent.append((now, figures))
+    def _means(self, now: float, figures: _Figures) -> _Figures:
+        """Of the last second, with this frame."""
+        self._recent.append((now, *figures))
         while self._recent[0][0] <= now - MEAN_SECONDS:
             self._recent.popleft()
-        limits = rule.levels(has_vmaf=self._mean(0) is not None, raised=raised)
-        in_the_mean = in_this_frame = False
-        for index, limit in enumerate(limits):
-            in_the_mean |= (mean := self._mean(index)) is not None and mean < limit
-            in_this_frame |= (latest := figures[index]) is not None and latest < limit
-        return in_the_mean, in_this_frame
+        _, *columns = zip(*self._recent, strict=True)
+        known = ([value for value in column if value is not None] for column in columns)
+        return [fsum(values) / len(values) if values else None for values in known]
+
+
+def _is_under(value: float | None, level: float) -> bool:
+    return value is not None and value < level
+
+
+def _crossing(
+    means: _Figures, latest: _Figures, levels: Sequence[float], clears: Sequence[float]
+) -> Crossing | None:
+    """The first figure whose mean is under its level, without the margin for clearing."""
+    for index, (name, unit, decimals) in enumerate(_FIGURES):
+        if (mean := means[index]) is not None and mean < levels[index]:
+            value = mean if (last := latest[index]) is None else min(mean, last)
+            return Crossing(name, value, levels[index], unit, decimals, clears[index])
+    return None

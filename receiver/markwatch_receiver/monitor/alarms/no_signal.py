@@ -5,14 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from markwatch_receiver.monitor.alarms.alarm import (
-    CLEAR,
-    Alarm,
-    Rule,
-    Rules,
-    Seen,
-    Symptom,
-)
+from markwatch_receiver.monitor.alarms.alarm import NoFrames, Rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +14,6 @@ class NoSignalRule(Rule):
     """A slow stream must also have been silent for this many of its usual gaps."""
 
 
-class NoSignal(Alarm):
+class NoSignal(NoFrames):
     name = "no_signal"
     rule = NoSignalRule
-    needs_frames = False
-
-    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
-        return CLEAR

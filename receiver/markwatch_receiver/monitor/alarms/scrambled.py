@@ -2,15 +2,7 @@
 
 from dataclasses import dataclass
 
-from markwatch_receiver.monitor.alarms.alarm import (
-    CLEAR,
-    Alarm,
-    Rule,
-    Rules,
-    Seconds,
-    Seen,
-    Symptom,
-)
+from markwatch_receiver.monitor.alarms.alarm import NoFrames, Rule, Seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,10 +10,6 @@ class ScrambledRule(Rule):
     hold_seconds: Seconds = 1.0
 
 
-class Scrambled(Alarm):
+class Scrambled(NoFrames):
     name = "scrambled"
     rule = ScrambledRule
-    needs_frames = False
-
-    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
-        return CLEAR

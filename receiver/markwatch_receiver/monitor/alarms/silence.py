@@ -1,6 +1,7 @@
 """The sound is silent, or has stopped."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Annotated
 
 from msgspec import Meta
@@ -51,14 +52,9 @@ class Silence(Alarm):
                 self._since = frame.now - (sound.time_seconds - max(block.start_seconds, 0))
         if sound.absent_seconds > _LATEST_SECONDS:
             self._since = frame.now - sound.absent_seconds if self._since is None else self._since
-            return Symptom(
-                True,
-                since=self._since,
-                hold_seconds=rule.stopped_seconds
-                if sound.absent_seconds >= rule.stopped_seconds
-                else None,
-                cause=sound.reason or "the sound has stopped",
-            )
+            hold = rule.stopped_seconds if sound.absent_seconds >= rule.stopped_seconds else inf
+            cause = sound.reason or "the sound has stopped"
+            return Symptom(True, since=self._since, hold_seconds=hold, cause=cause)
         # A pause in speech must not keep the alarm from clearing.
         is_a_pause = self._quiet_seconds < min(rule.hold_seconds - 0.05, 0.75 * rule.clear_seconds)
         if self._since is None or (raised and is_a_pause):

@@ -12,7 +12,7 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from markwatch_common.errors import SettingsError
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.status import Period
+from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.outputs.history.database import (
     cause_of,
     describe,
@@ -102,7 +102,7 @@ class History:
         _log.info("keeping the history in %s", self._name)
         self._thread.start()
 
-    def record(self, unix_second: int, periods: Iterable[Period]) -> None:
+    def record(self, unix_second: int, periods: Iterable[Status]) -> None:
         # Until its first frame or alarm, a stream may only be waiting for us to connect. That
         # time is unknown, or else each start of the receiver would count as an outage.
         periods = [p for p in periods if p.up or p.alarms or p.stream in self._recorded_streams]
@@ -254,7 +254,7 @@ class History:
             self._dropped += 1
 
 
-def second_row(probe: str, unix_second: int, period: Period) -> _Row:
+def second_row(probe: str, unix_second: int, period: Status) -> _Row:
     counts, summary = period.counts, period.summary
     row: _Row = dict.fromkeys(STREAM_SECONDS.columns.keys())
     row.update(
@@ -291,8 +291,8 @@ def second_row(probe: str, unix_second: int, period: Period) -> _Row:
             upstream_damage=summary.upstream_damage,
             figures=figures,
         )
-    if period.bits_per_second is not None:
-        row["figures"] = {**(row["figures"] or {}), BITRATE: round(period.bits_per_second)}
+    if (bitrate := period.feed.bits_per_second) is not None:
+        row["figures"] = {**(row["figures"] or {}), BITRATE: round(bitrate)}
     return row
 
 

@@ -13,8 +13,8 @@ from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import WORSE, Incident
 from markwatch_receiver.monitor.snapshots import Snapshot
-from markwatch_receiver.monitor.sound_levels import SoundLevels
 from markwatch_receiver.monitor.status import Counts, Status
+from markwatch_receiver.monitor.summary import SoundLevels
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.schema import BITRATE
 from markwatch_receiver.outputs.history.spans import Span, Steps
