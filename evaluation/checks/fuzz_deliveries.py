@@ -91,7 +91,7 @@ def delivery_targets() -> dict[str, tuple[list[bytes], Callable[[bytes], None]]]
 def _location(data: bytes) -> None:
     text = data.decode(errors="surrogateescape")
     location = Location.parse(text)
-    assert text.startswith(location.place)
+    assert text.startswith(location.address)
     assert Location.parse(location.text()) == location
 
 

@@ -36,8 +36,8 @@ _log = logging.getLogger(__name__)
 def rereadable(text: str) -> Iterator[str]:
     """The same location, or for a pipe that of a temporary copy. Raises OSError."""
     location = Location.parse(text)
-    path = None if location.place == STANDARD_STREAM else local_path(location.place)
-    is_piped = location.place == STANDARD_STREAM and sys.stdin and not sys.stdin.isatty()
+    path = None if location.address == STANDARD_STREAM else local_path(location.address)
+    is_piped = location.address == STANDARD_STREAM and sys.stdin and not sys.stdin.isatty()
     if not (is_piped or (path and path.is_fifo())):
         yield text
         return
@@ -48,7 +48,7 @@ def rereadable(text: str) -> Iterator[str]:
             copy.open("wb") as file,
         ):
             shutil.copyfileobj(pipe, file)
-        yield replace(location, place=str(copy)).text()
+        yield replace(location, address=str(copy)).text()
 
 
 def pair_by_content(

@@ -42,7 +42,7 @@ def read_sender(file: Path | None, *, reloading: bool = False, **flags: Any) -> 
     top = Send.load(file, flags, reloading=reloading)
     if (source := source_in(top, "source", top.flags.get("source"))) is None:
         raise SettingsError(NO_SOURCE)
-    if Location.parse(source).has_parts:
+    if Location.parse(source).selects_all:
         raise SettingsError("a sender has one stream, so its program or rendition cannot be all")
     if top.stream is None:
         raise SettingsError(NO_NAME)

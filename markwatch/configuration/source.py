@@ -32,7 +32,7 @@ def source_in(table: SourceOptions, name: str, flagged: str | None = None) -> st
     else:
         return None
     with table.place.blame():
-        return Location(source.place, **(settings | source.options())).text()
+        return Location(source.address, **(settings | source.options())).text()
 
 
 def path_or_url(place: Place, text: str) -> str:

@@ -68,9 +68,9 @@ def _channel(name: str, table: TapChannel, key: str | None, loop: bool) -> TapSe
         check_stream_name(name)
         if source is None:
             raise SettingsError('it needs a source, such as source = "udp://239.1.1.1:5000"')
-        if (location := Location.parse(source)).has_parts:
+        if (location := Location.parse(source)).selects_all:
             raise SettingsError("program or rendition cannot be all; give each its own table")
-        if location.place == STANDARD_STREAM:
+        if location.address == STANDARD_STREAM:
             raise SettingsError("its source cannot be standard input; use a named pipe")
         check_protocol(location)
         if key is None:
@@ -126,7 +126,7 @@ def _input(top: Tap) -> tuple[str | None, str | None]:
         raise SettingsError(NO_SOURCE)
     if source is not None and connect is not None:
         raise SettingsError("a tap listens to a source or to the sender at connect, not to both")
-    if source is not None and Location.parse(source).has_parts:
+    if source is not None and Location.parse(source).selects_all:
         raise SettingsError("a tap has one stream, so its program or rendition cannot be all")
     return source, connect
 

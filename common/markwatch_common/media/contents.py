@@ -70,7 +70,7 @@ def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]
         still = VideoFacts(codec=codec, width=picture.width, height=picture.height)
         return (ProgrammeFacts(video=still),)
     with closing(connected.delivery.pieces) as pieces:
-        if connected.delivery.renditions and (location.rendition is None or location.has_parts):
+        if connected.delivery.renditions and (location.rendition is None or location.selects_all):
             return connected.delivery.renditions
         for piece in pieces:
             if isinstance(piece, bytes):

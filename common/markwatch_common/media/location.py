@@ -32,7 +32,7 @@ _OPTIONS = re.compile(rf"#({_OPTION}(?:[#&]{_OPTION}){{0,{len(_FORMS)}}})\Z")
 
 @dataclass(frozen=True)
 class Location:
-    place: str
+    address: str
     """A path, a URL or `-`. It may hold secrets."""
     program: str | None = None
     rendition: str | None = None
@@ -62,7 +62,7 @@ class Location:
         return cls(text[: found.start()], **options)
 
     @property
-    def has_parts(self) -> bool:
+    def selects_all(self) -> bool:
         """Whether it stands for a stream of each programme, or of each rendition."""
         return ALL in (self.program, self.rendition)
 
@@ -71,7 +71,7 @@ class Location:
         return self.verify_tls != "false"
 
     def part(self, selector: str) -> "Location":
-        """One of those that `has_parts` stands for. Raises SettingsError."""
+        """One of those that `selects_all` stands for. Raises SettingsError."""
         if selector in (ALL, "best", "worst"):
             raise SettingsError(f'"{selector}" is not the name of one programme or rendition')
         if self.program == ALL:
@@ -83,7 +83,7 @@ class Location:
         options = "&".join(
             f"{name}={quote(os.fsencode(value))}" for name, value in self.options().items()
         )
-        return f"{self.place}#{options}" if options else self.place
+        return f"{self.address}#{options}" if options else self.address
 
     def options(self) -> dict[str, str]:
         """Those that are given."""
@@ -96,8 +96,8 @@ def is_url(location: str) -> bool:
 
 def local_path(text: str) -> Path | None:
     """The file or folder that a source names. None for a network URL or standard input."""
-    if not (place := Location.parse(text).place):
+    if not (address := Location.parse(text).address):
         raise MediaError("the name is empty")
-    if place.startswith("file://"):
-        return Path(unquote(urlsplit(place).path))
-    return None if place == STANDARD_STREAM or is_url(place) else Path(place)
+    if address.startswith("file://"):
+        return Path(unquote(urlsplit(address).path))
+    return None if address == STANDARD_STREAM or is_url(address) else Path(address)

@@ -78,7 +78,7 @@ def open_source(text: str, options: ReadOptions | None = None) -> Source:
     """
     options, location = options or ReadOptions(), Location.parse(text)
     options = replace(options, track=location.track)
-    if location.has_parts:
+    if location.selects_all:
         raise SettingsError("only a receiver's input can be all programmes or all renditions")
     connected = connect(location, options.timeout_seconds)
     if isinstance(connected, Source):
@@ -108,13 +108,13 @@ def read_video(location: str | Path | BinaryIO) -> Iterator[Picture]:
 
 def connect(location: Location, timeout_seconds: float) -> Source | ConnectedSource:
     """Pictures and cameras have nothing to choose, and come as a Source."""
-    place, name = location.place, source_name(location.text())
+    address, name = location.address, source_name(location.text())
     try:
-        if place == STANDARD_STREAM:
+        if address == STANDARD_STREAM:
             return _open_standard_input()
-        if place.startswith(("http://", "https://")):
+        if address.startswith(("http://", "https://")):
             return _open_http(location, name, timeout_seconds)
-        if (path := local_path(place)) is None:
+        if (path := local_path(address)) is None:
             return ConnectedSource(name, deliver(location, timeout_seconds))
         if path.is_dir():
             return _open_folder(path, name)
@@ -124,7 +124,7 @@ def connect(location: Location, timeout_seconds: float) -> Source | ConnectedSou
             if not is_playlist(os.pread(file.fileno(), _HEAD_BYTES, 0)):
                 return _open_content(file, name, path)
         return ConnectedSource(
-            name, deliver(replace(location, place=str(path)), timeout_seconds), path
+            name, deliver(replace(location, address=str(path)), timeout_seconds), path
         )
     except OSError as error:
         raise MediaError(cannot_read(error)) from None
@@ -139,10 +139,10 @@ def _open_http(location: Location, name: str, timeout_seconds: float) -> Source 
     from markwatch_common.net.download import Download  # its libraries are slow to import
 
     try:
-        check_host_and_port(location.place)
+        check_host_and_port(location.address)
     except SettingsError as error:
         raise MediaError(error.fault) from None
-    download = Download(location.place, timeout_seconds, location)
+    download = Download(location.address, timeout_seconds, location)
     body, head = cast(BinaryIO, download), b""
     if not download.content_type.startswith("multipart/"):
         head = _read_up_to(body, SIGNATURE_BYTES)

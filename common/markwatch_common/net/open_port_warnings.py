@@ -12,8 +12,8 @@ def http_warning(url: str, host: str, *, token: bool, tls: bool) -> str | None:
 
 
 def zeromq_warning(address: str, *, curve: bool) -> str | None:
-    transport, _, place = address.partition("://")
-    host = place.rpartition(":")[0].strip("[]")
+    transport, _, endpoint = address.partition("://")
+    host = endpoint.rpartition(":")[0].strip("[]")
     if curve or transport in ("ipc", "inproc") or (transport == "tcp" and _is_loopback(host)):
         return None
     return f"{address} is open beyond this machine without CURVE, so anyone there can subscribe"

@@ -26,7 +26,7 @@ def without_stream_key(url: str) -> str:
 
 def redact_url(url: str) -> str:
     """For a text that is one URL and no more, in which a secret may hold any character."""
-    place, mark, query = _USER_INFO.sub(f"{_HIDDEN}@", url).partition("?")
+    address, mark, query = _USER_INFO.sub(f"{_HIDDEN}@", url).partition("?")
     if _PASSPHRASE.search(query):  # what follows it may be its rest, after an unescaped &
         query = "".join(_PASSPHRASE.split(query, maxsplit=1)[:2]) + _HIDDEN
-    return redact(place) + mark + re.sub("=[^&]+", f"={_HIDDEN}", query)
+    return redact(address) + mark + re.sub("=[^&]+", f"={_HIDDEN}", query)

@@ -1,21 +1,15 @@
 """How a reader that has failed waits, and how often it says so."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
-_FIRST_PAUSE_SECONDS = 0.5
-_LONGEST_PAUSE_SECONDS = 4.0
 _REPEAT_SECONDS = 60.0
 
 
 class Backoff:
     """Pauses that double, from the first to the longest, until `reset`."""
 
-    def __init__(
-        self,
-        first_seconds: float = _FIRST_PAUSE_SECONDS,
-        longest_seconds: float = _LONGEST_PAUSE_SECONDS,
-    ) -> None:
+    def __init__(self, first_seconds: float = 0.5, longest_seconds: float = 4.0) -> None:
         self._first_seconds = self._next_seconds = first_seconds
         self._longest_seconds = longest_seconds
 
@@ -33,17 +27,17 @@ class Backoff:
         time.sleep(max(tried_at + self.next_seconds() - time.monotonic(), 0))
 
 
-class Repeats:
+class LogThrottle:
     """Lets a fault that keeps recurring into the log once a minute."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self._told_at: dict[Hashable, float] = {}
+    def __init__(self) -> None:
+        self._logged_at: dict[Hashable, float] = {}
 
-    def is_news(self, fault: Hashable) -> bool:
-        now = self._clock()
-        if (last := self._told_at.get(fault)) is not None and now - last < _REPEAT_SECONDS:
+    def allows(self, fault: Hashable) -> bool:
+        now = time.monotonic()
+        if (last := self._logged_at.get(fault)) is not None and now - last < _REPEAT_SECONDS:
             return False
-        told = list(self._told_at.items())  # in one step, since several threads may ask
-        self._told_at = {old: at for old, at in told if now - at < _REPEAT_SECONDS} | {fault: now}
+        logged = list(self._logged_at.items())  # in one step, since several threads may ask
+        self._logged_at = {old: at for old, at in logged if now - at < _REPEAT_SECONDS}
+        self._logged_at[fault] = now
         return True

@@ -12,7 +12,7 @@ from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, 
 from markwatch_common.media.delivery.opening import check_address
 from markwatch_common.media.location import ALL, STANDARD_STREAM, Location, local_path
 from markwatch_common.media.sources import source_name
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_receiver.inputs.arrival import Arrival, Outage
 from markwatch_receiver.inputs.input import Sink, StreamThread, Wanted
 from markwatch_receiver.inputs.url_parts import read_programmes, read_renditions
@@ -49,7 +49,7 @@ class _UrlInput:
     def __init__(self, name: str, url: str, sink: Sink, delay_seconds: float) -> None:
         self.stopping = threading.Event()
         self._name, self._url, self._sink = name, url, sink
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
         self._announced: set[str] = set()
         self._parts: set[str] = set()
         path = local_path(url)  # a pipe may wait for its writer for any time
@@ -94,7 +94,7 @@ class _UrlInput:
                         tell(None)
                         read(tell)
                     except Exception as error:
-                        if self._repeats.is_news((stream, type(error).__name__)):
+                        if self._log_throttle.allows((stream, type(error).__name__)):
                             _log.exception("%s: its reader failed; this is a bug", stream)
                         tell(Outage(its(f"reader failed with {type(error).__name__}")))
                     time.sleep(_RETRY_SECONDS)
@@ -109,7 +109,7 @@ class _UrlInput:
             self._sink.take_frame(event)
         elif event is not None:
             self._sink.take_outage(stream, event)
-            if self._repeats.is_news((stream, event.cause)):
+            if self._log_throttle.allows((stream, event.cause)):
                 self._announced.discard(stream)
                 again = "; trying again" * event.reconnects
                 _log.warning("%s: %s: %s%s", stream, source_name(self._url), event.cause, again)
@@ -127,7 +127,7 @@ def check_input(stream: str, url: str) -> None:
         )
     if path is None:
         try:
-            check_address(Location.parse(url).place)
+            check_address(Location.parse(url).address)
         except SettingsError as error:
             raise SettingsError(f'the input "{stream}": {error}') from None
     elif not path.exists():

@@ -70,7 +70,7 @@ def read_programmes(location: Location, tell: Tell, start: StartPart) -> None:
                 for number, own in multiplex.split(piece).items():
                     if number not in programmes:
                         programmes[number] = _Programme(number, location.track)
-                        start(str(number), Reader(location.place, opener=programmes[number].open))
+                        start(str(number), Reader(location.address, opener=programmes[number].open))
                     programmes[number].put(whole, own, tell)
                     backoff.reset()
                     timeout.saw_picture()

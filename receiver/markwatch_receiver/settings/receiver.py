@@ -76,7 +76,7 @@ class ReceiverSettings:
     def whole_of(self, name: str) -> str:
         """For a programme or a rendition, such as `mux/7`, its input. For any other, itself."""
         whole = name.rpartition("/")[0]
-        is_part = whole in self.inputs and Location.parse(self.inputs[whole]).has_parts
+        is_part = whole in self.inputs and Location.parse(self.inputs[whole]).selects_all
         return whole if is_part and name not in self.inputs else name
 
     def watches(self, name: str) -> bool:

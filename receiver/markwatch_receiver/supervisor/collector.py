@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from markwatch_common.media.sources import source_name
 from markwatch_common.net.redaction import without_stream_key
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
@@ -31,7 +31,7 @@ class Collector:
         self._settings, self._monitor, self._observer = settings, monitor, observer
         self._parts: dict[str, list[str]] = {}
         self._reconnects: Counter[str] = Counter()
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
         self.follow(settings)
 
     def follow(self, settings: ReceiverSettings) -> None:
@@ -157,5 +157,5 @@ class Collector:
 
     def _warn(self, stream: str | None, kind: str, text: str) -> None:
         """A fault that recurs with every frame is counted every time and logged once a minute."""
-        if self._repeats.is_news((stream, kind)):
+        if self._log_throttle.allows((stream, kind)):
             _log.warning("%s%s", "" if stream is None else f"{stream}: ", text)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Set
 from dataclasses import dataclass
 from math import inf
 
-from markwatch_common.runtime.backoff import Backoff, Repeats
+from markwatch_common.runtime.backoff import Backoff, LogThrottle
 from markwatch_common.terms import Effort
 
 BEHIND = 0.4
@@ -52,7 +52,7 @@ class Governor:
         self._batch = 1
         self._owed_when_safe = self._owed_if_it_fails = inf
         """Steps below the efforts that are set, over all streams."""
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
 
     def want(self, stream: str, effort: Effort) -> None:
         if (share := self._shares.get(stream)) is None or share.wanted is not effort:
@@ -142,7 +142,7 @@ class Governor:
         if not is_lower:
             share.lowered_at = -inf
         self._report(stream, effort, share.wanted)
-        if not self._repeats.is_news((stream, effort, is_lower)):
+        if not self._log_throttle.allows((stream, effort, is_lower)):
             return
         if is_lower:
             _log.warning("%s: the receiver cannot keep up; effort lowered to %s", stream, effort)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.clock import WallClock
 from markwatch_common.runtime.parallel import pool_size
 from markwatch_receiver.engine.work import warm_up
@@ -65,13 +65,13 @@ def serve(connection: Connection) -> NoReturn:
 class _Forwarder(logging.Handler):
     def __init__(self, report: Callable[[Report], None]) -> None:
         super().__init__()
-        self._report, self._repeats = report, Repeats()
+        self._report, self._log_throttle = report, LogThrottle()
 
     def emit(self, record: logging.LogRecord) -> None:
         message, stream = self.format(record), getattr(threading.current_thread(), "stream", None)
         if stream and record.name.startswith("markwatch_common"):  # which knows of no streams
             message = f"{stream}: {message}"
-            if not self._repeats.is_news(message):
+            if not self._log_throttle.allows(message):
                 return
         self._report(Logged(record.levelno, message))
 

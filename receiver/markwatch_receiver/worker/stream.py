@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from markwatch_common.errors import DigestError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.net.wire import Message
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.engine.analyser import Analyser
@@ -63,7 +63,7 @@ class LiveStream:
         self._concluding, self._counting = threading.Lock(), threading.Lock()
         self._thumbnail_due = self._error_map_due = -inf
         self._cpu_seconds, self._digests, self._bad_digests = 0.0, 0, 0
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
 
     def accept(self, frame: Arrival) -> Task | None:
         """Call it in the frames' order. Gives the work that the frame needs, if any."""
@@ -149,7 +149,7 @@ class LiveStream:
         return Measured(self.name, reading, *times, result.thumbnail, result.error_map)
 
     def _warn(self, kind: str, text: str) -> None:
-        if self._repeats.is_news(kind):
+        if self._log_throttle.allows(kind):
             _log.warning("%s: %s", self.name, text)
 
 

@@ -39,7 +39,7 @@ def open_playout(
     if source.kind == "picture":
         picture = next(source.frames).decode()
         return Playout(repeat(picture) if loop else iter([picture]), fps or STILLS_FPS)
-    if loop and Location.parse(location).place == STANDARD_STREAM:
+    if loop and Location.parse(location).address == STANDARD_STREAM:
         raise SettingsError("--loop cannot replay a video from standard input")
     video = source.video
     if video is not None and (video.live or video.endless):

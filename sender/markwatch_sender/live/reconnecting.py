@@ -9,7 +9,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.sources import Source
-from markwatch_common.runtime.backoff import Backoff, Repeats
+from markwatch_common.runtime.backoff import Backoff, LogThrottle
 
 _log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _persisting(
     for_ever: bool,
 ) -> Iterator[Frame]:
     unread = [source]
-    backoff, repeats = Backoff(), Repeats()
+    backoff, log_throttle = Backoff(), LogThrottle()
     announce = False
     # What is open is read even after `stop`, since only reading it closes it.
     while unread or not stop.is_set():
@@ -78,7 +78,7 @@ def _persisting(
             if not for_ever:
                 return
         except MediaError as error:
-            if not stop.is_set() and repeats.is_news(str(error)):
+            if not stop.is_set() and log_throttle.allows(str(error)):
                 announce = True
                 _log.warning("%s: %s; trying again", source.name, str(error))
             backoff.wait(opened)

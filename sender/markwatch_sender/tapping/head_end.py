@@ -9,7 +9,7 @@ from dataclasses import replace
 from markwatch_common.errors import MarkwatchError, MediaError
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import source_name
-from markwatch_common.runtime.backoff import Backoff, Repeats
+from markwatch_common.runtime.backoff import Backoff, LogThrottle
 from markwatch_sender.files.outputs import is_stream
 from markwatch_sender.live.playout import open_playout
 from markwatch_sender.publishing.publisher import Publisher
@@ -76,14 +76,14 @@ class _Channel:
         self.thread.start()
 
     def _run(self) -> None:
-        backoff, repeats = Backoff(), Repeats()
+        backoff, log_throttle = Backoff(), LogThrottle()
         while not self.stop.is_set():
             tried = time.monotonic()
             try:
                 self._digest_source()
                 return
             except Exception as error:
-                if not self.stop.is_set() and repeats.is_news(repr(error)):
+                if not self.stop.is_set() and log_throttle.allows(repr(error)):
                     is_bug = not isinstance(error, MarkwatchError)
                     cause = repr(error) if is_bug else str(error)
                     self._say(logging.WARNING, f"{cause}; trying again", traceback=is_bug)
@@ -99,7 +99,7 @@ class _Channel:
         finally:
             if isinstance(playout.frames, Generator):
                 playout.frames.close()  # or a traceback that is kept would keep the port
-        if is_stream(Location.parse(self._source).place):
+        if is_stream(Location.parse(self._source).address):
             raise MediaError("the pipe was closed")
         self._say(logging.INFO, "stopped" if stop.is_set() else "the recording has ended")
 

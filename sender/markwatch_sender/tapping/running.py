@@ -44,7 +44,7 @@ def digest_playout(
         file = None
         if settings.digest is not None:
             growing = (
-                live or settings.loop or is_stream(Location.parse(settings.source or "").place)
+                live or settings.loop or is_stream(Location.parse(settings.source or "").address)
             )
             file = stack.enter_context(open_output(settings.digest, growing=growing))
         if publisher is not None and not (live or settings.loop):

@@ -17,7 +17,7 @@ from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
 from markwatch_common.net.wire import new_run
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_sender.marking.sound_prints import SoundPrints
 from markwatch_sender.tapping.numbering import Numbering
@@ -62,7 +62,7 @@ class Tap:
         self, frames: Iterable[Frame | Picture], *, live: bool, stop: threading.Event | None = None
     ) -> Generator[Digest, None, None]:
         """One run, as fast as the frames come. An unreadable one is counted and left out."""
-        repeats, run = Repeats(), self._numbered(frames, live)
+        log_throttle, run = LogThrottle(), self._numbered(frames, live)
         if self._threaded:
             sketched = ordered_map(_sketch, run, stop=stop, is_small=_is_small)
         else:
@@ -74,7 +74,7 @@ class Tap:
                 status = self.status
                 if isinstance(sketch, str):
                     self.status = replace(status, frames_failed=status.frames_failed + 1)
-                    if repeats.is_news(sketch):
+                    if log_throttle.allows(sketch):
                         _log.warning("%s", sketch)
                     continue
                 digest = numbered.digester.digest(

@@ -33,10 +33,10 @@ _LONGEST_UDP_TRIAL_SECONDS = 4.0
 def deliver_rtsp(location: Location, timeout_seconds: float) -> Delivery:
     def over(transport: str, opening_seconds: float = timeout_seconds) -> InputContainer:
         options = _WHITELIST | _RTP_OPTIONS | _tls_options(location) | {"rtsp_transport": transport}
-        return open_container(location.place, options, timeout=(opening_seconds, timeout_seconds))
+        return open_container(location.address, options, timeout=(opening_seconds, timeout_seconds))
 
     def connect() -> InputContainer:
-        if location.place.startswith("rtsps:"):
+        if location.address.startswith("rtsps:"):
             return over("tcp")
         # A server may refuse UDP, and a firewall may drop it without a word.
         trial_seconds = min(timeout_seconds / 2, _LONGEST_UDP_TRIAL_SECONDS)
@@ -85,7 +85,7 @@ def deliver_rtp_session(description: bytes, local_host: str, timeout_seconds: fl
 def deliver_rtmp(location: Location, timeout_seconds: float) -> Delivery:
     options = _WHITELIST | _tls_options(location)
     try:
-        container = open_container(location.place, options, timeout=timeout_seconds)
+        container = open_container(location.address, options, timeout=timeout_seconds)
     except av.FFmpegError as error:
         raise _explain(error, location, timeout_seconds) from None
     return Delivery(pieces=owning(container, iter([container])), live=True)
@@ -97,7 +97,7 @@ def deliver_tcp(location: Location, timeout_seconds: float) -> Delivery:
         opened = False
         try:
             with open_container(
-                location.place, options, format="data", timeout=timeout_seconds
+                location.address, options, format="data", timeout=timeout_seconds
             ) as container:
                 for packet in container.demux():
                     if packet.size:
@@ -139,11 +139,11 @@ def _explain(error: av.FFmpegError, location: Location | None, seconds: float) -
     cause = describe_failure(error)
     if isinstance(error, av.error.HTTPUnauthorizedError):
         return failure("the user or the password is wrong or missing (401)", opened=False)
-    if location and error.errno == errno.EIO and (unknown := lookup_failure(location.place)):
+    if location and error.errno == errno.EIO and (unknown := lookup_failure(location.address)):
         return failure(unknown, opened=False)
     if location is not None and not isinstance(error, av.error.ExitError | ConnectionRefusedError):
         try:
-            parts = urlsplit(location.place)
+            parts = urlsplit(location.address)
             if parts.scheme in _TLS_PORTS and parts.hostname:
                 address = parts.hostname, parts.port or _TLS_PORTS[parts.scheme]
                 cause = Trust.of(location).verification_error(address, seconds) or cause

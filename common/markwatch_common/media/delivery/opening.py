@@ -35,7 +35,7 @@ def deliver(location: Location, timeout_seconds: float) -> Delivery:
         check_protocol(location)
     except SettingsError as error:
         raise MediaError(error.fault) from None
-    url = location.place
+    url = location.address
     if (path := local_path(url)) is not None:
         return _deliver_file(path, location, timeout_seconds)
     scheme = url.partition(":")[0]
@@ -85,10 +85,10 @@ def deliver_download(
             with download:
                 document = read_document(download, head)
             delivery = _deliver_document(
-                origin, document, location.place, location, timeout_seconds
+                origin, document, location.address, location, timeout_seconds
             )
         else:
-            delivery = deliver_body(location.place, download, head)
+            delivery = deliver_body(location.address, download, head)
         on_failure.pop_all()
     return delivery
 
@@ -104,12 +104,12 @@ def check_protocol(location: Location) -> None:
         from markwatch_common.net.tls import check_ca_file
 
         check_ca_file(location.ca_file)
-    scheme = location.place.partition(":")[0]
-    if not is_url(location.place) or scheme == "file":
+    scheme = location.address.partition(":")[0]
+    if not is_url(location.address) or scheme == "file":
         return
     if scheme not in NETWORK_SCHEMES:
         raise SettingsError(f"{scheme}:// is not among the protocols: {', '.join(NETWORK_SCHEMES)}")
-    check_address(location.place)
+    check_address(location.address)
     if scheme in _THROUGH_FFMPEG:
         from markwatch_common.media.delivery.system_ffmpeg import ffmpeg_for
 

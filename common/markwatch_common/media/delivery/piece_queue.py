@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece
 from markwatch_common.media.delivery.timeouts import PictureTimeout
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 
 _log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ class PieceQueue:
         self.counts = PacketCounts()
         self.timeout = timeout
         self._name = name
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
         self._pieces = delivery.pieces
         self._next: Piece | None = None
 
@@ -58,7 +58,7 @@ class PieceQueue:
     def _report(self, gap: Gap) -> None:
         self.counts.overrun += max(gap.packets, 1) * gap.ours
         # Lost packets are counted and raise an alarm. These two need a name as well.
-        if (gap.ours or not gap.packets) and self._repeats.is_news(gap.ours or gap.cause):
+        if (gap.ours or not gap.packets) and self._log_throttle.allows(gap.ours or gap.cause):
             _log.warning("%s: %s", self._name, gap.cause)
 
     def close(self) -> None:

@@ -97,8 +97,8 @@ class _Unwrapper:
         """Bare bytes of a flat picture may look like a header, but they do not count upwards."""
         self._others.append(packet)
         runs = {
-            (one.payload_type, one.sender, (one.number - place) & 0xFFFF)
-            for place, one in enumerate(self._others)
+            (one.payload_type, one.sender, (one.number - index) & 0xFFFF)
+            for index, one in enumerate(self._others)
         }
         if len(self._others) == _PACKETS_OF_PROOF and len(runs) == 1:
             raise OtherPayloadError(packet.payload_type)
