@@ -1,6 +1,6 @@
 """Tiny programmes with sound, and made-up readings of it."""
 
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_common.media.sources import open_source
 from markwatch_receiver.sound_reading import LipSync, SoundReading

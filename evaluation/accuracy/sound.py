@@ -11,7 +11,7 @@ from statistics import fmean
 
 from evaluation.command import on_all_cores, parser, print_table
 from markwatch_common.marks.digest import Digest
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source
 from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.engine.results import SourceSummary

@@ -13,7 +13,7 @@ from evaluation.benchmark.files import measure_ms
 from evaluation.benchmark.processes import FFMPEG, Command, run
 from evaluation.benchmark.timing import call_seconds
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source
 from markwatch_receiver.engine.recording import Player, measure_sources
 from markwatch_receiver.estimators.estimator import EstimateSettings

@@ -15,6 +15,7 @@ from markwatch_common.media.delivery.udp.listener import UdpAddress
 from markwatch_common.media.delivery.udp.rtp import parse_rtp
 from markwatch_common.media.location import Location
 from markwatch_common.net.download import HttpClient
+from markwatch_common.net.tls import Trust
 
 _PLACE = "http://127.0.0.1/live/a"
 _LOCATIONS = [
@@ -128,11 +129,11 @@ def _check_listing(listing: Listing) -> None:
 
 
 def _origin() -> HttpOrigin:
-    return HttpOrigin(HttpClient(_PLACE, 1.0, None))
+    return HttpOrigin(HttpClient(_PLACE, 1.0, Trust()))
 
 
 def _sdp(data: bytes) -> None:
-    video = parse_sdp(data)
+    video, _ = parse_sdp(data)
     assert 0 < video.port < 1 << 16
     assert video.host in data.decode(errors="replace")
 

@@ -67,7 +67,7 @@ def embed(
     """Add a watermark to a video (use --beacon), a picture or a folder."""
     from markwatch.configuration.access import curve_server
     from markwatch.configuration.settings import CurvePublisher
-    from markwatch_common.media.decoding.reader import ReadOptions
+    from markwatch_common.media.decoding.options import ReadOptions
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
     from markwatch_sender.files.embed import EmbedSettings, embed_source

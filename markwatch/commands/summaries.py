@@ -9,7 +9,7 @@ import typer
 from markwatch.commands.progress import progress_bar
 from markwatch.commands.results import columns_of
 from markwatch.messages import counted, say, show
-from markwatch_common.media.decoding.sound.track_choice import NO_TRACK
+from markwatch_common.media.decoding.sound.measured import NO_TRACK
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary

@@ -11,7 +11,7 @@ from statistics import fmean
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError
 from markwatch_common.maths.psnr import psnr_db
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.sources import ConnectedSource
 from markwatch_receiver.full_reference.vmaf import vmaf_scores

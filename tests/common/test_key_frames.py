@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from markwatch_common.media.decoding.frame import Undecoded
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source
 from tests.transports import transport
 

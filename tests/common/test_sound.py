@@ -13,7 +13,7 @@ from markwatch_common.marks.digest import MAX_BYTES, SEALED_BYTES, Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sound_fingerprint import FingerprintQueue, unseal_sound
 from markwatch_common.maths.loudness import Loudness
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import open_source
 from tests.pictures import grey

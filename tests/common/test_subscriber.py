@@ -12,7 +12,7 @@ import pytest
 import zmq
 
 from markwatch_common.errors import SettingsError, WireError
-from markwatch_common.net import subscriber as subscribing
+from markwatch_common.net import connection as subscribing
 from markwatch_common.net import wire
 from markwatch_common.net.curve import CurveClient, CurveServer
 from markwatch_common.net.subscriber import Subscriber, check_address

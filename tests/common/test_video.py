@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source, read_video
 from tests.videos import HEIGHT, WIDTH, stored_frames, write_video
 

@@ -12,7 +12,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError, it
-from markwatch_common.media.decoding.reader import moving_streams
+from markwatch_common.media.decoding.video.container import moving_streams
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, open_container
 from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.delivery.pieces import Piece, Rendition

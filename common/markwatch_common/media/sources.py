@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import BinaryIO, Literal, cast
 
 from markwatch_common.errors import MediaError, SettingsError, cannot_read, it
+from markwatch_common.media.decoding.camera import Camera
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.mjpeg.camera import Camera
-from markwatch_common.media.decoding.reader import ReadOptions, Video
+from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.reader import Video
+from markwatch_common.media.delivery.containers import HEAD_BYTES, read_up_to
 from markwatch_common.media.delivery.files import local_pieces
 from markwatch_common.media.delivery.framing import SNIFF_BYTES, SYNC
 from markwatch_common.media.delivery.opening import deliver, deliver_download, is_playlist
@@ -30,7 +32,6 @@ from markwatch_common.media.pictures.stills import (
 from markwatch_common.net.hosts import check_host_and_port
 from markwatch_common.net.redaction import redact_url
 
-_HEAD_BYTES = 256
 _READ_BYTES = 1 << 20
 _LARGEST_MOTION_JPEG_FRAME = 64 << 20
 _PICTURE_NAME = re.compile(r"[^.].*\.(jpe?g|png|jp2|j2k|tiff?|bmp|gif|webp|avif|p[pg]m)", re.I)
@@ -121,13 +122,15 @@ def connect(location: Location, timeout_seconds: float) -> Source | ConnectedSou
         if not path.is_file():  # a named pipe, or nothing at all
             return _open_content(path.open("rb", buffering=0), name)
         with path.open("rb", buffering=0) as file:
-            if not is_playlist(os.pread(file.fileno(), _HEAD_BYTES, 0)):
+            if not is_playlist(os.pread(file.fileno(), HEAD_BYTES, 0)):
                 return _open_content(file, name, path)
         return ConnectedSource(
             name, deliver(replace(location, address=str(path)), timeout_seconds), path
         )
     except OSError as error:
         raise MediaError(cannot_read(error)) from None
+    except SettingsError as error:
+        raise MediaError(error.fault) from None
 
 
 def source_name(location: str) -> str:
@@ -136,16 +139,16 @@ def source_name(location: str) -> str:
 
 def _open_http(location: Location, name: str, timeout_seconds: float) -> Source | ConnectedSource:
     """A live stream stays on its first connection, since its server may take no second."""
-    from markwatch_common.net.download import Download  # its libraries are slow to import
+    from markwatch_common.net.download import HttpClient  # its libraries are slow to import
+    from markwatch_common.net.tls import Trust
 
-    try:
-        check_host_and_port(location.address)
-    except SettingsError as error:
-        raise MediaError(error.fault) from None
-    download = Download(location.address, timeout_seconds, location)
+    check_host_and_port(location.address)
+    trust = Trust(location.verifies_tls, location.ca_file)
+    download = HttpClient(location.address, timeout_seconds, trust).open(location.address)
+    download.closes_client = True
     body, head = cast(BinaryIO, download), b""
     if not download.content_type.startswith("multipart/"):
-        head = _read_up_to(body, SIGNATURE_BYTES)
+        head = read_up_to(body, SIGNATURE_BYTES)
         if is_html(head):
             raise MediaError(describe_foreign(head, "a picture or a video"))
         if download.has_length or not head.lstrip().startswith((JPEG_SIGNATURE, b"--")):
@@ -165,7 +168,7 @@ def _open_standard_input() -> Source | ConnectedSource:
 
 
 def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source | ConnectedSource:
-    head = _read_up_to(file, _HEAD_BYTES)
+    head = read_up_to(file, HEAD_BYTES)
     picture_format = still_format(head)
     is_motion_jpeg = False
     if picture_format == "JPEG":
@@ -174,24 +177,16 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
         content = path or _read_rest(file, head)
         return Source(name, "picture", iter([Frame(name, 0, content)]), 1, path)
     if not is_motion_jpeg and SYNC in head and not head.startswith(b"YUV4MPEG"):
-        head += _read_up_to(file, SNIFF_BYTES - len(head))
+        head += read_up_to(file, SNIFF_BYTES - len(head))
     pieces = local_pieces(file, head, path, "mjpeg" if is_motion_jpeg else None)
     return ConnectedSource(
-        name, Delivery(pieces=pieces, from_network=False), path, head[:_HEAD_BYTES]
+        name, Delivery(pieces=pieces, from_network=False), path, head[:HEAD_BYTES]
     )
-
-
-def _read_up_to(file: BinaryIO, size: int) -> bytes:
-    data = bytearray()
-    while len(data) < size and (more := file.read(min(size - len(data), _READ_BYTES))):
-        data += more
-    return bytes(data)
 
 
 def _read_past_first_jpeg(file: BinaryIO, head: bytes) -> tuple[bytes, bool]:
     while (verdict := begins_motion_jpeg(head)) is None and len(head) < _LARGEST_MOTION_JPEG_FRAME:
-        more = _read_up_to(file, len(head))
-        if not more:
+        if not (more := read_up_to(file, len(head))):
             break
         head += more
     return head, bool(verdict)
@@ -208,7 +203,7 @@ def _read_rest(file: BinaryIO, head: bytes) -> bytes:
 def _open_folder(folder: Path, name: str) -> Source:
     frames = []
     for path in sorted(folder.iterdir(), key=_natural_order):
-        if _belongs_to_the_pictures(path):
+        if _counts_as_picture(path):
             frames.append(Frame(str(path), 0, path))
         else:
             _log.info("%s: skipped, as it is not a picture", path)
@@ -217,8 +212,8 @@ def _open_folder(folder: Path, name: str) -> Source:
     return Source(name, "folder", iter(frames), len(frames), folder)
 
 
-def _belongs_to_the_pictures(path: Path) -> bool:
-    """A file that only claims to be a picture belongs too, so that it fails and is not missed."""
+def _counts_as_picture(path: Path) -> bool:
+    """A file that only claims to be a picture counts too, so that it fails and is not missed."""
     claims = _PICTURE_NAME.fullmatch(path.name) is not None
     try:
         if not path.is_file():

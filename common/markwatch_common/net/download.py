@@ -16,7 +16,7 @@ from requests.utils import get_environ_proxies
 
 from markwatch_common.errors import MediaError, SourceFault, cannot_open, it, its
 from markwatch_common.net.hosts import describe_lookup
-from markwatch_common.net.tls import TlsOptions, Trust, describe_distrust
+from markwatch_common.net.tls import Trust, describe_distrust
 
 _HEADERS = {"User-Agent": "markwatch", "Accept-Encoding": "identity"}
 _DIGEST = re.compile(r"(?:^|,)\s*digest\s", re.I)
@@ -40,10 +40,8 @@ class DownloadError(MediaError):
 class HttpClient:
     """What the requests for one source share: its password, cookies and connections."""
 
-    def __init__(self, url: str, timeout_seconds: float, tls: TlsOptions | None = None) -> None:
-        self.timeout_seconds = timeout_seconds
-        self._source = url
-        self._trust = Trust.of(tls)
+    def __init__(self, url: str, timeout_seconds: float, trust: Trust) -> None:
+        self._source, self._timeout_seconds, self._trust = url, timeout_seconds, trust
         self._session = requests.Session()
         self._session.trust_env = False  # or a redirection could draw a password from ~/.netrc
         if not self._trust.verifies:
@@ -51,9 +49,6 @@ class HttpClient:
 
     def open(self, url: str, start: int = 0, length: int | None = None) -> "Download":
         """A server may ignore `start` and `length`: see `is_partial`."""
-        return Download(url, self.timeout_seconds, client=self, start=start, length=length)
-
-    def get(self, url: str, start: int = 0, length: int | None = None) -> requests.Response:
         headers = dict(_HEADERS)
         if start or length is not None:
             headers["Range"] = f"bytes={start}-{'' if length is None else start + length - 1}"
@@ -66,7 +61,7 @@ class HttpClient:
         if not response.ok:
             response.close()
             raise DownloadError(_refusal(response.status_code, owner), response.status_code)
-        return response
+        return Download(self, response)
 
     def close(self) -> None:
         """Drops the idle connections. It can still be used."""
@@ -79,17 +74,14 @@ class HttpClient:
         options: dict[str, Any] = {
             "headers": headers,
             "stream": True,
-            "timeout": self.timeout_seconds,
+            "timeout": self._timeout_seconds,
             "proxies": get_environ_proxies(bare),
-            "verify": self._trust.verifies and (self._trust.ca_file or True),
+            "verify": self._trust.verifies and self._trust.bundle,
         }
         response = self._session.get(bare, **options)
         ours, asker = urlsplit(owner), urlsplit(response.url)
-        may_send_password = asker.hostname == ours.hostname and asker.scheme in (
-            ours.scheme,
-            "https",
-        )
-        if response.status_code != 401 or ours.username is None or not may_send_password:
+        is_ours = asker.hostname == ours.hostname and asker.scheme in (ours.scheme, "https")
+        if response.status_code != 401 or ours.username is None or not is_ours:
             return response
         response.close()
         user, password = ours.username, ours.password or ""
@@ -105,24 +97,9 @@ class HttpClient:
 class Download(io.RawIOBase):
     """Opening raises MediaError and reading OSError. Neither repeats the URL."""
 
-    _response: requests.Response | None = None
-    _own_client: HttpClient | None = None
-
-    def __init__(
-        self,
-        url: str,
-        timeout_seconds: float,
-        tls: TlsOptions | None = None,
-        *,
-        client: HttpClient | None = None,
-        start: int = 0,
-        length: int | None = None,
-    ) -> None:
-        if client is None:
-            client = self._own_client = HttpClient(url, timeout_seconds, tls)
-        self.client = client
-        self._response = response = client.get(url, start, length)
-        self._body = response.raw
+    def __init__(self, client: HttpClient, response: requests.Response) -> None:
+        self.client, self._response = client, response
+        self.closes_client = False
         headers = response.headers
         self.url: str = response.url
         """After any redirection."""
@@ -137,15 +114,14 @@ class Download(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         """What has arrived, without waiting for more. Nothing at the end."""
         try:
-            return bytes(self._body.read1(size if size >= 0 else None, decode_content=True))
+            return bytes(self._response.raw.read1(size if size >= 0 else None, decode_content=True))
         except (OSError, urllib3.exceptions.HTTPError) as error:
             raise OSError(0, _cause(error)) from None
 
     def close(self) -> None:
-        if self._response is not None:
-            self._response.close()
-        if self._own_client is not None:
-            self._own_client.close()
+        self._response.close()
+        if self.closes_client:
+            self.client.close()
         super().close()
 
 

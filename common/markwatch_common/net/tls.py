@@ -4,36 +4,21 @@ import os
 import socket
 import ssl
 from dataclasses import dataclass
-from typing import Protocol
 
 import certifi
 
 from markwatch_common.errors import SettingsError
 
 
-class TlsOptions(Protocol):
-    @property
-    def ca_file(self) -> str | None: ...
-
-    @property
-    def verifies_tls(self) -> bool: ...
-
-
 @dataclass(frozen=True)
 class Trust:
     verifies: bool = True
     ca_file: str | None = None
-    """None for the public authorities."""
-
-    @classmethod
-    def of(cls, options: TlsOptions | None) -> "Trust":
-        named = None if options is None else options.ca_file
-        verifies = options is None or options.verifies_tls
-        return cls(verifies, named or os.environ.get("SSL_CERT_FILE") or None)
+    """None for those of SSL_CERT_FILE, or else the public authorities."""
 
     @property
     def bundle(self) -> str:
-        return self.ca_file or certifi.where()
+        return self.ca_file or os.environ.get("SSL_CERT_FILE") or certifi.where()
 
     def verification_error(self, address: tuple[str, int], timeout_seconds: float) -> str | None:
         """What is wrong with a server's certificate, if anything. Only a handshake is sent."""

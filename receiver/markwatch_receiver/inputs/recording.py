@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.terms import Effort
 

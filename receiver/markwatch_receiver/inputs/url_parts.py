@@ -8,7 +8,7 @@ from queue import Empty, Full, Queue
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, SourceFault, it
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Buffering, Gap, Piece, Splice
 from markwatch_common.media.delivery.timeouts import PictureTimeout

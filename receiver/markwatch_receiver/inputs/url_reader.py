@@ -8,8 +8,9 @@ from math import inf
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, it, its
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
-from markwatch_common.media.decoding.reader import ReadOptions, Video
+from markwatch_common.media.decoding.reader import Video
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.pieces import Buffering
 from markwatch_common.media.location import local_path

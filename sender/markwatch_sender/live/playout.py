@@ -8,7 +8,7 @@ from itertools import repeat
 
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.location import STANDARD_STREAM, Location
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import Source, open_source

@@ -8,7 +8,7 @@ from contextlib import closing
 
 from markwatch_common.errors import MediaError, WireError
 from markwatch_common.media.decoding.frame import Frame
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import source_name
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.subscriber import Subscriber

@@ -18,7 +18,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source
 from tests.live import wait_until
 from tests.transports import packets_of, packets_of_picture, transport

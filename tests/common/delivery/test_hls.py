@@ -5,8 +5,8 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from markwatch.cli import run
 from markwatch_common.errors import MediaError, ScrambledError
-from markwatch_common.media.delivery.opening import deliver
 from markwatch_common.media.location import Location
+from markwatch_common.media.sources import connect
 from tests.common.delivery.peers import damaged, live_playlist, playlist, read, segments
 from tests.transports import transport
 from tests.videos import ffmpeg
@@ -56,7 +56,7 @@ def test_a_rendition_that_does_not_exist_lists_those_that_do(ladder):
 
 
 def test_sound_that_travels_apart_is_fetched_on_request(ladder):
-    sound = deliver(Location(f"{ladder.url}/live"), 30).open_sound()
+    sound = connect(Location(f"{ladder.url}/live"), 30).delivery.open_sound()
     assert b"".join(sound.pieces) == segments()[1]
 
 
@@ -107,7 +107,9 @@ def test_byte_ranges_are_read_even_from_a_server_that_ignores_them(site, takes_r
     first, second, third = map(len, segments()[:3])
     lines = [f"#EXT-X-BYTERANGE:{second}@{first}", "all", f"#EXT-X-BYTERANGE:{third}", "all"]
     server = site({"a": playlist(*lines), "all": b"".join(segments())}, takes_ranges=takes_ranges)
-    assert b"".join(deliver(Location(f"{server.url}/a"), 30).pieces) == b"".join(segments()[1:3])
+    assert b"".join(connect(Location(f"{server.url}/a"), 30).delivery.pieces) == b"".join(
+        segments()[1:3]
+    )
 
 
 def test_aes_128_is_decrypted_and_other_encryption_is_named(site):

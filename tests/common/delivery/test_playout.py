@@ -5,7 +5,7 @@ from itertools import islice
 
 import pytest
 
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_sender.live.playout import open_playout
 from tests.common.delivery.peers import live_playlist, playlist
 from tests.live import free_port

@@ -12,7 +12,7 @@ import pytest
 from markwatch.cli import run
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.pieces import Gap
-from markwatch_common.media.delivery.receive_buffer import Overrun, Received
+from markwatch_common.media.delivery.receive_buffer import Received
 from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
 from markwatch_common.media.delivery.udp.rtp import Sequencer, parse_rtp
 from markwatch_common.media.sources import open_source
@@ -96,8 +96,10 @@ def test_what_the_kernel_dropped_is_counted_exactly(port):
             for _ in range(count):
                 sender.sendto(bytes(1316), ("127.0.0.1", port))
             entries += wait_until(listener.receive)
-    (overrun,) = (entry for entry in entries if isinstance(entry, Overrun))
-    assert overrun.size + sum(len(x.data) for x in entries if isinstance(x, Received)) == 51 * 1316
+    (overrun,) = (entry for entry in entries if isinstance(entry, Gap))
+    received = sum(len(x.data) for x in entries if isinstance(x, Received))
+    assert overrun.ours
+    assert 188 * overrun.packets + received == 51 * 1316
 
 
 @pytest.mark.parametrize("wrapped", [False, True])

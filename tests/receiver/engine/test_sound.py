@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from markwatch_common.marks.digester import make_digest
-from markwatch_common.media.decoding.reader import ReadOptions
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
 from markwatch_common.media.sources import open_source
 from markwatch_common.runtime.clock import HeldClock

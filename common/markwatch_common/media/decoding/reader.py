@@ -1,60 +1,41 @@
 """Reads a delivery's video frame by frame, through every change of container and codec."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import cast
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
-from markwatch_common.errors import MediaError, it, its
+from markwatch_common.errors import MediaError, it
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
-from markwatch_common.media.decoding.sound.packets import SoundPacket, Soundtracks
+from markwatch_common.media.decoding.sound.packets import Soundtracks
 from markwatch_common.media.decoding.sound.reader import SoundReader
-from markwatch_common.media.decoding.sound.rendition_packets import feed_sound
-from markwatch_common.media.decoding.sound.rendition_reader import SoundRenditionReader
+from markwatch_common.media.decoding.sound.track import SoundPacket
 from markwatch_common.media.decoding.timeline import Timeline
 from markwatch_common.media.decoding.video.coding import coding_of
-from markwatch_common.media.decoding.video.decoder import Decoded, Decoder, VideoPacket
-from markwatch_common.media.decoding.video.truncation import (
+from markwatch_common.media.decoding.video.container import (
     is_cut,
     matroska_size,
     only_a_boundary_follows,
+    video_stream,
 )
-from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, describe_failure
+from markwatch_common.media.decoding.video.decoder import Decoded, Decoder
+from markwatch_common.media.decoding.video.key_frames import VideoPacket
+from markwatch_common.media.delivery.containers import describe_failure
 from markwatch_common.media.delivery.piece_queue import PieceQueue
 from markwatch_common.media.delivery.pieces import Delivery, Gap
-from markwatch_common.media.delivery.timeouts import PictureTimeout
-from markwatch_common.media.limits import check_size
 from markwatch_common.media.picture import Coding
 from markwatch_common.media.transport.part import Discontinuity, Part
 from markwatch_common.media.transport.tuner import Tuner
 
 _TOP_FIELD_FIRST = (2, 4)  # of AVFieldOrder
 _BOTTOM_FIELD_FIRST = (3, 5)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
-    """How long a source on the network may go without a picture."""
-    with_sound: bool = False
-    """Whether `Video.sound` is fed."""
-    measures_sound: bool = False
-    """Whether each frame brings the measured `sound` of one track."""
-    track: str | None = None
-    needs_track: bool = True
-    """Whether a recording that lacks that track is an error."""
-    on_scrambled: Callable[[], None] | None = None
-    """Is called again and again while the video is scrambled. Without it, that is an error."""
-    key_frames_only: Callable[[], bool] | None = None
-    """Is asked at each key frame. While it says so, the frames between are `Undecoded`."""
 
 
 class Video:
@@ -81,28 +62,22 @@ class Video:
         self.last_sound: MeasuredSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""
         self._options = options
-        self._sound_reader: SoundReader | None = None
-        self._muxed_sound_reader: SoundReader | None = None
-        """The same, unless the track is a separate rendition."""
-        self._open_sound_rendition: Callable[[], Delivery] | None = None
-        if options.measures_sound:
-            self._prepare_sound_reader(delivery)
+        reader = SoundReader(delivery, name, options) if options.measures_sound else None
+        self._sound_reader = reader
+        self._muxed_sound_reader = reader if reader and reader.is_muxed else None
         self._delivery = delivery
         self._size = size
         self._stated_size = matroska_size(head) or 0
-        self._frames_read = 0
-        self._coded_bytes = 0
+        self._frames_read = self._coded_bytes = 0
         seconds = options.timeout_seconds + delivery.burst_seconds
-        self._pieces = PieceQueue(
-            delivery, name, PictureTimeout(seconds if delivery.from_network else None)
-        )
+        self._pieces = PieceQueue(delivery, name, seconds if delivery.from_network else None)
         self._tuner = Tuner(
             self._pieces,
             name,
             program,
-            with_sound=options.with_sound,
-            sound_reader=self._muxed_sound_reader,
-            on_scrambled=options.on_scrambled,
+            options.with_sound,
+            self._muxed_sound_reader,
+            options.on_scrambled,
         )
         self._parts = self._all_parts()
         try:
@@ -146,73 +121,32 @@ class Video:
         """
         may_jump = self._delivery.from_network or self._first[0].is_transport
         timeline = Timeline(self.rate, may_jump=may_jump)
+        copied, measured = self.sound, self._sound_reader
         with closing(self._parts), ExitStack() as stack:
-            sound_steps: Iterator[bool] = iter(())
-            if self.sound is not None and (open_sound := self._delivery.open_sound):
-                sound_steps = stack.enter_context(
-                    closing(feed_sound(open_sound, self.name, self.sound))
-                )
-                next(sound_steps, False)
-            rendition_reader = None
-            if open_sound := self._open_sound_rendition:
-                seconds = self._options.timeout_seconds
-                rendition_reader = SoundRenditionReader(
-                    open_sound, self.name, endless=self.endless, wait_seconds=seconds
-                )
-                stack.callback(rendition_reader.close)
+            if copied and (open_sound := self._delivery.open_sound):
+                stack.enter_context(closing(copied.read_rendition(open_sound)))
+            if measured and measured.rendition:
+                stack.enter_context(measured.rendition)
             for form, decoded in self._all_decoded():
                 sound = None
                 if decoded.after_splice:
                     timeline.splice()
                 if not isinstance(decoded.content, MediaError):
                     timeline.advance(decoded.stamp)
-                    if self.sound is not None:
-                        self.sound.advance(timeline.seconds, timeline.origin)
-                        while self.sound.wants_more() and next(sound_steps, False):
-                            self.sound.assign_times()
-                    sound = self._measured_sound(timeline, rendition_reader)
+                    if copied:
+                        copied.advance(timeline.seconds, timeline.origin)
+                    if measured:
+                        sound = measured.advance(timeline.seconds, timeline.origin)
                 yield self._frame(decoded, form, timeline.seconds, sound)
                 self._pieces.timeout.saw_picture()
-            if self.sound is not None:
-                self.sound.assign_times(ended=True)
-                while not (self.endless or self.has_failed) and next(sound_steps, False):
-                    self.sound.assign_times(ended=True)
-            if self._sound_reader is not None:
-                if rendition_reader is not None and not self.has_failed:
-                    rendition_reader.feed(self._sound_reader, to_the_end=True)
-                self._sound_reader.finish()
-                self.last_sound = self._sound_reader.take()
+            if copied:
+                copied.finish(reads_on=not (self.endless or self.has_failed))
+            if measured:
+                self.last_sound = measured.finish(has_failed=self.has_failed)
         if self._pieces.failure is not None:
             raise self._pieces.failure
         if not self._frames_read:
             raise MediaError(it("holds no frame that can be decoded"))
-
-    def _prepare_sound_reader(self, delivery: Delivery) -> None:
-        """Where a ladder lists the sound tracks, the choice is among those."""
-        options = self._options
-        sound_reader = SoundReader(options.track, shares_streams=options.with_sound)
-        self._sound_reader = self._muxed_sound_reader = sound_reader
-        if any(sound.open for sound in delivery.sounds):
-            listed = sound_reader.choose_listed(delivery.sounds)
-            if listed is None or listed.open is not None:
-                self._muxed_sound_reader = None
-                self._open_sound_rendition = listed.open if listed else None
-
-    def _measured_sound(
-        self, timeline: Timeline, rendition: SoundRenditionReader | None
-    ) -> MeasuredSound | None:
-        if (reader := self._sound_reader) is None:
-            return None
-        reader.advance(timeline.seconds, timeline.origin)
-        if rendition is not None:
-            rendition.feed(reader)
-        sound = reader.take()
-        begins_recording = not (self.live or self.endless or timeline.seconds)
-        if sound.lacks_track and self._options.needs_track and begins_recording:
-            raise MediaError(str(sound.trouble))
-        if rendition is not None and self.endless:
-            return replace(sound, burst_seconds=self.burst_seconds)
-        return sound
 
     def _frame(
         self, decoded: Decoded, form: VideoFormat, seconds: float, sound: MeasuredSound | None
@@ -246,7 +180,7 @@ class Video:
                 it("is not a transport stream, so it has no programmes to choose from")
             )
         try:
-            return part, _video_stream(part.container)
+            return part, video_stream(part.container)
         except MediaError as error:
             raise self._pieces.failure or error from None
 
@@ -275,7 +209,7 @@ class Video:
         yield from self._decoded(*self._first)
         for part in self._parts:
             try:
-                stream = _video_stream(part.container)
+                stream = video_stream(part.container)
             except MediaError as error:
                 self._pieces.failure = self._pieces.failure or error
                 return
@@ -350,21 +284,3 @@ class Video:
         lacks_bytes = 0 < (container.size or 0) < self._stated_size
         if lacks_bytes or (last is not None and must_be_whole and is_cut(container, stream, last)):
             raise MediaError("the video is cut short")
-
-
-def moving_streams(container: InputContainer) -> list[VideoStream]:
-    """Without the cover pictures of sound."""
-    return [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
-
-
-def _video_stream(container: InputContainer) -> VideoStream:
-    if not (moving := moving_streams(container)):
-        cover = ", only sound with a cover picture" * bool(container.streams.video)
-        raise MediaError(it(f"holds no video{cover}" if cover else "holds no picture and no video"))
-    best = container.streams.best("video")
-    stream = next((one for one in moving if best and one.index == best.index), moving[0])
-    if stream.codec_context is None:
-        raise MediaError(its("video is in a codec that markwatch cannot decode"))
-    if stream.codec_context.width and stream.codec_context.height:
-        check_size(stream.codec_context.width, stream.codec_context.height)
-    return stream

@@ -18,7 +18,9 @@ NETWORK_SCHEMES = (
     *("http", "https", "udp", "rtp", "rtsp", "rtsps"),
     *("rtmp", "rtmps", "srt", "rist", "tcp"),
 )
-_HEAD_BYTES = 256
+HEAD_BYTES = 256
+"""How much of a file is read to tell its format."""
+
 _Y4M_SIZE = re.compile(rb"YUV4MPEG2(?=[^\n]* W([0-9]+))(?=[^\n]* H([0-9]+))")
 
 
@@ -27,7 +29,7 @@ def open_file(path: Path, format_name: str | None = None) -> InputContainer:
     head = b""
     try:
         with path.open("rb", buffering=0) as file:
-            head = os.pread(file.fileno(), _HEAD_BYTES, 0)
+            head = os.pread(file.fileno(), HEAD_BYTES, 0)
             options = {"protocol_whitelist": "fd", "fd": str(file.fileno())}
             return open_container("fd:", options, format=format_name)
     except av.FFmpegError:
@@ -51,11 +53,19 @@ def open_stream(
         raise MediaError(cannot_read(error)) from None
 
 
-def describe_failure(error: OSError | av.FFmpegError) -> str:
+def read_up_to(file: BinaryIO, size: int) -> bytes:
+    """Less only at the end: a pipe or a download gives what it has."""
+    data = bytearray()
+    while len(data) < size and (more := file.read(min(size - len(data), 1 << 20))):
+        data += more
+    return bytes(data)
+
+
+def describe_failure(error: Exception) -> str:
     """The cause alone: PyAV's own text repeats the URL, with its password."""
     if isinstance(error, av.error.ExitError):
         return "nothing arrived in time"
-    return str(error.strerror)
+    return str(getattr(error, "strerror", error))
 
 
 def open_container(
@@ -101,5 +111,5 @@ class _UnnamedFile:
             data, self._unread = self._unread[:size], self._unread[size:]
         else:
             data = self._file.read(size)
-        self.beginning = self.beginning or data[:_HEAD_BYTES]
+        self.beginning = self.beginning or data[:HEAD_BYTES]
         return data

@@ -6,7 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
 import av
@@ -14,7 +14,7 @@ from av.container import InputContainer
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.containers import describe_failure, open_container
-from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, owning
+from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, owning, stream_error
 from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece
 from markwatch_common.media.delivery.udp.listener import SOCKET_BUFFER_BYTES
 from markwatch_common.media.delivery.udp.rtp_losses import noting_losses
@@ -76,7 +76,7 @@ def deliver_rtp_session(description: bytes, local_host: str, timeout_seconds: fl
         is_silent = all(stream.start_time is None for stream in container.streams)
         if is_silent and time.monotonic() - began >= timeout_seconds:
             container.close()
-            raise failure("nothing arrived in time", opened=False)
+            raise stream_error("nothing arrived in time", opened=False)
         return container
 
     return _deliver_session(connect, None, timeout_seconds)
@@ -106,7 +106,7 @@ def deliver_tcp(location: Location, timeout_seconds: float) -> Delivery:
         except av.FFmpegError as error:
             if not opened:
                 raise _explain(error, location, timeout_seconds) from None
-            raise failure(describe_failure(error), opened=True) from None
+            raise stream_error(describe_failure(error), opened=True) from None
 
     return deliver_chunks(chunks())
 
@@ -130,7 +130,7 @@ def _deliver_session(
 
 
 def _tls_options(location: Location) -> dict[str, str]:
-    trust = Trust.of(location)
+    trust = Trust(location.verifies_tls, location.ca_file)
     return {"tls_verify": "1", "ca_file": trust.bundle} if trust.verifies else {"tls_verify": "0"}
 
 
@@ -138,15 +138,14 @@ def _explain(error: av.FFmpegError, location: Location | None, seconds: float) -
     """FFmpeg calls a false certificate, and a host that is not found, an input/output error."""
     cause = describe_failure(error)
     if isinstance(error, av.error.HTTPUnauthorizedError):
-        return failure("the user or the password is wrong or missing (401)", opened=False)
+        return stream_error("the user or the password is wrong or missing (401)", opened=False)
     if location and error.errno == errno.EIO and (unknown := lookup_failure(location.address)):
-        return failure(unknown, opened=False)
+        return stream_error(unknown, opened=False)
     if location is not None and not isinstance(error, av.error.ExitError | ConnectionRefusedError):
-        try:
+        trust = Trust(location.verifies_tls, location.ca_file)
+        with suppress(ValueError):
             parts = urlsplit(location.address)
             if parts.scheme in _TLS_PORTS and parts.hostname:
                 address = parts.hostname, parts.port or _TLS_PORTS[parts.scheme]
-                cause = Trust.of(location).verification_error(address, seconds) or cause
-        except ValueError:
-            pass
-    return failure(cause, opened=False)
+                cause = trust.verification_error(address, seconds) or cause
+    return stream_error(cause, opened=False)

@@ -5,11 +5,10 @@ Each protocol's module is imported when it is needed, so that reading a file sta
 
 import re
 from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO, cast
 
-from markwatch_common.errors import MediaError, SettingsError, cannot_read
-from markwatch_common.media.delivery.containers import NETWORK_SCHEMES
+from markwatch_common.errors import SettingsError
+from markwatch_common.media.delivery.containers import HEAD_BYTES, NETWORK_SCHEMES, read_up_to
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.media.location import Location, is_url, local_path
 from markwatch_common.net.hosts import check_host_and_port
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from markwatch_common.media.delivery.http.origins import Document, Origin
     from markwatch_common.net.download import Download
 
-_HEAD_BYTES = 256
 _START = rb"(?:\xef\xbb\xbf)?\s*"
 _HLS = re.compile(_START + rb"#EXTM3U")
 _SDP = re.compile(rb"(?:SDP:\s+)?v=0\r?\n")  # as ffmpeg prints it, or bare
@@ -30,20 +28,18 @@ _THROUGH_FFMPEG = ("srt", "rist")
 
 
 def deliver(location: Location, timeout_seconds: float) -> Delivery:
-    """Raises MediaError, without the URL. The timeout holds for opening, and then for each read."""
-    try:
-        check_protocol(location)
-    except SettingsError as error:
-        raise MediaError(error.fault) from None
+    """Anything but HTTP. The timeout holds for opening, and then for each read.
+
+    Raises MediaError or SettingsError, without the URL.
+    """
+    check_protocol(location)
     url = location.address
     if (path := local_path(url)) is not None:
-        return _deliver_file(path, location, timeout_seconds)
-    scheme = url.partition(":")[0]
-    if scheme in ("http", "https"):
-        from markwatch_common.net.download import Download
+        from markwatch_common.media.delivery.http.origins import FileOrigin
 
-        download = Download(url, timeout_seconds, location)
-        return deliver_download(location, download, b"", timeout_seconds)
+        origin, uri = FileOrigin(), str(path.absolute())
+        return _deliver_document(origin, origin.document(uri), uri, location, timeout_seconds)
+    scheme = url.partition(":")[0]
     if scheme in _THROUGH_FFMPEG:
         from markwatch_common.media.delivery.system_ffmpeg import deliver_through_ffmpeg
 
@@ -69,17 +65,13 @@ def deliver(location: Location, timeout_seconds: float) -> Delivery:
 def deliver_download(
     location: Location, download: "Download", head: bytes, timeout_seconds: float
 ) -> Delivery:
-    """Takes over a download from which `head` has been read."""
+    """Takes over a download from which `head` has been read. Raises MediaError or OSError."""
     from markwatch_common.media.delivery.http.body import deliver_body
     from markwatch_common.media.delivery.http.origins import HttpOrigin, read_document
 
     with ExitStack() as on_failure:
         on_failure.enter_context(download)
-        try:
-            while len(head) < _HEAD_BYTES and (more := download.read(_HEAD_BYTES - len(head))):
-                head += more
-        except OSError as error:
-            raise MediaError(cannot_read(error)) from None
+        head += read_up_to(cast(BinaryIO, download), HEAD_BYTES - len(head))
         if is_playlist(head):
             origin = on_failure.enter_context(closing(HttpOrigin(download.client)))
             with download:
@@ -95,7 +87,7 @@ def deliver_download(
 
 def is_playlist(head: bytes) -> bool:
     """Whether what begins so only says where the video is."""
-    return any(form.match(head[:_HEAD_BYTES]) for form in (_HLS, _SDP, _DASH))
+    return any(form.match(head[:HEAD_BYTES]) for form in (_HLS, _SDP, _DASH))
 
 
 def check_protocol(location: Location) -> None:
@@ -113,10 +105,7 @@ def check_protocol(location: Location) -> None:
     if scheme in _THROUGH_FFMPEG:
         from markwatch_common.media.delivery.system_ffmpeg import ffmpeg_for
 
-        try:
-            ffmpeg_for(scheme)
-        except MediaError as error:
-            raise SettingsError(str(error)) from None
+        ffmpeg_for(scheme)
 
 
 def check_address(url: str) -> None:
@@ -125,17 +114,7 @@ def check_address(url: str) -> None:
     if url.startswith(("udp:", "rtp:")):
         from markwatch_common.media.delivery.udp.listener import UdpAddress
 
-        try:
-            UdpAddress.parse(url)
-        except MediaError as error:
-            raise SettingsError(str(error)) from None
-
-
-def _deliver_file(path: Path, location: Location, timeout_seconds: float) -> Delivery:
-    from markwatch_common.media.delivery.http.origins import FileOrigin
-
-    origin, uri = FileOrigin(), str(path.absolute())
-    return _deliver_document(origin, origin.document(uri), uri, location, timeout_seconds)
+        UdpAddress.parse(url)
 
 
 def _deliver_document(

@@ -10,7 +10,7 @@ from typing import BinaryIO, TypeAlias, cast
 from markwatch_common.errors import MediaError, SourceFault, cannot_open
 from markwatch_common.media.delivery.containers import open_stream
 from markwatch_common.media.delivery.framing import PACKET_BYTES, SNIFF_BYTES, SYNC, is_transport
-from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
+from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap, Piece, Splice
 
 Chunk: TypeAlias = bytes | Gap | Splice
 """Here the bytes may be of any format."""
@@ -43,7 +43,7 @@ def pieces_of(head: bytes, chunks: Iterator[Chunk], gaps_within: deque[Gap]) -> 
     if is_short or is_transport(head):
         yield from chunks
         return
-    file = _ChunkFile(chunks, gaps_within)
+    file = ChunkFile(chunks, gaps_within)
     try:
         container = open_stream(cast(BinaryIO, file))
     except MediaError as error:
@@ -54,7 +54,9 @@ def pieces_of(head: bytes, chunks: Iterator[Chunk], gaps_within: deque[Gap]) -> 
         raise file.failure
 
 
-def deliver_chunks(chunks: Generator[Chunk, None, None], *, live: bool = True) -> Delivery:
+def deliver_chunks(
+    chunks: Generator[Chunk, None, None], buffering: Buffering | None = None, *, live: bool = True
+) -> Delivery:
     """Waits for the first bytes."""
     try:
         head, again = sniff(chunks)
@@ -65,7 +67,7 @@ def deliver_chunks(chunks: Generator[Chunk, None, None], *, live: bool = True) -
         raise
     gaps: deque[Gap] = deque()
     pieces = owning(closing(chunks), pieces_of(head, again, gaps))
-    return Delivery(pieces=pieces, live=live, gaps_within=gaps)
+    return Delivery(pieces=pieces, live=live, gaps_within=gaps, buffering=buffering or Buffering())
 
 
 def owning(
@@ -83,7 +85,7 @@ def owning(
     return started
 
 
-def failure(cause: str | SourceFault, *, opened: bool) -> MediaError:
+def stream_error(cause: str | SourceFault, *, opened: bool) -> MediaError:
     return MediaError(f"the stream broke off: {cause}" if opened else cannot_open(cause))
 
 
@@ -92,7 +94,7 @@ def _then_raising(chunks: list[Chunk], error: MediaError) -> Iterator[Chunk]:
     raise error
 
 
-class _ChunkFile(io.RawIOBase):
+class ChunkFile(io.RawIOBase):
     """A failure reads as the end, so that the frames before it are not lost."""
 
     def __init__(self, chunks: Iterator[Chunk], gaps: deque[Gap]) -> None:

@@ -22,11 +22,11 @@ class PacketCounts:
 class PieceQueue:
     """A failure ends the pieces and is kept, so that what came before it can still be decoded."""
 
-    def __init__(self, delivery: Delivery, name: str, timeout: PictureTimeout) -> None:
+    def __init__(self, delivery: Delivery, name: str, timeout_seconds: float | None) -> None:
         self.failure: MediaError | None = None
         self.bytes_taken = 0
         self.counts = PacketCounts()
-        self.timeout = timeout
+        self.timeout = PictureTimeout(timeout_seconds)
         self._name = name
         self._log_throttle = LogThrottle()
         self._pieces = delivery.pieces

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.pieces import Buffering
+from markwatch_common.media.delivery.framing import PACKET_BYTES
+from markwatch_common.media.delivery.pieces import Buffering, Gap
 
 DEFAULT_BACKLOG_BYTES = 32 << 20
 RECEIVED_AT_ONCE = 128
@@ -24,40 +25,24 @@ class Received(NamedTuple):
     """When, on the monotonic clock."""
 
 
-@dataclass(frozen=True)
-class Overrun:
-    """What reached this machine and was dropped here."""
-
-    cause: str
-    size: int
-    """In bytes."""
+Entry: TypeAlias = Received | Gap
+"""A gap here is an overrun: it reached this machine, and was dropped."""
 
 
-Entry: TypeAlias = Received | Overrun
-
-
+@dataclass
 class ReceiveBuffer:
     """When it is full, all of it is dropped: one gap spoils fewer pictures than many."""
 
-    def __init__(
-        self,
-        descriptor: int,
-        receive: Callable[[], list[Entry] | None],
-        limit_bytes: int,
-        *,
-        buffering: Buffering | None = None,
-        gather_bytes: int = 0,
-    ) -> None:
-        """`receive` is called when the descriptor is readable, and gives None at the end.
+    descriptor: int
+    receive: Callable[[], list[Entry] | None]
+    """Is called when the descriptor is readable, and gives None at the end."""
+    limit_bytes: int
+    buffering: Buffering
+    gather_bytes: int = 0
+    """Waking for each datagram costs more than reading it. So this much is left with the kernel,
+    for as long as `buffering` allows."""
 
-        Waking for each datagram costs more than reading it. So as much as `gather_bytes` is left
-        with the kernel, for as long as `buffering` allows.
-        """
-        self._buffering = buffering or Buffering()
-        self._gather_bytes = gather_bytes
-        self._descriptor = descriptor
-        self._receive = receive
-        self._limit_bytes = limit_bytes
+    def __post_init__(self) -> None:
         self._entries: deque[Entry] = deque()
         self._bytes = 0
         self._ended = False
@@ -90,23 +75,23 @@ class ReceiveBuffer:
             ]
             self._bytes -= sum(map(_weight, taken))
             if taken and isinstance(taken[-1], Received):
-                self._buffering.seconds = time.monotonic() - taken[-1].seconds
+                self.buffering.seconds = time.monotonic() - taken[-1].seconds
             return taken
 
     def _drain(self) -> None:
         poller = select.poll()
-        poller.register(self._descriptor, select.POLLIN)
+        poller.register(self.descriptor, select.POLLIN)
         poller.register(self._stop, select.POLLIN)
         pause, gathered = 0.001, 0
         try:
             while self._stop not in dict(poller.poll()):
-                if (entries := self._receive()) is None:
+                if (entries := self.receive()) is None:
                     break
                 self._put(entries)
                 gathered += sum(map(_weight, entries))
-                if self._gather_bytes and len(entries) < RECEIVED_AT_ONCE:
-                    fitting = pause * min(self._gather_bytes / (gathered + 1), 2)
-                    pause, gathered = max(min(fitting, self._buffering.allowed_seconds), 0.001), 0
+                if self.gather_bytes and len(entries) < RECEIVED_AT_ONCE:
+                    fitting = pause * min(self.gather_bytes / (gathered + 1), 2)
+                    pause, gathered = max(min(fitting, self.buffering.allowed_seconds), 0.001), 0
                     time.sleep(pause)
         except OSError as error:
             self._failure = error
@@ -118,15 +103,18 @@ class ReceiveBuffer:
     def _put(self, entries: list[Entry]) -> None:
         with self._changed:
             for entry in entries:
-                if self._bytes > self._limit_bytes:
+                if self._bytes > self.limit_bytes:
                     self._drop_all()
                 self._entries.append(entry)
                 self._bytes += _weight(entry)
             self._changed.notify()
 
     def _drop_all(self) -> None:
-        size = sum(x.size if isinstance(x, Overrun) else len(x.data) for x in self._entries)
-        self._entries = deque([Overrun("markwatch fell behind its input", size)])
+        size = sum(
+            x.packets * PACKET_BYTES if isinstance(x, Gap) else len(x.data) for x in self._entries
+        )
+        gap = Gap("markwatch fell behind its input", size // PACKET_BYTES, ours=True)
+        self._entries = deque([gap])
         self._bytes = _OVERHEAD_BYTES
 
 

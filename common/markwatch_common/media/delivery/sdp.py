@@ -1,7 +1,7 @@
 """Delivers the RTP session that an SDP file (RFC 8866) describes, or that needs none."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.ffmpeg_protocols import deliver_rtp_session
@@ -22,17 +22,8 @@ _SOURCES = re.compile(r"^a=source-filter: ?(incl|excl) IN \S+ \S+ (.+)", re.M)
 _SELF_DESCRIBING_VIDEO = (26, 31, 32, 34)  # JPEG, H.261, MPEG-1 and 2, H.263 (RFC 3551)
 
 
-@dataclass(frozen=True)
-class SdpVideo:
-    host: str
-    port: int
-    is_transport_stream: bool
-    sources: tuple[str, ...]
-    blocked: tuple[str, ...]
-
-
-def parse_sdp(content: bytes) -> SdpVideo:
-    """The first video in it."""
+def parse_sdp(content: bytes) -> tuple[UdpAddress, bool]:
+    """Where the first video in it is sent, and whether as a transport stream."""
     if len(content) > MAX_SDP_BYTES:
         raise MediaError(f"the SDP file is over the limit of {MAX_SDP_BYTES:,} bytes")
     session, *sections = re.split(r"^(?=m=)", content.decode(errors="replace"), flags=re.M)
@@ -52,21 +43,21 @@ def parse_sdp(content: bytes) -> SdpVideo:
             tuple(host for mode, hosts in filters if mode == wanted for host in hosts.split())
             for wanted in ("incl", "excl")
         )
-        return SdpVideo(connection[1], int(port), is_transport, sources, blocked)
+        address = UdpAddress(host=connection[1], port=int(port), sources=sources, blocked=blocked)
+        return address, is_transport
     raise MediaError("the SDP file describes no video")
 
 
 def deliver_sdp(content: bytes, timeout_seconds: float) -> Delivery:
-    video = parse_sdp(content)
+    video, is_transport = parse_sdp(content)
     # Some senders write their own address where the receiver's belongs.
     own_host = video.host if is_own_address(video.host) else ""
-    if not video.is_transport_stream:
+    if not is_transport:
         if not is_group(video.host):  # FFmpeg calls a port in use invalid data
             UdpListener(UdpAddress(host=own_host, port=video.port)).socket.close()
         return deliver_rtp_session(content, own_host, timeout_seconds)
     host = video.host if is_group(video.host) else own_host
-    address = UdpAddress(host=host, port=video.port, sources=video.sources, blocked=video.blocked)
-    return deliver_udp(address, timeout_seconds, only_rtp=True)
+    return deliver_udp(replace(video, host=host), timeout_seconds, only_rtp=True)
 
 
 def deliver_rtp(address: UdpAddress, timeout_seconds: float) -> Delivery:

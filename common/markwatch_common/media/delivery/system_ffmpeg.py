@@ -9,18 +9,15 @@ import subprocess
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache
 from typing import IO
 
-from markwatch_common.errors import MediaError, cannot_open
-from markwatch_common.media.delivery.framing import PACKET_BYTES
-from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure
+from markwatch_common.errors import MediaError, SettingsError, cannot_open
+from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, stream_error
 from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
 from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
     Entry,
-    Overrun,
     ReceiveBuffer,
     Received,
 )
@@ -42,15 +39,15 @@ _CAUSES = {
 
 
 def ffmpeg_for(scheme: str) -> str:
-    """Raises MediaError, which says what to install."""
+    """Raises SettingsError, which says what to install."""
     program, library = shutil.which("ffmpeg"), f"lib{scheme}"
     advice = (
         f"install an ffmpeg that was built with {library}, such as Debian's: apt install ffmpeg"
     )
     if program is None:
-        raise MediaError(f"{scheme}:// needs the ffmpeg program, which is not on PATH; {advice}")
+        raise SettingsError(f"{scheme}:// needs the ffmpeg program, which is not on PATH; {advice}")
     if scheme not in _input_protocols(program):
-        raise MediaError(f"{scheme}:// is not among the protocols of {program}; {advice}")
+        raise SettingsError(f"{scheme}:// is not among the protocols of {program}; {advice}")
     return program
 
 
@@ -58,7 +55,7 @@ def deliver_through_ffmpeg(url: str, timeout_seconds: float) -> Delivery:
     if re.search(r"[\0-\x1f]", url):
         raise MediaError(cannot_open("the URL holds a control character"))
     buffering = Buffering()
-    return replace(deliver_chunks(_chunks(url, timeout_seconds, buffering)), buffering=buffering)
+    return deliver_chunks(_chunks(url, timeout_seconds, buffering), buffering)
 
 
 @cache
@@ -67,7 +64,7 @@ def _input_protocols(program: str) -> frozenset[str]:
         command = [program, "-hide_banner", "-protocols"]
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=30)
     except (OSError, subprocess.TimeoutExpired):
-        raise MediaError(f"{program} does not run; install ffmpeg again") from None
+        raise SettingsError(f"{program} does not run; install ffmpeg again") from None
     return frozenset(run.stdout.decode(errors="replace").partition("Output:")[0].split())
 
 
@@ -87,24 +84,18 @@ def _chunks(url: str, timeout_seconds: float, buffering: Buffering) -> Generator
             return [] if data else None
 
         with (
-            ReceiveBuffer(
-                output.fileno(), receive, DEFAULT_BACKLOG_BYTES, buffering=buffering
-            ) as backlog,
-            ReceiveBuffer(errors.fileno(), read_log, 0) as logging,
+            ReceiveBuffer(output.fileno(), receive, DEFAULT_BACKLOG_BYTES, buffering) as backlog,
+            ReceiveBuffer(errors.fileno(), read_log, 0, Buffering()) as logging,
         ):
             while entries := backlog.take(timeout_seconds):
                 opened = True
-                for entry in entries:
-                    if isinstance(entry, Overrun):
-                        yield Gap(entry.cause, entry.size // PACKET_BYTES, ours=True)
-                    else:
-                        yield entry.data
+                yield from (one if isinstance(one, Gap) else one.data for one in entries)
             if entries is None and opened:
                 return
             logging.take(_EXIT_SECONDS if entries is None else 0)
     fallback = "ffmpeg gave up" if entries is None else "nothing arrived in time"
     cause = None if opened else _cause(log.decode(errors="replace"))
-    raise failure(cause or fallback, opened=opened)
+    raise stream_error(cause or fallback, opened=opened)
 
 
 @contextmanager

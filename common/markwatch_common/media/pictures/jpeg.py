@@ -97,11 +97,8 @@ def _runs_out(jpeg: CheckedJpeg) -> bool:
     if jpeg.lacks_restarts():
         return True
     longer = replace(jpeg, data=jpeg.data[:-2] + _FILLER + jpeg.data[-2:])
-    return _checksum(jpeg) != _checksum(longer)
-
-
-def _checksum(jpeg: CheckedJpeg) -> int:
-    return zlib.crc32(_load(jpeg, "YCbCr").tobytes())
+    own, padded = (zlib.crc32(_load(one, "YCbCr").tobytes()) for one in (jpeg, longer))
+    return own != padded
 
 
 def _decode_with_ffmpeg(jpeg: CheckedJpeg) -> Picture:

@@ -36,6 +36,5 @@ class Multiplex:
         for programme in self._tables.programmes:
             if (video := programme.video) is not None:
                 for track in (video, *programme.sound):
-                    self._owners.setdefault(track.pid, []).append(
-                        (programme.number, track is video)
-                    )
+                    owner = programme.number, track is video
+                    self._owners.setdefault(track.pid, []).append(owner)

@@ -28,7 +28,7 @@ class ProgrammeFilter:
         self.pids = {track.pid for track in (video, *sound)}
         self._video_pid = video.pid
         self._counts = counts
-        self._continuity = Continuity()
+        self.continuity = Continuity()
         self._position = len(self.passed)
         self._unit_position: int | None = None
         """Where the video's latest PES packet began."""
@@ -58,7 +58,7 @@ class ProgrammeFilter:
         """A short cut for `take`, which leaves the first packet that needs a closer look."""
         is_odd = self._scrambled_run or self._in_scrambled_unit or self._gap_between
         if self._unit_position is not None and not is_odd:
-            data = b"".join(self._continuity.take_plain(waiting, self._video_pid))
+            data = b"".join(self.continuity.take_plain(waiting, self._video_pid))
             self.passed += data
             self._position += len(data)
 
@@ -68,31 +68,28 @@ class ProgrammeFilter:
             self.discontinuities.append(Discontinuity(self._position, what))
         elif what.ours or not 0 < what.packets < COUNTER_SPAN:
             self._counts.lost += what.packets * (not what.ours)
-            if self._gap_between or self._continuity.is_between_units():
+            if self._gap_between or self.continuity.is_between_units():
                 self._gap_between = what
             else:
                 self._note_loss(what, inside=True)
         else:
             return  # the counter will tell exactly whether the video was among them
-        self.forget_counters()
-
-    def forget_counters(self) -> None:
-        self._continuity.forget()
+        self.continuity.forget()
 
     def _take_video(self, packet: bytes) -> bool:
         if packet[1] & 0x80:
             self._counts.lost += 1
             self._note_loss(_ERRORED, inside=True)
-            self.forget_counters()
+            self.continuity.forget()
             return False
-        missing = self._continuity.missing_before(packet)
+        missing = self.continuity.missing_before(packet)
         if missing == DUPLICATE:
             return False
         if missing == RESTART:
             self.discontinuities.append(Discontinuity(self._position, Splice()))
         elif missing:
             self._counts.lost += missing
-            self._note_loss(_LOST, inside=not self._continuity.unit_had_ended())
+            self._note_loss(_LOST, inside=not self.continuity.unit_had_ended())
         starts = packet[1] & 0x40
         if starts:  # a PES packet may be scrambled as a whole, which only its header says
             self._in_scrambled_unit = not packet[3] & 0xC0 and packets.is_scrambled(packet)

@@ -66,7 +66,7 @@ class Scan:
     def first_with_video(self) -> Programme | None:
         """None while an earlier programme may yet prove to have video."""
         for number in self.tables.listed:
-            programme = self.tables.programme(number)
+            programme = self.tables.by_number.get(number)
             if programme is not None and self.carries(programme.video):
                 return programme
             if not self.is_over and (programme is None or programme.video is not None):

@@ -84,14 +84,10 @@ class Programme:
         pid = min(set(range(0x20, 0x21 + len(tracks))) - {track.pid for track in tracks})
         body = _pid_field(tracks[0].pid) + _with_length(self.descriptor_bytes)
         for track in tracks:
-            body += (
-                bytes([track.stream_type])
-                + _pid_field(track.pid)
-                + _with_length(track.descriptor_bytes)
-            )
-        return as_packets(_PAT_PID, _PAT, 1, b"\0\1" + _pid_field(pid)) + as_packets(
-            pid, _PMT, 1, body
-        )
+            body += bytes([track.stream_type]) + _pid_field(track.pid)
+            body += _with_length(track.descriptor_bytes)
+        pat = as_packets(_PAT_PID, _PAT, 1, b"\0\1" + _pid_field(pid))
+        return pat + as_packets(pid, _PMT, 1, body)
 
 
 class Tables:
@@ -103,17 +99,14 @@ class Tables:
         self.names: dict[int, str] = {}
         self.pids = {_PAT_PID, _SDT_PID}
         """Those that `take` wants. It is changed in place."""
-        self._programmes: dict[int, Programme] = {}
+        self.by_number: dict[int, Programme] = {}
         self._pat_parts: dict[int, dict[int, int]] = {}
         self._joiners: dict[int, SectionJoiner] = {}
 
     @property
     def programmes(self) -> list[Programme]:
         """Those whose PMT has come, in the PAT's order."""
-        return [self._programmes[number] for number in self.listed if number in self._programmes]
-
-    def programme(self, number: int) -> Programme | None:
-        return self._programmes.get(number)
+        return [self.by_number[number] for number in self.listed if number in self.by_number]
 
     def take(self, pid: int, packet: bytes) -> bool:
         """Whether the programmes have changed."""
@@ -124,8 +117,8 @@ class Tables:
                 changed |= self._take_pat(section)
             elif section[0] == _PMT and self.listed.get(number) == pid:
                 programme = _programme(number, body_of(section))
-                changed |= programme != self._programmes.get(number)
-                self._programmes[number] = programme
+                changed |= programme != self.by_number.get(number)
+                self.by_number[number] = programme
             elif (pid, section[0]) == (_SDT_PID, _SDT):
                 self._take_names(body_of(section)[3:])
         return changed
@@ -139,7 +132,7 @@ class Tables:
         if (listed := dict(pairs[:MAX_PROGRAMMES])) == self.listed:
             return False
         self.listed = listed
-        self._programmes = {n: known for n, known in self._programmes.items() if n in listed}
+        self.by_number = {n: known for n, known in self.by_number.items() if n in listed}
         self.pids.clear()
         self.pids.update((_PAT_PID, _SDT_PID), listed.values())
         self._joiners = {pid: one for pid, one in self._joiners.items() if pid in self.pids}

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import av
@@ -32,28 +33,21 @@ class SoundSink(Protocol):
     def add_transport_packet(self, packet: bytes) -> None: ...
 
 
+@dataclass
 class Tuner:
     """Gives a `Part` for each stretch in which the programme's video keeps its PID and codec."""
 
-    def __init__(
-        self,
-        pieces: PieceQueue,
-        name: str,
-        wanted: int | None,
-        *,
-        with_sound: bool = False,
-        sound_reader: SoundSink | None = None,
-        on_scrambled: Callable[[], None] | None = None,
-    ) -> None:
-        """Scrambled video is an error, unless there is an `on_scrambled` to call."""
+    pieces: PieceQueue
+    name: str
+    wanted: int | None
+    with_sound: bool
+    sound_reader: SoundSink | None
+    on_scrambled: Callable[[], None] | None
+    """Without it, scrambled video is an error."""
+
+    def __post_init__(self) -> None:
         self.number: int | None = None
         """The programme that is being read."""
-        self._pieces = pieces
-        self._name = name
-        self._wanted = wanted
-        self._with_sound = with_sound
-        self._sound_reader = sound_reader
-        self._on_scrambled = on_scrambled
         self._reported_at = 0.0
         self._framer = framing.Framer()
         self._tables = Tables()
@@ -69,13 +63,13 @@ class Tuner:
 
     def parts(self) -> Iterator[Part]:
         """Until the pieces are no longer a transport stream's. Read each part to its end."""
-        while (choice := self._choose()) is not None:
+        while (choice := self._await_programme()) is not None:
             programme, video = choice
             is_first, self._video, self._changed = self._video is None, video, False
-            sound = programme.sound if self._with_sound else ()
-            self._filter = ProgrammeFilter(programme, video, sound, self._pieces.counts)
-            if self._sound_reader is not None:
-                self._sound_reader.follow_tracks(programme.sound)
+            sound = programme.sound if self.with_sound else ()
+            self._filter = ProgrammeFilter(programme, video, sound, self.pieces.counts)
+            if self.sound_reader is not None:
+                self.sound_reader.follow_tracks(programme.sound)
             if not is_first:
                 self._filter.note_discontinuity(Splice())
             if (container := self._open(probes_rate=is_first)) is not None:
@@ -105,7 +99,7 @@ class Tuner:
 
     def _fetch(self) -> bool:
         """Take one piece. False if the transport stream has ended."""
-        match piece := self._pieces.peek():
+        match piece := self.pieces.peek():
             case bytes():
                 self._waiting += self._framer.packets(piece)
             case Gap() | Splice():
@@ -113,12 +107,12 @@ class Tuner:
                     self._filter.note_discontinuity(piece)
             case _:
                 return False
-        self._pieces.drop()
+        self.pieces.drop()
         return True
 
     def _filter_packets(self, chosen: ProgrammeFilter) -> None:
         waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
-        sound_reader = self._sound_reader
+        sound_reader = self.sound_reader
         while waiting and not self._changed:
             packet = waiting.popleft()
             pid = (packet[1] & 0x1F) << 8 | packet[2]
@@ -130,43 +124,41 @@ class Tuner:
             elif pid in table_pids and not packet[1] & 0x80 and self._tables.take(pid, packet):
                 self._follow_tables(chosen)
         if chosen.has_video:
-            self._pieces.timeout.saw_video_packet()
+            self.pieces.timeout.saw_video_packet()
         if chosen.is_scrambled:
-            self._scrambled()
+            self._report_scrambled()
 
     def _follow_tables(self, chosen: ProgrammeFilter) -> None:
-        chosen.forget_counters()
+        chosen.continuity.forget()
         if self.number is None or self._video is None:
             self._changed = any(programme.video for programme in self._tables.programmes)
         elif self.number not in self._tables.listed:
             self._changed = True
-        elif (programme := self._tables.programme(self.number)) and (video := programme.video):
-            self._changed = (video.pid, video.stream_type) != (
-                self._video.pid,
-                self._video.stream_type,
-            )
-            if self._sound_reader is not None:
-                self._sound_reader.follow_tracks(programme.sound)
+        elif (programme := self._tables.by_number.get(self.number)) and (video := programme.video):
+            old = self._video
+            self._changed = (video.pid, video.stream_type) != (old.pid, old.stream_type)
+            if self.sound_reader is not None:
+                self.sound_reader.follow_tracks(programme.sound)
             has_new_sound = any(track.pid not in chosen.pids for track in programme.sound)
-            if self._with_sound and has_new_sound and not self._changed:
-                _log.warning("%s: a sound track has appeared, and is left out", self._name)
+            if self.with_sound and has_new_sound and not self._changed:
+                _log.warning("%s: a sound track has appeared, and is left out", self.name)
 
-    def _scrambled(self) -> None:
-        if self._on_scrambled is None:
-            self._pieces.failure = ScrambledError(its("video is scrambled"))
+    def _report_scrambled(self) -> None:
+        if self.on_scrambled is None:
+            self.pieces.failure = ScrambledError(its("video is scrambled"))
             self._waiting.clear()
             return
-        self._pieces.timeout.restart()
+        self.pieces.timeout.restart()
         if time.monotonic() - self._reported_at >= _REPORT_SECONDS:
             self._reported_at = time.monotonic()
-            self._on_scrambled()
+            self.on_scrambled()
 
-    def _choose(self) -> tuple[Programme, Track] | None:
+    def _await_programme(self) -> tuple[Programme, Track] | None:
         """The packets that are read while the tables are awaited are put back."""
         self._filter, more = None, True
         while more:
             scan = Scan(self._tables)
-            while (choice := self._choice(scan)) is None and not scan.is_over:
+            while (choice := self._programme_in(scan)) is None and not scan.is_over:
                 if self._waiting:
                     scan.take(self._waiting.popleft())
                 elif not (more := self._fetch()):
@@ -179,13 +171,14 @@ class Tuner:
                 self._raise_no_video(scan)
         return None
 
-    def _choice(self, scan: Scan) -> tuple[Programme, Track] | None:
+    def _programme_in(self, scan: Scan) -> tuple[Programme, Track] | None:
         if not scan.packets:
             return None
-        number = self._wanted
+        number = self.wanted
         if number is None and self.number in self._tables.listed:
             number = self.number
-        programme = scan.first_with_video() if number is None else self._tables.programme(number)
+        known = self._tables.by_number
+        programme = scan.first_with_video() if number is None else known.get(number)
         if programme is not None and programme.video is not None:
             return (programme, programme.video) if scan.carries(programme.video) else None
         if scan.is_over and number is None and (video := scan.unlisted_video()):
@@ -194,21 +187,18 @@ class Tuner:
 
     def _select(self, programme: Programme) -> None:
         number, self.number = self.number, programme.number or None
-        if self._wanted is None and self.number != number and len(self._tables.listed) > 1:
-            _log.info(
-                "%s: reading programme %s; #program=N chooses another",
-                self._name,
-                self._label(programme.number),
-            )
+        if self.wanted is None and self.number != number and len(self._tables.listed) > 1:
+            label = self._label(programme.number)
+            _log.info("%s: reading programme %s; #program=N chooses another", self.name, label)
 
     def _raise_no_video(self, scan: Scan) -> None:
-        if self._pieces.failure is not None and not self._tables.listed:
-            raise self._pieces.failure
-        if self._wanted is None:
+        if self.pieces.failure is not None and not self._tables.listed:
+            raise self.pieces.failure
+        if self.wanted is None:
             raise MediaError(it("holds no picture and no video"))
-        fault = "has no video" if self._wanted in self._tables.listed else "does not exist"
+        fault = "has no video" if self.wanted in self._tables.listed else "does not exist"
         others = ", ".join(self._label(one.number) for one in scan.with_video())
-        raise MediaError(f"programme {self._wanted} {fault}; with video: {others or 'none'}")
+        raise MediaError(f"programme {self.wanted} {fault}; with video: {others or 'none'}")
 
     def _label(self, number: int) -> str:
         name = self._tables.names.get(number)

@@ -6,8 +6,7 @@ from math import inf
 from statistics import median_low
 
 from markwatch_common.maths.loudness import Loudness, mean_lufs
-from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
-from markwatch_common.media.decoding.sound.track_choice import NO_TRACK
+from markwatch_common.media.decoding.sound.measured import NO_TRACK, MeasuredSound, SoundBlock
 from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.measurement import Measurement

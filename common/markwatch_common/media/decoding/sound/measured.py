@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+NO_TRACK = "there is no sound track"
 SILENT_DBFS = -120.0
 """No peak is lower."""
 

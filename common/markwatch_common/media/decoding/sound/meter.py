@@ -73,17 +73,14 @@ class SoundMeter:
         self._source.push(frame)
         if self._pushed - self._measured < self._rate // 10:
             return []
-        return self._take_blocks(self._take_true_peak())
+        peaks = (_peak_db(_samples(frame)) for frame in _ready(self._oversampled))
+        return self._take_blocks(max(peaks, default=SILENT_DBFS))
 
     def finish(self) -> list[SoundBlock]:
         self._source.push(None)
         # At the end a resampler mirrors the sound, which makes a peak of its own.
         mirrored = self._channels * math.ceil(_RESAMPLER_RADIUS * _OVERSAMPLED_RATE / self._rate)
         return self._take_blocks(_peak_db(_joined(self._oversampled)[:-mirrored]))
-
-    def _take_true_peak(self) -> float:
-        peaks = (_peak_db(_samples(frame)) for frame in _ready(self._oversampled))
-        return max(peaks, default=SILENT_DBFS)
 
     def _branch(self, split: FilterContext, pad: int, name: str, options: str) -> FilterContext:
         first, sink = self._graph.add(name, options), self._graph.add("abuffersink")

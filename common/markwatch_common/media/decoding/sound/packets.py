@@ -2,18 +2,22 @@
 
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import cast
 
+import av
 from av.audio.stream import AudioStream
-from av.packet import Packet
 
+from markwatch_common.errors import MediaError
+from markwatch_common.media.decoding.sound.rendition import sound_containers
 from markwatch_common.media.decoding.sound.timing import MAX_LEAD_SECONDS, TrackTiming
+from markwatch_common.media.decoding.sound.track import SoundPacket
+from markwatch_common.media.delivery.containers import describe_failure
+from markwatch_common.media.delivery.pieces import Delivery
 
 _MAX_TIMED = 20_000
-
-SoundPacket: TypeAlias = "Packet[AudioStream]"
 
 _log = logging.getLogger(__name__)
 
@@ -46,8 +50,10 @@ class Soundtracks:
         self._name = name
         self._tracks: list[_Track] = []
         self._numbers: dict[bool, dict[int, int]] = {False: {}, True: {}}
+        """By whether it is a separate rendition, and by stream index: the track's number."""
         self._timed: deque[Sound] = deque(maxlen=_MAX_TIMED)
         self._has_begun = False
+        self._rendition: Iterator[bool] = iter(())
 
     @property
     def dropped_seconds(self) -> float:
@@ -89,9 +95,17 @@ class Soundtracks:
         length = float((packet.duration or 0) * unit)
         self._tracks[number].timing.add(bytes(packet), stamp, length)
 
-    def wants_more(self) -> bool:
-        """Whether a separate audio rendition has fallen behind the pictures."""
-        return all(self._tracks[n].timing.is_behind for n in self._numbers[True].values())
+    def read_rendition(self, open_sound: Callable[[], Delivery]) -> Generator[bool, None, None]:
+        """Take the tracks of a separate audio rendition too. Close the result at the end."""
+        self._rendition = packets = self._rendition_packets(open_sound)
+        next(packets, False)
+        return packets
+
+    def finish(self, *, reads_on: bool) -> None:
+        """`reads_on` to the end of a separate rendition."""
+        self._assign_times(ended=True)
+        while reads_on and next(self._rendition, False):
+            self._assign_times(ended=True)
 
     def advance(self, seconds: float, origin: float) -> None:
         """A frame has come at `seconds`. `origin` is the timestamp that now stands for 0."""
@@ -109,9 +123,28 @@ class Soundtracks:
         self._has_begun = True
         for track in self._tracks:
             track.timing.advance(seconds, origin)
-        self.assign_times()
+        self._assign_times()
+        while self._rendition_is_behind() and next(self._rendition, False):
+            self._assign_times()
 
-    def assign_times(self, *, ended: bool = False) -> None:
+    def _rendition_is_behind(self) -> bool:
+        return all(self._tracks[n].timing.is_behind for n in self._numbers[True].values())
+
+    def _rendition_packets(self, open_sound: Callable[[], Delivery]) -> Generator[bool, None, None]:
+        """Each step adds a packet. A failure ends the sound, and not the pictures."""
+        try:
+            with closing(sound_containers(open_sound, self._name)) as containers:
+                for container in containers:
+                    with suppress(IndexError):  # PyAV's end, where a stream was gained
+                        self.follow(container.streams.audio, separate=True)
+                        for packet in container.demux():
+                            self.add(cast(SoundPacket, packet), separate=True)
+                            yield True
+        except (MediaError, av.FFmpegError) as error:
+            cause = describe_failure(error)
+            _log.warning("%s: the sound is left out from here on: %s", self._name, cause)
+
+    def _assign_times(self, *, ended: bool = False) -> None:
         """Give a time to each packet that can have one by now."""
         for number, track in enumerate(self._tracks):
             self._timed += (

@@ -10,15 +10,16 @@ from av.audio.codeccontext import AudioCodecContext
 from av.audio.stream import AudioStream
 
 from markwatch_common.errors import MediaError
-from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
-from markwatch_common.media.decoding.sound.packets import SoundPacket
+from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.sound.measured import NO_TRACK, MeasuredSound, SoundBlock
+from markwatch_common.media.decoding.sound.rendition import RenditionMeter
 from markwatch_common.media.decoding.sound.timing import MAX_LEAD_SECONDS, TrackTiming
-from markwatch_common.media.decoding.sound.track import TrackDecoder
-from markwatch_common.media.decoding.sound.track_choice import NO_TRACK, choose_track
-from markwatch_common.media.delivery.pieces import ListedSound
+from markwatch_common.media.decoding.sound.track import SoundPacket, TrackDecoder
+from markwatch_common.media.delivery.pieces import Delivery, ListedSound
 from markwatch_common.media.transport.sound_frames import WRAP_SECONDS, SoundFrames
 from markwatch_common.media.transport.tables import Track
 
+_MAX_LISTED = 16
 _MAX_TIMED = 36_000  # an hour of sound between two pictures
 
 _Choice = TypeVar("_Choice", ListedSound, AudioStream, Track)
@@ -27,11 +28,10 @@ _Choice = TypeVar("_Choice", ListedSound, AudioStream, Track)
 class SoundReader:
     """The video's reader adds packets, and takes the measured sound with each frame. One thread."""
 
-    def __init__(self, choice: str | None, *, shares_streams: bool = False) -> None:
-        """With `shares_streams`, it leaves a container's own decoders to whoever copies them."""
+    def __init__(self, delivery: Delivery, name: str, options: ReadOptions) -> None:
         self.pid: int | None = None
         """Whose packets `add_transport_packet` wants."""
-        self._choice, self._shares_streams = choice, shares_streams
+        self._delivery, self._options, self._choice = delivery, options, options.track
         self._track_decoder = TrackDecoder()
         self._timing: TrackTiming[SoundBlock] = TrackTiming(reads_ahead=True)
         self._timing.end_seconds = -MAX_LEAD_SECONDS
@@ -40,22 +40,32 @@ class SoundReader:
         self._index: int | None = None
         self._track: Track | None = None
         self._frames: SoundFrames | None = None
-        self.trouble: str | None = NO_TRACK
+        self._trouble: str | None = NO_TRACK
         self._lacks_track = False
-
-    def choose_listed(self, sounds: Sequence[ListedSound]) -> ListedSound | None:
-        """Among a playlist's tracks. In its own container, the chosen one is the first."""
-        chosen, self._choice = self._choose(sounds), None
-        return chosen
+        self.rendition: RenditionMeter | None = None
+        """Enter it before the first frame."""
+        self.is_muxed = True
+        """Whether the track travels with the video."""
+        if any(sound.open for sound in delivery.sounds):
+            # The choice is among a ladder's tracks. In its container, the chosen one is the first.
+            listed, self._choice = self._choose(delivery.sounds), None
+            self.is_muxed = listed is not None and listed.open is None
+            if listed and listed.open:
+                self.rendition = RenditionMeter(
+                    listed.open,
+                    name,
+                    endless=delivery.endless,
+                    wait_seconds=options.timeout_seconds,
+                )
 
     def follow_streams(self, streams: Sequence[AudioStream]) -> None:
         """Those of a new container."""
         self._close_track()
         if (stream := self._choose(streams)) is not None:
-            self._decoder = decoder_of(stream, separate=self._shares_streams)
+            self._decoder = _decoder_of(stream, separate=self._options.with_sound)
             self._index = stream.index
             if self._decoder is None:
-                self.trouble = "the sound is in a codec that markwatch cannot decode"
+                self._trouble = "the sound is in a codec that markwatch cannot decode"
 
     def follow_tracks(self, tracks: Sequence[Track]) -> None:
         """Those that a transport stream's tables now list."""
@@ -67,54 +77,70 @@ class SoundReader:
             try:
                 self._frames = SoundFrames(track)
             except MediaError as error:
-                self.trouble = str(error)
+                self._trouble = str(error)
                 return
             self._track, self.pid, self._decoder = track, track.pid, self._frames.decoder()
 
     def add_packet(self, packet: SoundPacket) -> None:
         if packet.stream_index == self._index and self._decoder is not None:
-            self.add_blocks(self._track_decoder.decode_packet(self._decoder, packet))
+            self._add_blocks(self._track_decoder.decode_packet(self._decoder, packet))
 
     def add_transport_packet(self, packet: bytes) -> None:
         if self._frames is not None:
             self._decode_frames(self._frames.take(packet))
 
-    def add_blocks(self, blocks: Iterable[SoundBlock], wrap_seconds: float | None = None) -> None:
+    def _add_blocks(self, blocks: Iterable[SoundBlock], wrap_seconds: float | None = None) -> None:
         for one in blocks:
             self._timing.add(one, one.start_seconds, one.length_seconds, wrap_seconds)
             self._assign_times()
 
-    @property
-    def is_behind(self) -> bool:
-        return self._timing.is_behind
-
-    def advance(self, seconds: float, origin: float) -> None:
+    def advance(self, seconds: float, origin: float) -> MeasuredSound:
+        """The sound that goes with the frame at `seconds`. Raises MediaError."""
         self._timing.advance(seconds, origin)
         self._assign_times()
+        self._catch_up()
+        sound, delivery = self._take(), self._delivery
+        begins_recording = not (delivery.live or delivery.endless or seconds)
+        if sound.lacks_track and self._options.needs_track and begins_recording:
+            raise MediaError(str(sound.trouble))
+        if self.rendition and delivery.endless:
+            return replace(sound, burst_seconds=delivery.burst_seconds)
+        return sound
 
-    def finish(self) -> None:
+    def finish(self, *, has_failed: bool) -> MeasuredSound:
+        """The sound after the last frame."""
+        if not has_failed:
+            self._catch_up(to_the_end=True)
         wrap_seconds = WRAP_SECONDS if self._frames else None
         self._close_track()
-        self.add_blocks(self._track_decoder.finish(), wrap_seconds)
+        self._add_blocks(self._track_decoder.finish(), wrap_seconds)
         self._assign_times(ended=True)
+        return self._take()
 
-    def take(self) -> MeasuredSound:
-        blocks = tuple(self._timed)
+    def _catch_up(self, *, to_the_end: bool = False) -> None:
+        """Take a separate rendition's sound until it has reached the pictures."""
+        if self.rendition:
+            while (to_the_end or self._timing.is_behind) and (blocks := self.rendition.take()):
+                self._add_blocks(*blocks)
+            self._trouble = self.rendition.trouble
+
+    def _take(self) -> MeasuredSound:
+        blocks, trouble = tuple(self._timed), self._trouble or self._track_decoder.trouble
         self._timed.clear()
-        return MeasuredSound(blocks, self.trouble or self._track_decoder.trouble, self._lacks_track)
+        return MeasuredSound(blocks, trouble, self._lacks_track)
 
     def _choose(self, tracks: Sequence[_Choice]) -> _Choice | None:
-        self.trouble, self._lacks_track = None, False
+        self._trouble, self._lacks_track = None, False
         try:
-            return tracks[choose_track([track.language for track in tracks], self._choice)]
+            return tracks[_track_index([track.language for track in tracks], self._choice)]
         except MediaError as error:
-            self.trouble, self._lacks_track = str(error), self._choice is not None
+            self._trouble, self._lacks_track = str(error), self._choice is not None
             return None
 
     def _decode_frames(self, frames: Iterable[tuple[bytes, float | None]]) -> None:
         for data, stamp in frames:
             assert self._decoder is not None
-            self.add_blocks(self._track_decoder.decode(self._decoder, data, stamp), WRAP_SECONDS)
+            self._add_blocks(self._track_decoder.decode(self._decoder, data, stamp), WRAP_SECONDS)
 
     def _close_track(self) -> None:
         if self._frames is not None:
@@ -126,7 +152,8 @@ class SoundReader:
             self._timed.append(replace(block, start_seconds=seconds))
 
 
-def decoder_of(stream: AudioStream, *, separate: bool = False) -> AudioCodecContext | None:
+def _decoder_of(stream: AudioStream, *, separate: bool) -> AudioCodecContext | None:
+    """A `separate` one leaves the container's own decoder to whoever copies the stream."""
     theirs: AudioCodecContext | None = stream.codec_context
     if theirs is None or not separate:
         return theirs
@@ -135,3 +162,24 @@ def decoder_of(stream: AudioStream, *, separate: bool = False) -> AudioCodecCont
     if theirs.channels:
         own.layout = theirs.layout
     return own
+
+
+def _track_index(languages: Sequence[str | None], choice: str | None) -> int:
+    """Its index among tracks of these languages. Raises MediaError."""
+    if choice is None:
+        if not languages:
+            raise MediaError(NO_TRACK)
+        return 0
+    spoken = [(language or "").lower() for language in languages]
+    for names in (
+        [str(number) for number in range(1, len(spoken) + 1)],
+        spoken,
+        [language.partition("-")[0] for language in spoken],
+    ):
+        if choice.lower() in names:
+            return names.index(choice.lower())
+    listed = ", ".join(
+        f"{number} ({language[:12]})" if language else str(number)
+        for number, language in enumerate(spoken[:_MAX_LISTED], 1)
+    )
+    raise MediaError(f"{NO_TRACK} {choice}; the tracks are: {listed or 'none'}")

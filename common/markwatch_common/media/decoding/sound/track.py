@@ -1,16 +1,20 @@
 """Decodes and measures one track. No fault of the sound's leaves here as an exception."""
 
 from contextlib import suppress
+from typing import TypeAlias
 
 import av
 from av.audio.codeccontext import AudioCodecContext
 from av.audio.frame import AudioFrame
+from av.audio.stream import AudioStream
+from av.packet import Packet
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_common.media.decoding.sound.meter import SoundMeter, format_of
-from markwatch_common.media.decoding.sound.packets import SoundPacket
 from markwatch_common.media.delivery.containers import describe_failure
+
+SoundPacket: TypeAlias = "Packet[AudioStream]"
 
 
 class TrackDecoder:
@@ -42,14 +46,14 @@ class TrackDecoder:
             packet.update(data)
             frames = decoder.decode(packet)
         except (av.FFmpegError, ValueError) as error:
-            self._fail("decoded", error)
+            self.trouble = f"the sound cannot be decoded: {describe_failure(error)}"
             self._next_stamp = None  # what follows has no time until a stamp says so
             return []
         try:
             for frame in frames:
                 blocks += self._measure(frame)
         except (av.FFmpegError, MediaError, ValueError) as error:
-            self._fail("measured", error)
+            self.trouble = f"the sound cannot be measured: {describe_failure(error)}"
             self._meter = None
         return blocks
 
@@ -68,7 +72,3 @@ class TrackDecoder:
             self._meter = SoundMeter(frame)
         self._next_stamp, self.trouble = stamp + frame.samples / frame.sample_rate, None
         return blocks + self._meter.add(frame, stamp)
-
-    def _fail(self, doing: str, error: Exception) -> None:
-        cause = describe_failure(error) if isinstance(error, av.FFmpegError) else error
-        self.trouble = f"the sound cannot be {doing}: {cause}"

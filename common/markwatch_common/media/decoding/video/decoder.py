@@ -4,11 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import starmap
-from typing import TypeAlias
 
 import av
 from av.codec.context import Flags
-from av.packet import Packet
 from av.video.frame import PictureType, VideoFrame
 from av.video.stream import VideoStream
 
@@ -20,14 +18,14 @@ from markwatch_common.media.decoding.video.key_frames import (
     MAX_REORDERED,
     KeyFrameSelector,
     ReorderBuffer,
+    SentPacket,
+    VideoPacket,
 )
 from markwatch_common.media.delivery.containers import describe_failure
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.limits import MAX_PIXELS
 from markwatch_common.media.pictures.jpeg_structure import begins_motion_jpeg
 from markwatch_common.media.transport.part import Part
-
-VideoPacket: TypeAlias = "Packet[VideoStream]"
 
 _CONCEALING = ("h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4")
 _REMEMBERED_PACKETS = 256
@@ -45,17 +43,6 @@ class Decoded:
     after_splice: bool = False
     length_seconds: float = 0.0
     is_held_back: bool = False
-
-
-@dataclass(frozen=True)
-class _SentPacket:
-    """What is remembered of a packet until its frame comes out."""
-
-    index: int
-    """In decoding order."""
-    pts: int | None
-    is_key: bool
-    length: int = 0
 
 
 class Decoder:
@@ -82,26 +69,26 @@ class Decoder:
             context.thread_count = 1  # slice threads turn concealment off
         context.options = options
         self._damage = DamageTracker()
-        self._sent: dict[int, _SentPacket] = {}
+        self._sent: dict[int, SentPacket] = {}
         self._index = -1
         self._splices: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
-        self._held: list[tuple[VideoFrame, _SentPacket]] = []
-        self._first: _SentPacket | None = None
+        self._held: list[tuple[VideoFrame, SentPacket]] = []
+        self._first: SentPacket | None = None
         self._last_failed = self._has_ended = False
         self._key_frames_only = key_frames_only
         self._keys = KeyFrameSelector(stream)
         self._is_skipping = key_frames_only is not None and key_frames_only()
-        self._reorder: ReorderBuffer[tuple[VideoFrame | Undecoded, _SentPacket]] = ReorderBuffer()
-        self._pending_key: _SentPacket | None = None
+        self._reorder = ReorderBuffer()
+        self._pending_key: SentPacket | None = None
         """While skipping: the key frame that is still inside the decoder."""
-        self._resumed_at: _SentPacket | None = None
+        self._resumed_at: SentPacket | None = None
 
     def decode(self, packet: VideoPacket) -> Iterator[Decoded]:
         if self._last_failed:  # it was not the stream's last packet, so its failure was damage
             self._note_error(self._sent.get(self._index))
         self._last_failed = False
         self._index += 1
-        sent = _SentPacket(self._index, packet.pts, packet.is_keyframe, packet.duration or 0)
+        sent = SentPacket(self._index, packet.pts, packet.is_keyframe, packet.duration or 0)
         self._take_discontinuities(packet)
         if packet.is_corrupt and self._must_be_whole:
             yield from self._release()
@@ -130,7 +117,7 @@ class Decoder:
         if is_cut and self._must_be_whole:
             yield Decoded(MediaError(_CUT))
 
-    def _decode_or_skip(self, packet: VideoPacket, sent: _SentPacket) -> Iterator[Decoded]:
+    def _decode_or_skip(self, packet: VideoPacket, sent: SentPacket) -> Iterator[Decoded]:
         if self._key_frames_only is None:
             yield from self._send(packet, sent)
             return
@@ -146,11 +133,11 @@ class Decoder:
         if self._pending_key is not None or not (self._is_skipping or is_orphan):
             yield from self._send(packet, sent)
         elif not keys.is_second_field and (is_orphan or self._follows_first(sent)):
-            self._reorder.add((Undecoded(packet.size / keys.key_bytes), sent), sent.index, sent.pts)
+            self._reorder.add(Undecoded(packet.size / keys.key_bytes), sent)
         if self._is_skipping:
             yield from starmap(self._output, self._reorder.due(packet.dts))
 
-    def _toggle_skipping(self, key: _SentPacket) -> Iterator[Decoded]:
+    def _toggle_skipping(self, key: SentPacket) -> Iterator[Decoded]:
         if self._is_skipping:
             self._first, self._resumed_at = None, key
         else:
@@ -168,23 +155,23 @@ class Decoder:
         held = self._take_held()
         self._keys.add_decoded(held[0][0] if held else None)
         for frame, sent in held:
-            self._reorder.add((frame, sent), sent.index, sent.pts)
+            self._reorder.add(frame, sent)
         if not held and key is not None and self._first is not None:
-            self._reorder.add((Undecoded(), replace(key, is_key=False)), key.index, key.pts)
+            self._reorder.add(Undecoded(), replace(key, is_key=False))
 
-    def _send(self, packet: VideoPacket, sent: _SentPacket) -> Iterator[Decoded]:
+    def _send(self, packet: VideoPacket, sent: SentPacket) -> Iterator[Decoded]:
         self._sent[sent.index] = sent
         if len(self._sent) > _REMEMBERED_PACKETS:
             del self._sent[next(iter(self._sent))]
         packet.pts = sent.index  # which the decoder hands on to the packet's frame
         return self._frames_of(packet)
 
-    def _note_error(self, sent: _SentPacket | None) -> None:
+    def _note_error(self, sent: SentPacket | None) -> None:
         """A stream that is joined between key frames begins with errors, which are no damage."""
         if sent is not None and self._follows_first(sent):
             self._damage.note_loss(sent.index, _DECODE_ERROR, inside=True)
 
-    def _follows_first(self, sent: _SentPacket) -> bool:
+    def _follows_first(self, sent: SentPacket) -> bool:
         return self._first is not None and not _is_leading(sent, self._first)
 
     def _take_discontinuities(self, packet: VideoPacket) -> None:
@@ -216,7 +203,7 @@ class Decoder:
                 self._last_failed = self._first is not None
             return
         for frame in frames:
-            unknown = _SentPacket(self._index, None, frame.key_frame)
+            unknown = SentPacket(self._index, None, frame.key_frame)
             sent = unknown if frame.pts is None else self._sent.get(frame.pts, unknown)
             frame.pts = sent.pts
             if self._first is None:
@@ -234,7 +221,7 @@ class Decoder:
             if not waits or (packet is not None and len(self._held) > MAX_REORDERED):
                 yield from self._release()
 
-    def _begin_with(self, first: _SentPacket) -> None:
+    def _begin_with(self, first: SentPacket) -> None:
         self._first = first
         if self.codec == "hevc":  # or it holds back every frame that lacks a reference
             self._context.flags |= Flags.output_corrupt
@@ -242,9 +229,9 @@ class Decoder:
             return
         for sent in self._sent.values():  # the decoder kept these until its intra refresh ended
             if sent.index >= self._resumed_at.index and _is_leading(sent, first):
-                self._reorder.add((Undecoded(), replace(sent, is_key=False)), sent.index, sent.pts)
+                self._reorder.add(Undecoded(), replace(sent, is_key=False))
 
-    def _take_held(self) -> list[tuple[VideoFrame, _SentPacket]]:
+    def _take_held(self) -> list[tuple[VideoFrame, SentPacket]]:
         held, self._held = self._held, []
         for frame, sent in held:
             if frame.is_corrupt:
@@ -254,12 +241,12 @@ class Decoder:
     def _release(self) -> Iterator[Decoded]:
         return starmap(self._output, [*self._reorder.rest(), *self._take_held()])
 
-    def _last_index(self, content: bytes | VideoFrame | Undecoded, sent: _SentPacket) -> int:
+    def _last_index(self, content: bytes | VideoFrame | Undecoded, sent: SentPacket) -> int:
         """Of the frame's last packet. H.264 may have a packet for each field."""
         fields = self.codec == "h264" and getattr(content, "interlaced_frame", False)
         return sent.index + bool(fields)
 
-    def _output(self, content: bytes | VideoFrame | Undecoded, sent: _SentPacket) -> Decoded:
+    def _output(self, content: bytes | VideoFrame | Undecoded, sent: SentPacket) -> Decoded:
         is_key, refreshes = sent.is_key or isinstance(content, bytes), False
         if isinstance(content, VideoFrame):
             predicted = content.pict_type in (PictureType.P, PictureType.B)
@@ -280,7 +267,7 @@ class Decoder:
         return Decoded(content, stamp, damage, after_splice, length, is_held_back)
 
 
-def _is_leading(sent: _SentPacket, first: _SentPacket) -> bool:
+def _is_leading(sent: SentPacket, first: SentPacket) -> bool:
     """Whether it follows the first key frame in decoding order, but is shown before it."""
     if sent.pts is None or first.pts is None:
         return False

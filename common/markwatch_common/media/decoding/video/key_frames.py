@@ -2,18 +2,32 @@
 
 import heapq
 from collections.abc import Iterator
-from typing import Generic, TypeVar
+from dataclasses import dataclass
+from typing import TypeAlias
 
 from av.packet import Packet
 from av.video.frame import PictureType, VideoFrame
 from av.video.stream import VideoStream
 
-Item = TypeVar("Item")
+from markwatch_common.media.decoding.frame import Undecoded
+
+VideoPacket: TypeAlias = "Packet[VideoStream]"
 
 MAX_REORDERED = 16
 _MAX_FAILURES = 2
 _FALLBACK_RATE = 25
 _PROGRESSIVE = 1  # of AVFieldOrder
+
+
+@dataclass(frozen=True)
+class SentPacket:
+    """What is remembered of a packet until its frame comes out."""
+
+    index: int
+    """In decoding order."""
+    pts: int | None
+    is_key: bool
+    length: int = 0
 
 
 class KeyFrameSelector:
@@ -36,7 +50,7 @@ class KeyFrameSelector:
         """False with intra refresh, where a packet flagged as key only begins the refresh."""
         return self._failures < _MAX_FAILURES
 
-    def add_packet(self, packet: "Packet[VideoStream]") -> None:
+    def add_packet(self, packet: VideoPacket) -> None:
         is_field = self._is_field(packet)
         self.is_second_field = is_field and self._awaits_field
         self._awaits_field = is_field and not self.is_second_field
@@ -58,25 +72,28 @@ class KeyFrameSelector:
             self._failures = 0
             self._may_be_interlaced |= frame.interlaced_frame
 
-    def _is_field(self, packet: "Packet[VideoStream]") -> bool:
+    def _is_field(self, packet: VideoPacket) -> bool:
         if not (self._may_have_fields and self._may_be_interlaced and packet.duration):
             return False
         rate = self._stream.codec_context.framerate or self._stream.guessed_rate or _FALLBACK_RATE
         return bool(packet.duration * packet.time_base * rate < 0.75)
 
 
-class ReorderBuffer(Generic[Item]):
+_Reordered: TypeAlias = tuple[VideoFrame | Undecoded, SentPacket]
+
+
+class ReorderBuffer:
     """Takes frames in decoding order, and gives them in display order."""
 
     def __init__(self) -> None:
-        self._waiting: list[tuple[int, int, Item]] = []
+        self._waiting: list[tuple[int, int, _Reordered]] = []
         self._latest = 0
 
-    def add(self, item: Item, index: int, pts: int | None) -> None:
-        self._latest = self._latest if pts is None else pts
-        heapq.heappush(self._waiting, (self._latest, index, item))
+    def add(self, content: VideoFrame | Undecoded, sent: SentPacket) -> None:
+        self._latest = self._latest if sent.pts is None else sent.pts
+        heapq.heappush(self._waiting, (self._latest, sent.index, (content, sent)))
 
-    def due(self, dts: int | None) -> Iterator[Item]:
+    def due(self, dts: int | None) -> Iterator[_Reordered]:
         """No frame is shown before it is decoded, so none that is still to come precedes these."""
         waiting = self._waiting
         while len(waiting) > MAX_REORDERED or (
@@ -84,6 +101,6 @@ class ReorderBuffer(Generic[Item]):
         ):
             yield heapq.heappop(waiting)[2]
 
-    def rest(self) -> Iterator[Item]:
+    def rest(self) -> Iterator[_Reordered]:
         while self._waiting:
             yield heapq.heappop(self._waiting)[2]

@@ -37,7 +37,7 @@ class PeriodTime:
 
 
 def segments_of(
-    origin: Origin, base: str, levels: Sequence[Element], span: PeriodTime, room: int
+    origin: Origin, base: str, levels: Sequence[Element], span: PeriodTime, limit: int
 ) -> list[Segment]:
     for level in levels:
         if name := level.findtext("BaseURL", "").strip():
@@ -98,7 +98,7 @@ def segments_of(
 
     segments: list[Segment] = []
     for index, at, ticks in islice(times, len(listed) or None):
-        if len(segments) >= room:
+        if len(segments) >= limit:
             raise MediaError(f"the manifest lists more than {MAX_SEGMENTS:,} segments")
         number = int(attrs.get("startNumber", 1)) + index
         if number > int(attrs.get("endNumber", number)):

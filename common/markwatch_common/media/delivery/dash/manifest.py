@@ -102,14 +102,13 @@ class Manifest:
                 continue
             if any(level.find("ContentProtection") is not None for level in levels):
                 raise ScrambledError("the video is scrambled: its manifest asks for DRM")
-            room = MAX_SEGMENTS - len(segments)
+            limit = MAX_SEGMENTS - len(segments)
             try:
-                segments += segments_of(self._origin, self._uri, levels, period.span, room)
+                segments += segments_of(self._origin, self._uri, levels, period.span, limit)
             except _PARSING_ERRORS:
                 raise _malformed() from None
         final = self.periods[-1].span
-        is_over = final.live_edge is None or final.is_over
-        return Listing(segments, ended=is_over)
+        return Listing(segments, ended=final.live_edge is None or final.is_over)
 
 
 def _periods(root: Element, now: float | None) -> list[_Period]:

@@ -11,9 +11,9 @@ from markwatch_common.media.delivery.framing import is_transport
 from markwatch_common.media.delivery.payload import (
     Chunk,
     deliver_chunks,
-    failure,
     owning,
     sniff,
+    stream_error,
 )
 from markwatch_common.media.delivery.pieces import Delivery
 from markwatch_common.net.download import Download, DownloadError
@@ -32,12 +32,11 @@ def deliver_body(url: str, download: Download, head: bytes) -> Delivery:
         try:
             beginning, _ = sniff(iter(lambda: file.read(_READ_BYTES), b""))
         except OSError as error:
-            raise failure(str(error.strerror), opened=False) from None
+            raise stream_error(str(error.strerror), opened=False) from None
+        file.seek(0)
         if is_transport(beginning):
             stack.pop_all()
-            file.seek(0)
             return deliver_chunks(_chunks(file, b""), live=False)
-        file.seek(0)
         container = stack.enter_context(open_stream(cast(BinaryIO, file)))
         return Delivery(pieces=owning(stack.pop_all(), iter([container])))
 
@@ -50,7 +49,7 @@ def _chunks(body: io.RawIOBase, head: bytes) -> Generator[Chunk, None, None]:
             while data := body.read(_READ_BYTES):
                 yield data
         except OSError as error:
-            raise failure(str(error.strerror), opened=True) from None
+            raise stream_error(str(error.strerror), opened=True) from None
 
 
 class _RemoteFile(io.RawIOBase):

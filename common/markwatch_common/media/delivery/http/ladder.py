@@ -33,12 +33,12 @@ class Ladder(Generic[_Track]):
             raise MediaError(it(f"lists more than {MAX_RENDITIONS} renditions"))
         by_size = all(rendition.height for rendition, _ in rungs)
 
-        def worth(pair: tuple[Rendition, _Track]) -> tuple[int, int, int]:
+        def quality(pair: tuple[Rendition, _Track]) -> tuple[int, int, int]:
             one = pair[0]
             size = (one.height or 0, one.width or 0) if by_size else (0, 0)
             return *size, one.bits_per_second or 0
 
-        ordered = sorted(rungs, key=worth, reverse=True)
+        ordered = sorted(rungs, key=quality, reverse=True)
         totals = Counter(_names(one)[0] for one, _ in ordered)
         seen: Counter[str] = Counter()
         self._tracks: dict[Rendition, _Track] = {}

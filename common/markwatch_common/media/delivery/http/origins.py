@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import TypeAlias
 from urllib.parse import urljoin, urlsplit
 
 from markwatch_common.errors import MediaError, SourceFault, cannot_open, it
@@ -45,19 +45,6 @@ class UnavailableError(MediaError):
         self.brief = str(status or cause)
 
 
-class Origin(Protocol):
-    is_network: bool
-
-    def resolve(self, base: str, name: str) -> str:
-        """Raises MediaError for a name that lies outside this origin."""
-
-    def read(self, part: FileRange) -> Generator[bytes, None, None]: ...
-
-    def document(self, uri: str) -> Document: ...
-
-    def close(self) -> None: ...
-
-
 class HttpOrigin:
     is_network = True
 
@@ -65,6 +52,7 @@ class HttpOrigin:
         self._client = client
 
     def resolve(self, base: str, name: str) -> str:
+        """Raises MediaError for a name that lies outside this origin."""
         try:
             url = urljoin(base, name)
             if urlsplit(url).scheme in ("http", "https"):
@@ -99,6 +87,7 @@ class FileOrigin:
     is_network = False
 
     def resolve(self, base: str, name: str) -> str:
+        """Raises MediaError for a name that lies outside this origin."""
         path = name.removeprefix("file://").removeprefix("file:")
         if is_url(path) or "\0" in path:
             raise MediaError("a playlist in a file may name only files; give its URL instead")
@@ -121,6 +110,9 @@ class FileOrigin:
 
     def close(self) -> None:
         pass
+
+
+Origin: TypeAlias = HttpOrigin | FileOrigin
 
 
 def read_document(download: Download, head: bytes = b"") -> Document:

@@ -3,18 +3,21 @@
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from itertools import groupby
 
 from markwatch_common.errors import MediaError, it
-from markwatch_common.media.delivery.framing import PACKET_BYTES
-from markwatch_common.media.delivery.payload import Chunk, deliver_chunks, failure, is_whole_packets
+from markwatch_common.media.delivery.payload import (
+    Chunk,
+    deliver_chunks,
+    is_whole_packets,
+    stream_error,
+)
 from markwatch_common.media.delivery.pieces import Buffering, Delivery, Gap
-from markwatch_common.media.delivery.receive_buffer import Entry, Overrun, ReceiveBuffer
+from markwatch_common.media.delivery.receive_buffer import Entry, ReceiveBuffer
 from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
 from markwatch_common.media.delivery.udp.rtp import REORDER_SECONDS, RtpPacket, Sequencer, parse_rtp
 
-_PACKETS_OF_PROOF = 3
+_PACKETS_TO_CONFIRM = 3
 
 
 class OtherPayloadError(MediaError):
@@ -31,21 +34,16 @@ class OtherPayloadError(MediaError):
 def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) -> Delivery:
     """RTCP is not needed, so no port is opened for it."""
     buffering, seconds = Buffering(), address.timeout_seconds or timeout_seconds
-    return replace(
-        deliver_chunks(_chunks(address, seconds, only_rtp, buffering)), buffering=buffering
-    )
+    return deliver_chunks(_chunks(address, seconds, only_rtp, buffering), buffering)
 
 
 def _chunks(
     address: UdpAddress, timeout_seconds: float, only_rtp: bool, buffering: Buffering
 ) -> Generator[Chunk, None, None]:
     listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
+    descriptor, gather_bytes = listener.socket.fileno(), listener.gather_bytes
     backlog = ReceiveBuffer(
-        listener.socket.fileno(),
-        listener.receive,
-        address.backlog_bytes,
-        buffering=buffering,
-        gather_bytes=listener.gather_bytes,
+        descriptor, listener.receive, address.backlog_bytes, buffering, gather_bytes
     )
     opened = False
     with listener.socket, backlog:
@@ -59,8 +57,8 @@ def _chunks(
                 yield from _joined(chunks)
                 opened, deadline = True, time.monotonic() + timeout_seconds
     if unwrapper.saw_other_than_rtp and not opened:
-        raise failure("what arrives is not RTP; try udp://", opened=False)
-    raise failure("nothing arrived in time", opened=opened)
+        raise stream_error("what arrives is not RTP; try udp://", opened=False)
+    raise stream_error("nothing arrived in time", opened=opened)
 
 
 class _Unwrapper:
@@ -68,16 +66,14 @@ class _Unwrapper:
 
     def __init__(self, only_rtp: bool) -> None:
         self._only_rtp = only_rtp
-        self._is_transport: bool = False
-        self._is_rtp = False
-        self._others: deque[RtpPacket] = deque(maxlen=_PACKETS_OF_PROOF)
+        self._is_transport = self._is_rtp = False
+        self._others: deque[RtpPacket] = deque(maxlen=_PACKETS_TO_CONFIRM)
         self.sequencer = Sequencer()
         self.saw_other_than_rtp = False
 
     def unwrap(self, entry: Entry) -> list[Chunk]:
-        if isinstance(entry, Overrun):
-            gap = Gap(entry.cause, entry.size // PACKET_BYTES, ours=True)
-            return [*self.sequencer.restart(), gap]
+        if isinstance(entry, Gap):
+            return [*self.sequencer.restart(), entry]
         packet = parse_rtp(*entry)
         if packet is not None and packet.carries_transport_stream:
             # Bare bytes that are cut anywhere may look like a header, but not like whole packets.
@@ -85,7 +81,7 @@ class _Unwrapper:
                 self._is_rtp = self._is_transport = True
                 return self.sequencer.add(packet)
         elif packet is not None and not self._is_transport:
-            self._notice_other(packet)
+            self._check_other_payload(packet)
         if is_whole_packets(entry.data):
             self._is_rtp, self._is_transport = False, True
         elif self._only_rtp or self._is_rtp:
@@ -93,14 +89,14 @@ class _Unwrapper:
             return []
         return [entry.data]
 
-    def _notice_other(self, packet: RtpPacket) -> None:
+    def _check_other_payload(self, packet: RtpPacket) -> None:
         """Bare bytes of a flat picture may look like a header, but they do not count upwards."""
         self._others.append(packet)
         runs = {
             (one.payload_type, one.sender, (one.number - index) & 0xFFFF)
             for index, one in enumerate(self._others)
         }
-        if len(self._others) == _PACKETS_OF_PROOF and len(runs) == 1:
+        if len(self._others) == _PACKETS_TO_CONFIRM and len(runs) == 1:
             raise OtherPayloadError(packet.payload_type)
 
 

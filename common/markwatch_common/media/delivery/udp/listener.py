@@ -4,17 +4,18 @@ import ipaddress
 import socket
 import struct
 import time
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
-from markwatch_common.errors import MediaError, cannot_open, it, its
+from markwatch_common.errors import MediaError, SettingsError, cannot_open, it, its
 from markwatch_common.media.delivery.framing import PACKET_BYTES
+from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
     RECEIVED_AT_ONCE,
     Entry,
-    Overrun,
     Received,
 )
 from markwatch_common.media.delivery.udp.batches import BatchReader
@@ -49,7 +50,7 @@ class UdpAddress:
             parts = urlsplit(url)
             host, port = parts.hostname or "", parts.port or 0
         except ValueError:
-            raise MediaError(its("host or its port is not valid")) from None
+            raise SettingsError(its("host or its port is not valid")) from None
         options = dict(parse_qsl(parts.query, keep_blank_values=True))
 
         def number(*names: str) -> int:
@@ -57,7 +58,7 @@ class UdpAddress:
                 try:
                     return min(max(0, int(options[name])), (1 << 31) - 1)
                 except ValueError:
-                    raise MediaError(its(f"option {name} must be a whole number")) from None
+                    raise SettingsError(its(f"option {name} must be a whole number")) from None
             return 0
 
         def hosts(name: str) -> tuple[str, ...]:
@@ -70,7 +71,7 @@ class UdpAddress:
             if local_port := number("localport", "localrtpport", "local_port", "local_rtpport"):
                 host, port = "", local_port  # the URL's own host and port are then the sender's
         if not 0 < port < 1 << 16:
-            raise MediaError(it("needs a port, as in udp://127.0.0.1:5000"))
+            raise SettingsError(it("needs a port, as in udp://127.0.0.1:5000"))
         reuse = options.get("reuse", options.get("reuse_socket"))
         return cls(
             host=host,
@@ -105,19 +106,20 @@ def is_own_address(host: str) -> bool:
 class UdpListener:
     def __init__(self, address: UdpAddress) -> None:
         self._drops = 0
+        host = address.host if is_group(address.host) else address.local_host or address.host
         try:
-            host = address.host if is_group(address.host) else address.local_host or address.host
-            family, local = _resolve(host or "0.0.0.0", address.port)
-            self._sources = _addresses(address.sources, family)
-            self._blocked = _addresses(address.blocked, family)
-            self.socket = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        except (OSError, UnicodeError) as error:
-            raise _cannot_listen(error) from None
-        try:
-            self._listen(address, local)
-        except (OSError, UnicodeError) as error:
-            self.socket.close()
-            raise _cannot_listen(error) from None
+            with ExitStack() as on_failure:
+                family, local = _resolve(host or "0.0.0.0", address.port)
+                self._sources = {_resolve(one, 0, family)[1][0] for one in address.sources}
+                self._blocked = {_resolve(one, 0, family)[1][0] for one in address.blocked}
+                self.socket = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+                on_failure.enter_context(self.socket)
+                self._listen(address, local)
+                on_failure.pop_all()
+        except OSError as error:
+            raise MediaError(cannot_open(str(error.strerror))) from None
+        except UnicodeError:
+            raise MediaError(cannot_open(its("host is not a valid name"))) from None
         self._batches = BatchReader(self.socket, RECEIVED_AT_ONCE)
 
     @property
@@ -133,7 +135,7 @@ class UdpListener:
             if dropped := (drops - self._drops) % (1 << 32):
                 self._drops = drops
                 cause = "the socket's buffer overflowed; raise net.core.rmem_max"
-                entries.append(Overrun(cause, dropped * len(data)))
+                entries.append(Gap(cause, dropped * len(data) // PACKET_BYTES, ours=True))
             if not filters or self._allows(self._batches.sender(index)):
                 entries.append(Received(data, now))
         return entries
@@ -185,12 +187,3 @@ def _resolve(host: str, port: int, family: int = socket.AF_UNSPEC) -> tuple[int,
     """IPv4 first, as senders choose."""
     found = min(socket.getaddrinfo(host, port, family, socket.SOCK_DGRAM), key=lambda x: x[0])
     return found[0], found[4]
-
-
-def _addresses(hosts: tuple[str, ...], family: int) -> frozenset[str]:
-    return frozenset(_resolve(host, 0, family)[1][0] for host in hosts)
-
-
-def _cannot_listen(error: OSError | UnicodeError) -> MediaError:
-    cause = str(error.strerror) if isinstance(error, OSError) else its("host is not a valid name")
-    return MediaError(cannot_open(cause))

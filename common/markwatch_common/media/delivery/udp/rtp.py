@@ -13,7 +13,7 @@ _HEADER = struct.Struct(">BBHII")
 _RTCP_TYPES = range(192, 224)  # RFC 5761
 _TRANSPORT_STREAM_TYPE = 33
 _TICKS_PER_SECOND = 90_000
-_MOST_HELD = 256
+_MAX_HELD = 256
 # How far a number may step and be of the same run (RFC 3550, A.1), and how far if the clock agrees.
 _NEAR = range(-100, 3000)
 _FAR = range(-1024, 1 << 15)
@@ -56,7 +56,7 @@ class Sequencer:
         self._latest: RtpPacket | None = None
         self._expected = 0
         self._held: dict[int, RtpPacket] = {}
-        self._stranger: RtpPacket | None = None
+        self._stray: RtpPacket | None = None
 
     @property
     def is_waiting(self) -> bool:
@@ -67,39 +67,39 @@ class Sequencer:
             self._latest, self._expected = packet, packet.number
         step = _signed(packet.number - self._expected, 16)
         if not _same_run(self._latest, packet, step):
-            return self._add_stranger(packet)
-        self._stranger = None
+            return self._add_stray(packet)
+        self._stray = None
         if step < 0:  # a duplicate, or too late
             return []
         self._latest = packet
         self._held.setdefault(self._expected + step, packet)
         chunks = self._release()
         while self._held and (
-            len(self._held) > _MOST_HELD
+            len(self._held) > _MAX_HELD
             or packet.arrival_seconds - next(iter(self._held.values())).arrival_seconds
             > REORDER_SECONDS
         ):
-            chunks += self._give_up()
+            chunks += self._skip_gap()
         return chunks
 
     def flush(self) -> list[Chunk]:
         """Stop waiting."""
         chunks: list[Chunk] = []
         while self._held:
-            chunks += self._give_up()
+            chunks += self._skip_gap()
         return chunks
 
     def restart(self) -> list[Chunk]:
         """Whichever packet comes next is in order."""
-        self._latest = self._stranger = None
+        self._latest = self._stray = None
         return self.flush()
 
-    def _add_stranger(self, packet: RtpPacket) -> list[Chunk]:
+    def _add_stray(self, packet: RtpPacket) -> list[Chunk]:
         """One such packet is a stray. Two in a row are a sender that has started again."""
-        first, self._stranger = self._stranger, packet
+        first, self._stray = self._stray, packet
         if first is None or first.sender != packet.sender:
             return []
-        if not 0 < _signed(packet.number - first.number, 16) < _MOST_HELD:
+        if not 0 < _signed(packet.number - first.number, 16) < _MAX_HELD:
             return []
         return [*self.restart(), Splice(), *self.add(first), *self.add(packet)]
 
@@ -110,7 +110,7 @@ class Sequencer:
             self._expected += 1
         return chunks
 
-    def _give_up(self) -> list[Chunk]:
+    def _skip_gap(self) -> list[Chunk]:
         following = min(self._held)
         lost, self._expected = following - self._expected, following
         each = len(self._held[following].payload) // PACKET_BYTES

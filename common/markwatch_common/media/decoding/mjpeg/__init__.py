@@ -1,1 +1,0 @@
-"""MJPEG over HTTP."""

@@ -1,0 +1,23 @@
+"""How a video is to be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    """How long a source on the network may go without a picture."""
+    with_sound: bool = False
+    """Whether `Video.sound` is fed."""
+    measures_sound: bool = False
+    """Whether each frame brings the measured `sound` of one track."""
+    track: str | None = None
+    needs_track: bool = True
+    """Whether a recording that lacks that track is an error."""
+    on_scrambled: Callable[[], None] | None = None
+    """Is called again and again while the video is scrambled. Without it, that is an error."""
+    key_frames_only: Callable[[], bool] | None = None
+    """Is asked at each key frame. While it says so, the frames between are `Undecoded`."""
