@@ -57,6 +57,19 @@ class ScrambledError(MediaError):
     """The video is encrypted."""
 
 
+class UnavailableError(MediaError):
+    """A URL, or a file that a playlist names, cannot be had now. Others may be."""
+
+    def __init__(
+        self, cause: str | SourceFault, *, answered: bool, status: int | None = None
+    ) -> None:
+        super().__init__(cannot_open(cause))
+        self.cause = cause
+        self.answered = answered
+        """Whether the server itself is still there."""
+        self.brief = str(status or cause)
+
+
 class WireError(MarkwatchError):
     """A message does not follow the wire format."""
 

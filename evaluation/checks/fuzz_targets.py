@@ -27,7 +27,7 @@ from markwatch.configuration.sender import read_sender
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digest_encryption import unseal
 from markwatch_common.marks.digester import make_digest
-from markwatch_common.media.decoding.multipart import pictures_in
+from markwatch_common.media.decoding.camera import pictures_in
 from markwatch_common.media.pictures.jpeg_structure import (
     JPEG_SIGNATURE,
     begins_motion_jpeg,

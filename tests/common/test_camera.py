@@ -11,7 +11,7 @@ from itertools import islice
 import pytest
 
 from markwatch_common.errors import MediaError, it
-from markwatch_common.media.decoding.multipart import pictures_in
+from markwatch_common.media.decoding.camera import pictures_in
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import open_source
 from markwatch_receiver.engine.recording import Player, measure_sources

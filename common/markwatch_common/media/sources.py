@@ -4,7 +4,8 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, Literal, cast
@@ -14,11 +15,15 @@ from markwatch_common.media.decoding.camera import Camera
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.reader import Video
-from markwatch_common.media.delivery.containers import HEAD_BYTES, read_up_to
-from markwatch_common.media.delivery.files import local_pieces
-from markwatch_common.media.delivery.framing import SNIFF_BYTES, SYNC
+from markwatch_common.media.delivery.containers import (
+    HEAD_BYTES,
+    open_file,
+    open_stream,
+    read_up_to,
+)
+from markwatch_common.media.delivery.framing import SNIFF_BYTES, SYNC, is_transport
 from markwatch_common.media.delivery.opening import deliver, deliver_download, is_playlist
-from markwatch_common.media.delivery.pieces import Delivery
+from markwatch_common.media.delivery.pieces import Delivery, Piece
 from markwatch_common.media.location import STANDARD_STREAM, Location, is_url, local_path
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg_structure import JPEG_SIGNATURE, begins_motion_jpeg
@@ -32,6 +37,7 @@ from markwatch_common.media.pictures.stills import (
 from markwatch_common.net.hosts import check_host_and_port
 from markwatch_common.net.redaction import redact_url
 
+_PIECE_BYTES = 1 << 16
 _READ_BYTES = 1 << 20
 _LARGEST_MOTION_JPEG_FRAME = 64 << 20
 _PICTURE_NAME = re.compile(r"[^.].*\.(jpe?g|png|jp2|j2k|tiff?|bmp|gif|webp|avif|p[pg]m)", re.I)
@@ -46,7 +52,7 @@ class Source:
     kind: Literal["picture", "folder", "video"]
     frames: Iterator[Frame]
     """To be read once. A video that fails as a whole raises MediaError from here."""
-    pictures: int | None = None
+    picture_count: int | None = None
     path: Path | None = None
     video: Video | Camera | None = None
     head: bytes = b""
@@ -54,7 +60,7 @@ class Source:
 
     @property
     def expected_frames(self) -> int | None:
-        return self.video.expected_frames if self.video else self.pictures
+        return self.video.expected_frames if self.video else self.picture_count
 
 
 @dataclass(frozen=True)
@@ -178,7 +184,7 @@ def _open_content(file: BinaryIO, name: str, path: Path | None = None) -> Source
         return Source(name, "picture", iter([Frame(name, 0, content)]), 1, path)
     if not is_motion_jpeg and SYNC in head and not head.startswith(b"YUV4MPEG"):
         head += read_up_to(file, SNIFF_BYTES - len(head))
-    pieces = local_pieces(file, head, path, "mjpeg" if is_motion_jpeg else None)
+    pieces = _local_pieces(file, head, path, "mjpeg" if is_motion_jpeg else None)
     return ConnectedSource(
         name, Delivery(pieces=pieces, from_network=False), path, head[:HEAD_BYTES]
     )
@@ -228,3 +234,25 @@ def _natural_order(path: Path) -> tuple[list[str | int], str]:
     """frame2 comes before frame10, and a name's suffix does not change the order."""
     parts = re.split(r"([0-9]+)", path.stem)
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def _local_pieces(
+    file: BinaryIO, head: bytes, path: Path | None, format_name: str | None
+) -> Generator[Piece, None, None]:
+    """`head` has been read from `file`. A `path` is opened anew, in place of `file`."""
+    if format_name is not None or not is_transport(head):
+        with (
+            open_file(path, format_name) if path else open_stream(file, head, format_name) as found
+        ):
+            # FFmpeg looks further for a transport stream's first packet than we do.
+            if path is None or found.format.name != "mpegts":
+                yield found
+                return
+    try:
+        with path.open("rb", buffering=0) if path else nullcontext(file) as opened:
+            if path is None:
+                yield head
+            while chunk := opened.read(_PIECE_BYTES):
+                yield chunk
+    except OSError as error:
+        raise MediaError(cannot_read(error)) from None

@@ -14,7 +14,7 @@ import urllib3
 from requests.auth import AuthBase, HTTPBasicAuth, HTTPDigestAuth
 from requests.utils import get_environ_proxies
 
-from markwatch_common.errors import MediaError, SourceFault, cannot_open, it, its
+from markwatch_common.errors import MediaError, SourceFault, UnavailableError, cannot_open, it, its
 from markwatch_common.net.hosts import describe_lookup
 from markwatch_common.net.tls import Trust, describe_distrust
 
@@ -24,17 +24,6 @@ _BYTE_COUNT = re.compile(r"[0-9]{1,18}")
 
 # It warns of a camera's odd headers with a traceback, and with the URL's query.
 logging.getLogger("urllib3").setLevel(logging.ERROR)
-
-
-class DownloadError(MediaError):
-    def __init__(
-        self, cause: str | SourceFault, status: int | None = None, *, distrusted: bool = False
-    ) -> None:
-        super().__init__(cannot_open(cause))
-        self.cause = cause
-        self.status = status
-        self.distrusted = distrusted
-        """Whether the server's certificate was refused."""
 
 
 class HttpClient:
@@ -56,11 +45,13 @@ class HttpClient:
             owner = self._source if urlsplit(url).username is None else url
             response = self._get(url, owner, headers)
         except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-            distrusted = any(isinstance(x, ssl.SSLCertVerificationError) for x in _chain(error))
-            raise DownloadError(_cause(error), distrusted=distrusted) from None
+            if any(isinstance(link, ssl.SSLCertVerificationError) for link in _chain(error)):
+                raise MediaError(cannot_open(_cause(error))) from None  # trying again cannot help
+            raise UnavailableError(_cause(error), answered=False) from None
         if not response.ok:
             response.close()
-            raise DownloadError(_refusal(response.status_code, owner), response.status_code)
+            status = response.status_code
+            raise UnavailableError(_refusal(status, owner), answered=True, status=status)
         return Download(self, response)
 
     def close(self) -> None:
@@ -91,7 +82,8 @@ class HttpClient:
         try:
             return self._session.get(response.url, auth=auth, **options)
         except (KeyError, TypeError, AttributeError):
-            raise DownloadError(its("digest challenge is of an unknown kind")) from None
+            cause = its("digest challenge is of an unknown kind")
+            raise UnavailableError(cause, answered=False) from None
 
 
 class Download(io.RawIOBase):

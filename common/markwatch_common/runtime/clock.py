@@ -2,15 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import Protocol
-
-
-class Clock(Protocol):
-    def now(self) -> float:
-        """Seconds that never run backwards, for lengths of time."""
-
-    def time_ns(self) -> int:
-        """The same moment as it is reported."""
+from typing import TypeAlias
 
 
 class WallClock:
@@ -34,3 +26,7 @@ class HeldClock:
 
     def time_ns(self) -> int:
         return round(self.seconds * 1e9)
+
+
+Clock: TypeAlias = WallClock | HeldClock
+"""`now` never runs backwards, and is for lengths of time. `time_ns` is that moment as reported."""

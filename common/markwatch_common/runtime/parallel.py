@@ -35,16 +35,16 @@ def ordered_map(
     """
     workers = pool_size()
     pool = ThreadPoolExecutor(workers, thread_name_prefix="markwatch-frame")
-    turns: queue.SimpleQueue[Future[Result] | list[Result] | BaseException | None] = (
+    results: queue.SimpleQueue[Future[Result] | list[Result] | BaseException | None] = (
         queue.SimpleQueue()
     )
-    room = threading.Semaphore(workers + 2)
+    free_slots = threading.Semaphore(workers + 2)
     finished, batch_taken = threading.Event(), threading.Semaphore(0)
     batch: list[Result] = []
 
-    def hand_over() -> None:
+    def flush_batch() -> None:
         if batch and not finished.is_set():
-            turns.put(batch)
+            results.put(batch)
             batch_taken.acquire()
             batch.clear()
 
@@ -54,41 +54,41 @@ def ordered_map(
                 if is_small(item):
                     batch.append(function(item))
                     if len(batch) == batch_size:
-                        hand_over()
+                        flush_batch()
                 else:
-                    hand_over()
-                    room.acquire()
+                    flush_batch()
+                    free_slots.acquire()
                     if not finished.is_set():
-                        turns.put(pool.submit(function, item))
+                        results.put(pool.submit(function, item))
                 if finished.is_set():
                     return
-            hand_over()
-            turns.put(None)
+            flush_batch()
+            results.put(None)
         except BaseException as error:
-            turns.put(batch)
-            turns.put(error)
+            results.put(batch)
+            results.put(error)
 
     reader = threading.Thread(target=read, name="markwatch-reader", daemon=True)
     reader.start()
     try:
         while stop is None or not stop.is_set():
             try:
-                turn = turns.get(timeout=_POLL_SECONDS)
+                result = results.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
-            if turn is None:
+            if result is None:
                 return
-            if isinstance(turn, BaseException):
-                raise turn
-            if isinstance(turn, list):
-                yield from turn
+            if isinstance(result, BaseException):
+                raise result
+            if isinstance(result, list):
+                yield from result
                 batch_taken.release()
             else:
-                yield turn.result()
-                room.release()
+                yield result.result()
+                free_slots.release()
     finally:
         finished.set()
-        room.release()
+        free_slots.release()
         batch_taken.release()
         pool.shutdown(cancel_futures=True)
         reader.join(_READER_EXIT_SECONDS)

@@ -10,8 +10,8 @@ from typing import TypeAlias
 from markwatch_common.errors import MediaError, SourceFault, it
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
+from markwatch_common.media.delivery.piece_queue import PictureTimeout
 from markwatch_common.media.delivery.pieces import Buffering, Gap, Piece, Splice
-from markwatch_common.media.delivery.timeouts import PictureTimeout
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import ConnectedSource, Source, connect
 from markwatch_common.media.transport.multiplex import Multiplex

@@ -56,7 +56,7 @@ def test_a_rendition_that_does_not_exist_lists_those_that_do(ladder):
 
 
 def test_sound_that_travels_apart_is_fetched_on_request(ladder):
-    sound = connect(Location(f"{ladder.url}/live"), 30).delivery.open_sound()
+    sound = connect(Location(f"{ladder.url}/live"), 30).delivery.sounds[0].open()
     assert b"".join(sound.pieces) == segments()[1]
 
 

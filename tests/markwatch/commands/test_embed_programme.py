@@ -167,3 +167,12 @@ def test_a_format_for_a_picture_is_refused(markwatch, tmp_path):
     write_video(tmp_path / "a.png", "-pix_fmt", "rgb24", frames=1)
     outcome = markwatch("embed", "a.png", "b.png", "--key", "k", "--format", "nut")
     assert (outcome.status, "--format is for a video" in outcome.err) == (2, True)
+
+
+def test_nut_takes_the_sound_of_a_separate_hls_rendition(embed, tmp_path):
+    options = "-c copy -map 0:v -map 0:a:0 -hls_time 0.4 -hls_list_size 0 -master_pl_name a.m3u8"
+    ladder = ("-var_stream_map", "v:0,agroup:sound a:0,agroup:sound", tmp_path / "%v.m3u8")
+    ffmpeg("-i", "-", *options.split(), *ladder, given=transport(inputs=SOUND))
+    copy = embed("a.m3u8", "out.nut")
+    assert len(times(copy)) == 30
+    assert float(listed(copy, "packets", "a")[-1]["pts_time"]) == pytest.approx(1, abs=0.08)

@@ -121,13 +121,13 @@ class Video:
         """
         may_jump = self._delivery.from_network or self._first[0].is_transport
         timeline = Timeline(self.rate, may_jump=may_jump)
-        copied, measured = self.sound, self._sound_reader
+        copied, measured, listed = self.sound, self._sound_reader, self._delivery.sounds
         with closing(self._parts), ExitStack() as stack:
-            if copied and (open_sound := self._delivery.open_sound):
+            if copied and listed and (open_sound := listed[0].open):
                 stack.enter_context(closing(copied.read_rendition(open_sound)))
             if measured and measured.rendition:
                 stack.enter_context(measured.rendition)
-            for form, decoded in self._all_decoded():
+            for video_format, decoded in self._all_decoded():
                 sound = None
                 if decoded.after_splice:
                     timeline.splice()
@@ -137,7 +137,7 @@ class Video:
                         copied.advance(timeline.seconds, timeline.origin)
                     if measured:
                         sound = measured.advance(timeline.seconds, timeline.origin)
-                yield self._frame(decoded, form, timeline.seconds, sound)
+                yield self._frame(decoded, video_format, timeline.seconds, sound)
                 self._pieces.timeout.saw_picture()
             if copied:
                 copied.finish(reads_on=not (self.endless or self.has_failed))
@@ -149,22 +149,26 @@ class Video:
             raise MediaError(it("holds no frame that can be decoded"))
 
     def _frame(
-        self, decoded: Decoded, form: VideoFormat, seconds: float, sound: MeasuredSound | None
+        self,
+        decoded: Decoded,
+        video_format: VideoFormat,
+        seconds: float,
+        sound: MeasuredSound | None,
     ) -> Frame:
         content, counts = decoded.content, self._pieces.counts
-        coding = coding_of(content, form.codec) if isinstance(content, VideoFrame) else None
+        coding = coding_of(content, video_format.codec) if isinstance(content, VideoFrame) else None
         frame = Frame(
             source=self.name,
             number=self._frames_read,
             content=content,
-            coding=coding or Coding(form.codec),
+            coding=coding or Coding(video_format.codec),
             time_seconds=seconds,
             damage=decoded.damage,
             lost_packets=counts.lost,
             overrun_packets=counts.overrun,
             length_seconds=decoded.length_seconds,
             is_held_back=decoded.is_held_back,
-            format=form,
+            format=video_format,
             coded_bytes=self._coded_bytes,
             sound=sound,
         )
@@ -220,19 +224,20 @@ class Video:
         decoder = Decoder(part, stream, must_be_whole, self._options.key_frames_only)
         context, stated_aspect = stream.codec_context, stream.sample_aspect_ratio
         first_aspect, rate = context.sample_aspect_ratio, stream.guessed_rate or self.rate
-        form = VideoFormat(decoder.codec, rate)
+        video_format = VideoFormat(decoder.codec, rate)
 
         def with_format(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
-            nonlocal form
+            nonlocal video_format
             if isinstance(decoded.content, Undecoded):
-                return form, decoded
+                return video_format, decoded
             # The container has the last word, until a broadcast switches between 4:3 and 16:9.
             aspect = context.sample_aspect_ratio
             aspect = stated_aspect if aspect == first_aspect else aspect
             interlaced = getattr(decoded.content, "interlaced_frame", None)
             own = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
-            form = form if own == form else own  # so that a batch of reports pickles it once
-            return form, decoded
+            if own != video_format:  # else keep it, so that a batch of reports pickles it once
+                video_format = own
+            return video_format, decoded
 
         if self.sound is not None:
             self.sound.follow(part.container.streams.audio)

@@ -8,13 +8,12 @@ from typing import Any
 
 import m3u8
 
-from markwatch_common.errors import MediaError, ScrambledError, it
+from markwatch_common.errors import MediaError, ScrambledError, UnavailableError, it
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import (
     Document,
     FileRange,
     Origin,
-    UnavailableError,
 )
 from markwatch_common.media.delivery.http.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Encryption, Listing, Segment

@@ -103,6 +103,9 @@ class ChunkFile(io.RawIOBase):
         self._unread = memoryview(b"")
         self.failure: MediaError | None = None
 
+    def readable(self) -> bool:
+        return True
+
     def read(self, size: int = -1) -> bytes:
         try:
             while not self._unread and (chunk := next(self._chunks, None)) is not None:

@@ -78,11 +78,6 @@ class Delivery:
     """The sound tracks that a ladder lists for the rendition. Its default is the first."""
     buffering: Buffering = field(default_factory=Buffering)
 
-    @property
-    def open_sound(self) -> Callable[[], "Delivery"] | None:
-        """Where the first of them travels apart from the pictures, opens it."""
-        return self.sounds[0].open if self.sounds else None
-
 
 @dataclass(frozen=True)
 class ListedSound:

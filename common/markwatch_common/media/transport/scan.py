@@ -59,10 +59,6 @@ class Scan:
     def is_scrambled(self, track: Track | None) -> bool:
         return track is not None and 2 * self._scrambled[track.pid] > self._carried[track.pid]
 
-    def with_video(self) -> list[Programme]:
-        """A filtered capture's tables still list the programmes that were taken out of it."""
-        return [one for one in self.tables.programmes if self.carries(one.video)]
-
     def first_with_video(self) -> Programme | None:
         """None while an earlier programme may yet prove to have video."""
         for number in self.tables.listed:

@@ -197,7 +197,9 @@ class Tuner:
         if self.wanted is None:
             raise MediaError(it("holds no picture and no video"))
         fault = "has no video" if self.wanted in self._tables.listed else "does not exist"
-        others = ", ".join(self._label(one.number) for one in scan.with_video())
+        # A filtered capture's tables still list the programmes that were taken out of it.
+        carried = (one for one in self._tables.programmes if scan.carries(one.video))
+        others = ", ".join(self._label(one.number) for one in carried)
         raise MediaError(f"programme {self.wanted} {fault}; with video: {others or 'none'}")
 
     def _label(self, number: int) -> str:

@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element, ParseError
 import isodate
 from defusedxml.ElementTree import fromstring
 
-from markwatch_common.errors import MediaError, ScrambledError, it
+from markwatch_common.errors import MediaError, ScrambledError, UnavailableError, it
 from markwatch_common.media.delivery.dash.addressing import PeriodTime, segments_of
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
-from markwatch_common.media.delivery.http.origins import Document, Origin, UnavailableError
+from markwatch_common.media.delivery.http.origins import Document, Origin
 from markwatch_common.media.delivery.http.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Listing, Segment
 from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition

@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import ExitStack
 from typing import BinaryIO, cast
 
+from markwatch_common.errors import MediaError, standalone
 from markwatch_common.media.delivery.containers import open_stream
 from markwatch_common.media.delivery.framing import is_transport
 from markwatch_common.media.delivery.payload import (
@@ -16,7 +17,7 @@ from markwatch_common.media.delivery.payload import (
     stream_error,
 )
 from markwatch_common.media.delivery.pieces import Delivery
-from markwatch_common.net.download import Download, DownloadError
+from markwatch_common.net.download import Download
 
 _READ_BYTES = 1 << 16
 _CHEAPER_THAN_A_REQUEST_BYTES = 1 << 18
@@ -90,8 +91,8 @@ class _RemoteFile(io.RawIOBase):
             self._download.close()
             try:
                 self._download = self._first.client.open(self._url, self._position)
-            except DownloadError as error:
-                raise OSError(0, error.cause) from None
+            except MediaError as error:
+                raise OSError(0, standalone(error.fault)) from None
             self._downloaded = self._position if self._download.is_partial else 0
         while (ahead := self._position - self._downloaded) and self._take(min(ahead, _READ_BYTES)):
             pass

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TypeAlias
 from urllib.parse import urljoin, urlsplit
 
-from markwatch_common.errors import MediaError, SourceFault, cannot_open, it
+from markwatch_common.errors import MediaError, UnavailableError, it
 from markwatch_common.media.location import is_url
-from markwatch_common.net.download import Download, DownloadError, HttpClient
+from markwatch_common.net.download import Download, HttpClient
 
 MAX_DOCUMENT_BYTES = 16 << 20
 
@@ -32,19 +32,6 @@ class Document:
     content: bytes
 
 
-class UnavailableError(MediaError):
-    """A part cannot be had now. The others may be."""
-
-    def __init__(
-        self, cause: str | SourceFault, *, answered: bool, status: int | None = None
-    ) -> None:
-        super().__init__(cannot_open(cause))
-        self.cause = cause
-        self.answered = answered
-        """Whether the origin itself is still there."""
-        self.brief = str(status or cause)
-
-
 class HttpOrigin:
     is_network = True
 
@@ -62,25 +49,16 @@ class HttpOrigin:
         raise MediaError("a playlist from the network may name only http and https URLs")
 
     def read(self, part: FileRange) -> Generator[bytes, None, None]:
-        with self._open(part) as download:
+        with self._client.open(part.uri, part.start, part.length) as download:
             skip = 0 if download.is_partial else part.start
             yield from _window(_body(download), skip, part.length)
 
     def document(self, uri: str) -> Document:
-        with self._open(FileRange(uri)) as download:
+        with self._client.open(uri) as download:
             return read_document(download)
 
     def close(self) -> None:
         self._client.close()
-
-    def _open(self, part: FileRange) -> Download:
-        try:
-            return self._client.open(part.uri, part.start, part.length)
-        except DownloadError as error:
-            if error.distrusted:
-                raise
-            answered = error.status is not None
-            raise UnavailableError(error.cause, answered=answered, status=error.status) from None
 
 
 class FileOrigin:

@@ -10,11 +10,10 @@ from itertools import chain, groupby
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
-from markwatch_common.errors import MediaError, it, its
+from markwatch_common.errors import MediaError, UnavailableError, it, its
 from markwatch_common.media.delivery.http.origins import (
     FileRange,
     Origin,
-    UnavailableError,
     read_whole,
 )
 from markwatch_common.media.delivery.http.segments import Encryption, Listing, Segment, follow
@@ -58,7 +57,7 @@ class _Fetcher:
         self._is_live = not listing.ended
         self._retry_seconds = min(listing.target_seconds / 2, _LONGEST_RETRY_SECONDS)
         self._stall_seconds = listing.stall_seconds(timeout_seconds)
-        self._whole = lru_cache(maxsize=4)(self._read_whole)
+        self._cached = lru_cache(maxsize=4)(lambda part, key: read_whole(self._read(part, key)))
 
     def chunks(self, steps: Iterator[Segment | Gap | Splice]) -> Generator[Chunk, None, None]:
         previous: Segment | None = None  # while the run is unbroken
@@ -111,7 +110,9 @@ class _Fetcher:
         beginning = []
         if begins_run and segment.initialisation is not None:
             encryption = segment.initialisation_encryption
-            beginning.append(self._needed("initialisation", segment.initialisation, encryption))
+            beginning.append(
+                self._fetch_cached("initialisation", segment.initialisation, encryption)
+            )
         rest = self._read(part, segment.encryption)
         first = next(rest, b"")
         if not first or is_html(first):
@@ -119,22 +120,21 @@ class _Fetcher:
             raise UnavailableError(it("is an HTML page" if first else "is empty"), answered=True)
         return [*beginning, first], rest
 
-    def _needed(self, what: str, part: FileRange, encryption: Encryption | None = None) -> bytes:
+    def _fetch_cached(
+        self, what: str, part: FileRange, encryption: Encryption | None = None
+    ) -> bytes:
         try:
-            return self._whole(part, encryption)
+            return self._cached(part, encryption)
         except UnavailableError as error:
             raise UnavailableError(its(f"{what}: {error.brief}"), answered=error.answered) from None
-
-    def _read_whole(self, part: FileRange, encryption: Encryption | None) -> bytes:
-        return read_whole(self._read(part, encryption))
 
     def _read(self, part: FileRange, encryption: Encryption | None) -> Generator[bytes, None, None]:
         if encryption is None:
             yield from self._origin.read(part)
             return
-        key = self._needed("key", encryption.key)
+        key = self._fetch_cached("key", encryption.key)
         if len(key) != _KEY_BYTES:
-            self._whole.cache_clear()
+            self._cached.cache_clear()
             raise UnavailableError(its(f"key is not {_KEY_BYTES} bytes long"), answered=True)
         cipher = Cipher(algorithms.AES(key), modes.CBC(encryption.vector)).decryptor()
         padding = PKCS7(8 * _KEY_BYTES).unpadder()
@@ -143,7 +143,7 @@ class _Fetcher:
         try:
             end = padding.update(cipher.finalize()) + padding.finalize()
         except ValueError:
-            self._whole.cache_clear()
+            self._cached.cache_clear()
             raise UnavailableError(its("key does not decrypt it"), answered=True) from None
         if end:
             yield end

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.http.origins import FileRange, UnavailableError
+from markwatch_common.errors import MediaError, UnavailableError
+from markwatch_common.media.delivery.http.origins import FileRange
 from markwatch_common.media.delivery.pieces import Gap, Splice
 
 MAX_SEGMENTS = 200_000
