@@ -49,9 +49,8 @@ def _misses(
         kind = (
             f"{'mark' if reading.present else 'picture'} {'video' if picture.coding else 'still'}"
         )
-        marked, unmarked, _ = chain.with_and_without_mark(reading.survival)
-        yield kind, _stretch_needed(marked, truth)
-        yield "picture alone", _stretch_needed(unmarked, truth)
+        yield kind, _stretch_needed(chain.with_mark(reading.survival), truth)
+        yield "picture alone", _stretch_needed(chain.without_mark()[0], truth)
         return
     values = quantized.values.reshape(-1, 64)
     sampled, known = values[evidence.sample.indices], strength if reading.present else None

@@ -23,7 +23,6 @@ from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.last_hop.estimate import luma_steps
 from markwatch_receiver.estimators.pipeline import estimate
-from markwatch_receiver.estimators.whole_chain.detection import survival_in
 from markwatch_receiver.estimators.whole_chain.model import ChainModel, hints
 from markwatch_receiver.measurement import Measurement
 
@@ -58,9 +57,9 @@ def results(job: trials.Experiment) -> list[Estimated]:
             with_digest = player.measure(picture)
             assert isinstance(with_digest, Measurement)
             steps = luma_steps(picture)
-            evidence = Evidence(picture.luma, None)
-            chain = ChainModel(evidence, job.strength, hints(steps, picture.coding))
-            _, unmarked, _ = chain.with_and_without_mark(survival_in(evidence, steps))
+            chain = ChainModel(
+                Evidence(picture.luma, None), job.strength, hints(steps, picture.coding)
+            )
             found.append(
                 Estimated(
                     run.row,
@@ -70,7 +69,7 @@ def results(job: trials.Experiment) -> list[Estimated]:
                     unsampled,
                     with_digest,
                     estimate(picture, EstimateSettings("another key", job.strength)),
-                    min(float(unmarked.psnr_db), 60),
+                    min(float(chain.without_mark()[0].psnr_db), 60),
                 )
             )
     return found

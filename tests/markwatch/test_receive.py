@@ -146,7 +146,7 @@ def test_digests_give_the_true_psnr_the_delay_and_dropped_and_repeated_frames(
     assert page("stream_info", method="digest") == 1
     assert page("psnr_min_decibels") == pytest.approx(min(truths), abs=0.6)
     assert (page("frames_dropped_total"), page("frames_repeated_total")) == (2, 1)
-    assert page("digests_rejected_total") == 1
+    wait_for_metrics(receiver.url, lambda page: page("digests_rejected_total") == 1)
     assert 600 < page("delay_seconds") < 900
 
 

@@ -36,7 +36,7 @@ class Analyser:
         self._settings, self._clock, self._live = settings, clock, live
         self._lock = threading.Lock()
         self._jobs, self._last_concluded = 0, -1
-        self._size = (0, 0)
+        self._size, self._is_tapped = (0, 0), False
         self._checker = PictureChecker()
         # By job: a frame may be skipped, and its sound must not be.
         self._sounds: deque[tuple[int, MeasuredSound, float]] = deque(maxlen=_MAX_FRAMES_OF_SOUND)
@@ -56,13 +56,16 @@ class Analyser:
 
     def add_digest(self, digest: Digest) -> None:
         with self._lock:
+            self._is_tapped = not digest.marked
             self._poolings.hear(digest, self._clock.now())
             self._sound.lip_sync.sent.hear(digest)
 
     def job_for(self, arrival: Arrival) -> Job:
         chosen = self._settings
         strength = chosen.strength or self.sender_strength
-        settings = EstimateSettings(chosen.key, strength, chosen.method, chosen.marked)
+        settings = EstimateSettings(
+            chosen.key, strength, chosen.method, chosen.marked, self._is_tapped
+        )
         with self._lock:
             index, self._jobs = self._jobs, self._jobs + 1
             if arrival.sound is not None and arrival.time_seconds is not None:

@@ -27,6 +27,8 @@ class EstimateSettings:
     method: Method = Method.AUTO
     marked: bool = True
     """Without a mark, the key serves for digests alone."""
+    tapped: bool = False
+    """Whether a tap's digests come. A tap puts in no mark, though its source may have one."""
 
     @property
     def mark_key(self) -> str | None:

@@ -16,7 +16,8 @@ from markwatch_receiver.measurement import Measurement
 def _examine(subject: Subject, found: Measurement) -> Measurement:
     picture, evidence, settings = subject.picture, subject.evidence, subject.settings
     key, strength, method = settings.mark_key, settings.strength, Method(settings.method)
-    whole = whole_chain(evidence, key, strength, last_hop.luma_steps(picture), picture.coding)
+    hinted = last_hop.luma_steps(picture), picture.coding
+    whole = whole_chain(evidence, key, strength, *hinted, expected=not settings.tapped)
     if key is None and settings.key is not None:
         whole = replace(whole, cause=CauseKind.UNMARKED())
     present = whole.mark == "present"

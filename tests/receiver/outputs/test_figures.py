@@ -15,7 +15,7 @@ from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.feed import FeedFacts, FeedMeter
-from markwatch_receiver.monitor.status import Counts, Period, Status
+from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import Reading, summarize
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.metrics import Health, build_registry
@@ -132,12 +132,12 @@ def history(tmp_path):
     periods = {}
     for number in range(200):
         counts = COUNTS if number < 10 else Counts(lost=int(number < 15))
-        periods[MIDNIGHT + number] = Period(
+        periods[MIDNIGHT + number] = Status(
             stream="news",
             up=True,
             counts=counts,
             summary=second(number / 100, "digest" if number < 120 else "picture"),
-            bits_per_second=4e6,
+            feed=FeedFacts(bits_per_second=4e6),
             effort=Effort.LIGHT if number < 30 else Effort.FULL,
         )
     periods[MIDNIGHT + 200] = replace(periods[MIDNIGHT + 199], up=False, summary=None)
@@ -154,7 +154,7 @@ WORST = {"vmaf_min": 78.01, "mos_min": 2.26, "psnr_min_db": 35.76}
 
 def test_a_point_of_the_history(history):
     series = HistoryReader(history, "here").series("news", MIDNIGHT, MIDNIGHT + 1200, max_points=2)
-    (point,) = documents.of_series("news", series)["points"]
+    (point,) = documents.of_series("news", *series)["points"]
     assert_has(point, MEANS | WORST | {"bitrate_bits_per_second": 4e6})
     assert_has(point, {"loudness_lufs": -24, "lip_sync_seconds": -0.03})
     seconds = {

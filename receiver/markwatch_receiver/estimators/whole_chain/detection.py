@@ -7,6 +7,7 @@ import numpy as np
 from markwatch_common.arrays import Floats
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.estimators.features.ranges import CONVERSIONS, Conversion
+from markwatch_receiver.estimators.whole_chain.model import TRACE_Z
 from markwatch_receiver.estimators.whole_chain.survival import Survival
 
 PRESENT_Z = 5.5
@@ -34,10 +35,18 @@ class Detection:
 
 
 def read_mark(
-    evidence: Evidence, key: str, strength: float, jpeg_steps: Floats | None
+    evidence: Evidence,
+    key: str,
+    strength: float,
+    jpeg_steps: Floats | None,
+    *,
+    expected: bool = True,
 ) -> Detection:
+    """A mark that is not `expected` is sought on other ladders only if its own shows a trace."""
     survival = survival_in(evidence, jpeg_steps)
     z = survival.z(strength)
+    if z < TRACE_Z and not expected:
+        return Detection(evidence, survival, z)
     large = survival.of_large_coefficients()
     own = large.z(strength)
     converted, conversion = max(

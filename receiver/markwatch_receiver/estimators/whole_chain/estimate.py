@@ -50,10 +50,13 @@ def whole_chain(
     strength: float,
     jpeg_steps: Floats | None,
     coding: Coding | None,
+    *,
+    expected: bool = True,
 ) -> WholeChain:
+    """Unless a mark is `expected`, one that leaves no trace is taken never to have been there."""
     if key is None:
         return WholeChain("unknown", cause=CauseKind.NO_KEY())
-    detection = read_mark(evidence, key, strength, jpeg_steps)
+    detection = read_mark(evidence, key, strength, jpeg_steps, expected=expected)
     conversion = detection.conversion
     if conversion is not None and jpeg_steps is not None:
         jpeg_steps = jpeg_steps / conversion.gain
@@ -69,14 +72,17 @@ def whole_chain(
             "present", prediction, conversion, conversion.cause if conversion else None
         )
 
-    read, unread, chance = chain.with_and_without_mark(detection.survival)
+    unread, chance = chain.without_mark()
     if detection.z < TRACE_Z and _should_be_detectable(
         detection, strength, chance, kind, jpeg_steps
     ):
         return WholeChain("absent", cause=CauseKind.MARK_ABSENT())
-    # That the mark has faded is evidence too, unless it never was there. The interval allows both.
-    faded = Prediction.calibrated(read, f"picture {kind}")
     unmarked = Prediction.calibrated(unread, "picture alone")
+    if detection.z < TRACE_Z and not expected:
+        prediction = unmarked.widened(_FADED_HALF_WIDTH_DB)
+        return WholeChain("unknown", prediction, cause=CauseKind.MARK_FAINT())
+    # That the mark has faded is evidence too, unless it never was there. The interval allows both.
+    faded = Prediction.calibrated(chain.with_mark(detection.survival), f"picture {kind}")
     never_there = _NEVER_THERE / (_NEVER_THERE + 1 - chance) * (detection.z < TRACE_Z)
     prediction = (unmarked if never_there > 0.5 else faded).widened(_FADED_HALF_WIDTH_DB)
     for either in (faded, unmarked):

@@ -88,15 +88,11 @@ class ChainModel:
     def with_mark(self, survival: Survival) -> Outputs:
         return self._forward(mark_facts(survival, self._strength))[0]
 
-    def with_and_without_mark(self, survival: Survival) -> tuple[Outputs, Outputs, float]:
-        """Both figures from one pass, and the chance that a mark would leave a trace here."""
-        facts = np.zeros((2, MARK_FACTS))
-        facts[0] = mark_facts(survival, self._strength)
-        outputs, log_odds = self._forward(facts)
-        marked, unmarked = (Outputs(*one) for one in zip(*outputs, strict=True))
-        return marked, unmarked, (1 + math.tanh(log_odds[1] / 2)) / 2
+    def without_mark(self) -> tuple[Outputs, float]:
+        """The figures, and the chance that a mark would leave a trace in such a picture."""
+        outputs, log_odds = self._forward(np.zeros(MARK_FACTS))
+        return outputs, (1 + math.tanh(log_odds / 2)) / 2
 
     def _forward(self, facts: Floats) -> tuple[Outputs, Array]:
-        context = np.empty((*facts.shape[:-1], len(self._known) + MARK_FACTS), np.float32)
-        context[..., :-MARK_FACTS], context[..., -MARK_FACTS:] = self._known, facts
+        context = np.concatenate([self._known, facts], dtype=np.float32)
         return forward(np, self._weights, self._hidden, self._shares, context)
