@@ -38,9 +38,9 @@ _THETA = 0.6019, -0.6499
 _FLOOR = 1e-4
 """Coarse coding can make a feature zero, which the model would raise to a negative power."""
 
-# A large picture, and a frame of coded video, is read in bands: ten rows of every so many.
-_LARGE_PIXELS = 450_000
-_LARGE_SPACING, _VIDEO_SPACING = 96, 32
+_WHOLE_PIXELS = 450_000
+"""A larger picture is read in bands: ten rows of every _BAND_SPACING."""
+_BAND_SPACING = 96
 _PART = 1 << 15  # samples, whose counts fit a narrow number
 
 
@@ -77,10 +77,8 @@ def opinion(planes: list[Features], codec: Codec) -> float:
 
 def picture_features(picture: Picture) -> list[Features]:
     rows = np.arange(picture.height)
-    is_large = picture.luma.size > _LARGE_PIXELS
-    spacing = _LARGE_SPACING if is_large else _VIDEO_SPACING
-    if (is_large or (picture.coding and not picture.jpeg)) and picture.height > 2 * _LARGE_SPACING:
-        rows = rows[(rows - spacing // 2) % spacing < 10]
+    if picture.luma.size > _WHOLE_PIXELS and picture.height > 2 * _BAND_SPACING:
+        rows = rows[(rows - _BAND_SPACING // 2) % _BAND_SPACING < 10]
     return [features(plane, rows) for plane in studio_rows(picture, rows)]
 
 
