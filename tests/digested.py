@@ -36,9 +36,9 @@ class FarEnd:
         self.analyser = Analyser(StreamSettings(**{"key": KEY} | settings), self.clock, live=live)
         self._live, self._held = live, []
         self.measured = []
-        self.hear(*digests)
+        self.add_digests(*digests)
 
-    def hear(self, *digests):
+    def add_digests(self, *digests):
         for digest in digests:
             self.analyser.add_digest(digest)
         self.conclude()

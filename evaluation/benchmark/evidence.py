@@ -44,12 +44,12 @@ def _pool(kind: type[Pooling[Any]], pictures: Sequence[Picture], digests: list[D
     settings = EstimateSettings(KEY)
     pooling = kind(settings, live=False)
     for digest in digests:
-        pooling.hear(digest, 0)
+        pooling.add_digest(digest, 0)
     for number, picture in enumerate(pictures):
         place = FrameContext(0, time_seconds=number / 25)
-        take_note = pooling.order(place)
+        extract = pooling.extractor(place)
         found = Measurement(width=picture.width, height=picture.height)
-        pooling.pool(found, take_note and take_note(Subject(picture, settings)), place)
+        pooling.pool(found, extract and extract(Subject(picture, settings)), place)
 
 
 def against_decoding(clips: Clips) -> None:

@@ -60,8 +60,8 @@ def _judging_ms(path: Path) -> float:
         for digest, frame, line in zip(digests, frames, lines, strict=True):
             assert frame.sound is not None
             assert line.measurement is not None
-            sent.hear(digest)
-            pooling.hear(frame.sound, frame.time_seconds)
+            sent.add_digest(digest)
+            pooling.add(frame.sound, frame.time_seconds)
             pooling.read(line.measurement, frame.time_seconds)
         assert pooling.finish(None).lip_sync.seconds is not None
 

@@ -85,7 +85,7 @@ def _pooled(poolings: list[Pooling[Any]], picture: Picture, number: int) -> Meas
     place = FrameContext(0, time_seconds=number / RATE)
     found = Measurement(width=picture.width, height=picture.height)
     for pooling in poolings:
-        take_note = pooling.order(place)
+        take_note = pooling.extractor(place)
         found = pooling.pool(
             found, take_note and take_note(Subject(picture, pooling.settings)), place
         )

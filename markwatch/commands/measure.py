@@ -57,12 +57,12 @@ def measure(
     except DigestError as error:
         raise SettingsError(str(error)) from None
 
-    onlookers = None if maps is None else MapFolder(maps).writer_for
+    picture_hooks = None if maps is None else MapFolder(maps).writer_for
     if summary:
-        with closing(player.play(locations, onlookers)) as played:
+        with closing(player.play(locations, picture_hooks)) as played:
             print_summaries(played, as_json=as_json)
         return
     words = [Column("mark", "mark"), Column("method", "method")]
     table = None if as_json else TextTable(columns_of(FIGURES), words, source_width(locations))
-    with closing(measure_sources(locations, player, onlookers)) as results:
+    with closing(measure_sources(locations, player, picture_hooks)) as results:
         print_results(results, table, "Measuring")

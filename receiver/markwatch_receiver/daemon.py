@@ -92,7 +92,7 @@ class Receiver:
             self._clock.join()
             self._supervisor.stop()
             self._close_second(int(time.time()))
-            self._hand_out(self.streams.take_incidents(last=True), interrupted=True)
+            self._record(self.streams.take_incidents(last=True), interrupted=True)
 
     def run_until(self, stop: threading.Event) -> None:
         """Raises MarkwatchError if a thread dies: half a receiver would report false outages."""
@@ -137,9 +137,9 @@ class Receiver:
         periods = self.streams.close_periods()
         if self._history is not None:
             self._history.record(unix_second, periods)
-        self._hand_out(self.streams.take_incidents())
+        self._record(self.streams.take_incidents())
 
-    def _hand_out(self, incidents: list[Incident], *, interrupted: bool = False) -> None:
+    def _record(self, incidents: list[Incident], *, interrupted: bool = False) -> None:
         self._alarm_log.record(incidents, interrupted=interrupted)
         if self._history is not None:
             self._history.record_incidents(incidents, interrupted=interrupted)

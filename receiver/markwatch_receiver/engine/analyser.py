@@ -9,7 +9,7 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.engine.work import Examined, Job
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext
-from markwatch_receiver.estimators.pipeline import Poolings, unestimated
+from markwatch_receiver.estimators.pipeline import Pipeline, unestimated
 from markwatch_receiver.estimators.sound.lip_sync import SentSound
 from markwatch_receiver.estimators.sound.pooling import SoundPooling, SoundSummary
 from markwatch_receiver.inputs.arrival import Arrival
@@ -46,7 +46,7 @@ class Analyser:
         """Start the estimators afresh, as after a fault in one of them."""
         key, method = self._settings.key, self._settings.method
         with self._lock:
-            self._poolings = Poolings(EstimateSettings(key, method=method), live=self._live)
+            self._pipeline = Pipeline(EstimateSettings(key, method=method), live=self._live)
             self._sound = SoundPooling(SentSound(key, live=self._live))
 
     def configure(self, settings: StreamSettings) -> None:
@@ -57,8 +57,8 @@ class Analyser:
     def add_digest(self, digest: Digest) -> None:
         with self._lock:
             self._is_tapped = not digest.marked
-            self._poolings.hear(digest, self._clock.now())
-            self._sound.lip_sync.sent.hear(digest)
+            self._pipeline.add_digest(digest, self._clock.now())
+            self._sound.lip_sync.sent.add_digest(digest)
 
     def job_for(self, arrival: Arrival) -> Job:
         chosen = self._settings
@@ -71,7 +71,7 @@ class Analyser:
             if arrival.sound is not None and arrival.time_seconds is not None:
                 self._sounds.append((index, arrival.sound, arrival.time_seconds))
             context = self._context(arrival, skipped=0)
-            return Job(arrival, index, settings, self._poolings.order(context))
+            return Job(arrival, index, settings, self._pipeline.extractors_for(context))
 
     def awaits_digest(self, job: Job, result: Examined) -> bool:
         """Whether the next live frame had better be held back for a digest that is late."""
@@ -79,7 +79,7 @@ class Analyser:
             return False
         with self._lock:
             context = self._context(job.arrival, self._skipped_before(job))
-            return self._poolings.awaits(result.measurement, result.notes, context)
+            return self._pipeline.awaits_digest(result.measurement, result.features, context)
 
     def conclude(self, job: Job, result: Examined, *, is_first: bool = False) -> Reading:
         """A job that is never concluded counts as skipped. `is_first` begins a new video."""
@@ -89,7 +89,7 @@ class Analyser:
             self._last_concluded = job.index
             if isinstance(found, FrameStats):
                 self._size = found.signature.shape if found.signature else self._size
-                self._poolings.pass_by(found, result.notes, context)
+                self._pipeline.pool_unestimated(found, result.features, context)
                 damage = arrival.damage.cause if arrival.damage and not arrival.is_overrun else None
                 measurement, coded_share = (
                     unestimated(self._size, arrival.effort, damage),
@@ -97,9 +97,9 @@ class Analyser:
                 )
             else:
                 self._size = found.height, found.width
-                measurement, coded_share = self._poolings.pool(found, result.notes, context), 1.0
+                measurement, coded_share = self._pipeline.pool(found, result.features, context), 1.0
             while self._sounds and self._sounds[0][0] <= job.index:
-                self._sound.hear(*self._sounds.popleft()[1:])
+                self._sound.add(*self._sounds.popleft()[1:])
             rules = self._settings.alarms
             return Reading(
                 measurement,

@@ -26,8 +26,8 @@ from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.settings.receiver import StreamSettings
 
-Onlookers: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measurement], None]]
-"""Given each frame's source and number in order, gives that frame's `Job.onlooker`."""
+PictureHooks: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measurement], None]]
+"""Given each frame's source and number in order, gives that frame's `Job.on_picture`."""
 
 _STREAM = "recording"
 
@@ -60,11 +60,11 @@ class Player:
         return self._conclude(job, work(job), is_first=False)
 
     def play(
-        self, locations: Sequence[str], onlookers: Onlookers | None = None
+        self, locations: Sequence[str], picture_hooks: PictureHooks | None = None
     ) -> Generator[Measured | SourceSummary, None, None]:
         """Each frame's line, and after each source its summary."""
         summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
-        jobs = self._jobs(locations, onlookers)
+        jobs = self._jobs(locations, picture_hooks)
         with closing(ordered_map(_do, jobs, is_small=_is_small, batch_size=8)) as results:
             for done in results:
                 if isinstance(done, Ended):
@@ -80,7 +80,7 @@ class Player:
                 yield line
 
     def _jobs(
-        self, locations: Sequence[str], onlookers: Onlookers | None
+        self, locations: Sequence[str], picture_hooks: PictureHooks | None
     ) -> Iterator[tuple[Read, Job] | Ended]:
         effort, sampler = self._settings.effort, FrameSampler()
         for read in read_sources(locations, effort):
@@ -93,8 +93,8 @@ class Player:
                 job = self._analyser.job_for(sampler.sample(arrival, effort))
             else:
                 job = self._analyser.job_for(structs.replace(arrival, is_video=False))
-            if onlookers is not None:
-                job.onlooker = onlookers(read.frame.source, _number(read))
+            if picture_hooks is not None:
+                job.on_picture = picture_hooks(read.frame.source, _number(read))
             yield read, job
 
     def _line(self, read: Read, job: Job, result: Examined | Refused) -> Measured:
@@ -163,8 +163,8 @@ def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] 
 
 
 def measure_sources(
-    locations: Sequence[str], player: Player, onlookers: Onlookers | None = None
+    locations: Sequence[str], player: Player, picture_hooks: PictureHooks | None = None
 ) -> Generator[Measured, None, None]:
     """The frames' lines alone."""
-    with closing(player.play(locations, onlookers)) as results:
+    with closing(player.play(locations, picture_hooks)) as results:
         yield from (result for result in results if isinstance(result, Measured))

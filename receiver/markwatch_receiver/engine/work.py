@@ -12,7 +12,13 @@ from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Subject
-from markwatch_receiver.estimators.pipeline import Notes, Orders, Poolings, examine, take_notes
+from markwatch_receiver.estimators.pipeline import (
+    Extractors,
+    FeatureSet,
+    Pipeline,
+    examine,
+    extract_features,
+)
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.frame_stats import FrameStats, frame_stats, warm_up_frame_stats
 from markwatch_receiver.inputs.signature import Signature, signature_of
@@ -26,16 +32,16 @@ class Job:
     index: int
     """Its place among the frames of its stream that arrived here."""
     settings: EstimateSettings
-    orders: Orders = field(default_factory=dict)
+    extractors: Extractors = field(default_factory=dict)
     wants_thumbnail: bool = False
     wants_error_map: bool = False
-    onlooker: Callable[[Picture, Measurement], None] | None = None
+    on_picture: Callable[[Picture, Measurement], None] | None = None
     """Sees the picture, which is not kept."""
 
 
 class Examined(NamedTuple):
     measurement: Measurement | FrameStats
-    notes: Notes
+    features: FeatureSet
     signature: Signature | None = None
     thumbnail: bytes | None = None
     error_map: bytes | None = None
@@ -66,15 +72,15 @@ def work(job: Job) -> Examined | Refused:
         subject = Subject(picture, job.settings, is_video=arrival.is_video)
         if not arrival.is_estimated:
             stats = frame_stats(picture)
-            return Examined(stats, take_notes(subject, job.orders), stats.signature)
-        measurement, notes = examine(subject, job.orders, damage.cause if damage else None)
+            return Examined(stats, extract_features(subject, job.extractors), stats.signature)
+        measurement, features = examine(subject, job.extractors, damage.cause if damage else None)
         aspect = arrival.format.sample_aspect if arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
         distance = measurement.watson_distance
         error_map = thumbnails.error_map(picture, distance, aspect) if job.wants_error_map else None
-        if job.onlooker is not None:
-            job.onlooker(picture, measurement)
-        return Examined(measurement, notes, signature_of(picture), thumbnail, error_map)
+        if job.on_picture is not None:
+            job.on_picture(picture, measurement)
+        return Examined(measurement, features, signature_of(picture), thumbnail, error_map)
     except (MediaError, MemoryError) as error:
         return Refused.of(error)
 
@@ -85,12 +91,12 @@ def warm_up() -> None:
     picture = Picture(luma, chroma=(luma[::2, ::2], luma[1::2, ::2]))
     key = "warm-up"
     settings = EstimateSettings(key)
-    poolings = Poolings(settings, live=False)
-    poolings.hear(make_digest(luma, key, sequence=0, time_ns=0), 0)
+    pipeline = Pipeline(settings, live=False)
+    pipeline.add_digest(make_digest(luma, key, sequence=0, time_ns=0), 0)
     warm_up_frame_stats()
     warm_up_fingerprints()
     for content in (encode_jpeg(picture, quality=75), picture):
-        orders = poolings.order(FrameContext(0))
-        done = work(Job(Arrival("", content), 0, settings, orders, wants_error_map=True))
+        extractors = pipeline.extractors_for(FrameContext(0))
+        done = work(Job(Arrival("", content), 0, settings, extractors, wants_error_map=True))
         if isinstance(done, Examined) and isinstance(done.measurement, Measurement):
-            poolings.pool(done.measurement, done.notes, FrameContext(0))
+            pipeline.pool(done.measurement, done.features, FrameContext(0))

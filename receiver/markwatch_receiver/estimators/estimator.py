@@ -14,7 +14,7 @@ from markwatch_receiver.figure import Figure
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
-Note = TypeVar("Note")
+Features = TypeVar("Features")
 
 WAIT_SECONDS = 2.25
 """The longest that a live frame is held back for a `Pooling` that awaits something."""
@@ -88,7 +88,7 @@ class FrameContext:
         return self.now if self.time_seconds is None else self.time_seconds
 
 
-class Pooling(ABC, Generic[Note]):
+class Pooling(ABC, Generic[Features]):
     """What an estimator remembers of one stream. Only one thread at a time calls it."""
 
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
@@ -96,22 +96,28 @@ class Pooling(ABC, Generic[Note]):
         self.live = live
 
     @abstractmethod
-    def order(self, place: FrameContext) -> Callable[[Subject], Note] | None:
-        """What is to be noted of this frame while its picture is at hand. It must be pure."""
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], Features] | None:
+        """A pure function that takes from this frame's picture what `pool` will need."""
 
     @abstractmethod
-    def pool(self, found: Measurement, note: Note | None, place: FrameContext) -> Measurement:
+    def pool(
+        self, found: Measurement, features: Features | None, frame: FrameContext
+    ) -> Measurement:
         """Amend a frame's measurement. The frames come in order."""
 
-    def pass_by(self, stats: FrameStats, note: Note | None, place: FrameContext) -> None:
-        """In the place of `pool`, for a frame that is not estimated. Few of them have notes."""
+    def pool_unestimated(
+        self, stats: FrameStats, features: Features | None, frame: FrameContext
+    ) -> None:
+        """In the place of `pool`, for a frame that is not estimated. Few have features."""
 
-    def awaits(self, found: Measurement, note: Note | None, place: FrameContext) -> bool:
-        """Whether a live frame had better be held back a moment, for what `hear` may yet bring."""
+    def awaits_digest(
+        self, found: Measurement, features: Features | None, frame: FrameContext
+    ) -> bool:
+        """Whether a live frame had better be held back a moment, for a digest that is late."""
         return False
 
-    def hear(self, digest: Digest, now: float) -> None:
-        """Take what the sender told beside the picture."""
+    def add_digest(self, digest: Digest, now: float) -> None:
+        """Digests come in their own order, before or after their frames."""
 
 
 @dataclass(frozen=True, kw_only=True)

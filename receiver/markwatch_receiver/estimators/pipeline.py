@@ -19,8 +19,8 @@ from markwatch_receiver.estimators.estimator import (
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import Measurement
 
-Orders: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
-Notes: TypeAlias = Mapping[type[Pooling[Any]], object]
+Extractors: TypeAlias = Mapping[type[Pooling[Any]], Callable[[Subject], object]]
+FeatureSet: TypeAlias = Mapping[type[Pooling[Any]], object]
 
 
 def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
@@ -29,9 +29,9 @@ def estimate(picture: Picture, settings: EstimateSettings) -> Measurement:
 
 
 def examine(
-    subject: Subject, orders: Orders, damage: str | None = None
-) -> tuple[Measurement, Notes]:
-    """As `estimate`, with the notes that the stream's `Poolings` ordered.
+    subject: Subject, extractors: Extractors, damage: str | None = None
+) -> tuple[Measurement, FeatureSet]:
+    """As `estimate`, with the notes that the stream's `Pipeline` ordered.
 
     Concealment fills a loss with clean but wrong pixels, so a picture with `damage` looks healthy
     to every estimator that has only the picture. None of them is asked.
@@ -46,11 +46,11 @@ def examine(
                 found = estimator.examine(subject, found)
     else:
         found = found.explained(CauseKind.TOO_SMALL())
-    return found, take_notes(subject, orders)
+    return found, extract_features(subject, extractors)
 
 
-def take_notes(subject: Subject, orders: Orders) -> Notes:
-    return {kind: take_note(subject) for kind, take_note in orders.items()}
+def extract_features(subject: Subject, extractors: Extractors) -> FeatureSet:
+    return {kind: extract(subject) for kind, extract in extractors.items()}
 
 
 @lru_cache(maxsize=64)
@@ -65,29 +65,33 @@ def _damaged(found: Measurement, damage: str) -> Measurement:
     return found.but(damaged=True).with_causes(*found.causes, CauseKind.DAMAGED(damage))
 
 
-class Poolings:
+class Pipeline:
     """All that the estimators remember of one stream."""
 
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         kinds = (estimator.pooling for estimator in registry.ESTIMATORS)
         self._poolings = [kind(settings, live=live) for kind in kinds if kind is not None]
 
-    def hear(self, digest: Digest, now: float) -> None:
+    def add_digest(self, digest: Digest, now: float) -> None:
         for pooling in self._poolings:
-            pooling.hear(digest, now)
+            pooling.add_digest(digest, now)
 
-    def order(self, place: FrameContext) -> Orders:
-        return {type(one): order for one in self._poolings if (order := one.order(place))}
+    def extractors_for(self, frame: FrameContext) -> Extractors:
+        return {type(one): own for one in self._poolings if (own := one.extractor(frame))}
 
-    def awaits(self, found: Measurement, notes: Notes, place: FrameContext) -> bool:
-        return any(one.awaits(found, notes.get(type(one)), place) for one in self._poolings)
+    def awaits_digest(self, found: Measurement, features: FeatureSet, frame: FrameContext) -> bool:
+        return any(
+            one.awaits_digest(found, features.get(type(one)), frame) for one in self._poolings
+        )
 
-    def pool(self, found: Measurement, notes: Notes, place: FrameContext) -> Measurement:
+    def pool(self, found: Measurement, features: FeatureSet, frame: FrameContext) -> Measurement:
         for pooling in self._poolings:
-            found = pooling.pool(found, notes.get(type(pooling)), place)
-        is_light = place.effort is Effort.LIGHT
+            found = pooling.pool(found, features.get(type(pooling)), frame)
+        is_light = frame.effort is Effort.LIGHT
         return found.explained(CauseKind.KEY_FRAMES_ONLY()) if is_light else found
 
-    def pass_by(self, stats: FrameStats, notes: Notes, place: FrameContext) -> None:
+    def pool_unestimated(
+        self, stats: FrameStats, features: FeatureSet, frame: FrameContext
+    ) -> None:
         for pooling in self._poolings:
-            pooling.pass_by(stats, notes.get(type(pooling)), place)
+            pooling.pool_unestimated(stats, features.get(type(pooling)), frame)

@@ -16,7 +16,7 @@ from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_receiver.inputs.arrival import Arrival, Outage
 from markwatch_receiver.inputs.input import Sink, StreamThread, Wanted
 from markwatch_receiver.inputs.url_parts import read_programmes, read_renditions
-from markwatch_receiver.inputs.url_reader import Event, Reader, Tell
+from markwatch_receiver.inputs.url_reader import Emit, Event, Reader
 
 HANG_SECONDS = 6 * DEFAULT_TIMEOUT_SECONDS  # a reader reports an ordinary stall well before
 _RETRY_SECONDS = 1.0
@@ -56,34 +56,34 @@ class _UrlInput:
         self._hang_seconds = inf if path is not None and path.is_fifo() else HANG_SECONDS
         self._start(name, self._read, delay_seconds)
 
-    def _read(self, tell: Tell) -> None:
+    def _read(self, emit: Emit) -> None:
         location = Location.parse(self._url)
         if location.rendition == ALL:
-            read_renditions(location, tell, self._start_part)
+            read_renditions(location, emit, self._start_part)
         elif location.program == ALL:
-            read_programmes(location, tell, self._start_part)
+            read_programmes(location, emit, self._start_part)
         else:
-            self._read_stream(self._name, Reader(self._url), tell)
+            self._read_stream(self._name, Reader(self._url), emit)
 
-    def _read_stream(self, stream: str, reader: Reader, tell: Tell) -> None:
-        reader.read_for_ever(stream, tell, lambda: self._sink.effort_of(stream))
+    def _read_stream(self, stream: str, reader: Reader, emit: Emit) -> None:
+        reader.read_for_ever(stream, emit, lambda: self._sink.effort_of(stream))
 
     def _start_part(self, selector: str, reader: Reader) -> None:
         if (stream := f"{self._name}/{selector}") not in self._parts:
             self._parts.add(stream)
             self._sink.take_part(self._name, stream)
-            self._start(stream, lambda tell: self._read_stream(stream, reader, tell))
+            self._start(stream, lambda emit: self._read_stream(stream, reader, emit))
 
-    def _start(self, stream: str, read: Callable[[Tell], None], delay_seconds: float = 0) -> None:
+    def _start(self, stream: str, read: Callable[[Emit], None], delay_seconds: float = 0) -> None:
         def run(thread: StreamThread) -> None:
             cpu_seconds = 0.0
 
-            def tell(event: Event) -> None:
+            def emit(event: Event) -> None:
                 nonlocal cpu_seconds
                 thread.begin(stream, self._hang_seconds)
                 if self.stopping.is_set():
                     raise _Stopped
-                self._hand_on(stream, event)
+                self._forward(stream, event)
                 before, cpu_seconds = cpu_seconds, time.thread_time()
                 self._sink.take_cpu_seconds(stream, cpu_seconds - before)
 
@@ -91,17 +91,17 @@ class _UrlInput:
             with suppress(_Stopped):
                 while True:
                     try:
-                        tell(None)
-                        read(tell)
+                        emit(None)
+                        read(emit)
                     except Exception as error:
                         if self._log_throttle.allows((stream, type(error).__name__)):
                             _log.exception("%s: its reader failed; this is a bug", stream)
-                        tell(Outage(its(f"reader failed with {type(error).__name__}")))
+                        emit(Outage(its(f"reader failed with {type(error).__name__}")))
                     time.sleep(_RETRY_SECONDS)
 
         StreamThread(run).start()
 
-    def _hand_on(self, stream: str, event: Event) -> None:
+    def _forward(self, stream: str, event: Event) -> None:
         if isinstance(event, Arrival):
             if stream not in self._announced:
                 _log.info("%s: reading %s", stream, source_name(self._url))

@@ -17,7 +17,7 @@ from markwatch_common.media.sources import ConnectedSource, Source, connect
 from markwatch_common.media.transport.multiplex import Multiplex
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_receiver.inputs.arrival import Outage
-from markwatch_receiver.inputs.url_reader import Reader, Tell
+from markwatch_receiver.inputs.url_reader import Emit, Reader
 
 _QUEUED_PIECES = 256
 _LADDER_SECONDS = 30.0
@@ -28,7 +28,7 @@ StartPart: TypeAlias = Callable[[str, Reader], None]
 """Takes a part's selector and its reader, and ignores a part that it has already."""
 
 
-def read_renditions(location: Location, tell: Tell, start: StartPart) -> None:
+def read_renditions(location: Location, emit: Emit, start: StartPart) -> None:
     """Each has its own playlist and connection. The ladder is read again for new rungs."""
     backoff, has_parts = Backoff(), False
     while True:
@@ -39,18 +39,18 @@ def read_renditions(location: Location, tell: Tell, start: StartPart) -> None:
             if not delivery.renditions:
                 raise MediaError(_NO_LADDER)
         except MediaError as error:
-            tell(None if has_parts else Outage.of(error))
+            emit(None if has_parts else Outage.of(error))
             backoff.wait(opened)
             continue
-        tell(None)
+        emit(None)
         for one in delivery.renditions:
             start(one.selector, Reader(replace(location, rendition=one.selector).text()))
         has_parts = True
         time.sleep(_LADDER_SECONDS)
-        tell(None)
+        emit(None)
 
 
-def read_programmes(location: Location, tell: Tell, start: StartPart) -> None:
+def read_programmes(location: Location, emit: Emit, start: StartPart) -> None:
     """The multiplex is read once, and its packets are shared out."""
     backoff, programmes = Backoff(), dict[int, _Programme]()
 
@@ -59,10 +59,10 @@ def read_programmes(location: Location, tell: Tell, start: StartPart) -> None:
         timeout = PictureTimeout(DEFAULT_TIMEOUT_SECONDS + whole.delivery.burst_seconds)
         with closing(whole.delivery.pieces) as pieces:
             for piece in pieces:
-                tell(None)
+                emit(None)
                 if isinstance(piece, Gap | Splice):
                     for programme in programmes.values():
-                        programme.put(whole, piece, tell)
+                        programme.put(whole, piece, emit)
                     continue
                 if not isinstance(piece, bytes):
                     raise MediaError(_NO_MULTIPLEX)
@@ -71,7 +71,7 @@ def read_programmes(location: Location, tell: Tell, start: StartPart) -> None:
                     if number not in programmes:
                         programmes[number] = _Programme(number, location.track)
                         start(str(number), Reader(location.address, opener=programmes[number].open))
-                    programmes[number].put(whole, own, tell)
+                    programmes[number].put(whole, own, emit)
                     backoff.reset()
                     timeout.saw_picture()
 
@@ -81,9 +81,9 @@ def read_programmes(location: Location, tell: Tell, start: StartPart) -> None:
             share_out(_connect(location, _NO_MULTIPLEX))
         except MediaError as error:
             failure = error
-        tell(None if programmes else Outage.of(failure))
+        emit(None if programmes else Outage.of(failure))
         for programme in programmes.values():
-            programme.put(failure, Splice(), tell)
+            programme.put(failure, Splice(), emit)
         backoff.wait(opened)
 
 
@@ -104,11 +104,11 @@ class _Programme:
         )
         self._buffering = Buffering()
 
-    def put(self, whole: ConnectedSource | MediaError, piece: Piece, tell: Tell) -> None:
+    def put(self, whole: ConnectedSource | MediaError, piece: Piece, emit: Emit) -> None:
         while True:
             with suppress(Full):
                 return self._queue.put((whole, piece, time.monotonic()), timeout=1)
-            tell(None)
+            emit(None)
 
     def open(self, options: ReadOptions) -> Source:
         whole, first = self._next()

@@ -26,7 +26,7 @@ _STILL_SCRAMBLED_SECONDS = 2.0
 
 Event: TypeAlias = Arrival | Outage | None
 """None only shows that the reader is alive."""
-Tell: TypeAlias = Callable[[Event], None]
+Emit: TypeAlias = Callable[[Event], None]
 
 
 class Reader:
@@ -44,36 +44,36 @@ class Reader:
         self._was_live_playlist = False
         self._replays = ReplayFilter()
 
-    def read_for_ever(self, stream: str, tell: Tell, effort: Callable[[], Effort]) -> None:
-        """Or until `tell` raises."""
+    def read_for_ever(self, stream: str, emit: Emit, effort: Callable[[], Effort]) -> None:
+        """Or until `emit` raises."""
         backoff = Backoff()
         while True:
             opened = time.monotonic()
-            with closing(self.read_once(stream, tell, effort)) as events:
+            with closing(self.read_once(stream, emit, effort)) as events:
                 for event in events:
-                    tell(event)
+                    emit(event)
                     if isinstance(event, Arrival):
                         backoff.reset()
             if not self._is_shared:  # a pause would hold up the source's other readers
                 backoff.wait(opened)
-                tell(None)
+                emit(None)
 
     def read_once(
         self,
         stream: str,
-        tell: Tell = lambda event: None,
+        emit: Emit = lambda event: None,
         effort: Callable[[], Effort] = lambda: Effort.FULL,
     ) -> Generator[Event, None, None]:
         """The events of one connection. The last is an Outage.
 
-        Scrambled video yields nothing while it lasts, so `tell` hears of that.
+        Scrambled video yields nothing while it lasts, so `emit` hears of that.
         """
         scrambled_at = -inf
 
         def on_scrambled() -> None:
             nonlocal scrambled_at
             scrambled_at = time.monotonic()
-            tell(_SCRAMBLED)
+            emit(_SCRAMBLED)
 
         options = ReadOptions(
             timeout_seconds=self._timeout_seconds,

@@ -47,7 +47,7 @@ class ZeroMqInputs:
                 batches = time.monotonic() - frame_at > _FRAMES_SECONDS
                 received = subscriber.receive(0 if batches else _POLL_SECONDS)
                 for address, content in received:
-                    if self._hand_on(content, address, thread):
+                    if self._forward(content, address, thread):
                         frame_at = time.monotonic()
                 thread.rest()
                 before, troubles = troubles, subscriber.troubles
@@ -56,7 +56,7 @@ class ZeroMqInputs:
                 if batches and not received:
                     time.sleep(_POLL_SECONDS)
 
-    def _hand_on(self, parts: list[bytes] | WireError, address: str, thread: StreamThread) -> bool:
+    def _forward(self, parts: list[bytes] | WireError, address: str, thread: StreamThread) -> bool:
         """Whether it was a frame."""
         stream = None
         try:

@@ -8,7 +8,7 @@ from math import inf
 from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
-from markwatch_receiver.monitor.alarms.alarm import CLEAR, UNTOLD, Alarm, Rules, Seen, Symptom
+from markwatch_receiver.monitor.alarms.alarm import CLEAR, NO_EVIDENCE, Alarm, Rules, Seen, Symptom
 from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
 from markwatch_receiver.monitor.summary import Reading
@@ -42,7 +42,7 @@ class _Raised:
 
 
 class Judge:
-    """`now` is the clock's. `tell` gets each new state of an incident.
+    """`now` is the clock's. `on_incident` gets each new state of an incident.
 
     `kinds` are in order of precedence, and by default those of the picture.
     """
@@ -52,12 +52,12 @@ class Judge:
         stream: str,
         rules: Rules,
         clock: Clock,
-        tell: Callable[[Incident], None],
+        on_incident: Callable[[Incident], None],
         kinds: Sequence[type[Alarm]] | None = None,
     ) -> None:
         self._rules = rules
         self._stream = stream
-        self._tell = tell
+        self._on_incident = on_incident
         self._clock = clock
         self._kinds = kinds or [kind for kind in registry.ALARMS if not kind.judges_sound]
         self._alarms = [kind() for kind in self._kinds]
@@ -87,7 +87,7 @@ class Judge:
         if (raised := self._raised) is None or raised.incident.id != incident_id:
             return None
         raised.incident = replace(raised.incident, acknowledgement=acknowledgement)
-        self._tell(raised.incident)
+        self._on_incident(raised.incident)
         return raised.incident
 
     def see(self, now: float, reading: Reading, thumbnail: bytes | None = None) -> None:
@@ -102,13 +102,13 @@ class Judge:
             if blinded and kind.judges_picture:
                 symptom, self._alarms[rank] = CLEAR, kind()
             elif kind.needs_estimate and not measurement.estimated:
-                symptom = UNTOLD
+                symptom = NO_EVIDENCE
             else:
                 symptom = self._alarms[rank].see(frame, self._rules, raised=kind is active)
             if held_back and kind.judges_picture:
                 symptom = symptom._replace(conclusive=False)
-            blinded |= symptom.blinding
-            held_back |= symptom.brewing and self._rules.of(kind.rule).enabled
+            blinded |= symptom.masks_others
+            held_back |= symptom.pending and self._rules.of(kind.rule).enabled
             if symptom.present or kind is active or kind in self._faults:
                 self._judge(now, kind, symptom, None if kind.judges_sound else measurement)
 
@@ -133,7 +133,7 @@ class Judge:
         seconds = self._last_end - raised.since
         end_time_ns = raised.incident.start_time_ns + round(seconds * 1e9)
         reason = raised.fault.reason(seconds)
-        self._tell(replace(raised.incident, end_time_ns=end_time_ns, reason=reason))
+        self._on_incident(replace(raised.incident, end_time_ns=end_time_ns, reason=reason))
 
     def _judge(
         self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
@@ -180,7 +180,7 @@ class Judge:
             picture=self._picture(alarm, since),
         )
         self._raised = _Raised(alarm, incident, since, fault)
-        self._tell(incident)
+        self._on_incident(incident)
 
     def _continue(self, now: float, raised: _Raised, measurement: Measurement | None) -> None:
         raised.gone_since = None
@@ -190,7 +190,7 @@ class Judge:
         reason = raised.fault.reason(now - raised.since)
         if (worst, reason) != (before.worst, before.reason) or picture is not before.picture:
             raised.incident = replace(before, worst=worst, picture=picture, reason=reason)
-            self._tell(raised.incident)
+            self._on_incident(raised.incident)
 
     def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:
         taken, jpeg = self._thumbnail

@@ -27,7 +27,7 @@ class PictureChecker:
             self._offset = self._now - seconds
         now = self._now = seconds + self._offset
         if signature is None:
-            self._runs[1].pass_by(now, coded_share)
+            self._runs[1].add_undecoded(now, coded_share)
             return None
         starts = (run.still_since(now, signature, rules.of(FrozenRule)) for run in self._runs)
         since = min((start for start in starts if start is not None), default=None)
@@ -60,7 +60,7 @@ class _Recoded:
         self._last: Signature | None = None
         self._repeated_at: float | None = None
 
-    def pass_by(self, now: float, coded_share: float) -> None:
+    def add_undecoded(self, now: float, coded_share: float) -> None:
         """A frame that is not decoded shows by its size that it repeats the last."""
         if coded_share <= _EMPTY_SHARE:
             self._repeated_at = now

@@ -36,14 +36,14 @@ class Stream:
     """It has no lock of its own: threads reach it through `Streams`."""
 
     def __init__(
-        self, name: str, rules: Rules, clock: Clock, tell: Callable[[Incident], None]
+        self, name: str, rules: Rules, clock: Clock, on_incident: Callable[[Incident], None]
     ) -> None:
         self.name = name
         self._rules = rules
         self._clock = clock
         # Picture and sound fail independently, so each has a judge, and one alarm at a time.
-        self._picture = Judge(name, rules, clock, tell)
-        self._sound = Judge(name, rules, clock, tell, registry.SOUND_ALARMS)
+        self._picture = Judge(name, rules, clock, on_incident)
+        self._sound = Judge(name, rules, clock, on_incident, registry.SOUND_ALARMS)
         self.judges = (self._picture, self._sound)
         self._counts = Counts()
         self._feed = FeedMeter()

@@ -40,8 +40,8 @@ class _Share:
     crashed_at: float = -inf
     """In ticks."""
     culprit: str | None = None
-    told_version: int = -1
-    told_attention: Attention | None = None
+    sent_version: int = -1
+    sent_attention: Attention | None = None
 
 
 class Supervisor:
@@ -109,7 +109,7 @@ class Supervisor:
             for worker, share in self._shares.items():
                 worker.check(TICK_SECONDS, self._settings.worker_memory_mb)
                 if not worker.is_ready:
-                    self._excuse(share.streams, f"its worker {worker.trouble}")
+                    self._suspend(share.streams, f"its worker {worker.trouble}")
             if self._ticks % _BALANCE_TICKS == 0:
                 self._balance()
 
@@ -120,11 +120,11 @@ class Supervisor:
             for report in reports:
                 self._take(worker, share, report)
             commands: list[Command] = []
-            if share.told_version != self._version:
-                share.told_version = self._version
+            if share.sent_version != self._version:
+                share.sent_version = self._version
                 commands.append(self._assignment(share))
-            if share.told_attention != self._attention:
-                share.told_attention = self._attention
+            if share.sent_attention != self._attention:
+                share.sent_attention = self._attention
                 commands.append(self._attention)
             return commands
 
@@ -134,7 +134,7 @@ class Supervisor:
             if (share := self._shares.get(worker)) is None:
                 return
             self.restarts += 1
-            share.told_version, share.told_attention = -1, None
+            share.sent_version, share.sent_attention = -1, None
             for stream in self._collector.in_parts(share.streams):
                 self._monitor.update(stream, Stream.write_off, crashed=True)
             if from_outside:
@@ -146,7 +146,7 @@ class Supervisor:
             if has_room and suspects and suspects < share.streams:
                 _log.warning("giving %s a separate worker", ", ".join(sorted(suspects)))
                 share.streams -= suspects
-                self._hire(_Share(suspects, is_quarantine=True, crashed_at=self._ticks))
+                self._start_worker(_Share(suspects, is_quarantine=True, crashed_at=self._ticks))
 
     def _is_calm(self, share: _Share) -> bool:
         return (self._ticks - share.crashed_at) * TICK_SECONDS > QUARANTINE_SECONDS
@@ -199,7 +199,7 @@ class Supervisor:
         while self._is_running and len(self._open()) < placement.workers_needed(
             total, count, settings.workers
         ):
-            self._hire(_Share())
+            self._start_worker(_Share())
         if open_shares := list(self._open().values()):
             for name in sorted(new, key=lambda name: (-self._cost(name), name)):
                 min(open_shares, key=self._load).streams.add(name)
@@ -226,7 +226,7 @@ class Supervisor:
                 return
         if any(placement.streams_to_move(self._costs_in(one), 0.0) for one in ready.values()):
             if len(ready) < self._settings.workers:
-                self._hire(_Share())  # it gets streams once it is warm
+                self._start_worker(_Share())  # it gets streams once it is warm
             return
         for worker, share in list(self._shares.items()):
             is_last = list(self._open()) == [worker]
@@ -236,7 +236,7 @@ class Supervisor:
 
     def _move(self, streams: list[str], source: _Share, target: _Share) -> None:
         _log.info("moving %s to another worker", ", ".join(streams))
-        self._excuse(set(streams), "it is moving to another worker")
+        self._suspend(set(streams), "it is moving to another worker")
         for stream in self._collector.in_parts(streams):
             self._monitor.update(stream, Stream.write_off, crashed=False)
         source.streams -= set(streams)
@@ -249,11 +249,11 @@ class Supervisor:
         target.addresses |= addresses
         self._version += 1
 
-    def _excuse(self, streams: set[str], cause: str) -> None:
+    def _suspend(self, streams: set[str], cause: str) -> None:
         for stream in self._collector.in_parts(streams):
             self._monitor.update(stream, Stream.suspend, cause)
 
-    def _hire(self, share: _Share) -> None:
+    def _start_worker(self, share: _Share) -> None:
         self._shares[worker := Worker(self)] = share
         self._version += 1
         worker.start()

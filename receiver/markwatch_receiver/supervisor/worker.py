@@ -80,7 +80,7 @@ class Worker:
         while True:
             self._silent_seconds = self._age_seconds = 0.0
             self._from_outside = False
-            cause = self._live_once()
+            cause = self._run_process()
             self.batches, self._child, self._cause = 0, None, None
             if self._stopping.is_set():
                 return
@@ -92,7 +92,7 @@ class Worker:
             if self._stopping.wait(backoff.next_seconds()):
                 return
 
-    def _live_once(self) -> str:
+    def _run_process(self) -> str:
         """Gives the cause of its end."""
         try:
             self._child = child = Child(_SERVE)

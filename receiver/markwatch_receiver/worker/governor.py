@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Share:
+class _State:
     wanted: Effort
     effort: Effort
     size: int = 0
@@ -43,7 +43,7 @@ class Governor:
         self, clock: Callable[[], float], report: Callable[[str, Effort, Effort], None]
     ) -> None:
         self._clock, self._report = clock, report
-        self._shares: dict[str, _Share] = {}
+        self._states: dict[str, _State] = {}
         self._alarmed: Set[str] = frozenset()
         self._strained_at = self._lowered_at = self._raised_at = -inf
         self._calms = Backoff(_CALM_SECONDS, _LONGEST_CALM_SECONDS)
@@ -55,26 +55,26 @@ class Governor:
         self._log_throttle = LogThrottle()
 
     def want(self, stream: str, effort: Effort) -> None:
-        if (share := self._shares.get(stream)) is None or share.wanted is not effort:
-            self._shares[stream] = _Share(effort, effort)
+        if (state := self._states.get(stream)) is None or state.wanted is not effort:
+            self._states[stream] = _State(effort, effort)
             self._report(stream, effort, effort)
 
     def drop(self, stream: str) -> None:
-        self._shares.pop(stream, None)
+        self._states.pop(stream, None)
 
     def observe(self, stream: str, strain: float, size: int) -> None:
         """With each frame. `size` tells which streams cost most."""
-        if (share := self._shares.get(stream)) is None:
+        if (state := self._states.get(stream)) is None:
             return
-        share.size = max(size, share.size)
+        state.size = max(size, state.size)
         if strain < BEHIND:
             return
         now = self._strained_at = self._clock()
-        is_desperate = strain >= max(DESPERATE, share.strain_then)
-        if now - share.lowered_at < _SETTLE_SECONDS / (3 if is_desperate else 1):
+        is_desperate = strain >= max(DESPERATE, state.strain_then)
+        if now - state.lowered_at < _SETTLE_SECONDS / (3 if is_desperate else 1):
             return
-        if strain < 0.9 * share.strain_then and now - share.lowered_at < 2 * _SETTLE_SECONDS:
-            share.lowered_at, share.strain_then = now, strain  # it is catching up
+        if strain < 0.9 * state.strain_then and now - state.lowered_at < 2 * _SETTLE_SECONDS:
+            state.lowered_at, state.strain_then = now, strain  # it is catching up
             return
         if strain < URGENT and now - self._lowered_at < _TURN_SECONDS:
             return
@@ -82,19 +82,19 @@ class Governor:
             self._is_trying, self._calm_seconds = False, self._calms.next_seconds()
             self._owed_when_safe = self._owed_if_it_fails
         self._lowered_at, self._batch = now, 1
-        share.lowered_at, share.strain_then = now, strain
+        state.lowered_at, state.strain_then = now, strain
         for name in self._streams_to_lower(stream, urgent=strain >= URGENT):
-            self._shares[name].failed_in_alarm = name in self._alarmed
-            self._set(name, self._shares[name].effort.lowered(1))
+            self._states[name].failed_in_alarm = name in self._alarmed
+            self._set(name, self._states[name].effort.lowered(1))
 
     def review(self, alarmed: Set[str]) -> None:
         """About once a second."""
         now, self._alarmed = self._clock(), alarmed
-        for name, share in self._shares.items():
-            share.failed_in_alarm &= name in alarmed
-            if name in alarmed and not share.failed_in_alarm:
-                self._set(name, share.wanted)
-        owed = sum(one.effort.saving - one.wanted.saving for one in self._shares.values())
+        for name, state in self._states.items():
+            state.failed_in_alarm &= name in alarmed
+            if name in alarmed and not state.failed_in_alarm:
+                self._set(name, state.wanted)
+        owed = sum(one.effort.saving - one.wanted.saving for one in self._states.values())
         if self._is_trying and now - self._raised_at > _PROVEN_SECONDS:
             self._is_trying = False
             if owed < self._owed_when_safe:
@@ -109,25 +109,25 @@ class Governor:
             self._raise(owed - int(self._owed_when_safe), owed_if_it_fails=self._owed_when_safe + 1)
         elif owed:
             self._raise(self._batch, owed_if_it_fails=owed + self._batch // 2)
-            self._batch = min(2 * self._batch, len(self._shares))
+            self._batch = min(2 * self._batch, len(self._states))
 
     def _raise(self, steps: int, *, owed_if_it_fails: float) -> None:
         """Strain shows late, so the raise before may be the one that fails."""
         self._raised_at, self._is_trying = self._clock(), True
         self._owed_if_it_fails = owed_if_it_fails
-        lowered = [name for name, one in self._shares.items() if one.effort is not one.wanted]
+        lowered = [name for name, one in self._states.items() if one.effort is not one.wanted]
         lowered.sort(
-            key=lambda name: (name not in self._alarmed, -self._shares[name].effort.saving)
+            key=lambda name: (name not in self._alarmed, -self._states[name].effort.saving)
         )
         for name in lowered[:steps]:
-            self._set(name, self._shares[name].effort.lowered(-1))
+            self._set(name, self._states[name].effort.lowered(-1))
 
     def _streams_to_lower(self, stream: str, *, urgent: bool) -> list[str]:
         """A stream gives way itself, unless it is in alarm and others can."""
         others = {
-            name: share
-            for name, share in self._shares.items()
-            if name not in self._alarmed and share.effort is not Effort.LIGHT and share.size
+            name: state
+            for name, state in self._states.items()
+            if name not in self._alarmed and state.effort is not Effort.LIGHT and state.size
         }
         if stream not in self._alarmed or not others:
             return [stream]
@@ -135,13 +135,13 @@ class Governor:
         return names if urgent else names[: -(-len(names) // 4)]
 
     def _set(self, stream: str, effort: Effort) -> None:
-        share = self._shares[stream]
-        if effort is share.effort:
+        state = self._states[stream]
+        if effort is state.effort:
             return
-        is_lower, share.effort = effort.saving > share.effort.saving, effort
+        is_lower, state.effort = effort.saving > state.effort.saving, effort
         if not is_lower:
-            share.lowered_at = -inf
-        self._report(stream, effort, share.wanted)
+            state.lowered_at = -inf
+        self._report(stream, effort, state.wanted)
         if not self._log_throttle.allows((stream, effort, is_lower)):
             return
         if is_lower:

@@ -53,7 +53,7 @@ class Router:
             self._found_at = {
                 name: address
                 for name, address in self._found_at.items()
-                if name not in assignment.streams and self._may_take_on(name, address)
+                if name not in assignment.streams and self._may_adopt(name, address)
             }
             self._parts = {
                 whole: parts
@@ -101,7 +101,7 @@ class Router:
 
     def take_frame(self, frame: Arrival) -> None:
         name, settings = frame.stream, self._assignment.settings
-        if (stream := self._streams.get(name) or self._take_on(name, frame.address)) is None:
+        if (stream := self._streams.get(name) or self._adopt(name, frame.address)) is None:
             return
         if frame.header is not None:
             stream.analyser.sender_strength = frame.header.strength
@@ -137,7 +137,7 @@ class Router:
                 self._note_unused(reader)  # a tap may have more channels than are watched here
                 continue
             for name in self._parts.get(reader, [reader]):
-                if stream := self._streams.get(name) or self._take_on(name, address):
+                if stream := self._streams.get(name) or self._adopt(name, address):
                     stream.add_digest(message)
 
     def take_bad_message(self, stream: str | None, address: str, cause: str) -> None:
@@ -170,14 +170,14 @@ class Router:
             self._unused_digests.add(name)
             _log.info('digests arrive for "%s", which is no stream here so far', name)
 
-    def _may_take_on(self, name: str, address: str) -> bool:
+    def _may_adopt(self, name: str, address: str) -> bool:
         settings, _, addresses, elsewhere, _ = self._assignment
         is_free = name not in elsewhere and settings.whole_of(name) not in settings.inputs
         return is_free and address in addresses and settings.listens(address, name)
 
-    def _take_on(self, name: str, address: str | None) -> LiveStream | None:
+    def _adopt(self, name: str, address: str | None) -> LiveStream | None:
         with self._lock:
-            if address is None or not self._may_take_on(name, address):
+            if address is None or not self._may_adopt(name, address):
                 return None
             has_room = self._assignment.has_room or self._assignment.settings.names(name)
             if not has_room or len(self._streams) >= MAX_STREAMS:

@@ -83,7 +83,7 @@ class LiveStream:
     def run(self, task: Task) -> None:
         job, now = task.job, self._clock.now()
         if job.arrival.effort.saving < self.effort.saving:  # it was queued before that was lowered
-            job.arrival, job.orders = _passed_by(job.arrival, self.effort), {}
+            job.arrival, job.extractors = _unestimated(job.arrival, self.effort), {}
         elif job.arrival.is_estimated:
             if now >= self._thumbnail_due:
                 job.wants_thumbnail, self._thumbnail_due = True, now + THUMBNAIL_SECONDS
@@ -153,5 +153,5 @@ class LiveStream:
             _log.warning("%s: %s", self.name, text)
 
 
-def _passed_by(arrival: Arrival, effort: Effort) -> Arrival:
+def _unestimated(arrival: Arrival, effort: Effort) -> Arrival:
     return replace(arrival, effort=effort, is_estimated=False, is_looked_at=False)

@@ -16,7 +16,7 @@ from markwatch_sender.publishing.publisher import Publisher
 from markwatch_sender.tapping.running import digest_playout
 from markwatch_sender.tapping.settings import TapSettings
 from markwatch_sender.tapping.sources import LISTENING
-from markwatch_sender.tapping.tap import Tap, TapStatus
+from markwatch_sender.tapping.tap import Tap, TapStatus, warm_up
 
 QUEUED_DIGESTS = 16_384
 """For each subscriber: over six seconds of a hundred channels."""
@@ -76,6 +76,7 @@ class _Channel:
         self.thread.start()
 
     def _run(self) -> None:
+        warm_up()
         backoff, log_throttle = Backoff(), LogThrottle()
         while not self.stop.is_set():
             tried = time.monotonic()

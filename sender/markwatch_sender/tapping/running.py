@@ -17,7 +17,7 @@ from markwatch_sender.publishing.digests import digest_message
 from markwatch_sender.publishing.publisher import Publisher
 from markwatch_sender.tapping.settings import TapSettings
 from markwatch_sender.tapping.sources import LISTENING, open_when_there, published_frames
-from markwatch_sender.tapping.tap import Tap
+from markwatch_sender.tapping.tap import Tap, warm_up
 
 _JOIN_SECONDS = 3.0
 _HEAD_START_SECONDS = 5.0  # well within what a subscriber queues, and a receiver remembers
@@ -65,6 +65,7 @@ def digest_playout(
 
 
 def _open(settings: TapSettings, publishes: bool, stop: threading.Event) -> Playout:
+    warm_up()
     if (location := settings.source) is None:
         assert settings.connect is not None
         assert settings.stream is not None

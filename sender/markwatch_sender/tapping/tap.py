@@ -8,11 +8,14 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
+import numpy as np
+
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.digester import Digester
+from markwatch_common.marks.digester import Digester, make_digest
 from markwatch_common.marks.sketch import Sketch
 from markwatch_common.marks.sound_fingerprint import FingerprintPiece
+from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
@@ -105,6 +108,12 @@ class Tap:
             yield _NumberedFrame(
                 frame, sequence, numbering.frame_seconds, time.time_ns(), digester, sound
             )
+
+
+def warm_up() -> None:
+    """Load the kernels before a live source is opened, or its first digests would come late."""
+    make_digest(np.zeros((128, 128), np.uint8), "warm-up", sequence=0, time_ns=0)
+    warm_up_fingerprints()
 
 
 def _is_small(numbered: _NumberedFrame) -> bool:

@@ -158,7 +158,7 @@ def test_a_live_stream_keeps_only_the_newest(monkeypatch):
 def play(far_end, frames, digests, late_frames=0):
     for tick in range(max(len(frames), len(digests) + late_frames)):
         far_end.clock.seconds = tick / RATE
-        far_end.hear(*digests[max(tick - late_frames, 0) : max(tick - late_frames + 1, 0)])
+        far_end.add_digests(*digests[max(tick - late_frames, 0) : max(tick - late_frames + 1, 0)])
         if tick < len(frames):
             far_end.send(frames[tick], tick)
     far_end.clock.seconds += 3
@@ -198,7 +198,7 @@ def test_a_live_picture_is_not_called_wrong_while_it_may_be_older_than_the_diges
     far_end, states = FarEnd(live=True), []
     for second in range(10):
         far_end.clock.seconds = second
-        far_end.hear(DIGESTS[second])
+        far_end.add_digests(DIGESTS[second])
         states.append(far_end.see(OTHER, second * RATE).digest)
     assert states == ["missing"] * 8 + ["wrong_content"] * 2
 

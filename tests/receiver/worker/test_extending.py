@@ -23,7 +23,7 @@ def width_of(subject):
 class Widths(Pooling):
     total = 0
 
-    def order(self, place):
+    def extractor(self, place):
         return width_of
 
     def pool(self, found, note, place):

@@ -47,31 +47,31 @@ class BeaconPooling(Pooling[BeaconReading | None]):
             MessageDecoder(),
             CutDetector(),
         )
-        self._frames_ordered = self._frames_unread = 0
+        self._frames_seen = self._frames_unread = 0
         self._is_tapped = False
         self._last: Measurement | None = None
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
 
-    def order(self, place: FrameContext) -> Callable[[Subject], BeaconReading | None] | None:
-        if not place.is_video or self.settings.key is None or self._is_tapped:
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], BeaconReading | None] | None:
+        if not frame.is_video or self.settings.key is None or self._is_tapped:
             return None
-        self._frames_ordered = 0 if place.time_seconds == 0 else self._frames_ordered
-        is_read = self._frames_ordered % _READ_EVERY == 0
+        self._frames_seen = 0 if frame.time_seconds == 0 else self._frames_seen
+        is_read = self._frames_seen % _READ_EVERY == 0
         is_read |= self.live and self._frames_unread > 2 * _READ_EVERY  # they were skipped
-        self._frames_ordered += 1
-        is_read = is_read if place.effort is Effort.FULL else place.is_estimated
+        self._frames_seen += 1
+        is_read = is_read if frame.effort is Effort.FULL else frame.is_estimated
         return partial(_read_beacon, is_read, self._detector.origin)
 
     def pool(
-        self, found: Measurement, note: BeaconReading | None, place: FrameContext
+        self, found: Measurement, reading: BeaconReading | None, frame: FrameContext
     ) -> Measurement:
-        if place.is_first:
+        if frame.is_first:
             self._detector, self._cuts = BeaconDetector(), CutDetector()
         self._is_tapped, self._last = found.tapped, found
-        if note is None:
+        if reading is None:
             return found
-        self._accumulate(found, note, place)
-        detector, is_blank = self._detector, note.spots.max() - note.spots.min() < 1
+        self._accumulate(found, reading, frame)
+        detector, is_blank = self._detector, reading.spots.max() - reading.spots.min() < 1
         if found.mark == "present" or found.tapped:
             return found
         if detector.origin is None or is_blank:
@@ -86,40 +86,50 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         if self._decoder.message is None:
             return found.explained(CauseKind.BEACON_FAINT())
         found = found.without_causes(CauseKind.PICTURE_ALONE)
-        return with_estimate(found, note.coding, detector.origin.size, *self._decoder.message)
+        return with_estimate(found, reading.coding, detector.origin.size, *self._decoder.message)
 
-    def pass_by(self, stats: FrameStats, note: BeaconReading | None, place: FrameContext) -> None:
-        if place.is_first:
+    def pool_unestimated(
+        self, stats: FrameStats, reading: BeaconReading | None, frame: FrameContext
+    ) -> None:
+        if frame.is_first:
             self._detector, self._cuts, self._last = BeaconDetector(), CutDetector(), None
         if self.settings.key is None or self._is_tapped:
             return
         if stats.signature is None or stats.spots is None:
-            self._frames_unread += 1 + place.skipped
+            self._frames_unread += 1 + frame.skipped
             return
         height, width = stats.signature.shape
         last = self._last or Measurement(width=width, height=height)
-        self._accumulate(last, note or BeaconReading(stats.coding, stats.spots), place)
+        self._accumulate(last, reading or BeaconReading(stats.coding, stats.spots), frame)
 
     @property
     def message(self) -> tuple[Floats, Floats] | None:
         """What the last frame's estimate rested on, for fitting."""
         return self._decoder.message
 
-    def _accumulate(self, found: Measurement, note: BeaconReading, place: FrameContext) -> None:
-        self._frames_unread += 1 + place.skipped
-        if self._cuts.begins_shot(note.spots) or found.damaged:
+    def _accumulate(self, found: Measurement, reading: BeaconReading, frame: FrameContext) -> None:
+        self._frames_unread += 1 + frame.skipped
+        if self._cuts.begins_shot(reading.spots) or found.damaged:
             self._decoder = MessageDecoder()
-        if note.sums is None:
+        if reading.sums is None:
             return
         is_large = min(found.height / GRID[0], found.width / GRID[1]) >= _CARRYING_SHARE
         carries = is_large and not found.damaged
         vmaf = 100.0 if found.digest == "wrong_content" else found.vmaf or 0.0
-        self._detector.add(place.seconds, note.sums, vmaf * carries)
-        if note.levels is None or note.origin is None or note.origin != self._detector.origin:
+        self._detector.add(frame.seconds, reading.sums, vmaf * carries)
+        if (
+            reading.levels is None
+            or reading.origin is None
+            or reading.origin != self._detector.origin
+        ):
             self._decoder = MessageDecoder()
         else:
             self._decoder.add(
-                place.seconds, note.sums, note.origin.word, note.levels, self._frames_unread
+                frame.seconds,
+                reading.sums,
+                reading.origin.word,
+                reading.levels,
+                self._frames_unread,
             )
         self._frames_unread = 0
 

@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
     sketch: Sketch
     conversion: Conversion | None
     mse: float
-    doubt: float
+    margin: float
     """The arm of the 90 % interval of `mse`."""
     misfit_db: float
     """What the choice between a frame's candidates goes by."""
@@ -49,8 +49,8 @@ class Candidate(NamedTuple):
         gain, offset = _gain_and_offset(self.conversion)
         shift = (self.sketch.mean - offset) / gain - self.digest.mean
         variances = (self.sketch.deviation / gain) ** 2 + self.digest.deviation**2
-        is_unknown = math.isinf(self.doubt) or (abs(shift) > 16 and variances < 16)
-        return 0 if is_unknown else 1 - (self.mse + self.doubt - shift**2) / (variances + 4)
+        is_unknown = math.isinf(self.margin) or (abs(shift) > 16 and variances < 16)
+        return 0 if is_unknown else 1 - (self.mse + self.margin - shift**2) / (variances + 4)
 
     def cell_errors(self) -> Floats:
         """Between the thumbnails."""
@@ -110,25 +110,25 @@ def _candidates(
         for squares, deviation in store.mean_squares(codes, slots)
     ]
 
-    def candidate(slot: int, mse: float, doubt: float, misfit_db: float) -> Candidate:
+    def candidate(slot: int, mse: float, margin: float, misfit_db: float) -> Candidate:
         digest = store[slot]
         name = digest.run, digest.sequence
-        return Candidate(store, slot, digest, name, sketch, conversion, mse, doubt, misfit_db)
+        return Candidate(store, slot, digest, name, sketch, conversion, mse, margin, misfit_db)
 
     if sketch.detail is None or psnr_of_mse(min(errors)[0]) > RUINED_DB:
         return [
-            candidate(slot, mse, doubt, -psnr_of_mse(mse))
-            for slot, (mse, doubt) in zip(slots, errors, strict=True)
+            candidate(slot, mse, margin, -psnr_of_mse(mse))
+            for slot, (mse, margin) in zip(slots, errors, strict=True)
         ]
     found, thumbnail = [], _undone(sketch.detail.thumbnail, conversion)
-    for slot, (mse, doubt) in zip(slots, errors, strict=True):
+    for slot, (mse, margin) in zip(slots, errors, strict=True):
         sent = store.thumbnail(slot)
-        if doubt > mse / 5:
+        if margin > mse / 5:
             variances = (sketch.deviation / gain) ** 2 + store[slot].deviation ** 2
             mse = max(similarity.unrelated_mse(thumbnail, sent, variances), mse / 2)
-            doubt = mse / 5
+            margin = mse / 5
         misfit_db = similarity.mismatch_db(thumbnail, sent) - psnr_of_mse(mse)
-        found.append(candidate(slot, mse, doubt, misfit_db))
+        found.append(candidate(slot, mse, margin, misfit_db))
     return found
 
 

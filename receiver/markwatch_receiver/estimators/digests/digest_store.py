@@ -12,7 +12,7 @@ from markwatch_common.marks.digest import THUMBNAIL, Digest
 from markwatch_common.runtime.compiled import kernel
 from markwatch_receiver.estimators.digests.similarity import OUTLINE_VALUES, outline_of
 
-_GLANCE = 256
+_SEARCHED_SUMS = 256
 """So many sums tell the likely digests from the rest."""
 NEAR_SLOTS = 512
 """On either side of where a frame is expected."""
@@ -75,7 +75,7 @@ class DigestStore:
         return np.array(self._outlines[slot]).view(np.int8)
 
     def like_codes(self, codes: Floats, count: int, near: int | None = None) -> list[int]:
-        own = np.rint(codes[:_GLANCE]).astype(np.int64).astype(np.uint8)
+        own = np.rint(codes[:_SEARCHED_SUMS]).astype(np.int64).astype(np.uint8)
         return self._nearest(self._codes, own, count, near)
 
     def like_outline(

@@ -10,8 +10,8 @@ from markwatch_receiver.measurement import UPSTREAM_DB, Measurement
 def with_match(seen: Measurement, match: Match) -> Measurement:
     own, conversion = match.own, match.own.conversion
     digest, psnr_db = own.digest, own.psnr_db
-    low_db = psnr_of_mse(min(own.mse + own.doubt, 255**2))
-    high_db = psnr_of_mse(max(own.mse - own.doubt, own.mse / 4))
+    low_db = psnr_of_mse(min(own.mse + own.margin, 255**2))
+    high_db = psnr_of_mse(max(own.mse - own.margin, own.mse / 4))
     last_hop, gain_db = seen.last_hop_psnr_db, conversion.gain_db if conversion else 0
     upstream = None if last_hop is None else last_hop + gain_db - psnr_db > UPSTREAM_DB
     is_rescaled = (seen.width, seen.height) != (digest.width, digest.height)

@@ -11,7 +11,7 @@ from markwatch_common.marks.sketch import Sketch
 from markwatch_receiver.estimators.digests import similarity
 from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
 from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore
-from markwatch_receiver.estimators.digests.sequence_tracker import Name, SequenceTracker
+from markwatch_receiver.estimators.digests.sequence_tracker import DigestId, SequenceTracker
 from markwatch_receiver.estimators.estimator import FrameContext
 from markwatch_receiver.measurement import Measurement, SyncPoint
 
@@ -78,45 +78,45 @@ class DigestMatcher:
         """The next frame does not follow the last."""
         self._tracker = SequenceTracker()
 
-    def match(self, seen: Measurement, sketches: Sketches, place: FrameContext) -> Match | Miss:
+    def match(self, seen: Measurement, sketches: Sketches, frame: FrameContext) -> Match | Miss:
         """`seen` is what the picture alone has told."""
-        found = self._candidates(sketches, place)
-        costs = self._tracker.costs(found, place)
-        own, is_proof = self._choose(found, costs, seen, place)
+        found = self._candidates(sketches, frame)
+        costs = self._tracker.costs(found, frame)
+        own, is_proof = self._choose(found, costs, seen, frame)
         if isinstance(own, Miss):
-            self._tracker.advance(None, place)
+            self._tracker.advance(None, frame)
             return own
         if is_proof:
-            self._tracker.tie(own, found, costs, place)
+            self._tracker.tie(own, found, costs, frame)
         return Match(
-            own, *self._tracker.advance(own, place), _sync_point(own, found) if is_proof else None
+            own, *self._tracker.advance(own, frame), _sync_point(own, found) if is_proof else None
         )
 
-    def could_improve(self, seen: Measurement, sketches: Sketches, place: FrameContext) -> bool:
+    def may_match_later(self, seen: Measurement, sketches: Sketches, frame: FrameContext) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
-        due = self._due(place)
+        due = self._due(frame)
         newest = self._stores[self.forms[-1]].newest
         if due is not None and due[0] == newest.run:
             if newest.sequence < due[1]:
                 return True
-            if due == place.sent_as or newest.sequence > due[1] + 2:
+            if due == frame.sent_as or newest.sequence > due[1] + 2:
                 return False
-        found = self._candidates(sketches, place)
-        own, _ = self._choose(found, self._tracker.costs(found, place), seen, place)
+        found = self._candidates(sketches, frame)
+        own, _ = self._choose(found, self._tracker.costs(found, frame), seen, frame)
         if isinstance(own, Miss):
             return own is not Miss.NOT_AS_DUE
         return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
 
-    def _due(self, place: FrameContext) -> Name | None:
+    def _due(self, frame: FrameContext) -> DigestId | None:
         runs = (store.newest.run for store in self._stores.values())
         return (
-            place.sent_as
-            if place.sent_as and place.sent_as[0] in runs
-            else self._tracker.due(place)
+            frame.sent_as
+            if frame.sent_as and frame.sent_as[0] in runs
+            else self._tracker.due(frame)
         )
 
-    def _candidates(self, sketches: Sketches, place: FrameContext) -> list[Candidate]:
-        names = [*filter(None, [self._due(place)]), *self._tracker.expected(place)]
+    def _candidates(self, sketches: Sketches, frame: FrameContext) -> list[Candidate]:
+        names = [*filter(None, [self._due(frame)]), *self._tracker.expected(frame)]
         found = []
         for form, sketch in sketches.items():
             if (store := self._stores.get(form)) is not None:
@@ -126,19 +126,19 @@ class DigestMatcher:
 
     def _search(self, store: DigestStore, sketch: Sketch, expected: list[int]) -> list[Candidate]:
         """A long recording's digests are all searched only if none nearby will do."""
-        if expected and len(store) > 2 * NEAR_SLOTS and not self._tracker.is_adrift:
+        if expected and len(store) > 2 * NEAR_SLOTS and not self._tracker.is_unlocked:
             found = candidates(store, sketch, expected, expected[0])
             if any(map(self._is_as_good, found)):
                 return found
         return candidates(store, sketch, expected)
 
     def _choose(
-        self, found: list[Candidate], costs: list[float], seen: Measurement, place: FrameContext
+        self, found: list[Candidate], costs: list[float], seen: Measurement, frame: FrameContext
     ) -> tuple[Candidate | Miss, bool]:
         """The frame's own digest, and whether its content says so."""
         if not found:
             return Miss.LOST, False
-        due = self._due(place)
+        due = self._due(frame)
         as_due = next((one for one in found if one.name == due), None)
         best = found[costs.index(min(costs))]
         if seen.damaged and due is not None:
@@ -147,7 +147,7 @@ class DigestMatcher:
             if is_older or as_due is None or not _is_alike(best, seen):
                 return as_due or Miss.LOST, False
         if _is_alike(best, seen):
-            is_lost = best is not as_due and self._stands_in(best, due, as_due, seen)
+            is_lost = best is not as_due and self._is_substitute(best, due, as_due, seen)
             return Miss.LOST if is_lost else best, True
         if as_due is None:
             return Miss.UNLIKE if due is None else Miss.LOST, False
@@ -155,8 +155,8 @@ class DigestMatcher:
             return as_due, False
         return Miss.NOT_AS_DUE, False
 
-    def _stands_in(
-        self, best: Candidate, due: Name | None, as_due: Candidate | None, seen: Measurement
+    def _is_substitute(
+        self, best: Candidate, due: DigestId | None, as_due: Candidate | None, seen: Measurement
     ) -> bool:
         """Whether it is merely the nearest to a gap, in which the frame's own digest is lost."""
         live, is_first = self._capacity is not None, best.digest.sequence == 0

@@ -53,7 +53,7 @@ class DigestPooling(Pooling[Sketches]):
         self._passed, self._begins = 0, False
         self._gains: tuple[float, ...] = _ALL_GAINS
 
-    def hear(self, digest: Digest, now: float) -> None:
+    def add_digest(self, digest: Digest, now: float) -> None:
         if self.settings.method not in (Method.AUTO, Method.DIGEST):
             return
         if now - self._heard_at > WAIT_SECONDS:
@@ -66,47 +66,62 @@ class DigestPooling(Pooling[Sketches]):
             self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
             self._matcher.add(digest, opened)
 
-    def order(self, place: FrameContext) -> Callable[[Subject], Sketches] | None:
-        if self.live and place.now - self._heard_at > _STALE_SECONDS:
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], Sketches] | None:
+        if self.live and frame.now - self._heard_at > _STALE_SECONDS:
             self._matcher = None
-        if self._matcher is None or self.settings.key is None or not place.is_estimated:
+        if self._matcher is None or self.settings.key is None or not frame.is_estimated:
             return None
         return partial(_sketches, self.settings.key, self._matcher.forms, self._gains)
 
-    def awaits(self, found: Measurement, note: Sketches | None, place: FrameContext) -> bool:
-        if self._matcher is None or not note or self._is_locked_out or self._have_stopped(place):
+    def awaits_digest(
+        self, found: Measurement, sketches: Sketches | None, frame: FrameContext
+    ) -> bool:
+        if (
+            self._matcher is None
+            or not sketches
+            or self._is_locked_out
+            or self._have_stopped(frame)
+        ):
             return False
-        return self._matcher.could_improve(found, note, self._after_those_passed(place))
+        return self._matcher.may_match_later(found, sketches, self._counting_unestimated(frame))
 
-    def pass_by(self, stats: FrameStats, note: Sketches | None, place: FrameContext) -> None:
-        self._passed += 1 + place.skipped
-        self._begins |= place.is_first
+    def pool_unestimated(
+        self, stats: FrameStats, sketches: Sketches | None, frame: FrameContext
+    ) -> None:
+        self._passed += 1 + frame.skipped
+        self._begins |= frame.is_first
 
-    def _after_those_passed(self, place: FrameContext) -> FrameContext:
+    def _counting_unestimated(self, frame: FrameContext) -> FrameContext:
         if not self._passed:
-            return place
-        is_first = place.is_first or self._begins
-        return replace(place, skipped=place.skipped + self._passed, is_first=is_first)
+            return frame
+        is_first = frame.is_first or self._begins
+        return replace(frame, skipped=frame.skipped + self._passed, is_first=is_first)
 
-    def pool(self, found: Measurement, note: Sketches | None, place: FrameContext) -> Measurement:
-        place, self._passed, self._begins = self._after_those_passed(place), 0, False
+    def pool(
+        self, found: Measurement, sketches: Sketches | None, frame: FrameContext
+    ) -> Measurement:
+        frame, self._passed, self._begins = self._counting_unestimated(frame), 0, False
         if self._heard_at == -inf:
             return found
         found = found.but(tapped=self._is_tapped)
-        if self._matcher is None or not note:
-            return self._without(found, Miss.LOST if note is None else None, place, is_sealed=False)
-        if place.is_first:
+        if self._matcher is None or not sketches:
+            return self._without(
+                found, Miss.LOST if sketches is None else None, frame, is_sealed=False
+            )
+        if frame.is_first:
             self._matcher.restart()
             self._motion = Motion()
-        match = self._matcher.match(found, note, place)
+        match = self._matcher.match(found, sketches, frame)
         if isinstance(match, Miss):
-            return self._without(found, match, place, is_sealed=all(f.version > 1 for f in note))
+            return self._without(
+                found, match, frame, is_sealed=all(f.version > 1 for f in sketches)
+            )
         self._has_matched = True
-        self._gains = (match.own.gain,) if place.is_video else _ALL_GAINS
-        if place.skipped:  # its last spots are not those of the frame before
+        self._gains = (match.own.gain,) if frame.is_video else _ALL_GAINS
+        if frame.skipped:  # its last spots are not those of the frame before
             self._motion = Motion()
         measured = with_match(found, match)
-        return self._with_vmaf(measured, match.own) if place.is_video else measured
+        return self._with_vmaf(measured, match.own) if frame.is_video else measured
 
     def _with_vmaf(self, found: Measurement, own: Candidate) -> Measurement:
         detail, digest, key = own.sketch.detail, own.digest, self.settings.key
@@ -118,11 +133,11 @@ class DigestPooling(Pooling[Sketches]):
             return found
         motions = sent.motions or motions_here or (0.0, 0.0)
         apart, cells = vmaf.distances(sent, received), own.cell_errors()
-        told = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
-        return vmaf.estimate(fitted_weights("digest_vmaf"), told, cells).added_to(found)
+        inputs = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
+        return vmaf.estimate(fitted_weights("digest_vmaf"), inputs, cells).added_to(found)
 
     def _without(
-        self, found: Measurement, miss: Miss | None, place: FrameContext, *, is_sealed: bool
+        self, found: Measurement, miss: Miss | None, frame: FrameContext, *, is_sealed: bool
     ) -> Measurement:
         """Only a sealed digest proves the key, and so can prove that a picture is the wrong one."""
         state: DigestState = "missing"
@@ -130,7 +145,7 @@ class DigestPooling(Pooling[Sketches]):
             state, why = "wrong_key", CauseKind.DIGESTS_OTHER_KEY
             if self.settings.key is None:
                 why = CauseKind.DIGESTS_NEED_KEY
-        elif self._have_stopped(place):
+        elif self._have_stopped(frame):
             why = CauseKind.DIGESTS_STOPPED
         elif miss is None:
             why = CauseKind.DIGESTS_OTHER_SIZE
@@ -138,9 +153,9 @@ class DigestPooling(Pooling[Sketches]):
             why = CauseKind.DIGEST_MISSING
         elif not is_sealed:
             why = CauseKind.NO_MATCH_CHECK_KEY
-        elif found.damaged or not place.is_video:
+        elif found.damaged or not frame.is_video:
             why = CauseKind.NO_MATCH
-        elif miss is Miss.UNLIKE and self._may_be_catching_up(place):
+        elif miss is Miss.UNLIKE and self._may_be_catching_up(frame):
             why = CauseKind.NO_MATCH_YET
         else:
             return Measurement(
@@ -152,11 +167,11 @@ class DigestPooling(Pooling[Sketches]):
             ).with_causes(CauseKind.WRONG_CONTENT())
         return found.but(digest=state).explained(why())
 
-    def _have_stopped(self, place: FrameContext) -> bool:
-        return self.live and place.now - self._heard_at > WAIT_SECONDS
+    def _have_stopped(self, frame: FrameContext) -> bool:
+        return self.live and frame.now - self._heard_at > WAIT_SECONDS
 
-    def _may_be_catching_up(self, place: FrameContext) -> bool:
-        is_early = place.now - self._heard_since < _CHAIN_SECONDS + place.lag_seconds
+    def _may_be_catching_up(self, frame: FrameContext) -> bool:
+        is_early = frame.now - self._heard_since < _CHAIN_SECONDS + frame.lag_seconds
         return self.live and is_early and not self._has_matched
 
 

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from markwatch_receiver.estimators.digests.candidates import COUNT, Candidate
 from markwatch_receiver.estimators.estimator import FrameContext
 
-Name: TypeAlias = tuple[int, int]
+DigestId: TypeAlias = tuple[int, int]
 """A digest's run and sequence number."""
 
 # In a quiet scene a neighbour's digest can be a little nearer than a frame's own. So the choice
@@ -31,7 +31,7 @@ _LONGEST_SECONDS = 30.0  # for which timestamps are trusted without a match
 class Anchor:
     """The last frame that its content tied to a digest."""
 
-    name: Name
+    name: DigestId
     time_seconds: float | None
     frame_seconds: float
     """The sender's, or 0."""
@@ -42,26 +42,26 @@ class Anchor:
 class SequenceTracker:
     def __init__(self) -> None:
         self.anchor: Anchor | None = None
-        self._paths: dict[Name, float] = {}
+        self._paths: dict[DigestId, float] = {}
         self._since_anchor = 0
         self._was_due = False
-        self._last: Name | None = None
+        self._last: DigestId | None = None
         self._last_seconds: float | None = None
         self._intervals: deque[float] = deque(maxlen=9)
 
     @property
-    def is_adrift(self) -> bool:
+    def is_unlocked(self) -> bool:
         """Whether the last frame was not where it was expected, or proved nothing."""
         return self._since_anchor > 0 or not self._was_due
 
-    def due(self, place: FrameContext) -> Name | None:
+    def due(self, frame: FrameContext) -> DigestId | None:
         """The digest that the frame's timestamp points at."""
-        if self.anchor is None or (ahead := self._ahead_by_time(place)) is None:
+        if self.anchor is None or (ahead := self._ahead_by_time(frame)) is None:
             return None
         return self.anchor.name[0], self.anchor.name[1] + round(ahead)
 
-    def expected(self, place: FrameContext) -> Iterator[Name]:
-        ahead, counted = self._ahead(place)
+    def expected(self, frame: FrameContext) -> Iterator[DigestId]:
+        ahead, counted = self._ahead(frame)
         for run, sequence in self._paths:
             for step in {counted, math.floor(ahead), math.ceil(ahead), 0}:
                 yield run, sequence + step
@@ -69,8 +69,8 @@ class SequenceTracker:
             run, sequence = self.anchor.name
             yield from ((run, sequence + round(ahead) + step) for step in (-3, -2, -1, 1, 2))
 
-    def costs(self, found: Sequence[Candidate], place: FrameContext) -> list[float]:
-        ahead, counted = self._ahead(place)
+    def costs(self, found: Sequence[Candidate], frame: FrameContext) -> list[float]:
+        ahead, counted = self._ahead(frame)
         is_same = bool(found and self.anchor and self.anchor.codes == found[0].sketch.codes)
 
         @cache  # most steps join several pairs of path and candidate
@@ -82,8 +82,8 @@ class SequenceTracker:
             far = _FAR_COST * min(abs(step - ahead) / _FAR_FRAMES, 1)
             return far + (_DROP_COST if step > 0 else _REPEAT_COST)
 
-        def to_reach(name: Name) -> float:
-            if name == place.sent_as:
+        def to_reach(name: DigestId) -> float:
+            if name == frame.sent_as:
                 return -_DROP_COST
             least, (own_run, own_sequence) = _ANY_COST, name
             for (run, sequence), cost in paths:
@@ -99,29 +99,29 @@ class SequenceTracker:
         own: Candidate,
         found: Sequence[Candidate],
         costs: Sequence[float],
-        place: FrameContext,
+        frame: FrameContext,
     ) -> None:
         """Take the frame's content as proof of where the stream is."""
         ranked = sorted(zip(costs, [one.name for one in found], strict=True))
         paths = ((name, cost - ranked[0][0]) for cost, name in ranked[:COUNT])
         self._paths = {name: cost for name, cost in paths if cost < _ANY_COST} | {own.name: 0}
-        self._was_due = own.name in (place.sent_as, self.due(place))
+        self._was_due = own.name in (frame.sent_as, self.due(frame))
         facts = (own.digest.frame_seconds, own.psnr_db, own.sketch.codes)
-        self.anchor = Anchor(own.name, place.time_seconds, *facts)
-        self._since_anchor = -1 - place.skipped
+        self.anchor = Anchor(own.name, frame.time_seconds, *facts)
+        self._since_anchor = -1 - frame.skipped
 
-    def advance(self, candidate: Candidate | None, place: FrameContext) -> tuple[int, bool]:
+    def advance(self, candidate: Candidate | None, frame: FrameContext) -> tuple[int, bool]:
         """For every frame, after any `tie`: how many were dropped before it, and if it repeats."""
-        self._since_anchor += 1 + place.skipped
-        before, self._last_seconds = self._last_seconds, place.time_seconds
-        if before is not None and place.time_seconds is not None and place.time_seconds > before:
-            self._intervals.append((place.time_seconds - before) / (1 + place.skipped))
+        self._since_anchor += 1 + frame.skipped
+        before, self._last_seconds = self._last_seconds, frame.time_seconds
+        if before is not None and frame.time_seconds is not None and frame.time_seconds > before:
+            self._intervals.append((frame.time_seconds - before) / (1 + frame.skipped))
         own = candidate.name if candidate else None
         last, self._last = self._last, own
         if last is None or own is None or candidate is None or last[0] != own[0]:
             return 0, False
         step, usual = own[1] - last[1], self._usual_step()
-        allowed = max(math.ceil(usual * (1 + place.skipped) - 0.1), 1 + place.skipped)
+        allowed = max(math.ceil(usual * (1 + frame.skipped) - 0.1), 1 + frame.skipped)
         # A tap numbers its frames by their time, so a number may have had no frame.
         unsent = sum(
             not candidate.has_neighbour(-back) for back in range(1, min(step, _FAR_FRAMES))
@@ -134,15 +134,15 @@ class SequenceTracker:
             return median_low(self._intervals) / self.anchor.frame_seconds
         return 1
 
-    def _ahead(self, place: FrameContext) -> tuple[float, int]:
+    def _ahead(self, frame: FrameContext) -> tuple[float, int]:
         """How far the frame is from the anchor: by its timestamp, and by counting frames."""
-        counted, by_time = self._since_anchor + 1 + place.skipped, self._ahead_by_time(place)
+        counted, by_time = self._since_anchor + 1 + frame.skipped, self._ahead_by_time(frame)
         return counted if by_time is None else by_time, counted
 
-    def _ahead_by_time(self, place: FrameContext) -> float | None:
+    def _ahead_by_time(self, frame: FrameContext) -> float | None:
         anchor = self.anchor
-        if anchor is None or anchor.time_seconds is None or place.time_seconds is None:
+        if anchor is None or anchor.time_seconds is None or frame.time_seconds is None:
             return None
-        seconds = place.time_seconds - anchor.time_seconds
+        seconds = frame.time_seconds - anchor.time_seconds
         unit = anchor.frame_seconds or (median_low(self._intervals) if self._intervals else seconds)
         return seconds / unit if 0 < seconds <= _LONGEST_SECONDS else None

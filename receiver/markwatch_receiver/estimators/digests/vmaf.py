@@ -61,9 +61,9 @@ def features(
 @kernel
 def _compared(sent: Floats, received: Floats, apart: Floats) -> tuple[Floats, Floats]:
     """What each band had and lost; and the detail, the noise and the loss of them all."""
-    told, whole = np.zeros(84), np.zeros(3)
-    detail, detail_kept, busy, busy_kept = told[:12], told[12:24], told[24:40], told[40:56]
-    shares, noise, lost, distance = told[56:60], told[60:68], told[68:76], told[76:]
+    inputs, whole = np.zeros(84), np.zeros(3)
+    detail, detail_kept, busy, busy_kept = inputs[:12], inputs[12:24], inputs[24:40], inputs[40:56]
+    shares, noise, lost, distance = inputs[56:60], inputs[60:68], inputs[68:76], inputs[76:]
     total = left = 0.0
     for scale in range(4):
         for n in range(3):
@@ -88,19 +88,19 @@ def _compared(sent: Floats, received: Floats, apart: Floats) -> tuple[Floats, Fl
         shares[scale] /= total
         whole[1] += shares[scale] * noise[2 * scale]
         whole[2] += shares[scale] * lost[2 * scale]
-    return told, whole
+    return inputs, whole
 
 
-def judge(weights: Weights, told: Array) -> Array:
+def judge(weights: Weights, inputs: Array) -> Array:
     """VMAF / 100, the log of its likely error, and then what only the fit uses."""
     first = smooth_relu(
-        ((told - weights["usual"]) / weights["spread"]) @ weights["first"] + weights["first_bias"]
+        ((inputs - weights["usual"]) / weights["spread"]) @ weights["first"] + weights["first_bias"]
     )
     second = smooth_relu(first @ weights["second"] + weights["second_bias"])
     return second @ weights["out"] + weights["out_bias"]
 
 
-def estimate(weights: Weights, told: Floats, cell_errors: Floats) -> VmafEstimate:
+def estimate(weights: Weights, inputs: Floats, cell_errors: Floats) -> VmafEstimate:
     is_ruined = np.count_nonzero(np.abs(cell_errors) > _RUINED_LEVELS) > 0.05 * cell_errors.size
     arm = parameters("vmaf")["arms"]["ruin" if is_ruined else "digest"]
-    return vmaf_estimate(judge(weights, told), "digest", arm)
+    return vmaf_estimate(judge(weights, inputs), "digest", arm)

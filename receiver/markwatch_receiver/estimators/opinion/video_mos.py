@@ -34,11 +34,11 @@ class _LastSecond:
     def __init__(self) -> None:
         self._values: deque[tuple[float, float]] = deque(maxlen=_MOST_FRAMES)
 
-    def mean_with(self, value: float, place: FrameContext) -> float:
-        if place.is_first or (self._values and place.seconds < self._values[-1][0]):
+    def mean_with(self, value: float, frame: FrameContext) -> float:
+        if frame.is_first or (self._values and frame.seconds < self._values[-1][0]):
             self._values.clear()
-        self._values.append((place.seconds, value))
-        while self._values[0][0] < place.seconds - _SPAN_SECONDS:
+        self._values.append((frame.seconds, value))
+        while self._values[0][0] < frame.seconds - _SPAN_SECONDS:
             self._values.popleft()
         return fmean([one for _, one in self._values])
 
@@ -48,31 +48,31 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
         super().__init__(settings, live=live)
         self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
-    def order(self, place: FrameContext) -> Callable[[Subject], tuple[bool, bool]] | None:
-        return _is_jpeg_and_hdr if place.is_video and place.is_estimated else None
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], tuple[bool, bool]] | None:
+        return _is_jpeg_and_hdr if frame.is_video and frame.is_estimated else None
 
-    def pass_by(
-        self, stats: FrameStats, note: tuple[bool, bool] | None, place: FrameContext
+    def pool_unestimated(
+        self, stats: FrameStats, features: tuple[bool, bool] | None, frame: FrameContext
     ) -> None:
-        if place.is_first:
+        if frame.is_first:
             self._vmaf, self._still_mos = _LastSecond(), _LastSecond()
 
     def pool(
-        self, found: Measurement, note: tuple[bool, bool] | None, place: FrameContext
+        self, found: Measurement, features: tuple[bool, bool] | None, frame: FrameContext
     ) -> Measurement:
-        if note is None or (found.vmaf is None and min(found.width, found.height) < LEAST_SIDE):
+        if features is None or (found.vmaf is None and min(found.width, found.height) < LEAST_SIDE):
             return found
-        is_jpeg, is_hdr = note
+        is_jpeg, is_hdr = features
         if is_hdr:
             return found.but(mos=None).explained(CauseKind.MOS_OF_HDR())
         if found.vmaf is None:
             return found.but(mos=None)
         vmaf = found.vmaf
         if found.vmaf_method == "digest":  # the others' figures are a second's already
-            vmaf = min(self._vmaf.mean_with(vmaf, place), vmaf + _SUDDEN_VMAF)
+            vmaf = min(self._vmaf.mean_with(vmaf, frame), vmaf + _SUDDEN_VMAF)
         mos = mos_of_vmaf(vmaf)
         if is_jpeg and found.mos is not None:  # VMAF is kinder to JPEG's blocks than viewers are
-            mos = min(mos, self._still_mos.mean_with(found.mos, place))
+            mos = min(mos, self._still_mos.mean_with(found.mos, frame))
         return found.but(mos=mos)
 
 

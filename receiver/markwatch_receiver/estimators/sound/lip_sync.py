@@ -32,7 +32,7 @@ class SentSound:
     def __bool__(self) -> bool:
         return bool(self._seconds)
 
-    def hear(self, digest: Digest) -> None:
+    def add_digest(self, digest: Digest) -> None:
         if self.key is None or not (piece := unseal_sound(digest, self.key)) or not piece.steps:
             return
         pieces = self._seconds.setdefault((digest.run, math.floor(piece.first_seconds)), [])

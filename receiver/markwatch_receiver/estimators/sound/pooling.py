@@ -52,7 +52,7 @@ class SoundPooling:
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
 
-    def hear(self, sound: MeasuredSound, seconds: float) -> None:
+    def add(self, sound: MeasuredSound, seconds: float) -> None:
         """What came with each frame, also with one that is not measured."""
         if seconds < self._read_until:  # the source was opened again
             self._ahead.clear()

@@ -55,81 +55,81 @@ class _Recent:
 
 
 class PicturePooling(Pooling[PatchReading | Cause]):
-    """A note that is a `Cause` says why the frame cannot be judged."""
+    """A `Cause` in the place of features says why the frame cannot be judged."""
 
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
-        self._ordered = self._ordered_look = 0
-        self._ordered_seconds = self._ordered_look_seconds = self._judged_at = -inf
+        self._frame = self._look_frame = 0
+        self._frame_seconds = self._look_seconds = self._judged_at = -inf
         self._recent: deque[_Recent] = deque(maxlen=_MOST_FRAMES)
         self._spots: Floats | None = None
         self._has_digests = False
         self._estimate: tuple[VmafEstimate, tuple[float, ...]] | None = None
 
-    def order(self, place: FrameContext) -> Callable[[Subject], PatchReading | Cause] | None:
-        if not place.is_video:
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], PatchReading | Cause] | None:
+        if not frame.is_video:
             return None
-        begins = not 0 <= place.seconds - self._ordered_seconds < inf or place.time_seconds == 0
-        self._ordered, self._ordered_seconds = 0 if begins else self._ordered + 1, place.seconds
-        read = partial(_read_patches, seed=self._ordered, is_needed=not self._has_digests)
-        if place.effort is Effort.LIGHT:
-            return partial(read, _KEY_FRAME_LOOKS) if place.is_estimated else None
-        is_due = self._ordered - self._ordered_look >= LOOK_EVERY
-        is_due |= place.seconds - self._ordered_look_seconds > LOOK_SECONDS
-        is_due |= self.live and place.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
-        if place.effort is Effort.SAMPLED:
-            is_due = place.is_looked_at and not self._has_digests
+        begins = not 0 <= frame.seconds - self._frame_seconds < inf or frame.time_seconds == 0
+        self._frame, self._frame_seconds = 0 if begins else self._frame + 1, frame.seconds
+        read = partial(_read_patches, seed=self._frame, is_needed=not self._has_digests)
+        if frame.effort is Effort.LIGHT:
+            return partial(read, _KEY_FRAME_LOOKS) if frame.is_estimated else None
+        is_due = self._frame - self._look_frame >= LOOK_EVERY
+        is_due |= frame.seconds - self._look_seconds > LOOK_SECONDS
+        is_due |= self.live and frame.now - self._judged_at > 2 * LOOK_SECONDS  # it was skipped
+        if frame.effort is Effort.SAMPLED:
+            is_due = frame.is_looked_at and not self._has_digests
         if begins or is_due:
-            self._ordered_look, self._ordered_look_seconds = self._ordered, place.seconds
+            self._look_frame, self._look_seconds = self._frame, frame.seconds
         return partial(read, 2 if begins else int(is_due))
 
     def pool(
-        self, found: Measurement, note: PatchReading | Cause | None, place: FrameContext
+        self, found: Measurement, reading: PatchReading | Cause | None, frame: FrameContext
     ) -> Measurement:
-        if note is None:
+        if reading is None:
             return found
-        self._reset_if_restarted(place)
+        self._reset_if_restarted(frame)
         self._has_digests = found.vmaf_method == "digest"
-        if isinstance(note, Cause) or found.damaged:
-            self._spots, self._judged_at = None, place.now
+        if isinstance(reading, Cause) or found.damaged:
+            self._spots, self._judged_at = None, frame.now
         else:
-            self._add_reading(note, place)
+            self._add_reading(reading, frame)
         if found.vmaf is not None or found.damaged or found.digest == "wrong_content":
             return found
-        if isinstance(note, Cause):
-            return found.explained(note)
+        if isinstance(reading, Cause):
+            return found.explained(reading)
         self._estimate = self._estimate or self._estimate_last_second()
         if self._estimate is None:
             return found.explained(CauseKind.VMAF_PENDING())
-        estimate, features = self._estimate
-        return estimate.added_to(found.but(_vmaf_features=features))
+        estimate, outputs_and_facts = self._estimate
+        return estimate.added_to(found.but(_vmaf_features=outputs_and_facts))
 
-    def pass_by(
-        self, stats: FrameStats, note: PatchReading | Cause | None, place: FrameContext
+    def pool_unestimated(
+        self, stats: FrameStats, reading: PatchReading | Cause | None, frame: FrameContext
     ) -> None:
-        self._reset_if_restarted(place)
-        if note is None and (spots := stats.motion_samples) is not None and not _is_blank(spots):
-            note = PatchReading(stats.coding, spots, None)
-        if isinstance(note, PatchReading) and not place.is_damaged:
-            self._add_reading(note, place)
+        self._reset_if_restarted(frame)
+        if reading is None and (spots := stats.motion_samples) is not None and not _is_blank(spots):
+            reading = PatchReading(stats.coding, spots, None)
+        if isinstance(reading, PatchReading) and not frame.is_damaged:
+            self._add_reading(reading, frame)
         else:
             self._spots = None
 
-    def _reset_if_restarted(self, place: FrameContext) -> None:
-        if place.is_first or (self._recent and place.seconds < self._recent[-1].seconds):
+    def _reset_if_restarted(self, frame: FrameContext) -> None:
+        if frame.is_first or (self._recent and frame.seconds < self._recent[-1].seconds):
             self._recent.clear()
 
-    def _add_reading(self, reading: PatchReading, place: FrameContext) -> None:
+    def _add_reading(self, reading: PatchReading, frame: FrameContext) -> None:
         before, self._spots = self._spots, reading.spots
         motion = None
-        if before is not None and self._recent and not place.skipped:
+        if before is not None and self._recent and not frame.skipped:
             motion = float(np.abs(reading.spots - before).mean())
-        self._recent.append(_Recent(place.seconds, reading.coding, motion, reading.readings))
-        while self._recent[0].seconds < place.seconds - _SPAN_SECONDS:
+        self._recent.append(_Recent(frame.seconds, reading.coding, motion, reading.readings))
+        while self._recent[0].seconds < frame.seconds - _SPAN_SECONDS:
             if self._recent.popleft().readings is not None:
                 self._estimate = None
         if reading.readings is not None:
-            self._judged_at = place.now
+            self._judged_at = frame.now
         if reading.readings is not None or len(self._recent) < 3:
             self._estimate = None
 
@@ -137,12 +137,12 @@ class PicturePooling(Pooling[PatchReading | Cause]):
         if not (looks := [one.readings() for one in self._recent if one.readings is not None]):
             return None
         motions = [one.motion for one in self._recent if one.motion is not None]
-        context = model.context_of([one.coding for one in self._recent], median(motions or [0]))
+        facts = model.context_of([one.coding for one in self._recent], median(motions or [0]))
         weights = fitted_weights("picture_vmaf")
-        informed = model.in_context(weights, np.concatenate(looks), context)
-        outputs = model.judge(weights, informed, context)
+        informed = model.in_context(weights, np.concatenate(looks), facts)
+        outputs = model.judge(weights, informed, facts)
         estimate = vmaf_estimate(outputs, "picture", parameters("vmaf")["arms"]["picture"])
-        return estimate, (*outputs.tolist(), *context.tolist())
+        return estimate, (*outputs.tolist(), *facts.tolist())
 
 
 def _read_patches(

@@ -81,9 +81,9 @@ class Symptom(NamedTuple):
     """False for a frame that counts towards the hold time, but must not raise the alarm."""
     since: float | None = None
     """When it began. By default, with the first frame in a row that showed it."""
-    brewing: bool = False
+    pending: bool = False
     """Whether this fault may be beginning, so that no lesser alarm should rise on this frame."""
-    blinding: bool = False
+    masks_others: bool = False
     """Whether the frame says nothing of lesser faults, even where this alarm is turned off."""
     cause: str | Crossing | None = None
     """What to tell the operator. None leaves what was said before, or else the alarm's name."""
@@ -92,7 +92,7 @@ class Symptom(NamedTuple):
 
 
 CLEAR = Symptom(False)
-UNTOLD = Symptom(None)
+NO_EVIDENCE = Symptom(None)
 
 
 class Alarm(ABC):

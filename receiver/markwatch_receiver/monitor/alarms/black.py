@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
-    UNTOLD,
+    NO_EVIDENCE,
     Alarm,
     Rule,
     Rules,
@@ -31,10 +31,10 @@ class Black(Alarm):
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if frame.is_undecoded:
-            return UNTOLD
+            return NO_EVIDENCE
         rule = rules.of(BlackRule)
         share = rule.share - rule.share_margin * raised
         if frame.check is None or frame.check.dark_share < share:
             return CLEAR
         cause = f"at least {100 * rule.share:g} % of the picture is black"
-        return Symptom(True, blinding=True, cause=cause)
+        return Symptom(True, masks_others=True, cause=cause)

@@ -5,7 +5,7 @@ from math import inf
 
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
-    UNTOLD,
+    NO_EVIDENCE,
     Alarm,
     Rule,
     Rules,
@@ -39,7 +39,7 @@ class Frozen(Alarm):
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if frame.is_undecoded:
-            return UNTOLD
+            return NO_EVIDENCE
         if self._first_seen is None:
             self._first_seen = frame.now
             return CLEAR
@@ -50,4 +50,4 @@ class Frozen(Alarm):
             self._run = check.still_since, max(since, self._first_seen)
         seconds = min(check.seconds - check.still_since, frame.now - self._run[1])
         has_lasted = seconds >= rules.of(FrozenRule).hold_seconds
-        return Symptom(has_lasted, since=self._run[1], brewing=True, cause=_CAUSE)
+        return Symptom(has_lasted, since=self._run[1], pending=True, cause=_CAUSE)

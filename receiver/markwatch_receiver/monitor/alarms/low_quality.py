@@ -69,7 +69,7 @@ class LowQuality(Alarm):
         limits = clears if raised else levels
         poor, poor_now = any(map(_is_under, means, limits)), any(map(_is_under, figures, limits))
         cause = _crossing(means, figures, levels, clears) if poor else None
-        return Symptom(poor, conclusive=poor_now, brewing=poor or poor_now, cause=cause)
+        return Symptom(poor, conclusive=poor_now, pending=poor or poor_now, cause=cause)
 
     def _means(self, now: float, figures: _Figures) -> _Figures:
         """Of the last second, with this frame."""

@@ -18,5 +18,5 @@ class WrongContent(Alarm):
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         wrong = frame.measurement.digest == "wrong_content"
         return Symptom(
-            wrong, brewing=wrong, cause="the picture is not the programme that the digests describe"
+            wrong, pending=wrong, cause="the picture is not the programme that the digests describe"
         )
