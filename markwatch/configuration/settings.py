@@ -51,15 +51,13 @@ class SourceOptions(Table):
 
 
 class CurvePublisher(Table):
-    curve_secret: Annotated[Path | None, Flag("FILE", "Our own CURVE key, from keygen.")] = None
+    curve_secret: Annotated[Path | None, Flag("FILE", "Our secret CURVE key, from keygen.")] = None
     curve_allow: Annotated[Path | None, Flag("FILE", "The public keys that may subscribe.")] = None
 
 
 class CurveSubscriber(Table):
-    curve_secret: Annotated[Path | None, Flag("FILE", "Our own CURVE key, from keygen.")] = None
-    curve_server: Annotated[Path | None, Flag("FILE", "The public key of what we connect to.")] = (
-        None
-    )
+    curve_secret: Annotated[Path | None, Flag("FILE", "Our secret CURVE key, from keygen.")] = None
+    curve_server: Annotated[Path | None, Flag("FILE", "The publisher's public CURVE key.")] = None
 
 
 class Daemon(Table):
@@ -67,11 +65,11 @@ class Daemon(Table):
         tuple[str, int] | None, parse_listen, Flag("HOST:PORT", "Serve /metrics here.")
     ] = None
     token_file: Annotated[
-        Path | None, Flag("FILE", f"The token that HTTP asks for. Also read from {TOKEN_VARIABLE}.")
+        Path | None, Flag("FILE", f"Require this token over HTTP. Also read from {TOKEN_VARIABLE}.")
     ] = None
     tls_cert: Annotated[Path | None, Flag("FILE", "Serve HTTPS with this PEM certificate.")] = None
-    tls_key: Annotated[Path | None, Flag("FILE", "The certificate's key, if it is apart.")] = None
-    log_format: Annotated[LogFormat, Flag(None, "The log's form.")] = LogFormat.TEXT
+    tls_key: Annotated[Path | None, Flag("FILE", "Its private key, if in another file.")] = None
+    log_format: Annotated[LogFormat, Flag(None, "The log's format.")] = LogFormat.TEXT
     log_level: Annotated[LogLevel, Flag(None, "The lowest level to log.")] = LogLevel.INFO
 
     @property
@@ -118,7 +116,7 @@ class Tap(Publishing, CurveSubscriber):
     connect: Annotated[
         str | None,
         check_connect,
-        Flag("ADDRESS", "Listen to this sender or relay, and to no SOURCE."),
+        Flag("ADDRESS", "Listen to this sender or relay instead of a SOURCE."),
     ] = None
     streams: dict[str, TapChannel] | None = None
     # A tap takes a sender's file as it is, and does not use these.

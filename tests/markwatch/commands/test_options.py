@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -72,3 +73,23 @@ def test_help_loads_no_heavy_library():
     assert "measure" in done.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "numba", "av", "sqlalchemy"}
+
+
+@pytest.mark.parametrize(
+    "usage",
+    [
+        "measure [OPTIONS] FILE...",
+        "compare [OPTIONS] REFERENCE RECEIVED",
+        "demo [OPTIONS] [SOURCE]",
+        "tap [OPTIONS] [SOURCE]",
+        "receive [OPTIONS]",
+    ],
+)
+def test_help_names_arguments_plainly(markwatch, usage):
+    text = markwatch(usage.split()[0], "--help").out
+    assert text.splitlines()[0] == f"Usage: markwatch {usage}"
+    assert not re.search("[{}<>]", text)
+
+
+def test_the_list_of_commands_cuts_no_summary_short(markwatch):
+    assert "..." not in markwatch("--help").out.partition("Commands:")[2]
