@@ -1,20 +1,24 @@
 """What `send`, `tap` and `receive` share: their flags, --config, --check and the signals."""
 
+import logging
+import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from inspect import Parameter, Signature
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Annotated, Any
 
 import typer
 
 from markwatch.commands.options import flag_types
-from markwatch.commands.reloads import Reloads
-from markwatch.commands.signals import stop_on_signals
+from markwatch.commands.signals import handling, stop_on_signals
 from markwatch.configuration.settings import Daemon
 from markwatch.messages import LogFormat, LogLevel, LogSettings, show, use_log
+from markwatch_common.errors import SettingsError
 
 PORT_SETTINGS = {"bind": "bind", "listen": "listen"}
 PORT_SETTINGS |= {"curve": "the CURVE keys", "http": "the token or TLS"}
@@ -23,16 +27,48 @@ PORT_SETTINGS |= {"curve": "the CURVE keys", "http": "the token or TLS"}
 _CONFIG_HELP = "A TOML file, read again on SIGHUP. Flags override it."
 _CHECK_HELP = "Validate and describe the settings, and start nothing."
 
+_log = logging.getLogger(__name__)
 
-@dataclass(frozen=True)
+
+@dataclass
 class Invocation:
     config: Path | None
     check: bool
     flags: dict[str, Any]
     stop: threading.Event
-    reloads: Reloads
     stack: ExitStack
     """Is closed when the command returns."""
+    last_reload_successful: bool = True
+
+    def __post_init__(self) -> None:
+        """Notes SIGHUP from the start, so that one during start-up is not fatal."""
+        self._sighups: SimpleQueue[bool] = SimpleQueue()  # safe to fill from a signal handler
+        # On a terminal and with no file to read, the signal means that the terminal has closed.
+        if self.config is not None or not sys.stderr.isatty():
+            self.stack.enter_context(handling(lambda *_: self._sighups.put(True), signal.SIGHUP))
+
+    def on_sighup(self, reload: Callable[[], list[str]]) -> None:
+        """`reload` runs in a thread, and names the changed settings that need a restart."""
+        thread = threading.Thread(target=self._reload, args=(reload,), name="reload", daemon=True)
+        thread.start()
+        self.stack.callback(thread.join)
+        self.stack.callback(self._sighups.put, False)
+
+    def _reload(self, reload: Callable[[], list[str]]) -> None:
+        while self._sighups.get():
+            try:
+                waiting = reload()
+            except SettingsError as error:
+                self.last_reload_successful = False
+                _log.error("keeping the old settings: %s", error)
+            except Exception:  # or every later SIGHUP would go unheard
+                self.last_reload_successful = False
+                _log.exception("the reload failed")
+            else:
+                self.last_reload_successful = True
+                if waiting:
+                    _log.warning("a restart is needed to change %s", ", ".join(waiting))
+                _log.info("reloaded %s", self.config or "the settings")
 
 
 def daemon(table: type[Daemon]) -> Callable[[Callable[[Invocation], None]], Callable[..., None]]:
@@ -46,8 +82,8 @@ def daemon(table: type[Daemon]) -> Callable[[Callable[[Invocation], None]], Call
         def command(config: Path | None, check: bool | None, **flags: Any) -> None:
             form, level = flags["log_format"] or LogFormat.TEXT, flags["log_level"] or LogLevel.INFO
             use_log(LogSettings(form, level))
-            with stop_on_signals() as stop, Reloads(config) as reloads, ExitStack() as stack:
-                run(Invocation(config, bool(check), flags, stop, reloads, stack))
+            with stop_on_signals() as stop, ExitStack() as stack:
+                run(Invocation(config, bool(check), flags, stop, stack))
 
         # typer reads a command's flags from these.
         command.__doc__, command.__annotations__ = run.__doc__, types

@@ -19,11 +19,11 @@ def demo(
         ),
     ] = None,
     listen: Annotated[
-        str, typer.Option("--listen", metavar="HOST:PORT", help="Where to serve the wall.")
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve the wall.")
     ] = "127.0.0.1:8464",
     seconds: Annotated[
         float | None,
-        typer.Option("--seconds", metavar="N", help="Stop after this long, and not at Ctrl-C."),
+        typer.Option(metavar="N", help="Stop after this many seconds."),
     ] = None,
 ) -> None:
     """Watch the estimate follow the true VMAF of an H.264 chain, and faults on the wall."""
@@ -32,9 +32,8 @@ def demo(
     address = parse_listen(listen)
     for package in ("markwatch_common", "markwatch_receiver"):
         logging.getLogger(package).setLevel(logging.WARNING)
-    logging.getLogger("markwatch_receiver.outputs.log").setLevel(
-        logging.ERROR
-    )  # alarms are on the wall
+    # Alarms are on the wall.
+    logging.getLogger("markwatch_receiver.outputs.log").setLevel(logging.ERROR)
     with stop_on_signals() as stop:
         from markwatch.demo.show import run_demo
 

@@ -1,5 +1,6 @@
 """`markwatch embed`."""
 
+import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Literal
@@ -15,8 +16,8 @@ from markwatch.commands.options import (
     StrengthOption,
 )
 from markwatch.commands.progress import progress_bar
-from markwatch.commands.signals import interrupt_on_sigterm
-from markwatch.configuration.secrets import require_key
+from markwatch.commands.signals import handling
+from markwatch.configuration.secrets import required, resolve_key
 from markwatch.messages import counted, say
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.terms import DEFAULT_STRENGTH
@@ -70,9 +71,11 @@ def embed(
     from markwatch_common.media.decoding.options import ReadOptions
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
+    from markwatch_common.net.wire import check_stream_name
     from markwatch_sender.files.embed import EmbedSettings, embed_source
     from markwatch_sender.files.outputs import check_apart
-    from markwatch_sender.publishing.digests import DigestPublisher
+    from markwatch_sender.publishing.digests import digest_message
+    from markwatch_sender.publishing.publisher import Publisher
 
     if (bind is None) != (stream is None):
         raise SettingsError("--bind and --stream go together: they publish the digests")
@@ -83,7 +86,7 @@ def embed(
         raise SettingsError("the CURVE keys protect --bind, which is not given")
     suffix = Path(output).suffix
     settings = EmbedSettings(
-        require_key(key, key_file),
+        required(resolve_key(key, key_file)),
         strength,
         digest,
         bind is not None,
@@ -94,13 +97,11 @@ def embed(
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")
     keys = [path for path in (key_file, curve_secret, curve_allow) if path]
     check_apart(keys, [output, digest] if digest else [output])
+    options = ReadOptions(
+        with_sound=settings.video_format == "nut", measures_sound=bool(digest or bind)
+    )
     try:
-        source = open_source(
-            location,
-            ReadOptions(
-                with_sound=settings.video_format == "nut", measures_sound=bool(digest or bind)
-            ),
-        )
+        source = open_source(location, options)
     except MediaError as error:
         raise MediaError(f"{source_name(location)}: {error}") from None
 
@@ -110,14 +111,17 @@ def embed(
 
     written, damaged, failed, total_cost_db = 0, 0, 0, 0.0
     results = embed_source(source, output, settings)
-    with interrupt_on_sigterm(), progress_bar("Marking") as advance, ExitStack() as stack:
-        digests = None
+    # SIGTERM acts as Ctrl-C, so that what is half written is cleaned up.
+    interruptible = handling(signal.default_int_handler, signal.SIGTERM)
+    with interruptible, progress_bar("Marking") as advance, ExitStack() as stack:
         if bind is not None and stream is not None:
-            digests = stack.enter_context(closing(DigestPublisher(bind, stream, strength, curve)))
+            stream = check_stream_name(stream)
+            publisher = stack.enter_context(Publisher(bind, curve))
+            publisher.await_subscriber(1.0)  # a moment for a running receiver to join
         for result in stack.enter_context(closing(results)):
             advance(source.expected_frames)
-            if digests is not None and result.digest is not None:
-                digests.publish(result.digest)
+            if stream is not None and result.digest is not None:
+                publisher.publish(digest_message(stream, result.digest, strength))
             if result.mark_cost_db is None:
                 say(str(result.error))
                 failed += 1

@@ -26,17 +26,19 @@ def keygen(
     ] = False,
 ) -> None:
     """Make a CURVE key pair to encrypt ZeroMQ: NAME.secret and NAME.public."""
-    from markwatch.configuration.curve_files import new_pair
+    import zmq
+
+    from markwatch.configuration.curve_files import PUBLIC, SECRET
 
     if not name or name.endswith("/"):
         raise SettingsError("NAME is the start of the files' names, such as keys/london")
     if token:
         files = [(Path(f"{name}.token"), secrets.token_hex(24), _PRIVATE)]
     else:
-        public, secret = new_pair()
+        public, secret = (key.decode() for key in zmq.curve_keypair())
         files = [
-            (Path(f"{name}.secret"), secret, _PRIVATE),
-            (Path(f"{name}.public"), f"{public} {printable(Path(name).name)}", _SHARED),
+            (Path(f"{name}.secret"), f"{SECRET} {secret}", _PRIVATE),
+            (Path(f"{name}.public"), f"{PUBLIC} {public} {printable(Path(name).name)}", _SHARED),
         ]
     with ExitStack() as undo:
         for path, line, mode in files:

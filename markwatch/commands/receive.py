@@ -25,11 +25,12 @@ def receive(run: Invocation) -> None:
 
     from markwatch_receiver.daemon import Receiver
 
-    with Receiver(settings) as receiver, run.reloads.served_by(lambda: receiver.reload(read)):
-        say(f"the status page is at {receiver.url}/")
-        say(f"metrics are at {receiver.url}/metrics")
-        streams = [settings.for_stream(name) for name in settings.expected_streams()]
-        streams += [settings.defaults] * bool(settings.connect)
-        if any(stream.marked and stream.key is None for stream in streams):
-            say("with no key the mark cannot be read, so damage before the last hop is unseen")
-        receiver.run_until(run.stop)
+    receiver = run.stack.enter_context(Receiver(settings))
+    run.on_sighup(lambda: receiver.reload(read))
+    say(f"the status page is at {receiver.url}/")
+    say(f"metrics are at {receiver.url}/metrics")
+    streams = [settings.for_stream(name) for name in settings.expected_streams()]
+    streams += [settings.defaults] * bool(settings.connect)
+    if any(stream.marked and stream.key is None for stream in streams):
+        say("with no key the mark cannot be read, so damage before the last hop is unseen")
+    receiver.run_until(run.stop)

@@ -1,5 +1,6 @@
 """`markwatch relay`."""
 
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -75,7 +76,7 @@ def relay(
         downstream = access.curve_server(keys) if curve_allow or not upstream else None
         with (
             Publisher(bind, downstream) as publisher,
-            Relay(connect, publisher, schedule, curve=upstream, seed=seed) as hop,
+            closing(Relay(connect, publisher, schedule, curve=upstream, seed=seed)) as hop,
         ):
             say(f"relaying {', '.join(connect)} to {publisher.address}")
             hop.run(stop)

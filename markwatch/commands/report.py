@@ -2,9 +2,8 @@
 
 import sys
 import time
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -14,16 +13,7 @@ from markwatch_common.errors import MarkwatchError, SettingsError
 from markwatch_common.maths.loudness import DEFAULT_TARGET_LUFS, GATE_LUFS
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    HTML = "html"
-
-
-_SUFFIXES = {".csv": Format.CSV, ".json": Format.JSON, ".html": Format.HTML, ".htm": Format.HTML}
+_SUFFIXES = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
 
 
 def report(
@@ -60,7 +50,7 @@ def report(
         typer.Option(metavar="NAME", help="Only this receiver; repeat it in the chain's order."),
     ] = None,
     form: Annotated[
-        Format | None,
+        Literal["table", "csv", "json", "html"] | None,
         typer.Option("--format", help="By default from the extension of --output, or else table."),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
@@ -85,13 +75,13 @@ def report(
     from markwatch_receiver.outputs.report.building import build_report
     from markwatch_receiver.outputs.report.source import open_history
 
-    if json and form not in (None, Format.JSON):
+    if json and form not in (None, "json"):
         raise SettingsError(f"give --json or --format {form}, not both")
     if not GATE_LUFS < loudness_target <= 0:
         raise SettingsError(f"--loudness-target must be between {GATE_LUFS:g} and 0, such as -23")
     output = None if output == Path("-") else output
     by_name = _SUFFIXES.get(output.suffix.lower()) if output else None
-    form = Format.JSON if json else form or by_name or Format.TABLE
+    chosen = "json" if json else form or by_name or "table"
     period = parse_period(start, end, last, time.time())
 
     with open_history(db, upgrade=upgrade) as connection:
@@ -101,21 +91,20 @@ def report(
             period.stop,
             Selection(stream or (), probe or ()),
             now=time.time(),
-            max_pictures=page.MAX_PICTURES if form is Format.HTML else 0,
+            max_pictures=page.MAX_PICTURES if chosen == "html" else 0,
             target_lufs=loudness_target,
         )
     if (made.span.start, made.span.end) != (period.start, period.stop):
         say("only roll-ups remain of that time, so the period is widened to whole ones")
 
-    match form:
-        case Format.TABLE:
-            written = text.as_text(made, all_incidents=incidents)
-        case Format.CSV:
-            written = data.incidents_as_csv(made) if incidents else data.as_csv(made)
-        case Format.JSON:
-            written = data.as_json(made)
-        case Format.HTML:
-            written = page.as_html(made, all_incidents=incidents)
+    if chosen == "table":
+        written = text.as_text(made, all_incidents=incidents)
+    elif chosen == "html":
+        written = page.as_html(made, all_incidents=incidents)
+    elif chosen == "csv":
+        written = data.incidents_as_csv(made) if incidents else data.as_csv(made)
+    else:
+        written = data.as_json(made)
     if output is None:
         sys.stdout.buffer.write(written.encode())
         sys.stdout.buffer.flush()

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, Protocol
+from os.path import isdir
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -12,14 +12,11 @@ from markwatch.commands.text_table import Column, TextTable
 from markwatch.messages import say
 from markwatch_receiver.figure import Figure
 
+if TYPE_CHECKING:
+    from markwatch.comparing.result import Compared
+    from markwatch_receiver.engine.results import Measured
+
 _NAME_IN_A_FOLDER = 24
-
-
-class Result(Protocol):
-    @property
-    def expected_frames(self) -> int | None: ...
-
-    def as_dict(self) -> dict[str, Any]: ...
 
 
 def columns_of(figures: Iterable[Figure]) -> list[Column]:
@@ -28,7 +25,9 @@ def columns_of(figures: Iterable[Figure]) -> list[Column]:
     return sorted(columns, key=lambda column: not column.optional)
 
 
-def print_results(results: Iterable[Result], table: TextTable | None, doing: str) -> None:
+def print_results(
+    results: Iterable["Measured | Compared"], table: TextTable | None, doing: str
+) -> None:
     """JSON Lines where there is no table. Exits with status 1 if any result is an error."""
     failed = False
     with progress_bar(doing) as advance:
@@ -59,11 +58,5 @@ def _flat(fields: dict[str, Any]) -> dict[str, Any]:
 
 def source_width(locations: Iterable[str]) -> int:
     """Room for the longest name that these sources are likely to give."""
-    return max(len(name) + _NAME_IN_A_FOLDER * _is_folder(name) for name in locations)
-
-
-def _is_folder(name: str) -> bool:
-    try:
-        return Path(name).is_dir()
-    except OSError:
-        return False
+    # Unlike Path.is_dir, isdir never raises, even for a URL that is too long for a file's name.
+    return max(len(name) + _NAME_IN_A_FOLDER * isdir(name) for name in locations)  # noqa: PTH112

@@ -1,5 +1,7 @@
 """`markwatch send`."""
 
+from functools import partial
+
 import typer
 
 from markwatch.commands.daemon import PORT_SETTINGS, Invocation, daemon, show_valid
@@ -31,22 +33,20 @@ def send(run: Invocation) -> None:
         return
 
     def reload() -> list[str]:
-        nonlocal chosen
         fresh = read_sender(run.config, reloading=True, **run.flags)
-        chosen, waiting = without_restart(chosen, fresh, _FIXED_AT_START)
-        sender.settings = chosen
-        use_log(chosen.log)
+        sender.settings, waiting = without_restart(chosen, fresh, _FIXED_AT_START)
+        use_log(fresh.log)
         return waiting
 
     publisher = run.stack.enter_context(Publisher(chosen.bind, chosen.curve))
     sender = Sender(publisher, chosen)
     url = None
     if chosen.listen:
-        from markwatch_sender.live.metrics import SenderCollector, serve_metrics
+        from markwatch_sender.metrics import add_sender, serve_metrics
 
-        collector = SenderCollector(sender)
-        url = run.stack.enter_context(serve_metrics(collector, *chosen.listen, chosen.http))
-    run.stack.enter_context(run.reloads.served_by(reload))
+        fill = partial(add_sender, sender=sender)
+        url = run.stack.enter_context(serve_metrics(fill, chosen.listen, chosen.http))
+    run.on_sighup(reload)
     try:
         playout = unless_stopped(
             lambda: open_playout(chosen.source, fps=chosen.fps, loop=chosen.loop), stop
@@ -58,7 +58,7 @@ def send(run: Invocation) -> None:
             say(f"metrics are at {url}")
         if playout.fps is not None and not chosen.loop:
             publisher.await_subscriber(_JOIN_SECONDS, stop)
-        sender.run(playout.frames, fps=playout.fps, quality=lambda _: chosen.quality, stop=stop)
+        sender.run(playout.frames, playout.fps, stop)
     except MediaError as error:
         raise MediaError(f"{source_name(chosen.source)}: {error}") from None
 

@@ -13,7 +13,6 @@ from markwatch_common.media.decoding.sound.measured import NO_TRACK
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary
-from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.sound_reading import LIP_SYNC
 
 _EVIDENCE = {
@@ -35,7 +34,8 @@ def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: boo
         for result in results:
             if isinstance(result, Measured):
                 advance(result.expected_frames)
-                evidence.update(_evidence_of(result.measurement))
+                if found := result.measurement:
+                    evidence.update(filter(None, (found.vmaf_method, found.digest)))
                 continue
             its_evidence, evidence = evidence, Counter()
             failed |= result.error is not None
@@ -49,11 +49,6 @@ def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: boo
                 say(f"{result.source}: {result.error.removeprefix(f'{result.source}: ')}")
     if failed:
         raise typer.Exit(1)
-
-
-def _evidence_of(found: Measurement | None) -> list[str]:
-    words = (found.vmaf_method, found.digest) if found else ()
-    return [word for word in words if word is not None]
 
 
 def _sound_lines(sound: SoundSummary) -> Iterator[str]:

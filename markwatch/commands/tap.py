@@ -14,6 +14,7 @@ from markwatch_common.runtime.reloading import without_restart
 
 if TYPE_CHECKING:
     from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
+    from markwatch_common.net.metrics import Scrape
     from markwatch_sender.tapping.tap import TapStatus
 
 _Chosen = TypeVar("_Chosen", "TapConfiguration", "HeadEndConfiguration")
@@ -103,11 +104,12 @@ def _serve(
         use_log(fresh.log)
         return waiting
 
-    run.stack.enter_context(run.reloads.served_by(reload))
+    run.on_sighup(reload)
     if chosen.listen:
-        from markwatch_sender.live.metrics import serve_metrics
-        from markwatch_sender.tapping.metrics import TapCollector
+        from markwatch_sender.metrics import add_taps, serve_metrics
 
-        collector = TapCollector(statuses, lambda: run.reloads.last_successful)
-        url = run.stack.enter_context(serve_metrics(collector, *chosen.listen, chosen.http))
+        def fill(scrape: "Scrape") -> None:
+            add_taps(scrape, statuses(), run.last_reload_successful)
+
+        url = run.stack.enter_context(serve_metrics(fill, chosen.listen, chosen.http))
         say(f"metrics are at {url}")

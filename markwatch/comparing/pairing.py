@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
@@ -24,7 +24,7 @@ def pair_folders(reference: Source, received: Source) -> Iterator[FramePair]:
     wanted = {_stem(frame) for frame in copies}
     if not wanted & by_stem.keys():
         _log.info("the folders share no name, so their pictures are paired in order")
-        yield from _zip(reference.name, iter(originals), received.name, iter(copies))
+        yield from pair_in_order(reference.name, originals, received.name, copies)
         return
     counts = Counter(map(_stem, originals))
     for frame in copies:
@@ -38,12 +38,8 @@ def pair_folders(reference: Source, received: Source) -> Iterator[FramePair]:
             yield Compared(frame.source, error=f"{received.name} has no picture so named")
 
 
-def pair_in_order(reference: Source, received: Source) -> Iterator[FramePair]:
-    return _zip(reference.name, reference.frames, received.name, received.frames)
-
-
-def _zip(
-    reference: str, originals: Iterator[Frame], received: str, copies: Iterator[Frame]
+def pair_in_order(
+    reference: str, originals: Iterable[Frame], received: str, copies: Iterable[Frame]
 ) -> Iterator[FramePair]:
     pairs = zip_longest(or_failure(reference, originals), or_failure(received, copies))
     for count, (original, copy) in enumerate(pairs):
@@ -58,7 +54,7 @@ def _zip(
         return
 
 
-def or_failure(name: str, frames: Iterator[Frame]) -> Iterator[Frame | Compared]:
+def or_failure(name: str, frames: Iterable[Frame]) -> Iterator[Frame | Compared]:
     try:
         yield from frames
     except MediaError as error:

@@ -50,7 +50,7 @@ def compare_sources(
         elif first.kind == second.kind == "folder":
             pairs = pair_folders(first, second)
         else:
-            pairs = pair_in_order(first, second)
+            pairs = pair_in_order(first.name, first.frames, second.name, second.frames)
         checks_shift = not align and first.kind == second.kind == "video"
         examine = partial(_examine, received=second, vmaf=vmaf, with_samples=checks_shift)
         examined = stack.enter_context(closing(ordered_map(examine, pairs)))

@@ -21,7 +21,7 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
     for name in filter(settings.watches, settings.inputs):
         _check_source(f'the input "{name}"', settings.inputs[name])
     history = _history(settings.database_url)
-    yield f"listen: {_address(settings.listen)}{_guards(settings.http)}"
+    yield f"listen: {_http_port(settings.listen, settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
     for address in settings.curves:
         yield f"CURVE: to {address}"
@@ -86,7 +86,7 @@ def _one_channel(settings: TapConfiguration) -> Iterator[str]:
 def _ports(settings: PublisherConfiguration) -> Iterator[str]:
     if settings.curve is not None:
         yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
-    listen = settings.listen and _address(settings.listen) + _guards(settings.http)
+    listen = settings.listen and _http_port(settings.listen, settings.http)
     yield f"listen: {listen or 'nowhere'}"
 
 
@@ -100,9 +100,11 @@ def _check_source(title: str, source: str) -> None:
         raise SettingsError(f"{title} is not a URL, and there is no file {path}")
 
 
-def _guards(access: HttpAccess) -> str:
+def _http_port(listen: tuple[str, int], access: HttpAccess) -> str:
+    host, port = listen
+    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     guards = ["TLS"] * bool(access.certificate) + ["a token"] * bool(access.token)
-    return f", with {' and '.join(guards)}" if guards else ""
+    return f"{address}, with {' and '.join(guards)}" if guards else address
 
 
 def _history(location: str | None) -> str | None:
@@ -132,8 +134,3 @@ def _stream(stream: StreamSettings) -> str:
             if value != usual[name]
         ]
     return ", ".join(parts)
-
-
-def _address(listen: tuple[str, int]) -> str:
-    host, port = listen
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -4,7 +4,6 @@ import re
 import struct
 from pathlib import Path
 
-import zmq
 from zmq.utils import z85
 
 from markwatch.configuration.text_files import read_text
@@ -15,12 +14,6 @@ SECRET = "curve-secret"
 
 _MAX_FILE_BYTES = 2**20
 _LINE = re.compile(rf"({PUBLIC}|{SECRET})\s+(\S{{40}})(\s.*)?")
-
-
-def new_pair() -> tuple[str, str]:
-    """The lines of a public and a secret file."""
-    public, secret = zmq.curve_keypair()
-    return f"{PUBLIC} {public.decode()}", f"{SECRET} {secret.decode()}"
 
 
 def read_one(path: Path, kind: str) -> bytes:

@@ -12,7 +12,7 @@ from markwatch.messages import say
 from markwatch_common.errors import SettingsError
 from markwatch_common.unicode_form import composed
 
-NO_KEY = f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}"
+_NO_KEY = f"a key is needed: give --key or --key-file, or set {KEY_VARIABLE}"
 
 _JOINERS = "\u200c\u200d"  # inside a word, several scripts need them
 
@@ -46,10 +46,10 @@ def key_from(text: str, place: str) -> str:
     return composed(text)
 
 
-def require_key(key: str | None, key_file: Path | None) -> str:
-    if (found := resolve_key(key, key_file)) is None:
-        raise SettingsError(NO_KEY)
-    return found
+def required(key: str | None) -> str:
+    if key is None:
+        raise SettingsError(_NO_KEY)
+    return key
 
 
 def main_key(top: Key) -> str | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from markwatch.configuration.access import curve_server, http_access
-from markwatch.configuration.secrets import NO_KEY, main_key
+from markwatch.configuration.secrets import main_key, required
 from markwatch.configuration.settings import Send
 from markwatch.configuration.source import source_in
 from markwatch.messages import LogSettings
@@ -32,7 +32,6 @@ class PublisherConfiguration:
 class SenderConfiguration(PublisherConfiguration, SenderSettings):
     bind: str
     source: str = field(repr=False)
-    quality: int
     fps: float | None
     loop: bool
 
@@ -46,12 +45,10 @@ def read_sender(file: Path | None, *, reloading: bool = False, **flags: Any) -> 
         raise SettingsError("a sender has one stream, so its program or rendition cannot be all")
     if top.stream is None:
         raise SettingsError(NO_NAME)
-    if (key := main_key(top)) is None:
-        raise SettingsError(NO_KEY)
     return SenderConfiguration(
         source=source,
         stream=top.stream,
-        key=key,
+        key=required(main_key(top)),
         strength=top.strength,
         quality=top.quality,
         fps=top.fps,

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from markwatch.configuration.access import curve_client, curve_server, http_access
-from markwatch.configuration.secrets import NO_KEY, key_in, main_key
+from markwatch.configuration.secrets import key_in, main_key, required
 from markwatch.configuration.sender import NO_NAME, NO_SOURCE, PublisherConfiguration
 from markwatch.configuration.settings import KEY_VARIABLE, SourceOptions, Tap, TapChannel
 from markwatch.configuration.source import path_or_url, source_in
@@ -80,8 +80,7 @@ def _channel(name: str, table: TapChannel, key: str | None, loop: bool) -> TapSe
 
 def _one_channel(top: Tap) -> TapConfiguration:
     source, connect = _input(top)
-    if (key := main_key(top)) is None:
-        raise SettingsError(NO_KEY)
+    key = required(main_key(top))
     if not isinstance(top.digest, bool):
         raise top.place.error("digest is the sender's switch; a tap's file is digest_file")
     digest = _digest_file(top, source)

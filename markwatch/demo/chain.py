@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import cast
 
@@ -11,10 +12,34 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from markwatch.demo import tune
-from markwatch.demo.script import Scene
 
 _DATAGRAM_BYTES = 7 * 188
 _ONE_LOST_IN = 12
+
+
+@dataclass(frozen=True)
+class Scene:
+    crf: int
+    """x264's rate factor: the higher, the fewer bits."""
+    loses_packets: bool = False
+    sound_delay_seconds: float = 0.0
+    is_silent: bool = False
+
+
+# What happens to the chain, second by second.
+_SCRIPT = (
+    *(Scene(crf) for crf in (20, 25, 29, 33, 36, 39, 42)),
+    *[Scene(46, sound_delay_seconds=0.3)] * 9,
+    *[Scene(22)] * 4,
+    *[Scene(22, loses_packets=True)] * 4,
+    *[Scene(22)] * 6,
+    *[Scene(22, is_silent=True)] * 15,
+    *[Scene(22)] * 15,
+)
+
+
+def scene_at(second: int) -> Scene:
+    return _SCRIPT[second % len(_SCRIPT)]
 
 
 class _Link:

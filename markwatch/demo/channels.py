@@ -2,8 +2,8 @@
 
 import threading
 import time
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -47,7 +47,6 @@ class Feed:
     def __init__(self, channel: Channel, place: int, publisher: Publisher, key: str) -> None:
         self._channel = channel
         self._key = key
-        self._publisher = publisher
         self._frames = landscape(start=437 * (place + 1))
         self._mirrored = place % 2 == 0
         self._sender = Sender(publisher, SenderSettings(channel.name, key))
@@ -62,35 +61,17 @@ class Feed:
             light = (0.0, 0, 0) if fault == "black" else self._channel.light
             self._picture = _lit(next(self._frames), *light, mirrored=self._mirrored)
         key = f"not {self._key}" if fault == "mark_lost" else self._key
-        if key != self._sender.settings.key:
-            self._sender = Sender(self._publisher, replace(self._sender.settings, key=key))
         quality = _STARVED_QUALITY if fault == "low_quality" else _QUALITY
-        self._sender.send(self._picture, quality)
+        self._sender.settings = SenderSettings(self._channel.name, key, quality=quality)
+        self._sender.send(self._picture)
         return True
 
 
-class Channels:
-    """Sends them all from a thread, so they keep their pace whatever the demo's source does."""
-
-    def __init__(self, publisher: Publisher, key: str) -> None:
-        self.frames_sent = 0
-        self._feeds = [Feed(one, place, publisher, key) for place, one in enumerate(CHANNELS)]
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="channels")
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join()
-
-    def _run(self) -> None:
-        started = time.monotonic()
-        for turn in paced(count(), _FPS * len(self._feeds), self._stopping):
-            feed = self._feeds[turn % len(self._feeds)]
-            self.frames_sent += feed.send(int(time.monotonic() - started))
+def send_channels(publisher: Publisher, key: str, stop: threading.Event) -> int:
+    """Until `stop` is set. Gives the number of frames sent."""
+    feeds = [Feed(channel, place, publisher, key) for place, channel in enumerate(CHANNELS)]
+    started, turns = time.monotonic(), paced(cycle(feeds), _FPS * len(feeds), stop)
+    return sum(feed.send(int(time.monotonic() - started)) for feed in turns)
 
 
 def _lit(picture: Picture, gain: float, blue: int, red: int, *, mirrored: bool) -> Picture:

@@ -9,15 +9,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
 
 from av.video.frame import VideoFrame
 
 from markwatch.demo import tune
-from markwatch.demo.chain import Chain
-from markwatch.demo.channels import Channels
+from markwatch.demo.chain import Chain, scene_at
+from markwatch.demo.channels import send_channels
 from markwatch.demo.scoreboard import Score, Scoreboard
-from markwatch.demo.script import scene_at
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.meter import SoundMeter
@@ -43,17 +41,20 @@ class DemoRig:
     """The channels run beside the chain, for the wall."""
 
     def __init__(self, listen: tuple[str, int], rate: int) -> None:
-        key = secrets.token_hex(16)
+        self.frames_sent = 0
+        """Known once `play` has ended."""
+        self._key = key = secrets.token_hex(16)
         self._rate, self._port = rate, _free_udp_port()
         self._tap = Tap(key)
         self._board = Scoreboard(STREAM, rate)
         with ExitStack() as stack:
             stack.callback(self._board.close)
-            self._digests, self._beside = (stack.enter_context(Publisher(_ANY_PORT)) for _ in "ab")
-            self._channels = Channels(self._beside, key)
+            self._digests, self._channels = (
+                stack.enter_context(Publisher(_ANY_PORT)) for _ in "ab"
+            )
             folder = stack.enter_context(TemporaryDirectory(prefix="markwatch-demo-"))
             settings = ReceiverSettings(
-                connect=(self._digests.address, self._beside.address),
+                connect=(self._digests.address, self._channels.address),
                 inputs={STREAM: f"udp://127.0.0.1:{self._port}"},
                 defaults=StreamSettings(key=key),
                 listen=listen,
@@ -64,10 +65,7 @@ class DemoRig:
             self.receiver = stack.enter_context(Receiver(settings, self._board.measured))
             self._open = stack.pop_all()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._open.close()
 
     def wait_until_ready(self, stop: threading.Event) -> bool:
@@ -75,7 +73,7 @@ class DemoRig:
         while not self.receiver.ready.wait(0.05):
             if stop.is_set():
                 return False
-        for publisher in (self._digests, self._beside):
+        for publisher in (self._digests, self._channels):
             publisher.await_subscriber(_SUBSCRIBE_SECONDS, stop)
         deadline = time.monotonic() + _SUBSCRIBE_SECONDS
         while not _is_listened_to(self._port) and time.monotonic() < deadline:
@@ -85,28 +83,26 @@ class DemoRig:
 
     def play(self, frames: Iterable[VideoFrame], stop: threading.Event) -> Iterator[Score]:
         """Send the frames as they come, and give each second's score when it is in."""
-        self._open.callback(self._channels.stop)
-        self._channels.start()
-        with ThreadPoolExecutor(1, "head-end") as pool:
+        chain_ended = threading.Event()
+        # The channels have a thread of their own, to keep their pace whatever the source does.
+        with ThreadPoolExecutor(2, "head-end") as pool:
+            channels = pool.submit(send_channels, self._channels, self._key, chain_ended)
             sending = pool.submit(self._send, frames, stop)
             try:
                 while wait([sending], _POLL_SECONDS).not_done:
                     yield from self._board.finished_seconds()
             finally:
+                chain_ended.set()
                 if not sending.done():
                     stop.set()
             sending.result()
-        self._channels.stop()
+        self.frames_sent = self._tap.status.frames_digested + channels.result()
         # The last frames of a stream that stops stay in its demultiplexer, so not all will come.
         measured = -1
         while measured < (measured := self.frames_measured()) and not stop.wait(_QUIET_SECONDS):
             yield from self._board.finished_seconds()
         self._board.close()
         yield from self._board.finished_seconds(last=True)
-
-    @property
-    def frames_sent(self) -> int:
-        return self._tap.status.frames_digested + self._channels.frames_sent
 
     def frames_measured(self) -> int:
         return sum(status.counts.measured for status in self.receiver.streams.statuses())

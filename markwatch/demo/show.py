@@ -1,20 +1,19 @@
 """Runs the demo and prints a line for each second."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import chain, islice
 from math import ceil
 from statistics import fmean
 
-from av.video.frame import VideoFrame
 from rich.console import Console
 from rich.control import Control
 
+from markwatch.demo.chain import scene_at
 from markwatch.demo.landscape import landscape
 from markwatch.demo.programme import as_programme
 from markwatch.demo.rig import DemoRig
 from markwatch.demo.scoreboard import Score
-from markwatch.demo.script import scene_at
 from markwatch_common.errors import MediaError
 from markwatch_common.media.sources import source_name
 from markwatch_common.runtime.parallel import unless_stopped
@@ -40,18 +39,17 @@ time  CRF  kbit/s    true  estimate  error  interval    true  estimate[/]"""
 def run_demo(
     source: str | None, listen: tuple[str, int], seconds: float | None, stop: threading.Event
 ) -> None:
+    def open_source() -> Playout:
+        if source is None:
+            return Playout(landscape(), _MOST_FPS)
+        return open_playout(source, loop=source != "-")
+
     try:
-        playout = unless_stopped(lambda: _open(source), stop)
+        playout = unless_stopped(open_source, stop)
         if playout is not None:
             _show(playout, listen, seconds, stop)
     except MediaError as error:
         raise MediaError(f"{source_name(source or 'the landscape')}: {error}") from None
-
-
-def _open(source: str | None) -> Playout:
-    if source is None:
-        return Playout(landscape(), _MOST_FPS)
-    return open_playout(source, loop=source != "-")
 
 
 def _show(
@@ -65,13 +63,15 @@ def _show(
     )
     errors: dict[str, list[float]] = {figure: [] for figure in _UNITS}
     told = None
-    with DemoRig(listen, rate) as rig:
+    with closing(DemoRig(listen, rate)) as rig:
         console.print(_INTRODUCTION)
         url = rig.receiver.url
         console.print(f"Open the wall at {url}/", style="bold", markup=False)
         console.print(f"Metrics are at {url}/metrics. Ctrl-C stops.", markup=False)
         with console.status("Starting the workers. The first run compiles them, which is slow."):
-            frames = _with_the_first_ready(as_programme(chosen))
+            # The landscape is painted for its first frame, while the workers start.
+            programme = as_programme(chosen)
+            frames = chain([next(programme)], programme)
             if not rig.wait_until_ready(stop):
                 return
         timed = paced(frames, rate, stop) if playout.fps else frames
@@ -91,11 +91,6 @@ def _show(
         console.print(f"\nMeasured {rig.frames_measured()} of {rig.frames_sent} frames.")
     if means := [f"{fmean(found):.2f} {_UNITS[name]}" for name, found in errors.items() if found]:
         console.print(f"Mean absolute error: {', '.join(means)}.")
-
-
-def _with_the_first_ready(frames: Iterator[VideoFrame]) -> Iterable[VideoFrame]:
-    """The landscape is painted for its first frame, which can happen while the workers start."""
-    return chain([next(frames)], frames)
 
 
 def _row(score: Score) -> str:

@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -36,8 +35,8 @@ class RelayCounts:
 class Relay:
     """Headers pass unchanged, and digests pass at once, as if they came by another way.
 
-    `schedule` gives the impairments for the seconds since the first frame. `on_forward` sees each
-    frame as it is published. The publisher stays the caller's to close.
+    `schedule` gives the impairments for the seconds since the first frame. The publisher stays the
+    caller's to close.
     """
 
     def __init__(
@@ -48,12 +47,10 @@ class Relay:
         *,
         curve: CurveClient | None = None,
         seed: int | None = None,
-        on_forward: Callable[[Message], object] | None = None,
     ) -> None:
         self.counts = RelayCounts()
         self._publisher = publisher
         self._schedule = schedule
-        self._on_forward = on_forward
         self._random = np.random.default_rng(seed)
         self._started: float | None = None
         self._complained = -_COMPLAINT_SECONDS
@@ -80,12 +77,6 @@ class Relay:
     def close(self) -> None:
         self._subscriber.close()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _take(self, content: list[bytes] | WireError) -> None:
         try:
             if isinstance(content, WireError):
@@ -96,13 +87,10 @@ class Relay:
             else:
                 self._publisher.publish(message)
         except (WireError, MediaError) as error:
-            self._reject(error)
-
-    def _reject(self, error: WireError | MediaError) -> None:
-        self.counts.rejected += 1
-        if time.monotonic() - self._complained >= _COMPLAINT_SECONDS:
-            self._complained = time.monotonic()
-            _log.warning("rejected a message: %s", error)
+            self.counts.rejected += 1
+            if time.monotonic() - self._complained >= _COMPLAINT_SECONDS:
+                self._complained = time.monotonic()
+                _log.warning("rejected a message: %s", error)
 
     def _take_frame(self, message: Message) -> None:
         now = time.monotonic()
@@ -126,5 +114,3 @@ class Relay:
             self._held_bytes -= len(message.payload)
             self._publisher.publish(message)
             self.counts.forwarded += 1
-            if self._on_forward is not None:
-                self._on_forward(message)

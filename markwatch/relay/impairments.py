@@ -2,8 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Sequence
+from bisect import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import accumulate
 from typing import Any
 
 from markwatch_common.errors import SettingsError
@@ -38,41 +40,23 @@ class Impairments:
                 raise SettingsError(f"{name} is {value:g}; it must be from 0 to {ceiling:g}")
 
 
-@dataclass(frozen=True)
-class Phase:
-    seconds: float
-    impairments: Impairments
+def parse_schedule(texts: Sequence[str], always: Impairments) -> Callable[[float], Impairments]:
+    """Read phases such as `10` and `5:quality=15+92,drop=0.1`. Each overrides `always`.
 
-    def __post_init__(self) -> None:
-        if not 0 < self.seconds < math.inf:
-            raise SettingsError(f"a phase lasts {self.seconds:g} seconds; it must be more than 0")
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """Phases that follow one another, and begin again after the last."""
-
-    phases: Sequence[Phase]
-
-    def __call__(self, elapsed_seconds: float) -> Impairments:
-        remaining = elapsed_seconds % sum(phase.seconds for phase in self.phases)
-        for phase in self.phases:
-            remaining -= phase.seconds
-            if remaining < 0:
-                return phase.impairments
-        return self.phases[-1].impairments
+    Gives the impairments after so many seconds. The phases begin again after the last.
+    """
+    phases = [_phase(text, always) for text in texts] or [(1.0, always)]
+    ends = list(accumulate(seconds for seconds, _ in phases))
+    return lambda elapsed_seconds: phases[bisect(ends, elapsed_seconds % ends[-1])][1]
 
 
-def parse_schedule(phases: Sequence[str], always: Impairments) -> Schedule:
-    """Read phases such as `10` and `5:quality=15+92,drop=0.1`. Each overrides `always`."""
-    return Schedule([_phase(text, always) for text in phases] or [Phase(1.0, always)])
-
-
-def _phase(text: str, always: Impairments) -> Phase:
-    seconds, _, settings = text.partition(":")
+def _phase(text: str, always: Impairments) -> tuple[float, Impairments]:
+    length, _, settings = text.partition(":")
     try:
         changes = dict(_setting(setting) for setting in settings.split(",") if setting.strip())
-        return Phase(float(seconds), replace(always, **changes))
+        if not 0 < (seconds := float(length)) < math.inf:
+            raise SettingsError(f"a phase lasts {seconds:g} seconds; it must be more than 0")
+        return seconds, replace(always, **changes)
     except ValueError:
         raise SettingsError(
             f'the phase "{text}" is not like SECONDS:NAME=VALUE,..., such as 5:quality=15,freeze'

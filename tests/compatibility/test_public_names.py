@@ -15,12 +15,12 @@ import markwatch
 from markwatch.cli import build_app, run
 from markwatch.configuration import settings as declared
 from markwatch.configuration.table import names_in_file
+from markwatch_common.net.metrics import live_registry
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.report.model import Hop
-from markwatch_sender.live.metrics import SenderCollector
-from markwatch_sender.tapping.metrics import TapCollector
+from markwatch_sender.metrics import add_sender, add_taps
 from markwatch_sender.tapping.tap import TapStatus
 from tests.live import fetch
 from tests.pictures import as_jpeg, grey
@@ -101,11 +101,15 @@ def routes(found, prefix=""):
 def metrics(stage):
     history = stage.history.progress()
     health = Health(workers_ready=1, worker_restarts=0, reconnects={"news": 0}, history=history)
-    coded = SimpleNamespace(quality=85, mark_cost_db=50)
-    last = SimpleNamespace(header=SimpleNamespace(time_ns=time.time_ns()), coded=coded)
-    status = SimpleNamespace(frames_sent=1, bytes_sent=1, frames_failed=0, last=last)
-    sending = SimpleNamespace(status=status, settings=SimpleNamespace(stream="news", strength=1))
-    ends = SenderCollector(sending), TapCollector(lambda: {"news": TapStatus()}, lambda: True)
+    settings = SimpleNamespace(stream="news", strength=1, quality=85)
+    last = SimpleNamespace(settings=settings, mark_cost_db=50)
+    counts = {"frames_sent": 1, "bytes_sent": 1, "frames_failed": 0}
+    status = SimpleNamespace(**counts, last=last, last_time_ns=time.time_ns())
+    sending = SimpleNamespace(status=status, settings=settings)
+    ends = (
+        live_registry(lambda scrape: add_sender(scrape, sending)),
+        live_registry(lambda scrape: add_taps(scrape, {"news": TapStatus()}, True)),
+    )
     for collector in (build_registry(stage.streams, lambda: health), *ends):
         for family in collector.collect():
             for sample in family.samples if family.name.startswith("markwatch_") else ():

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from markwatch.demo.chain import Scene
 from markwatch.demo.channels import CHANNELS, Feed
 from markwatch.demo.landscape import landscape
-from markwatch.demo.script import Scene
 from markwatch.demo.show import run_demo
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
@@ -24,7 +24,7 @@ ROW = r"(?m)^ +\d+ +(\d+) +\d+ +(\d+\.\d) +(\d+\.\d) .* (\d+\.\d) +(\d+\.\d)(  d
 
 def test_the_estimate_follows_the_truth_while_the_chain_starves_and_loses(monkeypatch, capsys):
     scenes = (Scene(22), Scene(44), Scene(22, loses_packets=True), Scene(22))
-    monkeypatch.setattr("markwatch.demo.script._SCRIPT", scenes)
+    monkeypatch.setattr("markwatch.demo.chain._SCRIPT", scenes)
     run_demo(None, ("127.0.0.1", 0), len(scenes), threading.Event())
     rows = re.findall(ROW, capsys.readouterr().out)[:3]
     assert [(row[0], bool(row[-1])) for row in rows] == [("22", False), ("44", False), ("22", True)]

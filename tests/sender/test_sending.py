@@ -1,8 +1,8 @@
 import itertools
 import threading
 import time
+from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from markwatch_common.errors import SettingsError
@@ -11,7 +11,7 @@ from markwatch_common.maths.colour import to_full_range
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
-from markwatch_common.media.pictures.jpeg import decode_jpeg
+from markwatch_common.media.pictures.jpeg import decode_jpeg, encode_jpeg
 from markwatch_sender.live.pacing import paced, thinned
 from markwatch_sender.live.playout import open_playout
 from markwatch_sender.live.sending import Sender, SenderSettings
@@ -34,15 +34,16 @@ def link():
 
 def test_frames_are_numbered_and_coded_at_their_own_quality(link):
     publisher, receive = link
-    sender, seen = Sender(publisher, SenderSettings("news", "k", 0.5)), []
-    frames = [PICTURE, Frame("bad", 0, b"words"), PICTURE]
-    sender.run(frames, fps=None, quality=lambda number: 95 - 35 * number, on_sent=seen.append)
+    sender = Sender(publisher, SenderSettings("news", "k", 0.5, quality=95))
+    sender.run([PICTURE, Frame("bad", 0, b"words")], None, threading.Event())
+    sender.settings = replace(sender.settings, quality=25)
+    sender.run([PICTURE], None, threading.Event())
     messages = receive(2)
     assert [(m.stream, m.header.sequence, m.header.strength) for m in messages] == [
         ("news", 0, 0.5),
         ("news", 1, 0.5),
     ]
-    assert [sent.coded.jpeg for sent in seen] == [message.payload for message in messages]
+    assert sender.status.bytes_sent == sum(len(message.payload) for message in messages)
     reference = mark_luma(PICTURE.luma, "k", 0.5)
     fine, coarse = (psnr_db(reference, decode_jpeg(m.payload).luma) for m in messages)
     assert fine > 40 > 35 > coarse
@@ -51,13 +52,15 @@ def test_frames_are_numbered_and_coded_at_their_own_quality(link):
 
 def test_limited_range_becomes_full_before_it_is_marked(link):
     sender = Sender(link[0], SenderSettings("news", "k"))
-    sent = sender.send(Picture(PICTURE.luma, limited_range=True))
-    assert np.array_equal(sent.coded.reference, mark_luma(to_full_range(PICTURE.luma), "k"))
+    sender.send(Picture(PICTURE.luma, limited_range=True))
+    marked = Picture(mark_luma(to_full_range(PICTURE.luma), "k"))
+    assert sender.status.last.jpeg == encode_jpeg(marked, sender.settings.quality)
 
 
 def test_a_digest_comes_before_its_frame(link):
     publisher, receive = link
-    Sender(publisher, SenderSettings("news", "k", digest=True)).run([PICTURE] * 2, fps=None)
+    sender = Sender(publisher, SenderSettings("news", "k", digest=True))
+    sender.run([PICTURE] * 2, None, threading.Event())
     messages = receive(4)
     assert [message.header.kind for message in messages] == ["digest", "frame"] * 2
     digest, header = Digest.from_bytes(messages[2].payload), messages[3].header

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import Any, TypeAlias
 
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch
-from markwatch_common.marks.sound_fingerprint import FingerprintPiece
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
@@ -25,13 +24,13 @@ from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import check_strength
 from markwatch_sender.files.outputs import check_apart, is_stream, open_output
-from markwatch_sender.files.video_copy import Slot, VideoCopy, VideoFormat
+from markwatch_sender.files.video_copy import OutputFrame, VideoCopy, VideoFormat
 from markwatch_sender.marking.beacon import BeaconEmbedder, with_beacon
 from markwatch_sender.marking.embedding import mark_luma
 from markwatch_sender.marking.pictures import mark_picture, mark_planes
 from markwatch_sender.marking.sound_prints import SoundPrints
 
-_Marking: TypeAlias = tuple[Slot, Planes | None, Callable[[Samples], Samples]]
+_Marking: TypeAlias = tuple[OutputFrame, Planes | None, Callable[[Samples], Samples]]
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,8 @@ class Embedded:
     digest: Digest | None = None
     damaged: bool = False
     """Whether a loss had spoilt it before it came here."""
+    sketch: Sketch | None = None
+    """What its digest is made from."""
 
 
 def embed_source(
@@ -82,107 +83,92 @@ def embed_source(
             _make_folder(output)
         results = embedder.pictures(frames, names, alone=source.kind == "picture")
     with ExitStack() as stack:
-        digests: list[BinaryIO] = [
-            stack.enter_context(open_output(name, growing=growing)) for name in digest_names
-        ]
+        files = [stack.enter_context(open_output(name, growing=growing)) for name in digest_names]
         for result in stack.enter_context(closing(results)):
-            for file in digests:
+            for file in files:
                 file.write(result.digest.to_bytes() if result.digest else b"")
                 file.flush()
             yield result
 
 
 class _Embedder:
+    """Frames are marked on several threads, and then written and digested in order."""
+
     def __init__(self, settings: EmbedSettings) -> None:
-        self._key, self._strength = settings.key, settings.strength
-        self._with_digests = settings.digest_file is not None or settings.yield_digests
-        self._format = settings.video_format
-        self._teller = BeaconEmbedder() if settings.beacon else None
+        self._settings = settings
+        self._beacon = BeaconEmbedder() if settings.beacon else None
         self._digester = Digester(settings.key, run=new_run(), marked=True)
 
     def pictures(
         self, frames: list[Frame], names: list[str], *, alone: bool
     ) -> Generator[Embedded, None, None]:
-        def mark(number: int) -> tuple[bytes, Embedded, Sketch | None]:
-            frame = frames[number]
-            try:
-                return self._png(frame)
-            except MediaError as error:
-                if alone:
-                    raise MediaError(f"{frame.source}: {error}") from None
-                return b"", Embedded(error=f"{frame.source}: {error}"), None
-
-        with closing(ordered_map(mark, range(len(frames)))) as results:
-            for number, (png, result, sketch) in enumerate(results):
+        with closing(ordered_map(self._mark_picture, frames)) as results:
+            for number, (png, result) in enumerate(results):
                 if result.error is None:
                     with open_output(names[number]) as file:
                         file.write(png)
-                yield self._with_digest(result, sketch, number)
+                elif alone:
+                    raise MediaError(result.error)
+                yield self._with_digest(result, sequence=number)
 
     def video(self, source: Source, output: str, growing: bool) -> Generator[Embedded, None, None]:
-        copy, prints = VideoCopy(source, self._format), SoundPrints()
+        copy, prints = VideoCopy(source, self._settings.video_format), SoundPrints()
         rate = source.video.rate if source.video else None
-        frame_seconds = float(1 / rate) if rate else 0.0
-        with closing(self._marked_frames(source.name, copy.slots())) as results:
+        seconds = float(1 / rate) if rate else 0.0
+        with closing(self._marked_frames(source.name, copy.frames_to_write())) as results:
             first = next(results)
             with open_output(output, growing=growing) as file:
-                for slot, planes, result, sketch in chain([first], results):
-                    copy.write(file, slot, planes)
-                    sound = prints.piece_for(slot.frame, slot.number, frame_seconds)
-                    yield self._with_digest(result, sketch, slot.number, frame_seconds, sound)
+                for out, planes, result in chain([first], results):
+                    copy.write(file, out, planes)
+                    sound = prints.piece_for(out.frame, out.number, seconds)
+                    yield self._with_digest(
+                        result, sequence=out.number, frame_seconds=seconds, sound=sound
+                    )
                 copy.finish(file)
 
     def _marked_frames(
-        self, name: str, slots: Iterator[Slot]
-    ) -> Generator[tuple[Slot, Planes, Embedded, Sketch | None], None, None]:
-        def mark(job: _Marking) -> tuple[Slot, Planes, Embedded, Sketch | None]:
-            slot, planes, mark_with = job
-            planes = planes or slot.planes()
-            marked, reference = mark_planes(planes, mark_with)
-            result, sketch = self._result(to_8_bits(planes.luma, planes.depth), reference)
-            return slot, marked, replace(result, damaged=slot.frame.damage is not None), sketch
-
+        self, name: str, frames: Iterator[OutputFrame]
+    ) -> Generator[tuple[OutputFrame, Planes, Embedded], None, None]:
         try:
-            yield from ordered_map(mark, map(self._marking, slots))
+            yield from ordered_map(self._mark_frame, map(self._prepare, frames))
         except MediaError as error:
             raise MediaError(f"{name}: {error}") from None
 
-    def _marking(self, slot: Slot) -> _Marking:
+    def _prepare(self, out: OutputFrame) -> _Marking:
         """The part of the work that needs the frames in order."""
-        if self._teller is None:
-            return slot, None, partial(mark_luma, key=self._key, strength=self._strength)
-        planes = slot.planes()
+        key = self._settings.key
+        if self._beacon is None:
+            return out, None, partial(mark_luma, key=key, strength=self._settings.strength)
+        planes = out.planes()
         luma = to_8_bits(planes.luma, planes.depth)
-        telling = self._teller.tell(luma, limited_range=planes.limited_range)
-        return slot, planes, partial(with_beacon, key=self._key, telling=telling)
+        telling = self._beacon.tell(luma, limited_range=planes.limited_range)
+        return out, planes, partial(with_beacon, key=key, telling=telling)
 
-    def _png(self, frame: Frame) -> tuple[bytes, Embedded, Sketch | None]:
-        data = frame.coded_picture()
-        picture = decode_still(data)
-        marked, reference = mark_picture(picture, self._key, self._strength)
-        return encode_png(marked, data), *self._result(picture.luma, reference)
+    def _mark_frame(self, job: _Marking) -> tuple[OutputFrame, Planes, Embedded]:
+        out, planes, mark = job
+        planes = planes or out.planes()
+        marked, reference = mark_planes(planes, mark)
+        result = self._result(to_8_bits(planes.luma, planes.depth), reference)
+        return out, marked, replace(result, damaged=out.frame.damage is not None)
 
-    def _result(self, unmarked: Samples, reference: Samples) -> tuple[Embedded, Sketch | None]:
-        sketch = self._digester.sketch(reference) if self._with_digests else None
-        return Embedded(psnr_db(unmarked, reference)), sketch
+    def _mark_picture(self, frame: Frame) -> tuple[bytes, Embedded]:
+        try:
+            data = frame.coded_picture()
+            picture = decode_still(data)
+            marked, reference = mark_picture(picture, self._settings.key, self._settings.strength)
+            return encode_png(marked, data), self._result(picture.luma, reference)
+        except MediaError as error:
+            return b"", Embedded(error=f"{frame.source}: {error}")
 
-    def _with_digest(
-        self,
-        result: Embedded,
-        sketch: Sketch | None,
-        number: int,
-        frame_seconds: float = 0.0,
-        sound: FingerprintPiece | None = None,
-    ) -> Embedded:
-        if sketch is None:
+    def _result(self, unmarked: Samples, reference: Samples) -> Embedded:
+        with_digests = self._settings.digest_file is not None or self._settings.yield_digests
+        sketch = self._digester.sketch(reference) if with_digests else None
+        return Embedded(psnr_db(unmarked, reference), sketch=sketch)
+
+    def _with_digest(self, result: Embedded, **fields: Any) -> Embedded:
+        if result.sketch is None:
             return result
-        digest = self._digester.digest(
-            sketch,
-            sequence=number,
-            time_ns=time.time_ns(),
-            frame_seconds=frame_seconds,
-            sound=sound,
-        )
+        digest = self._digester.digest(result.sketch, time_ns=time.time_ns(), **fields)
         return replace(result, digest=digest)
 
 

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Slot:
+class OutputFrame:
     """One frame of the copy."""
 
     number: int
@@ -39,7 +39,7 @@ class Slot:
 
 
 class VideoCopy:
-    """One thread may read `slots` while another writes them."""
+    """One thread may read `frames_to_write` while another writes them."""
 
     def __init__(self, source: Source, video_format: VideoFormat) -> None:
         self._source, self._format = source, video_format
@@ -47,7 +47,7 @@ class VideoCopy:
         self._nut: NutWriter | None = None
         self._steady: SteadyRate | None = None
 
-    def slots(self) -> Iterator[Slot]:
+    def frames_to_write(self) -> Iterator[OutputFrame]:
         video, frames = self._source.video, self._readable_frames()
         if (first := next(frames, None)) is None:
             raise MediaError("it holds no frame that can be decoded")
@@ -59,18 +59,18 @@ class VideoCopy:
             self._steady = SteadyRate(video.rate)
             frames = self._steady.frames(frames)
         for number, frame in enumerate(frames):
-            yield Slot(number, frame, layout, self._sound.take() if self._sound else ())
+            yield OutputFrame(number, frame, layout, self._sound.take() if self._sound else ())
 
-    def write(self, file: BinaryIO, slot: Slot, planes: Planes) -> None:
+    def write(self, file: BinaryIO, output: OutputFrame, planes: Planes) -> None:
         if self._nut is not None:
-            self._nut.write(file, planes, slot.frame.time_seconds, slot.sound)
+            self._nut.write(file, planes, output.frame.time_seconds, output.sound)
             return
-        if slot.number == 0:
-            y4m.write_header(file, slot.layout)
+        if output.number == 0:
+            y4m.write_header(file, output.layout)
         y4m.write_frame(file, planes)
 
     def finish(self, file: BinaryIO) -> None:
-        """Call it once the slots have ended."""
+        """Call it once `frames_to_write` has ended."""
         if self._nut is not None:
             self._nut.finish(file, self._sound.take() if self._sound else ())
         if self._sound is not None and (seconds := self._sound.dropped_seconds):

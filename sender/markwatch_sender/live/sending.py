@@ -3,11 +3,10 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import Digester
 from markwatch_common.marks.sketch import Sketch, sketch_of
@@ -35,17 +34,17 @@ class SenderSettings:
     key: str = field(repr=False)
     strength: float = DEFAULT_STRENGTH
     digest: bool = False
+    quality: int = DEFAULT_QUALITY
 
     def __post_init__(self) -> None:
         check_stream_name(self.stream)
         check_strength(self.strength)
+        check_quality(self.quality)
 
 
 @dataclass(frozen=True)
 class CodedFrame:
-    reference: Samples
     jpeg: bytes
-    quality: int
     mark_cost_db: float
     settings: SenderSettings
     """Those that it was marked with, which a reload may since have replaced."""
@@ -53,17 +52,12 @@ class CodedFrame:
 
 
 @dataclass(frozen=True)
-class SentFrame:
-    header: Header
-    coded: CodedFrame
-
-
-@dataclass(frozen=True)
 class SenderStatus:
     frames_sent: int = 0
     bytes_sent: int = 0
     frames_failed: int = 0
-    last: SentFrame | None = None
+    last: CodedFrame | None = None
+    last_time_ns: int = 0
 
 
 class Sender:
@@ -77,80 +71,60 @@ class Sender:
         self._digester = Digester(settings.key, run=self._run, marked=True)
         self._last_coded: tuple[Picture, CodedFrame] | None = None
 
-    def send(self, picture: Picture, quality: int = DEFAULT_QUALITY) -> SentFrame:
+    def send(self, picture: Picture) -> None:
         """Mark, code and publish one picture, now."""
-        return self._publish(self._code(picture, quality))
+        self._publish(self._code(picture))
 
     def run(
-        self,
-        frames: Iterable[Frame | Picture],
-        *,
-        fps: float | None,
-        quality: int | Callable[[int], int] = DEFAULT_QUALITY,
-        stop: threading.Event | None = None,
-        on_sent: Callable[[SentFrame], object] | None = None,
+        self, frames: Iterable[Frame | Picture], fps: float | None, stop: threading.Event
     ) -> None:
         """Send the frames until they end or `stop` is set. With no `fps`, as fast as they come.
 
-        `quality` may be a function of the frame's place in `frames`. A frame that is unreadable
-        is logged, counted and left out.
+        A frame that is unreadable is logged, counted and left out.
         """
-        stop = stop or threading.Event()
-        quality_at = quality if callable(quality) else lambda _: quality
-        with closing(self._coded_frames(frames, quality_at, stop)) as ready:
+        with closing(self._coded_frames(frames, stop)) as ready:
             for coded in ready if fps is None else paced(ready, check_fps(fps), stop):
-                sent = self._publish(coded)
-                if on_sent is not None:
-                    on_sent(sent)
+                self._publish(coded)
 
     def _coded_frames(
-        self,
-        frames: Iterable[Frame | Picture],
-        quality_at: Callable[[int], int],
-        stop: threading.Event,
+        self, frames: Iterable[Frame | Picture], stop: threading.Event
     ) -> Generator[CodedFrame, None, None]:
         def code(numbered: tuple[int, Frame | Picture]) -> CodedFrame | str:
             number, frame = numbered
             try:
-                picture = frame.decode() if isinstance(frame, Frame) else frame
-                return self._code(picture, quality_at(number))
+                return self._code(frame.decode() if isinstance(frame, Frame) else frame)
             except MediaError as error:
                 name = frame.source if isinstance(frame, Frame) else f"frame {number}"
                 return f"{name}: {error}"
 
-        told: set[str] = set()
+        logged: set[str] = set()
         with closing(ordered_map(code, enumerate(frames), stop=stop)) as results:
             for result in results:
                 if isinstance(result, CodedFrame):
                     yield result
                     continue
                 self.status = replace(self.status, frames_failed=self.status.frames_failed + 1)
-                if result not in told:  # a loop meets the same faults again and again
-                    if len(told) >= _MAX_FAULTS_REMEMBERED:
-                        told.clear()
-                    told.add(result)
+                if result not in logged:  # a loop meets the same faults again and again
+                    if len(logged) >= _MAX_FAULTS_REMEMBERED:
+                        logged.clear()
+                    logged.add(result)
                     _log.warning("%s", result)
 
-    def _code(self, picture: Picture, quality: int) -> CodedFrame:
+    def _code(self, picture: Picture) -> CodedFrame:
         settings, last = self.settings, self._last_coded
-        if (
-            last
-            and last[0] is picture
-            and (last[1].quality, last[1].settings) == (quality, settings)
-        ):
+        if last and last[0] is picture and last[1].settings == settings:
             return last[1]
         source = _in_full_range(picture)
         reference = mark_luma(source.luma, settings.key, settings.strength)
-        jpeg = encode_jpeg(replace(source, luma=reference), check_quality(quality))
+        jpeg = encode_jpeg(replace(source, luma=reference), settings.quality)
         if len(jpeg) > MAX_PAYLOAD_BYTES:
             raise MediaError(f"its JPEG is over a message's limit of {MAX_PAYLOAD_BYTES} bytes")
         sketch = sketch_of(reference, settings.key) if settings.digest else None
-        cost_db = psnr_db(source.luma, reference)
-        coded = CodedFrame(reference, jpeg, quality, cost_db, settings, sketch)
+        coded = CodedFrame(jpeg, psnr_db(source.luma, reference), settings, sketch)
         self._last_coded = (picture, coded)
         return coded
 
-    def _publish(self, coded: CodedFrame) -> SentFrame:
+    def _publish(self, coded: CodedFrame) -> None:
         settings, status = coded.settings, self.status
         sequence, now = status.frames_sent, time.time_ns()
         header = Header(sequence=sequence, run=self._run, time_ns=now, strength=settings.strength)
@@ -160,14 +134,8 @@ class Sender:
             digest = self._digester.digest(coded.sketch, sequence=sequence, time_ns=now)
             self._publisher.publish(digest_message(settings.stream, digest, settings.strength))
         self._publisher.publish(Message(settings.stream, header, coded.jpeg))
-        sent = SentFrame(header, coded)
-        self.status = replace(
-            status,
-            frames_sent=sequence + 1,
-            bytes_sent=status.bytes_sent + len(coded.jpeg),
-            last=sent,
-        )
-        return sent
+        bytes_sent = status.bytes_sent + len(coded.jpeg)
+        self.status = SenderStatus(sequence + 1, bytes_sent, status.frames_failed, coded, now)
 
 
 def _in_full_range(picture: Picture) -> Picture:

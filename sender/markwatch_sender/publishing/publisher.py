@@ -7,13 +7,15 @@ import time
 from typing import Self
 
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.net.curve import CurveServer, check_transport
 from markwatch_common.net.open_port_warnings import zeromq_warning
 from markwatch_common.net.wire import Message, pack
-from markwatch_sender.publishing.gate import Gate
+from markwatch_common.runtime.backoff import Repeats
 
+_ZAP_DOMAIN = "markwatch"
 _QUEUED_MESSAGES = 256
 _LINGER_MS = 2000
 _HEARTBEAT_MS = 2000
@@ -47,7 +49,7 @@ class Publisher:
         self._socket.heartbeat_timeout = 0
         self._socket.ipv6 = "[" in address
         self._subscribed = False
-        self._gate = None if curve is None else Gate(self._socket, curve)
+        self._allow_list = None if curve is None else _AllowList(self._socket, curve)
         try:
             # libzmq binds to addresses and interfaces, and knows no host by name.
             self._socket.bind(address.replace("tcp://localhost:", "tcp://127.0.0.1:"))
@@ -86,8 +88,8 @@ class Publisher:
         """Give the last messages a moment to get out."""
         with self._lock:
             self._socket.close(linger=_LINGER_MS)
-        if self._gate is not None:
-            self._gate.close()
+        if self._allow_list is not None:
+            self._allow_list.close()
         self._context.term()
 
     def __enter__(self) -> Self:
@@ -102,6 +104,32 @@ class Publisher:
                 self._subscribed |= self._socket.recv(zmq.NOBLOCK).startswith(b"\x01")
             except zmq.Again:
                 return
+
+
+class _AllowList:
+    """Lets only the allowed CURVE keys subscribe.
+
+    Make it before the socket binds, and close it after: without it libzmq admits any key.
+    """
+
+    def __init__(self, socket: zmq.Socket[bytes], curve: CurveServer) -> None:
+        self._allowed = curve.allowed
+        self._repeats = Repeats()
+        self._authenticator = ThreadAuthenticator(socket.context)
+        self._authenticator.configure_curve_callback(_ZAP_DOMAIN, self)
+        self._authenticator.start()
+        socket.zap_domain = _ZAP_DOMAIN.encode()
+        socket.curve_secretkey = curve.secret
+        socket.curve_server = True
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """pyzmq asks this about each subscriber."""
+        if key not in self._allowed and self._repeats.is_news("refused"):
+            _log.warning("refused a subscriber whose CURVE key is not on the list")
+        return key in self._allowed
+
+    def close(self) -> None:
+        self._authenticator.stop()
 
 
 def _cause(error: zmq.ZMQError) -> str:

@@ -26,7 +26,8 @@ def start_relay(bind_publisher):
         def start(*impairments):
             upstream, turns, stop = bind_publisher(), iter(impairments), threading.Event()
             publisher = stack.enter_context(Publisher("tcp://127.0.0.1:*"))
-            relay = stack.enter_context(Relay([upstream.address], publisher, lambda _: next(turns)))
+            relay = Relay([upstream.address], publisher, lambda _: next(turns))
+            stack.callback(relay.close)
             receive = stack.enter_context(subscribed(publisher.address))
             assert publisher.await_subscriber(DEADLINE_SECONDS)
             thread = threading.Thread(target=relay.run, args=(stop,))
