@@ -3,12 +3,12 @@
 import { getJson } from "./shared/api.js";
 
 const POLL_MS = 1000;
-const PATIENCE_MS = 4000;
+const LOST_AFTER_MS = 4000;
 const TIMEOUT_SECONDS = 10;
 
 /** Calls `onLost` again and again while contact is lost, with the seconds since the last answer. */
 export function pollStreams(onAnswer, onLost) {
-  let heard = Date.now();
+  let answeredAt = Date.now();
   let asking = false;
   let failed = false;
 
@@ -19,15 +19,15 @@ export function pollStreams(onAnswer, onLost) {
     asking = false;
     failed = !Array.isArray(answer?.streams);
     if (failed) return;
-    heard = Date.now();
+    answeredAt = Date.now();
     onAnswer(answer);
   }
 
   function tick() {
     // The date, unlike the monotonic clock, runs on while the computer sleeps. A hidden tab's
     // timers are slowed, so there silence alone proves nothing.
-    const silence = Date.now() - heard;
-    if (Math.abs(silence) > PATIENCE_MS && (failed || !document.hidden)) onLost(silence / 1000);
+    const silence = Date.now() - answeredAt;
+    if (Math.abs(silence) > LOST_AFTER_MS && (failed || !document.hidden)) onLost(silence / 1000);
     ask();
   }
 

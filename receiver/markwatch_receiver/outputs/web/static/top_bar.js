@@ -1,44 +1,30 @@
 // The top of every view: the verdict on all streams, the clock, and the sign of a lost receiver.
 
 import { conditionOf, describe, icon } from "./shared/condition.js";
-import { html, setText } from "./shared/dom.js";
+import { setText } from "./shared/dom.js";
 import { counted, duration, secondOf } from "./shared/format.js";
 
-const [verdict, clock, lost, showAll, showFaults, showIncidents] = [
-  "verdict",
-  "clock",
-  "lost",
-  "show-all",
-  "show-faults",
-  "show-incidents",
-].map((id) => document.getElementById(id));
-const lostFor = html("span", { "aria-hidden": true });
-lost.append(
-  html("strong", {}, "No contact with the receiver"),
-  html("span", {}, "Nothing on this page is live."),
-  lostFor,
-);
+const byId = (id) => document.getElementById(id);
 
 export function updateBar(answer, route) {
   const { text, condition } = judge(answer);
+  const verdict = byId("verdict");
   if (verdict.textContent !== text) verdict.replaceChildren(icon(condition), text);
   verdict.dataset.tone = condition.tone;
   document.title = [route.stream, text, "markwatch"].filter(Boolean).join(" · ");
   const isWall = route.stream === null && !route.incidents;
-  showAll.setAttribute("aria-current", isWall && !route.faults);
-  showFaults.setAttribute("aria-current", isWall && route.faults);
-  showIncidents.setAttribute("aria-current", route.stream === null && route.incidents);
-  setText(clock, answer.lost ? "" : `${answer.probe} · ${secondOf(answer.time)}`);
-  lost.hidden = !answer.lost;
+  byId("show-all").setAttribute("aria-current", isWall && !route.faults);
+  byId("show-faults").setAttribute("aria-current", isWall && route.faults);
+  byId("show-incidents").setAttribute("aria-current", route.stream === null && route.incidents);
+  setText(byId("clock"), answer.lost ? "" : `${answer.probe} · ${secondOf(answer.time)}`);
+  byId("lost").hidden = !answer.lost;
   document.body.dataset.lost = Boolean(answer.lost);
 }
 
 /** `lastTime` is null if the receiver has never answered. */
 export function showLostContact(seconds, lastTime) {
-  setText(
-    lostFor,
-    lastTime === null ? "" : `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`,
-  );
+  if (lastTime === null) return;
+  setText(byId("lost-for"), `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`);
 }
 
 function judge({ streams, lost, unreachable }) {

@@ -14,24 +14,32 @@ const LEAST_MARK_PIXELS = 3;
 
 export class Chart {
   #plot = svg("svg", { role: "img" });
-  #cursor = svg("path", { class: "cursor" });
-  #selection = svg("path", { class: "selection" });
-  #readout = html("span", { class: "readout" });
+  #cursor = svg("path.cursor");
+  #selection = svg("path.selection");
+  #readout = html("span.readout");
   #options;
   #shown = null;
   #pointer = null;
   #dragFrom = null;
 
-  /** `lines` are {field, label, name}; `band` is {low, high, label}; `ticksOf` takes the values. */
-  constructor(options) {
-    this.#options = options;
-    const { title, unit, lines, band } = options;
-    const keys = [...lines, ...(band ? [{ ...band, name: "band" }] : [])]
+  /**
+   * `field` is the figure to draw, and `ticksOf` makes the axis from its values. A `second` line is
+   * {field, label}, and a `band` is {low, high}.
+   */
+  constructor(title, options) {
+    const { unit, field, label, second, band } = options;
+    const lines = [
+      { field, label, name: "whole" },
+      ...(second ? [{ ...second, name: "hop" }] : []),
+    ];
+    this.#options = { ...options, lines };
+    const keys = [...lines, ...(band ? [{ label: "90 % interval", name: "band" }] : [])]
       .filter(({ label }) => label)
-      .map(({ label, name }) => html("span", { class: `key ${name}` }, label));
-    const heading = html("h3", {}, unit ? `${title}, ${unit}` : title);
+      .map(({ label, name }) => html(`span.key.${name}`, label));
+    const heading = html("h3", unit ? `${title}, ${unit}` : title);
     const caption = html("figcaption", explained(title), heading, ...keys, this.#readout);
-    this.element = html("figure", { class: `chart ${options.name}` }, caption, this.#plot);
+    const className = title.toLowerCase().replace(" ", "-");
+    this.element = html(`figure.chart.${className}`, caption, this.#plot);
     this.#plot.setAttribute("aria-label", `${title} over time`);
     this.#plot.addEventListener("pointermove", ({ clientX }) => this.#point(clientX));
     this.#plot.addEventListener("pointerleave", () => this.#point(null));
@@ -73,34 +81,26 @@ export class Chart {
     };
     const outage = ({ time }) => {
       const place = { ...extent(time, time + history.step_seconds), y: bottom - 5, height: 5 };
-      return svg("rect", { class: "outage", ...place });
+      return svg("rect.outage", place);
     };
+
+    const gridLine = (value) => [
+      svg("path.rule", { d: `M${left},${y(value)}H${width}` }),
+      text(value, left - 0.6 * em, y(value) + 0.35 * em, "end"),
+    ];
+    const line = ({ field, name }) =>
+      svg(`path.line.${name}`, { d: linePath(history, of(field), x, y) });
 
     this.#plot.replaceChildren(
       ...incidents
         .filter((incident) => (incident.end_time ?? end) > start && incident.start_time < end)
         .map((one) => shade(one, extent(one.start_time, one.end_time ?? end), top, bottom, em)),
-      ...ticks.flatMap((value) => [
-        svg("path", { class: "rule", d: `M${left},${y(value)}H${width}` }),
-        svg(
-          "text",
-          { x: left - 0.6 * em, y: y(value) + 0.35 * em, "text-anchor": "end" },
-          `${value}`,
-        ),
-      ]),
+      ...ticks.flatMap(gridLine),
       ...timeTicks(start, end, (width - left) / (5 * em))
         .filter(({ time }) => x(time) < width - 2 * em)
-        .map(({ time, label }) =>
-          svg("text", { x: x(time), y: height - 0.3 * em, "text-anchor": "middle" }, label),
-        ),
-      ...(band
-        ? [svg("path", { class: "band", d: bandPath(history, of(band.low), of(band.high), x, y) })]
-        : []),
-      ...lines
-        .map(({ field, name }) =>
-          svg("path", { class: `line ${name}`, d: linePath(history, of(field), x, y) }),
-        )
-        .reverse(),
+        .map(({ time, label }) => text(label, x(time), height - 0.3 * em, "middle")),
+      band ? svg("path.band", { d: bandPath(history, of(band.low), of(band.high), x, y) }) : "",
+      ...lines.map(line).reverse(),
       ...points.filter((point) => point.seconds_up < point.seconds_watched).map(outage),
       level == null || level < ticks[0] ? "" : levelLine(level, left, width, y(level), em),
       this.#selection,
@@ -139,37 +139,33 @@ export class Chart {
     const { history, top, bottom } = this.#shown;
     const { lines, decimals } = this.#options;
     const time = this.#timeAt(clientX);
-    if (this.#dragFrom !== null)
-      this.#selection.setAttribute(
-        "d",
-        `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`,
-      );
-    const point = history.points.find(
-      (p) => p.time <= time && time < p.time + history.step_seconds,
-    );
+    const dragged = `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`;
+    if (this.#dragFrom !== null) this.#selection.setAttribute("d", dragged);
+    const step = history.step_seconds;
+    const point = history.points.find((one) => one.time <= time && time < one.time + step);
     const values = lines.map(({ field }) => figure(point?.[field], decimals)).join(" / ");
     this.#cursor.setAttribute("d", `M${at},${top}V${bottom}`);
     setText(this.#readout, `${momentOf(point?.time ?? time)} · ${point ? values : "no data"}`);
   }
 }
 
+function text(words, x, y, anchor = "start") {
+  return svg("text", { x, y, "text-anchor": anchor }, `${words}`);
+}
+
 function levelLine(level, left, right, y, em) {
-  return svg(
-    "g",
-    { class: "level" },
-    svg("path", { d: `M${left},${y}H${right}` }),
-    svg("text", { x: left + 0.4 * em, y: y - 0.35 * em }, `alarm under ${level}`),
-  );
+  const label = text(`alarm under ${level}`, left + 0.4 * em, y - 0.35 * em);
+  return svg("g.level", svg("path", { d: `M${left},${y}H${right}` }), label);
 }
 
 function shade({ alarm, reason }, { x: from, width }, top, bottom, em) {
   const { label, tone } = describe(alarm);
   const fits = width > (0.6 * label.length + 0.6) * em;
   return svg(
-    "g",
-    { class: "shade", "data-tone": tone },
-    svg("title", {}, reason ? `${label}: ${reason}` : label),
+    "g.shade",
+    { "data-tone": tone },
+    svg("title", reason ? `${label}: ${reason}` : label),
     svg("rect", { x: from, y: top, width, height: bottom - top }),
-    fits ? svg("text", { x: from + 0.3 * em, y: bottom - 0.8 * em }, label) : "",
+    fits ? text(label, from + 0.3 * em, bottom - 0.8 * em) : "",
   );
 }

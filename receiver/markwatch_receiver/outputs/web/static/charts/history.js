@@ -2,7 +2,7 @@
 
 import { Chart } from "./chart.js";
 import { html, panel, setText } from "../shared/dom.js";
-import { flatteryOf, leadsWithMos } from "../shared/evidence.js";
+import { keyFramesNoteOf, leadsWithMos } from "../shared/evidence.js";
 import { momentOf } from "../shared/format.js";
 import { SpanSwitch } from "../shared/time_range.js";
 import { ticksAroundZero, ticksFromZero, valueTicks } from "./ticks.js";
@@ -15,65 +15,42 @@ const isOfMos = ({ alarm, worst }, { vmaf, mos }) =>
 
 export class HistoryPanel {
   #span = new SpanSwitch("5m");
-  #period = html("p", { class: "remark period" });
+  #period = html("p.remark.period");
   #levels = {};
-  #remark = html("p", { class: "remark" });
-  #vmaf = new Chart({
-    title: "VMAF",
-    name: "vmaf",
-    lines: [{ field: "vmaf", name: "whole" }],
-    band: { low: "vmaf_low", high: "vmaf_high", label: "90 % interval" },
+  #remark = html("p.remark");
+  #vmaf = new Chart("VMAF", {
+    field: "vmaf",
+    band: { low: "vmaf_low", high: "vmaf_high" },
     ticksOf: () => [0, 20, 40, 60, 80, 100],
   });
-  #mos = new Chart({
-    title: "MOS",
-    name: "mos",
-    lines: [{ field: "mos", name: "whole" }],
-    ticksOf: () => [1, 2, 3, 4, 5],
+  #psnr = new Chart("PSNR", {
+    unit: "dB",
+    field: "psnr_db",
+    label: "best estimate",
+    second: { field: "last_hop_psnr_db", label: "last hop" },
+    band: { low: "psnr_low_db", high: "psnr_high_db" },
+    ticksOf: (values) => valueTicks(values, 10),
   });
-  #bitrate = new Chart({
-    title: "Bitrate",
+  #mos = new Chart("MOS", { field: "mos", ticksOf: () => [1, 2, 3, 4, 5] });
+  #bitrate = new Chart("Bitrate", {
     unit: "Mbit/s",
-    name: "bitrate",
-    lines: [{ field: "megabits", name: "whole" }],
+    field: "megabits",
     decimals: 2,
     ticksOf: ticksFromZero,
   });
-  #psnr = new Chart({
-    title: "PSNR",
-    unit: "dB",
-    name: "psnr",
-    lines: [
-      { field: "psnr_db", label: "best estimate", name: "whole" },
-      { field: "last_hop_psnr_db", label: "last hop", name: "hop" },
-    ],
-    band: { low: "psnr_low_db", high: "psnr_high_db", label: "90 % interval" },
-    ticksOf: (values) => valueTicks(values, 10),
-  });
-  #loudness = new Chart({
-    title: "Loudness",
+  #loudness = new Chart("Loudness", {
     unit: "LUFS",
-    name: "loudness",
-    lines: [{ field: "loudness_lufs", name: "whole" }],
+    field: "loudness_lufs",
     ticksOf: (values) => valueTicks(values, 20),
   });
-  #lipSync = new Chart({
-    title: "Lip sync",
+  #lipSync = new Chart("Lip sync", {
     unit: "ms late",
-    name: "lip-sync",
-    lines: [{ field: "late_ms", name: "whole" }],
+    field: "late_ms",
     decimals: 0,
     ticksOf: (values) => ticksAroundZero(values, 90),
   });
   #charts = [this.#vmaf, this.#psnr, this.#mos, this.#bitrate, this.#loudness, this.#lipSync];
-  element = panel(
-    "History",
-    "history",
-    this.#span.element,
-    this.#period,
-    this.#remark,
-    ...this.#charts.map(({ element }) => element),
-  );
+  element = panel("History", "history", this.#span, this.#period, this.#remark, ...this.#charts);
 
   period(route) {
     return this.#span.period(route);
@@ -84,16 +61,14 @@ export class HistoryPanel {
     this.#levels = levels ?? {};
     const { start, end } = route;
     const until = end === null ? "now" : momentOf(end);
-    setText(
-      this.#period,
-      start === null ? "Drag to zoom." : `From ${momentOf(start)} to ${until}.`,
-    );
+    const text = start === null ? "Drag to zoom." : `From ${momentOf(start)} to ${until}.`;
+    setText(this.#period, text);
   }
 
   /** With no `history`, `failure` says why. */
   show(history, incidents, failure) {
     const points = history?.points ?? [];
-    const remark = points.length ? flatteryOf(points) : "Nothing was recorded in this span.";
+    const remark = points.length ? keyFramesNoteOf(points) : "Nothing was recorded in this span.";
     setText(this.#remark, history ? remark : `The history cannot be shown: ${failure}.`);
     for (const point of points)
       if (point.bitrate_bits_per_second != null)

@@ -1,10 +1,10 @@
 // The incidents of all streams, newest first. A row leads to its stream's charts at that time.
 
-import { lengthOf, merged, noteOf, titleOf } from "./text.js";
+import { merged, titleOf, updateTexts } from "./text.js";
 import { getJson } from "../shared/api.js";
 import { ALARMS, describe } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
-import { momentOf, sentence } from "../shared/format.js";
+import { momentOf } from "../shared/format.js";
 import { Refresher } from "../shared/refresher.js";
 import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
 import { SpanSwitch } from "../shared/time_range.js";
@@ -22,22 +22,16 @@ export class IncidentList {
   #alarm = new Filter("alarm", "Alarm", "All alarms");
   #state = new Filter("state", "State", "Any state");
   #span = new SpanSwitch("24h");
-  #list = html("div", { class: "rows" });
-  #caption = html("p", { class: "remark" });
+  #list = html("div.rows");
+  #caption = html("p.remark");
   #refresher = new Refresher();
   #rows = new Map();
   #stored = [];
   #remark = null;
   #latest = null;
   element = html(
-    "div",
-    { class: "incident-list" },
-    html(
-      "header",
-      {},
-      html("h1", {}, "Incidents"),
-      ...[this.#only, this.#alarm, this.#state, this.#span].map(({ element }) => element),
-    ),
+    "div.incident-list",
+    html("header", html("h1", "Incidents"), this.#only, this.#alarm, this.#state, this.#span),
     this.#list,
     this.#caption,
   );
@@ -78,9 +72,7 @@ export class IncidentList {
     for (const incident of shown) {
       const row = this.#rows.get(incident.id);
       row.setAttribute("href", linkToCharts(incident, answer.time));
-      setText(row.querySelector(".length"), lengthOf(incident, answer.time));
-      setText(row.querySelector(".cause"), sentence(incident.reason));
-      setText(row.querySelector(".seen"), noteOf(incident));
+      updateTexts(row, incident, answer.time);
     }
     arrange(this.#list, [...this.#rows.values()]);
     const none = shown.length || this.#remark === null ? "" : "No incident fits.";
@@ -90,13 +82,12 @@ export class IncidentList {
 
 function rowOf(incident) {
   return html(
-    "a",
-    { class: "row" },
-    html("span", {}, momentOf(incident.start_time)),
-    html("b", {}, html("bdi", {}, incident.stream)),
+    "a.row",
+    html("span", momentOf(incident.start_time)),
+    html("b", html("bdi", incident.stream)),
     titleOf(incident),
-    html("span", { class: "length" }),
-    html("div", {}, html("p", { class: "cause" }), html("p", { class: "seen" })),
+    html("span.length"),
+    html("div", html("p.cause"), html("p.seen")),
   );
 }
 

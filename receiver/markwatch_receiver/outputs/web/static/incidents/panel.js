@@ -1,9 +1,9 @@
 // A stream's incidents, newest first, and the dialog that shows one of them.
 
-import { lengthOf, merged, noteOf, runbookLink, titleOf } from "./text.js";
+import { lengthOf, merged, runbookLink, titleOf, updateTexts } from "./text.js";
 import { apiUrl } from "../shared/api.js";
 import { arrange, html, panel, setFacts, setText } from "../shared/dom.js";
-import { UNKNOWN, figure, momentOf, sentence } from "../shared/format.js";
+import { UNKNOWN, figure, momentOf } from "../shared/format.js";
 import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
 
 export class Incidents {
@@ -12,20 +12,15 @@ export class Incidents {
   #cards = new Map();
   #latest = null;
   #opened = null;
-  #list = html("div", { class: "cards" });
-  #caption = html("p", { class: "remark" });
-  #facts = html("dl", { class: "facts" });
-  #cause = html("p", { class: "cause" });
-  #seen = html("p", { class: "seen" });
-  #charts = html("a", { class: "button" }, "Charts at that time");
+  #list = html("div.cards");
+  #caption = html("p.remark");
+  #facts = html("dl.facts");
+  #charts = html("a.button", "Charts at that time");
   #dialog = html("dialog", { "aria-label": "Incident" });
   element = panel("Incidents", "incidents", this.#list, this.#caption, this.#dialog);
 
   constructor() {
-    this.#dialog.addEventListener(
-      "click",
-      ({ target }) => target === this.#dialog && this.#dialog.close(),
-    );
+    this.#dialog.onclick = ({ target }) => target === this.#dialog && this.#dialog.close();
     this.#dialog.addEventListener("close", () => {
       const route = currentRoute();
       if (!this.#dialog.open && route.incident !== null)
@@ -53,9 +48,7 @@ export class Incidents {
       const key = `${incident.id} ${incident.has_picture}`;
       const card = this.#cards.get(key) ?? cardOf(incident);
       card.setAttribute("href", linkTo({ ...route, incident: incident.id }));
-      setText(card.querySelector(".length"), lengthOf(incident, answer.time));
-      setText(card.querySelector(".cause"), sentence(incident.reason));
-      setText(card.querySelector(".seen"), noteOf(incident));
+      updateTexts(card, incident, answer.time);
       cards.set(key, card);
     }
     this.#cards = cards;
@@ -69,32 +62,22 @@ export class Incidents {
   #open(incident, now) {
     if (this.#opened !== incident.id) {
       this.#opened = incident.id;
-      const close = html(
-        "form",
-        { method: "dialog" },
-        html("button", { class: "button" }, "Close"),
+      const close = html("form", { method: "dialog" }, html("button.button", "Close"));
+      const isBefore = incident.alarm === "no_signal";
+      const what = isBefore ? "The last picture before it." : "A picture from the incident.";
+      const content = html(
+        "div",
+        html("header", titleOf(incident), close),
+        html("p.cause"),
+        html("p.seen"),
+        pictureOf(incident),
+        html("p.remark", incident.has_picture ? what : ""),
+        this.#facts,
+        html("footer", this.#charts, runbookLink(incident)),
       );
-      const what =
-        incident.alarm === "no_signal"
-          ? "The last picture before it."
-          : "A picture from the incident.";
-      const remark = html("p", { class: "remark" }, incident.has_picture ? what : "");
-      this.#dialog.replaceChildren(
-        html(
-          "div",
-          {},
-          html("header", {}, titleOf(incident), close),
-          this.#cause,
-          this.#seen,
-          pictureOf(incident),
-          remark,
-          this.#facts,
-          html("footer", {}, this.#charts, runbookLink(incident)),
-        ),
-      );
+      this.#dialog.replaceChildren(content);
     }
-    setText(this.#cause, sentence(incident.reason));
-    setText(this.#seen, noteOf(incident));
+    updateTexts(this.#dialog, incident, now);
     this.#charts.setAttribute("href", linkToCharts(incident, now));
     setFacts(this.#facts, [
       ["Start", momentOf(incident.start_time)],
@@ -110,24 +93,13 @@ export class Incidents {
 }
 
 function cardOf(incident) {
-  const words = html(
-    "div",
-    {},
-    titleOf(incident),
-    html("p", {}, momentOf(incident.start_time)),
-    html("p", { class: "length" }),
-    html("p", { class: "cause" }),
-    html("p", { class: "seen" }),
-  );
-  return html("a", { class: "card" }, pictureOf(incident), words);
+  const texts = [html("p.length"), html("p.cause"), html("p.seen")];
+  const words = html("div", titleOf(incident), html("p", momentOf(incident.start_time)), ...texts);
+  return html("a.card", pictureOf(incident), words);
 }
 
 function pictureOf({ id, has_picture }) {
-  if (!has_picture) return html("p", { class: "still" }, "No picture");
-  return html("img", {
-    class: "still",
-    loading: "lazy",
-    alt: "The incident's picture",
-    src: apiUrl(`incidents/${id}/picture`),
-  });
+  if (!has_picture) return html("p.still", "No picture");
+  const src = apiUrl(`incidents/${id}/picture`);
+  return html("img.still", { loading: "lazy", alt: "The incident's picture", src });
 }

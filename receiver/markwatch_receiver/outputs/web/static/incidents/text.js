@@ -1,21 +1,16 @@
 // What every view says of an incident: its name, its length, its note, and what to do.
 
 import { describe, icon } from "../shared/condition.js";
-import { html } from "../shared/dom.js";
-import { UNKNOWN, duration, momentOf } from "../shared/format.js";
+import { html, setText } from "../shared/dom.js";
+import { UNKNOWN, duration, momentOf, sentence } from "../shared/format.js";
 
 export function titleOf({ alarm }) {
   const condition = describe(alarm);
-  return html(
-    "h3",
-    { class: "title", "data-tone": condition.tone },
-    icon(condition),
-    condition.label,
-  );
+  return html("h3.title", { "data-tone": condition.tone }, icon(condition), condition.label);
 }
 
 export function runbookLink({ runbook }) {
-  return html("a", { class: "button", href: runbook }, "What to do");
+  return html("a.button", { href: runbook }, "What to do");
 }
 
 export function noteOf({ acknowledged_time: time, note }) {
@@ -35,4 +30,12 @@ export function lengthOf({ isActive, state, start_time: start, end_time: end }, 
   if (isActive) return `${duration(now - start)}, ongoing`;
   if (state === "open") return UNKNOWN; // it has just ended, or the receiver is lost
   return (state === "interrupted" ? "at least " : "") + duration(end - start);
+}
+
+/** Fills in the parts of a row, a card or the dialog that change while the incident lasts. */
+export function updateTexts(element, incident, now) {
+  const length = lengthOf(incident, now);
+  const texts = { length, cause: sentence(incident.reason), seen: noteOf(incident) };
+  for (const [name, text] of Object.entries(texts))
+    for (const part of element.getElementsByClassName(name)) setText(part, text);
 }

@@ -5,20 +5,16 @@ import { html, setText } from "./dom.js";
 import { duration } from "./format.js";
 
 export class Badge {
-  #age = html("span", { class: "age" });
+  #age = html("span.age");
   #shown = null;
-  element = html("p", { class: "badge" });
+  element = html("p.badge");
 
   update(stream, now) {
     const condition = conditionOf(stream);
     if (condition.label !== this.#shown) {
       this.#shown = condition.label;
       this.element.dataset.tone = condition.tone;
-      this.element.replaceChildren(
-        icon(condition),
-        html("span", { class: "label" }, condition.label),
-        this.#age,
-      );
+      this.element.replaceChildren(icon(condition), html("span.label", condition.label), this.#age);
     }
     const seen = stream.alarms.every(({ note }) => note !== null) ? "seen · " : "";
     setText(this.#age, condition.since == null ? "" : seen + duration(now - condition.since));

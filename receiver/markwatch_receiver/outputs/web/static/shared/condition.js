@@ -20,15 +20,12 @@ const CONDITIONS = {
   lost: ["Unknown", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   ok: ["OK", "ok", "M4 13l5 5L20 7"],
 };
+const WARNING_SIGN = "M12 2.5L22.5 21h-21zM12 10.5v3M12 17.3v.1";
 const NAMES = Object.keys(CONDITIONS);
 export const ALARMS = NAMES.slice(0, NAMES.indexOf("waiting"));
 
 export function describe(name) {
-  const [label, tone, shape] = CONDITIONS[name] ?? [
-    name,
-    "warning",
-    "M12 2.5L22.5 21h-21zM12 10.5v3M12 17.3v.1",
-  ];
+  const [label, tone, shape] = CONDITIONS[name] ?? [name, "warning", WARNING_SIGN];
   return { name, label, tone, shape, rank: NAMES.indexOf(name) };
 }
 
@@ -51,9 +48,5 @@ export function causeOf(stream) {
 }
 
 export function icon({ shape }) {
-  return svg(
-    "svg",
-    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true },
-    svg("path", { d: shape }),
-  );
+  return svg("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: shape }));
 }

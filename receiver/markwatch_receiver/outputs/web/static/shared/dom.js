@@ -2,12 +2,23 @@
 
 import { explained } from "./help.js";
 
-export function html(tag, attributes = {}, ...children) {
-  return filled(document.createElement(tag), attributes, children);
-}
+// As in `html("p.remark", { hidden: "" }, "text")`. Classes and attributes may be left out.
+// A child is a string, an element, or a component that has an `element`.
+export const html = builder("http://www.w3.org/1999/xhtml");
+export const svg = builder("http://www.w3.org/2000/svg");
 
-export function svg(tag, attributes = {}, ...children) {
-  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const elementOf = (child) => child.element ?? child;
+
+function builder(namespace) {
+  return (selector, ...children) => {
+    const [tag, ...classes] = selector.split(".");
+    const element = document.createElementNS(namespace, tag);
+    const attributes = children[0]?.constructor === Object ? children.shift() : {};
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    if (classes.length) element.classList.add(...classes);
+    element.append(...children.map(elementOf));
+    return element;
+  };
 }
 
 /** Leaves equal text alone, so that a selection survives and a screen reader stays quiet. */
@@ -16,7 +27,8 @@ export function setText(element, text) {
 }
 
 /** Moves only the children that are out of place, since a move takes the keyboard's focus. */
-export function arrange(parent, children) {
+export function arrange(parent, parts) {
+  const children = parts.map(elementOf);
   const wanted = new Set(children);
   for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
   children.forEach((child, place) => {
@@ -26,7 +38,7 @@ export function arrange(parent, children) {
 }
 
 export function panel(title, name, ...children) {
-  return html("section", { class: `panel ${name}` }, html("h2", {}, title), ...children);
+  return html(`section.panel.${name}`, html("h2", title), ...children);
 }
 
 /** The terms and values of a description list. A row stays in place, and so does its tooltip. */
@@ -35,7 +47,7 @@ export function setFacts(list, facts) {
   const rowOf = ([term, value]) => {
     const row =
       rows.get(term) ??
-      html("div", { ...explained(term), "data-term": term }, html("dt", {}, term), html("dd"));
+      html("div", { ...explained(term), "data-term": term }, html("dt", term), html("dd"));
     setText(row.lastChild, value);
     return row;
   };
@@ -49,10 +61,4 @@ const lastWanted = new WeakMap();
 export function showWhile(element, isWanted, now) {
   if (isWanted) lastWanted.set(element, now);
   element.hidden = !(now - lastWanted.get(element) < LINGER_SECONDS);
-}
-
-function filled(element, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.append(...children);
-  return element;
 }

@@ -22,7 +22,7 @@ export function effortOf(stream) {
 }
 
 /** Of a history's points. Empty, unless some had effort light. */
-export function flatteryOf(points) {
+export function keyFramesNoteOf(points) {
   const seconds = points.reduce((sum, point) => sum + point.seconds_light, 0);
   if (!seconds) return "";
   return `For ${duration(seconds)} of this span the figures are of key frames, which flatter a stream.`;

@@ -6,6 +6,7 @@ import { explained } from "./help.js";
 
 const LEAST_DB = -60;
 const LOUDEST_PEAK_DBTP = -1; // EBU R 128's
+const METER = { role: "meter", "aria-label": "Loudness", "aria-valuemin": -70, "aria-valuemax": 0 };
 const percent = (level) => 100 * Math.min(Math.max(1 - (level ?? LEAST_DB) / LEAST_DB, 0), 1);
 
 export function offsetOf({ lip_sync_seconds: seconds }) {
@@ -31,27 +32,16 @@ export function soundNoteOf({ has_sound: hasSound, loudness_reason, lip_sync_rea
 
 /** The bar is the short-term loudness, and the tick over it the true peak. */
 export class LevelMeter {
-  #fill = html("i", { class: "fill" });
-  #peak = html("i", { class: "peak" });
+  #fill = html("i.fill");
+  #peak = html("i.peak");
   #loudness = html("span", explained("Loudness"));
-  #offset = html("span", { class: "offset", ...explained("Lip sync") });
-  #bar = html(
-    "span",
-    {
-      class: "bar",
-      role: "meter",
-      "aria-label": "Loudness",
-      "aria-valuemin": -70,
-      "aria-valuemax": 0,
-    },
-    this.#fill,
-    this.#peak,
-  );
+  #offset = html("span.offset", explained("Lip sync"));
+  #bar = html("span.bar", METER, this.#fill, this.#peak);
   element = html(
-    "div",
-    { class: "sound", hidden: "" },
+    "div.sound",
+    { hidden: "" },
     this.#bar,
-    html("span", { class: "words" }, this.#loudness, this.#offset),
+    html("span.words", this.#loudness, this.#offset),
   );
 
   update(stream) {

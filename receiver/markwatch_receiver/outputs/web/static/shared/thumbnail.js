@@ -26,13 +26,13 @@ function loadNext() {
 
 export class Thumbnail {
   #canvas = html("canvas", { role: "img", width: 0, height: 0 });
-  #note = html("span", { class: "note" });
+  #note = html("span.note");
   #url;
   #drawn = null;
   #busy = false;
   #live = false;
   #why = "";
-  element = html("div", { class: "screen" }, this.#canvas, this.#note);
+  element = html("div.screen", this.#canvas, this.#note);
 
   constructor(url, description) {
     this.#url = url;

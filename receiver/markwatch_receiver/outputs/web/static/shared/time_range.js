@@ -12,9 +12,9 @@ const SPANS = new Map([
 ]);
 
 export class SpanSwitch {
-  #links = new Map([...SPANS].map(([span, { label }]) => [span, html("a", {}, label)]));
+  #links = new Map([...SPANS].map(([span, { label }]) => [span, html("a", label)]));
   #usual;
-  element = html("nav", { class: "switch", "aria-label": "Span" }, ...this.#links.values());
+  element = html("nav.switch", { "aria-label": "Span" }, ...this.#links.values());
 
   constructor(usual) {
     this.#usual = usual;

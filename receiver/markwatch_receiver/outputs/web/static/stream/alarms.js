@@ -8,38 +8,38 @@ import { sentence } from "../shared/format.js";
 
 export class Alarms {
   #shown = new Map();
-  #early = html("p", { class: "notice", "data-tone": "unknown" });
-  element = html("div", { class: "alarms" });
+  #early = html("p.notice", { "data-tone": "unknown" });
+  element = html("div.alarms");
 
   update(stream) {
     const alarms = stream.alarms.map((one) => [one.id, this.#shown.get(one.id) ?? new Alarm(one)]);
     this.#shown = new Map(alarms);
     for (const incident of stream.alarms) this.#shown.get(incident.id).update(incident);
     setText(this.#early, alarms.length ? "" : causeOf(stream));
-    arrange(this.element, [...alarms.map(([, { element }]) => element), this.#early]);
+    arrange(this.element, [...this.#shown.values(), this.#early]);
   }
 }
 
 class Alarm {
-  #cause = html("p", { class: "cause" });
-  #seen = html("p", { class: "seen" });
-  #failure = html("p", { class: "failure", "aria-live": "polite" });
+  #cause = html("p.cause");
+  #seen = html("p.seen");
+  #failure = html("p.failure", { "aria-live": "polite" });
   #note = html("input", {
     maxlength: 500,
     placeholder: "A note for the history",
     "aria-label": "Note",
   });
-  #button = html("button", { class: "button" });
+  #button = html("button.button");
 
   constructor(incident) {
-    const form = html("form", {}, this.#note, this.#button);
+    const form = html("form", this.#note, this.#button);
     form.addEventListener("submit", (event) => {
       event.preventDefault();
       this.#acknowledge(incident.id);
     });
-    const words = html("div", {}, this.#cause, this.#seen, this.#failure);
-    const look = { class: "notice alarm", "data-tone": describe(incident.alarm).tone };
-    this.element = html("section", look, words, runbookLink(incident), form);
+    const words = html("div", this.#cause, this.#seen, this.#failure);
+    const look = { "data-tone": describe(incident.alarm).tone };
+    this.element = html("section.notice.alarm", look, words, runbookLink(incident), form);
   }
 
   update(incident) {

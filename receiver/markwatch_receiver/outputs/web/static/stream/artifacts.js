@@ -6,22 +6,16 @@ import { Meter } from "./meter.js";
 import { linePath } from "../charts/paths.js";
 
 const NAMES = ["blockiness", "blur", "ringing", "staircase", "mosaic"];
+const BOX = { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true };
 
 export class Artifacts {
   #hasPast = false;
-  #rows = NAMES.map((name) => ({
-    name,
-    meter: new Meter(name[0].toUpperCase() + name.slice(1), name, 0, 1),
-    course: svg("path", { class: "line whole" }),
-  }));
-  element = panel(
-    "Artifacts, 0 to 1",
-    "artifacts",
-    ...this.#rows.map(({ meter, course }) => {
-      const box = { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true };
-      return html("div", { class: "artifact" }, meter.element, svg("svg", box, course));
-    }),
-  );
+  #rows = NAMES.map((name) => {
+    const meter = new Meter(name[0].toUpperCase() + name.slice(1), name, 0, 1);
+    const trend = svg("path.line.whole");
+    return { name, meter, trend, element: html("div.artifact", meter, svg("svg", BOX, trend)) };
+  });
+  element = panel("Artifacts, 0 to 1", "artifacts", ...this.#rows);
 
   update({ artifacts }, now) {
     showWhile(this.element, this.#hasPast || artifacts?.blur != null, now);
@@ -33,16 +27,10 @@ export class Artifacts {
     this.#hasPast = Boolean(history?.points.some(({ artifacts }) => artifacts.blur != null));
     const x = (time) =>
       (100 * (time - history.start_time)) / (history.end_time - history.start_time);
-    for (const { name, course } of this.#rows) {
-      const path = history
-        ? linePath(
-            history,
-            (point) => point.artifacts[name],
-            x,
-            (value) => 96 - 92 * value,
-          )
-        : "";
-      course.setAttribute("d", path);
+    const y = (value) => 96 - 92 * value;
+    for (const { name, trend } of this.#rows) {
+      const valueOf = (point) => point.artifacts[name];
+      trend.setAttribute("d", history ? linePath(history, valueOf, x, y) : "");
     }
   }
 }

@@ -13,14 +13,8 @@ const FINDINGS = {
 export class Chain {
   #whole = new Meter("Whole chain", "whole", ...SCALE_DB);
   #hop = new Meter("Last hop alone", "hop", ...SCALE_DB);
-  #finding = html("p", { class: "finding" });
-  element = panel(
-    "Where the loss is",
-    "chain",
-    this.#finding,
-    this.#whole.element,
-    this.#hop.element,
-  );
+  #finding = html("p.finding");
+  element = panel("Where the loss is", "chain", this.#finding, this.#whole, this.#hop);
 
   /** It shows only where the evidence can tell the two apart. */
   update(stream, now) {

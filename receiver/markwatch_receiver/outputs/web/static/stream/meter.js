@@ -5,17 +5,17 @@ import { explained } from "../shared/help.js";
 
 export class Meter {
   #value = html("b");
-  #fill = html("i", { class: "fill" });
-  #interval = html("i", { class: "interval" });
+  #fill = html("i.fill");
+  #interval = html("i.interval");
   #percent;
 
   constructor(label, name, least, most) {
     this.#percent = (value) => 100 * Math.min(Math.max((value - least) / (most - least), 0), 1);
-    const track = html("span", { class: "track" }, this.#fill, this.#interval);
+    const track = html("span.track", this.#fill, this.#interval);
     this.element = html(
-      "div",
-      { class: `meter ${name}`, ...explained(label) },
-      html("span", {}, label),
+      `div.meter.${name}`,
+      explained(label),
+      html("span", label),
       this.#value,
       track,
     );

@@ -22,24 +22,20 @@ const MIN_REFRESH_SECONDS = 2;
 const MAX_REFRESH_SECONDS = 20;
 
 export class StreamPage {
-  #back = html("a", { class: "back" }, "‹ Wall");
+  #back = html("a.back", "‹ Wall");
   #badge = new Badge();
-  #absent = html(
-    "p",
-    { class: "remark", hidden: "" },
-    "This receiver is not watching a stream of this name.",
-  );
-  #facts = html("dl", { class: "facts" });
-  #feed = html("dl", { class: "facts" });
-  #note = html("p", { class: "remark" });
-  #explain = html("button", { class: "button explain", "aria-pressed": false }, "Explain");
+  #absent = html("p.remark", "This receiver is not watching a stream of this name.");
+  #facts = html("dl.facts");
+  #feed = html("dl.facts");
+  #note = html("p.remark");
+  #explain = html("button.button.explain", { "aria-pressed": false }, "Explain");
   #alarms = new Alarms();
   #chain = new Chain();
   #artifacts = new Artifacts();
   #history = new HistoryPanel();
   #incidents = new Incidents();
   #sound = new LevelMeter();
-  #soundNote = html("p", { class: "remark" });
+  #soundNote = html("p.remark");
   #picture;
   #errorMap;
   #mapPanel;
@@ -51,41 +47,23 @@ export class StreamPage {
     this.#picture = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#picture.element.append(this.#sound.element);
     this.#errorMap = new Thumbnail(apiUrl("error-map", { stream: name }), "The estimated error");
-    const scale = html("p", { class: "scale" }, "faint", html("i"), "severe");
-    const map = html("div", explained("Error map"), this.#errorMap.element);
+    const scale = html("p.scale", "faint", html("i"), "severe");
+    const map = html("div", explained("Error map"), this.#errorMap);
     this.#mapPanel = panel("Error map", "error-map", scale, map);
     this.#explain.addEventListener("click", () =>
       this.#explain.setAttribute("aria-pressed", this.element.classList.toggle("explaining")),
     );
+    const title = html("h1", html("bdi", name));
+    const side = html("div.side", this.#mapPanel, this.#chain, this.#artifacts);
     this.element = html(
-      "div",
-      { class: "stream" },
-      html(
-        "header",
-        {},
-        this.#back,
-        html("h1", {}, html("bdi", {}, name)),
-        this.#badge.element,
-        this.#absent,
-        this.#explain,
-      ),
-      this.#alarms.element,
-      panel("Picture", "picture", this.#picture.element),
+      "div.stream",
+      html("header", this.#back, title, this.#badge, this.#absent, this.#explain),
+      this.#alarms,
+      panel("Picture", "picture", this.#picture),
       panel("Now", "now", this.#facts, this.#note, this.#soundNote),
       panel("Source", "source", this.#feed),
-      html(
-        "div",
-        { class: "lower" },
-        html(
-          "div",
-          { class: "side" },
-          this.#mapPanel,
-          this.#chain.element,
-          this.#artifacts.element,
-        ),
-        this.#history.element,
-      ),
-      this.#incidents.element,
+      html("div.lower", side, this.#history),
+      this.#incidents,
     );
   }
 

@@ -15,10 +15,10 @@ export class Tile {
   #badge = new Badge();
   #leadName = html("small");
   #lead = html("b");
-  #interval = html("small", { class: "range" });
-  #psnr = html("b", { class: "psnr", ...explained("PSNR") });
-  #cause = html("p", { class: "cause" });
-  #remark = html("span", { class: "aside", hidden: "" });
+  #interval = html("small.range");
+  #psnr = html("b.psnr", explained("PSNR"));
+  #cause = html("p.cause");
+  #remark = html("span.aside", { hidden: "" });
   #sound = new LevelMeter();
   #byMos = false;
   #screen;
@@ -26,25 +26,14 @@ export class Tile {
   constructor(name) {
     this.#screen = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#screen.element.append(this.#sound.element);
-    this.element = html(
-      "a",
-      { class: "tile" },
-      html(
-        "div",
-        { class: "face" },
-        html("h2", { title: name }, html("bdi", {}, name)),
-        this.#badge.element,
-        this.#cause,
-        html(
-          "p",
-          { class: "figures" },
-          html("span", {}, this.#leadName, this.#lead, this.#interval),
-          html("span", {}, this.#psnr, html("small", {}, " dB")),
-        ),
-        this.#screen.element,
-        this.#remark,
-      ),
+    const title = html("h2", { title: name }, html("bdi", name));
+    const figures = html(
+      "p.figures",
+      html("span", this.#leadName, this.#lead, this.#interval),
+      html("span", this.#psnr, html("small", " dB")),
     );
+    const parts = [title, this.#badge, this.#cause, figures, this.#screen, this.#remark];
+    this.element = html("a.tile", html("div.face", ...parts));
   }
 
   update(stream, now, link) {

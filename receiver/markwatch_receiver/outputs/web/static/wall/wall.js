@@ -2,23 +2,25 @@
 
 import { conditionOf } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
-import { fit } from "./columns.js";
 import { counted, sentence } from "../shared/format.js";
 import { Order } from "./order.js";
 import { linkTo } from "../shared/route.js";
 import { Tile } from "./tile.js";
+
+const MIN_WIDTH = 168;
+const MAX_WIDTH = 960;
 
 export class Wall {
   #order = new Order();
   #tiles = new Map();
   #streams = [];
   #answer = null;
-  #grid = html("div", { class: "tiles" });
+  #grid = html("div.tiles");
   #headline = html("h1");
   #detail = html("p");
-  #empty = html("div", { class: "empty" }, this.#headline, this.#detail);
-  #notice = html("p", { class: "notice", "data-tone": "warning" });
-  element = html("div", { class: "wall" }, this.#notice, this.#grid, this.#empty);
+  #empty = html("div.empty", this.#headline, this.#detail);
+  #notice = html("p.notice", { "data-tone": "warning" });
+  element = html("div.wall", this.#notice, this.#grid, this.#empty);
 
   update(answer, route) {
     if (answer !== this.#answer) this.#take(answer);
@@ -30,10 +32,7 @@ export class Wall {
       const link = linkTo({ faults: route.faults, stream: stream.stream });
       tiles[place].update(stream, answer.time, link);
     });
-    arrange(
-      this.#grid,
-      tiles.map((tile) => tile.element),
-    );
+    arrange(this.#grid, tiles);
     setText(this.#notice, answer.unreachable.map(({ reason }) => sentence(reason)).join("\n"));
     this.#empty.hidden = shown.length > 0;
     if (shown.length) this.#fit(shown.length);
@@ -67,4 +66,17 @@ export class Wall {
     setText(this.#headline, words[0]);
     setText(this.#detail, words[1]);
   }
+}
+
+/** The largest tiles that show every stream without scrolling. They are square, as in wall.css. */
+function fit(count, width, height, gap) {
+  const most = Math.max(Math.floor((width + gap) / (MIN_WIDTH + gap)), 1);
+  const across = (columns) => (width + gap) / columns - gap;
+  let best = null;
+  for (let columns = 1; columns <= most; columns++) {
+    const down = (height + gap) / Math.ceil(count / columns) - gap;
+    const size = Math.floor(Math.min(across(columns), down, MAX_WIDTH));
+    if (size >= MIN_WIDTH && size > (best?.size ?? 0)) best = { columns, size };
+  }
+  return best ?? { columns: most, size: Math.floor(across(most)) };
 }
