@@ -22,8 +22,8 @@ class Histogram:
     def add(self, value: float, count: int = 1) -> None:
         self._pairs += _PAIR.pack(min(max(round(value * self._bins_per_unit), 0), _LAST_BIN), count)
 
-    def add_stored(self, pairs: bytes | bytearray) -> None:
-        self._pairs += pairs
+    def add_stored(self, pairs: bytes | None) -> None:
+        self._pairs += pairs or b""
 
     def merge(self, other: "Histogram") -> None:
         self._pairs += other._pairs

@@ -47,14 +47,12 @@ class RetentionClock:
                     "in case it is wrong, old rows are kept that much longer for a week",
                     jump / 86_400,
                 )
-        if abs(jump) <= _TOLERANCE_SECONDS or self._jump_is_old(monotonic):
+        is_old = self._jumped_at is not None and monotonic - self._jumped_at > _DISTRUST_SECONDS
+        if abs(jump) <= _TOLERANCE_SECONDS or is_old:
             self._offset, self._jumped_at = wall - monotonic, None
         trusted = monotonic + self._offset
         self._save(trusted)
         return min(wall, trusted)
-
-    def _jump_is_old(self, monotonic: float) -> bool:
-        return self._jumped_at is not None and monotonic - self._jumped_at > _DISTRUST_SECONDS
 
     def _load(self) -> float:
         """0 if unknown. PostgreSQL needs no memory, because it has a clock of its own."""

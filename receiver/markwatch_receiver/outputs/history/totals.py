@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from markwatch_common.maths.loudness import GATE_LUFS, Loudness, integrated_lufs
 from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.outputs.history.histogram import Histogram
@@ -14,15 +15,20 @@ from markwatch_receiver.outputs.history.schema import (
     MAX_COUNT,
     SECOND_COUNTS,
 )
-from markwatch_receiver.outputs.history.sound_totals import SoundTotals
 
 Row: TypeAlias = Mapping[Any, Any]
 
 MINIMUM_COLUMNS = {"vmaf": "vmaf_min", "mos": "mos_min", "psnr_db": "psnr_min_db"}
 """For each quality figure. Of VMAF and MOS it is the worst second, and of PSNR the worst frame."""
 
-_HISTOGRAMS = {"vmaf": "vmaf_histogram", "mos": "mos_histogram", "psnr_db": "psnr_histogram"}
-_BINS_PER_UNIT = {"vmaf": 10, "mos": 100, "psnr_db": 10}  # part of the stored format
+_HISTOGRAMS = {
+    "vmaf": ("vmaf_histogram", 10),
+    "mos": ("mos_histogram", 100),
+    "psnr_db": ("psnr_histogram", 10),
+    "loudness": ("loudness_histogram", 10),  # of the 400 ms blocks, in LU over the gate
+}
+"""Each one's column, and its bins to a unit, which are part of the stored format."""
+_MAX_BLOCKS = 18  # of loudness in a second, so that an hour's count fits its 16 bits
 _COUNTS = (*SECOND_COUNTS, "seconds_damaged", *EVIDENCE_COUNTS, *FRAME_COUNTS, *DAMAGE_COUNTS)
 _QUALITY = tuple(MINIMUM_COLUMNS)
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
@@ -32,7 +38,7 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = ("counts", "histograms", "minima", "sound", "sums")
+    __slots__ = ("counts", "histograms", "minima", "sums", "true_peak_dbtp")
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
@@ -40,8 +46,8 @@ class Totals:
         self.sums: dict[str, tuple[float, int]] = {}
         """Of each figure: its total, and the seconds that had it."""
         self.minima: dict[str, float] = {}
-        self.histograms = {name: Histogram(bins) for name, bins in _BINS_PER_UNIT.items()}
-        self.sound = SoundTotals()
+        self.histograms = {name: Histogram(bins) for name, (_, bins) in _HISTOGRAMS.items()}
+        self.true_peak_dbtp: float | None = None
 
     def add_second(self, row: Row) -> None:
         counts = self.counts
@@ -56,7 +62,8 @@ class Totals:
         figures.update(row["figures"] or {})
         self._add_sums({name: (value, 1) for name, value in figures.items() if value is not None})
         self._add_minima(zip(_QUALITY, (row["vmaf"], row["mos"], row["psnr_min_db"]), strict=True))
-        self.sound.add_row(row)
+        self.histograms["loudness"].add_stored(row["loudness_histogram"])
+        self._add_peak(row["true_peak_dbtp"])
         known = [name for name in _QUALITY if row[name] is not None]
         for name in known:
             self.histograms[name].add(row[name])
@@ -67,9 +74,9 @@ class Totals:
         self._add_counts(row)
         self._add_sums(row["sums"])
         self._add_minima((name, row[column]) for name, column in MINIMUM_COLUMNS.items())
-        for name, column in _HISTOGRAMS.items():
-            self.histograms[name].add_stored(row[column] or b"")
-        self.sound.add_row(row)
+        for name, (column, _) in _HISTOGRAMS.items():
+            self.histograms[name].add_stored(row[column])
+        self._add_peak(row["true_peak_dbtp"])
 
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
@@ -77,7 +84,7 @@ class Totals:
         self._add_minima(other.minima.items())
         for name, histogram in other.histograms.items():
             self.histograms[name].merge(histogram)
-        self.sound.merge(other.sound)
+        self._add_peak(other.true_peak_dbtp)
 
     def roll_up(self) -> dict[str, Any]:
         """The columns that `add_roll_up` reads."""
@@ -85,8 +92,8 @@ class Totals:
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
             **{column: self.minima.get(name) for name, column in MINIMUM_COLUMNS.items()},
-            **{column: self.histograms[name].stored() for name, column in _HISTOGRAMS.items()},
-            **self.sound.columns(),
+            **{_HISTOGRAMS[name][0]: self.histograms[name].stored() for name in _QUALITY},
+            **_sound_columns(self.histograms["loudness"], self.true_peak_dbtp),
         }
 
     def mean(self, figure: str) -> float | None:
@@ -96,6 +103,10 @@ class Totals:
     def means(self) -> dict[str, float]:
         """Of each known figure, such as `mos`, `psnr_low_db` or `artifacts.blur`."""
         return {name: mean for name in self.sums if (mean := self.mean(name)) is not None}
+
+    def integrated_lufs(self) -> float | None:
+        blocks = self.histograms["loudness"].counted()
+        return integrated_lufs([(lu + GATE_LUFS, count) for lu, count in blocks])
 
     def seconds_with(self, figure: str) -> int:
         return self.sums.get(figure, (0.0, 0))[1]
@@ -124,3 +135,20 @@ class Totals:
         for name, value in values:
             if value is not None:
                 self.minima[name] = min(self.minima.get(name, value), value)
+
+    def _add_peak(self, peak: float | None) -> None:
+        if peak is not None and (self.true_peak_dbtp is None or peak > self.true_peak_dbtp):
+            self.true_peak_dbtp = peak
+
+
+def sound_of_second(loudness: Loudness) -> dict[str, Any]:
+    """The columns that `add_second` reads."""
+    blocks = Histogram(_HISTOGRAMS["loudness"][1])
+    for lufs, count in loudness.blocks:
+        blocks.add(lufs - GATE_LUFS, min(count, _MAX_BLOCKS))
+    return _sound_columns(blocks, loudness.true_peak_dbtp)
+
+
+def _sound_columns(blocks: Histogram, peak: float | None) -> dict[str, Any]:
+    stored = None if peak is None else blocks.stored()
+    return {"loudness_histogram": stored, "true_peak_dbtp": peak and round(peak, 2)}

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from sqlalchemy.exc import DataError, SQLAlchemyError
@@ -22,15 +23,16 @@ from markwatch_receiver.outputs.history.database import (
     with_lock_timeout,
 )
 from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
-from markwatch_receiver.outputs.history.maintenance import Maintenance
+from markwatch_receiver.outputs.history.maintenance import maintain
 from markwatch_receiver.outputs.history.reader import HistoryReader
+from markwatch_receiver.outputs.history.retention_clock import RetentionClock
 from markwatch_receiver.outputs.history.schema import (
     BITRATE,
     FIGURE_COLUMNS,
     MAX_COUNT,
     STREAM_SECONDS,
 )
-from markwatch_receiver.outputs.history.sound_totals import SoundTotals
+from markwatch_receiver.outputs.history.totals import sound_of_second
 from markwatch_receiver.settings.retention import Retention
 
 MAX_BUFFERED_ROWS = 50_000
@@ -58,28 +60,22 @@ class Progress:
 class History:
     """`record` never waits for the database. While that is away, the newest rows are kept."""
 
-    def __init__(
-        self,
-        location: str,
-        probe: str,
-        retention: Retention | None = None,
-        *,
-        max_rows: int = MAX_BUFFERED_ROWS,
-    ) -> None:
+    def __init__(self, location: str, probe: str, retention: Retention | None = None) -> None:
         self._engine = open_engine(location)
         self._name = describe(self._engine.url)
         self._probe = probe
         self.reader = HistoryReader(self._engine, probe)
-        self._maintenance = Maintenance(self._engine, retention or Retention())
         self._updates: dict[str, IncidentUpdate] = {}
         self._open: dict[str, IncidentUpdate] = {}
         """The open incidents as they were last stored."""
         self._recorded_streams: set[str] = set()
-        self._max_rows = max_rows
         self._rows: deque[_Row] = deque()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
+        clock = RetentionClock(self._engine)
+        job = partial(maintain, self._engine, retention or Retention(), clock, self._stopping)
+        self._maintenance = threading.Thread(target=job, name="maintenance", daemon=True)
         self._migrated = False
         self._failure: str | None = None
         self._writing = 0
@@ -135,7 +131,8 @@ class History:
             self._changed.notify()
         if self._thread.is_alive():
             self._thread.join(_STOP_SECONDS)
-        self._maintenance.stop()
+        if self._maintenance.is_alive():
+            self._maintenance.join(_STOP_SECONDS / 2)
         if unwritten := self.progress().buffered:
             _log.warning("%d rows of history could not be written to %s", unwritten, self._name)
         self._engine.dispose()
@@ -246,7 +243,7 @@ class History:
             self._maintenance.start()
 
     def _trim(self) -> None:
-        while len(self._rows) > self._max_rows:
+        while len(self._rows) > MAX_BUFFERED_ROWS:
             self._rows.popleft()
             self._dropped += 1
         while len(self._updates) > MAX_BUFFERED_INCIDENTS:
@@ -278,7 +275,7 @@ def second_row(probe: str, unix_second: int, period: Status) -> _Row:
         figures = {name: _rounded(mean) for name, mean in summary.figures.items()}
         if (sound := summary.sound) is not None:
             figures |= {name: _rounded(value) for name, value in sound.figures.items()}
-            row.update(SoundTotals.of_second(sound.blocks).columns())
+            row.update(sound_of_second(sound.blocks))
         row.update({name: figures.pop(name, None) for name in FIGURE_COLUMNS})
         row.update(
             psnr_min_db=_rounded(summary.psnr_min_db),

@@ -55,7 +55,7 @@ def build_report(
     steps: dict[Source, Steps] = {source: {} for source in known}
     steps |= add_up(connection, span, chosen, (*_FIGURES, LOUDNESS, LIP_SYNC))
     found = incidents.find(connection, chosen, start=span.start, end=span.end, now=now)
-    seconds = {incident.id: seconds_within(incident, span, now) for incident in found}
+    seconds = {incident.id: _seconds_within(incident, span, now) for incident in found}
     lengths: defaultdict[Source, list[float]] = defaultdict(list)
     for incident in found:
         lengths[incident.stream, incident.probe].append(seconds[incident.id])
@@ -73,7 +73,7 @@ def build_report(
     )
 
 
-def seconds_within(incident: StoredIncident, span: Span, now: float) -> float:
+def _seconds_within(incident: StoredIncident, span: Span, now: float) -> float:
     end = now if incident.end_time is None else incident.end_time
     return max(min(end, span.end) - max(incident.start_time, span.start), 0.0)
 
@@ -102,7 +102,7 @@ def _line(
         total.merge(totals)
     counts = total.counts
     watched, up = counts["seconds_watched"], counts["seconds_up"]
-    loudness = total.sound.integrated_lufs()
+    loudness = total.integrated_lufs()
     return Line(
         stream=source[0],
         probe=source[1],
@@ -124,7 +124,7 @@ def _line(
         loudness_lufs=None if loudness is None else round(loudness, 2),
         loudness_target_lufs=target_lufs,
         loudness_over_target_lu=None if loudness is None else round(loudness - target_lufs, 2),
-        true_peak_dbtp=total.sound.true_peak_dbtp,
+        true_peak_dbtp=total.true_peak_dbtp,
         lip_sync_seconds=total.mean(LIP_SYNC),
         incidents=len(incident_lengths),
         incident_seconds=round(sum(incident_lengths), 3),

@@ -26,7 +26,10 @@ def compare(stream: str, chain: Mapping[str, Steps]) -> list[Hop]:
 
 
 def _hop(stream: str, chain: Mapping[str, Steps], from_probe: str, to_probe: str) -> Hop:
-    pairs = _comparable(chain[from_probe], chain[to_probe])
+    before, after = chain[from_probe], chain[to_probe]
+    # The steps that both probes have, with about as much of each at effort light.
+    shared = [(before[step], after[step]) for step in before.keys() & after.keys()]
+    pairs = [(a, b) for a, b in shared if abs(a.light_share - b.light_share) <= _LIGHT_SHARES_APART]
     changes, seconds = zip(*(_change(pairs, f) for f in ("vmaf", "mos", "psnr_db")), strict=True)
     return Hop(stream, from_probe, to_probe, max(seconds), *changes)
 
@@ -38,15 +41,6 @@ def _loss(hop: Hop) -> float:
         -(hop.mos_change or 0) / _NOTICEABLE_MOS,
         -(hop.psnr_change_db or 0) / _NOTICEABLE_DB,
     )
-
-
-def _comparable(before: Steps, after: Steps) -> list[tuple[Totals, Totals]]:
-    """The steps that both probes have, with about as much of each at effort light."""
-    return [
-        (before[step], after[step])
-        for step in before.keys() & after.keys()
-        if abs(before[step].light_share - after[step].light_share) <= _LIGHT_SHARES_APART
-    ]
 
 
 def _change(pairs: Sequence[tuple[Totals, Totals]], figure: str) -> tuple[float | None, int]:

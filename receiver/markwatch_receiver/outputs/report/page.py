@@ -1,37 +1,19 @@
 """A report as one HTML file that loads nothing and runs nothing."""
 
 from base64 import b64encode
-from collections import defaultdict
-from dataclasses import dataclass, field
 
 import jinja2
 
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.reasons import title_of
-from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report import plots, words
-from markwatch_receiver.outputs.report.model import Hop, Line, Report
+from markwatch_receiver.outputs.report.model import Line, Report
 
 MAX_PICTURES = 100
 _INCIDENTS_FOR_EACH_STREAM = 50
 
 
-@dataclass
-class _Section:
-    lines: list[Line] = field(default_factory=list)
-    hops: list[Hop] = field(default_factory=list)
-    incidents: list[StoredIncident] = field(default_factory=list)
-
-
 def as_html(report: Report, *, all_incidents: bool = False) -> str:
-    sections: defaultdict[str, _Section] = defaultdict(_Section)
-    for line in report.lines:
-        sections[line.stream].lines.append(line)
-    for hop in report.hops:
-        sections[hop.stream].hops.append(hop)
-    for incident in report.incidents:
-        sections[incident.stream].incidents.append(incident)
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -42,11 +24,11 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
     for write in (words.moment, words.duration, words.number, words.percent):
         environment.filters[write.__name__] = write
     environment.filters.update(visible=printable, title_of=title_of)
+    streams = dict.fromkeys(line.stream for line in report.lines)
     return environment.get_template("page.html").render(
         report=report,
         span=report.span,
-        sections=sections,
-        anchors={stream: f"stream-{number}" for number, stream in enumerate(sections)},
+        anchors={stream: f"stream-{number}" for number, stream in enumerate(streams)},
         worst_first=sorted(report.lines, key=_worst_first),
         pictures={key: b64encode(jpeg).decode() for key, jpeg in report.pictures.items()},
         most_incidents=None if all_incidents else _INCIDENTS_FOR_EACH_STREAM,

@@ -22,13 +22,15 @@ class Parameters:
         for name in self._query:
             if name not in known:
                 takes = ", ".join(known) or "none"
-                raise _refusal(f'there is no parameter "{name}"; this route takes {takes}')
+                raise HTTPException(
+                    400, f'there is no parameter "{name}"; this route takes {takes}'
+                )
             if len(self._query.getlist(name)) > 1:
-                raise _refusal(f"{name} is given more than once")
+                raise HTTPException(400, f"{name} is given more than once")
 
     def stream(self) -> str:
         if (name := self.optional_stream()) is None:
-            raise _refusal("the parameter stream is missing")
+            raise HTTPException(400, "the parameter stream is missing")
         return name
 
     def optional_stream(self) -> str | None:
@@ -36,31 +38,29 @@ class Parameters:
         try:
             return None if name is None else check_stream_name(name)
         except SettingsError as error:
-            raise _refusal(str(error)) from None
+            raise HTTPException(400, str(error)) from None
 
     def number(self, name: str, default: int, least: int, most: int) -> int:
         if (text := self._query.get(name)) is None:
             return default
         if not (re.fullmatch(r"[0-9]{1,18}", text) and least <= int(text) <= most):
-            raise _refusal(f'{name} is "{text}"; it must be a whole number from {least} to {most}')
+            raise HTTPException(
+                400, f'{name} is "{text}"; it must be a whole number from {least} to {most}'
+            )
         return int(text)
 
     def choice(self, name: str, choices: Sequence[str]) -> str | None:
         if (text := self._query.get(name)) is not None and text not in choices:
-            raise _refusal(f'{name} is "{text}"; it must be one of {", ".join(choices)}')
+            raise HTTPException(400, f'{name} is "{text}"; it must be one of {", ".join(choices)}')
         return text
 
     def period(self) -> tuple[int, int]:
         """Its start and end in Unix seconds. By default, the last hour."""
         if "start" in self._query and "seconds" in self._query:
-            raise _refusal("give start or seconds, not both")
+            raise HTTPException(400, "give start or seconds, not both")
         end = self.number("end", int(time.time()), 1, _LAST_SECOND)
         seconds = self.number("seconds", _DEFAULT_SECONDS, 1, _LAST_SECOND)
         start = self.number("start", max(end - seconds, 0), 0, _LAST_SECOND)
         if start >= end:
-            raise _refusal(f"start is {start}; it must be before the end, {end}")
+            raise HTTPException(400, f"start is {start}; it must be before the end, {end}")
         return start, end
-
-
-def _refusal(cause: str) -> HTTPException:
-    return HTTPException(400, cause)

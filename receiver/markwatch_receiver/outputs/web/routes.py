@@ -109,7 +109,7 @@ class Api:
         return JSONResponse({"incidents": [documents.of_incident(one) for one in found]})
 
     async def _acknowledge(self, request: Request) -> Response:
-        writes.check_sender(request, has_token=self._has_token)
+        writes.refuse_cross_site(request, has_token=self._has_token)
         wanted, note = _incident_id(request), await writes.read_note(request)
         if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
             raise HTTPException(404, "that alarm has ended, or was never raised here")

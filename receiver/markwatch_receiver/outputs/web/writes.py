@@ -15,11 +15,11 @@ MAX_BODY_BYTES = 8192
 _PRIVATE_ENDINGS = (".localhost", ".local", ".internal")
 
 
-class _Body(msgspec.Struct, forbid_unknown_fields=True):
+class _NoteBody(msgspec.Struct, forbid_unknown_fields=True):
     note: str = ""
 
 
-def check_sender(request: Request, *, has_token: bool) -> None:
+def refuse_cross_site(request: Request, *, has_token: bool) -> None:
     """A browser sends its stored token for any site, so the token alone proves nothing."""
     headers = request.headers
     site, origin = headers.get("sec-fetch-site"), headers.get("origin")
@@ -51,7 +51,7 @@ async def read_note(request: Request) -> str:
 
 def note_in(body: bytes) -> str:
     try:
-        note = " ".join(msgspec.json.decode(body, type=_Body).note.split())
+        note = " ".join(msgspec.json.decode(body, type=_NoteBody).note.split())
     except (msgspec.DecodeError, UnicodeError) as error:
         raise HTTPException(400, f'the body must be like {{"note": "text"}}: {error}') from None
     if len(note) > MAX_NOTE_CHARACTERS:

@@ -77,8 +77,9 @@ def test_a_receiver_rolls_up_and_prunes_by_itself(database_url):
     assert (line.up_seconds, line.mos_mean) == (2, 3)
 
 
-def test_history_catches_up_from_a_bounded_buffer_after_a_lock(path):
-    history = History(str(path), "here", FOR_EVER, max_rows=3)
+def test_history_catches_up_from_a_bounded_buffer_after_a_lock(path, monkeypatch):
+    monkeypatch.setattr("markwatch_receiver.outputs.history.writer.MAX_BUFFERED_ROWS", 3)
+    history = History(str(path), "here", FOR_EVER)
     history.start()
     with closing(sqlite3.connect(path, isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")
