@@ -13,7 +13,7 @@ from markwatch_common.errors import SettingsError
 from markwatch_common.net.curve import CurveServer, check_transport
 from markwatch_common.net.open_port_warnings import zeromq_warning
 from markwatch_common.net.wire import Message, pack
-from markwatch_common.runtime.backoff import Repeats
+from markwatch_common.runtime.backoff import LogThrottle
 
 _ZAP_DOMAIN = "markwatch"
 _QUEUED_MESSAGES = 256
@@ -114,7 +114,7 @@ class _AllowList:
 
     def __init__(self, socket: zmq.Socket[bytes], curve: CurveServer) -> None:
         self._allowed = curve.allowed
-        self._repeats = Repeats()
+        self._log_throttle = LogThrottle()
         self._authenticator = ThreadAuthenticator(socket.context)
         self._authenticator.configure_curve_callback(_ZAP_DOMAIN, self)
         self._authenticator.start()
@@ -124,7 +124,7 @@ class _AllowList:
 
     def callback(self, domain: str, key: bytes) -> bool:
         """pyzmq asks this about each subscriber."""
-        if key not in self._allowed and self._repeats.is_news("refused"):
+        if key not in self._allowed and self._log_throttle.allows("refused"):
             _log.warning("refused a subscriber whose CURVE key is not on the list")
         return key in self._allowed
 

@@ -84,9 +84,9 @@ def test_another_site_a_missing_token_and_a_bad_body_change_nothing(stage):
 
 def test_with_a_token_the_receiver_may_have_a_public_name():
     request = SimpleNamespace(headers={"host": "a.example", "content-type": "application/json"})
-    writes.check_sender(request, has_token=True)
+    writes.refuse_cross_site(request, has_token=True)
     with pytest.raises(HTTPException, match="no token"):
-        writes.check_sender(request, has_token=False)
+        writes.refuse_cross_site(request, has_token=False)
 
 
 @settings(derandomize=True, database=None, max_examples=50)

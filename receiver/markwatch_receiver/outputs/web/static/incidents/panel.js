@@ -20,7 +20,9 @@ export class Incidents {
   element = panel("Incidents", "incidents", this.#list, this.#caption, this.#dialog);
 
   constructor() {
-    this.#dialog.onclick = ({ target }) => target === this.#dialog && this.#dialog.close();
+    this.#dialog.addEventListener("click", ({ target }) => {
+      if (target === this.#dialog) this.#dialog.close();
+    });
     this.#dialog.addEventListener("close", () => {
       const route = currentRoute();
       if (!this.#dialog.open && route.incident !== null)
