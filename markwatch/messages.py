@@ -1,10 +1,10 @@
-"""Lines on standard error: text for people, or JSON for a log collector."""
+"""What goes to standard error: text and progress for people, or JSON for a log collector."""
 
 import json
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -96,6 +96,30 @@ def show(lines: Iterable[str]) -> None:
     text = "\n".join([printable(redact(line)) for line in lines])
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[int | None], None]]:
+    """Gives a function to call after each frame, with the total so far as it is known."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn(doing),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task(doing, total=None)
+    with bar:
+        yield lambda total: bar.update(task, advance=1, total=total)
 
 
 def counted(number: int, noun: str) -> str:

@@ -16,8 +16,7 @@ from evaluation.benchmark.channels import RATE
 from markwatch_common.marks.digest import read_digests
 from markwatch_common.net.wire import Message
 from markwatch_common.terms import DEFAULT_STRENGTH, Effort
-from markwatch_sender.publishing.digests import digest_message
-from markwatch_sender.publishing.publisher import Publisher
+from markwatch_sender.publishing.publisher import Publisher, digest_message
 
 _DATAGRAM_BYTES = 7 * 188
 _VIDEO_START = (0x41, 0x00)  # of a PES packet, on the PID that ffmpeg gives the video

@@ -15,10 +15,9 @@ from markwatch.commands.options import (
     KeyOption,
     StrengthOption,
 )
-from markwatch.commands.progress import progress_bar
 from markwatch.commands.signals import handling
 from markwatch.configuration.secrets import required, resolve_key
-from markwatch.messages import counted, say
+from markwatch.messages import counted, progress_bar, say
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.terms import DEFAULT_STRENGTH
 
@@ -74,8 +73,7 @@ def embed(
     from markwatch_common.net.wire import check_stream_name
     from markwatch_sender.files.embed import EmbedSettings, embed_source
     from markwatch_sender.files.outputs import check_apart
-    from markwatch_sender.publishing.digests import digest_message
-    from markwatch_sender.publishing.publisher import Publisher
+    from markwatch_sender.publishing.publisher import Publisher, digest_message
 
     if (bind is None) != (stream is None):
         raise SettingsError("--bind and --stream go together: they publish the digests")

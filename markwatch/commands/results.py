@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from markwatch.commands.progress import progress_bar
 from markwatch.commands.text_table import Column, TextTable
-from markwatch.messages import say
+from markwatch.messages import progress_bar, say
 from markwatch_receiver.figure import Figure
 
 if TYPE_CHECKING:

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import typer
 
-from markwatch.commands.progress import progress_bar
 from markwatch.commands.results import columns_of
-from markwatch.messages import counted, say, show
+from markwatch.messages import counted, progress_bar, say, show
 from markwatch_common.media.decoding.sound.measured import NO_TRACK
 from markwatch_receiver.engine.results import Measured, SourceSummary
 from markwatch_receiver.estimators.registry import FIGURES

@@ -25,7 +25,7 @@ import msgspec
 from msgspec import inspect
 
 from markwatch.configuration.place import Place
-from markwatch.configuration.toml_file import read_toml
+from markwatch.configuration.text_files import read_toml
 from markwatch_common.unicode_form import composed
 
 

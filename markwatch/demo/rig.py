@@ -24,8 +24,7 @@ from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_receiver.daemon import Receiver
 from markwatch_receiver.monitor.alarms.registry import SOUND_ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
-from markwatch_sender.publishing.digests import digest_message
-from markwatch_sender.publishing.publisher import Publisher
+from markwatch_sender.publishing.publisher import Publisher, digest_message
 from markwatch_sender.tapping.tap import Tap
 
 STREAM = "h264-chain"

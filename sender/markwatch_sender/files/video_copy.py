@@ -1,22 +1,25 @@
 """What goes into the copy of a video, and its writing in either format."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import chain
 from typing import BinaryIO, Literal, TypeAlias
 
 from markwatch_common.errors import MediaError
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.sound.packets import Sound
+from markwatch_common.media.decoding.timeline import LONGEST_GAP_SECONDS
 from markwatch_common.media.planes import Planes
 from markwatch_common.media.sources import Source
 from markwatch_common.media.writing import y4m
 from markwatch_common.media.writing.layout import Layout
 from markwatch_common.media.writing.nut import NutWriter
-from markwatch_sender.files.timing import SteadyRate
 
 VideoFormat: TypeAlias = Literal["y4m", "nut"]
+
+_SLACK_FRAMES = 0.75  # more than rounded timestamps or pulldown stray, and less than a lost frame
 
 _log = logging.getLogger(__name__)
 
@@ -94,3 +97,41 @@ class VideoCopy:
                 _log.warning("%s: %s", source.name, frame.content)
             else:
                 raise MediaError(f"frame {frame.number}: {frame.content}")
+
+
+class SteadyRate:
+    """For Y4M, which has no timestamps: repeats a frame over a gap, and drops one that is early.
+
+    Where timestamps overlap, as at a join, all frames are kept: each is a picture of its own.
+    """
+
+    def __init__(self, rate: Fraction) -> None:
+        self.repeated = self.left_out = 0
+        self._rate = float(rate)
+        self._position = 0
+
+    def frames(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        last, overlap = None, 0
+        for frame in frames:
+            if last is not None:
+                if frame.time_seconds == last.time_seconds:
+                    overlap += 1
+                elif frame.time_seconds * self._rate + overlap <= self._position - _SLACK_FRAMES:
+                    self.left_out += 1
+                    continue
+                if not frame.is_held_back:
+                    yield from self._fill(last, frame.time_seconds)
+            self._position += 1
+            yield (last := frame)
+        if last is not None and not last.is_held_back:
+            yield from self._fill(last, last.time_seconds + last.length_seconds)
+
+    def _fill(self, frame: Frame, until_seconds: float) -> Iterator[Frame]:
+        missing = until_seconds * self._rate - self._position
+        if missing < _SLACK_FRAMES:
+            return
+        self._position += round(missing)
+        if missing <= LONGEST_GAP_SECONDS * self._rate:  # a wild timestamp must not fill the disk
+            for _ in range(round(missing)):
+                self.repeated += 1
+                yield frame

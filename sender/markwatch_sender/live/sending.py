@@ -20,8 +20,7 @@ from markwatch_common.runtime.parallel import ordered_map
 from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
 from markwatch_sender.live.pacing import check_fps, paced
 from markwatch_sender.marking.embedding import mark_luma
-from markwatch_sender.publishing.digests import digest_message
-from markwatch_sender.publishing.publisher import Publisher
+from markwatch_sender.publishing.publisher import Publisher, digest_message
 
 _MAX_FAULTS_REMEMBERED = 10_000
 

@@ -10,9 +10,10 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from markwatch_common.errors import SettingsError
+from markwatch_common.marks.digest import Digest
 from markwatch_common.net.curve import CurveServer, check_transport
 from markwatch_common.net.open_port_warnings import zeromq_warning
-from markwatch_common.net.wire import Message, pack
+from markwatch_common.net.wire import Header, Message, pack
 from markwatch_common.runtime.backoff import LogThrottle
 
 _ZAP_DOMAIN = "markwatch"
@@ -104,6 +105,17 @@ class Publisher:
                 self._subscribed |= self._socket.recv(zmq.NOBLOCK).startswith(b"\x01")
             except zmq.Again:
                 return
+
+
+def digest_message(stream: str, digest: Digest, strength: float) -> Message:
+    header = Header(
+        kind="digest",
+        sequence=digest.sequence,
+        run=digest.run,
+        time_ns=digest.time_ns,
+        strength=strength,
+    )
+    return Message(stream, header, digest.to_bytes())
 
 
 class _AllowList:

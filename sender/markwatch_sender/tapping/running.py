@@ -13,8 +13,7 @@ from markwatch_common.runtime.parallel import unless_stopped
 from markwatch_common.terms import DEFAULT_STRENGTH
 from markwatch_sender.files.outputs import is_stream, open_output
 from markwatch_sender.live.playout import STILLS_FPS, Playout, open_playout
-from markwatch_sender.publishing.digests import digest_message
-from markwatch_sender.publishing.publisher import Publisher
+from markwatch_sender.publishing.publisher import Publisher, digest_message
 from markwatch_sender.tapping.settings import TapSettings
 from markwatch_sender.tapping.sources import LISTENING, open_when_there, published_frames
 from markwatch_sender.tapping.tap import Tap, warm_up

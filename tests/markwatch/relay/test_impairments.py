@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from markwatch.relay.damage import damage
+from markwatch.relay.hop import damage
 from markwatch.relay.impairments import Impairments, parse_schedule
 from markwatch_common.errors import SettingsError
 from markwatch_common.maths.psnr import psnr_db

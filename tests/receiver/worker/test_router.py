@@ -11,7 +11,7 @@ from markwatch_receiver.monitor.judge import Judge
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 from markwatch_receiver.worker.backlog import MAX_WAITING_FRAMES
 from markwatch_receiver.worker.messages import Assignment, Attention
-from markwatch_sender.publishing.digests import digest_message
+from markwatch_sender.publishing.publisher import digest_message
 from tests.digested import KEY, digests_of
 from tests.pictures import as_jpeg, grey
 from tests.workers import ADDRESS, Joined

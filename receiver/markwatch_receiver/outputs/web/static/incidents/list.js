@@ -1,11 +1,10 @@
 // The incidents of all streams, newest first. A row leads to its stream's charts at that time.
 
 import { merged, titleOf, updateTexts } from "./text.js";
-import { getJson } from "../shared/api.js";
+import { getJson, Refresher } from "../shared/api.js";
 import { ALARMS, describe } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
 import { momentOf } from "../shared/format.js";
-import { Refresher } from "../shared/refresher.js";
 import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
 import { SpanSwitch } from "../shared/time_range.js";
 

@@ -1,7 +1,7 @@
 // One stream's page: how it is now, its history and its incidents.
 
 import { Alarms } from "./alarms.js";
-import { apiUrl, getJson } from "../shared/api.js";
+import { apiUrl, getJson, Refresher } from "../shared/api.js";
 import { Artifacts } from "./artifacts.js";
 import { Badge } from "../shared/badge.js";
 import { Chain } from "./chain.js";
@@ -10,7 +10,6 @@ import { factsOf, feedOf } from "../shared/facts.js";
 import { explained } from "../shared/help.js";
 import { HistoryPanel } from "../charts/history.js";
 import { Incidents } from "../incidents/panel.js";
-import { Refresher } from "../shared/refresher.js";
 import { linkTo } from "../shared/route.js";
 import { Thumbnail, thumbnailState } from "../shared/thumbnail.js";
 import { LevelMeter, soundFactsOf, soundNoteOf } from "../shared/sound.js";
