@@ -24,10 +24,10 @@ from evaluation.benchmark.processes import (
     own_cpu_seconds,
     totals,
 )
-from evaluation.benchmark.timing import frame_ms
+from evaluation.benchmark.timing import ROUNDS, frame_ms
 from markwatch_common.terms import Effort
 
-_SETTLE_SECONDS, _COST_SECONDS, _LONG_SECONDS = 10, 20, 600
+_SETTLE_SECONDS, _COST_SECONDS, _LONG_SECONDS = 10, 30, 600
 _FAULT_SECONDS = 10
 _FILL_SECONDS = 90
 _TAPPED_CHANNELS = 8
@@ -69,17 +69,23 @@ def _feed(channel: TimedChannel, effort: Effort, seconds: int) -> Feed:
 
 
 def _cost(channel: TimedChannel, effort: Effort, count: int) -> tuple[float, float]:
-    """Of a frame in ms: in all, and in the main process."""
+    """Of a frame in ms: in all, and in the main process.
+
+    It is that of the least disturbed of a few spans, as the time of `measure` is.
+    """
+    costs = []
     with _on_air([_feed(channel, effort, _COST_SECONDS)] * count, channel.folder) as (pid, url, _):
-        before, spent, own = totals(url), cpu_seconds(pid), own_cpu_seconds(pid)
-        time.sleep(_COST_SECONDS)
-        spent, own, after = cpu_seconds(pid) - spent, own_cpu_seconds(pid) - own, totals(url)
+        for _span in range(ROUNDS):
+            before, spent, own = totals(url), cpu_seconds(pid), own_cpu_seconds(pid)
+            time.sleep(_COST_SECONDS / ROUNDS)
+            spent, own, after = cpu_seconds(pid) - spent, own_cpu_seconds(pid) - own, totals(url)
+            frames = after["frames_measured"] - before["frames_measured"]
+            costs.append((1000 * spent / frames, 1000 * own / frames))
         if after["effort_lowered"] or after["frames_skipped"]:
             print(f"{count} of {channel.size} at {effort} were too many for this machine")
         if any(stream["vmaf_method"] != "digest" for stream in _streams(url)):
             raise SystemExit("a stream was not measured by its digests")
-        frames = after["frames_measured"] - before["frames_measured"]
-        return 1000 * spent / frames, 1000 * own / frames
+    return min(costs)
 
 
 def against_measure(clips: Clips) -> None:

@@ -22,8 +22,12 @@ def measuring(channel: TimedChannel, effort: Effort) -> Timed:
     return program, _TURNS[channel.size] * (4 if effort is Effort.LIGHT else 1)
 
 
-def _decode(channel: TimedChannel, turns: int) -> Command:
-    return [*FFMPEG, "-threads", "1", "-i", channel.stream(turns), "-f", "null", "-"]
+def _decode(channel: TimedChannel, turns: int, *options: str) -> Command:
+    return [*FFMPEG, "-threads", "1", *options, "-i", channel.stream(turns), "-f", "null", "-"]
+
+
+def _key_frames(channel: TimedChannel, turns: int) -> Command:
+    return _decode(channel, turns, "-skip_frame", "nokey")
 
 
 def _tap(channel: TimedChannel, turns: int) -> Command:
@@ -37,11 +41,12 @@ def _libvmaf(channel: TimedChannel, turns: int) -> Command:
 
 def _row(channel: TimedChannel) -> Iterator[str]:
     turns = _TURNS[channel.size]
-    others = [(partial(program, channel), turns) for program in (_decode, _tap)]
+    others = [(partial(program, channel), turns) for program in (_decode, _key_frames, _tap)]
     efforts = [measuring(channel, effort) for effort in Effort]
-    decode_ms, tap_ms, *ours = frame_ms([*others, *efforts], FRAMES)
+    decode_ms, key_ms, tap_ms, *ours = frame_ms([*others, *efforts], FRAMES)
     sound = ", with sound" * channel.has_sound
     yield from (f"{channel.size} {channel.codec}, {channel.scene}{sound}", f"{decode_ms:.1f}")
+    yield f"{key_ms / decode_ms:.2f}"
     yield from (f"{ms / decode_ms:.2f}; {1000 / RATE / ms:.1f}" for ms in ours)
     yield f"{tap_ms / decode_ms:.2f}"
 
@@ -50,7 +55,6 @@ def by_effort(clips: Clips) -> None:
     channel = partial(TimedChannel, clips.data, clips.folder)
     channels = (
         channel("1080p"),
-        channel("1080p", has_sound=True),
         channel("1080p", "quiet"),
         channel("1080p", "football"),
         channel("1080p", codec="HEVC"),
@@ -61,7 +65,8 @@ def by_effort(clips: Clips) -> None:
         channel("576p", codec="MPEG-2"),
     )
     print("With a key and digests: times the decode; channels for each core")
-    command.print_table(["stream", "decode, ms", *Effort, "`tap`"], [[*_row(c)] for c in channels])
+    headings = ["stream", "decode, ms", "of key frames", *Effort, "`tap`"]
+    command.print_table(headings, [[*_row(c)] for c in channels])
 
 
 def against_libvmaf(clips: Clips) -> None:

@@ -20,7 +20,7 @@ from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage
 
 _PLAYLIST_SECONDS = 60.0
-_BATCH_SECONDS = {Effort.FULL: 0.1, Effort.SAMPLED: 0.25, Effort.LIGHT: 0.25}
+_BATCH_SECONDS = {Effort.FULL: 0.2, Effort.SAMPLED: 0.25, Effort.LIGHT: 0.25}
 _SCRAMBLED = Outage(its("video is scrambled"), scrambled=True, reconnects=False)
 _STILL_SCRAMBLED_SECONDS = 2.0
 

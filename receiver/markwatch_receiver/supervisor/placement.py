@@ -7,7 +7,7 @@ from markwatch_common.terms import Effort
 
 FULL_LOAD = 0.8
 """Beyond this, the threads of one process lose time waiting for Python's interpreter lock."""
-USUAL_COST = {Effort.FULL: 0.2, Effort.SAMPLED: 0.1, Effort.LIGHT: 0.03}
+USUAL_COST = {Effort.FULL: 0.25, Effort.SAMPLED: 0.125, Effort.LIGHT: 0.04}
 """Of an SD stream. It stands for a stream whose cost has not been measured yet."""
 
 _WORTH_MOVING = 0.2  # a move interrupts a stream for a second or two

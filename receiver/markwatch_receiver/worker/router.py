@@ -19,7 +19,7 @@ from markwatch_receiver.worker.governor import Governor
 from markwatch_receiver.worker.messages import Assignment, Attention, Report
 from markwatch_receiver.worker.stream import LiveStream, Task
 
-_KEEPING_UP_SECONDS = 0.1
+_KEEPING_UP_SECONDS = 0.3
 _MAX_BEHIND_SECONDS = 2.5  # for a reader, what a full queue is for the pool
 
 _log = logging.getLogger(__name__)

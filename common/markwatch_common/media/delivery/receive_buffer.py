@@ -12,10 +12,12 @@ from typing import NamedTuple, Self, TypeAlias
 from markwatch_common.errors import MediaError
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.pieces import Buffering, Gap
+from markwatch_common.runtime.turns import Turn
 
 DEFAULT_BACKLOG_BYTES = 32 << 20
 RECEIVED_AT_ONCE = 128
 
+_BEHIND_ENTRIES = 4 * RECEIVED_AT_ONCE  # with so many waiting, a reader waits for no turn
 _OVERHEAD_BYTES = 150  # what Python needs to hold one, even if it is empty
 
 
@@ -47,7 +49,7 @@ class ReceiveBuffer:
         self._bytes = 0
         self._ended = False
         self._failure: OSError | None = None
-        self._changed = threading.Condition()
+        self._changed, self._turn = threading.Condition(), Turn()
         self._thread = threading.Thread(target=self._drain, name="backlog", daemon=True)
 
     def __enter__(self) -> Self:
@@ -56,6 +58,7 @@ class ReceiveBuffer:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._turn.give_up()
         os.eventfd_write(self._stop, 1)
         if self._thread is not threading.current_thread():  # a collection may run on any thread
             self._thread.join(1)  # at the interpreter's exit it can no longer end
@@ -63,9 +66,16 @@ class ReceiveBuffer:
             os.close(self._stop)
 
     def take(self, timeout_seconds: float) -> list[Entry] | None:
-        """Empty if nothing arrived in time, and None at the end. Raises MediaError on failure."""
+        """Empty if nothing arrived in time, and None at the end. Raises MediaError on failure.
+
+        The caller has its `Turn` until the next call.
+        """
+        self._turn.give_up()
         with self._changed:
             self._changed.wait_for(lambda: self._entries or self._ended, timeout_seconds)
+        if 0 < len(self._entries) < _BEHIND_ENTRIES:
+            self._turn.take()
+        with self._changed:
             if self._ended and not self._entries:
                 if self._failure is not None:
                     raise MediaError(f"the stream broke off: {self._failure.strerror}")
