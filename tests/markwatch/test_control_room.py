@@ -91,6 +91,7 @@ def test_each_of_six_streams_has_its_own_alarm_until_its_fault_ends(
     with Publisher(ANY_PORT) as publisher:
         names = ("healthy", "still", "black", "coarse", "foreign")
         senders = {name: Sender(publisher, SenderSettings(name, KEY)) for name in names}
+        starved = Sender(publisher, SenderSettings("coarse", KEY, quality=3))
         stranger = Sender(publisher, SenderSettings("foreign", "another key"))
 
         def send(picture):
@@ -101,7 +102,7 @@ def test_each_of_six_streams_has_its_own_alarm_until_its_fault_ends(
             senders["healthy"].send(picture)
             senders["still"].send(MOVING[0])
             senders["black"].send(Picture(np.zeros_like(picture.luma)))
-            senders["coarse"].send(picture, quality=3)
+            starved.send(picture)
             stranger.send(picture)
 
         receiver = start_receiver(
