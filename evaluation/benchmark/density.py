@@ -89,7 +89,7 @@ def _cost(channel: TimedChannel, effort: Effort, count: int) -> tuple[float, flo
 
 
 def against_measure(clips: Clips) -> None:
-    rows, loads = [], {"1080p": (2, 3, 12), "576p": (4, 8, 20)}
+    rows, loads = [], {"1080p": (1, 2, 6), "576p": (3, 6, 12)}
     for size, counts in loads.items():
         channel = TimedChannel(clips.data, clips.folder, size, has_sound=True)
         for effort, count in zip(Effort, counts, strict=True):
