@@ -24,7 +24,7 @@ class MapFolder:
         self._stem = ""
 
     def writer_for(self, source: str, frame: int | None) -> Callable[[Picture, Measurement], None]:
-        """Call this in the frames' order, and what it gives on any thread."""
+        """Call this in the frames' order."""
         return partial(self._write, self._name_for(source, frame))
 
     def _name_for(self, source: str, frame: int | None) -> str:
@@ -40,7 +40,9 @@ class MapFolder:
         return self._stem if frame is None else f"{self._stem}.{frame:06d}"
 
     def _write(self, name: str, picture: Picture, measurement: Measurement) -> None:
-        for kind, image in damage_maps(picture, measurement.watson_distance).items():
+        for kind, image in damage_maps(
+            picture, measurement.watson_distance, measurement._error_map
+        ).items():
             path = self._path / f"{name}.{kind}.png"
             try:
                 image.save(path, compress_level=1)

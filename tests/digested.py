@@ -16,16 +16,18 @@ KEY = "key"
 RATE = 25
 
 
-def digests_of(frames, *, first=0, key=KEY, run=1, version=2, marked=True):
-    """Each one's time is 1000 more than its sequence number."""
-    digester, made = Digester(key, run=run, marked=marked), []
+def digests_of(frames, *, first=0, key=KEY, run=1, version=3, marked=True, time_offset=0):
+    """Of planes of luma, or of pictures. Each one's time is 1000 more than its sequence number."""
+    digester, made = Digester(key, run=run, marked=marked, version=version), []
     for number, frame in enumerate(frames, start=first):
-        sketch = sketch_of(frame, key, version)
+        picture = frame if isinstance(frame, Picture) else Picture(frame)
         if version == 1:
+            sketch = sketch_of(picture.luma, key, version)
             facts = (run, number, 1000 + number, sketch.mean, sketch.deviation, sketch.codes)
             made.append(Digest(sketch.width, sketch.height, *facts, version=1))
         else:
-            times = {"time_ns": 1000 + number, "frame_seconds": 1 / RATE}
+            sketch = digester.sketch(picture.luma, picture.chroma, picture.signalling)
+            times = {"time_ns": 1000 + time_offset + number, "frame_seconds": 1 / RATE}
             made.append(digester.digest(sketch, sequence=number, **times))
     return made
 

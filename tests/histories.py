@@ -23,7 +23,15 @@ FOR_EVER = Retention(seconds_days=inf, minutes_days=inf, hours_days=inf, inciden
 
 
 def period(
-    stream="news", *, up=True, lost=0, alarms=(), vmaf_method="digest", effort="full", **figures
+    stream="news",
+    *,
+    up=True,
+    lost=0,
+    alarms=(),
+    vmaf_method="digest",
+    effort="full",
+    changes=None,
+    **figures,
 ):
     summary = Summary(
         figures=figures,
@@ -34,6 +42,7 @@ def period(
         vmaf_method=vmaf_method if "vmaf" in figures else None,
         upstream_damage=None,
         range_change=None,
+        changes=changes,
         latest=Measurement(width=8, height=8),
     )
     return Status(

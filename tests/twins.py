@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Integers, Samples
 from markwatch_common.marks import ladder
-from markwatch_common.marks.bands import _SENSITIVITY
+from markwatch_common.marks.bands import SENSITIVITY as BAND_SENSITIVITY
 from markwatch_common.marks.key import mark_bits
 from markwatch_common.marks.sketch import luma_pattern
 from markwatch_common.maths.dct import block_dct, block_grid, block_view, inverse_block_dct
@@ -139,7 +139,7 @@ def fields_plainly(luma: Samples) -> list[Floats]:
         return windows @ taps, windows @ (taps[::-1] * [1, -1, 1, -1])
 
     plane, fields = luma.astype(float), []
-    for scale, (straight, diagonal) in enumerate(_SENSITIVITY):
+    for scale, (straight, diagonal) in enumerate(BAND_SENSITIVITY):
         (plane, across), (down, both) = map(split, split(plane))
         top, left = (side // 10 for side in plane.shape)
         edges = np.array([across * straight, down * straight, both * diagonal])

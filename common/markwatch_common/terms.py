@@ -8,6 +8,10 @@ DEFAULT_STRENGTH = 0.25
 MIN_STRENGTH = 0.05
 MAX_STRENGTH = 2.0
 DEFAULT_QUALITY = 85
+DIGEST_VERSION = 3
+OLDEST_WRITTEN_DIGEST = 2
+OVERLAY_SHARE = 0.15
+"""The most of a picture that overlays may cover. More is a loss."""
 
 
 class Method(StrEnum):

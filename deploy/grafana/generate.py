@@ -257,6 +257,20 @@ def _stream_panels() -> list[_Panel]:
             ),
         ),
         _graph(
+            "Chroma PSNR",
+            "dB",
+            "Of the colours. It needs digests.",
+            _gauges(chroma="chroma_psnr_decibels"),
+        ),
+        _graph(
+            "Changes on purpose",
+            "none",
+            "1 while the chain makes the change. The figures leave it out.",
+            {"{{change}} {{instance}}": f"markwatch_change{_ONE}"},
+        )
+        .min(0)
+        .max(1),
+        _graph(
             "The whole chain and its last hop",
             "dB",
             "A gap between them is damage before the last encoder. Only JPEGs show their last hop.",

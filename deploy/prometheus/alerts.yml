@@ -186,6 +186,26 @@ groups:
             The picture or the sound of {{ $labels.stream }} at {{ $labels.instance }} is not the one that its digests describe.
           runbook: docs/runbook.md#markwatchwrongcontent
 
+      - alert: MarkwatchColour
+        expr: markwatch_alarm_active{alarm="colour"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} has lost its colours, or has the wrong ones"
+          description: >-
+            The colours of {{ $labels.stream }} at {{ $labels.instance }} are lost, swapped or plainly wrong.
+          runbook: docs/runbook.md#markwatchcolour
+
+      - alert: MarkwatchWrongFormat
+        expr: markwatch_alarm_active{alarm="wrong_format"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is flagged wrongly"
+          description: >-
+            {{ $labels.stream }} at {{ $labels.instance }} has the wrong aspect ratio, field order or dynamic range in its flags.
+          runbook: docs/runbook.md#markwatchwrongformat
+
       - alert: MarkwatchSilence
         expr: markwatch_alarm_active{alarm="silence"} == 1
         labels:

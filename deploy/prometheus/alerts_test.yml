@@ -365,6 +365,32 @@ tests:
               description: The MOS of camera at a is 1.5.
               runbook: docs/runbook.md#markwatchqualitylow
 
+  - name: wrong colours and wrong flags alert at once
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="colour"}
+        values: 0x3 1x20
+      - series: markwatch_alarm_active{stream="film", instance="a", alarm="wrong_format"}
+        values: 0x3 1x20
+    alert_rule_test:
+      - {eval_time: 10s, alertname: MarkwatchColour, exp_alerts: []}
+      - eval_time: 25s
+        alertname: MarkwatchColour
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: colour}
+            exp_annotations:
+              summary: news has lost its colours, or has the wrong ones
+              description: The colours of news at a are lost, swapped or plainly wrong.
+              runbook: docs/runbook.md#markwatchcolour
+      - eval_time: 25s
+        alertname: MarkwatchWrongFormat
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: film, instance: a, alarm: wrong_format}
+            exp_annotations:
+              summary: film is flagged wrongly
+              description: film at a has the wrong aspect ratio, field order or dynamic range in its flags.
+              runbook: docs/runbook.md#markwatchwrongformat
+
   - name: another programme alerts at once, and digests that cannot be used once that lasts
     interval: 5s
     input_series:

@@ -26,7 +26,7 @@ def save_examples(job: tuple[Path, list[ScoredChain]]) -> None:
         for row, frame in enumerate(chain.scored):
             luma = scaled(pictures[frame].luma, original.height, original.width)
             received = _detail(luma, original.name)
-            before, after = sent[frame].bands[1], received.bands[1]
+            before, after = sent[frame].bands, received.bands
             cells = received.thumbnail - np.rint(sent[frame].thumbnail).clip(0, 255)
             # A digest's sampling error averages out over a second. Were the network taught with
             # all of it, it would lean towards the usual figure, and that does not average out.

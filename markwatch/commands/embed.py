@@ -17,9 +17,10 @@ from markwatch.commands.options import (
 )
 from markwatch.commands.signals import handling
 from markwatch.configuration.secrets import required, resolve_key
+from markwatch.configuration.settings import DIGEST_VERSION_HELP, CurvePublisher
 from markwatch.messages import counted, progress_bar, say
 from markwatch_common.errors import MediaError, SettingsError
-from markwatch_common.terms import DEFAULT_STRENGTH
+from markwatch_common.terms import DEFAULT_STRENGTH, DIGEST_VERSION, OLDEST_WRITTEN_DIGEST
 
 
 def embed(
@@ -54,6 +55,12 @@ def embed(
         str | None,
         typer.Option(metavar="FILE", help="Also write the frames' digests to this file."),
     ] = None,
+    digest_version: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=OLDEST_WRITTEN_DIGEST, max=DIGEST_VERSION, help=DIGEST_VERSION_HELP
+        ),
+    ] = DIGEST_VERSION,
     bind: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Also publish each frame's digest over ZeroMQ."),
@@ -66,7 +73,6 @@ def embed(
 ) -> None:
     """Add a watermark to a video (use --beacon), a picture or a folder."""
     from markwatch.configuration.access import curve_server
-    from markwatch.configuration.settings import CurvePublisher
     from markwatch_common.media.decoding.options import ReadOptions
     from markwatch_common.media.location import is_url
     from markwatch_common.media.sources import open_source, source_name
@@ -90,6 +96,7 @@ def embed(
         bind is not None,
         video_format or ("nut" if suffix.lower() == ".nut" else "y4m"),
         beacon,
+        digest_version,
     )
     if not output or is_url(output):
         raise SettingsError("OUT is a file, a folder or -; to reach a URL, pipe - into an encoder")

@@ -16,6 +16,7 @@ from markwatch.commands.options import (
     StrengthOption,
 )
 from markwatch.configuration.secrets import resolve_key
+from markwatch.configuration.settings import AS_IS_HELP
 from markwatch_common.errors import DigestError, SettingsError
 from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method
 
@@ -31,6 +32,7 @@ def measure(
         Path | None,
         typer.Option(metavar="FILE", help="Use this digest file, from `tap` or `embed`."),
     ] = None,
+    as_is: Annotated[bool, typer.Option("--as-is", help=AS_IS_HELP)] = False,
     maps: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Write each frame's error maps here, as PNG."),
@@ -51,7 +53,7 @@ def measure(
     from markwatch_receiver.estimators.estimator import EstimateSettings
     from markwatch_receiver.estimators.registry import FIGURES
 
-    settings = EstimateSettings(resolve_key(key, key_file), strength, method)
+    settings = EstimateSettings(resolve_key(key, key_file), strength, method, as_is=as_is)
     try:
         player = Player(settings, None if digest is None else read_digests(digest), effort)
     except DigestError as error:

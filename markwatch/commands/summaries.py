@@ -87,6 +87,8 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
         if count := evidence[word]:
             is_all = count >= summary.estimated_frames
             yield f"  {text}" if is_all else f"  {text} for {counted(count, 'frame')}"
+    for words in (summary.changes or {}).values():
+        yield f"  changed on purpose: {words}"
     yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
     for figure in columns_of(FIGURES):

@@ -63,9 +63,9 @@ def _tap_one(run: Invocation, chosen: "TapConfiguration") -> None:
     from markwatch_sender.tapping.tap import Tap
 
     def apply(new: "TapConfiguration") -> None:
-        listener.key = new.key
+        listener.key, listener.digest_version = new.key, new.digest_version
 
-    listener, publisher = Tap(chosen.key), None
+    listener, publisher = Tap(chosen.key, digest_version=chosen.digest_version), None
     if chosen.bind is not None:
         publisher = run.stack.enter_context(Publisher(chosen.bind, chosen.curve))
         say(f'publishing the digests of "{chosen.stream}" on {publisher.address}')

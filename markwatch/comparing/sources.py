@@ -1,22 +1,30 @@
 """Compares two pictures, two videos or two folders, frame by frame."""
 
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 
-from markwatch.comparing.aligning import SamplePair, pair_by_content, rereadable, warn_if_shifted
+from markwatch.comparing.aligning import (
+    SamplePair,
+    pair_by_content,
+    placements,
+    rereadable,
+    warn_if_shifted,
+)
 from markwatch.comparing.pairing import FramePair, pair_folders, pair_in_order
 from markwatch.comparing.result import Compared
 from markwatch_common.errors import MediaError
 from markwatch_common.media.planes import Plane, to_8_bits
 from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.runtime.parallel import ordered_map, usable_cores
+from markwatch_receiver.estimators.digests.changes.geometry import Geometry
 from markwatch_receiver.full_reference.alignment import AlignmentSample
 from markwatch_receiver.full_reference.comparison import compare_luma
 from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_of_frame, pair_up
+from markwatch_receiver.full_reference.placement import cut_to_common_part
 from markwatch_receiver.full_reference.vmaf import check_vmaf_size, vmaf_scores
 
 _SHIFT_WINDOW_FRAMES = 250
@@ -45,14 +53,17 @@ def compare_sources(
         if len(sources) < 2:
             return
         first, second = sources
+        geometries = placements(first, second, (locations[0], locations[1])) if align else {}
         if align:
-            pairs = pair_by_content(first, second, (locations[0], locations[1]))
+            pairs = pair_by_content(first, second, (locations[0], locations[1]), geometries)
         elif first.kind == second.kind == "folder":
             pairs = pair_folders(first, second)
         else:
             pairs = pair_in_order(first.name, first.frames, second.name, second.frames)
         checks_shift = not align and first.kind == second.kind == "video"
-        examine = partial(_examine, received=second, vmaf=vmaf, with_samples=checks_shift)
+        examine = partial(
+            _examine, geometries, received=second, vmaf=vmaf, with_samples=checks_shift
+        )
         examined = stack.enter_context(closing(ordered_map(examine, pairs)))
         results = _checking_shift(examined, second.name)
         if vmaf:
@@ -61,7 +72,14 @@ def compare_sources(
             yield from (result.line for result in results)
 
 
-def _examine(pair: FramePair, *, received: Source, vmaf: bool, with_samples: bool) -> _Examined:
+def _examine(
+    geometries: Mapping[int, Geometry],
+    pair: FramePair,
+    *,
+    received: Source,
+    vmaf: bool,
+    with_samples: bool,
+) -> _Examined:
     if isinstance(pair, Compared):
         return _Examined(pair)
     original, copy = pair
@@ -78,7 +96,10 @@ def _examine(pair: FramePair, *, received: Source, vmaf: bool, with_samples: boo
         damaged=original.damage is not None or copy.damage is not None,
     )
     try:
-        luma = pair_up(reference, luma_of_frame(copy, other=original), scale=vmaf)
+        planes = luma_of_frame(copy, other=original)
+        if (geometry := geometries.get(copy.number)) is not None:
+            reference, planes = cut_to_common_part(reference, planes, geometry)
+        luma = pair_up(reference, planes, scale=vmaf or geometry is not None)
         if vmaf:
             check_vmaf_size(luma.reference)
     except MediaError as error:

@@ -99,6 +99,7 @@ def _stream(
 
 def _inherit(table: Measuring, base: StreamSettings) -> StreamSettings:
     own = table.given("marked", "strength", "method", "effort")
+    own |= table.given("as_is", "overlay_share", "digest_seconds")
     return replace(base, alarms=_rules(table, base.alarms), **own)
 
 

@@ -54,6 +54,7 @@ def read_sender(file: Path | None, *, reloading: bool = False, **flags: Any) -> 
         fps=top.fps,
         loop=top.loop,
         digest=top.digest,
+        digest_version=top.digest_version,
         bind=top.bind,
         curve=curve_server(top),
         listen=top.listen,

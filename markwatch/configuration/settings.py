@@ -18,7 +18,16 @@ from markwatch.configuration.addresses import (
 from markwatch.configuration.table import Flag, Table
 from markwatch.messages import LogFormat, LogLevel, LogSettings
 from markwatch_common.net.wire import DEFAULT_ADDRESS, check_stream_name
-from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, Effort, Method, check_strength
+from markwatch_common.terms import (
+    DEFAULT_QUALITY,
+    DEFAULT_STRENGTH,
+    DIGEST_VERSION,
+    OLDEST_WRITTEN_DIGEST,
+    OVERLAY_SHARE,
+    Effort,
+    Method,
+    check_strength,
+)
 from markwatch_receiver.settings.retention import Retention
 from markwatch_receiver.settings.shard import Shard
 from markwatch_sender.live.pacing import check_fps
@@ -30,6 +39,8 @@ DEFAULT_DATABASE = "markwatch.db"
 
 SOURCE_HELP = "A picture, a folder of pictures, a video, a URL, or - for standard input."
 EFFORT_HELP = "Estimate every frame of a video, a few each second, or only its key frames."
+DIGEST_VERSION_HELP = "Write digests of this version. Use 2 while some receivers cannot read 3."
+AS_IS_HELP = "Count a shift, a crop, bars, an overlay or deinterlacing as a loss."
 
 
 class Key(Table):
@@ -80,6 +91,9 @@ class Daemon(Table):
 class Channel(Key, SourceOptions):
     source: Annotated[str | None, Flag("SOURCE", SOURCE_HELP, "source")] = None
     loop: Annotated[bool, Flag(None, "Start again at the source's end.")] = False
+    digest_version: Annotated[
+        int, Meta(ge=OLDEST_WRITTEN_DIGEST, le=DIGEST_VERSION), Flag("N", DIGEST_VERSION_HELP)
+    ] = DIGEST_VERSION
 
 
 class Publishing(Channel, CurvePublisher, Daemon):
@@ -137,6 +151,9 @@ class Measuring(Key):
     method: Annotated[Method, Flag(None, "How to estimate; auto picks the best.")] = Method.AUTO
     effort: Annotated[Effort, Flag(None, EFFORT_HELP)] = Effort.FULL
     marked: bool = True
+    as_is: Annotated[bool, Flag(None, AS_IS_HELP, "--as-is")] = False
+    overlay_share: Annotated[float, Meta(ge=0, le=OVERLAY_SHARE)] = OVERLAY_SHARE
+    digest_seconds: Annotated[float | None, Meta(ge=5, le=1800)] = None
     alarms: dict[str, Any] = field(default_factory=dict)
     """Each alarm declares its own settings, as its rule."""
 

@@ -51,9 +51,7 @@ def _head_end(top: Tap, tables: Mapping[str, TapChannel]) -> HeadEndConfiguratio
         )
     key = main_key(top)
     return HeadEndConfiguration(
-        channels={
-            name: _channel(name, t, key, top.loop) for name, t in tables.items() if t.enabled
-        },
+        channels={name: _channel(name, t, key, top) for name, t in tables.items() if t.enabled},
         bind=top.bind,
         curve=curve_server(top),
         listen=top.listen,
@@ -62,7 +60,7 @@ def _head_end(top: Tap, tables: Mapping[str, TapChannel]) -> HeadEndConfiguratio
     )
 
 
-def _channel(name: str, table: TapChannel, key: str | None, loop: bool) -> TapSettings:
+def _channel(name: str, table: TapChannel, key: str | None, top: Tap) -> TapSettings:
     source, key = source_in(table, "source"), key_in(table) or key
     with table.place.blame():
         check_stream_name(name)
@@ -75,7 +73,10 @@ def _channel(name: str, table: TapChannel, key: str | None, loop: bool) -> TapSe
         check_protocol(location)
         if key is None:
             raise SettingsError(f"it needs a key, here or at the top, or in {KEY_VARIABLE}")
-    return TapSettings(key=key, source=source, stream=name, loop=table.written.get("loop", loop))
+    inherited = {
+        one: table.written.get(one, getattr(top, one)) for one in ("loop", "digest_version")
+    }
+    return TapSettings(key=key, source=source, stream=name, **inherited)
 
 
 def _one_channel(top: Tap) -> TapConfiguration:
@@ -104,6 +105,7 @@ def _one_channel(top: Tap) -> TapConfiguration:
         connect=connect,
         connect_curve=connect_curve,
         loop=top.loop,
+        digest_version=top.digest_version,
         stream=top.stream,
         digest=digest,
         bind=bind,

@@ -19,6 +19,16 @@ class CauseKind(StrEnum):
     KEY_FRAMES_ONLY = "at effort light the figures are of key frames, which flatter a stream"
     RANGE_UNDONE = "the range went from {} on the way, which was undone"
     SCALE_UNDONE = "it was scaled back to the sender's {}×{}"
+    MATRIX_UNDONE = "its colours were converted from {} to {}, which was undone"
+    SINGLE_FIELD = "each picture is one field"
+
+    # Faults of colour and of flags
+    COLOUR_LOST = "the picture has lost its colour"
+    COLOUR_SWAPPED = "the picture's two chroma planes are swapped"
+    COLOUR_WRONG = "the picture's colours are far from the source's"
+    WRONG_SHAPE = "its aspect ratio is flagged so that a screen shows it {:.0f} % too {}"
+    WRONG_FIELD_ORDER = "it is flagged as {} field first, but the other field is the earlier"
+    WRONG_DYNAMIC_RANGE = "the picture is {}, but is flagged as {}"
 
     # What the PSNR rests on
     UPSTREAM_DAMAGE = "the damage is upstream of the last encoder"
@@ -44,6 +54,11 @@ class CauseKind(StrEnum):
     DIGESTS_OTHER_KEY = "the digests were made with another key"
     DIGESTS_STOPPED = "the digests have stopped coming"
     DIGESTS_OTHER_SIZE = "the digests are of a size that this picture cannot be scaled to"
+    DIGESTS_LATE = "the digests come {:.1f} s after the picture, which cannot wait so long"
+    PICTURE_LATE = (
+        "the picture comes {:.0f} s after its digests, which are kept for {:.0f} s; "
+        "raise digest_seconds"
+    )
     DIGEST_MISSING = "this frame's digest is missing"
     NO_MATCH = "no digest matches this picture"
     NO_MATCH_CHECK_KEY = "no digest matches this frame: check the key, and whose digests they are"
@@ -53,6 +68,7 @@ class CauseKind(StrEnum):
     # VMAF and MOS
     VMAF_TOO_SMALL = "VMAF needs a picture of {0}×{0} or more"
     VMAF_OF_HDR = "VMAF of HDR video needs digests"
+    VMAF_OF_TONE = "the chain changed the tone curve, so no VMAF against the source can be given"
     VMAF_OF_BLANK = "a blank picture does not show its VMAF"
     VMAF_PENDING = "VMAF awaits the next look at the picture"
     MOS_OF_HDR = "no viewers' scores are known for HDR video"
@@ -74,6 +90,8 @@ class Cause(NamedTuple):
 
 WRONG_STRENGTH = (CauseKind.MARK_STRENGTH, CauseKind.MARK_STRENGTH_UNSURE)
 MARK_UNREAD = (CauseKind.MARK_ABSENT, CauseKind.MARK_FAINT, *WRONG_STRENGTH)
+COLOUR_FAULTS = (CauseKind.COLOUR_LOST, CauseKind.COLOUR_SWAPPED, CauseKind.COLOUR_WRONG)
+FORMAT_FAULTS = (CauseKind.WRONG_SHAPE, CauseKind.WRONG_FIELD_ORDER, CauseKind.WRONG_DYNAMIC_RANGE)
 
 
 @lru_cache(maxsize=1024)

@@ -2,8 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from enum import StrEnum
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
+from markwatch_common.arrays import Floats
 from markwatch_common.marks.digest import Digest
 from markwatch_receiver.causes import Cause, CauseKind, describe
 
@@ -17,6 +22,29 @@ UPSTREAM_DB = 1.5
 
 _SCORES = ("mos", "sazzad_mos", "codec_guess", "lim_mos", "artifacts")
 _DECIMALS = 6  # a score near the end of its scale still ranks pictures
+
+
+class Change(StrEnum):
+    """What a chain does on purpose. It is undone before the picture is measured."""
+
+    CROPPED = "cropped"
+    DEINTERLACED = "deinterlaced"
+    FRAME_RATE = "frame_rate"
+    OVERLAY = "overlay"
+    PADDED = "padded"
+    RANGE = "range"
+    RESCALED = "rescaled"
+    SHIFTED = "shifted"
+    TONE = "tone"
+
+
+class ErrorMap(NamedTuple):
+    """From a digest, in a grid of stripes over the sender's picture."""
+
+    squares: Floats
+    counted: NDArray[np.bool_]
+    spans: tuple[tuple[float, float], ...]
+    """Where the grid's rows and its columns begin and end in the received picture."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +78,8 @@ class Measurement:
     psnr_low_db: float | None = None
     psnr_high_db: float | None = None
     """With `psnr_low_db`, a 90 % interval."""
+    chroma_psnr_db: float | None = None
+    """From digests: of Cb and Cr together, at the size that 4:2:0 gives them."""
     last_hop_psnr_db: float | None = None
     watson_distance: float | None = None
     dmos: float | None = None
@@ -58,6 +88,10 @@ class Measurement:
     """Whether the picture lost clearly more than its last encoder took; None if unknown."""
     range_change: RangeChange | None = None
     """A change of range on the way, which was undone before measuring."""
+    changes: tuple[str, ...] | None = None
+    """From digests: each `Change` that was undone, sorted."""
+    change_details: dict[str, str] | None = field(default=None, hash=False)
+    """Each of them in words, with its amount."""
     reason: str | None = None
     """Its `causes`, in words."""
     digest: DigestState | None = None
@@ -82,6 +116,7 @@ class Measurement:
     """The picture's VMAF network's outputs and context, which the beacon's network takes."""
     _sync_point: SyncPoint | None = field(default=None, repr=False, compare=False)
     """For lip sync."""
+    _error_map: ErrorMap | None = field(default=None, repr=False, compare=False)
 
     @property
     def scores(self) -> Mapping[str, Any]:
@@ -132,6 +167,8 @@ class Measurement:
 
 
 def rounded(value: object) -> object:
+    if isinstance(value, tuple):
+        return list(value)
     if isinstance(value, dict):
         return {name: rounded(part) for name, part in value.items()}
     return round(value, _DECIMALS) if isinstance(value, float) else value

@@ -147,10 +147,10 @@ def test_a_ladder_whose_sound_is_gone_still_gives_its_pictures(tmp_path):
 def test_a_digest_carries_a_sealed_piece_of_the_sound_within_its_limit():
     queue, steps = FingerprintQueue(), bytes(range(100))
     queue.add(9.5, steps)
-    digester = Digester("key", run=1, marked=False)
+    digester = Digester("key", run=1, marked=False, version=2)
     sketch, pieces = digester.sketch(grey(1)), [queue.piece_for(10 + n) for n in range(3)]
     digests = [digester.digest(sketch, sequence=0, time_ns=0, sound=piece) for piece in pieces]
-    assert len(digests[0].to_bytes()) == MAX_BYTES
+    assert len(digests[0].to_bytes()) == MAX_BYTES[2]
     assert [unseal_sound(Digest.from_bytes(d.to_bytes()), "key") for d in digests] == pieces
     assert b"".join(piece.steps for piece in pieces) == steps
     assert pieces[1].first_seconds == pytest.approx(9.5 + 33 * 0.008)

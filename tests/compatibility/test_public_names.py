@@ -115,7 +115,7 @@ def metrics(stage):
             for sample in family.samples if family.name.startswith("markwatch_") else ():
                 yield f"metric {sample.name} {family.type}"
                 for label, value in sample.labels.items():
-                    fixed = label in ("alarm", "reason", "artifact", "state", "effort")
+                    fixed = label in ("alarm", "reason", "artifact", "state", "effort", "change")
                     yield f"metric {sample.name} {label}={value if fixed else '*'}"
 
 
@@ -124,7 +124,7 @@ def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkey
         with monkeypatch.context() as every_figure:
             every_figure.setattr(markwatch.Measurement, "figure", lambda *_: 1.0)
             every_figure.setattr("tests.stage.Reading", partial(Reading, delay_seconds=0.1))
-            poor = {"news": measurement(1.2, 22.5, vmaf=8)}
+            poor = {"news": measurement(1.2, 22.5, vmaf=8, change_details={"overlay": "on 1 %"})}
             stage.play(20, poor, record_from=int(time.time()) - 100, sounds={"news": reading()})
             present = {*metrics(stage), *routes(stage.app.routes)}
         present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}

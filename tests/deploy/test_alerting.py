@@ -12,7 +12,7 @@ import yaml
 from PIL import Image
 
 from tests.live import MARKWATCH, fetch, free_port, wait_until
-from tests.pictures import grey
+from tests.pictures import photo
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 QUALITY_ALERTS = ("MarkwatchQualityLow", "MarkwatchQualityDropped")
@@ -84,7 +84,7 @@ def test_a_drop_reaches_a_webhook_and_resolves_and_the_dashboards_have_data(
 ):
     (tmp_path / "source").mkdir()
     for seed in range(3):
-        Image.fromarray(grey(seed)).save(tmp_path / f"source/{seed}.png")
+        Image.fromarray(photo(seed)).save(tmp_path / f"source/{seed}.png")
     sent, relayed, served = (f"127.0.0.1:{free_port()}" for _ in range(3))
     prometheus = start_prometheus(
         spawn, tmp_path, served, start_alertmanager(spawn, tmp_path, webhook)

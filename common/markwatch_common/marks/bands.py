@@ -6,6 +6,7 @@ Impairments"). `slopes` are the plain gradients, on which its information fideli
 facts tell how much of each a picture has, and keyed sums how far two pictures' fields are apart.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,9 +27,10 @@ FOLDS = 16
 of sampling averages out over frames, even where the picture stands still."""
 
 # The eye's sensitivity at each scale, straight and diagonal, as VMAF has it.
-_SENSITIVITY = ((0.0174, 0.0059), (0.0320, 0.0143), (0.0434, 0.0244), (0.0457, 0.0313))
+SENSITIVITY = ((0.0174, 0.0059), (0.0320, 0.0143), (0.0434, 0.0244), (0.0457, 0.0313))
 _NO_SUMS = SumPattern(0, np.empty(0, np.int8), np.empty(0, np.int64))
 _FAINT, _PLAIN, _STRONG = np.float32(2), np.float32(16), np.float32(256)
+_LEAST_FACT, _FACT_STEPS = 2.0**-12, 2048
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,12 @@ class Bands:
     """As (fields, FOLDS, codes). A field's squares add up to about its mean square."""
 
 
-def bands_of(luma: Samples, key: str, gain: float) -> tuple[Bands, list[Floats]]:
-    """With the `gain` undone. The planes that come with them are each half the size of the last."""
+def bands_of(luma: Samples, key: str) -> tuple[Bands, list[Floats]]:
+    """The planes that come with them are each half the size of the last."""
     height, width = luma.shape
     size = 3 * ((height + 1) // 2) * ((width + 1) // 2)
     pattern = sum_pattern(key, "of bands 2", (height, width), size, FOLDS * CODES[1])
-    facts, sums, halves = _scales(luma, gain, pattern)
+    facts, sums, halves = _scales(luma, 1.0, pattern)
     return Bands(facts, sums.reshape(CODES[0], FOLDS, -1)), halves
 
 
@@ -55,11 +57,22 @@ def _scales(luma: Samples, gain: float, pattern: SumPattern) -> tuple[Floats, Fl
     facts, sums = np.empty(FACTS, np.float32), np.empty((FACTS[0], 2, pattern.count), np.float32)
     plane: Samples | Floats = read_only(luma)
     halves = []
-    for scale, (straight, diagonal) in enumerate(_SENSITIVITY):
+    for scale, (straight, diagonal) in enumerate(SENSITIVITY):
         weights = straight / gain, diagonal / gain, 0.5 ** (scale + 1) / gain
         plane = _scale(plane, weights, pattern.signs, pattern.turns, facts[scale], sums[scale])
         halves.append(plane)
     return facts, sums, halves
+
+
+def stored_facts(facts: Floats) -> NDArray[np.uint16]:
+    """As a digest has them: in two bytes each, on a scale of logarithms."""
+    steps: Floats = np.rint(_FACT_STEPS * np.log2(1 + facts / _LEAST_FACT))
+    return steps.clip(0, 0xFFFF).astype(">u2")
+
+
+def facts_from_stored(stored: NDArray[np.uint16]) -> Floats:
+    facts: Floats = _LEAST_FACT * np.expm1(stored * (math.log(2) / _FACT_STEPS))
+    return facts
 
 
 @kernel
@@ -141,12 +154,24 @@ def _scale(
 
 
 @inlined
+def stressed(detail: np.float32) -> np.float32:
+    return np.float32(detail * np.sqrt(abs(detail)))
+
+
+@inlined
+def busy_shares(energy: np.float32) -> tuple[np.float32, np.float32, np.float32]:
+    """How far a slope's energy is above each of three levels, from 0 to 1."""
+    a, b, c = energy + _FAINT, energy + _PLAIN, energy + _STRONG
+    share = energy / (a * b * c)  # one division for the three
+    return share * b * c, share * a * c, share * a * b
+
+
+@inlined
 def _stress(details: Floats, weight: np.float32) -> np.float32:
     """Turn them into edges, and give the sum of their squares."""
     squares = np.float32(0)
     for x in range(len(details)):
-        value = details[x] * weight
-        value *= np.sqrt(abs(value))
+        value = stressed(details[x] * weight)
         details[x] = value
         squares += value * value
     return squares
@@ -160,11 +185,8 @@ def _slopes(upper: Floats, lower: Floats, scale: np.float32, line: Floats, total
         energy = first * first + second * second
         line[0, x], line[1, x] = first, second
         squares += energy
-        a, b, c = energy + _FAINT, energy + _PLAIN, energy + _STRONG
-        share = energy / (a * b * c)  # one division for the three
-        faint += share * b * c
-        plain += share * a * c
-        strong += share * a * b
+        a, b, c = busy_shares(energy)
+        faint, plain, strong = faint + a, plain + b, strong + c
     totals[3] += squares
     totals[4] += faint
     totals[5] += plain

@@ -4,6 +4,7 @@ The receiver has nearly the same sums as the sender, so a digest keeps only the 
 """
 
 import io
+import logging
 import math
 import struct
 import zlib
@@ -13,21 +14,26 @@ from pathlib import Path
 from typing import BinaryIO
 
 from markwatch_common.errors import DigestError
+from markwatch_common.terms import DIGEST_VERSION
 
 MAGIC = b"MWDG"
-VERSION = 2
-SUMS = {1: 4864, 2: 1024}
-"""How many sums of the luma each version has."""
+SUMS = {1: 4864, 2: 1024, 3: 0}
+"""How many sums of the luma each version has outside its sealed part."""
 THUMBNAIL = (9, 16)
 SEALED_BYTES = 848
-MAX_BYTES = 2000
-"""Of version 2, whose sealed part may grow up to this. A reader skips what it does not know."""
+"""Of version 2's picture. Its sound follows."""
+MAX_BYTES = {2: 2000, 3: 16_384}
+"""The sealed part may grow up to this. A reader skips what it does not know."""
 
 _HEADER = struct.Struct(">4sBIIQQqff")
 _SECOND_HEADER = struct.Struct(">BfH")
 _CHECKSUM = struct.Struct(">I")
 _FIRST_BYTES = _HEADER.size + _SECOND_HEADER.size
 _MARKED = 1
+_MOST_SKIPPED = 2**20
+_LEAST_SEALED = {2: SEALED_BYTES, 3: 16}
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,16 +47,22 @@ class Digest:
     mean: float
     deviation: float
     codes: bytes = field(repr=False)
-    version: int = VERSION
+    version: int = DIGEST_VERSION
     marked: bool = True
     frame_seconds: float = 0.0
     """The time from one sequence number to the next, or 0 where that is not known."""
     sealed: bytes = field(default=b"", repr=False)
-    """What only the key opens: see `digest_encryption`."""
+    """What only the key opens: see `sections`, and for version 2 `digest_encryption`."""
 
     def header(self) -> bytes:
         facts = (self.width, self.height, self.run, self.sequence, self.time_ns)
         return _HEADER.pack(MAGIC, self.version, *facts, self.mean, self.deviation)
+
+    def description(self) -> bytes:
+        """All that it says in the open. Version 3's seal covers this."""
+        return (
+            self.header() + _SECOND_HEADER.pack(self.marked * _MARKED, self.frame_seconds, 0)[:-2]
+        )
 
     def to_bytes(self) -> bytes:
         body = self.header()
@@ -87,19 +99,46 @@ def split_digests(joined: bytes) -> Iterator[Digest]:
 
 
 def read_digests(path: str | Path) -> Iterator[Digest]:
-    """The digests of a file, which holds them back to back."""
-    number = 0
+    """The digests of a file, which holds them back to back. What is damaged is skipped, with a
+    warning, unless nothing is sound."""
+    sound = 0
+    faults: list[tuple[int, DigestError]] = []
     try:
         with Path(path).open("rb") as file:
-            for digest in _digests(file):
-                yield digest
-                number += 1
+            for digest in _sound_digests(file):
+                if isinstance(digest, Digest):
+                    sound += 1
+                    yield digest
+                elif len(faults) < 2:
+                    faults.append((sound, digest))
     except OSError as error:
         raise DigestError(f"{path}: {error.strerror}") from None
-    except DigestError as error:
-        raise DigestError(f"{path}: {f'digest {number}: ' if number else ''}{error}") from None
-    if not number:
-        raise DigestError(f"{path}: it holds no digest")
+    if not sound:
+        raise DigestError(f"{path}: {faults[0][1] if faults else 'it holds no digest'}")
+    if faults:
+        more = ", and more after it" * (len(faults) > 1)
+        _log.warning("%s: skipping digest %d%s: %s", path, faults[0][0], more, faults[0][1])
+
+
+def _sound_digests(file: BinaryIO) -> Iterator[Digest | DigestError]:
+    """After a bad one, it goes on at the next magic number. It gives up on a file that does not
+    have one within `_MOST_SKIPPED` bytes."""
+    waiting, skipped = b"", 0
+    while skipped < _MOST_SKIPPED and (
+        waiting := waiting + file.read(max(_FIRST_BYTES - len(waiting), 0))
+    ):
+        try:
+            length = _length(waiting[:_FIRST_BYTES])
+            waiting += file.read(max(length - len(waiting), 0))
+            yield Digest.from_bytes(waiting[:length])
+            waiting, skipped = waiting[length:], 0
+        except DigestError as error:
+            if not skipped:
+                yield error
+            waiting += file.read(max(4096 - len(waiting), 0))
+            step = waiting.find(MAGIC, 1)
+            step = max(len(waiting) - len(MAGIC) + 1, 1) if step < 0 else step
+            waiting, skipped = waiting[step:], skipped + step
 
 
 def _digests(file: BinaryIO) -> Iterator[Digest]:
@@ -111,18 +150,18 @@ def _length(start: bytes) -> int:
     """Of the digest that begins so."""
     if start[:4] != MAGIC[: len(start)] or not start:
         raise DigestError("it is not a digest")
-    version = start[4] if len(start) > 4 else VERSION
+    version = start[4] if len(start) > 4 else DIGEST_VERSION
     if version not in SUMS:
         raise DigestError(
-            f"the digest is of version {version}, and this release reads up to version {VERSION}; "
-            "upgrade markwatch"
+            f"the digest is of version {version}, and this release reads up to version "
+            f"{DIGEST_VERSION}; upgrade markwatch"
         )
     if version == 1:
         return _HEADER.size + SUMS[version] + _CHECKSUM.size
-    sealed = SEALED_BYTES
+    sealed = _LEAST_SEALED[version]
     if len(start) >= _FIRST_BYTES:
         sealed = _SECOND_HEADER.unpack_from(start, _HEADER.size)[2]
     length = _FIRST_BYTES + SUMS[version] + sealed + _CHECKSUM.size
-    if sealed < SEALED_BYTES or length > MAX_BYTES:
+    if sealed < _LEAST_SEALED[version] or length > MAX_BYTES[version]:
         raise DigestError("the digest is damaged: its length is impossible")
     return length

@@ -1,10 +1,9 @@
-"""The part of a digest that would show the picture, and so is encrypted with the key."""
+"""The sealed part of a digest of version 2: what would show the picture, and so is encrypted."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks import bands
@@ -27,7 +26,6 @@ _SIGNS: Floats = 1 - 2 * np.unpackbits(
 ).astype("f4")
 _UNKNOWN = 0xFFFF
 _MOTION_UNIT = 1 / 256
-_LEAST_FACT, _FACT_STEPS = 2.0**-12, 2048
 
 
 @dataclass(frozen=True)
@@ -52,11 +50,10 @@ def seal(
     signs, pad = _keystream(digest, key)
     record = np.zeros((), _LAYOUT)
     record["motions"] = _UNKNOWN if motions is None else np.rint(np.array(motions) / _MOTION_UNIT)
-    record["facts"] = np.rint(_FACT_STEPS * np.log2(1 + frame_bands.facts / _LEAST_FACT)).clip(
-        0, 0xFFFF
-    )
+    record["facts"] = bands.stored_facts(frame_bands.facts)
     record["thumbnail"] = np.rint(thumbnail).clip(0, 255)
-    codes = bands.folded(frame_bands.sums, _signs(signs), bands.steps_of(_facts(record["facts"])))
+    steps = bands.steps_of(bands.facts_from_stored(record["facts"]))
+    codes = bands.folded(frame_bands.sums, _signs(signs), steps)
     record["codes"] = np.rint(codes).astype(np.int64) % 256
     return (np.frombuffer(record.tobytes(), np.uint8) ^ pad).tobytes()
 
@@ -69,7 +66,7 @@ def unseal(digest: Digest, key: str) -> Unsealed | None:
         return None
     now, before = record["motions"].tolist()
     motions = None if now == _UNKNOWN else (now * _MOTION_UNIT, before * _MOTION_UNIT)
-    facts = _facts(record["facts"])
+    facts = bands.facts_from_stored(record["facts"])
     return Unsealed(motions, facts, record["thumbnail"], record["codes"], _signs(signs))
 
 
@@ -79,11 +76,6 @@ def unseal_thumbnail(digest: Digest, key: str) -> Samples | None:
         np.frombuffer(digest.sealed, np.uint8, _CODES_AT) ^ _keystream(digest, key)[1][:_CODES_AT]
     )
     return None if plain[:4].any() else plain[-math.prod(THUMBNAIL) :].reshape(THUMBNAIL)
-
-
-def _facts(stored: NDArray[np.uint16]) -> Floats:
-    facts: Floats = _LEAST_FACT * np.expm1(stored * (math.log(2) / _FACT_STEPS))
-    return facts
 
 
 def _keystream(digest: Digest, key: str) -> tuple[Samples, Samples]:

@@ -29,12 +29,16 @@ class SumPattern:
         return _sums(samples.ravel(), self.signs, self.turns, self.count)
 
 
+def keyed_signs(key: str, purpose: bytes, shape: tuple[int, int], size: int) -> NDArray[np.int8]:
+    stream = keyed_bytes(key, purpose, shape, -(-size // 8))
+    bits = np.unpackbits(np.frombuffer(stream, np.uint8), count=size, bitorder="little")
+    return (1 - 2 * bits.view(np.int8)).astype(np.int8, copy=False)
+
+
 @lru_cache(maxsize=64)
 def sum_pattern(key: str, name: str, shape: tuple[int, int], size: int, count: int) -> SumPattern:
     """`name` completes the purposes of the keyed bytes, and `shape` is the picture's."""
-    stream = keyed_bytes(key, f"markwatch digest signs {name}".encode(), shape, -(-size // 8))
-    bits = np.unpackbits(np.frombuffer(stream, np.uint8), count=size, bitorder="little")
-    signs = (1 - 2 * bits.view(np.int8)).astype(np.int8, copy=False)
+    signs = keyed_signs(key, f"markwatch digest signs {name}".encode(), shape, size)
     lines = -(-size // count)
     stream = keyed_bytes(key, f"markwatch digest turns {name}".encode(), shape, 4 * lines)
     return SumPattern(count, signs, np.frombuffer(stream, "<u4").astype(np.int64) % count)

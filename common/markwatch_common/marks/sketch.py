@@ -1,21 +1,20 @@
-"""What each end computes of a frame. The sender rounds it into a digest."""
+"""What each end computes of a frame for a digest of version 1 or 2."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from markwatch_common.arrays import Floats, Samples
 from markwatch_common.marks.bands import Bands, bands_of
-from markwatch_common.marks.digest import SUMS, THUMBNAIL, VERSION
+from markwatch_common.marks.digest import SUMS, THUMBNAIL
 from markwatch_common.marks.keyed_sums import SumPattern, sum_pattern
 from markwatch_common.marks.motion import cell_centres
 from markwatch_common.runtime.compiled import kernel, read_only
 
-_SPOTS = (36, 64)
+SPOTS = (36, 64)
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,7 @@ class Detail:
     thumbnail: Floats
     spots: Floats
     """Their mean change from one frame to the next is about VMAF's motion."""
-    bands: Mapping[float, Bands]
-    """For each gain that the picture may have had on the way."""
+    bands: Bands
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,6 @@ class Sketch:
     width: int
     height: int
     sums: NDArray[np.int32] = field(repr=False)
-    signs: NDArray[np.int32] = field(repr=False)
-    """The sums of a picture of ones, with which a change of range can be applied to `sums`."""
     mean: float
     deviation: float
     detail: Detail | None = field(repr=False)
@@ -50,9 +46,7 @@ class Sketch:
         return ((2 * self.sums + self.step) // (2 * self.step)).astype(np.uint8).tobytes()
 
 
-def sketch_of(
-    luma: Samples, key: str, version: int = VERSION, gains: Sequence[float] = (1.0,)
-) -> Sketch:
+def sketch_of(luma: Samples, key: str, version: int = 2) -> Sketch:
     luma = read_only(luma)
     height, width = luma.shape
     total, squares = _moments(luma)
@@ -61,10 +55,9 @@ def sketch_of(
         width,
         height,
         luma_pattern(key, version, height, width).sums(luma),
-        _sums_of_ones(key, version, height, width),
         mean,
         math.sqrt(max(squares / luma.size - mean * mean, 0)),
-        _detail(luma, key, gains) if version > 1 else None,
+        _detail(luma, key) if version > 1 else None,
     )
 
 
@@ -72,17 +65,9 @@ def luma_pattern(key: str, version: int, height: int, width: int) -> SumPattern:
     return sum_pattern(key, str(version), (height, width), height * width, SUMS[version])
 
 
-@lru_cache(maxsize=64)
-def _sums_of_ones(key: str, version: int, height: int, width: int) -> NDArray[np.int32]:
-    ones = read_only(np.ones((height, width), np.uint8))
-    return luma_pattern(key, version, height, width).sums(ones)
-
-
-def _detail(luma: Samples, key: str, gains: Sequence[float]) -> Detail:
-    bands = {}
-    for gain in gains:
-        bands[gain], (half, quarter, *_) = bands_of(luma, key, gain)
-    spots = half.take(cell_centres(*half.shape, *_SPOTS))
+def _detail(luma: Samples, key: str) -> Detail:
+    bands, (half, quarter, *_) = bands_of(luma, key)
+    spots = half.take(cell_centres(*half.shape, *SPOTS))
     return Detail(_area_means(quarter, *THUMBNAIL) / 4, spots / 2, bands)
 
 

@@ -1,4 +1,4 @@
-"""The piece of the sound's fingerprint that a digest may carry, at the end of its sealed part.
+"""The piece of the sound's fingerprint that a digest may carry in its sealed part.
 
 A frame's own sound is often read a second after the frame, so each piece states its own time.
 """
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from markwatch_common.marks.digest import SEALED_BYTES, Digest
 from markwatch_common.marks.key import keyed_bytes
+from markwatch_common.marks.sections import Section, open_sections
 from markwatch_common.maths.fingerprint import STEP_BYTES, STEP_SECONDS
 
 MAX_STEPS = 33
@@ -27,6 +28,11 @@ class FingerprintPiece:
     first_seconds: float
     """That of the first step."""
     steps: bytes = field(repr=False)
+
+    def to_bytes(self) -> bytes:
+        frame_ms = round(1000 * self.frame_seconds)
+        after_ms = round(1000 * self.first_seconds) - frame_ms
+        return _TIMES.pack(frame_ms % 2**32, after_ms) + self.steps
 
 
 class FingerprintQueue:
@@ -58,19 +64,21 @@ class FingerprintQueue:
 
 
 def seal_sound(digest: Digest, key: str, piece: FingerprintPiece) -> bytes:
-    """What follows the picture's sealed bytes."""
-    frame_ms = round(1000 * piece.frame_seconds)
-    times = _TIMES.pack(frame_ms % 2**32, round(1000 * piece.first_seconds) - frame_ms)
-    return _xor_keystream(digest, key, times + piece.steps)
+    """What follows the picture's sealed bytes in version 2."""
+    return _xor_keystream(digest, key, piece.to_bytes())
 
 
 def unseal_sound(digest: Digest, key: str) -> FingerprintPiece | None:
-    """None if it has no sound. With the wrong key, which `unseal` tells, it is nonsense."""
-    if len(sealed := digest.sealed[SEALED_BYTES:][:_MOST_BYTES]) < _TIMES.size:
+    """None if it has no sound. Version 2 with the wrong key, which `unseal` tells, is nonsense."""
+    if digest.version > 2:
+        plain = (open_sections(digest, key) or {}).get(Section.SOUND, b"")[:_MOST_BYTES]
+    else:
+        plain = _xor_keystream(digest, key, digest.sealed[SEALED_BYTES:][:_MOST_BYTES])
+    if len(plain) < _TIMES.size:
         return None
-    plain = _xor_keystream(digest, key, sealed[: len(sealed) - len(sealed) % STEP_BYTES])
     frame_ms, after_ms = _TIMES.unpack_from(plain)
-    return FingerprintPiece(frame_ms / 1000, (frame_ms + after_ms) / 1000, plain[_TIMES.size :])
+    steps = plain[_TIMES.size : len(plain) - len(plain) % STEP_BYTES]
+    return FingerprintPiece(frame_ms / 1000, (frame_ms + after_ms) / 1000, steps)
 
 
 def _xor_keystream(digest: Digest, key: str, data: bytes) -> bytes:

@@ -18,24 +18,35 @@ def _table(values: np.ndarray) -> bytes:
 _TO_FULL = _table((_VALUES - 16) / LIMITED_GAIN)
 _TO_LIMITED = _table(_VALUES * LIMITED_GAIN + 16)
 _CHROMA_TO_FULL = _table((_VALUES - 128) * 255 / 224 + 128)
+_CHROMA_TO_LIMITED = _table((_VALUES - 128) * 224 / 255 + 128)
 
 
-def _mapped(plane: Samples, table: bytes) -> Samples:
+def mapped(plane: Samples, table: bytes) -> Samples:
     # bytearray.translate is several times as fast as NumPy's indexing for a table of bytes.
-    mapped = bytearray(np.ascontiguousarray(plane).data).translate(table)
-    return np.frombuffer(mapped, np.uint8).reshape(plane.shape)
+    levels = bytearray(np.ascontiguousarray(plane).data).translate(table)
+    return np.frombuffer(levels, np.uint8).reshape(plane.shape)
 
 
 def to_full_range(luma: Samples) -> Samples:
-    return _mapped(luma, _TO_FULL)
+    return mapped(luma, _TO_FULL)
 
 
 def to_limited_range(luma: Samples) -> Samples:
-    return _mapped(luma, _TO_LIMITED)
+    return mapped(luma, _TO_LIMITED)
 
 
 def chroma_to_full_range(plane: Samples) -> Samples:
-    return _mapped(plane, _CHROMA_TO_FULL)
+    return mapped(plane, _CHROMA_TO_FULL)
+
+
+def chroma_to_limited_range(plane: Samples) -> Samples:
+    return mapped(plane, _CHROMA_TO_LIMITED)
+
+
+def chroma_of(rgb: Samples) -> tuple[Samples, Samples]:
+    """Full-range Cb and Cr, as a JPEG has them."""
+    _, cb, cr = Image.fromarray(rgb).convert("YCbCr").split()
+    return np.array(cb), np.array(cr)
 
 
 def luma_of(rgb: Samples) -> Samples:

@@ -7,6 +7,7 @@ from PIL import Image
 
 from markwatch_common.arrays import Samples
 from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
+from markwatch_common.signalling import Signalling
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Picture:
     luma_steps: tuple[int, ...] | None = None
     """That JPEG's quantization table for `luma`, if it codes `luma` as a plane at full size."""
     coding: Coding | None = None
+    signalling: Signalling | None = None
+    """Of a video's frame."""
 
     @property
     def width(self) -> int:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from markwatch_common.arrays import Samples
 from markwatch_common.maths.colour import luma_of
 from markwatch_common.media.picture import Coding, Picture
+from markwatch_common.signalling import Signalling
 
 Plane: TypeAlias = NDArray[np.uint8] | NDArray[np.uint16]
 
@@ -31,11 +32,13 @@ class Planes:
     limited_range: bool
 
 
-def picture_of(frame: VideoFrame, coding: Coding | None = None) -> Picture:
+def picture_of(
+    frame: VideoFrame, coding: Coding | None = None, signalling: Signalling | None = None
+) -> Picture:
     """The frame, rounded to 8 bits."""
     if is_rgb(frame):
         rgb = np.ascontiguousarray(frame.to_ndarray(format="rgb24"), dtype=np.uint8)
-        return Picture(luma_of(rgb), rgb=rgb, coding=coding)
+        return Picture(luma_of(rgb), rgb=rgb, coding=coding, signalling=signalling)
     planes = planes_of(frame)
     luma, *chroma = (to_8_bits(plane, planes.depth) for plane in (planes.luma, *planes.chroma))
     return Picture(
@@ -43,6 +46,7 @@ def picture_of(frame: VideoFrame, coding: Coding | None = None) -> Picture:
         chroma=(chroma[0], chroma[1]) if chroma else None,
         limited_range=planes.limited_range,
         coding=coding,
+        signalling=signalling,
     )
 
 

@@ -44,14 +44,16 @@ class Analyser:
 
     def reset(self) -> None:
         """Start the estimators afresh, as after a fault in one of them."""
-        key, method = self._settings.key, self._settings.method
+        settings, live = _for_pooling(self._settings), self._live
         with self._lock:
-            self._pipeline = Pipeline(EstimateSettings(key, method=method), live=self._live)
-            self._sound = SoundPooling(SentSound(key, live=self._live))
+            self._pipeline = Pipeline(settings, live=live)
+            self._sound = SoundPooling(
+                SentSound(settings.key, live=live, seconds=settings.digest_seconds)
+            )
 
     def configure(self, settings: StreamSettings) -> None:
         old, self._settings = self._settings, settings
-        if (old.key, old.method) != (settings.key, settings.method):
+        if _for_pooling(old) != _for_pooling(settings):
             self.reset()
 
     def add_digest(self, digest: Digest) -> None:
@@ -133,6 +135,16 @@ class Analyser:
             arrival.is_looked_at,
             arrival.damage is not None,
         )
+
+
+def _for_pooling(settings: StreamSettings) -> EstimateSettings:
+    return EstimateSettings(
+        settings.key,
+        method=settings.method,
+        as_is=settings.as_is,
+        overlay_share=settings.overlay_share,
+        digest_seconds=settings.digest_seconds,
+    )
 
 
 def _delay_seconds(arrival: Arrival, measurement: Measurement) -> float | None:

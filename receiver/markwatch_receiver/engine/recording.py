@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from msgspec import structs
 
-from markwatch_common.errors import SettingsError
+from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.decoding.reader import Video
 from markwatch_common.media.picture import Picture
@@ -46,7 +46,12 @@ class Player:
         if digests is not None and settings.key is None:
             raise SettingsError("digests cannot be read without the key")
         self._settings = StreamSettings(
-            key=settings.key, strength=settings.strength, method=settings.method, effort=effort
+            key=settings.key,
+            strength=settings.strength,
+            method=settings.method,
+            effort=effort,
+            as_is=settings.as_is,
+            overlay_share=settings.overlay_share,
         )
         self._clock = HeldClock()
         self._analyser = Analyser(self._settings, self._clock, live=False)
@@ -125,6 +130,11 @@ class Player:
             return result
         reading = self._analyser.conclude(job, result, is_first=is_first)
         self._monitor.update(_STREAM, Stream.add, reading)
+        if job.on_picture is not None and result.picture is not None:
+            try:
+                job.on_picture(result.picture, reading.measurement)
+            except MediaError as error:
+                return Refused.of(error)
         return reading.measurement
 
     def _close(self, summary: SourceSummary, end: Ended, step_seconds: float) -> SourceSummary:

@@ -10,6 +10,7 @@ from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary
 from markwatch_receiver.figure import nested
 from markwatch_receiver.measurement import Measurement, rounded
+from markwatch_receiver.monitor.held_changes import HeldChanges
 from markwatch_receiver.monitor.incident import Incident
 
 
@@ -63,6 +64,7 @@ class SourceSummary:
     """Why the source, or else the first of its frames, could not be read."""
     _sums: dict[str, tuple[float, int]] = field(default_factory=dict)
     _last_damaged_second: int | None = None
+    _changes: HeldChanges = field(default_factory=HeldChanges)
 
     def add(self, line: Measured) -> None:
         self.lost_packets += line.lost_packets
@@ -80,6 +82,7 @@ class SourceSummary:
             self._last_damaged_second = second
             self.unrated_frames += found.psnr_db is None
         self.width, self.height = found.width, found.height
+        self._changes.add(found, line.time_seconds or 0)
         for figure in FIGURES if found.estimated else ():
             if (value := found.figure(figure.name)) is not None:
                 total, count = self._sums.get(figure.name, (0.0, 0))
@@ -90,6 +93,11 @@ class SourceSummary:
         """Of each figure, over the frames that have it."""
         known = {name: total / count for name, (total, count) in self._sums.items()}
         return {figure.name: known.get(figure.name) for figure in FIGURES}
+
+    @property
+    def changes(self) -> dict[str, str] | None:
+        """Those that held for a second, each in words."""
+        return self._changes.held
 
     @property
     def reason(self) -> str | None:
@@ -111,6 +119,8 @@ class SourceSummary:
             "effort": self.effort.value,
             "estimated_frames": self.estimated_frames,
             "reason": self.reason,
+            "changes": None if self.changes is None else list(self.changes),
+            "change_details": self.changes,
             "damaged_frames": self.damaged_frames,
             "damaged_seconds": self.damaged_seconds,
             "lost_packets": self.lost_packets,

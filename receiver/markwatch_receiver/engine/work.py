@@ -1,16 +1,18 @@
 """The part of a frame's analysis that needs no other frame, and so can run on any thread."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from markwatch_common.errors import MediaError
-from markwatch_common.marks.digester import make_digest
+from markwatch_common.marks.digester import Digester
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
+from markwatch_common.signalling import Signalling
+from markwatch_receiver.estimators.digests.changes.levels import MatrixChange
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Subject
 from markwatch_receiver.estimators.pipeline import (
     Extractors,
@@ -36,7 +38,7 @@ class Job:
     wants_thumbnail: bool = False
     wants_error_map: bool = False
     on_picture: Callable[[Picture, Measurement], None] | None = None
-    """Sees the picture, which is not kept."""
+    """Sees the picture and its final measurement."""
 
 
 class Examined(NamedTuple):
@@ -44,7 +46,8 @@ class Examined(NamedTuple):
     features: FeatureSet
     signature: Signature | None = None
     thumbnail: bytes | None = None
-    error_map: bytes | None = None
+    picture: Picture | None = None
+    """Only for an error map or `on_picture`, which need the frame's digest to be found first."""
 
 
 class Refused(NamedTuple):
@@ -76,27 +79,47 @@ def work(job: Job) -> Examined | Refused:
         measurement, features = examine(subject, job.extractors, damage.cause if damage else None)
         aspect = arrival.format.sample_aspect if arrival.format else None
         thumbnail = thumbnails.thumbnail(picture, aspect) if job.wants_thumbnail else None
-        distance = measurement.watson_distance
-        error_map = thumbnails.error_map(picture, distance, aspect) if job.wants_error_map else None
-        if job.on_picture is not None:
-            job.on_picture(picture, measurement)
-        return Examined(measurement, features, signature_of(picture), thumbnail, error_map)
+        kept = picture if job.wants_error_map or job.on_picture else None
+        return Examined(measurement, features, signature_of(picture), thumbnail, kept)
     except (MediaError, MemoryError) as error:
         return Refused.of(error)
 
 
+def error_map_of(job: Job, result: Examined, found: Measurement) -> bytes | None:
+    """`found` is what `Analyser.conclude` made of the result."""
+    if result.picture is None or not job.wants_error_map:
+        return None
+    aspect = job.arrival.format.sample_aspect if job.arrival.format else None
+    return thumbnails.error_map(result.picture, found.watson_distance, aspect, found._error_map)
+
+
 def warm_up() -> None:
     """Load or compile the kernels of both kinds of frame, so that no real frame waits for that."""
-    luma = np.random.default_rng(0).integers(96, 160, (128, 128), dtype=np.uint8)
-    picture = Picture(luma, chroma=(luma[::2, ::2], luma[1::2, ::2]))
-    key = "warm-up"
-    settings = EstimateSettings(key)
-    pipeline = Pipeline(settings, live=False)
-    pipeline.add_digest(make_digest(luma, key, sequence=0, time_ns=0), 0)
+    rng, key = np.random.default_rng(0), "warm-up"
+    luma = rng.integers(48, 208, (20, 20), dtype=np.uint8).repeat(8, 0).repeat(8, 1)
+    chroma = luma[::2, ::2], luma[1::2, ::2]
+    picture, settings = Picture(luma, chroma), EstimateSettings(key)
     warm_up_frame_stats()
     warm_up_fingerprints()
-    for content in (encode_jpeg(picture, quality=75), picture):
-        extractors = pipeline.extractors_for(FrameContext(0))
-        done = work(Job(Arrival("", content), 0, settings, extractors, wants_error_map=True))
-        if isinstance(done, Examined) and isinstance(done.measurement, Measurement):
-            pipeline.pool(done.measurement, done.features, FrameContext(0))
+    MatrixChange("BT.601", "BT.709").undo(luma, *chroma)
+    for version in (2, 3):
+        pipeline = Pipeline(settings, live=False)
+        digester = Digester(key, run=0, marked=True, version=version)
+        sketch = digester.sketch(luma, chroma, Signalling(top_field_first=True))
+        pipeline.add_digest(digester.digest(sketch, sequence=0, time_ns=0), 0)
+        padded = replace(picture, luma=np.pad(luma, 8))
+        contents: list[bytes | Picture] = [encode_jpeg(picture, quality=75), picture, padded]
+        for seconds, content in enumerate(contents):
+            frame = FrameContext(seconds)
+            job = Job(
+                Arrival("", content),
+                0,
+                settings,
+                pipeline.extractors_for(frame),
+                wants_error_map=True,
+            )
+            if isinstance(done := work(job), Examined) and isinstance(
+                done.measurement, Measurement
+            ):
+                error_map_of(job, done, done.measurement)
+                pipeline.pool(done.measurement, done.features, frame)

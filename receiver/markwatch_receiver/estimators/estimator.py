@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from markwatch_common.errors import SettingsError
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.picture import Picture
-from markwatch_common.terms import DEFAULT_STRENGTH, Effort, Method, check_strength
+from markwatch_common.terms import DEFAULT_STRENGTH, OVERLAY_SHARE, Effort, Method, check_strength
 from markwatch_receiver.estimators.features.evidence import Evidence
 from markwatch_receiver.figure import Figure
 from markwatch_receiver.inputs.frame_stats import FrameStats
@@ -29,6 +29,11 @@ class EstimateSettings:
     """Without a mark, the key serves for digests alone."""
     tapped: bool = False
     """Whether a tap's digests come. A tap puts in no mark, though its source may have one."""
+    as_is: bool = False
+    """Whether to undo no more than a rescale and a change of range."""
+    overlay_share: float = OVERLAY_SHARE
+    digest_seconds: float | None = None
+    """For how long a live stream keeps its digests. By default it keeps 2,048 of them."""
 
     @property
     def mark_key(self) -> str | None:

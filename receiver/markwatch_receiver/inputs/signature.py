@@ -1,4 +1,4 @@
-"""Enough of a frame to tell whether it is black, or the same as another."""
+"""Enough of a frame to tell whether it is black, tinted, or the same as another."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,6 +13,7 @@ from markwatch_common.runtime.compiled import kernel, read_only
 
 _SAMPLES = 16_384
 _BLOCK = 8
+_LEGAL, _ILLEGAL = (18, 238), (6, 249)  # the ends of the limited range of chroma, and beyond them
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -34,6 +35,7 @@ class Signature:
     limited_range: bool
     block_sums: NDArray[np.int16] | None = None
     """Of its 8×8 blocks. A JPEG needs none, since it codes a still the same every time."""
+    has_stuck_chroma: bool = False
 
     def dark_share(self, level: float) -> float:
         """The share of the samples that are no further than `level` up their range."""
@@ -58,7 +60,21 @@ def signature_of(picture: Picture) -> Signature:
     shape = picture.height, picture.width
     has_blocks = picture.jpeg is None and min(shape) >= _BLOCK
     sums = _block_sums(read_only(picture.luma)) if has_blocks else None
-    return Signature(picture.luma.take(_places(*shape)), shape, picture.limited_range, sums)
+    samples = picture.luma.take(_places(*shape))
+    return Signature(samples, shape, picture.limited_range, sums, _has_stuck_chroma(picture))
+
+
+def _has_stuck_chroma(picture: Picture) -> bool:
+    """No colour has both planes at an extreme. Pure red or blue has one there."""
+    stuck = []
+    for plane in picture.chroma or ():
+        if _LEGAL[0] < plane[len(plane) // 2, plane.shape[1] // 2] < _LEGAL[1]:
+            continue
+        samples = np.sort(plane[:: max(len(plane) // 16, 1), :: max(plane.shape[1] // 16, 1)], None)
+        low, high = samples[[len(samples) // 10, -1 - len(samples) // 10]].tolist()
+        if high <= _LEGAL[0] or low >= _LEGAL[1]:
+            stuck.append(high <= _ILLEGAL[0] or low >= _ILLEGAL[1])
+    return len(stuck) == 2 or (picture.limited_range and any(stuck))
 
 
 @kernel

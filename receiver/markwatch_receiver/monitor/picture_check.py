@@ -31,7 +31,8 @@ class PictureChecker:
             return None
         starts = (run.still_since(now, signature, rules.of(FrozenRule)) for run in self._runs)
         since = min((start for start in starts if start is not None), default=None)
-        return PictureCheck(signature.dark_share(rules.of(BlackRule).level), now, since)
+        dark_share = signature.dark_share(rules.of(BlackRule).level)
+        return PictureCheck(dark_share, now, since, signature.has_stuck_chroma)
 
 
 class _Repeated:

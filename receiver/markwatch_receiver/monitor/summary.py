@@ -53,6 +53,8 @@ class Summary:
     digest: DigestState | None = None
     upstream_damage: bool | None
     range_change: str | None
+    changes: Mapping[str, str] | None = None
+    """Those that most of the matched frames had, each in words. None if no frame matched."""
     latest: Measurement
     """The last frame, or the last spoilt one."""
     sound: SoundLevels | None = None
@@ -89,9 +91,18 @@ def summarize(readings: Sequence[Reading], standing: Measurement | None = None) 
         digest=_commonest(frame.digest for frame in frames),
         upstream_damage=_commonest(frame.upstream_damage for frame in frames),
         range_change=_commonest(frame.range_change for frame in frames),
+        changes=_changes(frames),
         latest=(spoilt or frames)[-1],
         sound=_sound_levels([one.sound for one in readings if one.sound is not None]),
     )
+
+
+def _changes(frames: Sequence[Measurement]) -> dict[str, str] | None:
+    if not (known := [one.change_details for one in frames if one.change_details is not None]):
+        return None
+    counts = Counter(name for details in known for name in details)
+    latest = {name: words for details in known for name, words in details.items()}
+    return {name: latest[name] for name in sorted(counts) if 2 * counts[name] >= len(known)}
 
 
 def _sound_levels(readings: Sequence[SoundReading]) -> SoundLevels | None:

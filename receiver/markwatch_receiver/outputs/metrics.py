@@ -12,7 +12,7 @@ from markwatch_common.net.metrics import Scrape, live_registry
 from markwatch_common.terms import Effort
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.inputs.arrival import Rejection
-from markwatch_receiver.measurement import DigestState
+from markwatch_receiver.measurement import Change, DigestState
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.monitor.streams import Streams
@@ -49,6 +49,7 @@ _HELP = {
     "upstream_damage": "1 if the chain lost clearly more than its last encoder did",
     "delay_seconds": "From the sender's clock to the frame's arrival, mean of the last second",
     "digest_state": "1 for how the search for a digest ended in most frames of the last second",
+    "change": "1 while the chain makes this change on purpose, and it is left out of the figures",
     "stream_info": (
         "The picture's size, the methods behind its figures, and any change of range on the way"
     ),
@@ -104,6 +105,8 @@ def _add_gauges(scrape: Scrape, status: Status) -> None:
     gauge("delay_seconds", summary.delay_seconds)
     for state in get_args(DigestState) if summary.digest else ():
         gauge("digest_state", state == summary.digest, state=state)
+    for change in Change if summary.changes is not None else ():
+        gauge("change", change in (summary.changes or ()), change=change.value)
     words = {n: getattr(summary, n) or "" for n in ("method", "vmaf_method", "range_change")}
     gauge("stream_info", 1, size=f"{summary.latest.width}x{summary.latest.height}", **words)
 

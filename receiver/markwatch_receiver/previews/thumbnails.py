@@ -12,7 +12,8 @@ from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
 from markwatch_common.maths.dct import block_grid
 from markwatch_common.media.picture import Picture
 from markwatch_receiver.estimators.features.evidence import Evidence
-from markwatch_receiver.previews.maps import block_distances, heat_map
+from markwatch_receiver.measurement import ErrorMap
+from markwatch_receiver.previews.maps import block_distances, heat_map, tile_map
 
 _THUMBNAIL_SIDE = 640
 _MAP_SIDE = 1280
@@ -37,9 +38,14 @@ def thumbnail(picture: Picture, sample_aspect: Fraction | None = None) -> bytes:
 
 
 def error_map(
-    picture: Picture, watson_distance: float | None, sample_aspect: Fraction | None = None
+    picture: Picture,
+    watson_distance: float | None,
+    sample_aspect: Fraction | None = None,
+    errors: ErrorMap | None = None,
 ) -> bytes | None:
     """None under 8×8, and with no estimate: the picture says where the error is, not how large."""
+    if errors is not None:
+        return _as_jpeg(tile_map(picture.luma, errors), _MAP_SIDE, sample_aspect)
     if watson_distance is None or not all(block_grid(picture.luma)):
         return None
     distances = block_distances(Evidence(picture.luma, None), watson_distance)

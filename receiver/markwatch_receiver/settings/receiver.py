@@ -9,7 +9,7 @@ from markwatch_common.media.location import Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.runtime.parallel import usable_cores
-from markwatch_common.terms import Effort, Method
+from markwatch_common.terms import OVERLAY_SHARE, Effort, Method
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
 from markwatch_receiver.settings.retention import Retention
@@ -31,6 +31,10 @@ class StreamSettings:
     effort: Effort = Effort.FULL
     """The most. A receiver that cannot keep up gives less."""
     marked: bool = True
+    as_is: bool = False
+    overlay_share: float = OVERLAY_SHARE
+    digest_seconds: float | None = None
+    """These three are as in `EstimateSettings`."""
     alarms: Rules = field(default_factory=Rules)
     connect: str | None = None
     """The one ZeroMQ address to take it from."""

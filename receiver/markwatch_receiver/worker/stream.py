@@ -17,7 +17,7 @@ from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.engine.analyser import Analyser
-from markwatch_receiver.engine.work import Examined, Job, Refused, work
+from markwatch_receiver.engine.work import Examined, Job, Refused, error_map_of, work
 from markwatch_receiver.estimators.estimator import WAIT_SECONDS
 from markwatch_receiver.inputs.arrival import Arrival, Rejection
 from markwatch_receiver.inputs.frame_sampling import FrameSampler
@@ -140,13 +140,15 @@ class LiveStream:
             if may_wait and self.analyser.awaits_digest(job, result):
                 return None
             reading = self.analyser.conclude(job, result)
+            error_map = error_map_of(job, result, reading.measurement)
         except Exception as error:
             self.analyser.reset()
             return Rejected(self.name, Rejection.WORKER_FAILED, Refused.of(error).cause)
-        if reading.measurement._sync_point is not None:  # a digest, which only lip sync needed
-            reading = reading._replace(measurement=reading.measurement.but(_sync_point=None))
+        if reading.measurement.digest == "matched":  # the main process has no use for these
+            brief = reading.measurement.but(_sync_point=None, _error_map=None)
+            reading = reading._replace(measurement=brief)
         times = job.arrival.arrival_time_ns, job.arrival.time_seconds
-        return Measured(self.name, reading, *times, result.thumbnail, result.error_map)
+        return Measured(self.name, reading, *times, result.thumbnail, error_map)
 
     def _warn(self, kind: str, text: str) -> None:
         if self._log_throttle.allows(kind):

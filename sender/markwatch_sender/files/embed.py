@@ -12,8 +12,7 @@ from typing import Any, TypeAlias
 from markwatch_common.arrays import Samples
 from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.digester import Digester
-from markwatch_common.marks.sketch import Sketch
+from markwatch_common.marks.digester import AnySketch, Digester
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.location import STANDARD_STREAM
@@ -22,7 +21,8 @@ from markwatch_common.media.planes import Planes, to_8_bits
 from markwatch_common.media.sources import Source
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.parallel import ordered_map
-from markwatch_common.terms import check_strength
+from markwatch_common.signalling import Signalling
+from markwatch_common.terms import DIGEST_VERSION, check_strength
 from markwatch_sender.files.outputs import check_apart, is_stream, open_output
 from markwatch_sender.files.video_copy import OutputFrame, VideoCopy, VideoFormat
 from markwatch_sender.marking.beacon import BeaconEmbedder, with_beacon
@@ -44,6 +44,7 @@ class EmbedSettings:
     """For NUT, open the source with its sound."""
     beacon: bool = False
     """For a video: the beacon in the place of the coefficients' mark."""
+    digest_version: int = DIGEST_VERSION
 
     def __post_init__(self) -> None:
         check_strength(self.strength)
@@ -58,7 +59,7 @@ class Embedded:
     digest: Digest | None = None
     damaged: bool = False
     """Whether a loss had spoilt it before it came here."""
-    sketch: Sketch | None = None
+    sketch: AnySketch | None = None
     """What its digest is made from."""
 
 
@@ -97,7 +98,8 @@ class _Embedder:
     def __init__(self, settings: EmbedSettings) -> None:
         self._settings = settings
         self._beacon = BeaconEmbedder() if settings.beacon else None
-        self._digester = Digester(settings.key, run=new_run(), marked=True)
+        version = settings.digest_version
+        self._digester = Digester(settings.key, run=new_run(), marked=True, version=version)
 
     def pictures(
         self, frames: list[Frame], names: list[str], *, alone: bool
@@ -148,7 +150,8 @@ class _Embedder:
         out, planes, mark = job
         planes = planes or out.planes()
         marked, reference = mark_planes(planes, mark)
-        result = self._result(to_8_bits(planes.luma, planes.depth), reference)
+        unmarked = to_8_bits(planes.luma, planes.depth)
+        result = self._result(unmarked, reference, planes, out.layout.signalling)
         return out, marked, replace(result, damaged=out.frame.damage is not None)
 
     def _mark_picture(self, frame: Frame) -> tuple[bytes, Embedded]:
@@ -160,9 +163,17 @@ class _Embedder:
         except MediaError as error:
             return b"", Embedded(error=f"{frame.source}: {error}")
 
-    def _result(self, unmarked: Samples, reference: Samples) -> Embedded:
-        with_digests = self._settings.digest_file is not None or self._settings.yield_digests
-        sketch = self._digester.sketch(reference) if with_digests else None
+    def _result(
+        self,
+        unmarked: Samples,
+        reference: Samples,
+        planes: Planes | None = None,
+        signalling: Signalling | None = None,
+    ) -> Embedded:
+        sketch = None
+        if self._settings.digest_file is not None or self._settings.yield_digests:
+            chroma = tuple(to_8_bits(one, planes.depth) for one in planes.chroma) if planes else ()
+            sketch = self._digester.sketch(reference, chroma, signalling)
         return Embedded(psnr_db(unmarked, reference), sketch=sketch)
 
     def _with_digest(self, result: Embedded, **fields: Any) -> Embedded:

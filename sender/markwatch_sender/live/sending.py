@@ -8,16 +8,15 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from markwatch_common.errors import MediaError
-from markwatch_common.marks.digester import Digester
-from markwatch_common.marks.sketch import Sketch, sketch_of
-from markwatch_common.maths.colour import chroma_to_full_range, to_full_range
+from markwatch_common.marks.digester import AnySketch, Digester, sketch_for
+from markwatch_common.maths.colour import chroma_of, chroma_to_full_range, to_full_range
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import check_quality, encode_jpeg
 from markwatch_common.net.wire import MAX_PAYLOAD_BYTES, Header, Message, check_stream_name, new_run
 from markwatch_common.runtime.parallel import ordered_map
-from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, check_strength
+from markwatch_common.terms import DEFAULT_QUALITY, DEFAULT_STRENGTH, DIGEST_VERSION, check_strength
 from markwatch_sender.live.pacing import check_fps, paced
 from markwatch_sender.marking.embedding import mark_luma
 from markwatch_sender.publishing.publisher import Publisher, digest_message
@@ -34,6 +33,7 @@ class SenderSettings:
     strength: float = DEFAULT_STRENGTH
     digest: bool = False
     quality: int = DEFAULT_QUALITY
+    digest_version: int = DIGEST_VERSION
 
     def __post_init__(self) -> None:
         check_stream_name(self.stream)
@@ -47,7 +47,7 @@ class CodedFrame:
     mark_cost_db: float
     settings: SenderSettings
     """Those that it was marked with, which a reload may since have replaced."""
-    sketch: Sketch | None
+    sketch: AnySketch | None
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,10 @@ class Sender:
         jpeg = encode_jpeg(replace(source, luma=reference), settings.quality)
         if len(jpeg) > MAX_PAYLOAD_BYTES:
             raise MediaError(f"its JPEG is over a message's limit of {MAX_PAYLOAD_BYTES} bytes")
-        sketch = sketch_of(reference, settings.key) if settings.digest else None
+        sketch = None
+        if settings.digest:
+            chroma = source.chroma if source.rgb is None else chroma_of(source.rgb)
+            sketch = sketch_for(settings.digest_version, settings.key, reference, chroma)
         coded = CodedFrame(jpeg, psnr_db(source.luma, reference), settings, sketch)
         self._last_coded = (picture, coded)
         return coded

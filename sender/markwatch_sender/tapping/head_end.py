@@ -38,7 +38,7 @@ class HeadEnd:
         kept = {
             name: channel
             for name, channel in self._channels.items()
-            if name in wanted and replace(channel.settings, key=wanted[name].key) == wanted[name]
+            if name in wanted and _can_stay(channel.settings, wanted[name])
         }
         stopped = [channel for name, channel in self._channels.items() if name not in kept]
         for channel in stopped:
@@ -50,6 +50,7 @@ class HeadEnd:
             channel.thread.join(max(deadline - time.monotonic(), 0))
         for name, channel in kept.items():
             channel.tap.key = wanted[name].key
+            channel.tap.digest_version = wanted[name].digest_version
         self._channels = {
             name: kept.get(name) or _Channel(settings, self._publisher)
             for name, settings in wanted.items()
@@ -62,13 +63,17 @@ class HeadEnd:
         self.apply({})
 
 
+def _can_stay(old: TapSettings, new: TapSettings) -> bool:
+    return replace(old, key=new.key, digest_version=new.digest_version) == new
+
+
 class _Channel:
     """Starts at once, and tries again after any failure until `stop` is set."""
 
     def __init__(self, settings: TapSettings, publisher: Publisher) -> None:
         assert settings.source is not None
         self.settings = settings
-        self.tap = Tap(settings.key, threaded=False)
+        self.tap = Tap(settings.key, digest_version=settings.digest_version, threaded=False)
         self.stop = threading.Event()
         self._source, self._publisher = settings.source, publisher
         self._title = f'"{settings.stream}" from {source_name(settings.source)}'

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from markwatch_common.net.curve import CurveClient
+from markwatch_common.terms import DIGEST_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,6 +13,7 @@ class TapSettings:
     connect: str | None = None
     """A sender to listen to, in the place of a source."""
     connect_curve: CurveClient | None = None
+    digest_version: int = DIGEST_VERSION
     loop: bool = False
     stream: str | None = None
     digest: str | None = None

@@ -12,8 +12,7 @@ import numpy as np
 
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.digester import Digester, make_digest
-from markwatch_common.marks.sketch import Sketch
+from markwatch_common.marks.digester import AnySketch, Digester
 from markwatch_common.marks.sound_fingerprint import FingerprintPiece
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.media.decoding.frame import Frame
@@ -22,6 +21,8 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.net.wire import new_run
 from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.parallel import ordered_map
+from markwatch_common.signalling import Signalling
+from markwatch_common.terms import DIGEST_VERSION
 from markwatch_sender.marking.sound_prints import SoundPrints
 from markwatch_sender.tapping.numbering import Numbering
 
@@ -53,11 +54,14 @@ class _NumberedFrame:
 
 
 class Tap:
-    """One stream. Any thread may read `status`, and replace `key`."""
+    """One stream. Any thread may read `status`, and replace `key` and `digest_version`."""
 
-    def __init__(self, key: str, *, threaded: bool = True) -> None:
+    def __init__(
+        self, key: str, *, digest_version: int = DIGEST_VERSION, threaded: bool = True
+    ) -> None:
         """Unless `threaded`, all is done on the caller's thread, and `stop` waits for a frame."""
         self.key = key
+        self.digest_version = digest_version
         self._threaded = threaded
         self.status = TapStatus()
 
@@ -98,10 +102,11 @@ class Tap:
 
     def _numbered(self, frames: Iterable[Frame | Picture], live: bool) -> Iterator[_NumberedFrame]:
         run, numbering, prints = new_run(), Numbering(), SoundPrints()
-        digester = Digester(self.key, run=run, marked=False)
+        digester = None
         for frame in frames:
-            if digester.key != self.key:
-                digester = Digester(self.key, run=run, marked=False)
+            key, version = self.key, self.digest_version
+            if digester is None or (digester.key, digester.version) != (key, version):
+                digester = Digester(key, run=run, marked=False, version=version)
             # A recording that starts again follows on at once.
             sequence = numbering.number(frame, time.monotonic() if live else 0.0)
             sound = prints.piece_for(frame, sequence, numbering.frame_seconds)
@@ -112,7 +117,9 @@ class Tap:
 
 def warm_up() -> None:
     """Load the kernels before a live source is opened, or its first digests would come late."""
-    make_digest(np.zeros((128, 128), np.uint8), "warm-up", sequence=0, time_ns=0)
+    digester, plane = Digester("warm-up", run=0, marked=False), np.zeros((144, 144), np.uint8)
+    interlaced = Signalling(top_field_first=True)
+    digester.digest(digester.sketch(plane, (plane, plane), interlaced), sequence=0, time_ns=0)
     warm_up_fingerprints()
 
 
@@ -121,14 +128,15 @@ def _is_small(numbered: _NumberedFrame) -> bool:
     return isinstance(numbered.frame, Frame) and numbered.frame.is_decoded_within(1920, 1088)
 
 
-def _sketch(numbered: _NumberedFrame) -> tuple[_NumberedFrame, Sketch | str]:
+def _sketch(numbered: _NumberedFrame) -> tuple[_NumberedFrame, AnySketch | str]:
     """The sketch, or why there is none."""
-    if isinstance(frame := numbered.frame, Picture):
-        return numbered, numbered.digester.sketch(frame.luma)
+    frame = numbered.frame
+    source = frame.source if isinstance(frame, Frame) else "a picture"
     if numbered.damage is not None and numbered.damage.ours:
         # The chain did not get this damage, so its picture must not be held against it.
-        return numbered, f"{frame.source}: leaving out frames whose packets we did not read in time"
+        return numbered, f"{source}: leaving out frames whose packets we did not read in time"
     try:
-        return numbered, numbered.digester.sketch(frame.decode().luma)
+        picture = frame.decode() if isinstance(frame, Frame) else frame
     except MediaError as error:
-        return numbered, f"{frame.source}: {error}"
+        return numbered, f"{source}: {error}"
+    return numbered, numbered.digester.sketch(picture.luma, picture.chroma, picture.signalling)

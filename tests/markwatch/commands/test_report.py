@@ -101,6 +101,32 @@ def test_by_default_it_reaches_the_newest_second(markwatch, tmp_path):
     assert (line["up_seconds"], line["unknown_seconds"]) == (1, 86_399)
 
 
+def test_changes_are_reported_with_their_usual_amounts_through_the_roll_ups(
+    markwatch, database_url
+):
+    def changes(second):
+        area = 1.4 if second % 3 else second / 10
+        return {"overlay": f"overlay on {area} %"} | ({"shifted": "<down>"} if second < 70 else {})
+
+    seconds = {
+        MIDNIGHT + s: period(mos=4, chroma_psnr_db=41, changes=changes(s)) for s in range(200)
+    }
+    with migrated(database_url) as engine:
+        insert(engine, seconds)
+        roll_up(engine)
+    flags = ("report", "--db", database_url, "--from=2024-01-01", "--to=2024-02-01")
+    (line,) = markwatch(*flags, "--json").lines[0]["streams"]
+    assert line["chroma_psnr_mean_db"] == 41
+    assert [tuple(change.values()) for change in line["changes"]] == [
+        ("overlay", "overlay on 1.4 %", 200),
+        ("shifted", "<down>", 70),
+    ]
+    assert "3m 20s  overlay on 1.4 %" in markwatch(*flags).out
+    assert "&lt;down&gt;, for 1m 10s" in markwatch(*flags, "--format=html").out
+    headings, row = csv.reader(io.StringIO(markwatch(*flags, "--format=csv").out))
+    assert (headings[-3], row[-1]) == ("vmaf_change", "overlay on 1.4 %; <down>")
+
+
 @pytest.mark.parametrize("revision", revisions()[1:])
 def test_a_database_of_an_earlier_release_opens_whole(markwatch, database_url, revision):
     kinds = ("received", "measured", "lost", "skipped", "rejected", "dropped", "repeated")

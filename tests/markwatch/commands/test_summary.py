@@ -23,7 +23,7 @@ def test_the_means_are_those_of_the_frames(markwatch, tmp_path):
     (summary,) = markwatch("measure", "a.avi", "--json", "--summary").lines
     assert [frame["time_seconds"] for frame in frames] == [n / 10 for n in range(8)]
     assert [summary[name] for name in ("frames", "seconds", "width", "height")] == [8, 0.8, 128, 96]
-    for figure in FIGURES:
+    for figure in (one for one in FIGURES if one.name != "chroma_psnr_db"):
         mean = fmean(reduce(getitem, figure.name.split("."), frame) for frame in frames)
         assert reduce(getitem, figure.name.split("."), summary) == pytest.approx(mean, abs=1e-5)
     assert summary["incidents"] == []

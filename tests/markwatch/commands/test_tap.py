@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from markwatch_common.marks.digest import Digest, read_digests
+from markwatch_common.marks.digest_contents import Contents
 from markwatch_common.media.picture import Picture
 from markwatch_sender.live.sending import Sender, SenderSettings
 from markwatch_sender.publishing.publisher import Publisher
@@ -82,7 +83,8 @@ def test_a_new_key_takes_over_within_a_run():
 
     old, new = tap.digests(frames(), live=True)
     (expected,) = Tap("new").digests([picture], live=True)
-    assert old.codes != new.codes == expected.codes
+    assert Contents.of(old, "new") is None
+    assert (Contents.of(new, "new").luma[1] == Contents.of(expected, "new").luma[1]).all()
     assert (new.run, new.sequence) == (old.run, 1)
 
 

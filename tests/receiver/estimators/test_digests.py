@@ -5,7 +5,7 @@ from markwatch_common.maths.colour import to_full_range, to_limited_range
 from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.pictures.jpeg import decode_jpeg
-from markwatch_receiver.estimators.digests import pooling
+from markwatch_receiver.estimators.digests import matching
 from markwatch_sender.marking.embedding import mark_luma
 from tests.digested import KEY, RATE, FarEnd, digests_of
 from tests.pictures import as_jpeg, grey
@@ -15,7 +15,7 @@ FRAMES = [mark_luma(SCENE[:, 3 * n : 3 * n + 256], KEY) for n in range(100)]
 DIGESTS = digests_of(FRAMES)
 OTHER = grey(2)
 
-both_versions = pytest.mark.parametrize("version", [1, 2])
+every_version = pytest.mark.parametrize("version", [1, 2, 3])
 
 
 def coded(frame, quality=50):
@@ -32,7 +32,7 @@ def barred(frame, rows):
     return frame
 
 
-@both_versions
+@every_version
 @pytest.mark.parametrize("quality", [3, 30, 90, 98])
 def test_a_frame_finds_its_own_digest_and_its_true_psnr(quality, version):
     picture = coded(FRAMES[7], quality)
@@ -40,17 +40,17 @@ def test_a_frame_finds_its_own_digest_and_its_true_psnr(quality, version):
     assert (measured.method, measured.digest, measured.sent_time_ns) == ("digest", "matched", 1007)
     assert measured.psnr_db == pytest.approx(psnr_db(FRAMES[7], picture.luma), abs=0.6)
     assert 0 < measured.psnr_high_db - measured.psnr_low_db < 1
-    assert measured.vmaf_method == ("digest" if version == 2 else "picture")
+    assert measured.vmaf_method == ("digest" if version > 1 else "picture")
 
 
-@both_versions
+@every_version
 def test_an_untouched_frame_reads_as_perfect(version):
     assert FarEnd(digests_of(FRAMES[:4], version=version)).see(FRAMES[2]).psnr_db == 60
 
 
 @pytest.mark.parametrize("rows", [4, 24, 48, 60])
-def test_black_bars_give_their_true_figure(rows):
-    far_end = FarEnd(DIGESTS)
+def test_black_bars_as_they_are_give_their_true_figure(rows):
+    far_end = FarEnd(DIGESTS, as_is=True)
     for number in range(5, 9):
         ruined = barred(FRAMES[number], rows)
         measured = far_end.see(ruined, number)
@@ -59,7 +59,7 @@ def test_black_bars_give_their_true_figure(rows):
     assert numbers(far_end.measured) == [5, 6, 7, 8]
 
 
-@both_versions
+@every_version
 def test_a_concealed_frame_is_held_against_the_one_that_it_stands_in_for(version):
     far_end = FarEnd(digests_of(FRAMES[:12], version=version))
     for number in (2, 3):
@@ -78,7 +78,7 @@ def test_a_frame_with_nothing_left_in_it_is_still_measured():
     assert measured.mos < 2.5
 
 
-@both_versions
+@every_version
 def test_a_smaller_rendition_is_scaled_back(version):
     small = scaled(FRAMES[4], 96, 128)
     measured = FarEnd(digests_of(FRAMES[:8], version=version)).see(small)
@@ -108,7 +108,7 @@ def test_a_still_programme_has_no_repeats():
     assert numbers([far_end.see(coded(FRAMES[0])) for _ in range(5)]) == [0, 1, 2, 3, 4]
 
 
-@both_versions
+@every_version
 def test_a_change_of_range_is_undone_and_reported(version):
     reference = mark_luma(to_limited_range(SCENE), KEY)
     digests = digests_of([reference], version=version)
@@ -149,7 +149,7 @@ def test_digests_need_no_mark_and_a_tap_says_that_there_is_none():
 
 
 def test_a_live_stream_keeps_only_the_newest(monkeypatch):
-    monkeypatch.setattr(pooling, "LIVE_CAPACITY", 4)
+    monkeypatch.setattr(matching, "LIVE_CAPACITY", 4)
     far_end = FarEnd(DIGESTS[:12], live=True)
     assert far_end.see(coded(FRAMES[10])).sent_time_ns == 1010
     assert far_end.see(coded(FRAMES[1])).method != "digest"

@@ -96,14 +96,14 @@ def test_the_sketch(plane):
 def test_the_glance_at_digests(codes):
     own = codes[0, :8].copy()
     expected = np.square((codes[:, :8] - own).view(np.int8).astype(int)).sum(axis=1)
-    found = nearest(codes, own, np.arange(len(codes)), 5)
+    found = nearest(codes, 0, own, np.ones(8, np.uint8), np.arange(len(codes)), 5)
     assert (found == np.argsort(expected, kind="stable")[:5]).all()
 
 
 @few
 @given(planes())
 def test_the_bands(plane):
-    found, _ = bands_of(plane, "key", 1.0)
+    found, _ = bands_of(plane, "key")
     size = 3 * -(-plane.shape[0] // 2) * -(-plane.shape[1] // 2)
     pattern = sum_pattern("key", "of bands 2", plane.shape, size, found.sums[0].size)
     for number, field in enumerate(fields_plainly(plane)):

@@ -57,8 +57,8 @@ def chain(tmp_path_factory):
     return make
 
 
-def measured(path, digests=None):
-    player = Player(EstimateSettings(digests and KEY), digests)
+def measured(path, digests=None, **settings):
+    player = Player(EstimateSettings(digests and KEY, **settings), digests)
     return [line.measurement for line in measure_sources([str(path)], player)]
 
 
@@ -99,9 +99,9 @@ def test_the_picture_alone_does_not_flatter(chain):
     assert (vmaf - truth).max() < 4
 
 
-def test_black_bars_are_a_loss_and_widen_the_interval(chain):
+def test_black_bars_as_they_are_are_a_loss_and_widen_the_interval(chain):
     path, truth = chain("bars")
-    frames = measured(path, digests_of(FRAMES))
+    frames = measured(path, digests_of(FRAMES), as_is=True)
     low, vmaf, high = (mean(frames, f"vmaf{end}") for end in ("_low", "", "_high"))
     assert vmaf == pytest.approx(truth, abs=8)
     assert low < truth < high

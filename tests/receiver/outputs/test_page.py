@@ -26,7 +26,13 @@ from tests.stage import AWKWARD_NAME, Stage, measurement, thumbnail
 
 GOOD = measurement(4.6, vmaf=94)
 POOR = measurement(
-    1.2, 22.5, vmaf=8, last_hop_psnr_db=44.0, upstream_damage=True, watson_distance=9
+    1.2,
+    22.5,
+    vmaf=8,
+    last_hop_psnr_db=44.0,
+    upstream_damage=True,
+    watson_distance=9,
+    change_details={"overlay": "overlay on 1.4 %"},
 )
 LIVE = {
     "good": GOOD,
@@ -138,6 +144,7 @@ def an_alarm_says_why_and_what_to_do_and_takes_a_note(page):
     expect(page.locator(".alarm")).to_contain_text("VMAF under its level of 33 for 39 s")
     expect(page.locator(".level text").first).to_have_text("alarm under 33")
     expect(page.locator(".source")).to_contain_text(re.compile("Frame rate25Scaninterlaced"))
+    expect(page.locator(".source")).to_contain_text("left out of the figures: overlay on 1.4 %")
     expect(page.locator(".chart.bitrate")).to_be_visible()
     expect(page.locator(":is(.facts div, .meter, figcaption):not([title])")).to_have_count(0)
     page.get_by_role("button", name="Explain").click()

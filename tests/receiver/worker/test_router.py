@@ -133,7 +133,7 @@ def test_thumbnails_come_each_second_and_error_maps_only_while_they_are_wanted(j
 
 @pytest.mark.parametrize(
     ("owner", "method", "measured"),
-    [(DigestMatcher, "add", 2), (DigestMatcher, "match", 1), (Judge, "see", 1)],
+    [(DigestMatcher, "add", 2), (DigestMatcher, "choose", 1), (Judge, "see", 1)],
 )
 def test_an_exception_costs_at_most_its_frame(owner, method, measured, monkeypatch, caplog):
     joined = Joined(ReceiverSettings(connect=(ADDRESS,), defaults=KEYED))

@@ -13,6 +13,7 @@ from markwatch_common.media.picture import Coding, Picture
 from markwatch_common.media.pictures.jpeg import decode_jpeg
 from markwatch_common.media.pictures.stills import decode_still, read_picture_file
 from markwatch_common.media.planes import Planes, picture_of, planes_of
+from markwatch_common.signalling import Signalling
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class VideoFormat:
     sample_aspect: Fraction | None = None
     service: str | None = None
     """The programme's name in a transport stream."""
+    signalling: Signalling | None = None
+    """Of frames that FFmpeg decodes."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,8 @@ class Frame:
     def decode(self) -> Picture:
         """The picture, or MediaError. Frames may be decoded in any order and on any thread."""
         if isinstance(self.content, VideoFrame):
-            return picture_of(self.content, self.coding)
+            signalling = self.format.signalling if self.format else None
+            return picture_of(self.content, self.coding, signalling)
         if self.coding is not None:
             return decode_jpeg(self.coded_picture(), as_video=True)
         return decode_still(self.coded_picture())

@@ -26,6 +26,7 @@ from markwatch_common.media.decoding.video.container import (
     video_stream,
 )
 from markwatch_common.media.decoding.video.decoder import Decoded, Decoder
+from markwatch_common.media.decoding.video.display import SignallingReader
 from markwatch_common.media.decoding.video.key_frames import VideoPacket
 from markwatch_common.media.delivery.containers import describe_failure
 from markwatch_common.media.delivery.piece_queue import PieceQueue
@@ -224,17 +225,21 @@ class Video:
         decoder = Decoder(part, stream, must_be_whole, self._options.key_frames_only)
         context, stated_aspect = stream.codec_context, stream.sample_aspect_ratio
         first_aspect, rate = context.sample_aspect_ratio, stream.guessed_rate or self.rate
-        video_format = VideoFormat(decoder.codec, rate)
+        video_format, flags = VideoFormat(decoder.codec, rate), SignallingReader()
 
         def with_format(decoded: Decoded) -> tuple[VideoFormat, Decoded]:
             nonlocal video_format
             if isinstance(decoded.content, Undecoded):
+                flags.pass_undecoded()
                 return video_format, decoded
             # The container has the last word, until a broadcast switches between 4:3 and 16:9.
             aspect = context.sample_aspect_ratio
-            aspect = stated_aspect if aspect == first_aspect else aspect
-            interlaced = getattr(decoded.content, "interlaced_frame", None)
-            own = VideoFormat(decoder.codec, rate, interlaced, aspect or None, self._tuner.service)
+            aspect = (stated_aspect if aspect == first_aspect else aspect) or None
+            interlaced = signalling = None
+            if isinstance(frame := decoded.content, VideoFrame):
+                interlaced, signalling = frame.interlaced_frame, flags.read(frame, aspect)
+            service = self._tuner.service
+            own = VideoFormat(decoder.codec, rate, interlaced, aspect, service, signalling)
             if own != video_format:  # else keep it, so that a batch of reports pickles it once
                 video_format = own
             return video_format, decoded

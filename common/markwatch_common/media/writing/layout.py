@@ -12,6 +12,7 @@ from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.video.display import Colours, Rotation, is_top_field_first
 from markwatch_common.media.planes import Plane, Planes
 from markwatch_common.media.sources import Source
+from markwatch_common.signalling import Signalling
 
 _DEFAULT_RATE = Fraction(25)
 _SAMPLINGS = {"444": (1, 1), "420": (2, 2), "422": (2, 1), "411": (4, 1)}
@@ -73,6 +74,13 @@ class Layout:
             siting,
             Colours.of(decoded),
             rotation,
+        )
+
+    @property
+    def signalling(self) -> Signalling:
+        colours = self.colours
+        return Signalling(
+            self.sample_aspect, self.top_field_first, colours.matrix, colours.transfer
         )
 
     def fitted(self, planes: Planes) -> Planes:

@@ -1,23 +1,20 @@
 """The digests that a frame may belong to, and its error against each."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from markwatch_common.arrays import Floats
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.sketch import Sketch
-from markwatch_common.maths.psnr import CAP_MSE, psnr_of_mse
+from markwatch_common.marks.tiles import TILES, TileMask
+from markwatch_common.maths.psnr import psnr_of_mse
 from markwatch_receiver.estimators.digests import similarity
 from markwatch_receiver.estimators.digests.digest_store import DigestStore
-from markwatch_receiver.estimators.features.ranges import CONVERSIONS, Conversion
+from markwatch_receiver.estimators.digests.view import COUNT, Error, View
 
-COUNT = 8
-RUINED_DB = 24.0
-"""Below this, the sums alone no longer tell a frame's digest from its neighbours'."""
-
-_ARM = 1.7  # deviations, for a 90 % interval
+NO_TILES: TileMask = np.zeros(TILES, bool)
 
 
 class Candidate(NamedTuple):
@@ -25,116 +22,81 @@ class Candidate(NamedTuple):
     slot: int
     digest: Digest
     name: tuple[int, int]
-    sketch: Sketch
-    conversion: Conversion | None
-    mse: float
-    margin: float
-    """The arm of the 90 % interval of `mse`."""
-    misfit_db: float
-    """What the choice between a frame's candidates goes by."""
+    view: View
+    error: Error
 
     @property
     def psnr_db(self) -> float:
-        return psnr_of_mse(self.mse)
+        return psnr_of_mse(self.error.mse)
 
     @property
-    def gain(self) -> float:
-        return _gain_and_offset(self.conversion)[0]
+    def phase(self) -> float:
+        """How far its time is from the middle of the sender's frame, in frames."""
+        return field_phase(self.store, self.slot, self.error.parity)
 
     def has_neighbour(self, ahead: int) -> bool:
-        return self.store.slot_of(self.digest.run, self.digest.sequence + ahead) is not None
+        return self.store.neighbour(self.slot, ahead) is not None
 
     def correlation(self) -> float:
         """1 for the same picture and 0 for unrelated ones. Flat pictures count as the same."""
-        gain, offset = _gain_and_offset(self.conversion)
-        shift = (self.sketch.mean - offset) / gain - self.digest.mean
-        variances = (self.sketch.deviation / gain) ** 2 + self.digest.deviation**2
-        is_unknown = math.isinf(self.margin) or (abs(shift) > 16 and variances < 16)
-        return 0 if is_unknown else 1 - (self.mse + self.margin - shift**2) / (variances + 4)
+        shift, (mse, margin, *_) = self.view.mean - self.digest.mean, self.error
+        variances = self.view.deviation**2 + self.digest.deviation**2
+        is_unknown = math.isinf(margin) or (abs(shift) > 16 and variances < 16)
+        return 0 if is_unknown else 1 - (mse + margin - shift**2) / (variances + 4)
 
-    def cell_errors(self) -> Floats:
-        """Between the thumbnails."""
-        assert self.sketch.detail is not None
-        thumbnail = _undone(self.sketch.detail.thumbnail, self.conversion)
-        return thumbnail - self.store.thumbnail(self.slot)
+    def tile_shifts(self) -> Floats:
+        """By how much each tile is brighter than it was sent. NaN where it is not shown."""
+        assert self.view.thumbnail is not None
+        sent, doubt = thumbnail_at(self.store, self.slot, self.phase)
+        shifts = self.view.thumbnail - sent
+        return shifts - shifts.clip(-doubt, doubt) if self.phase else shifts
 
     def resemblance(self) -> float:
         """Of the thumbnails, which version 1 lacks."""
-        if self.sketch.detail is None:
+        if self.view.thumbnail is None:
             return 0
-        outline = similarity.outline_of(self.sketch.detail.thumbnail)
+        outline = similarity.outline_of(self.view.thumbnail)
         return similarity.resemblance(outline, self.store.outline(self.slot))
 
 
-def candidates(
-    store: DigestStore, sketch: Sketch, expected: list[int], near: int | None = None
-) -> list[Candidate]:
-    """The `expected` slots and the likeliest others, with a change of range undone.
+def field_phase(store: DigestStore, slot: int, parity: int | None) -> float:
+    return 0 if parity is None else -0.25 if parity == store.first_field(slot) else 0.25
 
-    The others are sought in all the store, or only `near` one slot.
+
+def thumbnail_at(store: DigestStore, slot: int, phase: float) -> tuple[Floats, Floats | float]:
+    """The sender's thumbnail at a field's time, and how far off that may be.
+
+    A digest has the mean of both fields, so its neighbours must say which way each tile changes.
+    At worst, all of that change falls between the two fields.
     """
-    if sketch.detail is None:
-        by_range = {c: _candidates(store, sketch, c, expected, near) for c in (None, *CONVERSIONS)}
-        errors = {c: min(one.mse for one in found) for c, found in by_range.items()}
-        return by_range[min(errors, key=lambda c: errors[c] * (2 if c else 1))]
-    thumbnail = sketch.detail.thumbnail
-    slots = [*expected, *store.like_outline(similarity.outline_of(thumbnail), COUNT, near)]
-    listed = np.array(slots)
-
-    def error(conversion: Conversion | None) -> float:
-        least = store.least_gap(_undone(thumbnail, conversion), listed)
-        return (least + 0.25) * (2 if conversion else 1)
-
-    # A conversion's error is at least 0.5.
-    conversion = None if error(None) <= 0.5 else min((None, *CONVERSIONS), key=error)
-    return _candidates(store, sketch, conversion, slots, near)
+    own = store.thumbnails[slot].astype(np.float32)
+    if not phase:
+        return own, 0
+    before, after = (store.neighbour(slot, ahead) for ahead in (-1, 1))
+    rise = own - store.thumbnails[slot if before is None else before]
+    next_rise = store.thumbnails[slot if after is None else after] - own
+    return own + phase * (rise + next_rise) / 2, np.maximum(np.abs(rise), np.abs(next_rise)) * 0.75
 
 
-def _candidates(
-    store: DigestStore,
-    sketch: Sketch,
-    conversion: Conversion | None,
-    slots: list[int],
-    near: int | None,
+def candidates(
+    store: DigestStore, view: View, expected: list[int], ignored: TileMask, near: int | None = None
 ) -> list[Candidate]:
-    gain, offset = _gain_and_offset(conversion)
-    step, count = sketch.step, len(sketch.sums)
-    sums = sketch.sums if conversion is None else (sketch.sums - offset * sketch.signs) / gain
-    # Halves round up, so for an even step a code stands for half a grey level less.
-    codes: Floats = (sums + (step + 1) % 2 / 2) / step
-    slots = list(dict.fromkeys([*slots, *store.like_codes(codes, COUNT, near)]))
-    unit = step**2 * count / (sketch.width * sketch.height)
-    rounding = (1 - step**-2) / 12
-    errors = [
-        (max((squares - rounding) * unit, CAP_MSE / 4), _ARM * deviation * unit)
-        for squares, deviation in store.mean_squares(codes, slots)
+    """The `expected` slots and the likeliest others: of all the store, or only `near` one slot."""
+    slots = [*expected, *view.like_codes(store, near)]
+    if view.thumbnail is not None:
+        slots += store.like_outline(similarity.outline_of(view.thumbnail), COUNT, near)
+    found = held_against(store, view, slots, ignored)
+    best = min(found, key=lambda one: one.error.misfit_db).slot
+    beside = {store.neighbour(best, ahead) for ahead in (-1, 1)}.difference(slots)
+    return found + held_against(store, view, (one for one in beside if one is not None), ignored)
+
+
+def held_against(
+    store: DigestStore, view: View, slots: Iterable[int], ignored: TileMask = NO_TILES
+) -> list[Candidate]:
+    if not (slots := list(dict.fromkeys(slots))):
+        return []
+    return [
+        Candidate(store, slot, (digest := store[slot]), (digest.run, digest.sequence), view, error)
+        for slot, error in zip(slots, view.errors(store, slots, ignored), strict=True)
     ]
-
-    def candidate(slot: int, mse: float, margin: float, misfit_db: float) -> Candidate:
-        digest = store[slot]
-        name = digest.run, digest.sequence
-        return Candidate(store, slot, digest, name, sketch, conversion, mse, margin, misfit_db)
-
-    if sketch.detail is None or psnr_of_mse(min(errors)[0]) > RUINED_DB:
-        return [
-            candidate(slot, mse, margin, -psnr_of_mse(mse))
-            for slot, (mse, margin) in zip(slots, errors, strict=True)
-        ]
-    found, thumbnail = [], _undone(sketch.detail.thumbnail, conversion)
-    for slot, (mse, margin) in zip(slots, errors, strict=True):
-        sent = store.thumbnail(slot)
-        if margin > mse / 5:
-            variances = (sketch.deviation / gain) ** 2 + store[slot].deviation ** 2
-            mse = max(similarity.unrelated_mse(thumbnail, sent, variances), mse / 2)
-            margin = mse / 5
-        misfit_db = similarity.mismatch_db(thumbnail, sent) - psnr_of_mse(mse)
-        found.append(candidate(slot, mse, margin, misfit_db))
-    return found
-
-
-def _undone(values: Floats, conversion: Conversion | None) -> Floats:
-    return values if conversion is None else (values - conversion.offset) / conversion.gain
-
-
-def _gain_and_offset(conversion: Conversion | None) -> tuple[float, float]:
-    return (conversion.gain, conversion.offset) if conversion else (1.0, 0.0)

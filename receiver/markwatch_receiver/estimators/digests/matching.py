@@ -1,46 +1,65 @@
-"""Finds each frame's own digest: by its content, and by its timestamp where that is ruined."""
+"""Finds each frame's own digest: by its content, and by its timestamp where that is ruined.
 
+A frame is matched only if its content proves the digest to be its own, or if its timestamp follows
+on from a frame whose content did. `proof.py` says what counts as proof.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
-from markwatch_common.arrays import Samples
-from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.sketch import Sketch
 from markwatch_receiver.estimators.digests import similarity
-from markwatch_receiver.estimators.digests.candidates import Candidate, candidates
-from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore
+from markwatch_receiver.estimators.digests.candidates import NO_TILES, Candidate, candidates
+from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore, Form, Opened
+from markwatch_receiver.estimators.digests.proof import Proof, prove
 from markwatch_receiver.estimators.digests.sequence_tracker import DigestId, SequenceTracker
+from markwatch_receiver.estimators.digests.view import View
 from markwatch_receiver.estimators.estimator import FrameContext
 from markwatch_receiver.measurement import Measurement, SyncPoint
 
 LIVE_CAPACITY = 2048
-"""Digests kept for a live stream: 80 seconds' worth at 25 frames a second."""
+"""Digests kept for a live stream by default: 80 seconds' worth at 25 frames a second."""
 
 _FORMS_KEPT = 2
+_USUAL_FRAME_SECONDS, _LEAST_FRAME_SECONDS = 1 / 25, 1 / 120
 _ALIKE = 0.55
 _ALIKE_WHERE_DUE = 0.4
-_WORSE_DB = 3.0
+_WORSE_DB, _SLIGHTLY_WORSE_DB = 3.0, 1.5
 _CLEARLY_DB, _NEIGHBOURS = 0.3, 3
+_NOISE_DB = 0.5
+_PROVE_SECONDS = 0.5
 
-
-class Form(NamedTuple):
-    version: int
-    height: int
-    width: int
-
-
-Sketches: TypeAlias = Mapping[Form, Sketch]
+Views: TypeAlias = Mapping[Form, View]
 
 
 class Miss(Enum):
     LOST = auto()
     """The frame's own digest is not there."""
+    UNPROVEN = auto()
+    """A digest resembles the frame, but may be another frame's."""
     UNLIKE = auto()
     """No digest resembles the frame."""
     NOT_AS_DUE = auto()
     """Nor does the one that should be its own."""
+
+
+class Choice(NamedTuple):
+    own: Candidate | Miss
+    found: list[Candidate]
+    costs: list[float]
+    is_by_content: bool = False
+    proof: Proof | None = None
+    """None where the frame was as expected, and needed none."""
+
+    @property
+    def best(self) -> Candidate | None:
+        return min(self.found, key=lambda one: one.error.misfit_db, default=None)
+
+    @property
+    def is_doubtful(self) -> bool:
+        return not self.is_by_content or (self.proof is not None and self.proof.is_doubtful)
 
 
 @dataclass(frozen=True)
@@ -52,136 +71,208 @@ class Match:
 
 
 class DigestMatcher:
-    """One stream's or one file's digests. Call `match` in the order of the frames."""
+    """One stream's or one file's digests. Call `commit` in the order of the frames."""
 
-    def __init__(self, capacity: int | None = LIVE_CAPACITY) -> None:
-        """`capacity` is None for a file, whose digests are all there from the start."""
-        self._capacity = capacity
-        self._stores: dict[Form, DigestStore] = {}
-        self._tracker = SequenceTracker()
-
-    @property
-    def forms(self) -> list[Form]:
+    def __init__(self, *, live: bool, seconds: float | None = None) -> None:
+        """A live stream keeps its digests for `seconds`. A file's are all there from the start."""
+        self._live, self._seconds = live, seconds
+        self.stores: dict[Form, DigestStore] = {}
         """The last is that of the newest digest."""
-        return list(self._stores)
-
-    def add(self, digest: Digest, thumbnail: Samples | None) -> None:
-        form = Form(digest.version, digest.height, digest.width)
-        if (store := self._stores.pop(form, None)) is None:
-            store = DigestStore(self._capacity, len(digest.codes))
-        if self._capacity is not None and len(self._stores) == _FORMS_KEPT:
-            del self._stores[next(iter(self._stores))]
-        self._stores[form] = store
-        store.add(digest, thumbnail)
+        self.restart()
 
     def restart(self) -> None:
         """The next frame does not follow the last."""
-        self._tracker = SequenceTracker()
+        self.tracker = SequenceTracker(live=self._live)
+        self.ignored = NO_TILES
+        """The tiles that an overlay covers."""
+        self.is_pinned = False
+        """Whether movement has shown which digest goes with which timestamp."""
+        self._is_first = True
+        self._proved_db, self._proved_at = math.inf, -math.inf
 
-    def match(self, seen: Measurement, sketches: Sketches, frame: FrameContext) -> Match | Miss:
-        """`seen` is what the picture alone has told."""
-        found = self._candidates(sketches, frame)
-        costs = self._tracker.costs(found, frame)
-        own, is_proof = self._choose(found, costs, seen, frame)
+    @property
+    def newest_store(self) -> DigestStore:
+        return self.stores[next(reversed(self.stores))]
+
+    def add(self, opened: Opened) -> None:
+        digest = opened.digest
+        form = Form.of(digest)
+        if (store := self.stores.pop(form, None)) is None:
+            store = DigestStore(self._capacity(digest.frame_seconds), len(opened.codes))
+        if self._live and len(self.stores) == _FORMS_KEPT:
+            del self.stores[next(iter(self.stores))]
+        self.stores[form] = store
+        store.add(opened)
+
+    def choose(self, seen: Measurement, views: Views, frame: FrameContext) -> Choice:
+        """It changes nothing. `seen` is what the picture alone has told."""
+        found = self._candidates(views, frame)
+        costs = self.tracker.costs(found, frame)
+        own, is_by_content, proof = self._choose(found, costs, seen, frame)
+        return Choice(own, found, costs, is_by_content, proof)
+
+    def commit(self, choice: Choice, frame: FrameContext) -> Match | Miss:
+        own, found, costs, is_by_content, proof = choice
+        self._is_first, was_pinned = False, self.is_pinned
         if isinstance(own, Miss):
-            self._tracker.advance(None, frame)
+            self.tracker.advance(None, frame)
             return own
-        if is_proof:
-            self._tracker.tie(own, found, costs, frame)
-        return Match(
-            own, *self._tracker.advance(own, frame), _sync_point(own, found) if is_proof else None
-        )
+        if proof is not None and proof is not Proof.NONE:
+            self.is_pinned = proof.pins_the_time or (self.is_pinned and self._follows(own, frame))
+            self._proved_db, self._proved_at = own.psnr_db, frame.seconds
+        if is_by_content:
+            self.tracker.tie(own, found, costs, frame)
+        sync_point = _sync_point(own, found) if is_by_content else None
+        dropped, repeated = self.tracker.advance(own, frame)
+        return Match(own, dropped * was_pinned, repeated and was_pinned, sync_point)
 
-    def may_match_later(self, seen: Measurement, sketches: Sketches, frame: FrameContext) -> bool:
+    def may_match_later(self, seen: Measurement, views: Views, frame: FrameContext) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
-        due = self._due(frame)
-        newest = self._stores[self.forms[-1]].newest
+        due, newest = self.due(frame), self.newest_store.newest
         if due is not None and due[0] == newest.run:
             if newest.sequence < due[1]:
                 return True
-            if due == frame.sent_as or newest.sequence > due[1] + 2:
+            if due == frame.sent_as or (self.is_pinned and newest.sequence > due[1] + 2):
                 return False
-        found = self._candidates(sketches, frame)
-        own, _ = self._choose(found, self._tracker.costs(found, frame), seen, frame)
-        if isinstance(own, Miss):
-            return own is not Miss.NOT_AS_DUE
+        choice = self.choose(seen, views, frame)
+        if isinstance(own := choice.own, Miss):
+            return not (own is Miss.NOT_AS_DUE and self.is_pinned)
+        if choice.is_doubtful and not (self.is_pinned and own.name == due):
+            return True
+        if choice.proof is Proof.STILL:
+            return False
         return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
 
-    def _due(self, frame: FrameContext) -> DigestId | None:
-        runs = (store.newest.run for store in self._stores.values())
-        return (
-            frame.sent_as
-            if frame.sent_as and frame.sent_as[0] in runs
-            else self._tracker.due(frame)
-        )
+    def due(self, frame: FrameContext) -> DigestId | None:
+        """The digest that the frame's header or timestamp points at."""
+        runs = (store.newest.run for store in self.stores.values())
+        is_named = frame.sent_as is not None and frame.sent_as[0] in runs
+        return frame.sent_as if is_named else self.tracker.due(frame)
 
-    def _candidates(self, sketches: Sketches, frame: FrameContext) -> list[Candidate]:
-        names = [*filter(None, [self._due(frame)]), *self._tracker.expected(frame)]
+    def is_due(self, choice: Choice, frame: FrameContext) -> bool:
+        return isinstance(choice.own, Candidate) and choice.own.name == self.due(frame)
+
+    @property
+    def is_at_start(self) -> bool:
+        """Of a recording, which usually begins with its first digest."""
+        return self._is_first and not self._live
+
+    def _capacity(self, frame_seconds: float) -> int | None:
+        if not self._live or self._seconds is None:
+            return LIVE_CAPACITY if self._live else None
+        step = max(frame_seconds or _USUAL_FRAME_SECONDS, _LEAST_FRAME_SECONDS)
+        return math.ceil(self._seconds / step) + 2
+
+    def _candidates(self, views: Views, frame: FrameContext) -> list[Candidate]:
+        names = [*filter(None, [self.due(frame)]), *self.tracker.expected(frame)]
         found = []
-        for form, sketch in sketches.items():
-            if (store := self._stores.get(form)) is not None:
+        for form, view in views.items():
+            if (store := self.stores.get(form)) is not None:
                 slots = [slot for name in names if (slot := store.slot_of(*name)) is not None]
-                found += self._search(store, sketch, slots)
+                slots += [0] * self.is_at_start
+                found += self._search(store, view, slots)
         return found
 
-    def _search(self, store: DigestStore, sketch: Sketch, expected: list[int]) -> list[Candidate]:
+    def _search(self, store: DigestStore, view: View, expected: list[int]) -> list[Candidate]:
         """A long recording's digests are all searched only if none nearby will do."""
-        if expected and len(store) > 2 * NEAR_SLOTS and not self._tracker.is_unlocked:
-            found = candidates(store, sketch, expected, expected[0])
+        if expected and len(store) > 2 * NEAR_SLOTS and not self.tracker.is_unlocked:
+            found = candidates(store, view, expected, self.ignored, expected[0])
             if any(map(self._is_as_good, found)):
                 return found
-        return candidates(store, sketch, expected)
+        return candidates(store, view, expected, self.ignored)
 
     def _choose(
         self, found: list[Candidate], costs: list[float], seen: Measurement, frame: FrameContext
-    ) -> tuple[Candidate | Miss, bool]:
-        """The frame's own digest, and whether its content says so."""
+    ) -> tuple[Candidate | Miss, bool, Proof | None]:
         if not found:
-            return Miss.LOST, False
-        due = self._due(frame)
+            return Miss.LOST, False, None
+        due = self.due(frame)
         as_due = next((one for one in found if one.name == due), None)
         best = found[costs.index(min(costs))]
+        first = next((one for one in found if self.is_at_start and one.slot == 0), None)
+        if not self.is_pinned and (usual := as_due or first):
+            # Among the frames of a still scene, noise alone would decide.
+            best = usual if usual.error.misfit_db < best.error.misfit_db + _NOISE_DB else best
+        is_alike = _is_alike(best, seen)
         if seen.damaged and due is not None:
             # Concealment shows parts of older frames, so their digests prove nothing.
             is_older = best.digest.run == due[0] and best.digest.sequence < due[1]
-            if is_older or as_due is None or not _is_alike(best, seen):
-                return as_due or Miss.LOST, False
-        if _is_alike(best, seen):
-            is_lost = best is not as_due and self._is_substitute(best, due, as_due, seen)
-            return Miss.LOST if is_lost else best, True
+            if is_older or as_due is None or not is_alike:
+                return as_due or Miss.LOST, False, None
+        if is_alike:
+            proof = self._proof(best, found, as_due, seen, frame)
+            if proof is not Proof.NONE:
+                return best, True, proof
+            if best is as_due and self.is_pinned:
+                return best, True, Proof.NONE
+        elif as_due is None and frame.is_video and best.resemblance() > _ALIKE_WHERE_DUE:
+            proof = self._proof(best, found, as_due, seen, frame)
+            if proof is not None and proof.pins_the_time:
+                return best, True, proof
         if as_due is None:
-            return Miss.UNLIKE if due is None else Miss.LOST, False
-        if as_due.resemblance() > _ALIKE_WHERE_DUE or _is_blank(as_due.sketch):
-            return as_due, False
-        return Miss.NOT_AS_DUE, False
+            unmatched = Miss.UNPROVEN if is_alike else Miss.UNLIKE
+            return unmatched if due is None else Miss.LOST, False, None
+        if is_alike and not self.is_pinned:
+            return Miss.UNPROVEN, False, None
+        if is_alike or as_due.resemblance() > _ALIKE_WHERE_DUE or _is_blank(as_due.view):
+            return as_due, False, None
+        return Miss.NOT_AS_DUE, False, None
 
-    def _is_substitute(
-        self, best: Candidate, due: DigestId | None, as_due: Candidate | None, seen: Measurement
-    ) -> bool:
-        """Whether it is merely the nearest to a gap, in which the frame's own digest is lost."""
-        live, is_first = self._capacity is not None, best.digest.sequence == 0
-        if best.has_neighbour(1) and (best.has_neighbour(-1) or is_first):
-            return False
-        if due is not None and as_due is None and due[0] == best.digest.run:
-            has_stopped = live and not best.has_neighbour(1)
-            return has_stopped or not self._is_as_good(best)
-        if not live or as_due is not None:
-            return False
-        floor = seen.psnr_low_db
-        return best.correlation() < 0.99 if floor is None else best.psnr_db < floor - _WORSE_DB
+    def _proof(
+        self,
+        best: Candidate,
+        found: list[Candidate],
+        as_due: Candidate | None,
+        seen: Measurement,
+        frame: FrameContext,
+    ) -> Proof | None:
+        """None where it needs none."""
+        if best.name == frame.sent_as:
+            return Proof.FIRM
+        is_settled = self.is_pinned or 0 <= frame.seconds - self._proved_at < _PROVE_SECONDS
+        if (
+            as_due is not None
+            and is_settled
+            and best.psnr_db > self._proved_db - _SLIGHTLY_WORSE_DB
+        ):
+            return None
+        due = self.due(frame)
+        is_gap = as_due is None and due is not None and due[0] == best.digest.run
+        reach = (1,) if is_gap else (1, 2)  # a tap skips a number where its source lacks a frame
+        before, after = (any(best.has_neighbour(side * n) for n in reach) for side in (-1, 1))
+        if not frame.is_video or not (before or after or is_gap):
+            return Proof.LIKELY if not self._live or _is_credible(best, seen) else Proof.NONE
+        if best.error.misfit_db > min(one.error.misfit_db for one in found) + 1:
+            return Proof.NONE  # it is only where the last frame led
+        before |= self.is_at_start
+        after |= best is as_due and not self._live
+        proof = prove(best, self.ignored, is_at_an_edge=not (before and after))
+        is_worse = best.psnr_db < self._proved_db - _SLIGHTLY_WORSE_DB
+        if proof is Proof.STILL and (is_worse if as_due else not _is_credible(best, seen)):
+            proof = Proof.LIKELY  # by too little for the tiles' means to show
+        # Another frame's digest would show more error than the picture alone does.
+        is_as_seen = seen.psnr_low_db is not None and best.psnr_db > seen.psnr_low_db - _NOISE_DB
+        proof = Proof.LIKELY if proof is Proof.NONE and before and after and is_as_seen else proof
+        # Where its own digest should be there is none, so only a jump in the timestamps can be why.
+        is_jump = proof is Proof.FIRM and self._is_as_good(best)
+        return Proof.NONE if is_gap and not is_jump else proof
+
+    def _follows(self, own: Candidate, frame: FrameContext) -> bool:
+        due = self.due(frame)
+        return due is not None and due[0] == own.name[0] and abs(due[1] - own.name[1]) <= 1
 
     def _is_as_good(self, own: Candidate) -> bool:
-        anchor = self._tracker.anchor
+        anchor = self.tracker.anchor
         return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
 
 
 def _sync_point(own: Candidate, found: list[Candidate]) -> SyncPoint:
-    run, sequence = own.name
+    (run, sequence), misfit_db = own.name, own.error.misfit_db
 
     def beats(side: int) -> bool:
         names = [(run, sequence + side * step) for step in range(1, _NEIGHBOURS + 1)]
-        misfits = [one.misfit_db for one in found if one.name in names]
-        return min(misfits, default=own.misfit_db) > own.misfit_db + _CLEARLY_DB
+        misfits = [one.error.misfit_db for one in found if one.name in names]
+        return min(misfits, default=misfit_db) > misfit_db + _CLEARLY_DB
 
     # Where digests come late, a frame is let through as soon as the one that is due fits well.
     return SyncPoint(own.digest, beats(-1), beats(1 if own.has_neighbour(1) else -1))
@@ -191,12 +282,17 @@ def _is_alike(best: Candidate, seen: Measurement) -> bool:
     """Some digest is always the nearest."""
     if best.correlation() > 0.9 or best.resemblance() > _ALIKE:
         return True
-    floor = seen.psnr_low_db
-    is_credible = floor is not None and best.psnr_db > floor - _WORSE_DB
+    is_credible = seen.psnr_low_db is not None and _is_credible(best, seen)
     return is_credible and (best.correlation() > 0.5 or seen.mark == "present")
 
 
-def _is_blank(sketch: Sketch) -> bool:
-    if sketch.detail is None:
-        return sketch.deviation < 2
-    return similarity.is_blank(similarity.outline_of(sketch.detail.thumbnail))
+def _is_credible(best: Candidate, seen: Measurement) -> bool:
+    """Whether its error is about what the picture alone shows."""
+    floor = seen.psnr_low_db
+    return best.correlation() >= 0.99 if floor is None else best.psnr_db > floor - _WORSE_DB
+
+
+def _is_blank(view: View) -> bool:
+    if view.thumbnail is None:
+        return view.deviation < 2
+    return similarity.is_blank(similarity.outline_of(view.thumbnail))

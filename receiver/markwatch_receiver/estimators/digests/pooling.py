@@ -1,27 +1,24 @@
-"""Keeps a stream's digests, has its frames sketched for them, and says why one has none."""
+"""Keeps a stream's digests, finds each frame's own, and says why a frame has none."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import inf
 
+import numpy as np
+
 from markwatch_common.marks.digest import Digest
-from markwatch_common.marks.digest_encryption import unseal, unseal_thumbnail
-from markwatch_common.marks.digester import Motion
-from markwatch_common.marks.sketch import sketch_of
-from markwatch_common.maths.scaling import scaled
 from markwatch_common.terms import Method
-from markwatch_receiver.causes import CauseKind
-from markwatch_receiver.estimators.digests import vmaf
+from markwatch_receiver.causes import Cause, CauseKind
+from markwatch_receiver.estimators.digests.aligner import Aligner, Alignments, views_of
 from markwatch_receiver.estimators.digests.candidates import Candidate
+from markwatch_receiver.estimators.digests.comparison import Comparison
+from markwatch_receiver.estimators.digests.delay import DelayFinder
+from markwatch_receiver.estimators.digests.digest_store import Form, open_digest
 from markwatch_receiver.estimators.digests.figures import with_match
-from markwatch_receiver.estimators.digests.matching import (
-    LIVE_CAPACITY,
-    DigestMatcher,
-    Form,
-    Miss,
-    Sketches,
-)
+from markwatch_receiver.estimators.digests.matching import Choice, DigestMatcher, Miss
+from markwatch_receiver.estimators.digests.sight import Sight
+from markwatch_receiver.estimators.digests.tiled_view import TiledView
 from markwatch_receiver.estimators.estimator import (
     WAIT_SECONDS,
     EstimateSettings,
@@ -30,64 +27,60 @@ from markwatch_receiver.estimators.estimator import (
     Pooling,
     Subject,
 )
-from markwatch_receiver.estimators.features.ranges import CONVERSIONS
-from markwatch_receiver.estimators.models.network import fitted_weights
-from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
+from markwatch_receiver.figure import Figure
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import DigestState, Measurement
 
-_STALE_SECONDS = 300.0  # longer than any chain delays a picture behind its digest
+_STALE_SECONDS = 300.0  # longer than a usual chain delays a picture behind its digest
 _CHAIN_SECONDS = 8.0  # by which a chain of encoders may delay it
-_OTHER_SIZES = 2
-_LEAST_SCALED, _MOST_SCALED, _MOST_SCALE = 16, 8192, 16
-_ALL_GAINS = (1.0, *(conversion.gain for conversion in CONVERSIONS))
 
 
-class DigestPooling(Pooling[Sketches]):
+class DigestPooling(Pooling[Sight]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
         self._matcher: DigestMatcher | None = None
-        self._motion = Motion()
+        self._aligner, self._comparison = Aligner(), Comparison()
+        self._delays: DelayFinder | None = None
         self._heard_at = self._heard_since = -inf
         self._is_locked_out = self._is_tapped = self._has_matched = False
         self._passed, self._begins = 0, False
-        self._gains: tuple[float, ...] = _ALL_GAINS
 
     def add_digest(self, digest: Digest, now: float) -> None:
         if self.settings.method not in (Method.AUTO, Method.DIGEST):
             return
+        opened = None if self.settings.key is None else open_digest(digest, self.settings.key)
         if now - self._heard_at > WAIT_SECONDS:
             self._heard_since, self._has_matched = now, False
         self._heard_at, self._is_tapped = now, not digest.marked
-        key = self.settings.key
-        opened = unseal_thumbnail(digest, key) if key is not None and digest.version > 1 else None
-        self._is_locked_out = key is None or (digest.version > 1 and opened is None)
-        if not self._is_locked_out:
-            self._matcher = self._matcher or DigestMatcher(LIVE_CAPACITY if self.live else None)
-            self._matcher.add(digest, opened)
+        self._is_locked_out = opened is None
+        if opened is None or not len(opened.codes):
+            return
+        if self._matcher is None:
+            self._matcher = DigestMatcher(live=self.live, seconds=self.settings.digest_seconds)
+            self._delays = DelayFinder() if self.live else None
+        self._matcher.add(opened)
+        if self._delays is not None and opened.thumbnail is not None:
+            self._delays.add_digest(opened.thumbnail, now)
 
-    def extractor(self, frame: FrameContext) -> Callable[[Subject], Sketches] | None:
-        if self.live and frame.now - self._heard_at > _STALE_SECONDS:
-            self._matcher = None
+    def extractor(self, frame: FrameContext) -> Callable[[Subject], Sight] | None:
+        stale_seconds = max(_STALE_SECONDS, self.settings.digest_seconds or 0)
+        if self.live and frame.now - self._heard_at > stale_seconds:
+            self._matcher = self._delays = None
         if self._matcher is None or self.settings.key is None or not frame.is_estimated:
             return None
-        return partial(_sketches, self.settings.key, self._matcher.forms, self._gains)
+        known = list(self._matcher.stores), self._aligner.alignments
+        is_woven = frame.is_video and not self._comparison.measures_fields
+        return partial(_sight, self.settings.key, *known, frame.now, is_woven=is_woven)
 
-    def awaits_digest(
-        self, found: Measurement, sketches: Sketches | None, frame: FrameContext
-    ) -> bool:
-        if (
-            self._matcher is None
-            or not sketches
-            or self._is_locked_out
-            or self._have_stopped(frame)
-        ):
+    def awaits_digest(self, found: Measurement, sight: Sight | None, frame: FrameContext) -> bool:
+        if self._matcher is None or sight is None or not sight.forms:
             return False
-        return self._matcher.may_match_later(found, sketches, self._counting_unestimated(frame))
+        if self._is_locked_out or self._have_stopped(frame):
+            return False
+        views = views_of(sight, self._aligner.alignments)
+        return self._matcher.may_match_later(found, views, self._counting_unestimated(frame))
 
-    def pool_unestimated(
-        self, stats: FrameStats, sketches: Sketches | None, frame: FrameContext
-    ) -> None:
+    def pool_unestimated(self, stats: FrameStats, sight: Sight | None, frame: FrameContext) -> None:
         self._passed += 1 + frame.skipped
         self._begins |= frame.is_first
 
@@ -97,66 +90,77 @@ class DigestPooling(Pooling[Sketches]):
         is_first = frame.is_first or self._begins
         return replace(frame, skipped=frame.skipped + self._passed, is_first=is_first)
 
-    def pool(
-        self, found: Measurement, sketches: Sketches | None, frame: FrameContext
-    ) -> Measurement:
+    def pool(self, found: Measurement, sight: Sight | None, frame: FrameContext) -> Measurement:
         frame, self._passed, self._begins = self._counting_unestimated(frame), 0, False
         if self._heard_at == -inf:
             return found
-        found = found.but(tapped=self._is_tapped)
-        if self._matcher is None or not sketches:
-            return self._without(
-                found, Miss.LOST if sketches is None else None, frame, is_sealed=False
-            )
+        found, matcher = found.but(tapped=self._is_tapped), self._matcher
+        if matcher is None or sight is None or not sight.forms:
+            miss = Miss.LOST if sight is None else None
+            return self._without(found, miss, frame, is_sealed=False)
         if frame.is_first:
-            self._matcher.restart()
-            self._motion = Motion()
-        match = self._matcher.match(found, sketches, frame)
-        if isinstance(match, Miss):
-            return self._without(
-                found, match, frame, is_sealed=all(f.version > 1 for f in sketches)
-            )
-        self._has_matched = True
-        self._gains = (match.own.gain,) if frame.is_video else _ALL_GAINS
-        if frame.skipped:  # its last spots are not those of the frame before
-            self._motion = Motion()
-        measured = with_match(found, match)
-        return self._with_vmaf(measured, match.own) if frame.is_video else measured
+            matcher.restart()
+            self._aligner, self._comparison = Aligner(), Comparison()
+        choose = partial(matcher.choose, found, frame=frame)
+        choice = choose(views_of(sight, self._aligner.alignments))
+        if not found.damaged:
+            choice = self._aligner.improve(sight, choice, matcher, choose, frame)
+        if (delay := self._delay(choice, sight, matcher, frame)) is not None:
+            choice = choice._replace(own=Miss.LOST)
+        if isinstance(match := matcher.commit(choice, frame), Miss):
+            is_sealed = all(form.version > 1 for form in sight.forms)
+            return self._without(found, match, frame, is_sealed=is_sealed, delay=delay)
+        self._has_matched, rates = True, matcher.tracker.rates()
+        found = with_match(found, match)
+        found = self._comparison.measure(found, match.own, sight, rates, self.settings, frame)
+        matcher.ignored = self._comparison.covered
+        return found
 
-    def _with_vmaf(self, found: Measurement, own: Candidate) -> Measurement:
-        detail, digest, key = own.sketch.detail, own.digest, self.settings.key
-        if detail is None or key is None or min(digest.width, digest.height) < LEAST_SIDE:
-            return found
-        motions_here = self._motion.step(detail.spots)
-        sent, received = unseal(digest, key), detail.bands.get(own.gain)
-        if sent is None or received is None:
-            return found
-        motions = sent.motions or motions_here or (0.0, 0.0)
-        apart, cells = vmaf.distances(sent, received), own.cell_errors()
-        inputs = vmaf.features(sent.facts, received.facts, apart, cells, own.psnr_db, motions)
-        return vmaf.estimate(fitted_weights("digest_vmaf"), inputs, cells).added_to(found)
+    def _delay(
+        self, choice: Choice, sight: Sight, matcher: DigestMatcher, frame: FrameContext
+    ) -> Cause | None:
+        if self._delays is None or (best := choice.best) is None or frame.is_damaged:
+            return None
+        if not choice.is_doubtful:
+            self._delays.forget()
+            return None
+        thumbnail = best.view.thumbnail
+        gap = 0.0 if thumbnail is None else float(np.nanmean(np.abs(best.tile_shifts())))
+        kept_seconds = len(best.store) * (best.digest.frame_seconds or 1 / 25)
+        cause = self._delays.cause(thumbnail, sight.arrived, frame.now, kept_seconds, gap)
+        # Late digests cannot be why a frame differs from one that is there, and is surely its own.
+        is_met = isinstance(choice.own, Candidate) and matcher.is_pinned
+        return None if cause and is_met and cause.kind is CauseKind.DIGESTS_LATE else cause
 
     def _without(
-        self, found: Measurement, miss: Miss | None, frame: FrameContext, *, is_sealed: bool
+        self,
+        found: Measurement,
+        miss: Miss | None,
+        frame: FrameContext,
+        *,
+        is_sealed: bool,
+        delay: Cause | None = None,
     ) -> Measurement:
         """Only a sealed digest proves the key, and so can prove that a picture is the wrong one."""
         state: DigestState = "missing"
         if self._is_locked_out:
-            state, why = "wrong_key", CauseKind.DIGESTS_OTHER_KEY
+            state, why = "wrong_key", CauseKind.DIGESTS_OTHER_KEY()
             if self.settings.key is None:
-                why = CauseKind.DIGESTS_NEED_KEY
+                why = CauseKind.DIGESTS_NEED_KEY()
         elif self._have_stopped(frame):
-            why = CauseKind.DIGESTS_STOPPED
+            why = CauseKind.DIGESTS_STOPPED()
+        elif delay is not None:
+            why = delay
         elif miss is None:
-            why = CauseKind.DIGESTS_OTHER_SIZE
-        elif miss is Miss.LOST:
-            why = CauseKind.DIGEST_MISSING
+            why = CauseKind.DIGESTS_OTHER_SIZE()
+        elif miss in (Miss.LOST, Miss.UNPROVEN):
+            why = CauseKind.DIGEST_MISSING()
         elif not is_sealed:
-            why = CauseKind.NO_MATCH_CHECK_KEY
+            why = CauseKind.NO_MATCH_CHECK_KEY()
         elif found.damaged or not frame.is_video:
-            why = CauseKind.NO_MATCH
+            why = CauseKind.NO_MATCH()
         elif miss is Miss.UNLIKE and self._may_be_catching_up(frame):
-            why = CauseKind.NO_MATCH_YET
+            why = CauseKind.NO_MATCH_YET()
         else:
             return Measurement(
                 width=found.width,
@@ -165,34 +169,40 @@ class DigestPooling(Pooling[Sketches]):
                 digest="wrong_content",
                 tapped=found.tapped,
             ).with_causes(CauseKind.WRONG_CONTENT())
-        return found.but(digest=state).explained(why())
+        return found.but(digest=state).explained(why)
 
     def _have_stopped(self, frame: FrameContext) -> bool:
         return self.live and frame.now - self._heard_at > WAIT_SECONDS
 
     def _may_be_catching_up(self, frame: FrameContext) -> bool:
-        is_early = frame.now - self._heard_since < _CHAIN_SECONDS + frame.lag_seconds
-        return self.live and is_early and not self._has_matched
+        longest = max(_CHAIN_SECONDS + frame.lag_seconds, self.settings.digest_seconds or 0)
+        return self.live and frame.now - self._heard_since < longest and not self._has_matched
 
 
-def _sketches(
-    key: str, forms: Sequence[Form], gains: Sequence[float], subject: Subject
-) -> Sketches:
-    luma = subject.picture.luma
-    own = [form for form in forms if form[1:] == luma.shape]
-    others = [form for form in forms if _is_scalable(luma.shape, form[1:])]
-    return {
-        form: sketch_of(scaled(luma, form.height, form.width), key, form.version, gains)
-        for form in sorted({*own, *others[-1 if own else -_OTHER_SIZES :]})
-    }
+def _sight(
+    key: str,
+    forms: Sequence[Form],
+    alignments: Alignments,
+    now: float,
+    subject: Subject,
+    *,
+    is_woven: bool,
+) -> Sight:
+    """With what `pool` will most likely need made now, since it has only one thread."""
+    sight = Sight(subject.picture, key, forms, now)
+    for view in views_of(sight, alignments).values():
+        if isinstance(view, TiledView):
+            view.chroma()
+            if is_woven and view.alignment.tone is None:
+                view.bands(None)
+    return sight
 
 
-def _is_scalable(shape: Sequence[int], wanted: Sequence[int]) -> bool:
-    """A digest may claim any size, and must not cost more than a real picture does."""
-    return all(
-        min(sides) >= _LEAST_SCALED and max(sides) <= min(_MOST_SCALED, _MOST_SCALE * min(sides))
-        for sides in zip(shape, wanted, strict=True)
-    )
-
-
-ESTIMATOR = Estimator(pooling=DigestPooling)
+_CHROMA = Figure(
+    "chroma_psnr_db",
+    "markwatch_chroma_psnr_decibels",
+    "chroma dB",
+    "Estimated PSNR of Cb and Cr",
+    1,
+)
+ESTIMATOR = Estimator(pooling=DigestPooling, figures=(_CHROMA,))

@@ -8,7 +8,8 @@ from functools import cache
 from statistics import median_low
 from typing import TypeAlias
 
-from markwatch_receiver.estimators.digests.candidates import COUNT, Candidate
+from markwatch_receiver.estimators.digests.candidates import Candidate
+from markwatch_receiver.estimators.digests.view import COUNT
 from markwatch_receiver.estimators.estimator import FrameContext
 
 DigestId: TypeAlias = tuple[int, int]
@@ -23,8 +24,9 @@ _SLIGHT_COST = 0.01
 _FAR_COST, _FAR_FRAMES = 3.0, 50
 _ANY_COST = _REPEAT_COST + _FAR_COST  # of going anywhere, so that no dearer path is worth keeping
 
+_LEAST_STEPS = 3
 _SLACK = 0.9  # of a frame, within which a timestamp points at a digest
-_LONGEST_SECONDS = 30.0  # for which timestamps are trusted without a match
+_LONGEST_SECONDS = 30.0  # for which live timestamps are trusted without a match
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,20 @@ class Anchor:
     frame_seconds: float
     """The sender's, or 0."""
     psnr_db: float
-    codes: bytes
+    fingerprint: bytes
+    phase: float
 
 
 class SequenceTracker:
-    def __init__(self) -> None:
+    def __init__(self, *, live: bool) -> None:
+        self._longest_seconds = _LONGEST_SECONDS if live else math.inf
         self.anchor: Anchor | None = None
         self._paths: dict[DigestId, float] = {}
         self._since_anchor = 0
         self._was_due = False
         self._last: DigestId | None = None
         self._last_seconds: float | None = None
-        self._intervals: deque[float] = deque(maxlen=9)
+        self._intervals: deque[float] = deque(maxlen=15)
 
     @property
     def is_unlocked(self) -> bool:
@@ -58,7 +62,7 @@ class SequenceTracker:
         """The digest that the frame's timestamp points at."""
         if self.anchor is None or (ahead := self._ahead_by_time(frame)) is None:
             return None
-        return self.anchor.name[0], self.anchor.name[1] + round(ahead)
+        return self.anchor.name[0], self.anchor.name[1] + round(self.anchor.phase + ahead)
 
     def expected(self, frame: FrameContext) -> Iterator[DigestId]:
         ahead, counted = self._ahead(frame)
@@ -71,7 +75,9 @@ class SequenceTracker:
 
     def costs(self, found: Sequence[Candidate], frame: FrameContext) -> list[float]:
         ahead, counted = self._ahead(frame)
-        is_same = bool(found and self.anchor and self.anchor.codes == found[0].sketch.codes)
+        is_same = bool(
+            found and self.anchor and self.anchor.fingerprint == found[0].view.fingerprint
+        )
 
         @cache  # most steps join several pairs of path and candidate
         def step_cost(step: int) -> float:
@@ -92,7 +98,7 @@ class SequenceTracker:
             return least
 
         paths = self._paths.items()
-        return [to_reach(one.name) + one.misfit_db for one in found]
+        return [to_reach(one.name) + one.error.misfit_db for one in found]
 
     def tie(
         self,
@@ -106,7 +112,7 @@ class SequenceTracker:
         paths = ((name, cost - ranked[0][0]) for cost, name in ranked[:COUNT])
         self._paths = {name: cost for name, cost in paths if cost < _ANY_COST} | {own.name: 0}
         self._was_due = own.name in (frame.sent_as, self.due(frame))
-        facts = (own.digest.frame_seconds, own.psnr_db, own.sketch.codes)
+        facts = (own.digest.frame_seconds, own.psnr_db, own.view.fingerprint, own.phase)
         self.anchor = Anchor(own.name, frame.time_seconds, *facts)
         self._since_anchor = -1 - frame.skipped
 
@@ -128,6 +134,14 @@ class SequenceTracker:
         )
         return max(step - allowed - unsent, 0), step == 0 and usual > _SLACK
 
+    def rates(self) -> tuple[float, float] | None:
+        """Frames a second at the sender and here, where both are known."""
+        if not (self.anchor and self.anchor.frame_seconds) or len(self._intervals) < _LEAST_STEPS:
+            return None
+        longest = 1.6 * median_low(self._intervals)  # a longer step has lost a frame
+        steady = [seconds for seconds in self._intervals if seconds <= longest]
+        return 1 / self.anchor.frame_seconds, len(steady) / sum(steady)
+
     def _usual_step(self) -> float:
         """How many of the sender's frames pass for each that arrives, at a steady rate."""
         if self.anchor and self.anchor.frame_seconds and self._intervals:
@@ -145,4 +159,4 @@ class SequenceTracker:
             return None
         seconds = frame.time_seconds - anchor.time_seconds
         unit = anchor.frame_seconds or (median_low(self._intervals) if self._intervals else seconds)
-        return seconds / unit if 0 < seconds <= _LONGEST_SECONDS else None
+        return seconds / unit if 0 < seconds <= self._longest_seconds else None

@@ -15,7 +15,10 @@ _LEAST_SEEN = 0.35
 
 
 def outline_of(thumbnail: Floats | Samples) -> NDArray[np.int8]:
-    """Which way the brightness runs between neighbours, with little regard to how steeply."""
+    """Which way the brightness runs between neighbours, with little regard to how steeply.
+
+    It is 0 beside a cell that is NaN.
+    """
     return _outline(thumbnail.astype(np.float32))
 
 
@@ -26,7 +29,8 @@ def _outline(values: Floats) -> NDArray[np.int8]:
         for y in range(values.shape[0] - down):
             for x in range(values.shape[1] - 1 + down):
                 step = values[y + down, x + 1 - down] - values[y, x]
-                outline[at], at = np.rint(_FULL * step / (abs(step) + 4)), at + 1
+                outline[at] = 0 if np.isnan(step) else np.rint(_FULL * step / (abs(step) + 4))
+                at += 1
     return outline
 
 
@@ -44,7 +48,7 @@ def resemblance(received: NDArray[np.int8], sent: NDArray[np.int8]) -> float:
 
 def mismatch_db(received: Floats, sent: Samples) -> float:
     """The cells' squared errors, averaged in decibels so that the ruined ones do not rule."""
-    return 10 * float(np.log10(np.square(received - sent) + 0.5).mean())
+    return 10 * float(np.nanmean(np.log10(np.square(received - sent) + 0.5)))
 
 
 def unrelated_mse(received: Floats, sent: Samples, variances: float) -> float:

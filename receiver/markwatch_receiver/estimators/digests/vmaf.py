@@ -15,7 +15,7 @@ from markwatch_receiver.estimators.models.vmaf import VmafEstimate, vmaf_estimat
 _AREAS = 4.0 ** (-np.arange(4) / 3)  # each scale's weight in VMAF's detail loss
 # The network reads the log of a distance, and the log of a sum of n noisy squares is 1/n too low.
 _LOG_CORRECTION = math.exp(1 / bands.CODES[1])
-_CELL_RANKS = np.array([35, 71, 107, 129, 139, 143])
+_CELL_RANKS = np.array([35, 71, 107, 129, 139, 143])  # among 144
 _RUINED_LEVELS = 4.0  # in a twentieth of the thumbnail, which no encoder does
 _MOST_APART = 2.0  # times the energy; beyond it, the codes overflow
 _LEAST_DETAIL = 32.0 ** (-1 / 3)
@@ -52,7 +52,7 @@ def features(
     """From both pictures' facts, their `distances` and the differences of their thumbnails."""
     facts = (np.asarray(one, np.float64) for one in (sent, received, apart))
     by_band, whole = _compared(*facts)
-    cells = np.log1p(np.sort(np.abs(cell_errors), axis=None)[_CELL_RANKS])
+    cells = np.log1p(np.sort(np.abs(cell_errors), axis=None)[_CELL_RANKS * cell_errors.size // 144])
     motion = min(motions)  # as in VMAF, so that a cut is no motion
     moving = math.log1p(motion), math.log1p(motions[0]), min(motion, 20)
     return np.concatenate([by_band, cells, whole, (psnr_db, *moving)], dtype=np.float32)

@@ -5,7 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from markwatch_common.arrays import Samples
-from markwatch_common.maths.colour import LIMITED_GAIN, to_full_range, to_limited_range
+from markwatch_common.maths.colour import (
+    LIMITED_GAIN,
+    chroma_to_full_range,
+    chroma_to_limited_range,
+    to_full_range,
+    to_limited_range,
+)
 from markwatch_receiver.causes import Cause, CauseKind
 from markwatch_receiver.measurement import RangeChange
 
@@ -18,6 +24,7 @@ class Conversion:
     gain: float
     offset: float
     undo: Callable[[Samples], Samples]
+    undo_chroma: Callable[[Samples], Samples]
 
     @property
     def gain_db(self) -> float:
@@ -30,6 +37,12 @@ class Conversion:
 
 
 CONVERSIONS = (
-    Conversion("limited_to_full", 1 / LIMITED_GAIN, -16 / LIMITED_GAIN, to_limited_range),
-    Conversion("full_to_limited", LIMITED_GAIN, 16, to_full_range),
+    Conversion(
+        "limited_to_full",
+        1 / LIMITED_GAIN,
+        -16 / LIMITED_GAIN,
+        to_limited_range,
+        chroma_to_limited_range,
+    ),
+    Conversion("full_to_limited", LIMITED_GAIN, 16, to_full_range, chroma_to_full_range),
 )

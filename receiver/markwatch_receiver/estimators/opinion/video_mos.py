@@ -73,6 +73,8 @@ class VideoOpinion(Pooling[tuple[bool, bool]]):
         mos = mos_of_vmaf(vmaf)
         if is_jpeg and found.mos is not None:  # VMAF is kinder to JPEG's blocks than viewers are
             mos = min(mos, self._still_mos.mean_with(found.mos, frame))
+        if found.cause(CauseKind.VMAF_OF_TONE):  # the picture's own VMAF served only for this
+            found = found.but(vmaf=None, vmaf_low=None, vmaf_high=None, vmaf_method=None)
         return found.but(mos=mos)
 
 

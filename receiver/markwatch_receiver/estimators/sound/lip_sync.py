@@ -25,8 +25,9 @@ _AUDIBLE_DBFS = -50.0  # an encoder may put noise of its own in the place of a s
 class SentSound:
     """The digests' pieces of fingerprint, by run and second."""
 
-    def __init__(self, key: str | None, *, live: bool) -> None:
+    def __init__(self, key: str | None, *, live: bool, seconds: float | None = None) -> None:
         self.key, self.live = key, live
+        self._most_seconds = max(_LIVE_SECONDS, seconds or 0)
         self._seconds: dict[tuple[int, int], list[Piece]] = {}
 
     def __bool__(self) -> bool:
@@ -38,7 +39,7 @@ class SentSound:
         pieces = self._seconds.setdefault((digest.run, math.floor(piece.first_seconds)), [])
         if len(pieces) < _MOST_PIECES:
             pieces.append((piece.first_seconds, piece.steps))
-        if self.live and len(self._seconds) > _LIVE_SECONDS:
+        if self.live and len(self._seconds) > self._most_seconds:
             del self._seconds[next(iter(self._seconds))]
 
     def between(self, run: int, start: float, end: float) -> list[Piece]:

@@ -56,6 +56,7 @@ class PictureCheck(NamedTuple):
     """The frame's time on the programme's own clock, which no stall of ours can stretch."""
     still_since: float | None
     """When the picture last changed, on that clock. None if it just did."""
+    has_stuck_chroma: bool = False
 
 
 class Seen(NamedTuple):

@@ -2,6 +2,7 @@
 
 from markwatch_receiver.monitor.alarms import (
     black,
+    colour,
     damaged,
     frozen,
     lip_sync,
@@ -11,6 +12,7 @@ from markwatch_receiver.monitor.alarms import (
     scrambled,
     silence,
     wrong_content,
+    wrong_format,
     wrong_sound,
 )
 from markwatch_receiver.monitor.alarms.alarm import Alarm
@@ -23,6 +25,8 @@ ALARMS: tuple[type[Alarm], ...] = (
     damaged.Damaged,
     wrong_content.WrongContent,
     low_quality.LowQuality,
+    colour.Colour,
+    wrong_format.WrongFormat,
     mark_lost.MarkLost,
     silence.Silence,
     lip_sync.OutOfSync,

@@ -29,6 +29,7 @@ _HISTOGRAMS = {
 }
 """Each one's column, and its bins to a unit, which are part of the stored format."""
 _MAX_BLOCKS = 18  # of loudness in a second, so that an hour's count fits its 16 bits
+_MAX_AMOUNTS = 6
 _COUNTS = (*SECOND_COUNTS, "seconds_damaged", *EVIDENCE_COUNTS, *FRAME_COUNTS, *DAMAGE_COUNTS)
 _QUALITY = tuple(MINIMUM_COLUMNS)
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
@@ -38,13 +39,15 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = ("counts", "histograms", "minima", "sums", "true_peak_dbtp")
+    __slots__ = ("changes", "counts", "histograms", "minima", "sums", "true_peak_dbtp")
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
         """`seconds_digested` have a VMAF from digests; `seconds_light`, figures of key frames."""
         self.sums: dict[str, tuple[float, int]] = {}
         """Of each figure: its total, and the seconds that had it."""
+        self.changes: dict[str, dict[str, int]] = {}
+        """Of each change: the seconds for which it had each amount, in words."""
         self.minima: dict[str, float] = {}
         self.histograms = {name: Histogram(bins) for name, (_, bins) in _HISTOGRAMS.items()}
         self.true_peak_dbtp: float | None = None
@@ -64,6 +67,7 @@ class Totals:
         self._add_minima(zip(_QUALITY, (row["vmaf"], row["mos"], row["psnr_min_db"]), strict=True))
         self.histograms["loudness"].add_stored(row["loudness_histogram"])
         self._add_peak(row["true_peak_dbtp"])
+        self._add_changes({name: {words: 1} for name, words in (row["changes"] or {}).items()})
         known = [name for name in _QUALITY if row[name] is not None]
         for name in known:
             self.histograms[name].add(row[name])
@@ -73,6 +77,7 @@ class Totals:
     def add_roll_up(self, row: Row) -> None:
         self._add_counts(row)
         self._add_sums(row["sums"])
+        self._add_changes(row["changes"] or {})
         self._add_minima((name, row[column]) for name, column in MINIMUM_COLUMNS.items())
         for name, (column, _) in _HISTOGRAMS.items():
             self.histograms[name].add_stored(row[column])
@@ -81,6 +86,7 @@ class Totals:
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
         self._add_sums(other.sums)
+        self._add_changes(other.changes)
         self._add_minima(other.minima.items())
         for name, histogram in other.histograms.items():
             self.histograms[name].merge(histogram)
@@ -91,6 +97,7 @@ class Totals:
         return {
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
+            "changes": self.changes or None,
             **{column: self.minima.get(name) for name, column in MINIMUM_COLUMNS.items()},
             **{_HISTOGRAMS[name][0]: self.histograms[name].stored() for name in _QUALITY},
             **_sound_columns(self.histograms["loudness"], self.true_peak_dbtp),
@@ -130,6 +137,16 @@ class Totals:
         for name, (total, seconds) in more.items():
             known = sums.get(name)
             sums[name] = (known[0] + total, known[1] + seconds) if known else (total, seconds)
+
+    def _add_changes(self, more: Row) -> None:
+        """Of too many amounts, the rarest gives its seconds to the commonest."""
+        for name, amounts in more.items():
+            known = self.changes.setdefault(name, {})
+            for words, seconds in amounts.items():
+                known[words] = known.get(words, 0) + seconds
+            while len(known) > _MAX_AMOUNTS:
+                seconds = known.pop(min(known, key=known.__getitem__))
+                known[max(known, key=known.__getitem__)] += seconds
 
     def _add_minima(self, values: Iterable[tuple[str, float | None]]) -> None:
         for name, value in values:

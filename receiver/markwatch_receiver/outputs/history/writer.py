@@ -287,6 +287,7 @@ def second_row(probe: str, unix_second: int, period: Status) -> _Row:
             mark=summary.mark,
             upstream_damage=summary.upstream_damage,
             figures=figures,
+            changes=summary.changes or None,
         )
     if (bitrate := period.feed.bits_per_second) is not None:
         row["figures"] = {**(row["figures"] or {}), BITRATE: round(bitrate)}

@@ -25,12 +25,12 @@ from markwatch_receiver.outputs.history.spans import (
 )
 from markwatch_receiver.outputs.history.totals import Totals
 from markwatch_receiver.outputs.report.hops import compare
-from markwatch_receiver.outputs.report.model import Hop, Line, Report
+from markwatch_receiver.outputs.report.model import ChangeLine, Hop, Line, Report
 from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
 _MAX_STEPS = 300
 _MAX_ROWS = 40_000
-_FIGURES = ("vmaf", "vmaf_low", "vmaf_high", "mos", "psnr_db", "last_hop_psnr_db")
+_FIGURES = ("vmaf", "vmaf_low", "vmaf_high", "mos", "psnr_db", "chroma_psnr_db", "last_hop_psnr_db")
 _PERCENTS = (1, 5, 50, 95)
 
 
@@ -125,6 +125,11 @@ def _line(
         loudness_target_lufs=target_lufs,
         loudness_over_target_lu=None if loudness is None else round(loudness - target_lufs, 2),
         true_peak_dbtp=total.true_peak_dbtp,
+        chroma_psnr_mean_db=total.mean("chroma_psnr_db"),
+        changes=[
+            ChangeLine(name, max(sorted(amounts), key=amounts.__getitem__), sum(amounts.values()))
+            for name, amounts in sorted(total.changes.items())
+        ],
         lip_sync_seconds=total.mean(LIP_SYNC),
         incidents=len(incident_lengths),
         incident_seconds=round(sum(incident_lengths), 3),

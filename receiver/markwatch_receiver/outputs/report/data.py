@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 from markwatch_common.unicode_form import printable
@@ -14,7 +15,7 @@ from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report.model import Line, Report
 
 _FORMAT_VERSION = 1
-_FIRST_COLUMNS = 30  # later ones go last, since a program may read columns by their place
+_RELEASED_COLUMNS = (30, 49)  # how many fields of a `Line` each release had
 _HOP_COLUMNS = ("from_probe", "shared_seconds", "mos_change", "psnr_change_db", "loses_most")
 _INCIDENT_COLUMNS = ("id", "stream", "probe", "alarm", "state", "start", "end")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠'")
@@ -35,9 +36,16 @@ def as_csv(report: Report) -> str:
     """A row for each stream and probe, with the hop that leads to that probe."""
     hops = {(hop.stream, hop.to_probe): asdict(hop) for hop in report.hops}
     period, columns = _period(report), [field.name for field in fields(Line)]
-    first, later = columns[:_FIRST_COLUMNS], columns[_FIRST_COLUMNS:]
-    rows = (hops.get((one.stream, one.probe), {}) | asdict(one) | period for one in report.lines)
-    return _csv([*first, *_HOP_COLUMNS, *period, *later, "vmaf_change"], rows)
+    first, later, last = (columns[a:b] for a, b in pairwise((0, *_RELEASED_COLUMNS, None)))
+    rows = (
+        hops.get((one.stream, one.probe), {})
+        | asdict(one)
+        | period
+        | {"changes": "; ".join(change.details for change in one.changes)}
+        for one in report.lines
+    )
+    # Each release's columns come after the last one's, since a program may read them by place.
+    return _csv([*first, *_HOP_COLUMNS, *period, *later, "vmaf_change", *last], rows)
 
 
 def incidents_as_csv(report: Report) -> str:

@@ -7,6 +7,14 @@ from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.spans import Source, Span, Steps
 
 
+@dataclass(frozen=True)
+class ChangeLine:
+    change: str
+    details: str
+    """In words, with the amount that it had for longest."""
+    seconds: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Line:
     """One stream at one probe. None is unknown."""
@@ -70,6 +78,9 @@ class Line:
     """The mean, positive where the sound is late."""
     light_seconds: int
     """Those of `measured_seconds` whose figures are of key frames alone, at effort light."""
+    chroma_psnr_mean_db: float | None = None
+    changes: Sequence[ChangeLine] = ()
+    """What the chain did on purpose, which is left out of the figures."""
 
     @property
     def has_sound(self) -> bool:

@@ -10,7 +10,7 @@ from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.report import words
-from markwatch_receiver.outputs.report.model import Hop, Line, Report
+from markwatch_receiver.outputs.report.model import ChangeLine, Hop, Line, Report
 from markwatch_receiver.outputs.report.words import duration, moment, number
 
 _NEWEST_INCIDENTS = 10
@@ -38,6 +38,9 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
         f"Quality: {percentiles}": [_quality(line) for line in lines],
         f"Effort: {CauseKind.KEY_FRAMES_ONLY()}": [
             _light(line) for line in lines if line.light_seconds
+        ],
+        "Changes that the chain made on purpose, which the figures leave out": [
+            _change(line, change) for line in lines for change in line.changes
         ],
         f"Sound: integrated loudness, {target}": [_sound(line) for line in lines if line.has_sound],
         "From probe to probe": [_hop(hop, report.has_vmaf) for hop in report.hops],
@@ -85,6 +88,12 @@ def _light(line: Line) -> _Cells:
     yield from _names(line)
     yield ">at light", duration(line.light_seconds)
     yield ">of measured", duration(line.measured_seconds)
+
+
+def _change(line: Line, change: ChangeLine) -> _Cells:
+    yield from _names(line)
+    yield ">for", duration(change.seconds)
+    yield "change", change.details
 
 
 def _sound(line: Line) -> _Cells:

@@ -28,6 +28,7 @@ Document: TypeAlias = dict[str, Any]
 def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
     summary = status.summary
     latest = summary.latest if summary else None
+    changes = summary.changes if summary else None
     causes, note = [i.reason for i in status.alarms] or [status.outage], _note(status)
     return {
         "stream": status.stream,
@@ -48,6 +49,8 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "mark": summary.mark if summary else "unknown",
         "upstream_damage": summary and summary.upstream_damage,
         "range_change": summary and summary.range_change,
+        "changes": None if changes is None else list(changes),
+        "change_details": changes,
         "reason": "; ".join(filter(None, [*causes, note])) or None,
         "figures_note": note,
         "effort": status.effort.value,

@@ -10,17 +10,19 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.frame import VideoFrame
 
 from markwatch_common.media.planes import Plane, Planes, is_rgb
+from markwatch_common.signalling import UNSPECIFIED, Signalling
 
-_UNSPECIFIED, _BT601 = 2, 5  # of ITU-T H.273
+_BT601 = 5  # of ITU-T H.273
+_INTERLACED_FRAMES = 50
 
 
 @dataclass(frozen=True)
 class Colours:
     """The codes of ITU-T H.273, which FFmpeg uses too."""
 
-    matrix: int = _UNSPECIFIED
-    primaries: int = _UNSPECIFIED
-    transfer: int = _UNSPECIFIED
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
 
     @classmethod
     def of(cls, frame: VideoFrame | None) -> "Colours":
@@ -29,7 +31,7 @@ class Colours:
             return cls(_BT601)
         matrix = _BT601 if is_rgb(frame) else frame.colorspace
         codes = (matrix, frame.color_primaries, frame.color_trc)
-        return cls(*(_UNSPECIFIED if code in (0, 3) else int(code) for code in codes))  # reserved
+        return cls(*(UNSPECIFIED if code in (0, 3) else int(code) for code in codes))  # reserved
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,35 @@ class Rotation:
     def _rotated(self, plane: Plane) -> Plane:
         plane = plane.T if self.transposes else plane
         return plane[:: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1].copy()
+
+
+class SignallingReader:
+    """For one video's frames, in order.
+
+    A broadcast encoder codes some frames of interlaced video as progressive. So a video counts as
+    interlaced until 50 frames in a row were not.
+    """
+
+    def __init__(self) -> None:
+        self._top_field_first: bool | None = None
+        self._since_interlaced = self._since_read = 0
+
+    def pass_undecoded(self) -> None:
+        self._since_interlaced += 1
+        self._since_read += 1
+
+    def read(self, frame: VideoFrame, sample_aspect: Fraction | None) -> Signalling:
+        self.pass_undecoded()
+        if frame.interlaced_frame:
+            self._since_interlaced = 0
+            # Reading the order builds a filter graph, which is too slow for every frame.
+            if self._top_field_first is None or self._since_read >= _INTERLACED_FRAMES // 2:
+                self._top_field_first, self._since_read = is_top_field_first(frame), 0
+        elif self._since_interlaced > _INTERLACED_FRAMES:
+            self._top_field_first = None
+        codes = (frame.colorspace, frame.color_trc)
+        matrix, transfer = (UNSPECIFIED if code in (0, 3) else int(code) for code in codes)
+        return Signalling(sample_aspect, self._top_field_first, matrix, transfer)
 
 
 def is_top_field_first(frame: VideoFrame | None) -> bool | None:

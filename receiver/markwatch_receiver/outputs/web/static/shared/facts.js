@@ -41,6 +41,7 @@ export function factsOf(stream) {
     ...leading,
     ["PSNR's interval", low == null ? UNKNOWN : `${figure(low)} to ${figure(high)}`],
     ["PSNR rests on", stream.method ?? UNKNOWN],
+    ["Chroma PSNR", figure(stream.chroma_psnr_db, 1, " dB")],
     ["Worst in 30 s", figure(stream.psnr_min_db, 1, " dB")],
     ["Digests", digestState(stream)],
     ["Mark", stream.tapped ? "none: tapped" : (stream.mark ?? UNKNOWN)],
@@ -66,6 +67,11 @@ export function feedOf(stream) {
     ["Scan", stream.scan ?? UNKNOWN],
     ["Delay", figure(stream.delay_seconds, 2, " s")],
   ];
+}
+
+export function changesOf({ change_details: details }) {
+  const changes = Object.values(details ?? {});
+  return changes.length ? `Changed on purpose, and left out of the figures: ${changes.join("; ")}.` : "";
 }
 
 /** For a tile. */

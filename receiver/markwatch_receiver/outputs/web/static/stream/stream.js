@@ -6,7 +6,7 @@ import { Artifacts } from "./artifacts.js";
 import { Badge } from "../shared/badge.js";
 import { Chain } from "./chain.js";
 import { html, panel, setFacts, setText, showWhile } from "../shared/dom.js";
-import { factsOf, feedOf } from "../shared/facts.js";
+import { changesOf, factsOf, feedOf } from "../shared/facts.js";
 import { explained } from "../shared/help.js";
 import { HistoryPanel } from "../charts/history.js";
 import { Incidents } from "../incidents/panel.js";
@@ -26,6 +26,7 @@ export class StreamPage {
   #absent = html("p.remark", "This receiver is not watching a stream of this name.");
   #facts = html("dl.facts");
   #feed = html("dl.facts");
+  #changes = html("p.remark", explained("Changes"));
   #note = html("p.remark");
   #explain = html("button.button.explain", { "aria-pressed": false }, "Explain");
   #alarms = new Alarms();
@@ -60,7 +61,7 @@ export class StreamPage {
       this.#alarms,
       panel("Picture", "picture", this.#picture),
       panel("Now", "now", this.#facts, this.#note, this.#soundNote),
-      panel("Source", "source", this.#feed),
+      panel("Source", "source", this.#feed, this.#changes),
       html("div.lower", side, this.#history),
       this.#incidents,
     );
@@ -76,11 +77,12 @@ export class StreamPage {
     this.#picture.update(thumbnail);
     // The method `picture` supposes a mark that has faded, and would paint an unmarked one red.
     const isGuess = stream.method === "picture" && stream.mark === "absent";
-    const hasMap = stream.watson_distance != null && !isGuess;
+    const hasMap = stream.method === "digest" || (stream.watson_distance != null && !isGuess);
     showWhile(this.#mapPanel, hasMap, answer.time);
     this.#errorMap.update({ live: hasMap, exists: hasMap, why: "No estimate" });
     this.#alarms.update(stream);
     setFacts(this.#feed, feedOf(stream));
+    setText(this.#changes, changesOf(stream));
     setFacts(this.#facts, [...factsOf(stream), ...soundFactsOf(stream)]);
     setText(this.#soundNote, soundNoteOf(stream));
     this.#sound.update(stream);
