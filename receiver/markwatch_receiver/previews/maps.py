@@ -26,7 +26,7 @@ _COLOURS = np.array(
         (255, 250, 150, 220),
     ]
 )
-_CLEAN_DB, _STOP_DB = 38.0, 4.0  # the PSNR of a tile at the first stop, and from one to the next
+_CLEAN_DB, _STOP_DB = 36.0, 5.0  # the PSNR of a tile at the first stop, and from one to the next
 _OUTLINE = (90, 220, 255)
 _CHUNK = 16_384
 

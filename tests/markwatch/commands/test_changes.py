@@ -104,10 +104,10 @@ def test_the_error_map_is_of_the_true_error_and_outlines_the_logo(chain):
         "--maps=maps",
         coding="-crf 8 -frames:v 3",
     )
-    red, _, blue = (
+    red, green, blue = (
         np.asarray(Image.open("maps/chain.000002.error.png")).transpose(2, 0, 1).astype(int)
     )
-    is_hot, is_outline = red - blue > 40, blue - red > 100
+    is_hot, is_outline = red - green > 20, green - red > 100
     assert is_hot[100:160, 40:120].mean() > 0.8
     assert not is_hot[:, 140:].any()
     assert is_outline[:42, 238:].any()

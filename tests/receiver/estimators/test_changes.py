@@ -152,6 +152,14 @@ def test_an_overlay_is_left_out(chain, percent, seed):
     assert mean(measured, "vmaf") == pytest.approx(mean(plain, "vmaf"), abs=2.5)
 
 
+@pytest.mark.parametrize("box", [(2, 12, 250, 300), (160, 172, 0, WIDTH)], ids=["logo", "ticker"])
+def test_an_overlay_in_tiles_that_are_partly_cropped_is_left_out(box):
+    cut = placed(crop=(4, 4, 0, 0))
+    measured, plain = through(lambda one, n: covered(box)(cut(one, n), n)), through(cut)
+    assert measured[-1].changes == ("cropped", "overlay")
+    assert mean(measured, "psnr_db") == pytest.approx(mean(plain, "psnr_db"), abs=0.6)
+
+
 def test_an_overlay_that_appears_is_a_loss_until_it_has_lasted():
     measured = through(covered(LOGO, since=10), frames=52, speed=1)
     assert [bool(one.changes) for one in measured] == [n >= 48 for n in range(52)]

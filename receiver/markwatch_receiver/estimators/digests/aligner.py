@@ -69,7 +69,7 @@ class Aligner:
             if isinstance(best.view, TiledView) and frame.is_video:
                 search, found = _searched(sight, best, choice, matcher, is_troubled, frame)
                 found = self._confirmed(found, current, search)
-                is_evident = bars.has_wide_margins(found.geometry)
+                is_evident = bars.is_unlike_a_pan(found.geometry)
                 is_evident |= bars.pads_are_bars(found.geometry, search.inside)
             else:
                 found = _by_range(best, lambda one: choose({form: sight.view(form, one)}))
@@ -101,7 +101,7 @@ class Aligner:
         ):
             return found
         is_plain |= bars.pads_are_bars(found.geometry, search.inside)
-        is_evident = self._usual_db is None or bars.has_wide_margins(found.geometry)
+        is_evident = self._usual_db is None or bars.is_unlike_a_pan(found.geometry)
         if gain_db > _SLIGHT_GAIN_DB and (is_plain or (is_evident and gain_db > _PLAIN_GAIN_DB)):
             return found
         if proposed and search.gain_db(found, proposed[0]) > max(_SLIGHT_GAIN_DB, gain_db / 2):

@@ -1,29 +1,29 @@
 """Measures a matched frame against its digest, without what the chain did on purpose."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
-from markwatch_common.arrays import Floats, Samples
+from markwatch_common.arrays import Floats
 from markwatch_common.marks.digest_contents import CHROMA_PARITY, Contents, Folding
 from markwatch_common.marks.digest_encryption import unseal
 from markwatch_common.marks.digester import Motion
 from markwatch_common.marks.sections import Section
-from markwatch_common.marks.tiles import STRIPES, TILES, TileMask
+from markwatch_common.marks.tiles import STRIPES, TileMask
 from markwatch_common.signalling import Signalling
 from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.digests import vmaf, zoned_vmaf
 from markwatch_receiver.estimators.digests.candidates import NO_TILES, Candidate, thumbnail_at
 from markwatch_receiver.estimators.digests.changes.alignment import shown_stripes
 from markwatch_receiver.estimators.digests.changes.naming import changes_of
-from markwatch_receiver.estimators.digests.changes.overlays import OverlayFinder, TileErrors
+from markwatch_receiver.estimators.digests.changes.overlays import OverlayFinder
 from markwatch_receiver.estimators.digests.changes.scan import ScanDetector
 from markwatch_receiver.estimators.digests.colour import judge_colour
 from markwatch_receiver.estimators.digests.digest_store import Form
 from markwatch_receiver.estimators.digests.figures import Mse, with_error
 from markwatch_receiver.estimators.digests.flags import format_fault
 from markwatch_receiver.estimators.digests.sight import Sight
+from markwatch_receiver.estimators.digests.tile_errors import tile_errors
 from markwatch_receiver.estimators.digests.tiled_view import TiledView, mse_and_margin
 from markwatch_receiver.estimators.digests.whole_view import WholeView
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext
@@ -32,7 +32,6 @@ from markwatch_receiver.estimators.models.vmaf import LEAST_SIDE
 from markwatch_receiver.measurement import Change, ErrorMap, Measurement
 
 _SAME_RATE = 0.03
-_RECENT_FRAMES = (0, 1, 2, 3, 5, 8, 12, 17, 23, 30, 40, 50)
 _PLAIN_SPREAD = 8.0  # of the tiles' means, at which a picture shows its tone curve
 
 
@@ -124,7 +123,7 @@ class Comparison:
             if not (is_excused and frame.is_video and settings.overlay_share):
                 self._overlays = OverlayFinder()
             elif not found.damaged:
-                errors = TileErrors(stripes, shifts, partial(_is_new, own, view))
+                errors = tile_errors(own, view, stripes, shifts)
                 self._overlays.see(errors, frame.seconds, settings.overlay_share)
             if (overlay := self._overlays.found) is not None:
                 changes[Change.OVERLAY] = f"overlay on {100 * overlay.area:.1f} %"
@@ -226,25 +225,3 @@ def _with_vmaf(
 
 def _is_rate(rates: tuple[float, float], times: int) -> bool:
     return abs(rates[1] / rates[0] / times - 1) < _SAME_RATE
-
-
-def _is_new(own: Candidate, view: TiledView) -> TileMask:
-    earlier = (own.store.neighbour(own.slot, -back) for back in _RECENT_FRAMES)
-    slots = [slot for slot in earlier if slot is not None]
-    recent, sums, ones = own.store.thumbnails[slots], view.sums.sums, view.sums.ones
-
-    def variances(sums: Floats, means: Floats | Samples) -> Floats:
-        squares: Floats = np.square(sums - ones * means.repeat(STRIPES, 0))
-        return np.asarray(squares.reshape(2, TILES[0], STRIPES, -1).mean((0, 2)))
-
-    busiest = np.max(
-        [
-            variances(sums - view.differences(own.store, slot, None), means)
-            for slot, means in zip(slots[::3], recent[::3], strict=True)
-        ],
-        0,
-    )
-    is_busier = variances(sums, view.means) > 2 * busiest + 100
-    return np.asarray(
-        is_busier | (view.means < recent.min(0) - 2.0) | (view.means > recent.max(0) + 2.0)
-    )

@@ -72,13 +72,18 @@ class Alignment(NamedTuple):
 
 @lru_cache(maxsize=256)
 def shown_stripes(geometry: Geometry, inset: int = 0) -> TileMask:
-    """Those that lie wholly in what is shown, at least `inset` pixels from its edges."""
+    """Those that lie wholly in what is shown, at least `inset` pixels from its edges.
+
+    A tile that has lost most of its stripes has none, since it could not show an overlay.
+    """
 
     def within(axis: Axis, parts: int) -> TileMask:
         edges, (first, last) = borders(axis.sent, parts), axis.shown
         return (edges[:-1] >= first + inset) & (edges[1:] <= last - inset)
 
-    return np.outer(within(geometry.rows, SUMS[1]), within(geometry.columns, SUMS[2]))
+    rows = within(geometry.rows, SUMS[1])
+    rows &= (rows.reshape(-1, STRIPES).mean(1) >= 0.5).repeat(STRIPES)
+    return np.outer(rows, within(geometry.columns, SUMS[2]))
 
 
 @lru_cache(maxsize=256)

@@ -40,9 +40,10 @@ def blanked(axis: Axis, start: int, end: int) -> tuple[int, int]:
     return before, after
 
 
-def has_wide_margins(geometry: Geometry) -> bool:
+def is_unlike_a_pan(geometry: Geometry) -> bool:
     """A decoder that conceals a lost frame in a pan also leaves the picture a few pixels off."""
-    return max(map(abs, geometry.margins)) > 2 * _NARROW
+    is_wide = max(map(abs, geometry.margins)) > 2 * _NARROW
+    return is_wide or all(axis.before * axis.after >= 0 for axis in geometry)
 
 
 def pads_are_bars(geometry: Geometry, inside: tuple[int, ...]) -> bool:

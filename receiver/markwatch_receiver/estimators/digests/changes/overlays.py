@@ -24,6 +24,7 @@ _LEEWAY = 1.1  # the area is known only by the stripes that it touches
 class TileErrors(NamedTuple):
     stripes: Floats
     """The mean squared error of each stripe. It rests on one or two sums, so it is rough."""
+    tiles: Floats
     shifts: Floats
     """Of each tile's mean. NaN where the tile is not shown."""
     is_new: Callable[[], TileMask]
@@ -52,7 +53,7 @@ class OverlayFinder:
         self._area = 0.0
 
     def see(self, errors: TileErrors, seconds: float, most_area: float) -> None:
-        tiles = errors.stripes.reshape(TILES[0], STRIPES, -1).mean(1)
+        tiles = errors.tiles
         strong, weak, usual = _marks(tiles, errors.shifts)
         is_first, self._is_first, self.found = self._is_first, False, None
         if not strong.any() and abs(seconds - self._strong_at) > _GAP_SECONDS:
