@@ -14,6 +14,7 @@ from evaluation.benchmark.clips import Clips
 _PARTS = {
     "ffmpeg": files.against_ffmpeg,
     "efforts": efforts.by_effort,
+    "versions": efforts.by_version,
     "libvmaf": efforts.against_libvmaf,
     "stages": stages.by_stage,
     "evidence": evidence.against_decoding,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from evaluation.benchmark.clips import SIZES, SOURCE
 from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command, run
+from markwatch_common.terms import DIGEST_VERSION
 
 RATE = 25
 FRAMES = 2 * RATE
@@ -35,6 +36,7 @@ class TimedChannel:
     scene: str = "busy"
     codec: str = "H.264"
     has_sound: bool = False
+    is_interlaced: bool = False
 
     def stream(self, turns: int, *, black_turns: range = range(0)) -> Path:
         name = f"{self._name}-{self.codec}-{turns}-{len(black_turns)}-{self.has_sound:d}"
@@ -47,17 +49,19 @@ class TimedChannel:
             run([*FFMPEG, *joined, "-c:v", "copy", *length, path])
         return path
 
-    def digests(self, turns: int) -> Path:
+    def digests(self, turns: int, version: int = DIGEST_VERSION) -> Path:
         """From `tap`, on the same pictures and sound before that encoder."""
-        if not (path := self.folder / f"{self._name}-{turns}-{self.has_sound:d}.mwd").exists():
+        if not (
+            path := self.folder / f"{self._name}-{turns}-{self.has_sound:d}.v{version}"
+        ).exists():
             master = replace(self, codec="master").stream(turns)
-            run([*MARKWATCH, "tap", master, "--digest", path])
+            run([*MARKWATCH, "tap", master, "--digest", path, f"--digest-version={version}"])
             master.unlink()
         return path
 
     @property
     def _name(self) -> str:
-        return f"{self.scene}-{self.size}"
+        return f"{self.scene}-{self.size}-{self.is_interlaced:d}"
 
     def _turn(self, *, is_black: bool) -> Path:
         if not (path := self.folder / f"{self._name}-{self.codec}-turn{is_black:d}.mkv").exists():
@@ -65,5 +69,6 @@ class TimedChannel:
             graph = f"trim=end_frame={FRAMES},scale={width}:{height},setpts=N/{RATE}/TB"
             graph += ",drawbox=color=black:thickness=fill" * is_black
             source: Command = ["-i", self.data / SCENES[self.scene], "-an", "-r", str(RATE)]
-            run([*FFMPEG, *source, "-vf", graph, *_ENCODERS[self.codec], path])
+            fields = ["-flags", "+ildct+ilme", "-top", "1"] * self.is_interlaced
+            run([*FFMPEG, *source, "-vf", graph, *_ENCODERS[self.codec], *fields, path])
         return path

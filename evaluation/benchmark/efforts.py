@@ -9,14 +9,20 @@ from evaluation.benchmark.channels import FRAMES, RATE, TimedChannel
 from evaluation.benchmark.clips import Clips
 from evaluation.benchmark.processes import FFMPEG, MARKWATCH, Command
 from evaluation.benchmark.timing import Timed, frame_ms
-from markwatch_common.terms import Effort
+from markwatch_common.terms import DIGEST_VERSION, Effort
 
 _TURNS = {"576p": 12, "720p": 7, "1080p": 5}
 
 
-def measuring(channel: TimedChannel, effort: Effort) -> Timed:
+def measuring(channel: TimedChannel, effort: Effort, version: int = DIGEST_VERSION) -> Timed:
     def program(turns: int) -> Command:
-        options: Command = ["--json", "--effort", effort, "--digest", channel.digests(turns)]
+        options: Command = [
+            "--json",
+            "--effort",
+            effort,
+            "--digest",
+            channel.digests(turns, version),
+        ]
         return [*MARKWATCH, "measure", channel.stream(turns), *options]
 
     return program, _TURNS[channel.size] * (4 if effort is Effort.LIGHT else 1)
@@ -30,8 +36,15 @@ def _key_frames(channel: TimedChannel, turns: int) -> Command:
     return _decode(channel, turns, "-skip_frame", "nokey")
 
 
-def _tap(channel: TimedChannel, turns: int) -> Command:
-    return [*MARKWATCH, "tap", channel.stream(turns), "--digest", channel.folder / "tapped.mwd"]
+def _tap(channel: TimedChannel, turns: int, version: int = DIGEST_VERSION) -> Command:
+    return [
+        *MARKWATCH,
+        "tap",
+        channel.stream(turns),
+        "--digest",
+        channel.folder / "tapped.mwd",
+        f"--digest-version={version}",
+    ]
 
 
 def _libvmaf(channel: TimedChannel, turns: int) -> Command:
@@ -67,6 +80,18 @@ def by_effort(clips: Clips) -> None:
     print("With a key and digests: times the decode; channels for each core")
     headings = ["stream", "decode, ms", "of key frames", *Effort, "`tap`"]
     command.print_table(headings, [[*_row(c)] for c in channels])
+
+
+def by_version(clips: Clips) -> None:
+    rows, versions = [], (2, DIGEST_VERSION)
+    for size, is_interlaced in (("1080p", False), ("576p", False), ("576p", True)):
+        channel = TimedChannel(clips.data, clips.folder, size, is_interlaced=is_interlaced)
+        taps = [(partial(_tap, channel, version=one), _TURNS[size]) for one in versions]
+        ms = frame_ms([*taps, *(measuring(channel, Effort.FULL, one) for one in versions)], FRAMES)
+        rows.append(
+            [size + ", interlaced" * is_interlaced, f"{ms[1] / ms[0]:.2f}", f"{ms[3] / ms[2]:.2f}"]
+        )
+    command.print_table(["H.264: version 3's time over version 2's", "`tap`", "`measure`"], rows)
 
 
 def against_libvmaf(clips: Clips) -> None:

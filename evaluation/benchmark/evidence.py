@@ -35,7 +35,7 @@ def _decode(path: Path) -> None:
 def _digests(pictures: Sequence[Picture]) -> list[Digest]:
     digester = Digester(KEY, run=1, marked=False)
     return [
-        digester.digest(digester.sketch(picture.luma), sequence=number, time_ns=0)
+        digester.digest(digester.sketch(picture.luma, picture.chroma), sequence=number, time_ns=0)
         for number, picture in enumerate(pictures)
     ]
 
