@@ -38,6 +38,7 @@ _PLAIN = [Threshold(None, "blue")]
 _VMAF_COLOURS = [Threshold(None, "red"), Threshold(33, "orange"), Threshold(65, "green")]
 _MOS_COLOURS = [Threshold(None, "red"), Threshold(2.5, "orange"), Threshold(3.5, "green")]
 _ZERO_IS_GOOD = [Threshold(None, "green"), Threshold(1, "red")]
+_STATE_COLOURS = [Threshold(None, "green"), Threshold(1, "gray"), Threshold(2, "red")]
 _ONE_IS_GOOD = [Threshold(None, "red"), Threshold(1, "green")]
 
 _Panel = stat.Panel | timeseries.Panel
@@ -62,8 +63,9 @@ def _tiles(title: str, expression: str, legend: str, steps: list[Threshold]) -> 
     )
 
 
-def _words(zero: str, one: str) -> ValueMap:
-    return ValueMap(options={"0": ValueMappingResult(text=zero), "1": ValueMappingResult(text=one)})
+def _words(*texts: str) -> ValueMap:
+    """For the values from 0."""
+    return ValueMap(options={str(n): ValueMappingResult(text=text) for n, text in enumerate(texts)})
 
 
 def _graph(title: str, unit: str, description: str, queries: dict[str, str]) -> timeseries.Panel:
@@ -111,6 +113,10 @@ def _fleet_panels() -> list[_Panel]:
     alarms = f"markwatch_alarm_active{_MANY}"
     drop = f"stream:markwatch_vmaf:mean15s{_MANY} - stream:markwatch_vmaf:median1h{_MANY}"
     digests = f"max by (stream, state) (markwatch_digest_state{_MANY})"
+    state = " + ignoring (state) ".join(
+        f'{rank} * markwatch_state{_MANY[:-1]}, state="{name}"}}'
+        for rank, name in enumerate(("unknown", "alarm"), 1)
+    )
     receivers = '{job="markwatch", instance=~"$instance"}'
     return [
         _tiles("VMAF now, worst first", f"sort({vmaf})", _STREAM, _VMAF_COLOURS)
@@ -124,8 +130,8 @@ def _fleet_panels() -> list[_Panel]:
         .data_links([_TO_STREAM])
         .decimals(1)
         .span(24),
-        _tiles("Alarms", f"sort_desc(max by (stream) ({alarms}))", _STREAM, _ZERO_IS_GOOD)
-        .mappings([_words("quiet", "ALARM")])
+        _tiles("State", f"sort_desc(max by (stream) ({state}))", _STREAM, _STATE_COLOURS)
+        .mappings([_words("OK", "unknown", "ALARM")])
         .data_links([_TO_STREAM])
         .span(18)
         .height(6),

@@ -186,6 +186,37 @@ groups:
             The picture or the sound of {{ $labels.stream }} at {{ $labels.instance }} is not the one that its digests describe.
           runbook: docs/runbook.md#markwatchwrongcontent
 
+      - alert: MarkwatchStutter
+        expr: markwatch_alarm_active{alarm="stutter"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} stutters"
+          description: >-
+            The picture of {{ $labels.stream }} at {{ $labels.instance }} loops, skips or is out of order.
+          runbook: docs/runbook.md#markwatchstutter
+
+      - alert: MarkwatchBadSound
+        expr: markwatch_alarm_active{alarm="bad_sound"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} has bad sound"
+          description: >-
+            The sound of {{ $labels.stream }} at {{ $labels.instance }} has a dead or inverted channel, drops out or clips.
+          runbook: docs/runbook.md#markwatchbadsound
+
+      - alert: MarkwatchUnknown
+        expr: markwatch_state{state="unknown"} == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Nothing is known of {{ $labels.stream }}"
+          description: >-
+            {{ $labels.instance }} has no evidence that {{ $labels.stream }} is well, and no alarm for it.
+          runbook: docs/runbook.md#markwatchunknown
+
       - alert: MarkwatchColour
         expr: markwatch_alarm_active{alarm="colour"} == 1
         labels:

@@ -365,6 +365,44 @@ tests:
               description: The MOS of camera at a is 1.5.
               runbook: docs/runbook.md#markwatchqualitylow
 
+  - name: stutter and bad sound alert at once, and an unknown state once it lasts
+    interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="stutter"}
+        values: 1x20
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="bad_sound"}
+        values: 1x20
+      - series: markwatch_state{stream="film", instance="a", state="unknown"}
+        values: 1x20
+      - series: markwatch_state{stream="sport", instance="a", state="unknown"}
+        values: 1x4 0x15
+    alert_rule_test:
+      - eval_time: 10s
+        alertname: MarkwatchStutter
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: stutter}
+            exp_annotations:
+              summary: news stutters
+              description: The picture of news at a loops, skips or is out of order.
+              runbook: docs/runbook.md#markwatchstutter
+      - eval_time: 10s
+        alertname: MarkwatchBadSound
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: a, alarm: bad_sound}
+            exp_annotations:
+              summary: news has bad sound
+              description: The sound of news at a has a dead or inverted channel, drops out or clips.
+              runbook: docs/runbook.md#markwatchbadsound
+      - {eval_time: 50s, alertname: MarkwatchUnknown, exp_alerts: []}
+      - eval_time: 1m10s
+        alertname: MarkwatchUnknown
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: film, instance: a, state: unknown}
+            exp_annotations:
+              summary: Nothing is known of film
+              description: a has no evidence that film is well, and no alarm for it.
+              runbook: docs/runbook.md#markwatchunknown
+
   - name: wrong colours and wrong flags alert at once
     interval: 5s
     input_series:

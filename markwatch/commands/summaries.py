@@ -79,6 +79,9 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
         lost = f"; {counted(summary.lost_packets, 'packet')} lost" * bool(summary.lost_packets)
         frames = counted(summary.damaged_frames, "frame")
         yield f"  DAMAGED: {frames}, in {counted(summary.damaged_seconds, 'second')}{lost}"
+    if summary.dropped_frames or summary.repeated_frames:
+        dropped = counted(summary.dropped_frames or 0, "frame")
+        yield f"  {dropped} dropped and {summary.repeated_frames} repeated"
     if summary.unrated_frames:
         yield f"  the means leave out {counted(summary.unrated_frames, 'damaged frame')}"
     if summary.reason is not None:

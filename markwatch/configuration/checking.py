@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+from markwatch.configuration.ports import check_ports
 from markwatch.configuration.sender import PublisherConfiguration, SenderConfiguration
 from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
 from markwatch.messages import counted
@@ -20,6 +21,7 @@ from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSetting
 def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
     for name in filter(settings.watches, settings.inputs):
         _check_source(f'the input "{name}"', settings.inputs[name])
+    check_ports(settings.own_inputs())
     history = _history(settings.database_url)
     yield f"listen: {_http_port(settings.listen, settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
@@ -59,6 +61,7 @@ def check_tap(settings: TapConfiguration | HeadEndConfiguration) -> Iterator[str
 
 
 def _head_end(settings: HeadEndConfiguration) -> Iterator[str]:
+    check_ports({name: channel.source or "" for name, channel in settings.channels.items()})
     for name, channel in settings.channels.items():
         assert channel.source is not None
         _check_source(f'the source of "{name}"', channel.source)

@@ -22,7 +22,10 @@ class CauseKind(StrEnum):
     MATRIX_UNDONE = "its colours were converted from {} to {}, which was undone"
     SINGLE_FIELD = "each picture is one field"
 
-    # Faults of colour and of flags
+    # Faults of motion, of colour and of flags
+    STUTTER_LOOP = "the same short piece of the programme plays over and over"
+    STUTTER_ORDER = "frames are shown out of order"
+    STUTTER_SKIPS = "the picture is held and then jumps ahead, again and again, like a slideshow"
     COLOUR_LOST = "the picture has lost its colour"
     COLOUR_SWAPPED = "the picture's two chroma planes are swapped"
     COLOUR_WRONG = "the picture's colours are far from the source's"
@@ -43,6 +46,11 @@ class CauseKind(StrEnum):
     NO_KEY = "no key was given"
     UNMARKED = "the stream is set to have no mark"
     MARK_ABSENT = "the mark is absent: another key, no mark, or a rescaled or cropped picture"
+    VIDEO_UNMARKED = (
+        "the video has no watermark of this key, and so no PSNR: add one with embed --beacon, "
+        "use a tap, or set marked = false"
+    )
+    PSNR_OF_VIDEO = "the PSNR of video needs digests or a watermark"
     MARK_FAINT = "the mark is too faint to read"
     MARK_STRENGTH = "the mark's strength is about {:.2g}, not {:g}"
     MARK_STRENGTH_UNSURE = f"{MARK_STRENGTH}, unless the video codec shifted it"
@@ -89,7 +97,13 @@ class Cause(NamedTuple):
 
 
 WRONG_STRENGTH = (CauseKind.MARK_STRENGTH, CauseKind.MARK_STRENGTH_UNSURE)
-MARK_UNREAD = (CauseKind.MARK_ABSENT, CauseKind.MARK_FAINT, *WRONG_STRENGTH)
+MARK_UNREAD = (
+    CauseKind.MARK_ABSENT,
+    CauseKind.VIDEO_UNMARKED,
+    CauseKind.MARK_FAINT,
+    *WRONG_STRENGTH,
+)
+STUTTERS = (CauseKind.STUTTER_LOOP, CauseKind.STUTTER_ORDER, CauseKind.STUTTER_SKIPS)
 COLOUR_FAULTS = (CauseKind.COLOUR_LOST, CauseKind.COLOUR_SWAPPED, CauseKind.COLOUR_WRONG)
 FORMAT_FAULTS = (CauseKind.WRONG_SHAPE, CauseKind.WRONG_FIELD_ORDER, CauseKind.WRONG_DYNAMIC_RANGE)
 

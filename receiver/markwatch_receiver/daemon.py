@@ -64,7 +64,13 @@ class Receiver:
         with ExitStack() as stack:
             stack.enter_context(self._watchdog)
             has_token = settings.http.token is not None
-            api = Api(self.streams, settings.probe, self._reader, has_token=has_token)
+            api = Api(
+                self.streams,
+                settings.probe,
+                self._reader,
+                has_token=has_token,
+                is_storing=self._is_storing,
+            )
             app = build_app(
                 build_registry(self.streams, self._health),
                 self._is_ready,
@@ -123,6 +129,7 @@ class Receiver:
         self.ready.set()
         second, lead = int(time.time()), time.time() - time.monotonic()
         while not self._stopping.wait(TICK_SECONDS - time.time() % TICK_SECONDS):
+            self.streams.beat()
             self._supervisor.tick()
             now, lead_before = time.time(), lead
             lead = now - time.monotonic()
@@ -146,6 +153,9 @@ class Receiver:
 
     def _reader(self) -> HistoryReader | None:
         return self._history.reader if self._history else None
+
+    def _is_storing(self) -> bool | None:
+        return self._history.progress().up if self._history else None
 
     def _is_ready(self) -> bool:
         return (

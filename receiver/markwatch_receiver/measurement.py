@@ -116,6 +116,8 @@ class Measurement:
     """The picture's VMAF network's outputs and context, which the beacon's network takes."""
     _sync_point: SyncPoint | None = field(default=None, repr=False, compare=False)
     """For lip sync."""
+    _is_late: bool = field(default=False, repr=False, compare=False)
+    """Whether an earlier frame counted this one among its `dropped_frames`."""
     _error_map: ErrorMap | None = field(default=None, repr=False, compare=False)
 
     @property

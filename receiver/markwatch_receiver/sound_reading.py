@@ -1,11 +1,21 @@
 """What the estimators say about a stream's sound, at the time of one frame."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 
 LOUDNESS, LIP_SYNC = "loudness_lufs", "lip_sync_seconds"
 """The figures' names in JSON and in the history."""
+
+
+class SoundFault(StrEnum):
+    """Each value is its wording."""
+
+    DEAD_CHANNEL = "a channel of the sound is dead"
+    INVERTED = "one channel of the sound is inverted, so the two cancel in mono"
+    DROPOUTS = "the sound keeps dropping out"
+    CLIPPING = "the sound clips"
 
 
 @dataclass(frozen=True)
@@ -33,3 +43,6 @@ class SoundReading:
     """Whether there has been sound, or a track was asked for."""
     reason: str | None = None
     """Why there is no loudness."""
+    fault: SoundFault | None = None
+    is_compared: bool = False
+    """Whether `fault` was judged against the source's sound."""

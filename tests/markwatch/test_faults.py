@@ -68,7 +68,7 @@ def assert_measuring_without_history(receiver):
     page = wait_for_metrics(receiver.url, lambda page: page("history_up") == 0)
     measured = page("frames_measured_total")
     page = wait_for_metrics(receiver.url, lambda page: page("frames_measured_total") > measured)
-    assert page("mos")
+    assert page("stream_up")
     assert fetch(f"{receiver.url}/-/healthy")
 
 
@@ -108,7 +108,6 @@ def test_sqlite_locked_and_full_and_a_clock_that_jumps(feed, start_receiver, tmp
         receiver.wait_for_log(f"the clock jumped {words} s")
         page = wait_for_rows(receiver, 2 if ahead_seconds else 1)
         assert page("stream_up") == 1
-        assert page("mos")
     wait_until(lambda: column(path, SECONDS)[0] < old + 2 * DAY)
     assert receiver.stop() == 0
     assert {(second - old) // DAY for second in column(path, SECONDS)} == {1, 1001, 2001}

@@ -11,7 +11,7 @@ from markwatch_common.marks.digest_contents import Folding, sections_of
 from markwatch_common.marks.digest_encryption import seal
 from markwatch_common.marks.sections import Section, seal_sections
 from markwatch_common.marks.sketch import Sketch, sketch_of
-from markwatch_common.marks.sound_fingerprint import FingerprintPiece, seal_sound
+from markwatch_common.marks.sound_fingerprint import FingerprintPiece, seal_sound, state_bytes
 from markwatch_common.marks.tiled_sketch import Chroma, TiledSketch, tiled_sketch
 from markwatch_common.marks.tiles import has_tiles
 from markwatch_common.signalling import Signalling
@@ -97,6 +97,8 @@ class Digester:
             sections = sections_of(sketch, Folding.of(plain, key), self._motion.step(sketch.spots))
             if sound is not None:
                 sections[Section.SOUND] = sound.to_bytes()
+            if sound is not None and sound.state is not None:
+                sections[Section.SOUND_STATE] = state_bytes(sound.state)
             return seal_sections(plain, key, sections)
         detail = sketch.detail
         assert detail is not None

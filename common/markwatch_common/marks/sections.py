@@ -27,6 +27,7 @@ class Section(IntEnum):
     FIELD_BANDS = 6
     CHROMA = 7
     SOUND = 8
+    SOUND_STATE = 9
 
 
 def seal_sections(digest: Digest, key: str, sections: Mapping[int, bytes]) -> bytes:

@@ -11,10 +11,12 @@ from markwatch_common.marks.digest import SEALED_BYTES, Digest
 from markwatch_common.marks.key import keyed_bytes
 from markwatch_common.marks.sections import Section, open_sections
 from markwatch_common.maths.fingerprint import STEP_BYTES, STEP_SECONDS
+from markwatch_common.maths.sound_faults import SoundState
 
 MAX_STEPS = 33
 
 _TIMES = struct.Struct(">Ih")
+_STATE, _CLIPPED_STEPS = struct.Struct(">BHHbBB"), 255
 _MOST_BYTES = _TIMES.size + MAX_STEPS * STEP_BYTES
 _STALE_SECONDS = 4.0
 _AHEAD_SECONDS = 30.0
@@ -28,6 +30,8 @@ class FingerprintPiece:
     first_seconds: float
     """That of the first step."""
     steps: bytes = field(repr=False)
+    state: SoundState | None = field(default=None, compare=False)
+    """Version 3 has it in a section of its own."""
 
     def to_bytes(self) -> bytes:
         frame_ms = round(1000 * self.frame_seconds)
@@ -79,6 +83,22 @@ def unseal_sound(digest: Digest, key: str) -> FingerprintPiece | None:
     frame_ms, after_ms = _TIMES.unpack_from(plain)
     steps = plain[_TIMES.size : len(plain) - len(plain) % STEP_BYTES]
     return FingerprintPiece(frame_ms / 1000, (frame_ms + after_ms) / 1000, steps)
+
+
+def state_bytes(state: SoundState) -> bytes:
+    clipped = min(round(_CLIPPED_STEPS * state.clipped_share**0.5), 255)
+    numbers = round(127 * state.correlation), clipped, min(state.dropouts, 255)
+    return _STATE.pack(state.channels, state.live, state.dead, *numbers)
+
+
+def unseal_state(digest: Digest, key: str) -> SoundState | None:
+    sections = open_sections(digest, key) if digest.version > 2 else None
+    if len(body := (sections or {}).get(Section.SOUND_STATE, b"")) < _STATE.size:
+        return None
+    channels, live, dead, correlation, clipped, dropouts = _STATE.unpack_from(body)
+    return SoundState(
+        channels, live, dead, correlation / 127, (clipped / _CLIPPED_STEPS) ** 2, dropouts
+    )
 
 
 def _xor_keystream(digest: Digest, key: str, data: bytes) -> bytes:

@@ -19,7 +19,7 @@ class Coding:
     frame_type: str | None = None
     """`I`, `P` or `B`."""
     quantizer: float | None = None
-    """The frame's mean QP as FFmpeg exports it, for the decoders that do."""
+    """The frame's mean QP as at 8 bits, for the decoders that export it."""
     is_hdr: bool = False
     """Whether the bitstream names PQ or HLG as its transfer function."""
 

@@ -6,7 +6,7 @@ from collections import deque
 from markwatch_common.marks.digest import Digest
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.runtime.clock import Clock
-from markwatch_common.terms import DEFAULT_STRENGTH
+from markwatch_common.terms import DEFAULT_STRENGTH, Effort
 from markwatch_receiver.engine.work import Examined, Job
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext
 from markwatch_receiver.estimators.pipeline import Pipeline, unestimated
@@ -36,7 +36,7 @@ class Analyser:
         self._settings, self._clock, self._live = settings, clock, live
         self._lock = threading.Lock()
         self._jobs, self._last_concluded = 0, -1
-        self._size, self._is_tapped = (0, 0), False
+        self._size, self._is_tapped, self._is_matched = (0, 0), False, False
         self._checker = PictureChecker()
         # By job: a frame may be skipped, and its sound must not be.
         self._sounds: deque[tuple[int, MeasuredSound, float]] = deque(maxlen=_MAX_FRAMES_OF_SOUND)
@@ -70,6 +70,8 @@ class Analyser:
         )
         with self._lock:
             index, self._jobs = self._jobs, self._jobs + 1
+            if arrival.overrun_packets:
+                self._sound.overlook()
             if arrival.sound is not None and arrival.time_seconds is not None:
                 self._sounds.append((index, arrival.sound, arrival.time_seconds))
             context = self._context(arrival, skipped=0)
@@ -102,12 +104,17 @@ class Analyser:
                 measurement, coded_share = self._pipeline.pool(found, result.features, context), 1.0
             while self._sounds and self._sounds[0][0] <= job.index:
                 self._sound.add(*self._sounds.popleft()[1:])
+            if measurement.estimated:
+                self._is_matched = measurement.digest == "matched"
+            finds_loops = not self._is_matched and arrival.effort is not Effort.LIGHT
             rules = self._settings.alarms
             return Reading(
                 measurement,
                 _delay_seconds(arrival, measurement) if self._live else None,
                 self._sound.read(measurement, context.seconds),
-                self._checker.check(context.seconds, result.signature, rules, coded_share),
+                self._checker.check(
+                    context.seconds, result.signature, rules, coded_share, finds_loops=finds_loops
+                ),
             )
 
     def end_recording(self, last: MeasuredSound | None) -> SoundSummary:

@@ -56,6 +56,9 @@ class SourceSummary:
     """The seconds of the file's clock in which a frame was damaged."""
     lost_packets: int = 0
     unreadable_frames: int = 0
+    dropped_frames: int | None = None
+    repeated_frames: int | None = None
+    """These two need digests. A frame that came out of order is not dropped."""
     seconds: float | None = None
     """None for pictures, which have no clock."""
     sound: SoundSummary = field(default_factory=SoundSummary)
@@ -82,6 +85,9 @@ class SourceSummary:
             self._last_damaged_second = second
             self.unrated_frames += found.psnr_db is None
         self.width, self.height = found.width, found.height
+        if found.dropped_frames is not None:
+            self.dropped_frames = (self.dropped_frames or 0) + found.dropped_frames - found._is_late
+            self.repeated_frames = (self.repeated_frames or 0) + bool(found.repeated)
         self._changes.add(found, line.time_seconds or 0)
         for figure in FIGURES if found.estimated else ():
             if (value := found.figure(figure.name)) is not None:
@@ -125,6 +131,8 @@ class SourceSummary:
             "damaged_seconds": self.damaged_seconds,
             "lost_packets": self.lost_packets,
             "unreadable_frames": self.unreadable_frames,
+            "dropped_frames": self.dropped_frames,
+            "repeated_frames": self.repeated_frames,
             "seconds": rounded(self.seconds),
             **nested({name: rounded(mean) for name, mean in self.means.items()}),
             **{name: rounded(value) for name, value in self.sound.figures.items()},

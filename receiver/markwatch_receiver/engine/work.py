@@ -9,6 +9,7 @@ import numpy as np
 from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import Digester
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
+from markwatch_common.maths.sound_faults import warm_up_sound_faults
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_common.signalling import Signalling
@@ -101,6 +102,7 @@ def warm_up() -> None:
     picture, settings = Picture(luma, chroma), EstimateSettings(key)
     warm_up_frame_stats()
     warm_up_fingerprints()
+    warm_up_sound_faults()
     MatrixChange("BT.601", "BT.709").undo(luma, *chroma)
     for version in (2, 3):
         pipeline = Pipeline(settings, live=False)

@@ -36,6 +36,8 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
         upstream_damage=choice.upstream_damage,
         range_change=whole.conversion.name if whole.conversion else None,
     ).with_causes(*choice.causes, stand_in)
+    if subject.is_video and picture.jpeg is None:
+        measurement = _in_terms_of_video(measurement, is_tapped=settings.tapped)
     if choice.prediction is None:
         return measurement
     distance = choice.prediction.watson_distance
@@ -45,6 +47,17 @@ def _examine(subject: Subject, found: Measurement) -> Measurement:
         psnr_high_db=choice.prediction.high_db,
         watson_distance=distance,
         dmos=dmos(distance, "laplace" if method is Method.LAPLACE else "watson"),
+    )
+
+
+def _in_terms_of_video(found: Measurement, *, is_tapped: bool) -> Measurement:
+    if is_tapped:  # nobody expects a mark
+        found = found.without_causes(CauseKind.MARK_FAINT, CauseKind.MARK_ABSENT)
+    if found.cause(CauseKind.MARK_ABSENT):
+        return found.with_causes(CauseKind.VIDEO_UNMARKED())
+    needs = CauseKind.PSNR_OF_VIDEO()
+    return found.with_causes(
+        *(needs if one.kind is CauseKind.NOT_A_JPEG else one for one in found.causes)
     )
 
 

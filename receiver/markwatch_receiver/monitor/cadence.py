@@ -18,10 +18,10 @@ class Cadence:
             self._gaps.append(now - self._last)
         self._last = now
 
-    def alive(self, now: float) -> bool:
+    def alive(self, now: float, patience_seconds: float = MIN_PATIENCE_SECONDS) -> bool:
         if self._last is None:
             return False
-        return now - self._last <= max(self.seconds_for(_MISSED_TURNS), MIN_PATIENCE_SECONDS)
+        return now - self._last <= max(self.seconds_for(_MISSED_TURNS), patience_seconds)
 
     def seconds_for(self, turns: int) -> float:
         # The median, so that one outage does not teach it to wait through the next.

@@ -28,6 +28,8 @@ class Incident:
     """When the fault began, which is a hold time before the alarm rose. On the engine's clock."""
     end_time_ns: int | None = None
     """When the fault ended, or the receiver stopped watching. None while the alarm is active."""
+    interrupted: bool = False
+    """Whether it ended only because the evidence did, so that the fault may have gone on."""
     reason: str | None = None
     """Its cause in plain words, as last known."""
     acknowledgement: Acknowledgement | None = None

@@ -1,6 +1,7 @@
 """Raises and clears some of a stream's alarms, one at a time, and keeps the incident of each."""
 
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -13,6 +14,8 @@ from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
 from markwatch_receiver.monitor.summary import Reading
 
+_UNJUDGED_SECONDS = 15.0  # after which a fault that has raised nothing is forgotten
+
 
 @dataclass
 class _Fault:
@@ -22,14 +25,21 @@ class _Fault:
     cause: str | Crossing
     worst: Mapping[str, float] = field(default_factory=dict)
     crossings: dict[str, Crossing] = field(default_factory=dict)
+    crossed_seconds: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    judged_at: float = -inf
+    """When a frame last showed whether it is there."""
 
-    def add(self, cause: str | Crossing | None) -> None:
+    def add(self, now: float, cause: str | Crossing | None) -> None:
+        step, self.judged_at = now - max(self.judged_at, self.since), now
         if isinstance(cause, Crossing):
+            self.crossed_seconds[cause.figure] += step
             cause = self.crossings[cause.figure] = cause.worse(self.crossings.get(cause.figure))
         self.cause = cause or self.cause
 
     def reason(self, seconds: float) -> str:
-        return self.cause.told(seconds) if isinstance(self.cause, Crossing) else plain(self.cause)
+        if isinstance(cause := self.cause, Crossing):
+            return cause.told(seconds, self.crossed_seconds[cause.figure])
+        return plain(cause)
 
 
 @dataclass
@@ -116,14 +126,17 @@ class Judge:
         self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
 
     def see_nothing(self, now: float) -> None:
-        """With no frames to judge, nothing is known to be wrong with the picture."""
+        """With no frames to judge, nothing is known of the picture."""
         self._alarms = [kind() for kind in self._kinds]
         self._faults.clear()
         if self._raised and self._raised.alarm.needs_frames:
-            self.end(now, self._last_seen)
+            self.end(now, self._last_seen, interrupted=True)
 
-    def end(self, now: float, when: float = inf) -> None:
-        """Close the open incident, if there is one, as of now or earlier."""
+    def end(self, now: float, when: float = inf, *, interrupted: bool = False) -> None:
+        """Close the open incident, if there is one, as of now or earlier.
+
+        It is `interrupted` if nothing more can be seen of it, unless its fault was seen to go.
+        """
         if (raised := self._raised) is None:
             return
         self._raised = None
@@ -133,7 +146,12 @@ class Judge:
         seconds = self._last_end - raised.since
         end_time_ns = raised.incident.start_time_ns + round(seconds * 1e9)
         reason = raised.fault.reason(seconds)
-        self._on_incident(replace(raised.incident, end_time_ns=end_time_ns, reason=reason))
+        interrupted &= raised.gone_since is None
+        self._on_incident(
+            replace(
+                raised.incident, end_time_ns=end_time_ns, reason=reason, interrupted=interrupted
+            )
+        )
 
     def _judge(
         self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
@@ -141,12 +159,18 @@ class Judge:
         raised = self._raised if self._raised and self._raised.alarm is alarm else None
         rule = self._rules.of(alarm.rule)
         if symptom.present is None:  # the frame is still a part of the incident
-            if raised is not None and raised.gone_since is None:
+            if raised is not None and now - raised.fault.judged_at > alarm.blind_seconds:
+                self._faults.pop(alarm, None)
+                self.end(now, raised.fault.judged_at, interrupted=True)
+            elif raised is not None and raised.gone_since is None:
                 self._continue(now, raised, measurement)
+            elif (old := self._faults.get(alarm)) and now - old.judged_at > _UNJUDGED_SECONDS:
+                del self._faults[alarm]
             return
         if not (symptom.present and rule.enabled):
             self._faults.pop(alarm, None)
             if raised is not None:
+                raised.fault.judged_at = now
                 raised.gone_since = now if raised.gone_since is None else raised.gone_since
                 if now - raised.gone_since >= rule.clear_seconds:
                     self.end(now)
@@ -156,7 +180,8 @@ class Judge:
         if fault is None or symptom.since not in (None, fault.since):
             since = now if symptom.since is None else symptom.since
             fault = self._faults[alarm] = _Fault(since, title_of(alarm.name).lower())
-        (raised.fault if raised else fault).add(symptom.cause)
+        (raised.fault if raised else fault).add(now, symptom.cause)
+        fault.judged_at = now
         fault.worst = _worse(fault.worst, measurement)
         hold_seconds = min(rule.hold_seconds, symptom.hold_seconds)
         if raised is not None:
@@ -168,7 +193,7 @@ class Judge:
         rank = self._kinds.index
         if self._raised and alarm.needs_frames and rank(self._raised.alarm) < rank(alarm):
             return
-        self.end(now, fault.since)
+        self.end(now, fault.since, interrupted=not alarm.needs_frames and not self.has_no_frames)
         since = max(fault.since, self._last_end)  # so that a judge's incidents never overlap
         incident = Incident(
             id=uuid.uuid4().hex,

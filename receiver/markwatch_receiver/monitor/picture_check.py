@@ -1,9 +1,10 @@
-"""Whether a picture is dark, or the same as those before. The worker checks; the alarms judge."""
+"""Whether a picture is dark, or repeats those before. The worker checks; the alarms judge."""
 
 from markwatch_receiver.inputs.signature import Signature
 from markwatch_receiver.monitor.alarms.alarm import PictureCheck, Rules
 from markwatch_receiver.monitor.alarms.black import BlackRule
 from markwatch_receiver.monitor.alarms.frozen import FrozenRule
+from markwatch_receiver.monitor.loops import LoopFinder
 
 # These were chosen on the "fit" scenes of evaluation.accuracy.freeze.
 _MOST_IN_BLOCKS = 0.75  # of a change: coding noise cancels out within a block, a drift does not
@@ -17,12 +18,22 @@ class PictureChecker:
 
     def __init__(self) -> None:
         self._runs = _Repeated(), _Recoded()
+        self._loops: LoopFinder | None = None
         self._now = self._offset = 0.0
 
     def check(
-        self, seconds: float, signature: Signature | None, rules: Rules, coded_share: float = 1.0
+        self,
+        seconds: float,
+        signature: Signature | None,
+        rules: Rules,
+        coded_share: float = 1.0,
+        *,
+        finds_loops: bool = True,
     ) -> PictureCheck | None:
-        """A frame that was not decoded has only its coded size, as a share of the key frame's."""
+        """A frame that was not decoded has only its coded size, as a share of the key frame's.
+
+        Where digests tell of a loop, or frames are left out, `finds_loops` should be False.
+        """
         if seconds + self._offset < self._now:  # the source was opened again
             self._offset = self._now - seconds
         now = self._now = seconds + self._offset
@@ -32,7 +43,9 @@ class PictureChecker:
         starts = (run.still_since(now, signature, rules.of(FrozenRule)) for run in self._runs)
         since = min((start for start in starts if start is not None), default=None)
         dark_share = signature.dark_share(rules.of(BlackRule).level)
-        return PictureCheck(dark_share, now, since, signature.has_stuck_chroma)
+        self._loops = (self._loops or LoopFinder()) if finds_loops else None
+        is_looping = self._loops is not None and self._loops.is_looping(now, signature)
+        return PictureCheck(dark_share, now, since, signature.has_stuck_chroma, is_looping)
 
 
 class _Repeated:

@@ -26,12 +26,17 @@ class Crossing:
             return self
         return max(self, other, key=lambda one: abs(one.value - one.level))
 
-    def told(self, seconds: float) -> str:
+    def told(self, seconds: float, crossed_seconds: float) -> str:
+        """It was beyond its level for `crossed_seconds` of the `seconds`."""
+        is_all = crossed_seconds >= seconds - max(1, seconds / 20)
+        time = (
+            duration(seconds) if is_all else f"{duration(crossed_seconds)} of {duration(seconds)}"
+        )
         side, way = ("under", "down") if self.value < self.level else ("over", "up")
         unit = f" {self.unit}".rstrip()
         margin = "" if self.clears_at in (None, self.level) else f" (clears at {self.clears_at:g})"
         return (
-            f"{self.figure} {side} its level of {self.level:g}{unit} for {duration(seconds)}, "
+            f"{self.figure} {side} its level of {self.level:g}{unit} for {time}, "
             f"{way} to {self.value:.{self.decimals}f}{unit}{margin}"
         )
 

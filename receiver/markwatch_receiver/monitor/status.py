@@ -2,13 +2,20 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, fields, replace
+from enum import StrEnum
 
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.summary import SoundLevels, Summary
+from markwatch_receiver.monitor.summary import SoundLevels, Summary, is_spoilt
+
+
+class State(StrEnum):
+    OK = "ok"
+    ALARM = "alarm"
+    UNKNOWN = "unknown"
 
 
 @dataclass
@@ -65,6 +72,17 @@ class Status:
     effort: Effort = Effort.FULL
     wanted_effort: Effort = Effort.FULL
     """What it gets now, and what it is set to."""
+    is_fresh: bool = True
+    """Whether a frame was judged as lately as its rate leads one to expect."""
+
+    @property
+    def state(self) -> State:
+        """It is OK only on evidence."""
+        if self.alarms:
+            return State.ALARM
+        if self.summary is None or not (self.up and self.is_fresh):
+            return State.UNKNOWN
+        return State.UNKNOWN if is_spoilt(self.summary.latest) else State.OK
 
     @property
     def sound(self) -> SoundLevels | None:

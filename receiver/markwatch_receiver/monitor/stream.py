@@ -11,6 +11,8 @@ from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import Rules
+from markwatch_receiver.monitor.alarms.black import Black
+from markwatch_receiver.monitor.alarms.frozen import Frozen
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
 from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
@@ -76,7 +78,7 @@ class Stream:
 
     def end_incidents(self) -> None:
         for judge in self.judges:
-            judge.end(self._clock.now())
+            judge.end(self._clock.now(), interrupted=True)
 
     def set_source(self, source: str | None) -> None:
         self._feed.source = source
@@ -103,6 +105,12 @@ class Stream:
             latest = self._suspended_since + LONGEST_SUSPENSION_SECONDS
             self._suspended_until = min(now + FIRST_FRAME_SECONDS, latest)
             self._own_fault = cause, now + FIRST_FRAME_SECONDS
+
+    def overlook(self, seconds: float) -> None:
+        """The receiver itself stood still for so long, and that time was not watched."""
+        self.suspend("the receiver was paused")
+        if self._last_heard is not None and not self._picture.has_no_frames:
+            self._last_heard = min(self._last_heard + seconds, self._clock.now())
 
     def is_watched(self) -> bool:
         now = self._clock.now()
@@ -201,23 +209,32 @@ class Stream:
             last_frame_time_ns=self._last_frame_time_ns,
             counts=counts,
             summary=self._summary(now, readings),
-            worst_psnr_db=self._window.worst_psnr_db(now) if up else None,
+            worst_psnr_db=self._window.worst_psnr_db(now) if up and not self._is_blank else None,
             alarms=self.alarms,
             rules=self._rules,
             feed=self._feed.read(up=up),
-            outage=None if up or not (outage := self._outage_at(now)) else plain(outage),
+            outage=None
+            if (up and now >= self._suspended_until) or not (outage := self._outage_at(now))
+            else plain(outage),
             effort=self._effort,
             wanted_effort=self._wanted_effort,
+            is_fresh=self._window.is_fresh(now) and now >= self._suspended_until,
         )
 
     def _summary(self, now: float, readings: list[Reading]) -> Summary | None:
         """One second often cannot tell what the alarm has concluded from several."""
         made, estimate = self._estimate
         summary = summarize(readings, estimate if now - made < _STANDING_SECONDS else None)
+        if summary is not None and self._is_blank:  # such a picture is easy to code well
+            return replace(summary, figures={}, psnr_min_db=None, vmaf_method=None, method=None)
         is_lost = any(incident.alarm == MarkLost.name for incident in self.alarms)
         if summary is not None and summary.mark == "unknown" and is_lost:
             return replace(summary, mark="absent")
         return summary
+
+    @property
+    def _is_blank(self) -> bool:
+        return any(incident.alarm in (Black.name, Frozen.name) for incident in self.alarms)
 
     def _outage_at(self, now: float) -> str | None:
         cause, until = self._own_fault
@@ -243,7 +260,9 @@ class Stream:
             self._picture.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
         elif since is not None and now - since > max(timeout, rule.hold_seconds):
             self._picture.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
-        if not self._window.is_current(now):
+        # After a gap of our own, frames arrive a while before the first of them is measured.
+        is_blind = not self._window.is_current(now) and now >= self._own_fault[1]
+        if is_blind:
             self._picture.see_nothing(now)
-        if self._picture.has_no_frames or not self._window.is_current(now):
+        if is_blind or self._picture.has_no_frames:
             self._sound.see_nothing(now)

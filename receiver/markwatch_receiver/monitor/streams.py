@@ -1,5 +1,6 @@
 """Every stream's live state, for the threads that write it and those that read it."""
 
+import logging
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -14,8 +15,11 @@ from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.monitor.stream import Stream
 
 MAX_STREAMS = 1000
+_PAUSE_SECONDS = 2.0
 
 _P = ParamSpec("_P")
+
+_log = logging.getLogger(__name__)
 
 
 class Streams:
@@ -28,6 +32,7 @@ class Streams:
         self._strays: Counter[Rejection] = Counter()
         self._changed: dict[str, Incident] = {}
         self._listening = False
+        self._beat_at: float | None = None
         self.unreachable: Mapping[str, str] = {}
         """The cause for each ZeroMQ address that has no connection. It is replaced, not changed."""
         self.snapshots = Snapshots(self._clock.now)
@@ -77,6 +82,12 @@ class Streams:
             else:
                 self._strays[reason] += 1
 
+    def beat(self) -> None:
+        """A receiver calls it several times a second, so that a pause of its own shows."""
+        with self._lock:
+            self._notice_pause()
+            self._beat_at = self._clock.now()
+
     def alarmed(self) -> set[str]:
         with self._lock:
             return {name for name, stream in self._streams.items() if stream.alarms}
@@ -91,6 +102,7 @@ class Streams:
 
     def statuses(self) -> list[Status]:
         with self._lock:
+            self._notice_pause()
             return [stream.status() for stream in self._streams.values()]
 
     def strays(self) -> Counter[Rejection]:
@@ -100,6 +112,7 @@ class Streams:
     def close_periods(self) -> list[Status]:
         """What each stream did since the last call. Time that was not watched has no period."""
         with self._lock:
+            self._notice_pause()
             return [one.close_period() for one in self._streams.values() if one.is_watched()]
 
     def take_incidents(self, *, last: bool = False) -> list[Incident]:
@@ -113,6 +126,14 @@ class Streams:
             incidents = list(self._changed.values())
             self._changed.clear()
             return incidents
+
+    def _notice_pause(self) -> None:
+        if self._beat_at is None or (seconds := self._clock.now() - self._beat_at) < _PAUSE_SECONDS:
+            return
+        self._beat_at += seconds
+        _log.warning("the receiver stood still for %.0f s; that time was not watched", seconds)
+        for stream in self._streams.values():
+            stream.overlook(seconds)
 
     def _note(self, incident: Incident) -> None:
         self._changed[incident.id] = incident

@@ -15,7 +15,6 @@ class AlarmLog:
 
     def record(self, incidents: Iterable[Incident], *, interrupted: bool = False) -> None:
         """`interrupted` ones end only because the receiver stops."""
-        ended = "was still raised" if interrupted else "ended"
         for incident in incidents:
             stream, alarm, reason = incident.stream, incident.alarm, incident.reason
             fields = {"stream": stream, "alarm": alarm, "incident": incident.id, "reason": reason}
@@ -33,7 +32,11 @@ class AlarmLog:
                     "%s: the alarm %s %s after %.0f s: %s",
                     stream,
                     alarm,
-                    ended,
+                    "was still raised"
+                    if interrupted
+                    else "lost its evidence"
+                    if incident.interrupted
+                    else "ended",
                     seconds,
                     reason,
                     extra=fields,

@@ -14,7 +14,7 @@ from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.measurement import Change, DigestState
 from markwatch_receiver.monitor.alarms.registry import ALARMS
-from markwatch_receiver.monitor.status import Status
+from markwatch_receiver.monitor.status import State, Status
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.writer import Progress
 
@@ -36,6 +36,7 @@ _HELP = {
     "psnr_min_decibels": "Estimated luma PSNR of the worst frame of the last 30 s",
     "bitrate_bytes_per_second": "Of the video alone, over the last 5 s",
     "alarm_active": "1 while the alarm is raised",
+    "state": "1 for the stream's state, which is ok only on evidence",
     "effort": "1 for the effort that the stream gets now",
     "effort_lowered": (
         "1 while the receiver cannot keep up, and gives the stream less effort than it is set to"
@@ -87,6 +88,8 @@ def _add_gauges(scrape: Scrape, status: Status) -> None:
     active = {incident.alarm for incident in status.alarms}
     for alarm in ALARMS:
         gauge("alarm_active", alarm.name in active, alarm=alarm.name)
+    for one in State:
+        gauge("state", one is status.state, state=one.value)
     for effort in Effort:
         gauge("effort", effort is status.effort, effort=effort.value)
     gauge("effort_lowered", status.effort is not status.wanted_effort)

@@ -1,8 +1,10 @@
-"""Gives each frame's digest its piece of the sound's fingerprint."""
+"""Gives each frame's digest its piece of the sound's fingerprint, and the sound's state."""
 
 import logging
+from dataclasses import replace
 
 from markwatch_common.marks.sound_fingerprint import FingerprintPiece, FingerprintQueue
+from markwatch_common.maths.sound_faults import StateMeter
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.picture import Picture
 
@@ -13,7 +15,7 @@ class SoundPrints:
     """For one run. Its clock goes on where the source's starts again."""
 
     def __init__(self) -> None:
-        self._queue = FingerprintQueue()
+        self._queue, self._states = FingerprintQueue(), StateMeter()
         self._has_sound = self._lacks_track = False
         self._last: tuple[int, float, int] | None = None
         self._zero_seconds = 0.0
@@ -35,7 +37,9 @@ class SoundPrints:
         for block in frame.sound.blocks if frame.number != number else ():
             first_seconds = block.start_seconds + block.steps_after_seconds
             self._queue.add(self._zero_seconds + first_seconds, block.steps)
+            self._states.add(block.facts, block.start_seconds, block.end_seconds)
             self._has_sound = True
         if not self._has_sound:
             return None
-        return self._queue.piece_for(self._zero_seconds + frame.time_seconds)
+        piece = self._queue.piece_for(self._zero_seconds + frame.time_seconds)
+        return replace(piece, state=self._states.state)

@@ -15,6 +15,7 @@ from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.digester import AnySketch, Digester
 from markwatch_common.marks.sound_fingerprint import FingerprintPiece
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
+from markwatch_common.maths.sound_faults import warm_up_sound_faults
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Picture
@@ -121,6 +122,7 @@ def warm_up() -> None:
     interlaced = Signalling(top_field_first=True)
     digester.digest(digester.sketch(plane, (plane, plane), interlaced), sequence=0, time_ns=0)
     warm_up_fingerprints()
+    warm_up_sound_faults()
 
 
 def _is_small(numbered: _NumberedFrame) -> bool:

@@ -104,7 +104,7 @@ def test_the_error_map_is_of_the_true_error_and_outlines_the_logo(chain):
         "--maps=maps",
         coding="-crf 8 -frames:v 3",
     )
-    red, green, blue = (
+    red, green, _ = (
         np.asarray(Image.open("maps/chain.000002.error.png")).transpose(2, 0, 1).astype(int)
     )
     is_hot, is_outline = red - green > 20, green - red > 100

@@ -16,8 +16,8 @@ from markwatch_receiver.estimators.beacon.detection import MessageDecoder
 from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
-from tests.digested import KEY, RATE, FarEnd
-from tests.pictures import uneven_scene
+from tests.digested import KEY, RATE, FarEnd, digests_of
+from tests.pictures import grey, uneven_scene
 from tests.receiver.estimators.truths import true_watson_distance
 from tests.videos import ffmpeg
 
@@ -127,3 +127,30 @@ def test_a_picture_that_could_not_carry_it_is_never_absent(tmp_path, fault):
     watch(far_end, marked(), 1)
     marks = watch(far_end, frames, 8)
     assert ("absent" in marks, marks[-1]) == (False, "unknown")
+
+
+def test_it_takes_over_when_a_tap_has_died():
+    far_end = FarEnd(digests_of(marked()[:1], marked=False), live=True)
+    far_end.see(Picture(marked()[0], limited_range=True), 0)
+    far_end.clock.seconds = 5
+    watch(far_end, marked(), 2)
+    assert (far_end.measured[-1].digest, far_end.measured[-1].vmaf_method) == ("missing", "beacon")
+
+
+def test_video_that_nobody_marked_says_what_to_set_and_has_no_psnr(tmp_path):
+    far_end = FarEnd()
+    scene = to_limited_range(grey(3, HEIGHT, WIDTH + 8))
+    frames = [scene[:, n : n + WIDTH].copy() for n in range(8)]
+    pictures = through(tmp_path, frames, "-c:v libx264 -crf 16 -preset veryfast")
+    measured = [far_end.see(picture, n) for n, picture in enumerate(pictures)]
+    assert {one.psnr_db for one in measured} == {None}
+    assert all("set marked = false" in one.reason and "JPEG" not in one.reason for one in measured)
+
+
+def test_ten_bits_read_as_eight_do(tmp_path):
+    figures = []
+    for layout in ("yuv420p", "yuv420p10"):
+        far_end = FarEnd(key=None)
+        pictures = through(tmp_path, FRAMES, f"{CHAINS['h264']} -pix_fmt {layout}")
+        figures.append([far_end.see(picture, n) for n, picture in enumerate(pictures)][-1].vmaf)
+    assert figures[1] == pytest.approx(figures[0], abs=3)

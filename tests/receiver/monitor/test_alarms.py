@@ -26,6 +26,7 @@ GOOD = {}
 POOR = {"mos": 1.2, "psnr_db": 22.0, "mark": "unknown"}
 BLACK = POOR | {"level": 3, "mark": "absent"}
 STILL = {"level": 50}
+MATCHED = {"digest": "matched"}  # which alone shows that the content is right again
 SILENT = None
 FAULTS = {
     "no_signal": [SILENT],
@@ -46,7 +47,7 @@ class Bench:
         self.streams = Streams(self.clock)
         self.streams.admit("a", rules)
         self.streams.start_listening()
-        self._levels = cycle(range(100, 200, 10))
+        self._levels = (100 + n % 2 * 50 + n * 7 % 47 for n in count())  # which is no short loop
         self._numbers, self._checker = count(), PictureChecker()
 
     def play(self, seconds, *frames, gap=0.2):
@@ -87,7 +88,7 @@ def test_a_fault_raises_its_own_alarm_and_leaves_one_incident(bench, alarm):
     assert bench.play(20, *FAULTS[alarm]) == ["", alarm]
     (opened,) = bench.streams.take_incidents()
     assert opened.end_time_ns is None
-    assert bench.play(5, GOOD) == [alarm, ""]
+    assert bench.play(5, MATCHED) == [alarm, ""]
     (closed,) = bench.streams.take_incidents()
     assert closed.id == opened.id
     assert closed.start_time_ns / 1e9 == pytest.approx(2, abs=1)
@@ -100,7 +101,7 @@ def test_a_fault_raises_its_own_alarm_and_leaves_one_incident(bench, alarm):
 @pytest.mark.parametrize("second", FAULTS)
 def test_from_one_fault_to_another_no_third_alarm_shows(bench, first, second):
     bench.play(8, *FAULTS[first])
-    shown = bench.play(8, *FAULTS[second])
+    shown = bench.play(8, *(frame and MATCHED | frame for frame in FAULTS[second]))
     assert shown[-1] == second
     assert set(shown) <= {first, second, ""}
     earlier, *later = bench.streams.take_incidents()
@@ -154,7 +155,7 @@ def test_what_is_unknown_raises_nothing(bench):
 
 def test_repeated_frames_neither_keep_frozen_up_nor_hide_poor_quality(bench):
     bench.play(5, STILL)
-    doubled = [POOR | {"level": level} for level in (60, 60, 70, 70)]
+    doubled = [POOR | {"level": level} for level in range(60, 240, 3) for _ in "ab"]
     assert bench.play(10, *doubled) == ["frozen", "", "low_quality"]
 
 

@@ -21,7 +21,7 @@ def stage(tmp_path_factory):
     """`poor` is in alarm, `dead` has stopped, and the third was poor and has a gap in its past."""
     with closing(Stage(tmp_path_factory.mktemp("api") / "history.db")) as stage:
         stage.start = int(time.time()) - 100
-        good, poor = measurement(), measurement(1.25, 22.0, vmaf=8)
+        good, poor = measurement(vmaf=90), measurement(1.25, 22.0, vmaf=8)
         stage.play(10, {AWKWARD_NAME: poor, "dead": good}, record_from=stage.start)
         stage.play(10, {AWKWARD_NAME: good, "poor": poor}, record_from=stage.start + 30)
         wait_until(lambda: len(stage.history.reader.incidents()) == 3)
@@ -63,7 +63,7 @@ def test_a_history_leaves_out_the_time_that_was_not_watched(stage):
     points = document(stage, "history", **period)["points"]
     assert [point["time"] - stage.start for point in points] == [*range(10), *range(30, 40)]
     assert [point["psnr_low_db"] for point in points] == [21] * 10 + [39] * 10
-    assert [(p["vmaf_min"], p["seconds_digested"]) for p in points[9:11]] == [(8, 1), (None, 0)]
+    assert [(p["vmaf_min"], p["seconds_digested"]) for p in points[9:11]] == [(8, 1), (90, 1)]
     assert 0 < len(document(stage, "history", **period, points=5)["points"]) <= 5
 
 

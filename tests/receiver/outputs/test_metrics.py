@@ -88,6 +88,7 @@ def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
         "markwatch_alarm_active",
         "markwatch_effort",
         "markwatch_effort_lowered",
+        "markwatch_state",
         "markwatch_stream_up",
         "markwatch_last_frame_timestamp_seconds",
     }

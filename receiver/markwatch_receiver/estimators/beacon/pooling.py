@@ -49,6 +49,8 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         )
         self._frames_seen = self._frames_unread = 0
         self._is_tapped = False
+        """While a tap's digests match, there is no need to listen."""
+        self._is_unmarked = False
         self._last: Measurement | None = None
         self._wants_message = settings.method in (Method.AUTO, Method.DIGEST, Method.BEACON)
 
@@ -67,20 +69,21 @@ class BeaconPooling(Pooling[BeaconReading | None]):
     ) -> Measurement:
         if frame.is_first:
             self._detector, self._cuts = BeaconDetector(), CutDetector()
-        self._is_tapped, self._last = found.tapped, found
+        self._is_tapped, self._last = found.tapped and found.digest == "matched", found
         if reading is None:
             return found
         self._accumulate(found, reading, frame)
         detector, is_blank = self._detector, reading.spots.max() - reading.spots.min() < 1
-        if found.mark == "present" or found.tapped:
+        self._is_unmarked &= found.mark != "present" and detector.origin is None
+        if found.mark == "present" or self._is_tapped:
             return found
         if detector.origin is None or is_blank:
-            return self._without_beacon(found, is_blank=is_blank)
+            return found if found.tapped else self._without_beacon(found, is_blank=is_blank)
         found = found.but(mark="present")
         if found.damaged or found.digest in ("matched", "wrong_content"):
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
-        found = found.without_causes(*MARK_UNREAD)
+        found = found.without_causes(*MARK_UNREAD, CauseKind.PSNR_OF_VIDEO)
         if not self._wants_message or found._vmaf_features is None:
             return found
         if self._decoder.message is None:
@@ -139,7 +142,15 @@ class BeaconPooling(Pooling[BeaconReading | None]):
             return found.but(mark="absent").explained(CauseKind.BEACON_GONE())
         if detector.was_there or detector.has_trace:
             return found.but(mark="unknown")
-        return found
+        self._is_unmarked |= found.mark == "absent"
+        if not (self._is_unmarked and found.method == "picture"):
+            return found
+        # That estimate takes a mark that cannot be read to have faded, and this one is not there.
+        unknown = dict.fromkeys(
+            ("method", "psnr_db", "psnr_low_db", "psnr_high_db", "watson_distance", "dmos")
+        )
+        found = found.but(**unknown).without_causes(*MARK_UNREAD, CauseKind.PICTURE_ALONE)
+        return found.explained(CauseKind.VIDEO_UNMARKED())
 
 
 def _read_beacon(

@@ -49,6 +49,8 @@ class Aligner:
         self._seconds = 0.0
         self._was_troubled, self._rushed_at = False, -math.inf
         self._proposed: tuple[Geometry, int] | None = None
+        self._has_fitted = False
+        """Whether any search has found the geometry that was held to be the best."""
 
     def improve(
         self,
@@ -83,6 +85,8 @@ class Aligner:
                 self.alignments, choice = alignments, better
                 if found._replace(tone=None) != current._replace(tone=None):
                     self._wait, self._usual_db = _FIRST_SECONDS, None
+            elif better and matcher.is_at_start:  # the next frame's digest has two neighbours
+                self._searched_at = -math.inf
         if isinstance(choice.own, Candidate):
             share = min(abs(frame.seconds - self._seconds) / _USUAL_SECONDS, 0.5)
             usual_db = self._usual_db or choice.own.psnr_db
@@ -99,9 +103,11 @@ class Aligner:
             found.geometry.margins == current.geometry.margins
             and found.single_field == current.single_field
         ):
+            self._has_fitted = True
             return found
         is_plain |= bars.pads_are_bars(found.geometry, search.inside)
-        is_evident = self._usual_db is None or bars.is_unlike_a_pan(found.geometry)
+        is_evident = self._usual_db is None or not self._has_fitted
+        is_evident |= bars.is_unlike_a_pan(found.geometry)
         if gain_db > _SLIGHT_GAIN_DB and (is_plain or (is_evident and gain_db > _PLAIN_GAIN_DB)):
             return found
         if proposed and search.gain_db(found, proposed[0]) > max(_SLIGHT_GAIN_DB, gain_db / 2):

@@ -21,6 +21,7 @@ def with_match(seen: Measurement, match: Match) -> Measurement:
         digest="matched",
         dropped_frames=match.dropped_frames,
         repeated=match.repeated,
+        _is_late=match.is_late,
         sent_time_ns=match.own.digest.time_ns,
         _sync_point=None if seen.damaged or match.repeated else match.sync_point,
     )

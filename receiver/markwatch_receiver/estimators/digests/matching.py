@@ -68,6 +68,10 @@ class Match:
     dropped_frames: int
     repeated: bool
     sync_point: SyncPoint | None = None
+    is_late: bool = False
+    """Whether it was counted as dropped when a later frame came before it."""
+    is_off_schedule: bool = False
+    """Whether it fits its digest clearly better than the one that its timestamp points at."""
 
 
 class DigestMatcher:
@@ -120,11 +124,18 @@ class DigestMatcher:
         if proof is not None and proof is not Proof.NONE:
             self.is_pinned = proof.pins_the_time or (self.is_pinned and self._follows(own, frame))
             self._proved_db, self._proved_at = own.psnr_db, frame.seconds
+        due = self.due(frame)
+        as_due = next((one.error.misfit_db for one in found if one.name == due), None)
+        is_off_schedule = (
+            was_pinned and as_due is not None and as_due > own.error.misfit_db + _WORSE_DB
+        )
         if is_by_content:
             self.tracker.tie(own, found, costs, frame)
         sync_point = _sync_point(own, found) if is_by_content else None
-        dropped, repeated = self.tracker.advance(own, frame)
-        return Match(own, dropped * was_pinned, repeated and was_pinned, sync_point)
+        dropped, repeated, is_late = self.tracker.advance(own, frame)
+        if not was_pinned:  # until then, the choice among frames that are alike means nothing
+            dropped, repeated, is_late = 0, False, False
+        return Match(own, dropped, repeated, sync_point, is_late, is_off_schedule)
 
     def may_match_later(self, seen: Measurement, views: Views, frame: FrameContext) -> bool:
         """Whether a digest that is still to come may be the frame's own."""

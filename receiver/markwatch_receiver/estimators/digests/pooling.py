@@ -16,7 +16,8 @@ from markwatch_receiver.estimators.digests.comparison import Comparison
 from markwatch_receiver.estimators.digests.delay import DelayFinder
 from markwatch_receiver.estimators.digests.digest_store import Form, open_digest
 from markwatch_receiver.estimators.digests.figures import with_match
-from markwatch_receiver.estimators.digests.matching import Choice, DigestMatcher, Miss
+from markwatch_receiver.estimators.digests.matching import Choice, DigestMatcher, Match, Miss
+from markwatch_receiver.estimators.digests.playback import Playback, Showing
 from markwatch_receiver.estimators.digests.sight import Sight
 from markwatch_receiver.estimators.digests.tiled_view import TiledView
 from markwatch_receiver.estimators.estimator import (
@@ -39,7 +40,11 @@ class DigestPooling(Pooling[Sight]):
     def __init__(self, settings: EstimateSettings, *, live: bool) -> None:
         super().__init__(settings, live=live)
         self._matcher: DigestMatcher | None = None
-        self._aligner, self._comparison = Aligner(), Comparison()
+        self._aligner, self._comparison, self._playback = (
+            Aligner(),
+            Comparison(self.settings),
+            Playback(),
+        )
         self._delays: DelayFinder | None = None
         self._heard_at = self._heard_since = -inf
         self._is_locked_out = self._is_tapped = self._has_matched = False
@@ -100,7 +105,11 @@ class DigestPooling(Pooling[Sight]):
             return self._without(found, miss, frame, is_sealed=False)
         if frame.is_first:
             matcher.restart()
-            self._aligner, self._comparison = Aligner(), Comparison()
+            self._aligner, self._comparison, self._playback = (
+                Aligner(),
+                Comparison(self.settings),
+                Playback(),
+            )
         choose = partial(matcher.choose, found, frame=frame)
         choice = choose(views_of(sight, self._aligner.alignments))
         if not found.damaged:
@@ -112,9 +121,24 @@ class DigestPooling(Pooling[Sight]):
             return self._without(found, match, frame, is_sealed=is_sealed, delay=delay)
         self._has_matched, rates = True, matcher.tracker.rates()
         found = with_match(found, match)
-        found = self._comparison.measure(found, match.own, sight, rates, self.settings, frame)
+        found = self._comparison.measure(found, match.own, sight, rates, frame)
         matcher.ignored = self._comparison.covered
-        return found
+        stutter = self._stutter(match, rates, frame)
+        return found if stutter is None else found.explained(stutter)
+
+    def _stutter(
+        self, match: Match, rates: tuple[float, float] | None, frame: FrameContext
+    ) -> Cause | None:
+        if rates is None or frame.time_seconds is None or frame.is_damaged:
+            return None
+        sent_seconds = (match.own.digest.sequence + match.own.phase) / rates[0]
+        # A frame that the receiver did not look at hides whether others were dropped beside it.
+        dropped = 0 if frame.skipped else match.dropped_frames
+        return self._playback.see(
+            Showing(
+                frame.time_seconds, sent_seconds, 1 / min(rates), match.is_off_schedule, dropped
+            )
+        )
 
     def _delay(
         self, choice: Choice, sight: Sight, matcher: DigestMatcher, frame: FrameContext

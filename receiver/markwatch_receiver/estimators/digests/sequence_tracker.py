@@ -25,6 +25,7 @@ _FAR_COST, _FAR_FRAMES = 3.0, 50
 _ANY_COST = _REPEAT_COST + _FAR_COST  # of going anywhere, so that no dearer path is worth keeping
 
 _LEAST_STEPS = 3
+_SWAP_FRAMES, _SWAP_SECONDS = 8, 2.0  # how far a frame may be out of order, and how often
 _SLACK = 0.9  # of a frame, within which a timestamp points at a digest
 _LONGEST_SECONDS = 30.0  # for which live timestamps are trusted without a match
 
@@ -51,6 +52,8 @@ class SequenceTracker:
         self._was_due = False
         self._last: DigestId | None = None
         self._last_seconds: float | None = None
+        self._swapped_at = -math.inf
+        self._skipped: deque[DigestId] = deque(maxlen=_SWAP_FRAMES)
         self._intervals: deque[float] = deque(maxlen=15)
 
     @property
@@ -116,8 +119,9 @@ class SequenceTracker:
         self.anchor = Anchor(own.name, frame.time_seconds, *facts)
         self._since_anchor = -1 - frame.skipped
 
-    def advance(self, candidate: Candidate | None, frame: FrameContext) -> tuple[int, bool]:
-        """For every frame, after any `tie`: how many were dropped before it, and if it repeats."""
+    def advance(self, candidate: Candidate | None, frame: FrameContext) -> tuple[int, bool, bool]:
+        """For every frame, after any `tie`: how many were dropped before it, whether it repeats,
+        and whether it is one that was counted as dropped."""
         self._since_anchor += 1 + frame.skipped
         before, self._last_seconds = self._last_seconds, frame.time_seconds
         if before is not None and frame.time_seconds is not None and frame.time_seconds > before:
@@ -125,14 +129,24 @@ class SequenceTracker:
         own = candidate.name if candidate else None
         last, self._last = self._last, own
         if last is None or own is None or candidate is None or last[0] != own[0]:
-            return 0, False
+            return 0, False, False
         step, usual = own[1] - last[1], self._usual_step()
         allowed = max(math.ceil(usual * (1 + frame.skipped) - 0.1), 1 + frame.skipped)
         # A tap numbers its frames by their time, so a number may have had no frame.
         unsent = sum(
             not candidate.has_neighbour(-back) for back in range(1, min(step, _FAR_FRAMES))
         )
-        return max(step - allowed - unsent, 0), step == 0 and usual > _SLACK
+        dropped = max(step - allowed - unsent, 0)
+        is_short = frame.skipped > 0 and step < usual * (1 + frame.skipped) - _SLACK
+        if is_short or -_SWAP_FRAMES <= step < 0:
+            self._swapped_at = frame.seconds
+        if abs(frame.seconds - self._swapped_at) < _SWAP_SECONDS and dropped <= _SWAP_FRAMES:
+            dropped = 0  # they may yet come
+        is_late = own in self._skipped
+        if is_late:
+            self._skipped.remove(own)
+        self._skipped += ((own[0], own[1] - 1 - n) for n in range(min(dropped, _SWAP_FRAMES)))
+        return dropped, step == 0 and usual > _SLACK, is_late
 
     def rates(self) -> tuple[float, float] | None:
         """Frames a second at the sender and here, where both are known."""

@@ -6,6 +6,7 @@ from collections import deque
 from markwatch_common.marks.digest import Digest
 from markwatch_common.marks.sound_fingerprint import unseal_sound
 from markwatch_common.media.decoding.sound.measured import SoundBlock
+from markwatch_receiver.causes import STUTTERS
 from markwatch_receiver.estimators.sound import correlation
 from markwatch_receiver.estimators.sound.correlation import FAR_SECONDS, WINDOW_SECONDS, Piece
 from markwatch_receiver.estimators.sound.picture_clock import PictureClock
@@ -73,6 +74,9 @@ class LipSyncMeter:
             self._clock = PictureClock()
             self._blocks.clear()
             self._result = LipSync(reason="the picture is not that of the digests")
+            return self._result
+        if found.cause(*STUTTERS):
+            self._clock, self._result = PictureClock(), LipSync(reason="the picture stutters")
             return self._result
         sync_point, key = found._sync_point, self.sent.key
         if sync_point and key is not None and (piece := unseal_sound(sync_point.digest, key)):

@@ -7,13 +7,15 @@ from statistics import median_low
 
 from markwatch_common.maths.loudness import Loudness, mean_lufs
 from markwatch_common.media.decoding.sound.measured import NO_TRACK, MeasuredSound, SoundBlock
-from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE
+from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE, UNCLEAR
+from markwatch_receiver.estimators.sound.faults import FaultFinder
 from markwatch_receiver.estimators.sound.lip_sync import LipSyncMeter, SentSound
 from markwatch_receiver.measurement import Measurement
-from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS, LipSync, SoundReading
+from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS, LipSync, SoundFault, SoundReading
 
 _STALE_SECONDS = 3.0  # a transport stream's sound is read a second or so after its picture
 _LONGEST_STEP_SECONDS = 1.0
+_OVERLOOKED_SECONDS = 6.0
 _SHORT_TERM_BLOCKS = 27
 _MOST_AHEAD = 36_000
 
@@ -42,13 +44,14 @@ class SoundPooling:
 
     def __init__(self, sent: SentSound) -> None:
         self.lip_sync = LipSyncMeter(sent)
+        self._faults = FaultFinder(sent.key)
         self._ahead: deque[SoundBlock] = deque(maxlen=_MOST_AHEAD)
         self._recent: deque[float] = deque(maxlen=_SHORT_TERM_BLOCKS)
         self._short_term: float | None = None
         self._latest: MeasuredSound | None = None
         self._had_sound = False
         self._now = self._read_until = self._absent_seconds = 0.0
-        self._end_seconds = -inf
+        self._end_seconds = self._overlooked_until = -inf
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
 
@@ -61,6 +64,10 @@ class SoundPooling:
         self._latest, self._read_until = sound, seconds
         self._ahead += sound.blocks
         self._had_sound |= bool(sound.blocks)
+
+    def overlook(self) -> None:
+        """We were too slow to read some packets, so a gap in the sound is not the chain's."""
+        self._overlooked_until = self._read_until + _OVERLOOKED_SECONDS
 
     def read(self, found: Measurement, seconds: float) -> SoundReading | None:
         """None for a stream that is not listened to."""
@@ -78,6 +85,11 @@ class SoundPooling:
             self._short_term = None
             self._recent.clear()
         lip_sync = self.lip_sync.add_frame(seconds, found, tuple(played))
+        fault = self._faults.fault(seconds, found, tuple(played))
+        if fault is SoundFault.DROPOUTS and 0 < self._overlooked_until - seconds < 60:
+            fault = None
+        if lip_sync.is_other_sound and (fault or self._faults.cancels_in_mono):
+            lip_sync = UNCLEAR  # the fingerprint is of the mono mix, which the fault has spoilt
         if not self.lip_sync.sent.live and lip_sync.reason:
             self._reasons[lip_sync] += 1
         return SoundReading(
@@ -86,7 +98,9 @@ class SoundPooling:
             loudness_lufs=self._short_term,
             lip_sync=lip_sync,
             absent_seconds=absent_seconds,
-            is_expected=self._had_sound or sound.lacks_track,
+            is_expected=self._had_sound or sound.lacks_track or sound.is_far_off,
+            fault=fault,
+            is_compared=self._faults.is_compared,
             reason=self._why_none() if self._short_term is None else None,
         )
 

@@ -57,6 +57,7 @@ class PictureCheck(NamedTuple):
     still_since: float | None
     """When the picture last changed, on that clock. None if it just did."""
     has_stuck_chroma: bool = False
+    is_looping: bool = False
 
 
 class Seen(NamedTuple):
@@ -109,6 +110,8 @@ class Alarm(ABC):
     """One such alarm may be raised beside one of the picture's."""
     needs_estimate: ClassVar[bool] = False
     """Whether it is spared the frames that are not estimated."""
+    blind_seconds: ClassVar[float] = 300.0
+    """For how long it stays raised with no evidence either way. Then it is interrupted."""
 
     @abstractmethod
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:

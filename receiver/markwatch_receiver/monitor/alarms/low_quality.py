@@ -8,7 +8,15 @@ from typing import Annotated, TypeAlias
 
 from msgspec import Meta
 
-from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Rules, Seconds, Seen, Symptom
+from markwatch_receiver.monitor.alarms.alarm import (
+    NO_EVIDENCE,
+    Alarm,
+    Rule,
+    Rules,
+    Seconds,
+    Seen,
+    Symptom,
+)
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.monitor.window import MEAN_SECONDS
@@ -54,6 +62,7 @@ class LowQuality(Alarm):
     def __init__(self) -> None:
         self._recent: deque[tuple[float, *tuple[float | None, ...]]] = deque()
         self._mark = MarkLost()
+        self._poor_by: tuple[str | None, ...] = ()
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         found, psnr_db = frame.measurement, frame.measurement.psnr_db
@@ -68,6 +77,15 @@ class LowQuality(Alarm):
         clears = rule.levels(has_vmaf=means[0] is not None, raised=True)
         limits = clears if raised else levels
         poor, poor_now = any(map(_is_under, means, limits)), any(map(_is_under, figures, limits))
+        methods = found.vmaf_method, found.method
+        if poor:
+            self._poor_by = (
+                self._poor_by if raised and _rank(methods) < _rank(self._poor_by) else methods
+            )
+        elif all(one is None for one in figures) or (
+            raised and _rank(methods) < _rank(self._poor_by)
+        ):
+            return NO_EVIDENCE  # a rougher method may be blind to what a better one saw
         cause = _crossing(means, figures, levels, clears) if poor else None
         return Symptom(poor, conclusive=poor_now, pending=poor or poor_now, cause=cause)
 
@@ -79,6 +97,10 @@ class LowQuality(Alarm):
         _, *columns = zip(*self._recent, strict=True)
         known = ([value for value in column if value is not None] for column in columns)
         return [fsum(values) / len(values) if values else None for values in known]
+
+
+def _rank(methods: Sequence[str | None]) -> int:
+    return 2 if "digest" in methods else 1 if "beacon" in methods else 0
 
 
 def _is_under(value: float | None, level: float) -> bool:

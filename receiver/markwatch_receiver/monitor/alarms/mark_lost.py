@@ -19,8 +19,8 @@ from markwatch_receiver.monitor.window import MEAN_SECONDS
 _FOREIGN_MARK_SECONDS = 30.0
 _GONE = "the mark was there and is gone: another source, another key, or a rescaled picture"
 _NEVER_SEEN = (
-    "this key's mark has never been seen in this stream: check the key, or set marked = false "
-    "if the stream has no mark"
+    "this key's watermark has never been seen in this stream: check the key, or set marked = "
+    "false if the stream has none"
 )
 
 
@@ -34,6 +34,7 @@ class MarkLost(Alarm):
     name = "mark_lost"
     rule = MarkLostRule
     needs_estimate = True
+    blind_seconds = inf  # a mark that is not seen is evidence too
 
     def __init__(self) -> None:
         self._since_present: deque[tuple[float, bool]] = deque()

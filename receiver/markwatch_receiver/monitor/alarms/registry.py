@@ -1,6 +1,7 @@
 """Every alarm, in order of precedence: each hides those after it, of picture or of sound."""
 
 from markwatch_receiver.monitor.alarms import (
+    bad_sound,
     black,
     colour,
     damaged,
@@ -11,6 +12,7 @@ from markwatch_receiver.monitor.alarms import (
     no_signal,
     scrambled,
     silence,
+    stutter,
     wrong_content,
     wrong_format,
     wrong_sound,
@@ -24,17 +26,20 @@ ALARMS: tuple[type[Alarm], ...] = (
     frozen.Frozen,
     damaged.Damaged,
     wrong_content.WrongContent,
+    stutter.Stutter,
     low_quality.LowQuality,
     colour.Colour,
     wrong_format.WrongFormat,
     mark_lost.MarkLost,
     silence.Silence,
+    bad_sound.BadSound,
     lip_sync.OutOfSync,
 )
 """One of each name."""
 
 SOUND_ALARMS: tuple[type[Alarm], ...] = (
     silence.Silence,
+    bad_sound.BadSound,
     wrong_sound.WrongSound,
     lip_sync.OutOfSync,
 )

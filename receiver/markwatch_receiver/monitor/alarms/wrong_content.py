@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from markwatch_receiver.monitor.alarms.alarm import Alarm, Rule, Rules, Seconds, Seen, Symptom
+from markwatch_receiver.monitor.alarms.alarm import (
+    NO_EVIDENCE,
+    Alarm,
+    Rule,
+    Rules,
+    Seconds,
+    Seen,
+    Symptom,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +24,8 @@ class WrongContent(Alarm):
     needs_estimate = True
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+        if raised and frame.measurement.digest not in ("matched", "wrong_content"):
+            return NO_EVIDENCE
         wrong = frame.measurement.digest == "wrong_content"
         return Symptom(
             wrong, pending=wrong, cause="the picture is not the programme that the digests describe"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import isfinite
+from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
 
 import sqlalchemy as sa
@@ -80,6 +81,19 @@ def find(
         query = query.where(columns.start_time < end)
     query = query.order_by(columns.start_time.desc(), columns.id).limit(limit)
     return [_stored(row, now) for row in connection.execute(query)]
+
+
+def with_unwritten(
+    stored: Iterable[StoredIncident], probe: str, updates: Iterable[IncidentUpdate], now: float
+) -> list[StoredIncident]:
+    """Newest first. An update replaces what is stored of its incident."""
+    found = {one.id: one for one in stored}
+    for update in updates:
+        row = SimpleNamespace(
+            **_row(probe, update), has_picture=update.incident.picture is not None
+        )
+        found[row.id] = _stored(row, now)
+    return sorted(found.values(), key=lambda one: (-one.start_time, one.id))
 
 
 def picture(connection: sa.Connection, incident_id: str) -> bytes | None:

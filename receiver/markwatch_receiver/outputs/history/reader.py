@@ -1,6 +1,8 @@
 """One probe's history, as its status page asks for it."""
 
 import time
+from collections.abc import Callable
+from math import inf
 
 import sqlalchemy as sa
 
@@ -13,9 +15,14 @@ from markwatch_receiver.outputs.history.spans import Selection, Span, Steps, add
 class HistoryReader:
     """Its calls wait for the database, and raise HistoryError while that is away."""
 
-    def __init__(self, engine: sa.Engine, probe: str) -> None:
-        self._engine = engine
-        self._probe = probe
+    def __init__(
+        self,
+        engine: sa.Engine,
+        probe: str,
+        unwritten: Callable[[], list[incidents.IncidentUpdate]] = list,
+    ) -> None:
+        """`unwritten` gives the incidents that still wait for the database."""
+        self._engine, self._probe, self._unwritten = engine, probe, unwritten
 
     def series(self, stream: str, start: int, end: int, max_points: int) -> tuple[Span, Steps]:
         """The span is wider than was asked where only roll-ups remain."""
@@ -34,13 +41,25 @@ class HistoryReader:
     ) -> list[StoredIncident]:
         """Of one stream or of all, newest first."""
         chosen = Selection([] if stream is None else [stream], [self._probe])
+        updates = self._unwritten()  # first, or one that is being written could be in neither
         with snapshot(self._engine) as connection:
             now = time.time()
-            return incidents.find(
+            stored = incidents.find(
                 connection, chosen, start=start, end=end, now=now, limit=limit, alarm=alarm
             )
+        return [
+            one
+            for one in incidents.with_unwritten(stored, self._probe, updates, now)
+            if stream in (None, one.stream)
+            and alarm in (None, one.alarm)
+            and (start is None or (one.end_time or inf) > start)
+            and (end is None or one.start_time < end)
+        ][:limit]
 
     def picture(self, incident_id: str) -> bytes | None:
         """An incident's JPEG, if it has one."""
+        for update in self._unwritten():
+            if update.incident.id == incident_id and update.incident.picture is not None:
+                return update.incident.picture
         with snapshot(self._engine) as connection:
             return incidents.picture(connection, incident_id)

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from markwatch_common.errors import SettingsError
+from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.outputs.history.database import (
@@ -64,8 +65,9 @@ class History:
         self._engine = open_engine(location)
         self._name = describe(self._engine.url)
         self._probe = probe
-        self.reader = HistoryReader(self._engine, probe)
+        self.reader = HistoryReader(self._engine, probe, self._unwritten)
         self._updates: dict[str, IncidentUpdate] = {}
+        self._updates_in_flight: dict[str, IncidentUpdate] = {}
         self._open: dict[str, IncidentUpdate] = {}
         """The open incidents as they were last stored."""
         self._recorded_streams: set[str] = set()
@@ -135,13 +137,30 @@ class History:
             self._maintenance.join(_STOP_SECONDS / 2)
         if unwritten := self.progress().buffered:
             _log.warning("%d rows of history could not be written to %s", unwritten, self._name)
+        for update in self._unwritten():
+            one = update.incident
+            seen = one.acknowledgement
+            note = f', nor its acknowledgement "{printable(seen.note)}"' if seen else ""
+            _log.warning(
+                "%s: the incident %s of %s could not be stored%s",
+                one.stream,
+                one.id,
+                one.alarm,
+                note,
+            )
         self._engine.dispose()
+
+    def _unwritten(self) -> list[IncidentUpdate]:
+        with self._changed:
+            return list((self._updates_in_flight | self._updates).values())
 
     def _queue_incidents(
         self, incidents: Iterable[Incident], now: float, interrupted: bool = False
     ) -> None:
         for incident in incidents:
-            update = IncidentUpdate(incident=incident, time=now, interrupted=interrupted)
+            update = IncidentUpdate(
+                incident=incident, time=now, interrupted=interrupted or incident.interrupted
+            )
             self._updates[incident.id] = update
         self._trim()
         self._changed.notify()
@@ -159,6 +178,7 @@ class History:
                         return
                 batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
                 updates, self._updates = self._updates, {}
+                self._updates_in_flight = updates
                 self._writing, self._writing_since = len(batch), time.monotonic()
             if not self._write(batch, updates):
                 if last_try:
@@ -180,7 +200,7 @@ class History:
             failure = cause_of(error)
         with self._changed:
             self._report(failure)
-            self._writing, self._writing_since = 0, None
+            self._writing, self._writing_since, self._updates_in_flight = 0, None, {}
             if failure is None:
                 self._written += len(batch) - refused
                 self._dropped += refused

@@ -29,9 +29,10 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
     summary = status.summary
     latest = summary.latest if summary else None
     changes = summary.changes if summary else None
-    causes, note = [i.reason for i in status.alarms] or [status.outage], _note(status)
+    causes, note = [i.reason for i in status.alarms] or [_why_unknown(status)], _note(status)
     return {
         "stream": status.stream,
+        "state": status.state.value,
         "up": status.up,
         "alarms": [of_incident(incident) for incident in status.alarms],
         "last_frame_time": _seconds(status.last_frame_time_ns),
@@ -61,6 +62,11 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "frames": _frames(status.counts),
         "packets": {"lost": status.counts.packets_lost, "overrun": status.counts.packets_overrun},
     }
+
+
+def _why_unknown(status: Status) -> str | None:
+    is_overdue = status.up and not status.is_fresh
+    return status.outage or ("no frame has been measured lately" if is_overdue else None)
 
 
 def _note(status: Status) -> str | None:

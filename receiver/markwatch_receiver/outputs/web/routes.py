@@ -37,8 +37,10 @@ class Api:
         reader: Callable[[], HistoryReader | None],
         *,
         has_token: bool = False,
+        is_storing: Callable[[], bool | None] = lambda: None,
     ) -> None:
-        self._has_token = has_token
+        """`is_storing` says whether the history's last write went through, if one is kept."""
+        self._has_token, self._is_storing = has_token, is_storing
         self._streams = streams
         self._probe = probe
         self._queries = Queries(reader)
@@ -70,6 +72,7 @@ class Api:
                 "probe": self._probe,
                 "ready": ready,
                 "keeps_history": self._queries.reader() is not None,
+                "history_up": self._is_storing(),
                 "unreachable": [
                     {"address": address, "reason": why}
                     for address, why in sorted(self._streams.unreachable.items())
@@ -113,7 +116,7 @@ class Api:
         wanted, note = _incident_id(request), await writes.read_note(request)
         if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
             raise HTTPException(404, "that alarm has ended, or was never raised here")
-        return JSONResponse(documents.of_incident(incident))
+        return JSONResponse(documents.of_incident(incident) | {"history_up": self._is_storing()})
 
     async def _incident_picture(self, request: Request) -> Response:
         wanted = _incident_id(request)

@@ -9,6 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from markwatch_common.errors import SettingsError
+from markwatch_receiver.monitor.incident import Acknowledgement
 from markwatch_receiver.outputs.history.schema import METADATA, STREAM_SECONDS
 from markwatch_receiver.outputs.history.writer import History
 from markwatch_receiver.settings.retention import Retention
@@ -144,3 +145,22 @@ def test_a_database_that_gives_no_answer_is_not_up(path, monkeypatch, caplog):
         answer.set()
         wait_until(lambda: history.progress().up)
     assert "no answer for" in caplog.text
+
+
+def test_incidents_that_wait_for_the_database_are_listed_and_their_loss_is_told(path, caplog):
+    history, now = History(str(path), "here", FOR_EVER), int(time.time())
+    history.start()
+    seen = Acknowledgement(now, "on it")
+    with closing(sqlite3.connect(path, isolation_level=None)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        history.record_incidents(
+            [incident(now - 9, now - 5, acknowledgement=seen, picture=b"jpeg")]
+        )
+        (listed,) = history.reader.incidents()
+        assert (listed.state, listed.acknowledgement) == ("ended", seen)
+        assert history.reader.picture(listed.id) == b"jpeg"
+        assert (
+            history.reader.incidents(stream="another") == history.reader.incidents(start=now) == []
+        )
+        history.stop()
+    assert 'could not be stored, nor its acknowledgement "on it"' in caplog.text

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from markwatch_common.maths.sound_faults import BlockFacts
+
 NO_TRACK = "there is no sound track"
 SILENT_DBFS = -120.0
 """No peak is lower."""
@@ -24,6 +26,7 @@ class SoundBlock:
     """Of the fingerprint."""
     steps_after_seconds: float = 0.0
     """From `start_seconds` to the first step."""
+    facts: BlockFacts = field(default_factory=BlockFacts, repr=False)
 
     @property
     def end_seconds(self) -> float:
@@ -41,3 +44,5 @@ class MeasuredSound:
     """Whether a track was asked for that is not there."""
     burst_seconds: float = 0.0
     """How much later than its pictures healthy sound may be read, from a separate rendition."""
+    is_far_off: bool = False
+    """Whether there is sound, but so far from the picture in time that no player plays it."""

@@ -16,6 +16,7 @@ from markwatch_common.arrays import Floats
 from markwatch_common.errors import MediaError
 from markwatch_common.maths import fingerprint
 from markwatch_common.maths.loudness import GATE_LUFS
+from markwatch_common.maths.sound_faults import BlockInspector
 from markwatch_common.media.decoding.sound.measured import SILENT_DBFS, SoundBlock
 
 MAX_CHANNELS = 16
@@ -59,6 +60,7 @@ class SoundMeter:
         self._mono = self._branch(split, 2, "aresample", f"{fingerprint.RATE}:ochl=mono")
         graph.configure()
         self._fingerprinter = fingerprint.Fingerprinter()
+        self._inspector = BlockInspector()
         self._pushed = self._measured = 0
         self._true_peak = SILENT_DBFS
         self._offsets: deque[tuple[int, float]] = deque()
@@ -100,7 +102,7 @@ class SoundMeter:
         start = self._measured / self._rate
         self._measured += block.samples
         end, is_whole = self._measured / self._rate, block.samples >= self._rate // 10
-        peak = _peak_db(_samples(block))
+        peak = _peak_db(samples := _samples(block))
         first_step = self._fingerprinter.steps * fingerprint.STEP_SECONDS
         metadata = block.metadata if is_whole else {}
         return SoundBlock(
@@ -112,6 +114,7 @@ class SoundMeter:
             _lufs(metadata.get("lavfi.r128.S")) if end > _SHORT_TERM_SECONDS else None,
             self._fingerprinter.add(_joined(self._mono)),
             first_step + fingerprint.FIRST_STEP_SECONDS - start,
+            self._inspector.facts(samples, self._channels),
         )
 
 

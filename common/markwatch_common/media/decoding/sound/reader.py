@@ -127,7 +127,11 @@ class SoundReader:
     def _take(self) -> MeasuredSound:
         blocks, trouble = tuple(self._timed), self._trouble or self._track_decoder.trouble
         self._timed.clear()
-        return MeasuredSound(blocks, trouble, self._lacks_track)
+        if (far := self._timing.far_seconds) is not None:
+            side = "after" if far > 0 else "before"
+            where = f"{abs(round(far, -1)):,.0f} s {side} the picture's"
+            trouble = f"the sound's timestamps are {where}, so no player plays it"
+        return MeasuredSound(blocks, trouble, self._lacks_track, is_far_off=far is not None)
 
     def _choose(self, tracks: Sequence[_Choice]) -> _Choice | None:
         self._trouble, self._lacks_track = None, False

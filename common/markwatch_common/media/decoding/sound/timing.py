@@ -32,6 +32,8 @@ class TrackTiming(Generic[_Piece]):
         self.end_seconds = -inf
         """Of the sound that has its times. Set it to where the sound may begin."""
         self.dropped_seconds = 0.0
+        self.far_seconds: float | None = None
+        """By how much the latest piece was after the pictures, if it was dropped for that."""
         self._reads_ahead = reads_ahead
         self._waiting: deque[_Waiting[_Piece]] = deque(maxlen=_MAX_WAITING)
         self._own_origin: float | None = None
@@ -72,7 +74,10 @@ class TrackTiming(Generic[_Piece]):
             self._waiting.popleft()
             if seconds is None:
                 self.dropped_seconds += next_.length_seconds
+                lead = self._seconds(next_, origin) - self._now
+                self.far_seconds = lead if abs(lead) > MAX_LEAD_SECONDS else None
             else:
+                self.far_seconds = None
                 self.end_seconds = seconds + next_.length_seconds
                 timed.append((next_.piece, seconds))
         return timed

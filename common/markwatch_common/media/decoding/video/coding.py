@@ -17,6 +17,8 @@ _DELTA_QP_OFFSET = 16  # in AVVideoBlockParams, after src_x, src_y, w and h
 
 def coding_of(frame: VideoFrame, codec: str) -> Coding:
     quantizer = _mean_quantizer(frame) if codec in CODECS_WITH_QUANTIZER else None
+    if quantizer is not None and codec == "h264":  # FFmpeg's is 6 higher for each further bit
+        quantizer -= 6 * (frame.format.components[0].bits - 8)
     return Coding(codec, _FRAME_TYPES.get(frame.pict_type), quantizer, frame.color_trc in _HDR)
 
 

@@ -27,20 +27,21 @@ export function showLostContact(seconds, lastTime) {
   setText(byId("lost-for"), `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`);
 }
 
-function judge({ streams, lost, unreachable }) {
+function judge({ streams, lost, unreachable, history_up: isStoring }) {
   if (lost) return { text: "Receiver lost", condition: describe("lost") };
   const away = `${counted(unreachable.length, "sender")} unreachable`;
   const trouble = { ...describe("alarm"), tone: "warning" };
   if (!streams.length && unreachable.length) return { text: away, condition: trouble };
   if (!streams.length) return { text: "No streams", condition: describe("waiting") };
   const conditions = streams.map(conditionOf).sort((a, b) => a.rank - b.rank);
-  const alarmed = streams.filter((stream) => stream.alarms.length).length;
-  const unknown = conditions.filter(({ tone }) => tone === "unknown").length;
+  const alarmed = streams.filter(({ state }) => state === "alarm").length;
+  const unknown = streams.filter(({ state }) => state === "unknown").length;
   const all = streams.length;
   let text = `${counted(all, "stream")} OK`;
   if (alarmed) text = `${alarmed} of ${all} in alarm${unknown ? `, ${unknown} unknown` : ""}`;
   else if (unknown) text = `${unknown} of ${all} unknown`;
   else if (unreachable.length) return { text: `${text}, ${away}`, condition: trouble };
+  if (isStoring === false) text += "; incidents and notes are not being stored";
   const condition = alarmed ? { ...describe("alarm"), tone: conditions[0].tone } : conditions[0];
   return { text, condition };
 }

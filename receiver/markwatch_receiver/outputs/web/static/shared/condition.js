@@ -11,13 +11,16 @@ const CONDITIONS = {
   frozen: ["Frozen", "critical", "M7 5h2v14H7zM15 5h2v14h-2z"],
   damaged: ["Damaged", "critical", "M13 3L7 12h10l-6 9"],
   wrong_content: ["Wrong content", "critical", "M4 9h16M4 15h16M16 4L8 20"],
+  stutter: ["Stutter", "critical", "M4 6v12l7-6zM14 6v12M19 6v12"],
   colour: ["Colour", "critical", "M12 3c4 5 6 8 6 11a6 6 0 0 1-12 0c0-3 2-6 6-11zM4 20L20 5"],
   silence: ["Silence", "critical", "M3 10h4l5-4v12l-5-4H3zM16 9l5 6M21 9l-5 6"],
+  bad_sound: ["Bad sound", "critical", "M3 10h4l5-4v12l-5-4H3zM18 7v6M18 17v.1"],
   lip_sync: ["Lip sync", "warning", "M3 8h11M11 5l3 3-3 3M21 16H10M13 13l-3 3 3 3"],
   low_quality: ["Low quality", "warning", "M12 4v15M5 12l7 7 7-7"],
   wrong_format: ["Wrong format", "warning", "M4 6h16v12H4zM9 6v12M15 6v12"],
   mark_lost: ["Mark lost", "warning", "M12 3l9 9-9 9-9-9z"],
   waiting: ["No frames", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
+  starting: ["Starting", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
   unmeasured: ["Not measured", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   lost: ["Unknown", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   ok: ["OK", "ok", "M4 13l5 5L20 7"],
@@ -37,10 +40,11 @@ export function conditionOf(stream) {
   raised.sort((a, b) => a.rank - b.rank);
   if (raised.length) return { ...raised[0], label: raised.map(({ label }) => label).join(" + ") };
   if (stream.lost) return describe("lost");
-  if (!stream.up) return describe("waiting");
-  if (stream.damaged) return describe("damaged"); // even with its alarm turned off, it is not OK
-  if (stream.digest === "wrong_content") return describe("wrong_content");
-  return describe(stream.width == null ? "unmeasured" : "ok");
+  if (stream.state === "ok") return describe("ok");
+  if (!stream.up) return describe(stream.last_frame_time == null ? "starting" : "waiting");
+  // Before its alarm rises, or with that turned off, a spoilt picture is still not OK.
+  const spoilt = stream.damaged ? "damaged" : stream.digest === "wrong_content" && stream.digest;
+  return { ...describe("unmeasured"), ...(spoilt && { label: describe(spoilt).label }) };
 }
 
 /** Why it is not OK, if the receiver knows. */

@@ -45,7 +45,6 @@ export function factsOf(stream) {
     ["Worst in 30 s", figure(stream.psnr_min_db, 1, " dB")],
     ["Digests", digestState(stream)],
     ["Mark", stream.tapped ? "none: tapped" : (stream.mark ?? UNKNOWN)],
-    ["Watson distance", figure(stream.watson_distance, 2)],
     ["Frames lost", count("lost")],
     ["Damaged", count("damaged")],
     ["Packets lost", stream.packets?.lost.toLocaleString() ?? UNKNOWN],

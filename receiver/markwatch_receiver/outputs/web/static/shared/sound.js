@@ -52,7 +52,9 @@ export class LevelMeter {
     this.#peak.style.bottom = `${percent(peak)}%`;
     this.#peak.hidden = !percent(peak);
     this.#peak.dataset.over = peak != null && peak > LOUDEST_PEAK_DBTP;
-    setText(this.#loudness, loudness == null ? "No sound" : figure(loudness, 0, " LUFS"));
+    const isSilent = loudness == null && stream.alarms.some(({ alarm }) => alarm === "silence");
+    setText(this.#loudness, isSilent ? "No sound" : figure(loudness, 0, " LUFS"));
+    this.#loudness.hidden = loudness == null && !isSilent;
     setText(this.#offset, offsetOf(stream));
     this.#offset.hidden = stream.lip_sync_seconds == null;
     this.#offset.dataset.warns = stream.alarms.some(({ alarm }) => alarm === "lip_sync");

@@ -1,6 +1,6 @@
 // Each artifact's strength now, and its trend over the history's span.
 
-import { html, panel, showWhile, svg } from "../shared/dom.js";
+import { html, panel, setFacts, showWhile, svg } from "../shared/dom.js";
 import { figure } from "../shared/format.js";
 import { Meter } from "./meter.js";
 import { linePath } from "../charts/paths.js";
@@ -15,9 +15,17 @@ export class Artifacts {
     const trend = svg("path.line.whole");
     return { name, meter, trend, element: html("div.artifact", meter, svg("svg", BOX, trend)) };
   });
-  element = panel("Artifacts, 0 to 1", "artifacts", ...this.#rows);
+  #watson = html("dl.facts");
+  #details = html(
+    "details",
+    html("summary", "Artifacts from 0 to 1, and Watson distance. No alarm rests on them."),
+    ...this.#rows,
+    this.#watson,
+  );
+  element = panel("Detail", "artifacts", this.#details);
 
-  update({ artifacts }, now) {
+  update({ artifacts, watson_distance: distance }, now) {
+    setFacts(this.#watson, [["Watson distance", figure(distance, 2)]]);
     showWhile(this.element, this.#hasPast || artifacts?.blur != null, now);
     for (const { name, meter } of this.#rows)
       meter.update(artifacts?.[name], figure(artifacts?.[name], 2));
