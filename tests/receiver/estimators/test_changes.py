@@ -99,6 +99,15 @@ def test_a_geometry_is_named_exactly_and_the_figures_are_those_of_the_coding(wor
     )
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_shift_that_leaves_no_bar_is_found_by_the_second_frame(seed):
+    def slide(plane, scale):
+        return np.pad(plane[: -2 // scale], ((2 // scale, 0), (0, 0)), "edge")
+
+    measured = through(lambda one, _: changed(one, slide), seed=seed)
+    assert {one.change_details.get("shifted") for one in measured[1:]} == {"shifted 2 lines down"}
+
+
 @pytest.mark.parametrize("quality", [2, 10, 90])
 @pytest.mark.parametrize("speed", [0, 2])
 def test_coding_alone_is_no_change(quality, speed):

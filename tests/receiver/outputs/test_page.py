@@ -107,7 +107,7 @@ def noise_does_not_move_tiles(page):
     firsts = page.evaluate(
         """async (seconds) => {
             const order = new (await import("./static/wall/order.js")).Order();
-            const stream = (mos, n) => ({ stream: "ab"[n], mos, up: true, state: "ok", alarms: [] });
+            const stream = (mos, n) => ({ stream: "ab"[n], mos, state: "ok", alarms: [] });
             return seconds.map((second) => order.sorted(second.map(stream))[0].stream);
         }""",
         noise + [(4.1, 3.0)] * 5,
