@@ -67,6 +67,7 @@ class UnavailableError(MediaError):
         self.cause = cause
         self.answered = answered
         """Whether the server itself is still there."""
+        self.status = status
         self.brief = str(status or cause)
 
 

@@ -117,6 +117,7 @@ def _fleet_panels() -> list[_Panel]:
         f'{rank} * markwatch_state{_MANY[:-1]}, state="{name}"}}'
         for rank, name in enumerate(("unknown", "alarm"), 1)
     )
+    errors = 'markwatch_transport_errors_total{instance=~"$instance"}'
     receivers = '{job="markwatch", instance=~"$instance"}'
     return [
         _tiles("VMAF now, worst first", f"sort({vmaf})", _STREAM, _VMAF_COLOURS)
@@ -163,6 +164,18 @@ def _fleet_panels() -> list[_Panel]:
             "none",
             "Short-term, by EBU R 128, whose target is −23.",
             {_STREAM: f"max by (stream) (markwatch_loudness_lufs{_MANY})"},
+        ),
+        _graph(
+            "TR 101 290 errors in a minute",
+            "none",
+            "Of each input that is a transport stream.",
+            {"{{input}} {{check}}": f"increase({errors}[1m]) > 0"},
+        ),
+        _graph(
+            "Fetch ratio",
+            "none",
+            "The time to fetch an HLS or DASH segment over the time to play it. Over 1 is slow.",
+            {"{{stream}} {{instance}}": f"markwatch_segment_fetch_ratio{_MANY}"},
         ),
         _graph(
             "Lip sync",

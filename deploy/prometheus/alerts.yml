@@ -206,6 +206,36 @@ groups:
             The sound of {{ $labels.stream }} at {{ $labels.instance }} has a dead or inverted channel, drops out or clips.
           runbook: docs/runbook.md#markwatchbadsound
 
+      - alert: MarkwatchTransport
+        expr: markwatch_alarm_active{alarm="transport"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} fails a check of TR 101 290"
+          description: >-
+            The transport stream of {{ $labels.stream }} at {{ $labels.instance }} fails a check. The status page names it and its PID.
+          runbook: docs/runbook.md#markwatchtransport
+
+      - alert: MarkwatchSubtitlesLost
+        expr: markwatch_alarm_active{alarm="subtitles_lost"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} has lost its subtitles"
+          description: >-
+            Subtitles, teletext or captions of {{ $labels.stream }} at {{ $labels.instance }} have stopped.
+          runbook: docs/runbook.md#markwatchsubtitleslost
+
+      - alert: MarkwatchSlowDelivery
+        expr: markwatch_alarm_active{alarm="slow_delivery"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }} is delivered too slowly"
+          description: >-
+            The origin of {{ $labels.stream }} at {{ $labels.instance }} is slower than real time, or its playlist is stale.
+          runbook: docs/runbook.md#markwatchslowdelivery
+
       - alert: MarkwatchUnknown
         expr: markwatch_state{state="unknown"} == 1
         for: 1m

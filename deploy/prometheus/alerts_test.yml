@@ -503,3 +503,40 @@ tests:
               summary: sport is too loud
               description: The sound of sport at a has averaged -14 LUFS over 10 minutes.
               runbook: docs/runbook.md#markwatchtooloud
+
+  - interval: 5s
+    input_series:
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="transport"}
+        values: 0 1 1
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="subtitles_lost"}
+        values: 0 1 1
+      - series: markwatch_alarm_active{stream="news", instance="a", alarm="slow_delivery"}
+        values: 0 1 1
+    alert_rule_test:
+      - {eval_time: 0s, alertname: MarkwatchTransport, exp_alerts: []}
+      - eval_time: 10s
+        alertname: MarkwatchTransport
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a, alarm: transport}
+            exp_annotations:
+              summary: news fails a check of TR 101 290
+              description: The transport stream of news at a fails a check. The status page names it and its PID.
+              runbook: docs/runbook.md#markwatchtransport
+      - {eval_time: 0s, alertname: MarkwatchSubtitlesLost, exp_alerts: []}
+      - eval_time: 10s
+        alertname: MarkwatchSubtitlesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a, alarm: subtitles_lost}
+            exp_annotations:
+              summary: news has lost its subtitles
+              description: Subtitles, teletext or captions of news at a have stopped.
+              runbook: docs/runbook.md#markwatchsubtitleslost
+      - {eval_time: 0s, alertname: MarkwatchSlowDelivery, exp_alerts: []}
+      - eval_time: 10s
+        alertname: MarkwatchSlowDelivery
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: news, instance: a, alarm: slow_delivery}
+            exp_annotations:
+              summary: news is delivered too slowly
+              description: The origin of news at a is slower than real time, or its playlist is stale.
+              runbook: docs/runbook.md#markwatchslowdelivery

@@ -33,7 +33,7 @@ _MASTERS = {
     "HDR": (_TO_PQ, f"{_PQ} -color_primaries bt2020"),
 }
 _LOGO = "drawbox=530:20:80:28:yellow:t=fill"
-_NEW_ALARMS = {"stutter", "bad_sound", "colour", "wrong_format"}
+_NEW_ALARMS = {"stutter", "bad_sound", "colour", "wrong_format", "transport", "subtitles_lost"}
 
 
 class Kind(NamedTuple):
@@ -89,8 +89,8 @@ _KINDS = (
         "a loop of 0.6 s", "stutter", "loop=-1:15:40,setpts=N/25/TB", options=f"-frames:v {_FRAMES}"
     ),
     Kind("frames out of order", "stutter", "shuffleframes=0 1 3 2"),
-    Kind("a channel dies", "bad_sound", sound=r"aeval=val(0)|val(1)*lt(t\,1.2)"),
-    Kind("a channel inverted", "bad_sound", sound="aeval=val(0)|-val(1)"),
+    Kind("a channel dies", "bad_sound", sound=r"aeval=val(0)|val(1)*lt(t\,0.7):c=same"),
+    Kind("a channel inverted", "bad_sound", sound="aeval=val(0)|-val(1):c=same"),
     Kind("dropouts", "bad_sound", sound=r"aeval=val(ch)*gt(mod(t\,0.4)\,0.05):c=same"),
     Kind("clipping", "bad_sound", sound="volume=30dB,aformat=s16"),
 )
@@ -103,10 +103,15 @@ _WAYS = {
 
 
 def main() -> None:
-    data = parser(__doc__).parse_args().data
+    options = parser(__doc__)
+    options.add_argument("--only", metavar="KIND", help="one row of the tables")
+    given = options.parse_args()
+    data, kinds = given.data, [kind for kind in _KINDS if given.only in (None, kind.name)]
     found: defaultdict[tuple[Kind, str], list[list[str]]] = defaultdict(list)
     clips = [data / "clips" / f"{name}.mp4" for name in _CLIPS.split()]
-    for clip, results in zip(clips, on_all_cores(partial(_judge_kinds, data), clips), strict=True):
+    for clip, results in zip(
+        clips, on_all_cores(partial(_judge_kinds, data, kinds), clips), strict=True
+    ):
         for (kind, way), alarms in results.items():
             found[kind, way].append(alarms)
             if way == "digests" and alarms != [kind.alarm] * bool(kind.alarm):
@@ -120,10 +125,12 @@ def main() -> None:
                 kind.name,
                 *(str(sum(_counts(kind, one) for one in found[kind, way])) for way in _WAYS),
             ]
-            for kind in _KINDS
+            for kind in kinds
             if bool(kind.alarm) == is_fault
         )
         print_table([f"of {len(clips)} clips: {title}", *_WAYS], rows)
+    if given.only:
+        return
     material = sorted([*data.glob("clips/*.mp4"), *data.glob("broadcast/*.ts")])
     raised = [line for lines in on_all_cores(_judge_as_it_is, material) for line in lines]
     print(
@@ -136,18 +143,21 @@ def _counts(kind: Kind, alarms: list[str]) -> bool:
     return kind.alarm in alarms if kind.alarm else bool(alarms)
 
 
-def _judge_kinds(data: Path, clip: Path) -> dict[tuple[Kind, str], list[str]]:
+def _judge_kinds(data: Path, kinds: list[Kind], clip: Path) -> dict[tuple[Kind, str], list[str]]:
     found, digests = {}, {}
     with tempfile.TemporaryDirectory(prefix="markwatch-verdicts-") as name:
         stream = Path(name, "chain.ts")
-        for master, (filters, flags) in _MASTERS.items():
+        for master in {kind.master for kind in kinds}:
+            filters, flags = _MASTERS[master]
             picture = f"setpts=N/25/TB,scale=640:360,setsar=1,format=yuv420p,{filters}"
             inputs = ["-i", str(clip), "-stream_loop", "1", "-i", str(data / "broadcast" / _SPEECH)]
-            options = f"-map 0:v:0 -map 1:a:0 -af asetpts=N/SR/TB -r 25 -t {_FRAMES / 25} {flags}"
+            options = (
+                f"-map 0:v -map 1:a:0 -af asetpts=N/SR/TB -ac 2 -r 25 -t {_FRAMES / 25} {flags}"
+            )
             lossless = "-c:v libx264 -preset ultrafast -qp 0 -c:a flac"
             _ffmpeg([*inputs, "-vf", picture], f"{options} {lossless}", Path(name, f"{master}.mkv"))
             digests[master] = _tapped(Path(name, f"{master}.mkv"))
-        for kind in _KINDS:
+        for kind in kinds:
             source = [
                 "-i",
                 str(Path(name, f"{kind.master}.mkv")),

@@ -123,6 +123,7 @@ def _check_listing(listing: Listing) -> None:
     assert 0 < listing.target_seconds < math.inf
     for segment in listing.segments:
         key = segment.encryption.key if segment.encryption else None
+        key = None if isinstance(key, bytes) else key
         for part in filter(None, (segment.part, segment.initialisation, key)):
             assert part.uri.lower().startswith(("http:", "https:"))
             assert part.start >= 0

@@ -12,6 +12,7 @@ from markwatch.messages import counted, show
 from markwatch_common.errors import MediaError
 
 if TYPE_CHECKING:
+    from markwatch_common.media.carriage import PidFacts
     from markwatch_common.media.contents import ProgrammeFacts
     from markwatch_common.media.delivery.pieces import Rendition
 
@@ -21,6 +22,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """List a source's programmes or renditions, and how to select each."""
+    from markwatch_common.media.carriage import PidFacts
     from markwatch_common.media.contents import ProgrammeFacts, contents_of
     from markwatch_common.media.sources import source_name
 
@@ -30,13 +32,14 @@ def inspect(
     except MediaError as error:
         raise MediaError(f"{name}: {error}") from None
     programmes = [part for part in parts if isinstance(part, ProgrammeFacts)]
-    renditions = [part for part in parts if not isinstance(part, ProgrammeFacts)]
+    renditions = [part for part in parts if not isinstance(part, ProgrammeFacts | PidFacts)]
+    pids = [part for part in parts if isinstance(part, PidFacts)]
     if not as_json:
         lines = [line for one in programmes for line in _programme_lines(one)]
-        show([name, *lines, *map(_rendition_line, renditions)])
+        show([name, *lines, *map(_pid_line, pids), *map(_rendition_line, renditions)])
     elif programmes:
         listed = [asdict(one) | {"select": _select(one)} for one in programmes]
-        print(json.dumps({"source": name, "programs": listed}))
+        print(json.dumps({"source": name, "programs": listed, "pids": [x._asdict() for x in pids]}))
     else:
         print(json.dumps({"source": name, "renditions": list(map(_rendition_json, renditions))}))
 
@@ -73,6 +76,12 @@ def _rendition_line(rendition: "Rendition") -> str:
     size = rendition.width and f"{rendition.width}×{rendition.height}"
     rate = rendition.bits_per_second and f"{rendition.bits_per_second / 1000:.0f} kbit/s"
     return f"  #rendition={rendition.selector}  {_listed(size, rate, rendition.codecs)}"
+
+
+def _pid_line(one: "PidFacts") -> str:
+    rate = one.bits_per_second is not None and f"{one.bits_per_second / 1000:.0f} kbit/s"
+    owners = one.programs and f"programme {', '.join(map(str, one.programs))}"
+    return f"  PID {one.pid:<5} {_listed(one.kind, owners, rate)}"
 
 
 def _pid(pid: int | None) -> str | None:

@@ -64,6 +64,26 @@ def _sound_lines(sound: SoundSummary) -> Iterator[str]:
             yield f"  no {figure}: {reason}"
 
 
+def _carriage_lines(summary: SourceSummary) -> Iterator[str]:
+    sounds = [summary.sound, *summary.sound.others]
+    for sound in sounds if len(sounds) > 1 else ():
+        lufs = sound.loudness.integrated_lufs
+        level = "no loudness" if lufs is None else f"{lufs:.1f} LUFS"
+        yield f"  {sound.track or 'the sound'}: {sound.seconds_present:.1f} s, {level}"
+    if (carriage := summary.carriage) is None:
+        return
+    for text in carriage.texts:
+        last = text.last_text_seconds
+        said = "no text" if last is None else f"last text at {last:.1f} s"
+        yield f"  {text.name}: {text.seconds_present:.1f} s, {said}"
+    for cue in carriage.cues:
+        length = "" if cue.duration_seconds is None else f", for {cue.duration_seconds:.2f} s"
+        yield f"  advert break at {cue.start_seconds:.2f} s{length}"
+    if summary.transport is not None:
+        failed = ", ".join(f"{name} {count}" for name, count in summary.transport.items() if count)
+        yield f"  TR 101 290 errors: {failed or 'none'}"
+
+
 def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
     facts = [f"{summary.width}×{summary.height}"]
     if summary.program is not None:
@@ -100,6 +120,7 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
             note = "  validated on stills only" if is_doubtful else ""
             yield f"  {figure.name:24}{mean:8.{figure.decimals}f}{note}"
     yield from _sound_lines(summary.sound)
+    yield from _carriage_lines(summary)
     if summary.incidents:
         yield f"  {'incident':24}{'from s':>8}{'to s':>9}"
     elif summary.seconds is not None:

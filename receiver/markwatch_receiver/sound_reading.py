@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from markwatch_common.media.carriage import TrackName
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 
 LOUDNESS, LIP_SYNC = "loudness_lufs", "lip_sync_seconds"
@@ -46,3 +47,7 @@ class SoundReading:
     fault: SoundFault | None = None
     is_compared: bool = False
     """Whether `fault` was judged against the source's sound."""
+    track: TrackName | None = None
+    seconds_present: float = 0.0
+    others: tuple["SoundReading", ...] = ()
+    """Of the tracks that were not chosen."""

@@ -67,7 +67,7 @@ def test_tables_that_are_written_are_read_back():
     rng = random.Random(0)
     for _ in range(100):
         pids = rng.sample(range(0x20, 0x1FFF), rng.randint(1, 12))
-        tracks = tuple(Track(p, rng.randrange(256), rng.randbytes(rng.randrange(60))) for p in pids)
+        tracks = tuple(Track(p, rng.randrange(128), rng.randbytes(rng.randrange(60))) for p in pids)
         programme = Programme(1, tracks, rng.randbytes(rng.randrange(200)))
         assert take(Tables(), programme.as_tables(tracks)).programmes == [programme]
 

@@ -12,12 +12,14 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError, it
+from markwatch_common.media.carriage import PidFacts
 from markwatch_common.media.decoding.video.container import moving_streams
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS, open_container
 from markwatch_common.media.delivery.framing import Framer
 from markwatch_common.media.delivery.pieces import Piece, Rendition
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import Source, connect
+from markwatch_common.media.transport.checks.checker import Checker
 from markwatch_common.media.transport.scan import MAX_PACKETS, Scan
 from markwatch_common.media.transport.tables import Programme
 
@@ -60,7 +62,7 @@ class ProgrammeFacts:
     scrambled: bool = False
 
 
-def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]:
+def contents_of(text: str) -> tuple[ProgrammeFacts | PidFacts, ...] | tuple[Rendition, ...]:
     """Raises MediaError without the source's name. With a rendition chosen, that one's contents."""
     location = Location.parse(text)
     connected = connect(location, DEFAULT_TIMEOUT_SECONDS)
@@ -81,7 +83,7 @@ def contents_of(text: str) -> tuple[ProgrammeFacts, ...] | tuple[Rendition, ...]
     raise MediaError(it("is empty"))
 
 
-def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts, ...]:
+def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts | PidFacts, ...]:
     framer, scan = Framer(), Scan()
     packets = (
         packet for piece in pieces if isinstance(piece, bytes) for packet in framer.packets(piece)
@@ -102,7 +104,9 @@ def _of_transport(pieces: Iterator[Piece]) -> tuple[ProgrammeFacts, ...]:
             break
     if not found:
         raise MediaError(it("is a transport stream without tables or video"))
-    return found
+    checker = Checker()
+    checker.take(b"".join(scan.packets))
+    return *found, *checker.survey().pids
 
 
 def _programme(scan: Scan, programme: Programme) -> ProgrammeFacts:

@@ -25,6 +25,7 @@ _FORMS = {
     ),
     "ca_file": (r"[^\0]{1,4096}", "a file's name"),
     "verify_tls": (r"true|false", "true or false"),
+    "localaddr": (r"[0-9A-Fa-f.:]{2,45}", "the address of one of this machine's interfaces"),
 }
 _OPTION = rf"(?:{'|'.join(_FORMS)})=[^#&]*"
 _OPTIONS = re.compile(rf"#({_OPTION}(?:[#&]{_OPTION}){{0,{len(_FORMS)}}})\Z")
@@ -40,6 +41,8 @@ class Location:
     """A private authority's certificates, as PEM."""
     verify_tls: str | None = None
     track: str | None = None
+    localaddr: str | None = None
+    """For an SDP file: the interface on which to join its group."""
 
     def __post_init__(self) -> None:
         for name, value in self.options().items():

@@ -16,6 +16,7 @@ from requests.utils import get_environ_proxies
 
 from markwatch_common.errors import MediaError, SourceFault, UnavailableError, cannot_open, it, its
 from markwatch_common.net.hosts import describe_lookup
+from markwatch_common.net.spelling import SpellingSession
 from markwatch_common.net.tls import Trust, describe_distrust
 
 _HEADERS = {"User-Agent": "markwatch", "Accept-Encoding": "identity"}
@@ -31,7 +32,7 @@ class HttpClient:
 
     def __init__(self, url: str, timeout_seconds: float, trust: Trust) -> None:
         self._source, self._timeout_seconds, self._trust = url, timeout_seconds, trust
-        self._session = requests.Session()
+        self._session = SpellingSession()
         self._session.trust_env = False  # or a redirection could draw a password from ~/.netrc
         if not self._trust.verifies:
             warnings.simplefilter("ignore", urllib3.exceptions.InsecureRequestWarning)
@@ -69,7 +70,7 @@ class HttpClient:
             "proxies": get_environ_proxies(bare),
             "verify": self._trust.verifies and self._trust.bundle,
         }
-        response = self._session.get(bare, **options)
+        response = self._session.get_as_spelt(bare, **options)
         ours, asker = urlsplit(owner), urlsplit(response.url)
         is_ours = asker.hostname == ours.hostname and asker.scheme in (ours.scheme, "https")
         if response.status_code != 401 or ours.username is None or not is_ours:
@@ -80,7 +81,7 @@ class HttpClient:
         if _DIGEST.search(response.headers.get("WWW-Authenticate", "")):
             auth = _Digest(unquote(user), unquote(password))
         try:
-            return self._session.get(response.url, auth=auth, **options)
+            return self._session.get_as_spelt(response.url, auth=auth, **options)
         except (KeyError, TypeError, AttributeError):
             cause = its("digest challenge is of an unknown kind")
             raise UnavailableError(cause, answered=False) from None

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.terms import Effort
+from markwatch_receiver.carriage_fields import cues_of, tracks_of
 from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.estimators.sound.pooling import SoundSummary
@@ -62,6 +64,7 @@ class SourceSummary:
     seconds: float | None = None
     """None for pictures, which have no clock."""
     sound: SoundSummary = field(default_factory=SoundSummary)
+    carriage: Carriage | None = None
     incidents: Sequence[Incident] = ()
     error: str | None = None
     """Why the source, or else the first of its frames, could not be read."""
@@ -106,6 +109,17 @@ class SourceSummary:
         return self._changes.held
 
     @property
+    def tracks(self) -> list[dict[str, Any]]:
+        sounds = (self.sound, *self.sound.others)
+        heard = ((one.track, one.seconds_present, one.loudness.integrated_lufs) for one in sounds)
+        return tracks_of(heard, self.carriage)
+
+    @property
+    def transport(self) -> dict[str, int | None] | None:
+        survey = self.carriage.transport if self.carriage else None
+        return {check.value: count for check, count in survey.counts.items()} if survey else None
+
+    @property
     def reason(self) -> str | None:
         """Why the means are not of all the frames."""
         if self.effort is Effort.SAMPLED:
@@ -138,6 +152,9 @@ class SourceSummary:
             **{name: rounded(value) for name, value in self.sound.figures.items()},
             "loudness_reason": self.sound.reason,
             "lip_sync_reason": self.sound.lip_sync.reason,
+            "transport": self.transport,
+            "tracks": self.tracks,
+            "cues": cues_of(self.carriage),
             "incidents": [
                 {
                     "alarm": incident.alarm,

@@ -12,6 +12,7 @@ from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.maths.sound_faults import warm_up_sound_faults
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
+from markwatch_common.media.transport.checks.checker import Checker
 from markwatch_common.signalling import Signalling
 from markwatch_receiver.estimators.digests.changes.levels import MatrixChange
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Subject
@@ -103,6 +104,7 @@ def warm_up() -> None:
     warm_up_frame_stats()
     warm_up_fingerprints()
     warm_up_sound_faults()
+    Checker().take(b"\x47\x1f\xff\x10".ljust(188) * 5)
     MatrixChange("BT.601", "BT.709").undo(luma, *chroma)
     for version in (2, 3):
         pipeline = Pipeline(settings, live=False)

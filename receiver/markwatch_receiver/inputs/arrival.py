@@ -9,6 +9,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from markwatch_common.errors import MediaError, ScrambledError, SourceFault
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, VideoFormat
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
@@ -71,6 +72,7 @@ class Arrival(Struct, frozen=True):
     """At effort sampled: whether it is one of those that VMAF from the picture alone rests on."""
     behind_seconds: float | None = None
     """How far its reader has fallen behind the source, if it can tell."""
+    carriage: Carriage | None = None
 
     @classmethod
     def of(
@@ -93,6 +95,7 @@ class Arrival(Struct, frozen=True):
             format=frame.format,
             coded_bytes=frame.coded_bytes,
             sound=frame.sound,
+            carriage=frame.carriage,
         )
 
     @property

@@ -8,12 +8,14 @@ from queue import Empty, Full, Queue
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, SourceFault, it
+from markwatch_common.media.carriage import Survey
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.piece_queue import PictureTimeout
 from markwatch_common.media.delivery.pieces import Buffering, Gap, Piece, Splice
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import ConnectedSource, Source, connect
+from markwatch_common.media.transport.checks.checker import Checker
 from markwatch_common.media.transport.multiplex import Multiplex
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_receiver.inputs.arrival import Outage
@@ -55,22 +57,30 @@ def read_programmes(location: Location, emit: Emit, start: StartPart) -> None:
     backoff, programmes = Backoff(), dict[int, _Programme]()
 
     def share_out(whole: ConnectedSource) -> None:
-        multiplex = Multiplex()
+        multiplex, checker = Multiplex(), Checker(is_segmented=whole.delivery.segmented)
         timeout = PictureTimeout(DEFAULT_TIMEOUT_SECONDS + whole.delivery.burst_seconds)
         with closing(whole.delivery.pieces) as pieces:
             for piece in pieces:
                 emit(None)
-                if isinstance(piece, Gap | Splice):
-                    for programme in programmes.values():
-                        programme.put(whole, piece, emit)
-                    continue
-                if not isinstance(piece, bytes):
+                if not isinstance(piece, bytes | Gap | Splice):
                     raise MediaError(_NO_MULTIPLEX)
+                checker.take(piece)
+                if isinstance(piece, Gap | Splice):
+                    for number, programme in programmes.items():
+                        share = multiplex.share_of(number)
+                        its = piece.shared(share) if isinstance(piece, Gap) else piece
+                        programme.put(whole, its, emit)
+                    continue
                 timeout.check()
+                buffering = whole.delivery.buffering
+                gap, buffering.longest_gap_seconds = buffering.longest_gap_seconds, None
+                for programme in programmes.values() if gap else ():
+                    programme.buffering.note_gap(gap or 0)
                 for number, own in multiplex.split(piece).items():
                     if number not in programmes:
                         programmes[number] = _Programme(number, location.track)
                         start(str(number), Reader(location.address, opener=programmes[number].open))
+                    programmes[number].survey = checker.survey()
                     programmes[number].put(whole, own, emit)
                     backoff.reset()
                     timeout.saw_picture()
@@ -98,11 +108,13 @@ class _Programme:
     """One programme's share of the multiplex, on its way to that programme's reader."""
 
     def __init__(self, number: int, track: str | None) -> None:
+        self.survey = Survey(counts={})
+        """Of the whole multiplex."""
         self._number, self._track = number, track
         self._queue: Queue[tuple[ConnectedSource | MediaError, Piece, float]] = Queue(
             _QUEUED_PIECES
         )
-        self._buffering = Buffering()
+        self.buffering = Buffering()
 
     def put(self, whole: ConnectedSource | MediaError, piece: Piece, emit: Emit) -> None:
         while True:
@@ -112,9 +124,10 @@ class _Programme:
 
     def open(self, options: ReadOptions) -> Source:
         whole, first = self._next()
-        delivery = replace(whole.delivery, pieces=self._pieces(first), buffering=self._buffering)
+        delivery = replace(whole.delivery, pieces=self._pieces(first), buffering=self.buffering)
         source = ConnectedSource(whole.name, delivery)
-        return source.open(self._number, replace(options, track=self._track))
+        options = replace(options, track=self._track, shared_survey=lambda: self.survey)
+        return source.open(self._number, options)
 
     def _pieces(self, first: Piece) -> Generator[Piece, None, None]:
         yield first
@@ -128,5 +141,5 @@ class _Programme:
             raise MediaError("the multiplex no longer carries this programme") from None
         if isinstance(whole, MediaError):
             raise whole
-        self._buffering.seconds = time.monotonic() - queued_at
+        self.buffering.seconds = time.monotonic() - queued_at
         return whole, piece

@@ -79,6 +79,7 @@ class Reader:
             timeout_seconds=self._timeout_seconds,
             on_scrambled=on_scrambled,
             measures_sound=True,
+            surveys=True,
             needs_track=False,
             key_frames_only=lambda: effort() is Effort.LIGHT,
         )
@@ -101,6 +102,7 @@ class Reader:
         self._was_live_playlist = live_playlist
         self._replays.reopened(video.burst_seconds if video else 0)
         pacer, buffering = Pacer(), video.buffering if isinstance(video, Video) else Buffering()
+        log, waited = video.fetch_log if isinstance(video, Video) else None, 0.0
         for frame in source.frames:
             # After a stall the decoder gives up the frames that it held back, which are not new.
             is_stale = path is None and video is not None and video.has_failed
@@ -108,7 +110,8 @@ class Reader:
                 yield None
                 continue
             if paced:
-                pacer.wait(frame.time_seconds if source.kind == "video" else None)
+                before, waited = waited, log.waited_seconds if log else 0.0
+                pacer.wait(frame.time_seconds if source.kind == "video" else None, waited - before)
             buffering.allowed_seconds = _BATCH_SECONDS[effort()]
             yield Arrival.of(
                 stream,

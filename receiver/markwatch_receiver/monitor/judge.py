@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
@@ -69,7 +70,7 @@ class Judge:
         self._stream = stream
         self._on_incident = on_incident
         self._clock = clock
-        self._kinds = kinds or [kind for kind in registry.ALARMS if not kind.judges_sound]
+        self._kinds = kinds or [kind for kind in registry.ALARMS if _is_of_picture(kind)]
         self._alarms = [kind() for kind in self._kinds]
         self._faults: dict[type[Alarm], _Fault] = {}
         self._raised: _Raised | None = None
@@ -100,12 +101,18 @@ class Judge:
         self._on_incident(raised.incident)
         return raised.incident
 
-    def see(self, now: float, reading: Reading, thumbnail: bytes | None = None) -> None:
+    def see(
+        self,
+        now: float,
+        reading: Reading,
+        thumbnail: bytes | None = None,
+        carriage: Carriage | None = None,
+    ) -> None:
         self._last_seen, measurement = now, reading.measurement
         if thumbnail is not None:
             self._thumbnail = now, thumbnail
         self._had_mark |= measurement.mark == "present"
-        frame = Seen(now, measurement, reading.check, self._had_mark, reading.sound)
+        frame = Seen(now, measurement, reading.check, self._had_mark, reading.sound, carriage)
         active = self._raised.alarm if self._raised else None
         held_back = blinded = False
         for rank, kind in enumerate(self._kinds):
@@ -120,7 +127,7 @@ class Judge:
             blinded |= symptom.masks_others
             held_back |= symptom.pending and self._rules.of(kind.rule).enabled
             if symptom.present or kind is active or kind in self._faults:
-                self._judge(now, kind, symptom, None if kind.judges_sound else measurement)
+                self._judge(now, kind, symptom, measurement if _is_of_picture(kind) else None)
 
     def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
         self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
@@ -220,6 +227,10 @@ class Judge:
     def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:
         taken, jpeg = self._thumbnail
         return jpeg if taken >= since or not alarm.needs_frames else None
+
+
+def _is_of_picture(kind: type[Alarm]) -> bool:
+    return not (kind.judges_sound or kind.judges_carriage)
 
 
 def _worse(worst: Mapping[str, float], measurement: Measurement | None) -> Mapping[str, float]:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 
+from markwatch_common.media.carriage import Carriage, Check
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
@@ -38,9 +39,19 @@ class Counts:
     digests_received: int = 0
     digests_rejected: int = 0
     work_seconds: float = 0.0
+    transport_errors: Counter[Check] = field(default_factory=Counter)
+    fetch_errors: int = 0
+    bad_cues: int = 0
+
+    def add_carriage(self, carriage: Carriage) -> None:
+        self.transport_errors.update(carriage.new_errors)
+        self.fetch_errors += carriage.fetching.new_errors if carriage.fetching else 0
+        self.bad_cues += carriage.new_bad_cues
 
     def copy(self) -> "Counts":
-        return replace(self, rejected=self.rejected.copy())
+        return replace(
+            self, rejected=self.rejected.copy(), transport_errors=self.transport_errors.copy()
+        )
 
     def __sub__(self, earlier: "Counts") -> "Counts":
         return Counts(

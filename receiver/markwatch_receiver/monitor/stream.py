@@ -1,10 +1,12 @@
 """All that the receiver remembers about one stream."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
 from markwatch_common.errors import standalone
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
@@ -43,10 +45,13 @@ class Stream:
         self.name = name
         self._rules = rules
         self._clock = clock
-        # Picture and sound fail independently, so each has a judge, and one alarm at a time.
+        # Picture, sound and carriage fail apart, so each has a judge, and one alarm at a time.
         self._picture = Judge(name, rules, clock, on_incident)
         self._sound = Judge(name, rules, clock, on_incident, registry.SOUND_ALARMS)
-        self.judges = (self._picture, self._sound)
+        of_carriage = [kind for kind in registry.ALARMS if kind.judges_carriage]
+        self._carriage = Judge(name, rules, clock, on_incident, of_carriage)
+        self.judges = (self._picture, self._sound, self._carriage)
+        self._unjudged: deque[Carriage] = deque(maxlen=64)
         self._counts = Counts()
         self._feed = FeedMeter()
         self._effort = self._wanted_effort = Effort.FULL
@@ -69,7 +74,7 @@ class Stream:
 
     @property
     def alarms(self) -> tuple[Incident, ...]:
-        return self._picture.active + self._sound.active
+        return self._picture.active + self._sound.active + self._carriage.active
 
     def follow(self, rules: Rules) -> None:
         self._rules = rules
@@ -80,8 +85,8 @@ class Stream:
         for judge in self.judges:
             judge.end(self._clock.now(), interrupted=True)
 
-    def set_source(self, source: str | None) -> None:
-        self._feed.source = source
+    def set_source(self, source: str | None, input_name: str | None = None) -> None:
+        self._feed.source, self._feed.input_name = source, input_name
 
     def set_effort(self, effort: Effort, wanted: Effort) -> None:
         self._effort, self._wanted_effort = effort, wanted
@@ -131,6 +136,9 @@ class Stream:
         self._counts.damaged += frame.damage is not None and not frame.is_overrun
         self._counts.packets_lost += frame.lost_packets
         self._counts.packets_overrun += frame.overrun_packets
+        if (carriage := frame.carriage) is not None:
+            self._unjudged.append(carriage)
+            self._counts.add_carriage(carriage)
         self._arrivals.beat(now)
         self._feed.add(now, frame)
         self._last_heard, self._scrambled_since, self._outage = now, None, None
@@ -176,6 +184,9 @@ class Stream:
         self._picture.see(now, reading, thumbnail)  # first: if it raises, nothing is counted
         if not self._picture.has_no_frames:
             self._sound.see(now, reading, thumbnail)
+            carriage = self._unjudged.popleft() if self._unjudged else None
+            if carriage or reading.measurement.damaged:
+                self._carriage.see(now, reading, thumbnail, carriage)
         self._counts.measured += 1
         self._counts.dropped += reading.measurement.dropped_frames or 0
         self._counts.repeated += bool(reading.measurement.repeated)
@@ -266,3 +277,5 @@ class Stream:
             self._picture.see_nothing(now)
         if is_blind or self._picture.has_no_frames:
             self._sound.see_nothing(now)
+        if self._picture.has_no_frames:  # a slow origin's frames come with gaps
+            self._carriage.see_nothing(now)

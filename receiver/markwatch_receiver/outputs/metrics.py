@@ -16,6 +16,7 @@ from markwatch_receiver.measurement import Change, DigestState
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.status import State, Status
 from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.outputs.carriage_metrics import add_carriage
 from markwatch_receiver.outputs.history.writer import Progress
 
 
@@ -62,9 +63,10 @@ def build_registry(streams: Streams, health: Callable[[], Health]) -> CollectorR
     release = version("markwatch")
 
     def fill(scrape: Scrape) -> None:
-        for status in streams.statuses():
+        for status in (statuses := streams.statuses()):
             _add_gauges(scrape, status)
             _add_counters(scrape, status)
+        add_carriage(scrape, statuses)
         strays = streams.strays()
         for why in (Rejection.BAD_MESSAGE, Rejection.TOO_MANY_STREAMS):
             scrape.counter("frames_rejected", _REJECTED, strays[why], stream="", reason=why.value)

@@ -147,7 +147,8 @@ class Collector:
         """Tell the monitor where the stream comes from, and what is wrong with that address."""
         settings = self._settings
         if (url := settings.inputs.get(settings.whole_of(name))) is not None:
-            self._monitor.update(name, Stream.set_source, without_stream_key(source_name(url)))
+            source = without_stream_key(source_name(url))
+            self._monitor.update(name, Stream.set_source, source, settings.whole_of(name))
             return
         own = settings.for_stream(name).connect or self.addresses[name]
         addresses = [own] if own else settings.connect

@@ -1,4 +1,5 @@
 import re
+import time
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.delivery.dash.manifest import Manifest
 from markwatch_common.media.delivery.http.origins import Document, FileOrigin
+from markwatch_common.media.location import Location
+from markwatch_common.media.sources import connect
 from tests.common.delivery.peers import damaged, read
 from tests.transports import transport
 from tests.videos import ffmpeg
@@ -93,3 +96,74 @@ def test_a_manifest_from_the_network_cannot_reach_a_local_file(site, tmp_path):
         read(f"{server.url}/b")
     with pytest.raises(MediaError):
         read(f"{server.url}/c")
+
+
+def timeline(count, attributes="", extra="", name="v", kind="video", template=""):
+    """Segments of 1 s, named by their time."""
+    return f"""<AdaptationSet contentType="{kind}" {attributes}>{extra}
+    <SegmentTemplate media="{name}$Time$" {template}><SegmentTimeline><S d="1" r="{count - 1}"/>
+    </SegmentTimeline></SegmentTemplate><Representation/></AdaptationSet>"""
+
+
+def live(began, update=6):
+    start = datetime.fromtimestamp(began, UTC).isoformat()
+    return f'type="dynamic" availabilityStartTime="{start}" minimumUpdatePeriod="PT{update}S"'
+
+
+def listed(content, now=0):
+    listing = Manifest(FileOrigin(), Document("/a", content), now).listing(
+        lambda x: x.pictures[0][1]
+    )
+    return [int(one.part.uri[2:]) for one in listing.segments]
+
+
+@pytest.mark.parametrize(("now", "last"), [(10.5, 9), (15.1, 14), (99, 15), (0, 9)])
+def test_a_timeline_is_cut_at_the_present_even_by_a_slow_clock(now, last):
+    assert listed(manifest(f"<Period>{timeline(16)}</Period>", attributes=live(0)), now)[-1] == last
+
+
+def test_a_timeline_is_cut_at_both_ends_of_its_period():
+    later = timeline(9, template='presentationTimeOffset="3"')
+    periods = (f'<Period duration="PT3S">{one}</Period>' for one in (timeline(9), later))
+    assert listed(manifest(*periods)) == list(range(6))
+
+
+def test_sound_is_followed_by_what_it_is_and_not_by_its_place(site):
+    role = '<Role value="description"/>'
+    sounds = [timeline(1, 'lang="en"', role, "ad", "audio")]
+    sounds += [timeline(1, f'lang="{name}"', "", name, "audio") for name in ("en", "de")]
+    periods = (
+        f'<Period duration="PT1S">{timeline(1)}{"".join(x)}</Period>'
+        for x in (sounds, sounds[::-1])
+    )
+    server = site(
+        {"a": manifest(*periods), "en0": transport(), "ad0": transport(), "de0": transport()}
+    )
+    found = connect(Location(f"{server.url}/a"), 30).delivery.sounds
+    assert [one.is_description for one in found] == [True, False, False]
+    for one in found:
+        list(one.open().pieces)
+    assert server.heard[1:] == ["ad0", "ad0", "en0", "en0", "de0", "de0"]
+
+
+@pytest.mark.parametrize("location", ["", "<Location>moved</Location>"])
+def test_a_session_is_opened_once_and_late_sound_joins_at_the_live_edge(site, location):
+    def upto(count, attributes):
+        both = timeline(count) + timeline(count, name="s", kind="audio")
+        return manifest(location, f"<Period>{both}</Period>", attributes=attributes)
+
+    began = time.time() - 100
+    first, then = upto(4, live(began)), upto(9, live(began))
+    server = site({"entry": "own", "own": [first, then], "moved": then, "s6": transport()})
+    delivery = connect(Location(f"{server.url}/entry"), 30).delivery
+    time.sleep(1.05)  # longer than a segment
+    next(delivery.sounds[0].open().pieces)
+    assert server.heard == ["entry", "own", "moved" if location else "own", "s6"]
+
+
+def test_the_origins_clock_holds_and_a_manifest_that_foresees_is_not_fetched_again(site):
+    clock = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="clock"/>'
+    content = manifest(period(0, 48), clock, attributes=live(0, update=60))
+    server = site(packaged() | {"a": content, "clock": b"1970-01-01T00:00:01.5Z"})
+    assert len(read(f"{server.url}/a", 12)) == 12
+    assert (server.heard[:2], server.heard.count("a")) == (["a", "clock"], 1)

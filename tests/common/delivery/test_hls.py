@@ -1,13 +1,20 @@
+import base64
 import json
+import random
+import time
 
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from markwatch.cli import run
 from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.delivery.hls_variables import substituted
+from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.location import Location
-from markwatch_common.media.sources import connect
+from markwatch_common.media.sources import connect, open_source
 from tests.common.delivery.peers import damaged, live_playlist, playlist, read, segments
+from tests.sounds import stretches_of
 from tests.transports import transport
 from tests.videos import ffmpeg
 
@@ -117,8 +124,14 @@ def test_aes_128_is_decrypted_and_other_encryption_is_named(site):
     cipher = Cipher(algorithms.AES(key), modes.CBC((7).to_bytes(16))).encryptor()
     text = playlist('#EXT-X-KEY:METHOD=AES-128,URI="key"', "x", first=7)
     pages = {"x": cipher.update(segments()[0] + bytes([padding]) * padding), "key": key}
+    other = b'#EXT-X-KEY:METHOD=SAMPLE-AES,URI="other",KEYFORMAT="com.example"\n'
+    pages["other first"] = text.replace(b"#EXT-X-KEY", other + b"#EXT-X-KEY")
+    pages["other last"] = text.replace(b"#EXTINF", other + b"#EXTINF")
+    pages["inline"] = text.replace(b'"key"', b'"data:;base64,%s"' % base64.b64encode(key))
+    pages = {name.replace(" ", "-"): page for name, page in pages.items()}
     server = site({"a": text, "b": text.replace(b"AES-128", b"SAMPLE-AES"), **pages})
-    assert len(read(f"{server.url}/a")) == 10
+    for name in ("a", "other-first", "other-last", "inline"):
+        assert len(read(f"{server.url}/{name}")) == 10
     with pytest.raises(ScrambledError):
         read(f"{server.url}/b")
 
@@ -205,3 +218,114 @@ def test_a_playlist_past_a_limit_is_refused_by_that_limit(tmp_path, monkeypatch,
     (tmp_path / "a").write_bytes(playlist(*lines))
     with pytest.raises(MediaError, match=limit):
         read(tmp_path / "a")
+
+
+def test_a_url_is_asked_for_as_it_is_spelt(site):
+    folder, token = "x//acl=%2f%7e", "?t=%2f*~%41"
+    pages = {f"{folder}/a": playlist(f"0.ts{token}"), f"{folder}/0.ts": segments()[0]}
+    server = site({"entry": f"/{folder}/a", **pages})
+    assert len(read(f"{server.url}/entry")) == 10
+    assert server.heard == ["entry", f"{folder}/a", f"{folder}/0.ts{token}"]
+
+
+def test_variables_are_defined_imported_and_taken_from_the_query(site):
+    ladder = b'#EXTM3U\n#EXT-X-DEFINE:QUERYPARAM="q"\n#EXT-X-STREAM-INF:BANDWIDTH=1\nb?{$q}\n'
+    lines = '#EXT-X-DEFINE:IMPORT="q"', '#EXT-X-DEFINE:NAME="n",VALUE="0"', "{$n}.ts?{$q}"
+    server = site({"a": ladder, "b": playlist(*lines)})
+    assert len(read(f"{server.url}/a?q=yes")) == 10
+    assert server.heard == ["a?q=yes", "b?yes", "0.ts?yes"]
+
+
+def test_variables_cannot_blow_a_playlist_up():
+    rng = random.Random(0)
+    for _ in range(50):
+        value, count = "{$a}" * rng.randrange(1, 50), rng.randrange(50)
+        head = f'#EXT-X-DEFINE:NAME="a",VALUE="{value}"\n'
+        text, _ = substituted(head + "{$a}{$b}" * count, "", {})
+        assert text.partition("\n")[2] == (value + "{$b}") * count
+    with pytest.raises(MediaError, match="over 16 MiB"):
+        substituted(f'#EXT-X-DEFINE:NAME="a",VALUE="{"x" * 9000}"\n' + "{$a}" * 2000, "", {})
+
+
+def test_a_busy_server_is_asked_again(site):
+    server = site({"a": playlist("0.ts", "1.ts", seconds=0.1), "1.ts": [503, segments()[1]]})
+    frames = read(f"{server.url}/a")
+    assert (len(frames), damaged(frames)) == (20, [])
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        [live_playlist(0, 2, 0.1), live_playlist(0, 3, 0.1)],
+        [playlist("2.ts", "3.ts", "4.ts", first=0, seconds=0.1, ended=False)],
+    ],
+    ids=["a cache that lags", "the same segments, numbered anew"],
+)
+def test_no_segment_is_played_twice(site, between):
+    first = 100 * (len(between) == 1)
+    names = [f"{n}.ts" for n in range(6)]
+    last = playlist(*names[2:], first=0 if first else 2, seconds=0.1)
+    server = site(
+        {"a": [playlist(*names[1:4], first=first + 1, seconds=0.1, ended=False), *between, last]}
+    )
+    read(f"{server.url}/a")
+    assert [name for name in server.heard if name != "a"] == names[1:]
+
+
+@pytest.mark.parametrize(("codec", "form"), [("aac", "adts"), ("ac3", "ac3")])
+def test_bare_sound_is_timed_by_its_id3_tag(site, codec, form):
+    def tagged(seconds):
+        owner = b"com.apple.streaming.transportStreamTimestamp\0" + round(seconds * 9e4).to_bytes(8)
+        frame = b"PRIV" + len(owner).to_bytes(4) + bytes(2) + owner
+        return b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + bare
+
+    bare = ffmpeg(*f"-f lavfi -i sine=d=0.64:r=48000 -c:a {codec} -f {form} -".split())
+    pictures = playlist(*(f"{n}.ts" for n in range(6)))
+    sounds = {"sound": playlist("x", "y"), "x": tagged(1.9), "y": tagged(2.54)}
+    blocks = stretches_of(site({"a": LADDER, "large": pictures, **sounds}).url + "/a")
+    assert blocks[0].start_seconds == pytest.approx(0.5, abs=0.03)  # the picture begins at 1.4
+    assert sum(one.length_seconds for one in blocks) == pytest.approx(1.28, abs=0.08)
+
+
+def carriages(url):
+    source = open_source(url, ReadOptions(surveys=True))
+    return [*(one.carriage for one in source.frames if one.carriage), source.video.last_carriage]
+
+
+def test_cues_and_webvtt_are_on_the_clock_of_the_frames(site):
+    text = b'#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="t",NAME="a",LANGUAGE="cy",URI="text"\n'
+    ladder = b"#EXTM3U\n" + text + b'#EXT-X-STREAM-INF:BANDWIDTH=1,SUBTITLES="t"\nlarge\n'
+    lines = [
+        "0.ts",
+        "1.ts",
+        "#EXT-X-CUE-OUT:9",
+        "2.ts",
+        "#EXT-X-CUE-IN",
+        "#EXT-X-CUE-OUT:x",
+        "3.ts",
+    ]
+    vtt = {"said": b"WEBVTT\n\n00:00.0 --> 00:00.4\nNos da\n", "idle": b"WEBVTT\n"}
+    pages = {"large": playlist(*lines), "text": playlist("said", "idle", "idle", "idle")}
+    found = carriages(site({"a": ladder, **pages, **vtt}).url + "/a")
+    assert found[-1].cues == ((0.8, pytest.approx(0.4)),)
+    assert sum(one.new_bad_cues for one in found) == 1
+    assert [(one.name.language, one.last_text_seconds) for one in found[-1].texts] == [("cy", 0)]
+
+
+def test_a_slow_origin_is_measured_and_then_left_for_the_live_edge(site):
+    class Slow(dict):
+        def get(self, name, default):
+            time.sleep(0.3 * (name == "0.ts"))
+            return super().get(name, default)
+
+    names = ["0.ts", *["1.ts"] * 20, "2.ts", "3.ts", "4.ts"]
+    grown = playlist(*names, seconds=0.1, ended=False)
+    server = site({"a": [live_playlist(0, 1, 0.1), *[grown] * 2, grown + b"#EXT-X-ENDLIST\n"]})
+    server.pages = Slow(server.pages)
+    delivery = connect(Location(f"{server.url}/a"), 30).delivery
+    ratios = [
+        delivery.fetch_log.ratio or 0 for piece in delivery.pieces if not isinstance(piece, Gap)
+    ]
+    assert max(ratios) >= 3
+    fetched = [name for name in server.heard if name != "a"]
+    assert (fetched[-3:], len(fetched) < 15) == (names[-3:], True)

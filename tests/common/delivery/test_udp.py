@@ -11,7 +11,7 @@ import pytest
 
 from markwatch.cli import run
 from markwatch_common.errors import MediaError
-from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.delivery.pieces import Gap, Splice
 from markwatch_common.media.delivery.receive_buffer import Received
 from markwatch_common.media.delivery.udp.listener import UdpAddress, UdpListener
 from markwatch_common.media.delivery.udp.rtp import Sequencer, parse_rtp
@@ -26,7 +26,7 @@ from tests.common.delivery.peers import (
     wait_for_port,
 )
 from tests.live import free_port, wait_until
-from tests.transports import packets_of, packets_of_picture, transport
+from tests.transports import multiplex, packets_of, packets_of_picture, transport
 
 LOOPBACK = "0100007F"
 
@@ -196,3 +196,41 @@ def test_rtp_comes_out_in_order_and_once_with_each_loss_counted(seed):
     chunks += sequencer.flush()
     assert [int.from_bytes(chunk) for chunk in chunks if isinstance(chunk, bytes)] == kept
     assert sum(chunk.packets for chunk in chunks if isinstance(chunk, Gap)) == 600 - len(kept)
+
+
+def test_a_second_rtp_sender_is_named_and_takes_over_only_when_the_first_stops(caplog):
+    sequencer, chunks = Sequencer(), []
+    for number in range(200):
+        for sender in (1, 2, 2) if number < 100 else (2,):
+            datagram = rtp(9000 * sender + number, bytes([sender, number]), sender=sender)
+            chunks += sequencer.add(parse_rtp(datagram, number / 100))
+    second = [bytes([2, number]) for number in range(99, 200)]
+    assert chunks == [*(bytes([1, number]) for number in range(100)), Splice(), *second]
+    assert caplog.text.count("two RTP senders use this port") == 1
+
+
+def test_packets_with_parity_are_taken_in_rtp(send_datagrams, port):
+    packets = [one + bytes(16) for one in packets_of(transport(frames=60))]
+    send_datagrams(port, [rtp(*one) for one in enumerate(in_datagrams(packets))])
+    assert damaged(read(f"udp://127.0.0.1:{port}", 50)) == []
+
+
+def test_a_programme_is_charged_its_own_share_of_a_loss(send_datagrams, port):
+    packets = [rtp(*one) for one in enumerate(packets_of(multiplex()))]
+    middle = len(packets) // 2
+    send_datagrams(port, packets[:middle] + packets[middle + 40 :])
+    small = sum(packet[13:15] in (b"\x01\x01", b"\x41\x01") for packet in packets[middle:][:40])
+    frames = read(f"rtp://127.0.0.1:{port}#program=9", 20)
+    assert 0 < sum(frame.lost_packets for frame in frames) == small < 16
+
+
+def test_a_source_may_stand_before_its_group():
+    assert UdpAddress.parse("udp://10.0.0.1@232.1.1.1:5000").sources == ("10.0.0.1",)
+    assert UdpAddress.parse("udp://@232.1.1.1:5000").sources == ()
+
+
+def test_an_sdp_file_is_received_on_the_interface_that_is_named(send_datagrams, port, tmp_path):
+    (tmp_path / "a").write_text(f"v=0\nc=IN IP4 0.0.0.0\nm=video {port} RTP/AVP 33\n")
+    send_datagrams(port, in_rtp())
+    with closing(open_source(f"{tmp_path}/a#localaddr=127.0.0.1").frames):
+        assert listeners(port) == [LOOPBACK]

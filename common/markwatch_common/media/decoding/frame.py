@@ -7,6 +7,7 @@ from pathlib import Path
 from av.video.frame import VideoFrame
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.picture import Coding, Picture
@@ -65,6 +66,8 @@ class Frame:
     """Of the video that was read since the frame before."""
     sound: MeasuredSound | None = None
     """None unless the video was opened with `measures_sound`."""
+    carriage: Carriage | None = None
+    """About twice a second, if the video was opened with `surveys`."""
 
     def is_decoded_within(self, width: int, height: int) -> bool:
         """Whether it is decoded already, and has no more pixels than that."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from markwatch_common.media.carriage import Survey
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 
 
@@ -14,6 +15,10 @@ class ReadOptions:
     """Whether `Video.sound` is fed."""
     measures_sound: bool = False
     """Whether each frame brings the measured `sound` of one track."""
+    surveys: bool = False
+    """Whether frames bring their `carriage`, and the other sound tracks are measured too."""
+    shared_survey: Callable[[], Survey] | None = None
+    """Of the multiplex from which this programme is taken, if somebody else checks that."""
     track: str | None = None
     needs_track: bool = True
     """Whether a recording that lacks that track is an error."""

@@ -22,8 +22,11 @@ class Pacer:
         self.behind_seconds = 0.0
         """The time given up since a frame was last on time. A single stall counts for little."""
 
-    def wait(self, time_seconds: float | None) -> None:
-        """Until this frame is due. None is for a picture, which has no time."""
+    def wait(self, time_seconds: float | None, origin_seconds: float = 0.0) -> None:
+        """Until this frame is due. None is for a picture, which has no time.
+
+        `origin_seconds` were spent waiting for the source, which does not put us behind it.
+        """
         step = 1 / _STILLS_RATE
         if time_seconds is not None:
             given, self._last_seconds = time_seconds - self._last_seconds, time_seconds
@@ -32,7 +35,8 @@ class Pacer:
         # After a stall, a little is made up at once and the rest is let go.
         due = now if self._due is None else self._due + step / _SPEED
         self._due = max(due, now - 0.25)
-        self.behind_seconds = (self.behind_seconds + min(self._due - due, 0.1)) * (due < now)
+        given_up = min(max(self._due - due - origin_seconds, 0), 0.1)
+        self.behind_seconds = (self.behind_seconds + given_up) * (due < now)
         time.sleep(max(self._due - now, 0))
 
 

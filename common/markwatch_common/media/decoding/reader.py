@@ -11,12 +11,14 @@ from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from markwatch_common.errors import MediaError, it
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.packets import Soundtracks
-from markwatch_common.media.decoding.sound.reader import SoundReader
 from markwatch_common.media.decoding.sound.track import SoundPacket
+from markwatch_common.media.decoding.sound.tracks import SoundTracks
+from markwatch_common.media.decoding.surveyor import Surveyor
 from markwatch_common.media.decoding.timeline import Timeline
 from markwatch_common.media.decoding.video.coding import coding_of
 from markwatch_common.media.decoding.video.container import (
@@ -62,8 +64,11 @@ class Video:
         self.sound = Soundtracks(name) if options.with_sound else None
         self.last_sound: MeasuredSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""
+        self.last_carriage: Carriage | None = None
+        self.fetch_log = delivery.fetch_log
         self._options = options
-        reader = SoundReader(delivery, name, options) if options.measures_sound else None
+        self._surveyor = Surveyor(delivery, options) if options.surveys else None
+        reader = SoundTracks(delivery, name, options) if options.measures_sound else None
         self._sound_reader = reader
         self._muxed_sound_reader = reader if reader and reader.is_muxed else None
         self._delivery = delivery
@@ -79,6 +84,7 @@ class Video:
             options.with_sound,
             self._muxed_sound_reader,
             options.on_scrambled,
+            self._surveyor.observer if self._surveyor else None,
         )
         self._parts = self._all_parts()
         try:
@@ -126,10 +132,12 @@ class Video:
         with closing(self._parts), ExitStack() as stack:
             if copied and listed and (open_sound := listed[0].open):
                 stack.enter_context(closing(copied.read_rendition(open_sound)))
-            if measured and measured.rendition:
-                stack.enter_context(measured.rendition)
+            if measured:
+                measured.start(stack)
+            if surveyor := self._surveyor:
+                surveyor.start(stack)
             for video_format, decoded in self._all_decoded():
-                sound = None
+                sound = carriage = None
                 if decoded.after_splice:
                     timeline.splice()
                 if not isinstance(decoded.content, MediaError):
@@ -138,12 +146,16 @@ class Video:
                         copied.advance(timeline.seconds, timeline.origin)
                     if measured:
                         sound = measured.advance(timeline.seconds, timeline.origin)
-                yield self._frame(decoded, video_format, timeline.seconds, sound)
+                    if surveyor:
+                        carriage = surveyor.advance(timeline.seconds, timeline.origin, self.program)
+                yield self._frame(decoded, video_format, timeline.seconds, sound, carriage)
                 self._pieces.timeout.saw_picture()
             if copied:
                 copied.finish(reads_on=not (self.endless or self.has_failed))
             if measured:
                 self.last_sound = measured.finish(has_failed=self.has_failed)
+            if surveyor:
+                self.last_carriage = surveyor.finish(self.program)
         if self._pieces.failure is not None:
             raise self._pieces.failure
         if not self._frames_read:
@@ -155,6 +167,7 @@ class Video:
         video_format: VideoFormat,
         seconds: float,
         sound: MeasuredSound | None,
+        carriage: Carriage | None,
     ) -> Frame:
         content, counts = decoded.content, self._pieces.counts
         coding = coding_of(content, video_format.codec) if isinstance(content, VideoFrame) else None
@@ -172,6 +185,7 @@ class Video:
             format=video_format,
             coded_bytes=self._coded_bytes,
             sound=sound,
+            carriage=carriage,
         )
         counts.lost = counts.overrun = self._coded_bytes = 0
         self._frames_read += 1
@@ -255,6 +269,8 @@ class Video:
                 while self._delivery.gaps_within:
                     decoder.note_loss(self._pieces.note(self._delivery.gaps_within.popleft()))
                 self._coded_bytes += packet.size
+                if self._surveyor is not None:
+                    self._surveyor.add_picture(memoryview(packet))
                 yield from map(with_format, decoder.decode(packet))
         except MediaError as error:
             self._pieces.failure = self._pieces.failure or error
@@ -264,7 +280,7 @@ class Video:
         self,
         container: InputContainer,
         stream: VideoStream,
-        sound_reader: SoundReader | None,
+        sound_reader: SoundTracks | None,
         must_be_whole: bool,
     ) -> Iterator[VideoPacket]:
         timeout, last = self._pieces.timeout, None

@@ -9,13 +9,15 @@ SNIFF_BYTES = 2048
 
 _STRIDES = (188, 192, 204)  # bare; behind a Blu-ray's timestamp; before DVB's parity
 _RUN = 5
+SYNC_BYTES = _RUN * max(_STRIDES)
+"""How much `find_sync` may need."""
 _SYNC_BYTE = bytes([SYNC])
 _PACKET = np.dtype((np.void, PACKET_BYTES))  # NumPy cuts bytes up faster than slicing does
 
 
 def is_transport(head: bytes) -> bool:
     """A flat picture can have the sync byte everywhere, which a transport stream does not."""
-    found = _find_sync(head[:SNIFF_BYTES], 0)
+    found = find_sync(head[:SNIFF_BYTES], 0)
     return found is not None and not head.startswith(b"YUV4MPEG")
 
 
@@ -32,8 +34,8 @@ class Framer:
         at = self._skip
         while at + PACKET_BYTES <= len(data):
             if self._stride is None:
-                if (sync := _find_sync(data, at)) is None:
-                    at = max(at, len(data) - _RUN * max(_STRIDES))
+                if (sync := find_sync(data, at)) is None:
+                    at = max(at, len(data) - SYNC_BYTES)
                     break
                 at, self._stride = sync
             elif data[at] == SYNC:
@@ -48,7 +50,7 @@ class Framer:
         return found
 
 
-def _find_sync(data: bytes, at: int) -> tuple[int, int] | None:
+def find_sync(data: bytes, at: int) -> tuple[int, int] | None:
     """Where a run of packets begins, and how far apart they are."""
     while (at := data.find(SYNC, at)) >= 0:
         for stride in _STRIDES:

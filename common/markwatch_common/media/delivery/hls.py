@@ -1,32 +1,58 @@
 """HTTP Live Streaming (RFC 8216): reads its playlists, and delivers one rendition."""
 
+import base64
 import math
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
+from urllib.parse import unquote_to_bytes
 
 import m3u8
 
 from markwatch_common.errors import MediaError, ScrambledError, UnavailableError, it
+from markwatch_common.media.delivery import playlist_cues
+from markwatch_common.media.delivery.hls_variables import substituted
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import (
     Document,
     FileRange,
     Origin,
+    read_whole,
 )
 from markwatch_common.media.delivery.http.segment_fetching import deliver_segments
-from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Encryption, Listing, Segment
-from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition
+from markwatch_common.media.delivery.http.segments import (
+    MAX_SEGMENTS,
+    Encryption,
+    Listing,
+    Segment,
+    follow,
+)
+from markwatch_common.media.delivery.pieces import (
+    Delivery,
+    FetchLog,
+    ListedSound,
+    ListedSubtitles,
+    Rendition,
+)
 
 _TAGS = re.compile(
     r"#EXTINF:|#EXT-X-(?:(?:BYTERANGE|TARGETDURATION|MEDIA-SEQUENCE|KEY|MAP|MEDIA|STREAM-INF):"
     r"|(?:DISCONTINUITY|ENDLIST|GAP)$)"
 )
+_DATE_TAG = "#EXT-X-PROGRAM-DATE-TIME:"
 _LONGEST_LINE = 16_384
 _SOUND_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "dts", "mha", "mhm")
 _BYTE_RANGE = re.compile(r"([0-9]{1,15})(?:@([0-9]{1,15}))?")
 _PARSING_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError)
+_VTT_CUE = re.compile(rb"-->[^\n]{0,200}\n[^\S\n]{0,200}\S|</p>")  # or IMSC's paragraph
+_KEY_FORMAT = re.compile(r'KEYFORMAT="([^"]*)"')
+
+_Sound = tuple[str | None, str | None, bool]
+"""A track's language, its playlist, and whether it is audio description."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +60,11 @@ class Variant:
     """The names of a rendition's playlists."""
 
     pictures: str
-    sounds: tuple[tuple[str | None, str | None], ...]
-    """The language and the playlist of each sound track."""
+    sounds: tuple[_Sound, ...]
+    subtitles: tuple[tuple[str | None, str | None, str], ...]
+    """Each track's language, name and playlist."""
+    variables: Mapping[str, str]
+    """Those that these playlists may import."""
 
 
 def deliver_hls(
@@ -44,43 +73,56 @@ def deliver_hls(
     """`uri` is asked again for a playlist that grows, since a redirection may not last."""
     found = parse_playlist(origin, document)
     if isinstance(found, Listing):
-        return deliver_segments(origin, found, partial(_reload, origin, uri), timeout_seconds)
+        return deliver_segments(origin, found, partial(_reload, origin, uri, {}), timeout_seconds)
     rendition, variant = found.choose(choice)
 
     def deliver(name: str) -> Delivery:
-        load = partial(_reload, origin, origin.resolve(document.uri, name))
+        load = partial(_reload, origin, origin.resolve(document.uri, name), variant.variables)
         try:
             return deliver_segments(origin, load(), load, timeout_seconds)
         except UnavailableError as error:
             raise MediaError(f"cannot open rendition {rendition.selector}: {error.cause}") from None
 
+    def texts(name: str) -> Iterator[tuple[float, bool]]:
+        load = partial(_reload, origin, origin.resolve(document.uri, name), variant.variables)
+        for step in follow(load(), load, timeout_seconds, FetchLog()):
+            if isinstance(step, Segment) and step.part is not None:
+                yield step.seconds, bool(_VTT_CUE.search(read_whole(origin.read(step.part))))
+
     return replace(
         deliver(variant.pictures),
+        subtitles=tuple(
+            ListedSubtitles(language, label, partial(texts, name))
+            for language, label, name in variant.subtitles
+        ),
         renditions=found.renditions,
         rendition=rendition,
         sounds=tuple(
-            ListedSound(language, partial(deliver, name) if name else None)
-            for language, name in variant.sounds
+            ListedSound(language, partial(deliver, name) if name else None, is_description)
+            for language, name, is_description in variant.sounds
         ),
     )
 
 
-def parse_playlist(origin: Origin, document: Document) -> Listing | Ladder[Variant]:
+def parse_playlist(
+    origin: Origin, document: Document, inherited: Mapping[str, str] | None = None
+) -> Listing | Ladder[Variant]:
     text = document.content.decode("utf-8-sig", "replace").lstrip()
     if not text.startswith("#EXTM3U"):
         raise UnavailableError(it("is not an HLS playlist"), answered=True)
     try:
+        text, variables = substituted(text, document.uri, inherited or {})
         parsed = m3u8.parse(text, custom_tags_parser=_filter_tag)
         if parsed["playlists"]:
-            return Ladder(_rungs(parsed))
+            return Ladder(_rungs(parsed, variables))
         return _listing(origin, document.uri, parsed)
     except _PARSING_ERRORS:
         # It may have been caught half written.
         raise UnavailableError("the playlist is malformed", answered=True) from None
 
 
-def _reload(origin: Origin, uri: str) -> Listing:
-    found = parse_playlist(origin, origin.document(uri))
+def _reload(origin: Origin, uri: str, inherited: Mapping[str, str]) -> Listing:
+    found = parse_playlist(origin, origin.document(uri), inherited)
     if not isinstance(found, Listing):
         raise UnavailableError(it("lists renditions where segments belong"), answered=True)
     return found
@@ -90,11 +132,20 @@ def _filter_tag(line: str, _number: int, parsed: dict[str, Any], state: dict[str
     """True keeps a tag from the library, so that a flaw in one that we do not need is harmless."""
     if len(parsed["segments"]) > MAX_SEGMENTS:
         raise MediaError(f"the playlist lists more than {MAX_SEGMENTS:,} segments")
+    if playlist_cues.HLS_TAGS.match(line) or line.startswith(_DATE_TAG):
+        parsed.setdefault("notes", {}).setdefault(len(parsed["segments"]), []).append(
+            line[:_LONGEST_LINE]
+        )
     if not _TAGS.match(line):
         return True
     if len(line) > _LONGEST_LINE:
         raise MediaError(f"the playlist has a tag of more than {_LONGEST_LINE:,} characters")
     parsed["keys"].clear()  # which it would search for each segment
+    if line.startswith("#EXT-X-KEY:"):  # several in a row offer the same key in other formats
+        named, place = _KEY_FORMAT.search(line), len(parsed["segments"])
+        if named and named[1] != "identity":
+            return bool(parsed.get("plain_key_at") == place)
+        parsed["plain_key_at"] = place
     if line.startswith("#EXT-X-MAP:"):
         parsed.setdefault("map_keys", []).append(state["current_key"])
     if line.startswith("#EXT-X-TARGETDURATION:"):  # some packagers write a fraction
@@ -103,12 +154,17 @@ def _filter_tag(line: str, _number: int, parsed: dict[str, Any], state: dict[str
     return False
 
 
-def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
-    sounds: dict[str, list[tuple[str | None, str | None]]] = {}
+def _rungs(parsed: dict[str, Any], variables: Mapping[str, str]) -> list[tuple[Rendition, Variant]]:
+    sounds: dict[str, list[_Sound]] = {}
+    texts: dict[str, list[tuple[str | None, str | None, str]]] = {}
     for media in sorted(parsed["media"], key=lambda media: media.get("default") != "YES"):
         if media.get("type") == "AUDIO":
             group = sounds.setdefault(media.get("group_id"), [])
-            group.append((media.get("language"), media.get("uri")))
+            is_description = "describes-video" in media.get("characteristics", "")
+            group.append((media.get("language"), media.get("uri"), is_description))
+        elif media.get("type") == "SUBTITLES" and "uri" in media:
+            text = media.get("language"), media.get("name"), media["uri"]
+            texts.setdefault(media.get("group_id"), []).append(text)
     groups = {group: tuple(tracks) for group, tracks in sounds.items()}
     rungs: dict[str, tuple[Rendition, Variant]] = {}
     for playlist in parsed["playlists"]:
@@ -119,7 +175,9 @@ def _rungs(parsed: dict[str, Any]) -> list[tuple[Rendition, Variant]]:
         width, _, height = attrs.get("resolution", "").strip('"').lower().partition("x")
         rendition = rung(width, height, attrs.get("bandwidth"), codecs)
         # The same pictures are listed once for each group of sound.
-        rungs.setdefault(name, (rendition, Variant(name, groups.get(attrs.get("audio"), ()))))
+        subtitles = tuple(texts.get(attrs.get("subtitles"), ()))
+        variant = Variant(name, groups.get(attrs.get("audio"), ()), subtitles, variables)
+        rungs.setdefault(name, (rendition, variant))
     return list(rungs.values())
 
 
@@ -138,11 +196,16 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
         if key["method"] != "AES-128" or key.get("keyformat", "identity") != "identity":
             raise ScrambledError("the video is scrambled: its playlist asks for SAMPLE-AES or DRM")
         vector = int(key["iv"], 16) if "iv" in key else number
+        if key["uri"].startswith("data:"):
+            kind, _, data = key["uri"].partition(",")
+            plain = unquote_to_bytes(data)
+            inline = base64.b64decode(plain) if kind.endswith(";base64") else plain
+            return Encryption(inline, vector.to_bytes(16))
         return Encryption(FileRange(origin.resolve(base, key["uri"])), vector.to_bytes(16))
 
     map_keys = dict(zip(map(id, parsed["segment_map"]), parsed.get("map_keys", []), strict=True))
     entries = [entry for entry in parsed["segments"] if "uri" in entry]
-    segments, next_byte = [], 0
+    segments, next_byte, cues = [], 0, _cues(entries, parsed.get("notes", {}))
     for index, entry in enumerate(entries):
         number = (parsed["media_sequence"] or 0) + index
         if not 0 <= number < 1 << 64:
@@ -160,9 +223,26 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
                 initialisation=part_of(section) if section else None,
                 initialisation_encryption=encryption_of(map_keys.get(id(section)), number),
                 follows_splice=entry["discontinuity"],
+                cues=tuple(next(cues)),
             )
         )
     return Listing(segments, parsed["is_endlist"], parsed.get("targetduration", 0.0))
+
+
+def _cues(
+    entries: list[dict[str, Any]], notes: dict[int, list[str]]
+) -> Iterator[list[playlist_cues.Placed]]:
+    """For each segment, those of the tags before it."""
+    date = None
+    for index, entry in enumerate(entries):
+        lines = notes.get(index, [])
+        for line in lines:
+            if line.startswith(_DATE_TAG):
+                with suppress(ValueError):
+                    date = datetime.fromisoformat(line.removeprefix(_DATE_TAG).strip())
+        tags = filter(playlist_cues.HLS_TAGS.match, lines)
+        yield [one for line in tags for one in playlist_cues.of_hls_tag(line, date)]
+        date = date and date + timedelta(seconds=_seconds(entry.get("duration", 0)))
 
 
 def _seconds(stated: str | float) -> float:

@@ -123,12 +123,12 @@ def _deliver_document(
     if _SDP.match(document.content):
         from markwatch_common.media.delivery.sdp import deliver_sdp
 
-        return deliver_sdp(document.content, timeout_seconds)
+        return deliver_sdp(document.content, timeout_seconds, location.localaddr or "")
     if _HLS.match(document.content):
         from markwatch_common.media.delivery.hls import deliver_hls
 
         return deliver_hls(origin, document, uri, location.rendition, timeout_seconds)
 
-    from markwatch_common.media.delivery.dash.manifest import deliver_dash
+    from markwatch_common.media.delivery.dash.session import deliver_dash
 
     return deliver_dash(origin, document, uri, location.rendition, timeout_seconds)

@@ -17,7 +17,8 @@ Chunk: TypeAlias = bytes | Gap | Splice
 
 
 def is_whole_packets(data: bytes) -> bool:
-    return len(data) % PACKET_BYTES == 0 and set(data[::PACKET_BYTES]) == {SYNC}
+    sizes = (PACKET_BYTES, PACKET_BYTES + 16)  # the second with DVB's parity
+    return any(len(data) % size == 0 and set(data[::size]) == {SYNC} for size in sizes)
 
 
 def sniff(chunks: Iterator[Chunk]) -> tuple[bytes, Iterator[Chunk]]:

@@ -1,11 +1,14 @@
 """What a protocol hands to the video reader."""
 
+import math
 from collections import deque
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from av.container import InputContainer
+
+from markwatch_common.media.cues import Signal
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class Gap:
     """How many transport packets, or RTP packets that hold none, where the protocol can tell."""
     ours: bool = False
     """Whether it reached this machine, and we were too slow to take it."""
+
+    def shared(self, share: float) -> "Gap":
+        """What it is likely to have cost a programme that has this share of a multiplex."""
+        return replace(self, packets=math.ceil(self.packets * min(share, 1)) or self.packets)
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,30 @@ class Buffering:
     """Of the latest piece. None where the protocol's own library holds the data."""
     allowed_seconds: float = 0.02
     """How long data may be batched, so that the reader is not woken for each datagram."""
+    longest_gap_seconds: float | None = None
+    """Between two datagrams. The reader sets it back to None when it has noted it."""
+
+    def note_gap(self, seconds: float) -> None:
+        self.longest_gap_seconds = max(self.longest_gap_seconds or 0, seconds)
+
+
+@dataclass
+class FetchLog:
+    """What is learnt while segments are fetched."""
+
+    ratio: float | None = None
+    """The time to fetch the last three segments over the time to play them."""
+    waited_seconds: float = 0.0
+    """For the origin, in all."""
+    errors: int = 0
+    playlist_age_seconds: float | None = None
+    is_stale: bool = False
+    was_slow: bool = False
+    """Whether the origin has held us up since we were last at the live edge."""
+    cues: deque[tuple[float, Signal | None]] = field(default_factory=lambda: deque(maxlen=1000))
+    """Each with its time from the first segment's start. None is one that cannot be read."""
+    bare_start_seconds: float | None = None
+    """The timestamp of the latest container, if it is bare sound."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +107,9 @@ class Delivery:
     and the reader takes them from the left after each packet."""
     sounds: tuple["ListedSound", ...] = ()
     """The sound tracks that a ladder lists for the rendition. Its default is the first."""
+    subtitles: tuple["ListedSubtitles", ...] = ()
     buffering: Buffering = field(default_factory=Buffering)
+    fetch_log: FetchLog | None = None
 
 
 @dataclass(frozen=True)
@@ -84,3 +117,12 @@ class ListedSound:
     language: str | None
     open: Callable[[], Delivery] | None
     """None where it travels with the pictures."""
+    is_description: bool = False
+
+
+@dataclass(frozen=True)
+class ListedSubtitles:
+    language: str | None
+    name: str | None
+    segments: Callable[[], Iterator[tuple[float, bool]]]
+    """Gives each one's length and whether it has text. Raises MediaError."""

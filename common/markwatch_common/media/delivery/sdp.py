@@ -48,16 +48,17 @@ def parse_sdp(content: bytes) -> tuple[UdpAddress, bool]:
     raise MediaError("the SDP file describes no video")
 
 
-def deliver_sdp(content: bytes, timeout_seconds: float) -> Delivery:
+def deliver_sdp(content: bytes, timeout_seconds: float, interface: str = "") -> Delivery:
     video, is_transport = parse_sdp(content)
     # Some senders write their own address where the receiver's belongs.
-    own_host = video.host if is_own_address(video.host) else ""
+    own_host = interface or (video.host if is_own_address(video.host) else "")
     if not is_transport:
         if not is_group(video.host):  # FFmpeg calls a port in use invalid data
             UdpListener(UdpAddress(host=own_host, port=video.port)).socket.close()
         return deliver_rtp_session(content, own_host, timeout_seconds)
     host = video.host if is_group(video.host) else own_host
-    return deliver_udp(replace(video, host=host), timeout_seconds, only_rtp=True)
+    address = replace(video, host=host, local_host=interface)
+    return deliver_udp(address, timeout_seconds, only_rtp=True)
 
 
 def deliver_rtp(address: UdpAddress, timeout_seconds: float) -> Delivery:

@@ -5,11 +5,16 @@ from functools import lru_cache
 from itertools import cycle, takewhile
 
 from markwatch_common.media.delivery.framing import SYNC
-from markwatch_common.media.transport.packets import adaptation_flags, payload_of, starts_unit
+from markwatch_common.media.transport.packets import (
+    DISCONTINUITY,
+    adaptation_flags,
+    payload_of,
+    starts_unit,
+)
 
 DUPLICATE, RESTART = -1, -2
 
-_DISCONTINUITY, _RANDOM_ACCESS = 0x80, 0x40
+_RANDOM_ACCESS = 0x40
 _OPTIONAL_FIELDS = 0x1F
 COUNTER_SPAN = 16
 
@@ -24,21 +29,20 @@ class Continuity:
         self._last = None
 
     def missing_before(self, packet: bytes) -> int:
-        """How many, modulo 16; or DUPLICATE; or RESTART where the counter may begin anew."""
+        """How many, modulo 16; or DUPLICATE; or RESTART where counter and clock may begin anew."""
+        flags = adaptation_flags(packet)
         if not packet[3] & 0x10:  # only a packet with a payload counts
-            if adaptation_flags(packet) & _DISCONTINUITY:
-                self._last = None
-            return 0
+            self._last = None if flags & DISCONTINUITY else self._last
+            return RESTART if flags & DISCONTINUITY else 0
         last, self._last = self._last, packet
         if last is None or not (missing := (packet[3] - last[3] - 1) % COUNTER_SPAN):
-            return 0
+            return RESTART if flags & DISCONTINUITY else 0
         self._before_last = last
         if missing == COUNTER_SPAN - 1 and payload_of(packet) == payload_of(last):
             return DUPLICATE
-        flags = adaptation_flags(packet)
         # Segments and files that are joined end to end begin with a key frame, numbered 0.
         begins_anew = starts_unit(packet) and flags & _RANDOM_ACCESS and not packet[3] & 0x0F
-        return RESTART if flags & _DISCONTINUITY or begins_anew else missing
+        return RESTART if flags & DISCONTINUITY or begins_anew else missing
 
     def take_plain(self, waiting: deque[bytes], pid: int) -> list[bytes]:
         """From the front, the packets that go on with a PES packet and need no checks: no

@@ -1,6 +1,6 @@
 """Splits a multiplex (MPTS) into its programmes, so that it is read only once."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from markwatch_common.media.delivery import framing
 from markwatch_common.media.transport import packets
@@ -14,6 +14,10 @@ class Multiplex:
         self._owners: dict[int, list[tuple[int, bool]]] = {}
         """By PID: each programme that has it, and whether as its video."""
         self._carried: set[int] = set()
+        self._bytes, self._bytes_of = 0, Counter[int]()
+
+    def share_of(self, number: int) -> float:
+        return self._bytes_of[number] / max(self._bytes, 1)
 
     def split(self, chunk: bytes) -> dict[int, bytes]:
         """A transport stream for each programme whose video has begun."""
@@ -29,12 +33,17 @@ class Multiplex:
                     self._carried.add(number)
                 if number in self._carried:
                     by_programme[number].append(packet)
+        self._bytes += len(chunk)
+        self._bytes_of.update(
+            {n: len(own) * framing.PACKET_BYTES for n, own in by_programme.items()}
+        )
         return {number: b"".join(own) for number, own in by_programme.items()}
 
     def _follow_tables(self) -> None:
         self._owners = {}
         for programme in self._tables.programmes:
             if (video := programme.video) is not None:
-                for track in (video, *programme.sound):
-                    owner = programme.number, track is video
-                    self._owners.setdefault(track.pid, []).append(owner)
+                for pid in {programme.pcr_pid or 0, *(one.pid for one in programme.tracks)}:
+                    self._owners.setdefault(pid, []).append((programme.number, pid == video.pid))
+        for pid in (packets.NULL_PID, *self._tables.pids):
+            self._owners.pop(pid, None)

@@ -1,5 +1,9 @@
 """Reads the header of a transport stream's packet."""
 
+NULL_PID = 0x1FFF
+DISCONTINUITY = 0x80
+"""Among the adaptation flags."""
+
 
 def pid_of(packet: bytes) -> int:
     return (packet[1] & 0x1F) << 8 | packet[2]
@@ -35,3 +39,11 @@ def payload_of(packet: bytes) -> bytes:
     if not packet[3] & 0x10:
         return b""
     return packet[5 + packet[4] :] if packet[3] & 0x20 else packet[4:]
+
+
+def timestamp_of(pes: bytes) -> float | None:
+    """The PTS at the start of a PES packet, in seconds."""
+    if len(pes) < 14 or not pes[7] & 0x80:
+        return None
+    bits = int.from_bytes(pes[9:14])
+    return ((bits >> 33 & 7) << 30 | (bits >> 17 & 0x7FFF) << 15 | bits >> 1 & 0x7FFF) / 90_000

@@ -27,11 +27,15 @@ class ProgrammeFilter:
         self.discontinuities: deque[Discontinuity] = deque(maxlen=_MAX_DISCONTINUITIES)
         self.pids = {track.pid for track in (video, *sound)}
         self._video_pid = video.pid
+        self.pcr_pid = programme.pcr_pid if programme.pcr_pid != video.pid else None
+        """Where a change of the clock is announced, if not with the video."""
         self._counts = counts
         self.continuity = Continuity()
         self._position = len(self.passed)
         self._unit_position: int | None = None
         """Where the video's latest PES packet began."""
+        self.picture = b""
+        """The packet in which it began."""
         self._gap_between: Gap | None = None
         """One that followed a whole picture, and so is blamed on whatever comes next."""
         self._scrambled_run = 0
@@ -44,6 +48,10 @@ class ProgrammeFilter:
     @property
     def is_scrambled(self) -> bool:
         return self._scrambled_run >= _SCRAMBLED_RUN
+
+    @property
+    def passed_packets(self) -> int:
+        return self._position // framing.PACKET_BYTES
 
     def take(self, pid: int, packet: bytes) -> None:
         if pid == self._video_pid:
@@ -99,7 +107,7 @@ class ProgrammeFilter:
             self._scrambled_run += 1
             return False
         if starts:
-            self._unit_position, self._scrambled_run = self._position, 0
+            self._unit_position, self._scrambled_run, self.picture = self._position, 0, packet
         elif self._scrambled_run < _SCRAMBLED_RUN and packet[3] & 0x10:
             self._scrambled_run = 0
         if self._gap_between is not None and packet[3] & 0x10:

@@ -19,6 +19,16 @@ class SectionJoiner:
 
     def sections(self, packet: bytes) -> Iterator[bytes]:
         """Those that end in this packet, are whole, and are in force now."""
+        for section in self.cut(packet):
+            if (
+                len(section) >= _HEADER_BYTES + _CRC_BYTES
+                and has_right_crc(section)
+                and section[5] & 1
+            ):
+                yield section
+
+    def cut(self, packet: bytes) -> Iterator[bytes]:
+        """All that end in this packet."""
         payload = payload_of(packet)
         if payload and starts_unit(packet):
             first = 1 + payload[0]
@@ -33,9 +43,7 @@ class SectionJoiner:
             if (size := 3 + length_at(data, 1)) > len(data):
                 break
             section, data = data[:size], data[size:]
-            whole = size >= _HEADER_BYTES + _CRC_BYTES and _crc(section[:-4]) == section[-4:]
-            if whole and section[5] & 1:
-                yield section
+            yield section
         self._begun = b"" if data[:1] == bytes([_STUFFING]) else data
 
 
@@ -47,13 +55,22 @@ def body_of(section: bytes) -> bytes:
     return section[_HEADER_BYTES:-_CRC_BYTES]
 
 
+def has_right_crc(section: bytes) -> bool:
+    return _crc(section[:-_CRC_BYTES]) == section[-_CRC_BYTES:]
+
+
+def all_descriptors(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at + 2 <= len(data):
+        yield data[at], data[at + 2 : at + 2 + data[at + 1]]
+        at += 2 + data[at + 1]
+
+
 def descriptors(data: bytes) -> dict[int, bytes]:
     """The first of each tag."""
     found: dict[int, bytes] = {}
-    at = 0
-    while at + 2 <= len(data):
-        found.setdefault(data[at], data[at + 2 : at + 2 + data[at + 1]])
-        at += 2 + data[at + 1]
+    for tag, content in all_descriptors(data):
+        found.setdefault(tag, content)
     return found
 
 

@@ -29,6 +29,7 @@ class SoundFrames:
         self._codec = codec
         self._unit: bytearray | None = None
         self._counter: int | None = None
+        self._last_payload = b""
         self._start_again()
 
     def decoder(self) -> AudioCodecContext:
@@ -41,7 +42,8 @@ class SoundFrames:
         before, self._counter = self._counter, packet[3] & 0x0F
         payload = packets.payload_of(packet)
         starts = packet[1] & 0x40
-        if before == self._counter and not starts:
+        last, self._last_payload = self._last_payload, payload
+        if before == self._counter and payload == last:
             return []  # it was sent twice
         follows = before is None or self._counter == (before + 1) % 16
         frames = self.finish() if starts or not follows else []
@@ -61,7 +63,7 @@ class SoundFrames:
         unit, self._unit = self._unit, None
         if unit is None or len(unit) < 14 or unit[:3] != b"\0\0\1" or unit[6] & 0xF0 != 0x80:
             return []
-        stamp = _timestamp(unit[9:14]) if unit[7] & 0x80 else None
+        stamp = packets.timestamp_of(bytes(unit[:14]))
         stated = int.from_bytes(unit[4:6])
         if not (data := bytes(unit[9 + unit[8] : 6 + stated if stated else None])):
             return []
@@ -92,8 +94,3 @@ class SoundFrames:
         self._parser = self.decoder()
         self._unframed, self._framed = bytearray(), 0
         self._stamps: deque[tuple[int, float]] = deque()
-
-
-def _timestamp(field: bytearray) -> float:
-    bits = int.from_bytes(field)
-    return ((bits >> 33 & 7) << 30 | (bits >> 17 & 0x7FFF) << 15 | bits >> 1 & 0x7FFF) / 90_000

@@ -15,6 +15,8 @@ from markwatch_common.media.delivery import framing
 from markwatch_common.media.delivery.containers import open_container
 from markwatch_common.media.delivery.piece_queue import PieceQueue
 from markwatch_common.media.delivery.pieces import Gap, Splice
+from markwatch_common.media.transport import packets
+from markwatch_common.media.transport.observer import Observer
 from markwatch_common.media.transport.part import Part
 from markwatch_common.media.transport.programme_filter import ProgrammeFilter
 from markwatch_common.media.transport.scan import Scan
@@ -26,11 +28,12 @@ _log = logging.getLogger(__name__)
 
 
 class SoundSink(Protocol):
-    pid: int | None
+    pids: set[int]
+    """Those that it wants. It is changed in place."""
 
     def follow_tracks(self, tracks: Sequence[Track]) -> None: ...
 
-    def add_transport_packet(self, packet: bytes) -> None: ...
+    def add_transport_packet(self, pid: int, packet: bytes) -> None: ...
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Tuner:
     sound_reader: SoundSink | None
     on_scrambled: Callable[[], None] | None
     """Without it, scrambled video is an error."""
+    observer: Observer | None = None
 
     def __post_init__(self) -> None:
         self.number: int | None = None
@@ -55,6 +59,8 @@ class Tuner:
         self._filter: ProgrammeFilter | None = None
         self._video: Track | None = None
         self._changed = False
+        self._seen = 0
+        """The packets of all programmes that have reached this filter."""
 
     @property
     def service(self) -> str | None:
@@ -68,8 +74,8 @@ class Tuner:
             is_first, self._video, self._changed = self._video is None, video, False
             sound = programme.sound if self.with_sound else ()
             self._filter = ProgrammeFilter(programme, video, sound, self.pieces.counts)
-            if self.sound_reader is not None:
-                self.sound_reader.follow_tracks(programme.sound)
+            self._seen = len(self._waiting)
+            self._follow_tracks(programme)
             if not is_first:
                 self._filter.note_discontinuity(Splice())
             if (container := self._open(probes_rate=is_first)) is not None:
@@ -101,23 +107,39 @@ class Tuner:
         """Take one piece. False if the transport stream has ended."""
         match piece := self.pieces.peek():
             case bytes():
-                self._waiting += self._framer.packets(piece)
+                self._waiting += (found := self._framer.packets(piece))
+                self._seen += len(found)
+            case Gap() if self._filter is not None and len(self._tables.listed) > 1:
+                share = self._filter.passed_packets / max(self._seen, 1)
+                self._filter.note_discontinuity(piece.shared(share))
             case Gap() | Splice():
                 if self._filter is not None:
                     self._filter.note_discontinuity(piece)
             case _:
                 return False
+        if self.observer is not None:
+            self.observer.check(piece, self._filter.picture if self._filter else b"")
         self.pieces.drop()
         return True
 
+    def _follow_tracks(self, programme: Programme) -> None:
+        if self.sound_reader is not None:
+            self.sound_reader.follow_tracks(programme.sound)
+        if self.observer is not None:
+            self.observer.follow(programme, self._filter.picture if self._filter else b"")
+
     def _filter_packets(self, chosen: ProgrammeFilter) -> None:
         waiting, table_pids, own_pids = self._waiting, self._tables.pids, chosen.pids
-        sound_reader = self.sound_reader
+        sound_reader, observer = self.sound_reader, self.observer
         while waiting and not self._changed:
             packet = waiting.popleft()
             pid = (packet[1] & 0x1F) << 8 | packet[2]
-            if sound_reader is not None and pid == sound_reader.pid:
-                sound_reader.add_transport_packet(packet)
+            if sound_reader is not None and pid in sound_reader.pids:
+                sound_reader.add_transport_packet(pid, packet)
+            elif observer is not None and pid in observer.pids:
+                observer.take(pid, packet, chosen.picture)
+            if pid == chosen.pcr_pid and packets.adaptation_flags(packet) & packets.DISCONTINUITY:
+                chosen.note_discontinuity(Splice())
             if pid in own_pids:
                 chosen.take(pid, packet)
                 chosen.take_plain(waiting)
@@ -137,8 +159,7 @@ class Tuner:
         elif (programme := self._tables.by_number.get(self.number)) and (video := programme.video):
             old = self._video
             self._changed = (video.pid, video.stream_type) != (old.pid, old.stream_type)
-            if self.sound_reader is not None:
-                self.sound_reader.follow_tracks(programme.sound)
+            self._follow_tracks(programme)
             has_new_sound = any(track.pid not in chosen.pids for track in programme.sound)
             if self.with_sound and has_new_sound and not self._changed:
                 _log.warning("%s: a sound track has appeared, and is left out", self.name)

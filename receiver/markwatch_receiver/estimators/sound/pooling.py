@@ -6,6 +6,7 @@ from math import inf
 from statistics import median_low
 
 from markwatch_common.maths.loudness import Loudness, mean_lufs
+from markwatch_common.media.carriage import TrackName
 from markwatch_common.media.decoding.sound.measured import NO_TRACK, MeasuredSound, SoundBlock
 from markwatch_receiver.estimators.sound.correlation import TOO_LITTLE, UNCLEAR
 from markwatch_receiver.estimators.sound.faults import FaultFinder
@@ -18,6 +19,7 @@ _LONGEST_STEP_SECONDS = 1.0
 _OVERLOOKED_SECONDS = 6.0
 _SHORT_TERM_BLOCKS = 27
 _MOST_AHEAD = 36_000
+_UNCOMPARED = Measurement(width=0, height=0)  # a tap's digests are of the chosen track alone
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class SoundSummary:
     has_sound: bool = False
     reason: str | None = NO_TRACK
     """Why there is no loudness."""
+    track: TrackName | None = None
+    seconds_present: float = 0.0
+    others: tuple["SoundSummary", ...] = ()
 
     @property
     def figures(self) -> dict[str, float | None]:
@@ -54,6 +59,8 @@ class SoundPooling:
         self._end_seconds = self._overlooked_until = -inf
         self._loudness = Loudness()
         self._reasons: Counter[LipSync] = Counter()
+        self._seconds_present = 0.0
+        self._others: dict[TrackName | None, SoundPooling] = {}
 
     def add(self, sound: MeasuredSound, seconds: float) -> None:
         """What came with each frame, also with one that is not measured."""
@@ -64,10 +71,17 @@ class SoundPooling:
         self._latest, self._read_until = sound, seconds
         self._ahead += sound.blocks
         self._had_sound |= bool(sound.blocks)
+        known, self._others = self._others, {}
+        for other in sound.others:
+            pooling = known.get(other.track) or SoundPooling(SentSound(None, live=True))
+            pooling.add(other, seconds)
+            self._others[other.track] = pooling
 
     def overlook(self) -> None:
         """We were too slow to read some packets, so a gap in the sound is not the chain's."""
         self._overlooked_until = self._read_until + _OVERLOOKED_SECONDS
+        for other in self._others.values():
+            other.overlook()
 
     def read(self, found: Measurement, seconds: float) -> SoundReading | None:
         """None for a stream that is not listened to."""
@@ -102,10 +116,24 @@ class SoundPooling:
             fault=fault,
             is_compared=self._faults.is_compared,
             reason=self._why_none() if self._short_term is None else None,
+            track=sound.track,
+            seconds_present=self._seconds_present,
+            others=tuple(
+                filter(None, (x.read(_UNCOMPARED, seconds) for x in self._others.values()))
+            ),
         )
 
     def finish(self, last: MeasuredSound | None) -> SoundSummary:
         """`last` is what was read after a recording's last frame."""
+        lasts = {one.track: one for one in last.others} if last else {}
+        return replace(
+            self._summary(last),
+            track=self._latest.track if self._latest else None,
+            seconds_present=self._seconds_present,
+            others=tuple(one.finish(lasts.get(track)) for track, one in self._others.items()),
+        )
+
+    def _summary(self, last: MeasuredSound | None) -> SoundSummary:
         rest = tuple(map(self._play, (*self._ahead, *(last.blocks if last else ()))))
         if not (self._had_sound or rest):
             return SoundSummary(reason=self._why_none()) if self._latest else SoundSummary()
@@ -122,6 +150,7 @@ class SoundPooling:
 
     def _play(self, block: SoundBlock) -> SoundBlock:
         self._end_seconds = block.end_seconds
+        self._seconds_present += block.length_seconds
         self._loudness.add(block.momentary_lufs, block.true_peak_dbtp)
         if block.momentary_lufs is not None:
             self._recent.append(block.momentary_lufs)

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, TypeAlias, TypeVar, cast
 
 from msgspec import Meta
 
+from markwatch_common.media.carriage import Carriage
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.reasons import Crossing
 from markwatch_receiver.sound_reading import SoundReading
@@ -70,6 +71,8 @@ class Seen(NamedTuple):
     """Whether any frame of the stream has shown the mark, before an outage too."""
     sound: SoundReading | None = None
     """For the alarms that judge it, where the source can have sound."""
+    carriage: Carriage | None = None
+    """Where one has come since the frame before."""
 
     @property
     def is_undecoded(self) -> bool:
@@ -108,6 +111,8 @@ class Alarm(ABC):
     """False where the fault is certain whatever the picture shows, so that it never waits."""
     judges_sound: ClassVar[bool] = False
     """One such alarm may be raised beside one of the picture's."""
+    judges_carriage: ClassVar[bool] = False
+    """And so may one of these."""
     needs_estimate: ClassVar[bool] = False
     """Whether it is spared the frames that are not estimated."""
     blind_seconds: ClassVar[float] = 300.0

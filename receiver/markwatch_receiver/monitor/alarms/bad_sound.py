@@ -5,28 +5,26 @@ from dataclasses import dataclass
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
     NO_EVIDENCE,
-    Alarm,
-    Rule,
     Rules,
     Seconds,
     Seen,
     Symptom,
 )
+from markwatch_receiver.monitor.alarms.each_track import EachTrack, EachTrackRule
 
 
 @dataclass(frozen=True, kw_only=True)
-class BadSoundRule(Rule):
+class BadSoundRule(EachTrackRule):
     hold_seconds: Seconds = 4.0  # longer than the 3 s over which one blemish counts
 
 
-class BadSound(Alarm):
+class BadSound(EachTrack):
     name = "bad_sound"
     rule = BadSoundRule
-    judges_sound = True
 
     _was_compared = False
 
-    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+    def see_track(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if (sound := frame.sound) is None:
             return CLEAR
         if sound.fault is not None:

@@ -1,4 +1,4 @@
-"""Every alarm, in order of precedence: each hides those after it, of picture or of sound."""
+"""Every alarm, in order of precedence: each hides those after it, of its own group."""
 
 from markwatch_receiver.monitor.alarms import (
     bad_sound,
@@ -12,7 +12,10 @@ from markwatch_receiver.monitor.alarms import (
     no_signal,
     scrambled,
     silence,
+    slow_delivery,
     stutter,
+    subtitles_lost,
+    transport,
     wrong_content,
     wrong_format,
     wrong_sound,
@@ -34,6 +37,9 @@ ALARMS: tuple[type[Alarm], ...] = (
     silence.Silence,
     bad_sound.BadSound,
     lip_sync.OutOfSync,
+    slow_delivery.SlowDelivery,
+    transport.Transport,
+    subtitles_lost.SubtitlesLost,
 )
 """One of each name."""
 

@@ -8,19 +8,18 @@ from msgspec import Meta
 
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
-    Alarm,
-    Rule,
     Rules,
     Seconds,
     Seen,
     Symptom,
 )
+from markwatch_receiver.monitor.alarms.each_track import EachTrack, EachTrackRule
 
 _LATEST_SECONDS = 2.0  # by which healthy sound is read after its picture
 
 
 @dataclass(frozen=True, kw_only=True)
-class SilenceRule(Rule):
+class SilenceRule(EachTrackRule):
     hold_seconds: Seconds = 10.0
     level_dbfs: Annotated[float, Meta(ge=-119, le=0)] = -60.0
     stopped_seconds: Seconds = 5.0
@@ -29,15 +28,14 @@ class SilenceRule(Rule):
     """Whether a stream that never had sound is at fault."""
 
 
-class Silence(Alarm):
+class Silence(EachTrack):
     name = "silence"
     rule = SilenceRule
-    judges_sound = True
 
     _since: float | None = None
     _quiet_seconds = 0.0
 
-    def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
+    def see_track(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         rule, sound = rules.of(SilenceRule), frame.sound
         if not (rule.required or (sound and sound.is_expected)):
             return CLEAR

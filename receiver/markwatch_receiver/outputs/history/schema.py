@@ -66,6 +66,7 @@ STREAM_SECONDS = sa.Table(
     sa.Column("effort", sa.Text),
     *_sound(),
     sa.Column("changes", _JSON),
+    sa.Column("transport_errors", _JSON),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -98,6 +99,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         sa.Column("vmaf_histogram", sa.LargeBinary),
         *_sound(),
         sa.Column("changes", _JSON),
+        sa.Column("transport_errors", _JSON),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 

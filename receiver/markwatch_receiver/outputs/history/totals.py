@@ -1,5 +1,6 @@
 """What any set of one stream's seconds adds up to."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -39,7 +40,15 @@ _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames
 class Totals:
     """The same whether it is made from seconds, from roll-ups of them, or from a mix."""
 
-    __slots__ = ("changes", "counts", "histograms", "minima", "sums", "true_peak_dbtp")
+    __slots__ = (
+        "changes",
+        "counts",
+        "histograms",
+        "minima",
+        "sums",
+        "transport_errors",
+        "true_peak_dbtp",
+    )
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
@@ -48,6 +57,7 @@ class Totals:
         """Of each figure: its total, and the seconds that had it."""
         self.changes: dict[str, dict[str, int]] = {}
         """Of each change: the seconds for which it had each amount, in words."""
+        self.transport_errors: Counter[str] = Counter()
         self.minima: dict[str, float] = {}
         self.histograms = {name: Histogram(bins) for name, (_, bins) in _HISTOGRAMS.items()}
         self.true_peak_dbtp: float | None = None
@@ -68,6 +78,7 @@ class Totals:
         self.histograms["loudness"].add_stored(row["loudness_histogram"])
         self._add_peak(row["true_peak_dbtp"])
         self._add_changes({name: {words: 1} for name, words in (row["changes"] or {}).items()})
+        self.transport_errors.update(row["transport_errors"])
         known = [name for name in _QUALITY if row[name] is not None]
         for name in known:
             self.histograms[name].add(row[name])
@@ -78,6 +89,7 @@ class Totals:
         self._add_counts(row)
         self._add_sums(row["sums"])
         self._add_changes(row["changes"] or {})
+        self.transport_errors.update(row["transport_errors"])
         self._add_minima((name, row[column]) for name, column in MINIMUM_COLUMNS.items())
         for name, (column, _) in _HISTOGRAMS.items():
             self.histograms[name].add_stored(row[column])
@@ -87,6 +99,7 @@ class Totals:
         self._add_counts(other.counts)
         self._add_sums(other.sums)
         self._add_changes(other.changes)
+        self.transport_errors.update(other.transport_errors)
         self._add_minima(other.minima.items())
         for name, histogram in other.histograms.items():
             self.histograms[name].merge(histogram)
@@ -98,6 +111,7 @@ class Totals:
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
             "changes": self.changes or None,
+            "transport_errors": dict(self.transport_errors) or None,
             **{column: self.minima.get(name) for name, column in MINIMUM_COLUMNS.items()},
             **{_HISTOGRAMS[name][0]: self.histograms[name].stored() for name in _QUALITY},
             **_sound_columns(self.histograms["loudness"], self.true_peak_dbtp),

@@ -290,6 +290,7 @@ def second_row(probe: str, unix_second: int, period: Status) -> _Row:
         frames_repeated=counts.repeated,
         frames_damaged=counts.damaged,
         packets_lost=counts.packets_lost,
+        transport_errors={check.value: n for check, n in counts.transport_errors.items()} or None,
     )
     if summary is not None:
         figures = {name: _rounded(mean) for name, mean in summary.figures.items()}

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.maths.loudness import DEFAULT_TARGET_LUFS
+from markwatch_common.media.carriage import Check
 from markwatch_receiver.outputs.history import incidents
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.schema import HOUR, MINUTE, SECOND
@@ -130,6 +131,7 @@ def _line(
             ChangeLine(name, max(sorted(amounts), key=amounts.__getitem__), sum(amounts.values()))
             for name, amounts in sorted(total.changes.items())
         ],
+        transport_errors={x.value: n for x in Check if (n := total.transport_errors[x])},
         lip_sync_seconds=total.mean(LIP_SYNC),
         incidents=len(incident_lengths),
         incident_seconds=round(sum(incident_lengths), 3),

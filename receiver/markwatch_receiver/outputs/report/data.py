@@ -42,6 +42,7 @@ def as_csv(report: Report) -> str:
         | asdict(one)
         | period
         | {"changes": "; ".join(change.details for change in one.changes)}
+        | {"transport_errors": one.transport_words}
         for one in report.lines
     )
     # Each release's columns come after the last one's, since a program may read them by place.

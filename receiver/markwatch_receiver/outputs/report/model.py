@@ -1,7 +1,7 @@
 """A report. The fields' names are those of its JSON and CSV."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.spans import Source, Span, Steps
@@ -81,6 +81,12 @@ class Line:
     chroma_psnr_mean_db: float | None = None
     changes: Sequence[ChangeLine] = ()
     """What the chain did on purpose, which is left out of the figures."""
+    transport_errors: Mapping[str, int] = field(default_factory=dict)
+    """How often each check of ETSI TR 101 290 failed, if it did."""
+
+    @property
+    def transport_words(self) -> str:
+        return ", ".join(f"{check} {count}" for check, count in self.transport_errors.items())
 
     @property
     def has_sound(self) -> bool:

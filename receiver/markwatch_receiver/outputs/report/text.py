@@ -42,6 +42,9 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
         "Changes that the chain made on purpose, which the figures leave out": [
             _change(line, change) for line in lines for change in line.changes
         ],
+        "Failures of the checks of TR 101 290": [
+            _transport(line) for line in lines if line.transport_errors
+        ],
         f"Sound: integrated loudness, {target}": [_sound(line) for line in lines if line.has_sound],
         "From probe to probe": [_hop(hop, report.has_vmaf) for hop in report.hops],
         incidents: [_incident(incident, has_vmaf) for incident in shown],
@@ -94,6 +97,11 @@ def _change(line: Line, change: ChangeLine) -> _Cells:
     yield from _names(line)
     yield ">for", duration(change.seconds)
     yield "change", change.details
+
+
+def _transport(line: Line) -> _Cells:
+    yield from _names(line)
+    yield "checks", line.transport_words
 
 
 def _sound(line: Line) -> _Cells:

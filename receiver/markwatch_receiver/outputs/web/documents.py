@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import Any, TypeAlias
 
+from markwatch_common.media.carriage import PRIORITIES
 from markwatch_common.unicode_form import printable
+from markwatch_receiver.carriage_fields import cues_of, tracks_of
 from markwatch_receiver.causes import MARK_UNREAD
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
@@ -59,6 +61,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "levels": _levels(status),
         **_sound(status.sound),
         **_feed(status.feed),
+        **_carriage(status),
         "frames": _frames(status.counts),
         "packets": {"lost": status.counts.packets_lost, "overrun": status.counts.packets_overrun},
     }
@@ -107,6 +110,42 @@ def _feed(feed: FeedFacts) -> Document:
         "frames_per_second": _number(feed.frames_per_second),
         "scan": form and {True: "interlaced", False: "progressive", None: None}[form.interlaced],
         BITRATE: feed.bits_per_second and round(feed.bits_per_second),
+    }
+
+
+def _carriage(status: Status) -> Document:
+    feed, heard = status.feed, status.sound.latest if status.sound else None
+    carriage = feed.carriage if status.up else None
+    sounds = (
+        [(x.track, x.seconds_present, x.loudness_lufs) for x in (heard, *heard.others)]
+        if heard
+        else []
+    )
+    survey, fetching = carriage and carriage.transport, carriage and carriage.fetching
+    errors = status.counts.transport_errors
+    zero = feed.carriage_time_ns / 1e9 - (carriage.time_seconds if carriage else 0)
+    return {
+        "transport": survey
+        and {x.value: None if n is None else errors[x] for x, n in survey.counts.items()},
+        "failing_checks": [x.value for some in PRIORITIES for x in some if x in feed.failing],
+        "stuffing_share": _number(survey.stuffing_share if survey else None),
+        "pcr_jitter_seconds": survey and survey.pcr_jitter_seconds,
+        "datagram_gap_seconds": _number(feed.datagram_gap_seconds),
+        "fetch_ratio": _number(fetching.ratio if fetching else None),
+        "playlist_age_seconds": _number(fetching.playlist_age_seconds if fetching else None),
+        "tracks": tracks_of(sounds, carriage),
+        "cues": [
+            x | {"start_time": round(zero + x["start_seconds"], 3)} for x in cues_of(carriage)
+        ],
+        "time_seconds": _number(carriage.time_seconds if carriage else None),
+    }
+
+
+def of_pids(status: Status) -> Document:
+    survey = status.feed.carriage.transport if status.up and status.feed.carriage else None
+    return {
+        "stream": status.stream,
+        "pids": [one._asdict() for one in survey.pids] if survey else [],
     }
 
 

@@ -52,6 +52,7 @@ class Api:
                 Route("/streams", lambda request: self._statuses(request, is_ready())),
                 Route("/thumbnail", partial(self._snapshot, find=snapshots.thumbnail)),
                 Route("/error-map", partial(self._snapshot, find=snapshots.error_map)),
+                Route("/pids", self._pids),
                 Route("/history", self._history),
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
@@ -80,6 +81,13 @@ class Api:
                 "streams": [documents.of_status(s, thumbnail_of(s.stream)) for s in statuses],
             }
         )
+
+    def _pids(self, request: Request) -> Response:
+        name = Parameters(request, ["stream"]).stream()
+        for status in self._streams.statuses():
+            if status.stream == name:
+                return JSONResponse(documents.of_pids(status))
+        raise HTTPException(404, f'this receiver is not watching a stream "{name}"')
 
     def _snapshot(self, request: Request, find: Callable[[str], Snapshot | None]) -> Response:
         name = Parameters(request, ["stream"]).stream()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from markwatch_common.maths.sound_faults import BlockFacts
+from markwatch_common.media.carriage import TrackName
 
 NO_TRACK = "there is no sound track"
 SILENT_DBFS = -120.0
@@ -46,3 +47,6 @@ class MeasuredSound:
     """How much later than its pictures healthy sound may be read, from a separate rendition."""
     is_far_off: bool = False
     """Whether there is sound, but so far from the picture in time that no player plays it."""
+    track: TrackName | None = None
+    others: tuple["MeasuredSound", ...] = ()
+    """Of the tracks that were not chosen, where those are measured."""

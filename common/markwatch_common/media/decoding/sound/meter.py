@@ -27,6 +27,8 @@ _RESAMPLER_RADIUS = 16  # samples, to either side
 _MOMENTARY_SECONDS, _SHORT_TERM_SECONDS = 0.399, 2.99
 _JITTER_SECONDS = 0.003  # some containers round their timestamps to the millisecond
 _LOUDEST_SAMPLE = 1e4
+# FFmpeg weighs every rear channel by 1.41, and BS.1770 only those at the sides.
+_WEIGHED_AS = {"7.1": ("channelmap", "map=0|1|2|3|4|5|6|7:channel_layout=7.1(wide-side)")}
 
 
 class SoundMeter:
@@ -55,7 +57,9 @@ class SoundMeter:
         # Each frame costs every filter a call, so they get few and long ones.
         joined = graph.add("asetnsamples", f"n={self._rate // 10}:p=0")
         graph.link_nodes(self._source, joined, graph.add("aresample"), named, split)
-        self._blocks = self._branch(split, 0, "ebur128", "metadata=1")
+        weighed = graph.add(*_WEIGHED_AS.get(layout, ("anull",)))
+        split.link_to(weighed, 0)
+        self._blocks = self._branch(weighed, 0, "ebur128", "metadata=1")
         self._oversampled = self._branch(split, 1, "aresample", str(_OVERSAMPLED_RATE))
         self._mono = self._branch(split, 2, "aresample", f"{fingerprint.RATE}:ochl=mono")
         graph.configure()

@@ -1,4 +1,4 @@
-"""Follows the chosen sound track of a video, through every change of container and tables."""
+"""Follows one sound track of a video, through every change of container and tables."""
 
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -31,6 +31,8 @@ class SoundReader:
     def __init__(self, delivery: Delivery, name: str, options: ReadOptions) -> None:
         self.pid: int | None = None
         """Whose packets `add_transport_packet` wants."""
+        self.chosen: int | None = None
+        """Its place among the tracks that it last chose from."""
         self._delivery, self._options, self._choice = delivery, options, options.track
         self._track_decoder = TrackDecoder()
         self._timing: TrackTiming[SoundBlock] = TrackTiming(reads_ahead=True)
@@ -38,6 +40,8 @@ class SoundReader:
         self._timed: deque[SoundBlock] = deque(maxlen=_MAX_TIMED)
         self._decoder: AudioCodecContext | None = None
         self._index: int | None = None
+        self._right: tuple[int, AudioCodecContext] | None = None
+        """The stream and the decoder of the mono track that makes a pair with the chosen one."""
         self._track: Track | None = None
         self._frames: SoundFrames | None = None
         self._trouble: str | None = NO_TRACK
@@ -66,6 +70,10 @@ class SoundReader:
             self._index = stream.index
             if self._decoder is None:
                 self._trouble = "the sound is in a codec that markwatch cannot decode"
+            elif (right := right_of(stream, streams)) and (
+                decoder := _decoder_of(right, separate=self._options.with_sound)
+            ):
+                self._right = right.index, decoder
 
     def follow_tracks(self, tracks: Sequence[Track]) -> None:
         """Those that a transport stream's tables now list."""
@@ -83,7 +91,10 @@ class SoundReader:
 
     def add_packet(self, packet: SoundPacket) -> None:
         if packet.stream_index == self._index and self._decoder is not None:
-            self._add_blocks(self._track_decoder.decode_packet(self._decoder, packet))
+            side = None if self._right is None else 0
+            self._add_blocks(self._track_decoder.decode_packet(self._decoder, packet, side))
+        elif self._right is not None and packet.stream_index == self._right[0]:
+            self._add_blocks(self._track_decoder.decode_packet(self._right[1], packet, 1))
 
     def add_transport_packet(self, packet: bytes) -> None:
         if self._frames is not None:
@@ -134,9 +145,10 @@ class SoundReader:
         return MeasuredSound(blocks, trouble, self._lacks_track, is_far_off=far is not None)
 
     def _choose(self, tracks: Sequence[_Choice]) -> _Choice | None:
-        self._trouble, self._lacks_track = None, False
+        self._trouble, self._lacks_track, self.chosen = None, False, None
         try:
-            return tracks[_track_index([track.language for track in tracks], self._choice)]
+            self.chosen = _track_index(tracks, self._choice)
+            return tracks[self.chosen]
         except MediaError as error:
             self._trouble, self._lacks_track = str(error), self._choice is not None
             return None
@@ -149,7 +161,7 @@ class SoundReader:
     def _close_track(self) -> None:
         if self._frames is not None:
             self._decode_frames(self._frames.finish())
-        self.pid = self._track = self._frames = self._index = self._decoder = None
+        self.pid = self._track = self._frames = self._index = self._decoder = self._right = None
 
     def _assign_times(self, *, ended: bool = False) -> None:
         for block, seconds in self._timing.assign_times(ended=ended):
@@ -168,20 +180,38 @@ def _decoder_of(stream: AudioStream, *, separate: bool) -> AudioCodecContext | N
     return own
 
 
-def _track_index(languages: Sequence[str | None], choice: str | None) -> int:
-    """Its index among tracks of these languages. Raises MediaError."""
+def right_of(left: AudioStream, streams: Sequence[AudioStream]) -> AudioStream | None:
+    """MXF has a track for each channel, and pairs begin at the odd ones."""
+    place = [one.index for one in streams].index(left.index)
+    pair = [one.codec_context for one in streams[place : place + 2] if one.codec_context]
+    is_pair = len(pair) == 2 and {(one.channels, one.sample_rate) for one in pair} == {
+        (1, pair[0].sample_rate)
+    }
+    is_left = left.container.format.name == "mxf" and place % 2 == 0
+    return streams[place + 1] if is_pair and is_left else None
+
+
+def is_description(track: ListedSound | AudioStream | Track) -> bool:
+    if isinstance(track, AudioStream):
+        return bool(track.disposition & av.stream.Disposition.visual_impaired)
+    return track.is_description
+
+
+def _track_index(tracks: Sequence[_Choice], choice: str | None) -> int:
+    """Audio description is often idle, so it is the last to be chosen. Raises MediaError."""
+    order = sorted(range(len(tracks)), key=lambda index: is_description(tracks[index]))
     if choice is None:
-        if not languages:
+        if not tracks:
             raise MediaError(NO_TRACK)
-        return 0
-    spoken = [(language or "").lower() for language in languages]
+        return order[0]
+    spoken = [(track.language or "").lower() for track in tracks]
     for names in (
         [str(number) for number in range(1, len(spoken) + 1)],
         spoken,
         [language.partition("-")[0] for language in spoken],
     ):
         if choice.lower() in names:
-            return names.index(choice.lower())
+            return next(index for index in order if names[index] == choice.lower())
     listed = ", ".join(
         f"{number} ({language[:12]})" if language else str(number)
         for number, language in enumerate(spoken[:_MAX_LISTED], 1)

@@ -21,7 +21,7 @@ from markwatch_common.media.delivery.pieces import Delivery, Gap
 from markwatch_common.media.transport.sound_frames import WRAP_SECONDS
 from markwatch_common.runtime.backoff import Backoff
 
-_WITHOUT_TIMESTAMPS = ("aac", "ac3", "eac3", "mp3")
+_BARE = ("aac", "ac3", "eac3", "mp3")
 _QUEUED = 50
 _POLL_SECONDS = 0.25
 
@@ -81,15 +81,23 @@ class RenditionMeter:
             self._put(None)
 
     def _decode(self) -> None:
-        track, wrap_seconds = TrackDecoder(), None
-        with closing(sound_containers(self._open, self._name)) as containers:
+        track, wrap_seconds, delivery = TrackDecoder(), None, self._open()
+        with closing(sound_containers(lambda: delivery, self._name, takes_bare=True)) as containers:
             for container in containers:
-                wrap_seconds = WRAP_SECONDS if container.format.name == "mpegts" else None
+                is_bare = container.format.name in _BARE
+                wrap_seconds = (
+                    WRAP_SECONDS if is_bare or container.format.name == "mpegts" else None
+                )
+                start = delivery.fetch_log.bare_start_seconds if delivery.fetch_log else None
+                if is_bare and start is None:
+                    raise MediaError("its segments are bare sound, with no ID3 tag for their time")
                 streams = [one for one in container.streams.audio if one.codec_context][:1]
                 with suppress(IndexError):  # PyAV's end, where a stream was gained
                     for packet in container.demux(streams) if streams else ():
                         if self._closed.is_set():
                             return
+                        if start and packet.pts is not None:
+                            packet.pts += round(start / packet.time_base)
                         decoder = streams[0].codec_context
                         if blocks := track.decode_packet(decoder, cast(SoundPacket, packet)):
                             self._put((blocks, wrap_seconds))
@@ -104,13 +112,13 @@ class RenditionMeter:
 
 
 def sound_containers(
-    open_sound: Callable[[], Delivery], name: str
+    open_sound: Callable[[], Delivery], name: str, *, takes_bare: bool = False
 ) -> Generator[InputContainer, None, None]:
     """Each is closed when the next is asked for. Raises MediaError or FFmpegError."""
     with closing(PieceQueue(open_sound(), name, None)) as pieces:
         while (container := _next_container(pieces)) is not None:
             with container:
-                if container.format.name in _WITHOUT_TIMESTAMPS:
+                if container.format.name in _BARE and not takes_bare:
                     raise MediaError("its segments are bare sound, with no container")
                 yield container
         if pieces.failure is not None:

@@ -28,6 +28,8 @@ class PeriodTime:
     live_edge: Fraction | None
     """How far into it the present is. None unless it is live."""
     is_final: bool
+    update_seconds: float = 0.0
+    """How far beyond the present a timeline may reach: until the manifest's next update."""
 
     @property
     def is_over(self) -> bool:
@@ -103,6 +105,10 @@ def segments_of(
         number = int(attrs.get("startNumber", 1)) + index
         if number > int(attrs.get("endNumber", number)):
             break
+        if span.seconds and at - offset >= span.seconds * scale - Fraction(ticks, 100):
+            break
+        if at + ticks <= offset:  # it belongs to the period before
+            continue
         if listed:
             part = ranged(listed[index].get("media"), listed[index].get("mediaRange"))
         else:
@@ -119,7 +125,12 @@ def segments_of(
                 follows_splice=2 * (at - offset) < ticks,
             )
         )
-    return segments
+    if span.live_edge is None or not segments or "SegmentTimeline" not in inherited:
+        return segments
+    # If our clock is slow, what is listed up to the next update is all that we hold back.
+    now = float(span.start + span.live_edge) + float(attrs.get("availabilityTimeOffset", 0))
+    latest = max(now, segments[-1].end - span.update_seconds) + 1e-6
+    return [one for one in segments if one.end <= latest]
 
 
 def _timeline(

@@ -1,73 +1,36 @@
-"""MPEG-DASH (ISO/IEC 23009-1): reads its manifest, and delivers one rendition."""
+"""MPEG-DASH (ISO/IEC 23009-1): reads its manifest."""
 
-import time
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from fractions import Fraction
-from functools import partial
 from xml.etree.ElementTree import Element, ParseError
 
 import isodate
 from defusedxml.ElementTree import fromstring
 
 from markwatch_common.errors import MediaError, ScrambledError, UnavailableError, it
+from markwatch_common.media.delivery import playlist_cues
 from markwatch_common.media.delivery.dash.addressing import PeriodTime, segments_of
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import Document, Origin
-from markwatch_common.media.delivery.http.segment_fetching import deliver_segments
 from markwatch_common.media.delivery.http.segments import MAX_SEGMENTS, Listing, Segment
-from markwatch_common.media.delivery.pieces import Delivery, ListedSound, Rendition
+from markwatch_common.media.delivery.pieces import Rendition
 
 _MAX_PERIODS = 1000
 _PARSING_ERRORS = (ParseError, ValueError, LookupError, TypeError, ArithmeticError)
 
-_Levels = tuple[Element, ...]
+Levels = tuple[Element, ...]
 """A representation with all that it inherits from: manifest, period, adaptation set, itself."""
 
 
 @dataclass(frozen=True)
-class _Period:
+class Period:
     span: PeriodTime
-    pictures: list[tuple[Rendition, _Levels]]
-    sounds: list[_Levels]
+    pictures: list[tuple[Rendition, Levels]]
+    sounds: list[Levels]
     """The first representation of each adaptation set."""
-
-
-def deliver_dash(
-    origin: Origin, document: Document, uri: str, choice: str | None, timeout_seconds: float
-) -> Delivery:
-    manifest = Manifest(origin, document, time.time())
-    ladder = manifest.ladder()
-    rendition, levels = ladder.choose(choice)
-
-    def pictures(period: _Period) -> _Levels | None:
-        """An advert's period has a ladder of its own."""
-        for one, other in period.pictures:
-            if (one.height, other[-1].get("id")) == (rendition.height, levels[-1].get("id")):
-                return other
-        return Ladder(period.pictures).nearest(rendition) if period.pictures else None
-
-    def deliver(track: Callable[[_Period], _Levels | None]) -> Delivery:
-        def reload() -> Listing:
-            return Manifest(origin, origin.document(uri), time.time()).listing(track)
-
-        return deliver_segments(origin, manifest.listing(track), reload, timeout_seconds)
-
-    def sound(index: int, period: _Period) -> _Levels | None:
-        """An advert's period may have fewer tracks."""
-        return next(iter(period.sounds[index:] or period.sounds), None)
-
-    sounds = max((period.sounds for period in manifest.periods), key=len)
-    return replace(
-        deliver(pictures),
-        renditions=ladder.renditions,
-        rendition=rendition,
-        sounds=tuple(
-            ListedSound(one[-2].get("lang"), partial(deliver, partial(sound, index)))
-            for index, one in enumerate(sounds)
-        ),
-    )
 
 
 class Manifest:
@@ -81,11 +44,18 @@ class Manifest:
             if root.tag != "MPD":
                 raise UnavailableError(it("is XML, but not a DASH manifest"), answered=True)
             self._is_live = root.get("type") == "dynamic"
-            self.periods = _periods(root, now if self._is_live else None)
+            self.update_seconds = float(_duration(root.get("minimumUpdatePeriod")) or 0)
+            self.periods = _periods(root, now if self._is_live else None, self.update_seconds)
+            self.location = root.findtext("Location", "").strip()
+            """Where its updates are, if it says."""
+            self.clocks = [
+                (one.get("schemeIdUri", ""), one.get("value", ""))
+                for one in (root.findall("UTCTiming") if self._is_live else ())
+            ]
         except _PARSING_ERRORS:
             raise _malformed() from None
 
-    def ladder(self) -> Ladder[_Levels]:
+    def ladder(self) -> Ladder[Levels]:
         """That of the present period if it is live, and else of the longest."""
         periods = [period for period in self.periods if period.pictures]
         if not periods:
@@ -95,7 +65,7 @@ class Manifest:
             return Ladder((begun or periods[:1])[-1].pictures)
         return Ladder(max(periods, key=lambda period: period.span.seconds or 0).pictures)
 
-    def listing(self, track: Callable[[_Period], _Levels | None]) -> Listing:
+    def listing(self, track: Callable[[Period], Levels | None]) -> Listing:
         segments: list[Segment] = []
         for period in self.periods:
             if (levels := track(period)) is None:
@@ -104,14 +74,26 @@ class Manifest:
                 raise ScrambledError("the video is scrambled: its manifest asks for DRM")
             limit = MAX_SEGMENTS - len(segments)
             try:
-                segments += segments_of(self._origin, self._uri, levels, period.span, limit)
+                own = segments_of(self._origin, self._uri, levels, period.span, limit)
+                segments += _with_cues(own, levels[1], float(period.span.start))
             except _PARSING_ERRORS:
                 raise _malformed() from None
         final = self.periods[-1].span
         return Listing(segments, ended=final.live_edge is None or final.is_over)
 
 
-def _periods(root: Element, now: float | None) -> list[_Period]:
+def _with_cues(segments: list[Segment], period: Element, start: float) -> list[Segment]:
+    """Each goes with the segment in which it falls."""
+    for seconds, signal in playlist_cues.of_dash_period(period):
+        place = bisect_right(segments, start + seconds, key=lambda one: one.end)
+        if place < len(segments) and (at := start + seconds - segments[place].start) > -1e-3:
+            segments[place] = replace(
+                segments[place], cues=(*segments[place].cues[:99], (at, signal))
+            )
+    return segments
+
+
+def _periods(root: Element, now: float | None, update_seconds: float) -> list[Period]:
     elements = root.findall("Period")
     if len(elements) > _MAX_PERIODS:
         raise MediaError(f"the manifest has more than {_MAX_PERIODS} periods")
@@ -128,14 +110,15 @@ def _periods(root: Element, now: float | None) -> list[_Period]:
         start = start if stated is None else stated
         end = total if following is None else _duration(following.get("start"))
         seconds = _duration(element.get("duration")) or (None if end is None else end - start)
-        span = PeriodTime(start, seconds, None if clock is None else clock - start, is_final)
+        edge = None if clock is None else clock - start
+        span = PeriodTime(start, seconds, edge, is_final, update_seconds)
         periods.append(_period(root, element, span))
         start += seconds or 0
     return periods
 
 
-def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
-    pictures, sounds = [], dict[Element, _Levels]()
+def _period(root: Element, period: Element, span: PeriodTime) -> Period:
+    pictures, sounds = [], dict[Element, Levels]()
     for group in period.findall("AdaptationSet"):
         if any("trickmode" in x.get("schemeIdUri", "") for x in group.findall("EssentialProperty")):
             continue
@@ -147,7 +130,7 @@ def _period(root: Element, period: Element, span: PeriodTime) -> _Period:
                 pictures.append((rung(width, height, bandwidth, attrs.get("codecs")), levels))
             elif kind == "audio":
                 sounds.setdefault(group, levels)
-    return _Period(span, list(pictures), list(sounds.values()))
+    return Period(span, list(pictures), list(sounds.values()))
 
 
 def _duration(text: str | None) -> Fraction | None:

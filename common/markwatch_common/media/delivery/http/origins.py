@@ -5,11 +5,12 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlsplit
 
 from markwatch_common.errors import MediaError, UnavailableError, it
 from markwatch_common.media.location import is_url
 from markwatch_common.net.download import Download, HttpClient
+from markwatch_common.net.spelling import joined
 
 MAX_DOCUMENT_BYTES = 16 << 20
 
@@ -41,7 +42,7 @@ class HttpOrigin:
     def resolve(self, base: str, name: str) -> str:
         """Raises MediaError for a name that lies outside this origin."""
         try:
-            url = urljoin(base, name)
+            url = joined(base, name)
             if urlsplit(url).scheme in ("http", "https"):
                 return url
         except ValueError:

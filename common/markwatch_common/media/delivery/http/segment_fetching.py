@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
 from markwatch_common.errors import MediaError, UnavailableError, it, its
+from markwatch_common.media.delivery.http.id3 import without_tags
 from markwatch_common.media.delivery.http.origins import (
     FileRange,
     Origin,
@@ -18,12 +19,13 @@ from markwatch_common.media.delivery.http.origins import (
 )
 from markwatch_common.media.delivery.http.segments import Encryption, Listing, Segment, follow
 from markwatch_common.media.delivery.payload import Chunk, owning, pieces_of, sniff
-from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
+from markwatch_common.media.delivery.pieces import Delivery, FetchLog, Gap, Piece, Splice
 from markwatch_common.media.pictures.stills import is_html
 
 _KEY_BYTES = 16
 _MAX_UNANSWERED = 3
 _LONGEST_RETRY_SECONDS = 2.0
+_BUSY = (408, 429, 500, 502, 503, 504)  # which are worth a second try
 
 
 def deliver_segments(
@@ -33,7 +35,7 @@ def deliver_segments(
     if listing.ended and not listing.segments:
         raise MediaError("the playlist lists no segment")
     fetcher = _Fetcher(origin, listing, timeout_seconds)
-    chunks = fetcher.chunks(follow(listing, reload, timeout_seconds))
+    chunks = fetcher.chunks(follow(listing, reload, timeout_seconds, fetcher.log))
     return Delivery(
         pieces=owning(closing(origin), _pieces(chunks)),
         from_network=origin.is_network,
@@ -41,6 +43,7 @@ def deliver_segments(
         endless=not listing.ended,
         seconds=sum(one.seconds for one in listing.segments) or None if listing.ended else None,
         burst_seconds=0.0 if listing.ended else 3 * listing.target_seconds,
+        fetch_log=fetcher.log,
     )
 
 
@@ -53,7 +56,11 @@ def _pieces(chunks: Generator[Chunk, None, None]) -> Iterator[Piece]:
 
 class _Fetcher:
     def __init__(self, origin: Origin, listing: Listing, timeout_seconds: float) -> None:
+        self.log = FetchLog()
         self._origin = origin
+        self._played_seconds = 0.0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=3)
+        """Each segment's time to fetch, and to play."""
         self._is_live = not listing.ended
         self._retry_seconds = min(listing.target_seconds / 2, _LONGEST_RETRY_SECONDS)
         self._stall_seconds = listing.stall_seconds(timeout_seconds)
@@ -73,10 +80,13 @@ class _Fetcher:
             if previous is not None and previous.initialisation != step.initialisation:
                 previous = None
                 yield Splice()
+            self.log.cues += ((self._played_seconds + at, signal) for at, signal in step.cues)
+            self._played_seconds += step.seconds
             try:
-                yield from self._segment(step, begins_run=previous is None)
+                yield from self._timed(step, self._segment(step, begins_run=previous is None))
             except UnavailableError as error:
                 previous = None
+                self.log.errors += 1
                 gap = Gap(f"segment {step.number} is missing ({error.brief})")
                 unanswered = 0 if error.answered else unanswered + 1
                 has_stalled = time.monotonic() - (fetched_at or began_at) > self._stall_seconds
@@ -90,14 +100,33 @@ class _Fetcher:
         if unanswered and gap is not None:
             raise MediaError(f"the stream broke off: {gap.cause}")
 
-    def _segment(self, segment: Segment, *, begins_run: bool) -> Iterator[bytes]:
+    def _timed(self, segment: Segment, chunks: Generator[bytes, None, None]) -> Iterator[bytes]:
+        """The time that the reader takes over each chunk is not the origin's."""
+        log, before = self.log, self.log.waited_seconds
+        with closing(chunks):
+            while True:
+                asked_at = time.monotonic()
+                try:
+                    chunk = next(chunks, None)
+                finally:
+                    log.waited_seconds += time.monotonic() - asked_at
+                if chunk is None:
+                    break
+                yield chunk
+        self._recent.append((log.waited_seconds - before, segment.seconds))
+        fetching, playing = map(sum, zip(*self._recent, strict=True))
+        log.ratio = fetching / playing if playing else None
+        log.was_slow |= (log.ratio or 0) > 1
+
+    def _segment(self, segment: Segment, *, begins_run: bool) -> Generator[bytes, None, None]:
         if segment.part is None:
             raise UnavailableError("the playlist marks it as a gap", answered=True)
         try:
             beginning, rest = self._begin(segment, segment.part, begins_run)
         except UnavailableError as error:
-            if not self._is_live and error.answered:
+            if not self._is_live and error.answered and error.status not in _BUSY:
                 raise
+            self.log.errors += 1
             # A live segment may be listed a moment before it is there.
             time.sleep(self._retry_seconds if error.answered else 0)
             beginning, rest = self._begin(segment, segment.part, begins_run)
@@ -114,7 +143,9 @@ class _Fetcher:
                 self._fetch_cached("initialisation", segment.initialisation, encryption)
             )
         rest = self._read(part, segment.encryption)
-        first = next(rest, b"")
+        first, start = without_tags(next(rest, b""), rest)
+        if begins_run:
+            self.log.bare_start_seconds = start
         if not first or is_html(first):
             rest.close()
             raise UnavailableError(it("is an HTML page" if first else "is empty"), answered=True)
@@ -132,7 +163,8 @@ class _Fetcher:
         if encryption is None:
             yield from self._origin.read(part)
             return
-        key = self._fetch_cached("key", encryption.key)
+        key = encryption.key
+        key = key if isinstance(key, bytes) else self._fetch_cached("key", key)
         if len(key) != _KEY_BYTES:
             self._cached.cache_clear()
             raise UnavailableError(its(f"key is not {_KEY_BYTES} bytes long"), answered=True)

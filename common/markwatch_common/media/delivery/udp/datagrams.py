@@ -40,20 +40,22 @@ def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) 
 def _chunks(
     address: UdpAddress, timeout_seconds: float, only_rtp: bool, buffering: Buffering
 ) -> Generator[Chunk, None, None]:
-    listener, unwrapper = UdpListener(address), _Unwrapper(only_rtp)
+    listener, unwrapper = UdpListener(address, buffering), _Unwrapper(only_rtp)
     descriptor, gather_bytes = listener.socket.fileno(), listener.gather_bytes
     backlog = ReceiveBuffer(
         descriptor, listener.receive, address.backlog_bytes, buffering, gather_bytes
     )
-    opened = False
+    sequencer, opened = unwrapper.sequencer, False
     with listener.socket, backlog:
         deadline = time.monotonic() + timeout_seconds
         while (left := deadline - time.monotonic()) > 0:
-            entries = backlog.take(REORDER_SECONDS if unwrapper.sequencer.is_waiting else left)
+            entries = backlog.take(REORDER_SECONDS if sequencer.is_waiting else left)
             chunks = [
                 chunk for entry in entries or () for chunk in unwrapper.unwrap(entry) if chunk
             ]
-            if chunks := chunks if entries else unwrapper.sequencer.flush():
+            if not entries:
+                chunks = sequencer.flush() + sequencer.follow_rival(time.monotonic())
+            if chunks:
                 yield from _joined(chunks)
                 opened, deadline = True, time.monotonic() + timeout_seconds
     if unwrapper.saw_other_than_rtp and not opened:

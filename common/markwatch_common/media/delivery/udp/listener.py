@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from markwatch_common.errors import MediaError, SettingsError, cannot_open, it, its
 from markwatch_common.media.delivery.framing import PACKET_BYTES
-from markwatch_common.media.delivery.pieces import Gap
+from markwatch_common.media.delivery.pieces import Buffering, Gap
 from markwatch_common.media.delivery.receive_buffer import (
     DEFAULT_BACKLOG_BYTES,
     RECEIVED_AT_ONCE,
@@ -23,7 +23,7 @@ from markwatch_common.media.delivery.udp.batches import BatchReader
 SOCKET_BUFFER_BYTES = 8 << 20
 
 # Linux's numbers, which Python does not name.
-_SO_RCVBUFFORCE, _SO_RXQ_OVFL = 33, 40
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_RXQ_OVFL = 33, 35, 40
 _IP_ADD_SOURCE_MEMBERSHIP, _MCAST_JOIN_SOURCE_GROUP = 39, 46
 _IP_MULTICAST_ALL = 49
 _ROOM_TO_GATHER_BYTES = 4 << 20  # a smaller buffer is needed whole for the burst of a key frame
@@ -65,6 +65,8 @@ class UdpAddress:
             return tuple(filter(None, options.get(name, "").split(",")))
 
         local_host, sources = options.get("localaddr", ""), hosts("sources")
+        if is_group(host) and parts.username:  # as VLC writes it: SOURCE@GROUP
+            sources = (parts.netloc.rpartition("@")[0].strip("[]"), *sources)
         if not is_group(host):
             if options.get("connect", "0") not in ("0", "false") and host:
                 sources = (host,)
@@ -104,8 +106,8 @@ def is_own_address(host: str) -> bool:
 
 
 class UdpListener:
-    def __init__(self, address: UdpAddress) -> None:
-        self._drops = 0
+    def __init__(self, address: UdpAddress, buffering: Buffering | None = None) -> None:
+        self._drops, self._buffering = 0, buffering or Buffering()
         host = address.host if is_group(address.host) else address.local_host or address.host
         try:
             with ExitStack() as on_failure:
@@ -138,6 +140,8 @@ class UdpListener:
                 entries.append(Gap(cause, dropped * len(data) // PACKET_BYTES, ours=True))
             if not filters or self._allows(self._batches.sender(index)):
                 entries.append(Received(data, now))
+        if entries:
+            self._buffering.note_gap(self._batches.gap_seconds)
         return entries
 
     def _allows(self, sender: str) -> bool:
@@ -152,6 +156,7 @@ class UdpListener:
         except PermissionError:
             set_option(socket.SOL_SOCKET, socket.SO_RCVBUF, address.buffer_bytes)
         set_option(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
+        set_option(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self.socket.bind(local)
         if joins and self.socket.family == socket.AF_INET:
             self._join(local[0], _resolve(address.local_host or "0.0.0.0", 0, socket.AF_INET)[1][0])

@@ -1,11 +1,14 @@
 """Reads RTP packets (RFC 3550), puts them in order, and tells what is missing."""
 
+import logging
 import struct
+from collections import deque
 from dataclasses import dataclass
 
 from markwatch_common.media.delivery.framing import PACKET_BYTES
 from markwatch_common.media.delivery.payload import Chunk, is_whole_packets
 from markwatch_common.media.delivery.pieces import Gap, Splice
+from markwatch_common.runtime.backoff import LogThrottle
 
 REORDER_SECONDS = 0.1
 
@@ -18,6 +21,10 @@ _MAX_HELD = 256
 _NEAR = range(-100, 3000)
 _FAR = range(-1024, 1 << 15)
 _CLOCK_SLACK_SECONDS = 2.0
+_QUIET_SECONDS = 0.5  # after which another sender takes over
+_MAX_RIVALS = 8192
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,14 +64,22 @@ class Sequencer:
         self._expected = 0
         self._held: dict[int, RtpPacket] = {}
         self._stray: RtpPacket | None = None
+        self._rivals: deque[RtpPacket] = deque(maxlen=_MAX_RIVALS)
+        """What other senders have sent since the one that is followed last did."""
+        self._log_throttle = LogThrottle()
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._held)
+        return bool(self._held) or len(self._rivals) > 1
 
     def add(self, packet: RtpPacket) -> list[Chunk]:
         if self._latest is None:
             self._latest, self._expected = packet, packet.number
+        if packet.sender != self._latest.sender:
+            self._rivals.append(packet)
+            return self.follow_rival(packet.arrival_seconds)
+        if self._rivals:
+            self._name_rival(packet)
         step = _signed(packet.number - self._expected, 16)
         if not _same_run(self._latest, packet, step):
             return self._add_stray(packet)
@@ -82,6 +97,21 @@ class Sequencer:
             chunks += self._skip_gap()
         return chunks
 
+    def follow_rival(self, now: float) -> list[Chunk]:
+        """Changes to another sender, if ours has fallen quiet."""
+        ours = self._latest
+        if ours is None or len(self._rivals) < 2 or now - ours.arrival_seconds < _QUIET_SECONDS:
+            return []
+        theirs = [one for one in self._rivals if one.sender == self._rivals[-1].sender]
+        chunks = [*self.restart(), Splice()]
+        return chunks + [chunk for one in theirs for chunk in self.add(one)]
+
+    def _name_rival(self, ours: RtpPacket) -> None:
+        if self._log_throttle.allows("rival"):
+            text = "two RTP senders use this port: SSRC %08x is read, and %08x is ignored"
+            _log.warning(text, ours.sender, self._rivals[-1].sender)
+        self._rivals.clear()
+
     def flush(self) -> list[Chunk]:
         """Stop waiting."""
         chunks: list[Chunk] = []
@@ -92,14 +122,13 @@ class Sequencer:
     def restart(self) -> list[Chunk]:
         """Whichever packet comes next is in order."""
         self._latest = self._stray = None
+        self._rivals.clear()
         return self.flush()
 
     def _add_stray(self, packet: RtpPacket) -> list[Chunk]:
         """One such packet is a stray. Two in a row are a sender that has started again."""
         first, self._stray = self._stray, packet
-        if first is None or first.sender != packet.sender:
-            return []
-        if not 0 < _signed(packet.number - first.number, 16) < _MAX_HELD:
+        if first is None or not 0 < _signed(packet.number - first.number, 16) < _MAX_HELD:
             return []
         return [*self.restart(), Splice(), *self.add(first), *self.add(packet)]
 
@@ -122,8 +151,6 @@ def describe_loss(packets: int) -> str:
 
 
 def _same_run(earlier: RtpPacket, packet: RtpPacket, step: int) -> bool:
-    if packet.sender != earlier.sender:
-        return False
     by_sender = _signed(packet.timestamp - earlier.timestamp, 32) / _TICKS_PER_SECOND
     by_us = packet.arrival_seconds - earlier.arrival_seconds
     return step in _NEAR or (step in _FAR and abs(by_sender - by_us) < _CLOCK_SLACK_SECONDS)

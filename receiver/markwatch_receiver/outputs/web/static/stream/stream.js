@@ -4,6 +4,7 @@ import { Alarms } from "./alarms.js";
 import { apiUrl, getJson, Refresher } from "../shared/api.js";
 import { Artifacts } from "./artifacts.js";
 import { Badge } from "../shared/badge.js";
+import { Tracks, Transport } from "./carriage.js";
 import { Chain } from "./chain.js";
 import { html, panel, setFacts, setText, showWhile } from "../shared/dom.js";
 import { changesOf, factsOf, feedOf } from "../shared/facts.js";
@@ -36,6 +37,8 @@ export class StreamPage {
   #incidents = new Incidents();
   #sound = new LevelMeter();
   #soundNote = html("p.remark");
+  #tracks = new Tracks();
+  #transport;
   #picture;
   #errorMap;
   #mapPanel;
@@ -44,6 +47,7 @@ export class StreamPage {
 
   constructor(name) {
     this.name = name;
+    this.#transport = new Transport(name);
     this.#picture = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
     this.#picture.element.append(this.#sound.element);
     this.#errorMap = new Thumbnail(apiUrl("error-map", { stream: name }), "The estimated error");
@@ -63,6 +67,8 @@ export class StreamPage {
       panel("Now", "now", this.#facts, this.#note, this.#soundNote),
       panel("Source", "source", this.#feed, this.#changes),
       html("div.lower", side, this.#history),
+      this.#transport,
+      this.#tracks,
       this.#incidents,
     );
   }
@@ -89,6 +95,8 @@ export class StreamPage {
     setText(this.#note, stream.figures_note ? `On the figures: ${stream.figures_note}.` : "");
     this.#chain.update(stream, answer.time);
     this.#artifacts.update(stream, answer.time);
+    this.#transport.update(stream, answer.time);
+    this.#tracks.update(stream, answer.time);
     this.#history.update(route, stream.levels);
     this.#incidents.update(answer, stream.alarms, route);
     if (!answer.lost) this.#refresh(answer.time, this.#history.period(route));

@@ -1,0 +1,140 @@
+"""Measures the chosen sound track of a video and, where that is wanted, all the others."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+from av.audio.stream import AudioStream
+
+from markwatch_common.media.carriage import TrackName
+from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.sound.measured import MeasuredSound
+from markwatch_common.media.decoding.sound.reader import SoundReader, is_description, right_of
+from markwatch_common.media.decoding.sound.track import SoundPacket
+from markwatch_common.media.delivery.pieces import Delivery, ListedSound
+from markwatch_common.media.transport.tables import Track
+
+MAX_TRACKS = 16
+FORGET_SECONDS = 600.0
+"""After so long, a track that has left is no longer missed."""
+
+_UNLISTED = "it is no longer listed"
+
+_Listed = Sequence[ListedSound] | Sequence[AudioStream] | Sequence[Track]
+_Key = tuple[str | None, bool, int]
+"""A language, whether it is audio description, and which of those. A PID may change."""
+
+
+@dataclass
+class _Other:
+    reader: SoundReader
+    name: TrackName
+    left_at: float | None = None
+
+
+class SoundTracks:
+    """The video's reader adds packets, and takes the measured sound with each frame. One thread."""
+
+    def __init__(self, delivery: Delivery, name: str, options: ReadOptions) -> None:
+        self.pids: set[int] = set()
+        self._delivery, self._source, self._measures_all = delivery, name, options.surveys
+        self._options = replace(options, track=None)
+        self._chosen = SoundReader(delivery, name, options)
+        self._name: TrackName | None = None
+        self._others: dict[_Key, _Other] = {}
+        self._now, self._is_ladder = 0.0, False
+        self.is_muxed = self._chosen.is_muxed
+        if any(sound.open for sound in delivery.sounds):
+            for place, key, track in self._follow(delivery.sounds):
+                if delivery.sounds[place].open:
+                    alone = replace(delivery, sounds=(delivery.sounds[place],))
+                    self._others[key] = _Other(SoundReader(alone, name, self._options), track)
+            self._is_ladder = True
+
+    def start(self, stack: ExitStack) -> None:
+        """Before the first frame."""
+        for reader in self._readers():
+            if reader.rendition:
+                stack.enter_context(reader.rendition)
+
+    def follow_streams(self, streams: Sequence[AudioStream]) -> None:
+        self._chosen.follow_streams(streams)
+        rights = {right.index for one in streams if (right := right_of(one, streams))}
+        for place, key, name in self._follow(streams):
+            if streams[place].index not in rights:
+                right = right_of(streams[place], streams)
+                pair = [streams[place], right] if right else [streams[place]]
+                self._other(key, name).follow_streams(pair)
+
+    def follow_tracks(self, tracks: Sequence[Track]) -> None:
+        self._chosen.follow_tracks(tracks)
+        for place, key, name in self._follow(tracks):
+            self._other(key, name).follow_tracks([tracks[place]])
+        self.pids.clear()
+        self.pids.update(one.pid for one in self._readers() if one.pid is not None)
+
+    def add_packet(self, packet: SoundPacket) -> None:
+        for reader in self._readers():
+            reader.add_packet(packet)
+
+    def add_transport_packet(self, pid: int, packet: bytes) -> None:
+        for reader in self._readers() if self._others else (self._chosen,):
+            if reader.pid == pid:
+                reader.add_transport_packet(packet)
+
+    def advance(self, seconds: float, origin: float) -> MeasuredSound:
+        """The sound that goes with the frame at `seconds`. Raises MediaError."""
+        self._now = seconds
+        for key, other in list(self._others.items()):
+            if other.left_at is not None and seconds - other.left_at > FORGET_SECONDS:
+                del self._others[key]
+        return self._joined([reader.advance(seconds, origin) for reader in self._readers()])
+
+    def finish(self, *, has_failed: bool) -> MeasuredSound:
+        return self._joined([reader.finish(has_failed=has_failed) for reader in self._readers()])
+
+    def _readers(self) -> list[SoundReader]:
+        return [self._chosen, *(one.reader for one in self._others.values())]
+
+    def _joined(self, sounds: list[MeasuredSound]) -> MeasuredSound:
+        others = tuple(
+            replace(
+                sound, track=one.name, trouble=sound.trouble if one.left_at is None else _UNLISTED
+            )
+            for sound, one in zip(sounds[1:], self._others.values(), strict=True)
+        )
+        return replace(sounds[0], track=self._name, others=others)
+
+    def _follow(self, tracks: _Listed) -> list[tuple[int, _Key, TrackName]]:
+        """Those beside the chosen one. A ladder's own list stands for what its segments hold."""
+        if self._is_ladder:
+            return []
+        named, chosen = list(_named(tracks)), self._chosen.chosen
+        if chosen is not None:
+            self._name = named[chosen][2]
+            self._others.pop(named[chosen][1], None)
+        others = [one for one in named if one[0] != chosen][: MAX_TRACKS * self._measures_all]
+        for key in self._others.keys() - {key for _, key, _ in others}:
+            if (other := self._others[key]).left_at is None:
+                other.reader.follow_tracks([])
+                other.left_at = self._now
+        room = 2 * MAX_TRACKS - len(self._others)
+        return [one for place, one in enumerate(others) if one[1] in self._others or place < room]
+
+    def _other(self, key: _Key, name: TrackName) -> SoundReader:
+        known = self._others.get(key)
+        reader = known.reader if known else SoundReader(self._delivery, self._source, self._options)
+        self._others[key] = _Other(reader, name)
+        return reader
+
+
+def _named(tracks: _Listed) -> Iterator[tuple[int, _Key, TrackName]]:
+    seen: Counter[tuple[str | None, bool]] = Counter()
+    for place, track in enumerate(tracks):
+        assert isinstance(track, ListedSound | AudioStream | Track)
+        language = None if track.language in (None, "und") else str(track.language)[:35]
+        seen[kind := (language, is_description(track))] += 1
+        pid = track.pid if isinstance(track, Track) else None
+        label = f"track {place + 1}" if pid is None and len(tracks) > 1 else None
+        yield place, (*kind, seen[kind]), TrackName("sound", language, pid, label, kind[1])

@@ -1,0 +1,116 @@
+"""The verdict on a multiplex: its checks, tracks, subtitles and cues, on files and live."""
+
+import json
+import socket
+import time
+
+import pytest
+
+from markwatch_common.media.carriage import Check
+from markwatch_common.media.transport.tables import Track
+from markwatch_common.terms import Effort
+from markwatch_receiver.engine.recording import Player
+from markwatch_receiver.estimators.estimator import EstimateSettings
+from tests import multiplexes as mux
+from tests.live import fetch, free_port, wait_for_metrics
+from tests.multiplexes import EXTRA, SECOND_SOUND, SOUND, TRACKS, VIDEO, between, blank, remove
+
+DVB = Track(EXTRA, 6, b"\x59\x08fra\x10\0\1\0\1")
+
+
+@pytest.fixture
+def packets():
+    return mux.clean()
+
+
+@pytest.fixture
+def judge(tmp_path, packets):
+    def play():
+        (tmp_path / "a.ts").write_bytes(b"".join(packets))
+        *_, summary = Player(EstimateSettings(None), None, Effort.LIGHT).play([f"{tmp_path}/a.ts"])
+        causes = {one.alarm: one.reason for one in summary.incidents if one.alarm != "low_quality"}
+        return json.loads(json.dumps(summary.as_dict())), causes
+
+    return play
+
+
+def test_a_healthy_multiplex_raises_nothing_and_lists_its_tracks(judge):
+    summary, causes = judge()
+    assert (causes, list(summary["transport"]), summary["cues"]) == ({}, list(Check), [])
+    assert [(x["language"], x["pid"]) for x in summary["tracks"]] == [("eng", 257), ("deu", 258)]
+    for track in summary["tracks"]:
+        assert track["seconds_present"] == pytest.approx(12, abs=0.2)
+        assert track["loudness_lufs"] == pytest.approx(summary["loudness_lufs"], abs=0.1)
+
+
+def test_a_missing_table_is_an_incident_for_as_long_as_it_is_missing(judge, packets):
+    remove(packets, mux.PMT, 4, 7)
+    summary, causes = judge()
+    assert causes == {"transport": "the check pmt fails on PID 4096: the PMT is late or wrong"}
+    (incident,) = (one for one in summary["incidents"] if one["alarm"] == "transport")
+    assert incident["end_seconds"] - incident["start_seconds"] == pytest.approx(2.5, abs=1)
+
+
+@pytest.mark.parametrize(("pids", "alarm"), [([SOUND], "transport"), ([SOUND, VIDEO], "damaged")])
+def test_one_loss_is_one_alarm(judge, packets, pids, alarm):
+    for pid in pids:
+        blank([one for one in between(packets, pid, 5) if one[3] & 0x10][1:2])
+    summary, causes = judge()
+    assert (list(causes), summary["transport"]["continuity"]) == ([alarm], len(pids))
+
+
+@pytest.mark.parametrize("is_description", [False, True])
+def test_a_second_language_that_stops_is_silence_and_idle_description_is_not(
+    judge, packets, is_description
+):
+    second = Track(SECOND_SOUND, 3, b"\x0a\4deu" + bytes([3 * is_description]))
+    mux.list_tracks(packets, (*TRACKS[:2], second))
+    remove(packets, SECOND_SOUND, 3)
+    summary, causes = judge()
+    assert summary["tracks"][1]["seconds_present"] < 4
+    assert sorted(causes) == ["silence", "transport"] * (not is_description)
+    assert is_description or causes["silence"].startswith("the sound (deu, PID 258): ")
+
+
+@pytest.mark.parametrize("listed_seconds", [4, 99])
+def test_subtitles_are_lost_when_they_leave_and_not_when_they_pause(judge, packets, listed_seconds):
+    mux.list_tracks(packets, TRACKS)
+    mux.list_tracks(packets, (*TRACKS, DVB), 0, listed_seconds)
+    mux.insert(packets, 2, mux.dvb_subtitle(0x10, 0x13))
+    summary, causes = judge()
+    lost = {"subtitles_lost": "the subtitles (fra, PID 500) left the stream"}
+    assert causes == (lost if listed_seconds == 4 else {})
+    track = summary["tracks"][2]
+    assert track["last_text_seconds"] == pytest.approx(2, abs=0.4)
+    assert track["seconds_present"] == pytest.approx(min(listed_seconds, 12), abs=0.4)
+
+
+def test_a_cue_is_on_the_clock_of_the_frames_and_nonsense_is_none(judge, packets):
+    mux.list_tracks(packets, (*TRACKS, Track(EXTRA, 0x86)))
+    for seconds, section in enumerate([mux.cue(5, b""), *[mux.splice_insert(1, 6.5, 3)] * 2], 1):
+        mux.insert(packets, seconds, b"\0" + section)
+    summary, causes = judge()
+    (cue,) = summary["cues"]  # the picture begins at 1.5
+    assert (causes, cue) == (
+        {},
+        {"start_seconds": pytest.approx(5, abs=0.02), "duration_seconds": 3},
+    )
+
+
+def test_live_a_multiplex_is_checked_once(start_receiver, packets):
+    port = free_port(socket.SOCK_DGRAM)
+    receiver = start_receiver("--input", f"mux=udp://127.0.0.1:{port}#program=all")
+    remove(packets, mux.PAT, 6)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        wait_for_metrics(receiver.url, lambda page: page("workers"))
+        for at in range(0, len(packets), 7):
+            sender.sendto(b"".join(packets[at : at + 7]), ("127.0.0.1", port))
+            time.sleep(0.004)
+    page = wait_for_metrics(receiver.url, lambda page: page("alarm_active", alarm="transport"))
+    errors = [page("transport_errors_total", input="mux", check=x) for x in ("pat", "continuity")]
+    assert errors == [1, 0]
+    assert page("datagram_gap_seconds", input="mux") >= 0.004
+    pids = json.loads(fetch(f"{receiver.url}/api/v1/pids?stream=mux/1"))["pids"]
+    assert {"pid": VIDEO, "kind": "video"}.items() <= next(
+        x for x in pids if x["pid"] == VIDEO
+    ).items()
