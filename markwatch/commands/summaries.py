@@ -41,7 +41,7 @@ def print_summaries(results: Iterable[Measured | SourceSummary], *, as_json: boo
             if as_json:
                 print(json.dumps(result.as_dict()), flush=True)
                 continue
-            if result.frames:
+            if result.frames or result.is_radio:
                 show([*[""] * shown, *_lines(result, its_evidence)])
                 shown = True
             if result.error is not None:
@@ -85,13 +85,14 @@ def _carriage_lines(summary: SourceSummary) -> Iterator[str]:
 
 
 def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
-    facts = [f"{summary.width}×{summary.height}"]
+    facts = ["radio" if summary.is_radio else f"{summary.width}×{summary.height}"]
     if summary.program is not None:
         facts.insert(0, f"programme {summary.program}")
     if summary.seconds is None:
         facts.append(counted(summary.frames, "picture"))
     else:
-        facts += [counted(summary.frames, "frame"), f"{summary.seconds:.2f} s"]
+        facts += [counted(summary.frames, "frame")] * (not summary.is_radio)
+        facts.append(f"{summary.seconds:.2f} s")
     if summary.unreadable_frames:
         facts.append(f"{summary.unreadable_frames} more unreadable")
     yield f"{summary.source}: {', '.join(facts)}"
@@ -112,7 +113,8 @@ def _lines(summary: SourceSummary, evidence: Counter[str]) -> Iterator[str]:
             yield f"  {text}" if is_all else f"  {text} for {counted(count, 'frame')}"
     for words in (summary.changes or {}).values():
         yield f"  changed on purpose: {words}"
-    yield f"  {'figure':24}{'mean':>8}"
+    if not summary.is_radio:
+        yield f"  {'figure':24}{'mean':>8}"
     means = summary.means
     for figure in columns_of(FIGURES):
         if (mean := means[figure.name]) is not None:

@@ -11,6 +11,8 @@ from markwatch_common.media.transport.tables import Track
 from markwatch_common.terms import Effort
 from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.estimators.estimator import EstimateSettings
+from markwatch_receiver.inputs.arrival import Outage
+from markwatch_receiver.inputs.url_reader import Reader
 from tests import multiplexes as mux
 from tests.live import fetch, free_port, wait_for_metrics
 from tests.multiplexes import EXTRA, SECOND_SOUND, SOUND, TRACKS, VIDEO, between, blank, remove
@@ -114,3 +116,24 @@ def test_live_a_multiplex_is_checked_once(start_receiver, packets):
     assert {"pid": VIDEO, "kind": "video"}.items() <= next(
         x for x in pids if x["pid"] == VIDEO
     ).items()
+
+
+def test_a_service_that_lists_sound_alone_is_radio(judge, packets):
+    mux.list_tracks(packets, TRACKS[1:])
+    remove(packets, VIDEO, 0)
+    remove(packets, SECOND_SOUND, 4)
+    summary, causes = judge()
+    assert (summary["frames"], summary["width"], list(causes)) == (0, None, ["silence"])
+    assert summary["seconds"] == pytest.approx(12, abs=1)
+    assert summary["loudness_lufs"] == pytest.approx(summary["tracks"][1]["loudness_lufs"], abs=1)
+
+
+def test_a_channel_that_loses_its_video_does_not_become_radio(tmp_path, packets):
+    (path := tmp_path / "a.ts").write_bytes(b"".join(packets))
+    reader = Reader(str(path))
+    assert not next(reader.read_once("a")).is_radio
+    mux.list_tracks(packets, TRACKS[1:])
+    remove(packets, VIDEO, 0)
+    path.write_bytes(b"".join(packets))
+    assert isinstance(next(reader.read_once("a")), Outage)
+    assert next(Reader(str(path)).read_once("a")).is_radio

@@ -104,6 +104,9 @@ class Analyser:
                 measurement, coded_share = self._pipeline.pool(found, result.features, context), 1.0
             while self._sounds and self._sounds[0][0] <= job.index:
                 self._sound.add(*self._sounds.popleft()[1:])
+            if arrival.is_radio:
+                nothing = Measurement(width=0, height=0, estimated=False)
+                return Reading(nothing, sound=self._sound.read(nothing, context.seconds))
             if measurement.estimated:
                 self._is_matched = measurement.digest == "matched"
             finds_loops = not self._is_matched and arrival.effort is not Effort.LIGHT

@@ -30,6 +30,7 @@ PictureHooks: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measure
 """Given each frame's source and number in order, gives that frame's `Job.on_picture`."""
 
 _STREAM = "recording"
+_RADIO = "it holds no picture and no video; --summary measures its sound"
 
 
 class Player:
@@ -81,6 +82,9 @@ class Player:
                 line = self._line(*done)
                 step_seconds = self._clock.seconds - last_seconds or step_seconds
                 last_seconds = self._clock.seconds
+                if done[1].arrival.is_radio:
+                    summary.is_radio = True
+                    continue
                 summary.add(line)
                 yield line
 
@@ -178,4 +182,8 @@ def measure_sources(
 ) -> Generator[Measured, None, None]:
     """The frames' lines alone."""
     with closing(player.play(locations, picture_hooks)) as results:
-        yield from (result for result in results if isinstance(result, Measured))
+        for result in results:
+            if isinstance(result, Measured):
+                yield result
+            elif result.is_radio:
+                yield Measured(result.source, None, error=_RADIO)

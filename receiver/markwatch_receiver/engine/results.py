@@ -44,6 +44,7 @@ class SourceSummary:
 
     source: str = ""
     program: int | None = None
+    is_radio: bool = False
     width: int | None = None
     height: int | None = None
     """Of the last frame."""

@@ -99,6 +99,10 @@ class Arrival(Struct, frozen=True):
         )
 
     @property
+    def is_radio(self) -> bool:
+        return self.format is not None and self.format.is_radio
+
+    @property
     def is_overrun(self) -> bool:
         """Whether it is spoilt because we were too slow, which says nothing of the chain."""
         return self.damage is not None and self.damage.ours

@@ -32,7 +32,7 @@ class Ended:
 
 def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | Ended]:
     """A source that fails gives its error in its turn, and the rest go on."""
-    count, options = 0, ReadOptions(measures_sound=True, surveys=True)
+    count, options = 0, ReadOptions(measures_sound=True, surveys=True, takes_radio=True)
     if effort is Effort.LIGHT:
         options = replace(options, key_frames_only=lambda: True)
     for place, location in enumerate(locations, 1):

@@ -41,7 +41,7 @@ class Reader:
         """An `opener` stands in for the URL, where another thread has that open."""
         self._url, self._timeout_seconds = url, timeout_seconds
         self._open, self._is_shared = opener or partial(open_source, url), opener is not None
-        self._was_live_playlist = False
+        self._was_live_playlist = self._had_video = False
         self._replays = ReplayFilter()
 
     def read_for_ever(self, stream: str, emit: Emit, effort: Callable[[], Effort]) -> None:
@@ -80,6 +80,7 @@ class Reader:
             on_scrambled=on_scrambled,
             measures_sound=True,
             surveys=True,
+            takes_radio=not self._had_video,  # or losing its picture would make a channel radio
             needs_track=False,
             key_frames_only=lambda: effort() is Effort.LIGHT,
         )
@@ -104,6 +105,7 @@ class Reader:
         pacer, buffering = Pacer(), video.buffering if isinstance(video, Video) else Buffering()
         log, waited = video.fetch_log if isinstance(video, Video) else None, 0.0
         for frame in source.frames:
+            self._had_video |= not (frame.format and frame.format.is_radio)
             # After a stall the decoder gives up the frames that it held back, which are not new.
             is_stale = path is None and video is not None and video.has_failed
             if is_stale or (live_playlist and not self._replays.is_new(frame)):

@@ -29,6 +29,8 @@ class VideoFormat:
     """The programme's name in a transport stream."""
     signalling: Signalling | None = None
     """Of frames that FFmpeg decodes."""
+    is_radio: bool = False
+    """Whether it has sound alone. Its frames are then `Undecoded`, and only keep the time."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ class ReadOptions:
     """Whether each frame brings the measured `sound` of one track."""
     surveys: bool = False
     """Whether frames bring their `carriage`, and the other sound tracks are measured too."""
+    takes_radio: bool = False
+    """With `surveys`: whether a transport stream's programme may be one that lists no video."""
     shared_survey: Callable[[], Survey] | None = None
     """Of the multiplex from which this programme is taken, if somebody else checks that."""
     track: str | None = None

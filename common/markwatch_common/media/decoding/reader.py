@@ -14,6 +14,7 @@ from markwatch_common.errors import MediaError, it
 from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.radio import radio_frames
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.packets import Soundtracks
 from markwatch_common.media.decoding.sound.track import SoundPacket
@@ -85,20 +86,28 @@ class Video:
             self._muxed_sound_reader,
             options.on_scrambled,
             self._surveyor.observer if self._surveyor else None,
+            options.takes_radio and options.surveys and self._muxed_sound_reader is not None,
         )
         self._parts = self._all_parts()
         try:
-            self._first = part, stream = self._first_part(program)
+            self._first = self._first_part(program)
         except BaseException:
             self._parts.close()  # or it would stay open until a collection
             raise
 
-        decoder = stream.codec_context
-        self.codec: str = decoder.codec.canonical_name
-        self.rate: Fraction | None = stream.guessed_rate or stream.average_rate or None
-        self.sample_aspect: Fraction | None = stream.sample_aspect_ratio or None
+        self.codec, self._stated_frames = "", 0
+        self.rate: Fraction | None = None
+        self.sample_aspect: Fraction | None = None
         self.top_field_first: bool | None = None
         """None where the video is progressive, or does not say. All these are as it begins."""
+        if self._first is not None:
+            self._describe(*self._first)
+
+    def _describe(self, part: Part, stream: VideoStream) -> None:
+        decoder, delivery = stream.codec_context, self._delivery
+        self.codec = decoder.codec.canonical_name
+        self.rate = stream.guessed_rate or stream.average_rate or None
+        self.sample_aspect = stream.sample_aspect_ratio or None
         if decoder.field_order in _TOP_FIELD_FIRST + _BOTTOM_FIELD_FIRST:
             self.top_field_first = decoder.field_order in _TOP_FIELD_FIRST
         length = delivery.seconds or (part.container.duration or 0) / av.time_base
@@ -126,6 +135,9 @@ class Video:
 
         Raises MediaError where the video as a whole fails: it is cut, stalls or has no frame.
         """
+        if self._first is None:
+            yield from self._radio_frames()
+            return
         may_jump = self._delivery.from_network or self._first[0].is_transport
         timeline = Timeline(self.rate, may_jump=may_jump)
         copied, measured, listed = self.sound, self._sound_reader, self._delivery.sounds
@@ -136,7 +148,7 @@ class Video:
                 measured.start(stack)
             if surveyor := self._surveyor:
                 surveyor.start(stack)
-            for video_format, decoded in self._all_decoded():
+            for video_format, decoded in self._all_decoded(*self._first):
                 sound = carriage = None
                 if decoded.after_splice:
                     timeline.splice()
@@ -160,6 +172,16 @@ class Video:
             raise self._pieces.failure
         if not self._frames_read:
             raise MediaError(it("holds no frame that can be decoded"))
+
+    def _radio_frames(self) -> Iterator[Frame]:
+        assert self._sound_reader is not None
+        assert self._surveyor is not None
+        with closing(self._parts):
+            self.last_sound, self.last_carriage = yield from radio_frames(
+                self.name, self._tuner, self._pieces, self._sound_reader, self._surveyor
+            )
+        if self._pieces.failure is not None:
+            raise self._pieces.failure
 
     def _frame(
         self,
@@ -191,8 +213,11 @@ class Video:
         self._frames_read += 1
         return frame
 
-    def _first_part(self, program: int | None) -> tuple[Part, VideoStream]:
+    def _first_part(self, program: int | None) -> tuple[Part, VideoStream] | None:
+        """None for radio."""
         if (part := next(self._parts, None)) is None:
+            if self._tuner.radio is not None:
+                return None
             raise self._pieces.failure or MediaError(it("holds no frame that can be decoded"))
         if program is not None and not part.is_transport:
             raise MediaError(
@@ -203,7 +228,8 @@ class Video:
         except MediaError as error:
             raise self._pieces.failure or error from None
 
-    def _all_parts(self) -> Generator[Part, None, None]:
+    def _all_parts(self) -> Generator[Part | None, None, None]:
+        """For radio it gives None, and keeps the source open until it is closed."""
         discontinuities: list[Discontinuity] = []
         with closing(self._pieces) as pieces:
             while (piece := pieces.peek()) is not None:
@@ -223,10 +249,14 @@ class Video:
                     discontinuities = []
                     with part.container:
                         yield part
+                if self._tuner.radio is not None:
+                    yield None
 
-    def _all_decoded(self) -> Iterator[tuple[VideoFormat, Decoded]]:
-        yield from self._decoded(*self._first)
-        for part in self._parts:
+    def _all_decoded(
+        self, first: Part, stream: VideoStream
+    ) -> Iterator[tuple[VideoFormat, Decoded]]:
+        yield from self._decoded(first, stream)
+        for part in filter(None, self._parts):
             try:
                 stream = video_stream(part.container)
             except MediaError as error:

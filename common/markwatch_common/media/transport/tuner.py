@@ -48,10 +48,13 @@ class Tuner:
     on_scrambled: Callable[[], None] | None
     """Without it, scrambled video is an error."""
     observer: Observer | None = None
+    takes_radio: bool = False
 
     def __post_init__(self) -> None:
         self.number: int | None = None
         """The programme that is being read."""
+        self.radio: Programme | None = None
+        """The programme, if it has sound alone. There are no parts then: call `listen`."""
         self._reported_at = 0.0
         self._framer = framing.Framer()
         self._tables = Tables()
@@ -83,6 +86,31 @@ class Tuner:
                 yield Part(container, is_transport=True, discontinuities=discontinuities)
             while self.read(framing.SNIFF_BYTES):  # whatever FFmpeg gave up on
                 pass
+
+    def listen(self) -> Iterator[float | None]:
+        """Passes on a radio's packets. Gives its sound's timestamps, and None at a splice."""
+        while (programme := self.radio) is not None and self.sound_reader is not None:
+            if not self._waiting:
+                if isinstance(self.pieces.peek(), Splice):
+                    yield None
+                if not self._fetch():
+                    return
+                continue
+            pid = packets.pid_of(packet := self._waiting.popleft())
+            if pid in self.sound_reader.pids:
+                self.sound_reader.add_transport_packet(pid, packet)
+                if packets.starts_unit(packet) and not (packet[1] & 0x80 or packet[3] & 0xC0):
+                    stamp = packets.timestamp_of(packets.payload_of(packet))
+                    is_clock = pid == min(programme.sound, key=lambda x: x.is_description).pid
+                    yield from [stamp] if is_clock and stamp is not None else ()
+            elif self.observer is not None and pid in self.observer.pids:
+                self.observer.take(pid, packet, b"")
+            elif pid in self._tables.pids and self._tables.take(pid, packet):
+                self.radio = self._tables.by_number.get(programme.number)
+                if self.radio is None or self.radio.video or not self.radio.sound:
+                    self.pieces.failure = MediaError("the programme is no longer radio")
+                    return
+                self._follow_tracks(self.radio)
 
     def read(self, size: int) -> bytes:
         """For FFmpeg: the programme's packets, up to the next change of its video."""
@@ -182,6 +210,8 @@ class Tuner:
             while (choice := self._programme_in(scan)) is None and not scan.is_over:
                 if self._waiting:
                     scan.take(self._waiting.popleft())
+                    if self.takes_radio and self._video is None and self._finds_radio(scan):
+                        return None
                 elif not (more := self._fetch()):
                     scan.is_over = True
             if choice is not None:
@@ -191,6 +221,21 @@ class Tuner:
             if self._video is None and (self._tables.listed or not more):
                 self._raise_no_video(scan)
         return None
+
+    def _finds_radio(self, scan: Scan) -> bool:
+        """Only the tables can say so: a programme whose video has merely stopped is no radio."""
+        known = self._tables.by_number
+        among = [known.get(one) for one in ([self.wanted] if self.wanted else self._tables.listed)]
+        if not among or any(one is None or one.video for one in among):
+            return False
+        if self.wanted is None and scan.unlisted_video():
+            return False
+        self.radio = next((x for x in among if x and any(map(scan.carries, x.sound))), None)
+        if self.radio is not None:
+            self._waiting.extendleft(reversed(scan.packets))
+            self._select(self.radio)
+            self._follow_tracks(self.radio)
+        return self.radio is not None
 
     def _programme_in(self, scan: Scan) -> tuple[Programme, Track] | None:
         if not scan.packets:

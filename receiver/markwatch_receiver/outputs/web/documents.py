@@ -39,8 +39,8 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "alarms": [of_incident(incident) for incident in status.alarms],
         "last_frame_time": _seconds(status.last_frame_time_ns),
         "thumbnail_time": _seconds(thumbnail.time_ns if thumbnail else None),
-        "width": latest and latest.width,
-        "height": latest and latest.height,
+        "width": (latest and latest.width) or None,
+        "height": (latest and latest.height) or None,
         **_figures(summary.figures if summary else {}),
         "psnr_min_db": _number(status.worst_psnr_db),
         "delay_seconds": _number(summary.delay_seconds if summary else None),
@@ -106,8 +106,9 @@ def _feed(feed: FeedFacts) -> Document:
     return {
         "source": feed.source and printable(feed.source),
         "service": form and form.service,
-        "codec": form and form.codec,
-        "frames_per_second": _number(feed.frames_per_second),
+        "codec": (form and form.codec) or None,
+        "is_radio": form is not None and form.is_radio,
+        "frames_per_second": None if form and form.is_radio else _number(feed.frames_per_second),
         "scan": form and {True: "interlaced", False: "progressive", None: None}[form.interlaced],
         BITRATE: feed.bits_per_second and round(feed.bits_per_second),
     }

@@ -21,6 +21,7 @@ const codecOf = ({ codec }) => CODECS[codec] ?? codec?.toUpperCase();
 
 /** The first two are set large. */
 export function factsOf(stream) {
+  if (stream.is_radio) return [];
   const count = (name) => stream.frames?.[name].toLocaleString() ?? UNKNOWN;
   const mos = ["MOS", figure(stream.mos)];
   const psnr = [

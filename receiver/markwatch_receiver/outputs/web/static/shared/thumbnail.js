@@ -85,6 +85,7 @@ export class Thumbnail {
 /** How a stream's thumbnail is to be shown. */
 export function thumbnailState(stream, now) {
   const taken = stream.thumbnail_time;
-  const why = taken == null ? "No picture" : `Last seen ${duration(now - taken)} ago`;
+  const none = stream.is_radio ? "Radio" : "No picture";
+  const why = taken == null ? none : `Last seen ${duration(now - taken)} ago`;
   return { live: stream.width != null, exists: taken != null, why: stream.lost ? "Not live" : why };
 }

@@ -43,6 +43,7 @@ export class Tile {
     this.#cause.title = causeOf(stream) || feedInBrief(stream);
     setText(this.#cause, this.#cause.title);
     this.#showLead(stream);
+    this.element.querySelector(".figures").style.visibility = stream.is_radio ? "hidden" : "";
     this.#sound.update(stream);
     setText(this.#psnr, figure(stream.psnr_db));
     const { text, warns } = remarkOf(stream);
