@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from evaluation import command
-from evaluation.benchmark import density, efforts, evidence, files, live, sound, stages
+from evaluation.benchmark import density, efforts, evidence, files, live, sound, stages, transport
 from evaluation.benchmark.clips import Clips
 
 _PARTS = {
@@ -19,6 +19,7 @@ _PARTS = {
     "stages": stages.by_stage,
     "evidence": evidence.against_decoding,
     "sound": sound.cost_of_sound,
+    "transport": transport.cost_of_checks,
     "memory": files.memory,
     "start-up": files.start_up,
     "sizes": files.by_size,

@@ -16,8 +16,7 @@ from tests.pictures import photo
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 QUALITY_ALERTS = ("MarkwatchQualityLow", "MarkwatchQualityDropped")
-OF_SOUND = ("markwatch_loudness_lufs{", "markwatch_true_peak_dbtp{", "markwatch_lip_sync_seconds{")
-"""JPEG frames have none."""
+NOT_OF_JPEG = re.compile("loudness_lufs|true_peak|lip_sync_seconds|transport_errors|fetch_ratio")
 
 
 @pytest.fixture
@@ -75,7 +74,7 @@ def dashboard_queries():
         for panel in board["panels"]:
             for target in panel["targets"]:
                 query = target["expr"].replace("$stream", "news").replace("$instance", ".+")
-                if not any(metric in query for metric in OF_SOUND):
+                if not NOT_OF_JPEG.search(query):
                     yield query.replace("$__rate_interval", "1m")
 
 

@@ -59,7 +59,9 @@ def start_sender(spawn, tmp_path):
 def test_two_senders_are_measured_ranked_and_remembered(start_sender, start_receiver, tmp_path):
     addresses = [f"tcp://127.0.0.1:{free_port()}" for _ in range(2)]
     good = start_sender("news", addresses[0], 85)
-    receiver = start_receiver("--key", KEY, *(f"--connect={address}" for address in addresses))
+    (config := tmp_path / "stills.toml").write_text("alarms.frozen.enabled = false")
+    connects = (f"--connect={address}" for address in addresses)
+    receiver = start_receiver("--key", KEY, f"--config={config}", *connects)
     wait_until(lambda: fetch(f"{receiver.url}/-/ready"))
     poor = start_sender("news2", addresses[1], 20)
 

@@ -74,11 +74,15 @@ def camera(jpegs):
     return Camera
 
 
-def test_a_camera_is_measured_beside_a_dead_url_and_outlives_its_worker(serve, start_receiver):
+def test_a_camera_is_measured_beside_a_dead_url_and_outlives_its_worker(
+    serve, start_receiver, tmp_path
+):
+    (config := tmp_path / "stills.toml").write_text("alarms.frozen.enabled = false")
     reference = mark_luma(grey(1), KEY, 0.25)
     jpeg = as_jpeg(reference, 60)
     receiver = start_receiver(
         f"--key={KEY}",
+        f"--config={config}",
         f"--input=door=http://guard:hunter2@{serve(camera([jpeg] * 5))}/video",
         f"--input=dead=http://guard:hunter2@127.0.0.1:{free_port()}/video?token=hunter2",
     )

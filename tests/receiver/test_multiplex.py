@@ -6,16 +6,22 @@ import time
 
 import pytest
 
-from markwatch_common.media.carriage import Check
+from markwatch_common.media.carriage import Carriage, Check, Fetching, TextTrack, TrackName
 from markwatch_common.media.transport.tables import Track
 from markwatch_common.terms import Effort
 from markwatch_receiver.engine.recording import Player
 from markwatch_receiver.estimators.estimator import EstimateSettings
 from markwatch_receiver.inputs.arrival import Outage
 from markwatch_receiver.inputs.url_reader import Reader
+from markwatch_receiver.measurement import Measurement
+from markwatch_receiver.monitor.alarms.alarm import Rules, Seen
+from markwatch_receiver.monitor.alarms.slow_delivery import SlowDelivery
+from markwatch_receiver.monitor.alarms.subtitles_lost import SubtitlesLost, SubtitlesLostRule
 from tests import multiplexes as mux
 from tests.live import fetch, free_port, wait_for_metrics
 from tests.multiplexes import EXTRA, SECOND_SOUND, SOUND, TRACKS, VIDEO, between, blank, remove
+from tests.transports import packets_of, transport
+from tests.videos import ffmpeg
 
 DVB = Track(EXTRA, 6, b"\x59\x08fra\x10\0\1\0\1")
 
@@ -137,3 +143,45 @@ def test_a_channel_that_loses_its_video_does_not_become_radio(tmp_path, packets)
     path.write_bytes(b"".join(packets))
     assert isinstance(next(reader.read_once("a")), Outage)
     assert next(Reader(str(path)).read_once("a")).is_radio
+
+
+def test_a_stream_with_no_video_still_has_its_counts_and_tracks(judge, packets):
+    mux.list_tracks(packets, (*TRACKS, DVB))
+    remove(packets, VIDEO, 0)
+    blank(between(packets, SOUND, 5)[1:2])
+    summary, _ = judge()
+    assert "no video" in summary["error"]
+    assert (summary["transport"]["continuity"], summary["tracks"][0]["language"]) == (1, "fra")
+
+
+def test_captions_that_stop_are_lost_at_any_effort(judge, packets):
+    coding = "-c:v mpeg2video -q:v 2 -g 10 -f mpeg2video -"
+    pictures = ffmpeg("-i", "-", *coding.split(), given=transport(frames=240)).split(b"\0\0\1\1")
+    caption = b"\0\0\1\xb2GA94\3\x41\xff\xfcHi\xff"
+    coded = b"\0\0\1\1".join(one + caption * (n < 25) for n, one in enumerate(pictures))
+    remux = "-fflags +genpts -f mpegvideo -i - -c copy -f mpegts -"
+    packets[:] = packets_of(ffmpeg(*remux.split(), given=coded))
+    summary, causes = judge()
+    assert causes == {"subtitles_lost": "the captions (CEA-608) left the stream"}
+    assert summary["tracks"][0]["last_text_seconds"] == pytest.approx(1, abs=0.2)
+
+
+QUIET = TextTrack(TrackName("teletext"), 99, 9, 90, False)
+
+
+@pytest.mark.parametrize(
+    ("alarm", "rule", "carried", "cause"),
+    [
+        (SlowDelivery, {}, {"fetching": Fetching(0.9, 1, False, 0)}, None),
+        (SlowDelivery, {}, {"fetching": Fetching(1.5, 1, False, 0)}, "1.5 times as long"),
+        (SlowDelivery, {}, {"fetching": Fetching(0.1, 13, True, 0)}, "not grown for 13 s"),
+        (SubtitlesLost, {}, {"texts": (QUIET,)}, None),
+        (SubtitlesLost, {"silent_seconds": 60}, {"texts": (QUIET,)}, "no text for 1 min 30 s"),
+        (SubtitlesLost, {"required": True}, {}, "has no subtitles"),
+    ],
+)
+def test_the_rules_of_origins_and_subtitles(alarm, rule, carried, cause):
+    frame = Seen(0, Measurement(width=8, height=8), None, carriage=Carriage(**carried))
+    symptom = alarm().see(frame, Rules((SubtitlesLostRule(**rule),)), raised=False)
+    assert symptom.present == (cause is not None)
+    assert (cause or "") in (symptom.cause or "")

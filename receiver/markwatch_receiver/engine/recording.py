@@ -148,7 +148,7 @@ class Player:
             summary.seconds, summary.program = self._clock.seconds, video.program
             summary.effort = self._settings.effort
         last_sound = video.last_sound if isinstance(video, Video) else None
-        summary.carriage = video.last_carriage if isinstance(video, Video) else None
+        summary.carriage = video.last_carriage if isinstance(video, Video) else end.carriage
         summary.sound = self._analyser.end_recording(last_sound)
         monitor = self._monitor
         monitor.remove(_STREAM)

@@ -129,8 +129,13 @@ class SourceSummary:
 
     def as_dict(self) -> dict[str, Any]:
         failure = {} if self.error is None else {"error": self.error}
-        if failure and not self.frames:
-            return {"source": self.source, **failure}
+        carried = {
+            "transport": self.transport,
+            "tracks": self.tracks,
+            "cues": cues_of(self.carriage),
+        }
+        if failure and not (self.frames or self.is_radio):
+            return {"source": self.source, **(carried if self.transport else {}), **failure}
         return {
             "source": self.source,
             "program": self.program,
@@ -153,9 +158,7 @@ class SourceSummary:
             **{name: rounded(value) for name, value in self.sound.figures.items()},
             "loudness_reason": self.sound.reason,
             "lip_sync_reason": self.sound.lip_sync.reason,
-            "transport": self.transport,
-            "tracks": self.tracks,
-            "cues": cues_of(self.carriage),
+            **carried,
             "incidents": [
                 {
                     "alarm": incident.alarm,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.sources import Source, open_source, source_name
@@ -28,6 +29,8 @@ class Ended:
     source: Source | None
     """None if it could not be opened."""
     error: str | None = None
+    carriage: Carriage | None = None
+    """What it carried, if it could not be opened as a video."""
 
 
 def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | Ended]:
@@ -36,9 +39,9 @@ def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | En
     if effort is Effort.LIGHT:
         options = replace(options, key_frames_only=lambda: True)
     for place, location in enumerate(locations, 1):
-        source = None
+        source, carried = None, list[Carriage]()
         try:
-            source = open_source(location, options)
+            source = open_source(location, replace(options, on_no_video=carried.append))
             others = count + len(locations) - place
             for frame in source.frames:
                 count += 1
@@ -46,6 +49,6 @@ def read_sources(locations: Sequence[str], effort: Effort) -> Iterator[Read | En
                 yield Read(source, frame, expected and others + expected)
         except MediaError as error:
             count += 1
-            yield Ended(source_name(location), source, str(error))
+            yield Ended(source_name(location), source, str(error), *carried)
         else:
             yield Ended(source.name, source)

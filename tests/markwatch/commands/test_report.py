@@ -8,6 +8,7 @@ import pytest
 import sqlalchemy as sa
 from playwright.sync_api import sync_playwright
 
+from markwatch_common.media.carriage import Check
 from markwatch_receiver.outputs.history.database import revisions, stored_revision
 from markwatch_receiver.outputs.history.roll_ups import roll_up
 from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
@@ -101,9 +102,7 @@ def test_by_default_it_reaches_the_newest_second(markwatch, tmp_path):
     assert (line["up_seconds"], line["unknown_seconds"]) == (1, 86_399)
 
 
-def test_changes_are_reported_with_their_usual_amounts_through_the_roll_ups(
-    markwatch, database_url
-):
+def test_changes_and_transport_errors_are_reported_through_the_roll_ups(markwatch, database_url):
     def changes(second):
         area = 1.4 if second % 3 else second / 10
         return {"overlay": f"overlay on {area} %"} | ({"shifted": "<down>"} if second < 70 else {})
@@ -111,11 +110,15 @@ def test_changes_are_reported_with_their_usual_amounts_through_the_roll_ups(
     seconds = {
         MIDNIGHT + s: period(mos=4, chroma_psnr_db=41, changes=changes(s)) for s in range(200)
     }
+    for second in (3, 130):
+        seconds[MIDNIGHT + second].counts.transport_errors[Check.PAT] = 2
     with migrated(database_url) as engine:
         insert(engine, seconds)
         roll_up(engine)
     flags = ("report", "--db", database_url, "--from=2024-01-01", "--to=2024-02-01")
     (line,) = markwatch(*flags, "--json").lines[0]["streams"]
+    assert line["transport_errors"] == {"pat": 4}
+    assert all("pat 4" in markwatch(*flags, f"--format={one}").out for one in ("html", "csv"))
     assert line["chroma_psnr_mean_db"] == 41
     assert [tuple(change.values()) for change in line["changes"]] == [
         ("overlay", "overlay on 1.4 %", 200),
@@ -124,7 +127,7 @@ def test_changes_are_reported_with_their_usual_amounts_through_the_roll_ups(
     assert "3m 20s  overlay on 1.4 %" in markwatch(*flags).out
     assert "&lt;down&gt;, for 1m 10s" in markwatch(*flags, "--format=html").out
     headings, row = csv.reader(io.StringIO(markwatch(*flags, "--format=csv").out))
-    assert (headings[-3], row[-1]) == ("vmaf_change", "overlay on 1.4 %; <down>")
+    assert (headings[-4], row[-2]) == ("vmaf_change", "overlay on 1.4 %; <down>")
 
 
 @pytest.mark.parametrize("revision", revisions()[1:])

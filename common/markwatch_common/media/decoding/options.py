@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from markwatch_common.media.carriage import Survey
+from markwatch_common.media.carriage import Carriage, Survey
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 
 
@@ -19,6 +19,8 @@ class ReadOptions:
     """Whether frames bring their `carriage`, and the other sound tracks are measured too."""
     takes_radio: bool = False
     """With `surveys`: whether a transport stream's programme may be one that lists no video."""
+    on_no_video: Callable[[Carriage], None] | None = None
+    """With `surveys`: is told what a source carried, if opening it fails."""
     shared_survey: Callable[[], Survey] | None = None
     """Of the multiplex from which this programme is taken, if somebody else checks that."""
     track: str | None = None

@@ -93,6 +93,8 @@ class Video:
             self._first = self._first_part(program)
         except BaseException:
             self._parts.close()  # or it would stay open until a collection
+            if self._surveyor and options.on_no_video:
+                options.on_no_video(self._surveyor.finish(program))
             raise
 
         self.codec, self._stated_frames = "", 0

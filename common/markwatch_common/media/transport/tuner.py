@@ -219,6 +219,7 @@ class Tuner:
                 self._select(choice[0])
                 return choice
             if self._video is None and (self._tables.listed or not more):
+                self._observe_without_video(scan)
                 self._raise_no_video(scan)
         return None
 
@@ -256,6 +257,15 @@ class Tuner:
         if self.wanted is None and self.number != number and len(self._tables.listed) > 1:
             label = self._label(programme.number)
             _log.info("%s: reading programme %s; #program=N chooses another", self.name, label)
+
+    def _observe_without_video(self, scan: Scan) -> None:
+        chosen = (x for x in self._tables.programmes if self.wanted in (None, x.number))
+        programme = next((x for x in chosen if any(map(scan.carries, x.tracks))), None)
+        if self.observer is not None and programme is not None:
+            self.observer.follow(programme, b"")
+            for packet in scan.packets:
+                if (pid := packets.pid_of(packet)) in self.observer.pids:
+                    self.observer.take(pid, packet, b"")
 
     def _raise_no_video(self, scan: Scan) -> None:
         if self.pieces.failure is not None and not self._tables.listed:

@@ -107,7 +107,10 @@ class Checker:
             elif kind in (headers.PCR, headers.NEW_PCR):
                 self._take_pcr(pid, number, value, is_new=kind == headers.NEW_PCR)
             elif kind == headers.BROKEN:
-                add(Check.CONTINUITY, pid)
+                if value:  # no player minds it, so it is only counted
+                    self._faults.counts[Check.CONTINUITY] += 1
+                else:
+                    add(Check.CONTINUITY, pid)
                 self._psi.forget(pid)
                 for pcr in self._pcrs.values():
                     pcr.note_loss()

@@ -11,7 +11,8 @@ Counters = NDArray[np.int64]
 PACKETS, STAMPS, SCRAMBLED, WANTED, COUNTER, REPEATS, TAIL = range(7)
 """The columns of a PID's row. `COUNTER` is 0 if unknown, and else the last one plus 1."""
 BAD_SYNC, LOST_SYNC, ERRORED, BROKEN, SECTION, PCR, NEW_PCR = range(7)
-"""The kinds of event. `NEW_PCR` follows a signalled discontinuity."""
+"""The kinds of event. `NEW_PCR` follows a signalled discontinuity. The value of `BROKEN` is 1 where
+the counter begins anew with a unit, as it does where two files are joined."""
 MAX_EVENTS = 256
 
 _SYNC, _NULL_PID, _PACKET_BYTES = 0x47, 0x1FFF, 188
@@ -68,7 +69,7 @@ def scan(
             row[REPEATS] = row[REPEATS] + 1 if is_repeated else 0
             is_in_order = row[COUNTER] == 0 or row[COUNTER] % 16 == counter or row[REPEATS] == 1
             if not (is_in_order or (is_lenient and starts and (counter < 2 or row[WANTED] != 0))):
-                events[count] = (BROKEN, pid, place, 0)
+                events[count] = (BROKEN, pid, place, np.int64(starts and counter == 0))
                 count += 1
             row[COUNTER], row[TAIL] = counter + 1, tail
             row[SCRAMBLED] += control & 0xC0 != 0

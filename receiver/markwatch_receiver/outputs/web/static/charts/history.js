@@ -17,6 +17,7 @@ export class HistoryPanel {
   #span = new SpanSwitch("5m");
   #period = html("p.remark.period");
   #levels = {};
+  #breaks = [];
   #remark = html("p.remark");
   #vmaf = new Chart("VMAF", {
     field: "vmaf",
@@ -56,7 +57,12 @@ export class HistoryPanel {
     return this.#span.period(route);
   }
 
-  update(route, levels) {
+  update(route, levels, cues = []) {
+    this.#breaks = cues.map(({ start_time: start, duration_seconds: length }) => ({
+      alarm: "advert_break",
+      start_time: start,
+      end_time: start + (length ?? 0),
+    }));
     this.#span.update(route);
     this.#levels = levels ?? {};
     const { start, end } = route;
@@ -86,6 +92,6 @@ export class HistoryPanel {
     this.#loudness.element.hidden = !has("loudness_lufs");
     this.#lipSync.element.hidden = !has("late_ms");
     for (const chart of this.#charts)
-      if (!chart.element.hidden) chart.draw(history, incidents, this.#levels);
+      if (!chart.element.hidden) chart.draw(history, [...this.#breaks, ...incidents], this.#levels);
   }
 }

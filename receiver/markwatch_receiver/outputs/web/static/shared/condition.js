@@ -27,6 +27,7 @@ const CONDITIONS = {
   unmeasured: ["Not measured", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   lost: ["Unknown", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   ok: ["OK", "ok", "M4 13l5 5L20 7"],
+  advert_break: ["Advert break", "unknown", ""], // only ever a mark on a chart
 };
 const WARNING_SIGN = "M12 2.5L22.5 21h-21zM12 10.5v3M12 17.3v.1";
 const NAMES = Object.keys(CONDITIONS);

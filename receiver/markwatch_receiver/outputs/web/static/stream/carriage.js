@@ -59,7 +59,8 @@ export class Transport {
       const count = stream.transport?.[check];
       const isFailing = stream.failing_checks?.includes(check);
       const unknown = stream.transport ? "does not apply" : UNKNOWN;
-      lamp.dataset.tone = count == null ? "unknown" : isFailing ? "critical" : "ok";
+      const failure = PRIORITIES["First priority"].split(" ").includes(check) ? "critical" : "warning";
+      lamp.dataset.tone = count == null ? "unknown" : isFailing ? failure : "ok";
       setText(lamp.lastChild, count == null ? unknown : `${isFailing ? "failing, " : ""}${count}`);
     }
     const scaled = (value, by, ...format) => figure(value == null ? null : value * by, ...format);

@@ -97,7 +97,7 @@ export class StreamPage {
     this.#artifacts.update(stream, answer.time);
     this.#transport.update(stream, answer.time);
     this.#tracks.update(stream, answer.time);
-    this.#history.update(route, stream.levels);
+    this.#history.update(route, stream.levels, stream.cues);
     this.#incidents.update(answer, stream.alarms, route);
     if (!answer.lost) this.#refresh(answer.time, this.#history.period(route));
   }
