@@ -13,7 +13,8 @@ install: .venv/.installed
 	.ci/install-packages python3-venv
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("markwatch needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true  # pip would use one core
 	touch $@
 
 demo: install

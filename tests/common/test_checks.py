@@ -151,3 +151,17 @@ def test_nonsense_is_counted_and_what_is_kept_stays_bounded(seed):
     found = survey(packets)
     assert found.counts["continuity"] > 50
     assert (len(found.pids) <= 256, len(found.tallies) <= 64) == (True, True)
+
+
+def test_a_pmt_may_be_on_a_pid_that_dvb_would_keep_for_itself():
+    packets = clean()
+    for one in between(packets, mux.PAT, 0):
+        one[4:] = as_packets(0, 0, 1, b"\0\1\xe0\x10")[4:]
+    for one in between(packets, mux.PMT, 0):
+        one[1:3] = b"\x40\x10"
+    assert failures(packets) == {}
+
+
+def test_segments_may_list_sound_that_they_do_not_carry():
+    remove(packets := clean(), SOUND, 0)
+    assert (failures(packets, is_segmented=True), failures(packets)["pid"]) == ({}, 1)

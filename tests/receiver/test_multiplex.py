@@ -185,3 +185,19 @@ def test_the_rules_of_origins_and_subtitles(alarm, rule, carried, cause):
     symptom = alarm().see(frame, Rules((SubtitlesLostRule(**rule),)), raised=False)
     assert symptom.present == (cause is not None)
     assert (cause or "") in (symptom.cause or "")
+
+
+@pytest.mark.parametrize(
+    ("later", "missed"),
+    [
+        (TRACKS[::2], "eng"),
+        (TRACKS[:2], "deu"),
+        ((*TRACKS[:2], Track(258, 3, b"\x0a\4fra\0")), None),
+    ],
+)
+def test_a_language_that_leaves_the_tables_is_missed_unless_another_takes_its_place(
+    judge, packets, later, missed
+):
+    mux.list_tracks(packets, later, 3)
+    _, causes = judge()
+    assert [cause[11:14] for cause in causes.values()] == [missed] * bool(missed)

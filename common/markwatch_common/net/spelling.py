@@ -43,8 +43,10 @@ class SpellingSession(requests.Session):
     def get_as_spelt(self, url: str, **options: Any) -> requests.Response:
         _spelt.set(url)
         response = self.get(url, **options)
-        if _target(spelt := _spelt.get(), like=_target(response.url)) == _target(spelt):
-            response.url = spelt
+        asked = urlsplit(response.url)  # whose host is the one that was really asked
+        response.url = (
+            f"{asked.scheme}://{asked.netloc}{_target(_spelt.get(), _target(response.url))}"
+        )
         return response
 
     def get_redirect_target(self, resp: requests.Response) -> str | None:

@@ -8,7 +8,7 @@ from markwatch_common.media.transport.packets import payload_of, starts_unit
 
 _HEADER_BYTES, _CRC_BYTES = 8, 4
 _STUFFING = 0xFF
-_MIRRORED = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
+MIRRORED = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
 
 
 class SectionJoiner:
@@ -87,5 +87,5 @@ def as_packets(pid: int, table: int, number: int, body: bytes) -> bytes:
 
 def _crc(data: bytes) -> bytes:
     """MPEG's CRC-32 is zlib's with the bits in the other order, and without the last inversion."""
-    mirrored = zlib.crc32(data.translate(_MIRRORED)) ^ 0xFFFFFFFF
-    return mirrored.to_bytes(4, "little").translate(_MIRRORED)
+    mirrored = zlib.crc32(data.translate(MIRRORED)) ^ 0xFFFFFFFF
+    return mirrored.to_bytes(4, "little").translate(MIRRORED)

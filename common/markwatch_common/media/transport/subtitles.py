@@ -5,14 +5,13 @@ from typing import Protocol
 
 from markwatch_common.media.carriage import TrackName
 from markwatch_common.media.transport import packets
-from markwatch_common.media.transport.sections import descriptors
+from markwatch_common.media.transport.sections import MIRRORED, descriptors
 from markwatch_common.media.transport.tables import SUBTITLING, TELETEXT, Track
 
 MAX_CAPTION_OFFSET = 4096
 """Captions come before a picture's slices, and are sought in so many of its first bytes."""
 
 _MAX_UNIT_BYTES = 1 << 16
-_MIRRORED = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
 _SUBTITLE_PAGES, _OBJECT_DATA, _SEGMENT = (2, 5), 0x13, 0x0F
 _UNIT_BYTES = 46
 
@@ -108,7 +107,7 @@ class _Teletext:
         for at in range(first, len(payload) - _UNIT_BYTES + 1, _UNIT_BYTES):
             if payload[at] not in (2, 3):
                 continue
-            line = payload[at + 4 : at + _UNIT_BYTES].translate(_MIRRORED)
+            line = payload[at + 4 : at + _UNIT_BYTES].translate(MIRRORED)
             magazine, row = (address := _unhammed(line[:2])) & 7, address >> 3
             if row == 0:
                 self._open[magazine] = _unhammed(line[2:4])

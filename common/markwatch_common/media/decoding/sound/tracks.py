@@ -42,6 +42,9 @@ class SoundTracks:
         self._options = replace(options, track=None)
         self._chosen = SoundReader(delivery, name, options)
         self._name: TrackName | None = None
+        self._key: _Key | None = None
+        self._most = 0
+        """The most tracks that were listed at once."""
         self._others: dict[_Key, _Other] = {}
         self._now, self._is_ladder = 0.0, False
         self.is_muxed = self._chosen.is_muxed
@@ -99,9 +102,9 @@ class SoundTracks:
 
     def _joined(self, sounds: list[MeasuredSound]) -> MeasuredSound:
         others = tuple(
-            replace(
-                sound, track=one.name, trouble=sound.trouble if one.left_at is None else _UNLISTED
-            )
+            replace(sound, track=one.name)
+            if one.left_at is None
+            else replace(sound, track=one.name, trouble=_UNLISTED, lacks_track=True)
             for sound, one in zip(sounds[1:], self._others.values(), strict=True)
         )
         return replace(sounds[0], track=self._name, others=others)
@@ -111,16 +114,20 @@ class SoundTracks:
         if self._is_ladder:
             return []
         named, chosen = list(_named(tracks)), self._chosen.chosen
+        keys, self._most = {key for _, key, _ in named}, max(self._most, len(named))
         if chosen is not None:
-            self._name = named[chosen][2]
-            self._others.pop(named[chosen][1], None)
-        others = [one for one in named if one[0] != chosen][: MAX_TRACKS * self._measures_all]
-        for key in self._others.keys() - {key for _, key, _ in others}:
-            if (other := self._others[key]).left_at is None:
+            if self._measures_all and self._key and self._name and self._key not in keys:
+                self._other(self._key, self._name)
+            _, self._key, self._name = named[chosen]
+            self._others.pop(self._key, None)
+        # A track that has only changed its language leaves no place empty, and is not missed.
+        for place, key in enumerate([one for one in reversed(self._others) if one not in keys]):
+            if len(named) + place >= self._most:
+                del self._others[key]
+            elif (other := self._others[key]).left_at is None:
                 other.reader.follow_tracks([])
                 other.left_at = self._now
-        room = 2 * MAX_TRACKS - len(self._others)
-        return [one for place, one in enumerate(others) if one[1] in self._others or place < room]
+        return [one for one in named if one[0] != chosen][: MAX_TRACKS * self._measures_all]
 
     def _other(self, key: _Key, name: TrackName) -> SoundReader:
         known = self._others.get(key)

@@ -96,6 +96,8 @@ class Pids:
                 for x in programme.tracks
                 if x.is_video or (x.is_sound and not x.is_description)
             ]
+            if self._psi.is_segmented:  # its tables often list sound that travels apart
+                own = [pid for pid in own if self._rows[pid, headers.PACKETS]]
             wanted.update(own if self._rows[own, headers.PACKETS].any() else ())
         for pid in self._steady.keys() - wanted:
             del self._steady[pid]

@@ -28,6 +28,7 @@ _ALLOWED = {
     0x14: (Check.TDT, {0x70, _TOT, _STUFFING_TABLE}),
 }
 """For each PID of tables: its check, and the table ids that it may carry."""
+_OF_PMT = Check.PMT, None
 _DVB_DUE = {(0x10, 0x40): 10, (0x11, 0x42): 2, (0x12, 0x4E): 2, (0x14, 0x70): 30}
 _DUE_ONCE_SEEN = {0x41: 10, 0x46: 10, 0x4A: 10, 0x4F: 10, _TOT: 30}
 _MAX_REMEMBERED = 8192
@@ -40,11 +41,13 @@ class Psi:
         self.has_cat = self.has_dvb = False
         self.conditional_access: set[int] = set()
         """The PIDs that the CAT lists."""
-        self._faults, self._is_timed = faults, not is_segmented
+        self._faults, self.is_segmented = faults, is_segmented
         self._joiners: defaultdict[int, SectionJoiner] = defaultdict(SectionJoiner)
+        self._listed: set[int] = set()
         self._pmt_pids: set[int] = set()
+        """The PMTs that the PAT lists, and those of them that are timed."""
         self._seen_at: dict[tuple[int, bytes], float] = {}
-        if self._is_timed:
+        if not self.is_segmented:
             faults.expect((0, 0), Fault(Check.PAT, 0), _TABLE_SECONDS)
 
     @property
@@ -59,7 +62,7 @@ class Psi:
 
     def take(self, pid: int, packet: bytes, exact_seconds: float | None) -> bool:
         """Whether the programmes have changed. The time is exact only at a constant rate."""
-        check, allowed = _ALLOWED.get(pid, (Check.PMT, None))
+        check, allowed = _OF_PMT if pid in self._listed else _ALLOWED.get(pid, _OF_PMT)
         if packet[3] & 0xC0:
             if check in (Check.PAT, Check.PMT):
                 self._faults.add(check, pid)
@@ -73,7 +76,7 @@ class Psi:
                 self._faults.add(check, pid)
             else:
                 self._faults.saw((pid, table))
-                if pid >= 0x10 and allowed and self._is_timed:
+                if pid >= 0x10 and allowed and not self.is_segmented:
                     self._take_service_information(pid, section, exact_seconds)
                 elif len(section) >= 12 and section[5] & 1:
                     changed |= self._take_programme_table(pid, section)
@@ -88,10 +91,11 @@ class Psi:
             return False
         # A multiplex that was filtered still lists the programmes that were taken out of it.
         listed = self.tables.listed
+        self._listed = set(listed.values()) - {0, 1}
         due = {listed[number] for number in self.tables.by_number} or set(listed.values())
         for gone in self._pmt_pids - due:
             self._faults.cancel((gone, 2))
-        for one in due if self._is_timed else ():
+        for one in due if not self.is_segmented else ():
             self._faults.expect((one, 2), Fault(Check.PMT, one), _TABLE_SECONDS)
         self._pmt_pids = due
         return True
