@@ -92,9 +92,8 @@ def _stream(
         base = _stream(top, whole, base, whole_of)
     enabled = table.enabled and base.enabled
     key = (key_in(table) or base.key) if enabled and top.shard.owns(whole) else None
-    return replace(
-        _inherit(table, base), key=key, enabled=enabled, **table.given("connect", "digests")
-    )
+    own = table.given("connect", "digests", "channel")
+    return replace(_inherit(table, base), key=key, enabled=enabled, **own)
 
 
 def _inherit(table: Measuring, base: StreamSettings) -> StreamSettings:

@@ -162,6 +162,7 @@ class ReceiverStream(SourceOptions, Measuring):
     input: str | None = None
     connect: Annotated[str | None, check_connect] = None
     digests: Annotated[str | None, check_stream_name] = None
+    channel: Annotated[str | None, check_stream_name] = None
     curve_server: Path | None = None
     enabled: bool = True
 

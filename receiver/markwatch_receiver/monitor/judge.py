@@ -84,6 +84,14 @@ class Judge:
         return (self._raised.incident,) if self._raised else ()
 
     @property
+    def pending(self) -> dict[str, float]:
+        """When each fault began that is in its hold time, or is hidden by the raised alarm."""
+        raised = self._raised and self._raised.alarm
+        return {
+            alarm.name: fault.since for alarm, fault in self._faults.items() if alarm is not raised
+        }
+
+    @property
     def has_no_frames(self) -> bool:
         """Whether its alarm says why no frame comes. Such an alarm hides the sound's too."""
         return self._raised is not None and not self._raised.alarm.needs_frames

@@ -1,6 +1,7 @@
 """What the monitor tells the outputs about a stream."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 
@@ -64,6 +65,7 @@ class Status:
     """A stream as it is now. A period's has the `counts` and `summary` of that period alone."""
 
     stream: str
+    channel: str = ""
     up: bool
     is_watched: bool = True
     """False while it is not `up` only because the receiver is not reading it."""
@@ -76,6 +78,8 @@ class Status:
     """Of the last 30 s."""
     alarms: tuple[Incident, ...] = ()
     """The open incident of each active alarm."""
+    pending: Mapping[str, int] = field(default_factory=dict)
+    """For each alarm that may be about to rise, when its fault began."""
     rules: Rules = field(default_factory=Rules)
     feed: FeedFacts = field(default_factory=FeedFacts)
     outage: str | None = None

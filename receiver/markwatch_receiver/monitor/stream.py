@@ -26,7 +26,7 @@ from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import Reading, Summary, summarize
-from markwatch_receiver.monitor.window import Window
+from markwatch_receiver.monitor.window import FRESH_SECONDS, Window
 
 FIRST_FRAME_SECONDS = 15.0
 """The least wait for a stream's first frame: opening a URL and finding a key frame take time."""
@@ -42,7 +42,7 @@ class Stream:
     def __init__(
         self, name: str, rules: Rules, clock: Clock, on_incident: Callable[[Incident], None]
     ) -> None:
-        self.name = name
+        self.name = self.channel = name
         self._rules = rules
         self._clock = clock
         # Picture, sound and carriage fail apart, so each has a judge, and one alarm at a time.
@@ -84,6 +84,9 @@ class Stream:
     def end_incidents(self) -> None:
         for judge in self.judges:
             judge.end(self._clock.now(), interrupted=True)
+
+    def set_channel(self, channel: str) -> None:
+        self.channel = channel
 
     def set_source(self, source: str | None, input_name: str | None = None) -> None:
         self._feed.source, self._feed.input_name = source, input_name
@@ -215,6 +218,7 @@ class Stream:
         up = self._arrivals.alive(now)
         return Status(
             stream=self.name,
+            channel=self.channel,
             up=up,
             is_watched=self.is_watched(),
             last_frame_time_ns=self._last_frame_time_ns,
@@ -222,6 +226,7 @@ class Stream:
             summary=self._summary(now, readings),
             worst_psnr_db=self._window.worst_psnr_db(now) if up and not self._is_blank else None,
             alarms=self.alarms,
+            pending=self._pending(now),
             rules=self._rules,
             feed=self._feed.read(up=up),
             outage=None
@@ -231,6 +236,15 @@ class Stream:
             wanted_effort=self._wanted_effort,
             is_fresh=self._window.is_fresh(now) and now >= self._suspended_until,
         )
+
+    def _pending(self, now: float) -> dict[str, int]:
+        began = {alarm: since for judge in self.judges for alarm, since in judge.pending.items()}
+        may_rise = self._rules.of(NoSignalRule).enabled and not self._picture.has_no_frames
+        is_overdue = now >= self._suspended_until and not self._arrivals.alive(now, FRESH_SECONDS)
+        if may_rise and is_overdue and self._last_heard is not None:
+            began[NoSignal.name] = self._last_heard
+        time_ns = self._clock.time_ns()
+        return {alarm: time_ns - round((now - since) * 1e9) for alarm, since in began.items()}
 
     def _summary(self, now: float, readings: list[Reading]) -> Summary | None:
         """One second often cannot tell what the alarm has concluded from several."""

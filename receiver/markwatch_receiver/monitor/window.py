@@ -8,7 +8,7 @@ from markwatch_receiver.monitor.summary import Reading, is_spoilt
 
 MEAN_SECONDS = 1.0
 WORST_SECONDS = 30.0
-_FRESH_SECONDS = 3.5
+FRESH_SECONDS = 3.5
 
 
 class Window:
@@ -41,7 +41,7 @@ class Window:
 
     def is_fresh(self, now: float) -> bool:
         """False as soon as a measurement is overdue, even for a frame that awaits its digest."""
-        return self._cadence.alive(now, _FRESH_SECONDS)
+        return self._cadence.alive(now, FRESH_SECONDS)
 
     def last_second(self, now: float) -> list[Reading]:
         return [reading for _, reading in self._recent] if self.is_current(now) else []

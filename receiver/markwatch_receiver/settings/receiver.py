@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from markwatch_common.media.location import Location
+from markwatch_common.media.location import ALL, Location
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.runtime.parallel import usable_cores
@@ -40,6 +40,8 @@ class StreamSettings:
     """The one ZeroMQ address to take it from."""
     digests: str | None = None
     """The name under which its digests are published, if that is not its own."""
+    channel: str | None = None
+    """The channel that it belongs to, if that is not the name of its digests or its own."""
     enabled: bool = True
 
     @property
@@ -82,6 +84,15 @@ class ReceiverSettings:
         whole = name.rpartition("/")[0]
         is_part = whole in self.inputs and Location.parse(self.inputs[whole]).selects_all
         return whole if is_part and name not in self.inputs else name
+
+    def channel_of(self, name: str) -> str:
+        """A ladder's renditions are one channel, and a multiplex's programmes one each."""
+        stream, whole = self.for_stream(name), self.whole_of(name)
+        channel = stream.channel or stream.digests or whole
+        is_programme = whole != name and Location.parse(self.inputs[whole]).program == ALL
+        if is_programme and channel == self.channel_of(whole):
+            return channel + name.removeprefix(whole)
+        return channel
 
     def watches(self, name: str) -> bool:
         return self.for_stream(name).enabled and self.shard.owns(self.whole_of(name))

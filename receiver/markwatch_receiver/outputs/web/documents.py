@@ -34,9 +34,14 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
     causes, note = [i.reason for i in status.alarms] or [_why_unknown(status)], _note(status)
     return {
         "stream": status.stream,
+        "channel": status.channel,
         "state": status.state.value,
         "up": status.up,
         "alarms": [of_incident(incident) for incident in status.alarms],
+        "pending": [
+            {"alarm": alarm, "start_time": _seconds(time_ns)}
+            for alarm, time_ns in status.pending.items()
+        ],
         "last_frame_time": _seconds(status.last_frame_time_ns),
         "thumbnail_time": _seconds(thumbnail.time_ns if thumbnail else None),
         "width": (latest and latest.width) or None,
@@ -48,6 +53,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "method": summary and summary.method,
         "vmaf_method": summary and summary.vmaf_method,
         "digest": summary and summary.digest,
+        "has_digests": status.counts.digests_received > 0,
         "tapped": latest and latest.tapped,
         "mark": summary.mark if summary else "unknown",
         "upstream_damage": summary and summary.upstream_damage,

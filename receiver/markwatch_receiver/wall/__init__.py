@@ -1,0 +1,1 @@
+"""`markwatch wall`: one page over the receivers along a chain."""
