@@ -31,12 +31,14 @@ def period(
     vmaf_method="digest",
     effort="full",
     changes=None,
+    channel="",
+    delay_seconds=None,
     **figures,
 ):
     summary = Summary(
         figures=figures,
         psnr_min_db=figures["psnr_db"] - 1 if "psnr_db" in figures else None,
-        delay_seconds=None,
+        delay_seconds=delay_seconds,
         mark="present",
         method="laplace",
         vmaf_method=vmaf_method if "vmaf" in figures else None,
@@ -47,6 +49,7 @@ def period(
     )
     return Status(
         stream=stream,
+        channel=channel,
         up=up,
         counts=Counts(received=5 * up, lost=lost),
         summary=summary if up else None,

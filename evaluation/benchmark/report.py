@@ -22,7 +22,6 @@ from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, 
 from markwatch_receiver.outputs.history.roll_ups import roll_up
 from markwatch_receiver.outputs.history.schema import (
     FIGURE_COLUMNS,
-    FRAME_COUNTS,
     HOUR,
     MINUTE,
     STREAM_HOURS,
@@ -79,7 +78,9 @@ def _second(random: np.random.Generator, level: float, stream: str = "", at: int
     others = [figure.name for figure in FIGURES if figure.name not in FIGURE_COLUMNS]
     psnr_db = round(random.normal(level, 1.5), 4)
     return {
-        **dict.fromkeys(FRAME_COUNTS, 0),
+        **dict.fromkeys(STREAM_SECONDS.columns.keys()),
+        **{column.name: 0 for column in STREAM_SECONDS.columns if not column.nullable},
+        "rolled_up": False,
         "probe": _PROBE,
         "stream": stream,
         "unix_second": at,

@@ -33,6 +33,11 @@ def _sound() -> list[sa.Column[Any]]:
     return [sa.Column("loudness_histogram", sa.LargeBinary), sa.Column("true_peak_dbtp", sa.Double)]
 
 
+def _place() -> list[sa.Column[Any]]:
+    flags = (sa.Column(name, sa.Boolean) for name in ("has_digests", "segmented"))
+    return [sa.Column("channel", sa.Text), *flags]
+
+
 STREAM_SECONDS = sa.Table(
     "stream_seconds",
     METADATA,
@@ -67,6 +72,7 @@ STREAM_SECONDS = sa.Table(
     *_sound(),
     sa.Column("changes", _JSON),
     sa.Column("transport_errors", _JSON),
+    *_place(),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -100,6 +106,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         *_sound(),
         sa.Column("changes", _JSON),
         sa.Column("transport_errors", _JSON),
+        *_place(),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 

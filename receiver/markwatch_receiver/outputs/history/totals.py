@@ -42,9 +42,12 @@ class Totals:
 
     __slots__ = (
         "changes",
+        "channel",
         "counts",
+        "has_digests",
         "histograms",
         "minima",
+        "segmented",
         "sums",
         "transport_errors",
         "true_peak_dbtp",
@@ -61,6 +64,10 @@ class Totals:
         self.minima: dict[str, float] = {}
         self.histograms = {name: Histogram(bins) for name, (_, bins) in _HISTOGRAMS.items()}
         self.true_peak_dbtp: float | None = None
+        self.channel: str | None = None
+        """None if an earlier release stored them all. If it changed, one of those that it had."""
+        self.has_digests = self.segmented = False
+        """Whether, at any time, it got digests, and was read as HLS or DASH."""
 
     def add_second(self, row: Row) -> None:
         counts = self.counts
@@ -79,6 +86,7 @@ class Totals:
         self._add_peak(row["true_peak_dbtp"])
         self._add_changes({name: {words: 1} for name, words in (row["changes"] or {}).items()})
         self.transport_errors.update(row["transport_errors"])
+        self._add_place(row["channel"], row["has_digests"], row["segmented"])
         known = [name for name in _QUALITY if row[name] is not None]
         for name in known:
             self.histograms[name].add(row[name])
@@ -87,6 +95,7 @@ class Totals:
 
     def add_roll_up(self, row: Row) -> None:
         self._add_counts(row)
+        self._add_place(row["channel"], row["has_digests"], row["segmented"])
         self._add_sums(row["sums"])
         self._add_changes(row["changes"] or {})
         self.transport_errors.update(row["transport_errors"])
@@ -97,6 +106,7 @@ class Totals:
 
     def merge(self, other: "Totals") -> None:
         self._add_counts(other.counts)
+        self._add_place(other.channel, other.has_digests, other.segmented)
         self._add_sums(other.sums)
         self._add_changes(other.changes)
         self.transport_errors.update(other.transport_errors)
@@ -110,6 +120,9 @@ class Totals:
         return {
             **{name: min(count, MAX_COUNT) for name, count in self.counts.items()},
             "sums": {name: (round(total, 4), count) for name, (total, count) in self.sums.items()},
+            "channel": self.channel,
+            "has_digests": self.has_digests,
+            "segmented": self.segmented,
             "changes": self.changes or None,
             "transport_errors": dict(self.transport_errors) or None,
             **{column: self.minima.get(name) for name, column in MINIMUM_COLUMNS.items()},
@@ -145,6 +158,11 @@ class Totals:
         counts = self.counts
         for name in _COUNTS:
             counts[name] += more[name]
+
+    def _add_place(self, channel: str | None, digests: bool | None, segmented: bool | None) -> None:
+        self.channel = channel or self.channel
+        self.has_digests |= bool(digests)
+        self.segmented |= bool(segmented)
 
     def _add_sums(self, more: Row) -> None:
         sums = self.sums

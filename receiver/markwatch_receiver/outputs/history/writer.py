@@ -272,12 +272,15 @@ class History:
 
 
 def second_row(probe: str, unix_second: int, period: Status) -> _Row:
-    counts, summary = period.counts, period.summary
+    counts, summary, carriage = period.counts, period.summary, period.feed.carriage
     row: _Row = dict.fromkeys(STREAM_SECONDS.columns.keys())
     row.update(
         probe=probe,
         stream=period.stream,
         unix_second=unix_second,
+        channel=period.channel or None,
+        has_digests=counts.digests_received > 0,
+        segmented=carriage is not None and carriage.fetching is not None,
         up=period.up,
         alarms=",".join(incident.alarm for incident in period.alarms) or None,
         rolled_up=False,
