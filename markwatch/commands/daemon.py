@@ -1,4 +1,4 @@
-"""What `send`, `tap` and `receive` share: their flags, --config, --check and the signals."""
+"""What the daemons share: their flags, --config, --check and the signals."""
 
 import logging
 import signal

@@ -24,7 +24,7 @@ def http_access(top: Daemon) -> HttpAccess:
     token = None
     if top.token_file is not None:
         with top.blame("token_file"):
-            token = _check_token(read_key_file(top.token_file), top.token_file)
+            token = read_token(top.token_file)
     # An empty variable is an error too: taken for none, a secret that failed would open the door.
     elif TOKEN_VARIABLE in os.environ:
         token = _check_token(os.environ[TOKEN_VARIABLE].strip(), TOKEN_VARIABLE)
@@ -60,6 +60,17 @@ def curve_client(top: CurveSubscriber, stream: ReceiverStream | None = None) -> 
         raise SettingsError("--curve-server needs --curve-secret, our own key")
     with top.blame("curve_secret"):
         return CurveClient(read_one(top.curve_secret, SECRET), server)
+
+
+def read_token(file: Path) -> str:
+    return _check_token(read_key_file(file), file)
+
+
+def describe_port(listen: tuple[str, int], access: HttpAccess) -> str:
+    host, port = listen
+    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    guards = ["TLS"] * bool(access.certificate) + ["a token"] * bool(access.token)
+    return f"{address}, with {' and '.join(guards)}" if guards else address
 
 
 def _check_token(token: str, place: Path | str) -> str:

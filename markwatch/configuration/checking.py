@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+from markwatch.configuration.access import describe_port
 from markwatch.configuration.ports import check_ports
 from markwatch.configuration.sender import PublisherConfiguration, SenderConfiguration
 from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
@@ -12,7 +13,6 @@ from markwatch_common.errors import MediaError, SettingsError
 from markwatch_common.media.delivery.opening import check_protocol
 from markwatch_common.media.location import Location, local_path
 from markwatch_common.media.sources import source_name
-from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.terms import Effort
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
@@ -23,7 +23,7 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
         _check_source(f'the input "{name}"', settings.inputs[name])
     check_ports(settings.own_inputs())
     history = _history(settings.database_url)
-    yield f"listen: {_http_port(settings.listen, settings.http)}"
+    yield f"listen: {describe_port(settings.listen, settings.http)}"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
     for address in settings.curves:
         yield f"CURVE: to {address}"
@@ -89,7 +89,7 @@ def _one_channel(settings: TapConfiguration) -> Iterator[str]:
 def _ports(settings: PublisherConfiguration) -> Iterator[str]:
     if settings.curve is not None:
         yield f"CURVE: {counted(len(settings.curve.allowed), 'key')} may subscribe"
-    listen = settings.listen and _http_port(settings.listen, settings.http)
+    listen = settings.listen and describe_port(settings.listen, settings.http)
     yield f"listen: {listen or 'nowhere'}"
 
 
@@ -101,13 +101,6 @@ def _check_source(title: str, source: str) -> None:
         raise SettingsError(f"{title}: {error}") from None
     if path is not None and not path.exists():
         raise SettingsError(f"{title} is not a URL, and there is no file {path}")
-
-
-def _http_port(listen: tuple[str, int], access: HttpAccess) -> str:
-    host, port = listen
-    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-    guards = ["TLS"] * bool(access.certificate) + ["a token"] * bool(access.token)
-    return f"{address}, with {' and '.join(guards)}" if guards else address
 
 
 def _history(location: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Every setting of `send`, `tap` and `receive`, for both the file and the flags.
+"""Every setting of `send`, `tap`, `receive` and `wall`, for both the file and the flags.
 
 `table.py` says how to declare one. `--help` imports this module, so it must stay cheap.
 """
@@ -225,3 +225,40 @@ class Receive(Measuring, CurveSubscriber, Daemon):
     ] = Shard()
     history: History = History()
     streams: dict[str, ReceiverStream] = field(default_factory=dict)
+
+
+class ProbeAccess(Table):
+    """A wall's for all its probes, and each probe's own."""
+
+    ca_file: Annotated[
+        Path | None, Flag("FILE", "Trust receivers' certificates from this private authority.")
+    ] = None
+    verify_tls: bool | None = None
+
+
+class WallProbe(ProbeAccess):
+    url: str | list[str] | None = None
+    page_url: str | list[str] | None = None
+    token_file: Path | None = None
+    after: str | None = None
+    hop_seconds: Annotated[float | None, Meta(ge=1, le=300)] = None
+    channels: dict[str, str] = field(default_factory=dict)
+
+
+class Wall(ProbeAccess, Daemon):
+    probe: Annotated[
+        list[str] | None,
+        Flag(
+            "NAME=URL",
+            "A receiver, such as edge=http://10.0.0.3:8464. Repeat it in the chain's order; "
+            "the shards of one probe share a name.",
+            in_file=False,
+        ),
+    ] = None
+    probe_token_file: Annotated[Path | None, Flag("FILE", "The receivers' token.")] = None
+    listen: Annotated[
+        tuple[str, int] | None,
+        parse_listen,
+        Flag("HOST:PORT", "Serve the page here. By default 127.0.0.1:8465."),
+    ] = None
+    probes: dict[str, WallProbe] = field(default_factory=dict)

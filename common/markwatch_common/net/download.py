@@ -47,8 +47,10 @@ class HttpClient:
             response = self._get(url, owner, headers)
         except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
             if any(isinstance(link, ssl.SSLCertVerificationError) for link in _chain(error)):
-                raise MediaError(cannot_open(_cause(error))) from None  # trying again cannot help
-            raise UnavailableError(_cause(error), answered=False) from None
+                raise MediaError(
+                    cannot_open(describe_failure(error))
+                ) from None  # trying again cannot help
+            raise UnavailableError(describe_failure(error), answered=False) from None
         if not response.ok:
             response.close()
             status = response.status_code
@@ -109,7 +111,7 @@ class Download(io.RawIOBase):
         try:
             return bytes(self._response.raw.read1(size if size >= 0 else None, decode_content=True))
         except (OSError, urllib3.exceptions.HTTPError) as error:
-            raise OSError(0, _cause(error)) from None
+            raise OSError(0, describe_failure(error)) from None
 
     def close(self) -> None:
         self._response.close()
@@ -135,7 +137,7 @@ def _refusal(status: int, url: str) -> str:
     return "the server refused the user and the password (401)"
 
 
-def _cause(error: BaseException) -> str | SourceFault:
+def describe_failure(error: BaseException) -> str | SourceFault:
     """From the system's own error, since the libraries' texts repeat the URL."""
     if isinstance(error, requests.TooManyRedirects):
         return it("redirects without end")

@@ -64,3 +64,12 @@ class Parameters:
         if start >= end:
             raise HTTPException(400, f"start is {start}; it must be before the end, {end}")
         return start, end
+
+
+def incident_id(request: Request, known: Sequence[str] = ()) -> str:
+    """From the path."""
+    Parameters(request, known)
+    wanted: str = request.path_params["id"]
+    if not re.fullmatch(r"[0-9a-f]{32}", wanted):
+        raise HTTPException(400, f'the id is "{wanted}"; it must be 32 hexadecimal digits')
+    return wanted

@@ -4,7 +4,6 @@ A stream's name is a parameter, never a part of the path: browsers and proxies r
 have slashes or dots in them, even when these are escaped.
 """
 
-import re
 import time
 from collections.abc import Callable
 from email.utils import formatdate
@@ -22,8 +21,9 @@ from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.web import documents, writes
-from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters
+from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters, incident_id
 from markwatch_receiver.outputs.web.queries import Queries
+from markwatch_receiver.outputs.web.site import json_api
 
 _MAX_POINTS = 2000
 _MAX_INCIDENTS = 1000
@@ -47,8 +47,8 @@ class Api:
 
     def app(self, is_ready: Callable[[], bool]) -> Starlette:
         snapshots = self._streams.snapshots
-        app = Starlette(
-            routes=[
+        return json_api(
+            [
                 Route("/streams", lambda request: self._statuses(request, is_ready())),
                 Route("/thumbnail", partial(self._snapshot, find=snapshots.thumbnail)),
                 Route("/error-map", partial(self._snapshot, find=snapshots.error_map)),
@@ -57,11 +57,8 @@ class Api:
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
                 Route("/incidents/{id}/acknowledge", self._acknowledge, methods=["POST"]),
-            ],
-            exception_handlers={HTTPException: _refuse},
+            ]
         )
-        app.router.redirect_slashes = False  # a redirect would drop a proxy's path prefix
-        return app
 
     def _statuses(self, request: Request, ready: bool) -> Response:
         Parameters(request)
@@ -121,29 +118,16 @@ class Api:
 
     async def _acknowledge(self, request: Request) -> Response:
         writes.refuse_cross_site(request, has_token=self._has_token)
-        wanted, note = _incident_id(request), await writes.read_note(request)
+        wanted, note = incident_id(request), await writes.read_note(request)
         if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
             raise HTTPException(404, "that alarm has ended, or was never raised here")
         return JSONResponse(documents.of_incident(incident) | {"history_up": self._is_storing()})
 
     async def _incident_picture(self, request: Request) -> Response:
-        wanted = _incident_id(request)
+        wanted = incident_id(request)
         statuses = await run_in_threadpool(self._streams.statuses)
         active = {one.id: one.picture for status in statuses for one in status.alarms}
         jpeg = active.get(wanted) or await self._queries.run(lambda reader: reader.picture(wanted))
         if jpeg is None:
             raise HTTPException(404, f"there is no picture of an incident {wanted}")
         return Response(jpeg, media_type="image/jpeg")
-
-
-def _incident_id(request: Request) -> str:
-    Parameters(request)
-    wanted: str = request.path_params["id"]
-    if not re.fullmatch(r"[0-9a-f]{32}", wanted):
-        raise HTTPException(400, f'the id is "{wanted}"; it must be 32 hexadecimal digits')
-    return wanted
-
-
-def _refuse(_: Request, error: Exception) -> Response:
-    assert isinstance(error, HTTPException)
-    return JSONResponse({"error": error.detail}, error.status_code, error.headers)
