@@ -72,7 +72,7 @@ class Receiver:
                 is_storing=self._is_storing,
             )
             app = build_app(
-                build_registry(self.streams, self._health),
+                build_registry(self.streams, self._health, settings.probe),
                 self._is_ready,
                 api,
                 self._watchdog.trouble,

@@ -32,6 +32,7 @@ class Health:
 
 
 _HELP = {
+    "stream_place": "Always 1. The stream's channel, and the probe that watches it",
     "stream_up": "1 while frames arrive",
     "last_frame_timestamp_seconds": "When the last frame arrived",
     "psnr_min_decibels": "Estimated luma PSNR of the worst frame of the last 30 s",
@@ -59,12 +60,14 @@ _HELP = {
 _REJECTED = "Frames that could not be read; the stream is empty for a message of no known stream"
 
 
-def build_registry(streams: Streams, health: Callable[[], Health]) -> CollectorRegistry:
+def build_registry(
+    streams: Streams, health: Callable[[], Health], probe: str = ""
+) -> CollectorRegistry:
     release = version("markwatch")
 
     def fill(scrape: Scrape) -> None:
         for status in (statuses := streams.statuses()):
-            _add_gauges(scrape, status)
+            _add_gauges(scrape, status, probe)
             _add_counters(scrape, status)
         add_carriage(scrape, statuses)
         strays = streams.strays()
@@ -78,11 +81,12 @@ def build_registry(streams: Streams, health: Callable[[], Health]) -> CollectorR
     return registry
 
 
-def _add_gauges(scrape: Scrape, status: Status) -> None:
+def _add_gauges(scrape: Scrape, status: Status, probe: str) -> None:
     def gauge(name: str, value: float | None, **labels: str) -> None:
         scrape.gauge(name, _HELP[name], value, stream=status.stream, **labels)
 
     last_frame_ns, bitrate = status.last_frame_time_ns, status.feed.bits_per_second
+    gauge("stream_place", 1, channel=status.channel, probe=probe)
     gauge("stream_up", status.up if status.is_watched else None)
     gauge("last_frame_timestamp_seconds", last_frame_ns and last_frame_ns / 1e9)
     gauge("psnr_min_decibels", status.worst_psnr_db)

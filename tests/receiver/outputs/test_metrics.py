@@ -37,7 +37,8 @@ class Bench:
         )
 
     def page(self):
-        return Metrics(generate_latest(build_registry(self.streams, lambda: HEALTH)).decode())
+        registry = build_registry(self.streams, lambda: HEALTH, "edge")
+        return Metrics(generate_latest(registry).decode())
 
 
 @pytest.fixture
@@ -89,9 +90,20 @@ def test_a_stream_that_stops_has_no_quality_gauge_left(bench):
         "markwatch_effort",
         "markwatch_effort_lowered",
         "markwatch_state",
+        "markwatch_stream_place",
         "markwatch_stream_up",
         "markwatch_last_frame_timestamp_seconds",
     }
+
+
+def test_one_metric_alone_says_where_a_stream_is(bench):
+    assert bench.page()("stream_place", stream=NAME, channel=NAME, probe="edge") == 1
+    bench.streams.update(NAME, Stream.set_channel, "one")
+    bench.measure(vmaf=80)
+    placed = [s for s in bench.page().samples if {"channel", "probe"} & s.labels.keys()]
+    assert [(s.name, s.labels) for s in placed] == [
+        ("markwatch_stream_place", {"stream": NAME, "channel": "one", "probe": "edge"})
+    ]
 
 
 def test_the_state_of_digests_and_what_vmaf_rests_on_are_named(bench):
