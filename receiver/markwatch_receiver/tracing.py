@@ -3,6 +3,7 @@
 The wall and the reports share it, so that they blame the same hop.
 """
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,8 @@ SEGMENTED_DELAY_SECONDS = 60.0
 _EARLY_SECONDS = 3.0  # two probes never date one fault quite alike
 _LATE_SECONDS = 4.0  # and their alarms' clear times differ
 _LADDER_SECONDS = 10.0  # renditions are read up to a segment apart
+
+_RENDITION = re.compile(r"(.+)/[0-9]+[pk](?:-[0-9]+)?")
 
 _OF_PICTURE = {"wrong_content", "stutter", "low_quality", "colour", "wrong_format", "mark_lost"}
 _OF_A_LOSS = {"damaged", "transport", "frozen", "stutter", "low_quality", "bad_sound", "lip_sync"}
@@ -91,6 +94,11 @@ def trace(
             faults.append(fault := Fault())
         fault.sightings.append(one)
     return faults
+
+
+def channel_by_name(stream: str) -> str:
+    """For a receiver that does not say. `news/720p` is a rendition of `news`."""
+    return found[1] if (found := _RENDITION.fullmatch(stream)) else stream
 
 
 def feeds(earlier: str, later: str, streams_there: Collection[str]) -> bool:
