@@ -59,7 +59,9 @@ def report(
     ] = None,
     incidents: Annotated[
         bool,
-        typer.Option("--incidents", help="List every incident. In CSV, list only incidents."),
+        typer.Option(
+            "--incidents", help="List every incident in the table. In CSV, list only those."
+        ),
     ] = False,
     loudness_target: Annotated[
         float,
@@ -69,7 +71,7 @@ def report(
         bool, typer.Option("--upgrade", help="First upgrade a database from an earlier release.")
     ] = False,
 ) -> None:
-    """Report each stream's availability, quality and incidents over a period."""
+    """Report each stream's time fit to watch, quality and incidents over a period."""
     from markwatch_receiver.outputs.history.spans import Selection
     from markwatch_receiver.outputs.report import data, page, text
     from markwatch_receiver.outputs.report.building import build_report
@@ -100,7 +102,7 @@ def report(
     if chosen == "table":
         written = text.as_text(made, all_incidents=incidents)
     elif chosen == "html":
-        written = page.as_html(made, all_incidents=incidents)
+        written = page.as_html(made)
     elif chosen == "csv":
         written = data.incidents_as_csv(made) if incidents else data.as_csv(made)
     else:

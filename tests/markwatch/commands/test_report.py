@@ -3,14 +3,19 @@ import io
 import shutil
 import time
 from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import pytest
 import sqlalchemy as sa
 from playwright.sync_api import sync_playwright
 
 from markwatch_common.media.carriage import Check
+from markwatch_receiver.monitor.incident import Acknowledgement
+from markwatch_receiver.outputs import web
 from markwatch_receiver.outputs.history.database import revisions, stored_revision
 from markwatch_receiver.outputs.history.roll_ups import roll_up
+from markwatch_receiver.outputs.report import words
 from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
 from tests.live import free_port
 from tests.pictures import as_jpeg, grey
@@ -78,11 +83,77 @@ def test_the_table_and_csv_keep_names_as_text(markwatch, history):
     assert (row["alarm"], row["worst_mos"]) == ("low_quality", "1.5")
 
 
-def test_the_html_file_stands_alone_in_a_browser(markwatch, history, tmp_path):
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+def test_a_stream_that_was_black_is_available_but_not_fit_to_watch(markwatch, tmp_path):
+    black = incident(MIDNIGHT + 10, MIDNIGHT + 40, alarm="black")
+    silent = [incident(MIDNIGHT + s, MIDNIGHT + s + 11, alarm="silence") for s in (20, 60)]
+    with recording(tmp_path / "markwatch.db") as history:
+        history.record_incidents([black, *silent])
+    with migrated(tmp_path / "markwatch.db") as engine:
+        for probe in ("here", "without incidents"):
+            raised = {MIDNIGHT + s: period(alarms=[black] * (12 <= s < 42)) for s in range(90)}
+            insert(engine, raised, probe)
+    lines = markwatch("report", *PERIOD, "--json").lines[0]["streams"]
+    shares = [(x["availability_percent"], x["fit_percent"], x["fit_seconds"]) for x in lines]
+    assert shares == [(100, 54.4444, 49), (100, 66.6666, 60)]
+    faults = [tuple(fault.values()) for fault in lines[0]["faults"]]
+    assert faults == [("black", 1, 30), ("silence", 2, 22)]
+    table = " ".join(markwatch("report", *PERIOD).out.split())
+    assert "here 54.44% 100.00% 0s 10s 30 0 3 Black 30 s, Silence 22 s (2 times)" in table
+    assert "66.66% 100.00% 0s 10s 30 0 0 Errored 30 s" in table
+
+
+def test_every_incident_and_column_shows_on_any_screen_and_on_paper(markwatch, tmp_path, browser):
+    name, note = "regional_news_" * 6, "https://example.org/" + "7" * 200
+    fields = {"stream": name, "picture": as_jpeg(grey(1), 10), "worst": {"vmaf": 9, "mos": 1}}
+    with recording(tmp_path / "markwatch.db", name) as history:
+        seen = Acknowledgement(MIDNIGHT, note)
+        history.record_incidents(
+            incident(MIDNIGHT + s, MIDNIGHT + s + 1, acknowledgement=seen, **fields)
+            for s in range(60)
+        )
+    with migrated(tmp_path / "markwatch.db") as engine:
+        insert(engine, {MIDNIGHT: period(name, vmaf=100, mos=5, psnr_db=60, lost=10**7)}, name)
+    page = browser.new_page()
+    page.set_content(markwatch("report", *PERIOD, "--format=html").out)
+    cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.tagName)"
+    for media, width in (("screen", 360), ("screen", 768), ("screen", 1120), ("print", 703)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.locator("html, body, td").evaluate_all(cut) == [], (media, width)
+        assert page.inner_text("body").count(note) == 60
+
+
+def test_an_incident_is_as_long_as_on_the_status_page(browser):
+    static = Path(web.__file__).with_name("static")
+    page = browser.new_page()
+    page.route(
+        "**/*", lambda route: route.fulfill(path=f"{static}{urlsplit(route.request.url).path}")
+    )
+    page.goto("http://127.0.0.1/icon.svg")
+    start, seconds = MIDNIGHT + 0.1, (0.4, 2.6, 3, 59.9, 60, 119, 3601, 7199.5, 90_000)
+    cases = [
+        {"state": state, "start_time": start, "end_time": round(start + length, 3)}
+        for state in ("ended", "interrupted")
+        for length in seconds
+    ] + [{"state": "open", "start_time": start, "end_time": None, "isActive": True}]
+    script = (
+        "([all, now]) => import('/incidents/text.js').then(m => all.map(x => m.lengthOf(x, now)))"
+    )
+    listed = page.evaluate(script, [cases, start + 75])
+    assert listed == [words.length(SimpleNamespace(**case), start + 75) for case in cases]
+    assert listed[1:6] == ["2 s", "3 s", "59 s", "1 min", "1 min 59 s"]
+
+
+def test_the_html_file_stands_alone_in_a_browser(markwatch, history, tmp_path, browser):
     assert markwatch("report", *PERIOD, "--output=report.html").status == 0
     address, requests = (tmp_path / "report.html").as_uri(), []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    with browser.new_page() as page:
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         assert page.locator("section h2").first.inner_text() == ODD_NAME.replace("\x1b", r"\x1b")
@@ -127,7 +198,8 @@ def test_changes_and_transport_errors_are_reported_through_the_roll_ups(markwatc
     assert "3m 20s  overlay on 1.4 %" in markwatch(*flags).out
     assert "&lt;down&gt;, for 1m 10s" in markwatch(*flags, "--format=html").out
     headings, row = csv.reader(io.StringIO(markwatch(*flags, "--format=csv").out))
-    assert (headings[-4], row[-2]) == ("vmaf_change", "overlay on 1.4 %; <down>")
+    assert headings[56] == "vmaf_change", "a released column keeps its place"
+    assert row[headings.index("changes")] == "overlay on 1.4 %; <down>"
 
 
 @pytest.mark.parametrize("revision", revisions()[1:])
@@ -209,7 +281,8 @@ def test_vmaf_leads_where_there_is_one_and_says_what_it_rests_on(markwatch, tmp_
     home = document["streams"][1]
     assert (home["vmaf_min"], home["vmaf_p5"], home["vmaf_mean"]) == (50.1, 50.5, 55.05)
     assert (home["vmaf_seconds"], home["vmaf_digest_seconds"]) == (100, 75)
-    assert [(hop["vmaf_change"], hop["loses_most"]) for hop in document["hops"]] == [(-30, True)]
+    hops = [(hop["vmaf_change"], hop["loses_most"]) for hop in document["hops"]]
+    assert hops == [(-14.95, False), (-30, True)]
     table = " ".join(markwatch("report", *chain).out.split())
     assert table.index("VMAF") < table.index("MOS")
     assert "75% digests" in table
@@ -228,7 +301,8 @@ def test_key_frames_are_said_to_flatter_and_no_hop_is_blamed_for_it(markwatch, t
     chain = (*PERIOD, "--probe=studio", "--probe=home")
     (document,) = markwatch("report", *chain, "--json").lines
     assert [line["light_seconds"] for line in document["streams"]] == [0, 80, 20]
-    (hop,) = document["hops"]
+    from_tap, hop = document["hops"]
+    assert (from_tap["vmaf_change"], from_tap["shared_seconds"]) == (-10, 20)
     assert (hop["vmaf_change"], hop["shared_seconds"], hop["loses_most"]) == (0, 40, False)
     table = " ".join(markwatch("report", *chain).out.split())
     assert "flatter a stream stream probe at light of measured news studio 1m 20s 1m 40s" in table

@@ -278,7 +278,7 @@ def a_report_shows_its_last_second_on_a_phone(browser, path):
     expect(page.locator("td a")).to_have_text(["news", "always up"])
     expect(page.locator("td.cause")).to_have_text("Mark lost<b>why</b>")
     assert page.evaluate(
-        "[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)"
+        "[...document.querySelectorAll('html, table')].every(e => e.scrollWidth <= e.clientWidth)"
     )
     strip = np.asarray(Image.open(io.BytesIO(page.locator(".strip").first.screenshot())))
     assert (strip[4, -2, :3] == (0xC1, 0x12, 0x1F)).all()

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
-from itertools import groupby
-from math import floor
 from typing import Any
 
 import sqlalchemy as sa
@@ -25,8 +23,11 @@ from markwatch_receiver.outputs.history.spans import (
     sources,
 )
 from markwatch_receiver.outputs.history.totals import Totals
+from markwatch_receiver.outputs.report import faults
+from markwatch_receiver.outputs.report.chains import DELAY, Point, gather
 from markwatch_receiver.outputs.report.hops import compare
-from markwatch_receiver.outputs.report.model import ChangeLine, Hop, Line, Report
+from markwatch_receiver.outputs.report.model import ChangeLine, Line, Origin, Report
+from markwatch_receiver.outputs.report.origins import MARGIN_SECONDS, find_origins
 from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 
 _MAX_STEPS = 300
@@ -45,7 +46,7 @@ def build_report(
     max_pictures: int = 0,
     target_lufs: float = DEFAULT_TARGET_LUFS,
 ) -> Report:
-    """The probes of `chosen` are in the chain's order. Without any, the best comes first."""
+    """The probes of `chosen` are in the chain's order. Without any, that is guessed."""
     # A stream whose receiver was dead throughout must show as unknown, not be left out.
     known = sources(connection, chosen)
     _check_names(connection, chosen, known)
@@ -54,29 +55,42 @@ def build_report(
     finest = next((r for r in (SECOND, MINUTE) if seconds_of_all / r <= _MAX_ROWS), HOUR)
     span = plan(connection, start, end, _MAX_STEPS, finest)
     steps: dict[Source, Steps] = {source: {} for source in known}
-    steps |= add_up(connection, span, chosen, (*_FIGURES, LOUDNESS, LIP_SYNC))
+    steps |= add_up(connection, span, chosen, (*_FIGURES, LOUDNESS, LIP_SYNC, DELAY))
     found = incidents.find(connection, chosen, start=span.start, end=span.end, now=now)
-    seconds = {incident.id: _seconds_within(incident, span, now) for incident in found}
-    lengths: defaultdict[Source, list[float]] = defaultdict(list)
-    for incident in found:
-        lengths[incident.stream, incident.probe].append(seconds[incident.id])
-        steps.setdefault((incident.stream, incident.probe), {})
+    own = _by_source(found)
+    steps = {source: steps.get(source, {}) for source in (*steps, *own)}
+    start, end = span.start - MARGIN_SECONDS, span.end + MARGIN_SECONDS
+    around = _by_source(incidents.find(connection, chosen, start=start, end=end, now=now))
 
-    lines = [_line(source, steps[source], lengths[source], span, target_lufs) for source in steps]
-    lines.sort(key=lambda line: (line.stream, _chain_order(line, chosen.probes), line.probe))
-    hops: list[Hop] = []
-    for stream, chain in groupby(lines, lambda line: line.stream):
-        hops += compare(stream, {line.probe: steps[stream, line.probe] for line in chain})
-    longest = sorted((i.id for i in found if i.has_picture), key=lambda key: -seconds[key])
-    pictures = {key: incidents.picture(connection, key) or b"" for key in longest[:max_pictures]}
+    chains = gather(steps, chosen.probes)
+    lines: list[Line] = []
+    origins: dict[str, Origin] = {}
+    for chain in chains:
+        lines += (
+            _line(x, chain.channel, own[x.stream, x.probe], span, now, target_lufs) for x in chain
+        )
+        along = [one for point in chain for one in around[point.stream, point.probe]]
+        origins |= find_origins(connection, chain, along, span, now)
+    pictured = (one for one in found if one.has_picture)
+    longest = sorted(pictured, key=lambda one: -faults.seconds_within(one, span, now))
     return Report(
-        span=span, lines=lines, hops=hops, incidents=found, steps=steps, pictures=pictures
+        span=span,
+        now=now,
+        lines=sorted(lines, key=lambda line: line.stream),
+        hops=[hop for chain in chains for hop in compare(chain)],
+        is_order_guessed=not chosen.probes and any(len(chain.points) > 1 for chain in chains),
+        incidents=found,
+        origins=origins,
+        steps=steps,
+        pictures={x.id: incidents.picture(connection, x.id) or b"" for x in longest[:max_pictures]},
     )
 
 
-def _seconds_within(incident: StoredIncident, span: Span, now: float) -> float:
-    end = now if incident.end_time is None else incident.end_time
-    return max(min(end, span.end) - max(incident.start_time, span.start), 0.0)
+def _by_source(found: Sequence[StoredIncident]) -> defaultdict[Source, list[StoredIncident]]:
+    by_source = defaultdict(list)
+    for incident in found:
+        by_source[incident.stream, incident.probe].append(incident)
+    return by_source
 
 
 def _check_names(connection: sa.Connection, chosen: Selection, known: set[Source]) -> None:
@@ -89,26 +103,29 @@ def _check_names(connection: sa.Connection, chosen: Selection, known: set[Source
                 raise SettingsError(f'the history has no {kind} "{name}"{hint}')
 
 
-def _chain_order(line: Line, probes: Sequence[str]) -> tuple[float, float]:
-    if probes:
-        return probes.index(line.probe), 0
-    return -(line.psnr_mean_db or 0), -(line.mos_mean or 0)
-
-
 def _line(
-    source: Source, steps: Steps, incident_lengths: Sequence[float], span: Span, target_lufs: float
+    point: Point,
+    channel: str,
+    own: Sequence[StoredIncident],
+    span: Span,
+    now: float,
+    target_lufs: float,
 ) -> Line:
-    total = Totals()
-    for totals in steps.values():
-        total.merge(totals)
+    total = point.total
     counts = total.counts
     watched, up = counts["seconds_watched"], counts["seconds_up"]
+    # An alarm rises a hold time after its fault began, so its incident can be the longer.
+    faultless = watched - round(faults.seconds_covered(own, span, now))
+    fit = max(min(up - counts["seconds_errored"], faultless), 0)
     loudness = total.integrated_lufs()
     return Line(
-        stream=source[0],
-        probe=source[1],
-        # Rounded down, so that only a stream that was never down has 100.
-        availability_percent=floor(10**6 * up / watched) / 10**4 if watched else None,
+        stream=point.stream,
+        probe=point.probe,
+        channel=channel,
+        fit_percent=_percent(fit, watched),
+        fit_seconds=fit,
+        faults=faults.by_alarm(own, span, now),
+        availability_percent=_percent(up, watched),
         up_seconds=up,
         down_seconds=watched - up,
         unknown_seconds=max(span.end - span.start - watched, 0),
@@ -133,13 +150,18 @@ def _line(
         ],
         transport_errors={x.value: n for x in Check if (n := total.transport_errors[x])},
         lip_sync_seconds=total.mean(LIP_SYNC),
-        incidents=len(incident_lengths),
-        incident_seconds=round(sum(incident_lengths), 3),
+        incidents=len(own),
+        incident_seconds=round(sum(faults.seconds_within(x, span, now) for x in own), 3),
         **{name: count for name, count in counts.items() if name.startswith("frames_")},
         **_statistics(total, "vmaf", "vmaf_{}"),
         **_statistics(total, "mos", "mos_{}"),
         **_statistics(total, "psnr_db", "psnr_{}_db"),
     )
+
+
+def _percent(seconds: int, of: int) -> float | None:
+    """Rounded down, so that only all of the time is 100."""
+    return 10**6 * seconds // of / 10**4 if of else None
 
 
 def _statistics(total: Totals, figure: str, field_name: str) -> dict[str, Any]:

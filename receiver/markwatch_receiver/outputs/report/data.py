@@ -12,7 +12,7 @@ from typing import Any
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import WORSE
 from markwatch_receiver.outputs.history.incidents import StoredIncident
-from markwatch_receiver.outputs.report.model import Line, Report
+from markwatch_receiver.outputs.report.model import Line, Origin, Report
 
 _FORMAT_VERSION = 1
 _RELEASED_COLUMNS = (30, 49)  # how many fields of a `Line` each release had
@@ -27,7 +27,7 @@ def as_json(report: Report) -> str:
         **_period(report),
         "streams": [asdict(line) for line in report.lines],
         "hops": [asdict(hop) for hop in report.hops],
-        "incidents": [_incident(i) | {"worst": dict(i.worst)} for i in report.incidents],
+        "incidents": [_incident(i, report) | {"worst": dict(i.worst)} for i in report.incidents],
     }
     return json.dumps(document) + "\n"
 
@@ -43,6 +43,7 @@ def as_csv(report: Report) -> str:
         | period
         | {"changes": "; ".join(change.details for change in one.changes)}
         | {"transport_errors": one.transport_words}
+        | {"faults": "; ".join(fault.alarm for fault in one.faults)}
         for one in report.lines
     )
     # Each release's columns come after the last one's, since a program may read them by place.
@@ -52,17 +53,18 @@ def as_csv(report: Report) -> str:
 def incidents_as_csv(report: Report) -> str:
     worst = [f"worst_{name}" for name in WORSE]
     rows = (
-        _incident(incident) | {f"worst_{name}": v for name, v in incident.worst.items()}
+        _incident(incident, report) | {f"worst_{name}": v for name, v in incident.worst.items()}
         for incident in report.incidents
     )
-    return _csv([*_INCIDENT_COLUMNS, *worst, "reason", "acknowledged", "note"], rows)
+    origin = [field.name for field in fields(Origin)]
+    return _csv([*_INCIDENT_COLUMNS, *worst, "reason", "acknowledged", "note", *origin], rows)
 
 
 def _period(report: Report) -> dict[str, Any]:
     return {"start": _iso(report.span.start), "end": _iso(report.span.end)}
 
 
-def _incident(incident: StoredIncident) -> dict[str, Any]:
+def _incident(incident: StoredIncident, report: Report) -> dict[str, Any]:
     seen = incident.acknowledgement
     return {
         "id": incident.id,
@@ -75,6 +77,7 @@ def _incident(incident: StoredIncident) -> dict[str, Any]:
         "reason": incident.reason,
         "acknowledged": seen and _iso(seen.time),
         "note": seen and seen.note,
+        **asdict(report.origins[incident.id]),
     }
 
 

@@ -1,7 +1,7 @@
 """A report. The fields' names are those of its JSON and CSV."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.spans import Source, Span, Steps
@@ -13,6 +13,14 @@ class ChangeLine:
     details: str
     """In words, with the amount that it had for longest."""
     seconds: int
+
+
+@dataclass(frozen=True)
+class FaultLine:
+    alarm: str
+    incidents: int
+    seconds: float
+    """The part of them that lies in the period."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +91,13 @@ class Line:
     """What the chain did on purpose, which is left out of the figures."""
     transport_errors: Mapping[str, int] = field(default_factory=dict)
     """How often each check of ETSI TR 101 290 failed, if it did."""
+    channel: str
+    fit_percent: float | None
+    """Of the seconds that are known."""
+    fit_seconds: int
+    """Those of `up_seconds` that were not errored, and in no incident."""
+    faults: Sequence[FaultLine]
+    """The longest first."""
 
     @property
     def transport_words(self) -> str:
@@ -104,6 +119,7 @@ class Hop:
     """What happens to a stream between two probes, over the steps in which both measured it."""
 
     stream: str
+    """Its name at `to_probe`."""
     from_probe: str
     to_probe: str
     shared_seconds: int
@@ -111,15 +127,38 @@ class Hop:
     mos_change: float | None
     psnr_change_db: float | None
     loses_most: bool = False
+    _: KW_ONLY
+    channel: str
+    from_stream: str | None = None
+    """Its name at `from_probe`. None at the tap."""
+    loses_most_for: Sequence[str] = ()
+    """The streams at the chain's end on whose way this hop is the worst."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The hop on which an incident's fault first showed."""
+
+    from_probe: str | None
+    """The last probe that was watching and did not have it, or the tap. None without either."""
+    to_probe: str
+    first_incident: str
+    """The id of the fault's incident at `to_probe`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
     span: Span
+    now: float
     lines: Sequence[Line]
     hops: Sequence[Hop]
+    """By channel, in the chain's order."""
+    is_order_guessed: bool
+    """Whether some channel passes several probes, whose order was not given."""
     incidents: Sequence[StoredIncident]
     """Newest first."""
+    origins: Mapping[str, Origin]
+    """Of each incident, by its id."""
     steps: Mapping[Source, Steps]
     pictures: Mapping[str, bytes]
     """Of the longest incidents, by their ids, if pictures were asked for."""

@@ -7,13 +7,13 @@ import jinja2
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.reasons import title_of
 from markwatch_receiver.outputs.report import plots, words
+from markwatch_receiver.outputs.report.hops import way_to
 from markwatch_receiver.outputs.report.model import Line, Report
 
 MAX_PICTURES = 100
-_INCIDENTS_FOR_EACH_STREAM = 50
 
 
-def as_html(report: Report, *, all_incidents: bool = False) -> str:
+def as_html(report: Report) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -31,7 +31,7 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
         anchors={stream: f"stream-{number}" for number, stream in enumerate(streams)},
         worst_first=sorted(report.lines, key=_worst_first),
         pictures={key: b64encode(jpeg).decode() for key, jpeg in report.pictures.items()},
-        most_incidents=None if all_incidents else _INCIDENTS_FOR_EACH_STREAM,
+        ways={stream: way_to(stream, report.hops) for stream in streams},
         words=words,
         plots=plots,
     )
@@ -39,6 +39,6 @@ def as_html(report: Report, *, all_incidents: bool = False) -> str:
 
 def _worst_first(line: Line) -> tuple[float, float, int]:
     """No picture is worse than a poor one. Shares, since streams are watched for unequal times."""
-    watched = line.up_seconds + line.down_seconds or 1
-    errored = line.errored_seconds or 0
-    return -line.down_seconds / watched, -errored / watched, -line.unknown_seconds
+    watched = line.up_seconds + line.down_seconds
+    unfit = watched - line.fit_seconds
+    return -line.down_seconds / (watched or 1), -unfit / (watched or 1), -line.unknown_seconds

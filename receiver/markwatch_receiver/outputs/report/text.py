@@ -30,10 +30,13 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
     incidents = "Incidents"
     if len(shown) < len(report.incidents):
         incidents += f": the newest {len(shown)} of {len(report.incidents)}; --incidents lists all"
+    hops = "Hop by hop" + f". {words.GUESSED_ORDER}; --probe sets it" * report.is_order_guessed
     percentiles = "5% of the measured seconds were at or under p5"
     target = f"against a target of {lines[0].loudness_target_lufs:g} LUFS"
     tables = {
-        "Availability, of the time that is known": [_availability(line) for line in lines],
+        "Fit to watch and available, of the time that is known": [
+            _availability(line) for line in lines
+        ],
         f"VMAF: {percentiles}": [_vmaf(line) for line in lines if line.vmaf_seconds],
         f"Quality: {percentiles}": [_quality(line) for line in lines],
         f"Effort: {CauseKind.KEY_FRAMES_ONLY()}": [
@@ -46,8 +49,8 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
             _transport(line) for line in lines if line.transport_errors
         ],
         f"Sound: integrated loudness, {target}": [_sound(line) for line in lines if line.has_sound],
-        "From probe to probe": [_hop(hop, report.has_vmaf) for hop in report.hops],
-        incidents: [_incident(incident, has_vmaf) for incident in shown],
+        hops: [_hop(hop, report.has_vmaf) for hop in report.hops],
+        incidents: [_incident(incident, report, has_vmaf) for incident in shown],
     }
     return "\n\n".join([period, *(_table(*table) for table in tables.items() if table[1])]) + "\n"
 
@@ -59,12 +62,14 @@ def _names(subject: Line | StoredIncident) -> _Cells:
 
 def _availability(line: Line) -> _Cells:
     yield from _names(line)
+    yield ">fit", words.percent(line.fit_percent)
     yield ">available", words.percent(line.availability_percent)
     yield ">down", "-" if line.availability_percent is None else duration(line.down_seconds)
     yield ">unknown", duration(line.unknown_seconds)
     yield ">errored s", number(line.errored_seconds)
     yield ">damaged s", number(line.damaged_seconds)
     yield ">incidents", str(line.incidents)
+    yield "faults", ", ".join(words.faults(line))
 
 
 def _percentiles(first_heading: str, form: str, *values: float | None) -> _Cells:
@@ -115,21 +120,24 @@ def _sound(line: Line) -> _Cells:
 
 def _hop(hop: Hop, has_vmaf: bool) -> _Cells:
     yield "stream", hop.stream
-    yield "from", hop.from_probe
+    renamed = hop.from_stream not in (None, hop.stream)
+    yield "from", hop.from_probe + f" ({hop.from_stream})" * renamed
     yield "to", hop.to_probe
     if has_vmaf:
         yield ">VMAF", number(hop.vmaf_change, "+z.1f")
     yield ">MOS", number(hop.mos_change, "+z.2f")
     yield ">dB", number(hop.psnr_change_db, "+z.1f")
     yield ">compared", duration(hop.shared_seconds)
-    yield "", "loses most" if hop.loses_most else ""
+    yield "", words.blame(hop)
 
 
-def _incident(incident: StoredIncident, has_vmaf: bool) -> _Cells:
+def _incident(incident: StoredIncident, report: Report, has_vmaf: bool) -> _Cells:
     yield from _names(incident)
     yield "alarm", title_of(incident.alarm)
     yield "start", moment(incident.start_time)
-    yield ">length", words.length(incident)
+    yield ">length", words.length(incident, report.now)
+    if report.hops:
+        yield "began", words.origin(report.origins[incident.id])
     if has_vmaf:
         yield ">worst VMAF", number(incident.worst.get("vmaf"), ".1f")
     yield ">worst MOS", number(incident.worst.get("mos"), ".2f")

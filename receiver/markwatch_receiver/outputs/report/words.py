@@ -4,11 +4,13 @@ from datetime import UTC, datetime
 from decimal import ROUND_DOWN, Decimal
 
 from markwatch_common.maths.loudness import LOUDEST_PEAK_DBTP, TOLERANCE_LU
+from markwatch_receiver.monitor import reasons
 from markwatch_receiver.outputs.history.incidents import StoredIncident
-from markwatch_receiver.outputs.report.model import Line
+from markwatch_receiver.outputs.report.model import Hop, Line, Origin
 
 _UNITS = (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1))
 UNKNOWN = "-"
+GUESSED_ORDER = "The order of the probes is inferred from their delay and quality"
 
 
 def moment(unix_time: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
@@ -37,11 +39,36 @@ def percent(value: float | None) -> str:
     return f"{Decimal(str(value)).quantize(Decimal('0.01'), ROUND_DOWN)}%"
 
 
-def length(incident: StoredIncident) -> str:
+def length(incident: StoredIncident, now: float) -> str:
+    """In the words of the status page, and of the incident's cause."""
     if incident.end_time is None:
-        return "still open"
-    seen = duration(incident.end_time - incident.start_time)
-    return f"{seen} or more" if incident.state == "interrupted" else seen
+        return f"{reasons.duration(max(now - incident.start_time, 0))}, ongoing"
+    seen = reasons.duration(incident.end_time - incident.start_time)
+    return f"at least {seen}" if incident.state == "interrupted" else seen
+
+
+def faults(line: Line) -> list[str]:
+    """Why it was not always fit to watch."""
+    named = [
+        f"{reasons.title_of(fault.alarm)} {reasons.duration(fault.seconds)}"
+        + f" ({fault.incidents} times)" * (fault.incidents > 1)
+        for fault in line.faults
+    ]
+    unnamed = {"Down": line.down_seconds, "Errored": line.errored_seconds}
+    return named or [f"{what} {reasons.duration(n)}" for what, n in unnamed.items() if n]
+
+
+def origin(found: Origin) -> str:
+    if found.from_probe is None:
+        return f"before {found.to_probe}"
+    return f"{found.from_probe} to {found.to_probe}"
+
+
+def blame(hop: Hop) -> str:
+    """Whether it loses most, and for which renditions if not just for its own stream."""
+    if list(hop.loses_most_for) in ([], [hop.stream]):
+        return "loses most" * hop.loses_most
+    return f"loses most for {', '.join(hop.loses_most_for)}"
 
 
 def explanation(incident: StoredIncident) -> str:

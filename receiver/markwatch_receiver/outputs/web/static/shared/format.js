@@ -26,6 +26,15 @@ export function duration(seconds) {
   return minutes ? `${minutes} min` : `${whole} s`;
 }
 
+/** The two largest units, rounded down, as an incident's cause and a report give a length. */
+export function exactDuration(seconds) {
+  const whole = Math.max(Math.floor(Number(seconds.toFixed(3))), 0);
+  const counts = [whole / 86400, (whole / 3600) % 24, (whole / 60) % 60, whole % 60].map(Math.floor);
+  const parts = ["d", "h", "min", "s"].map((unit, n) => counts[n] && `${counts[n]} ${unit}`);
+  const first = parts.findIndex(Boolean);
+  return first < 0 ? "0 s" : parts.slice(first, first + 2).filter(Boolean).join(" ");
+}
+
 export function counted(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
