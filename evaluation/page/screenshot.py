@@ -34,11 +34,12 @@ def main() -> None:
 
 def _screenshot(url: str) -> Image.Image:
     with chromium() as browser:
-        page = browser.new_page(viewport={"width": 1200, "height": 534})
+        page = browser.new_page(viewport={"width": 1200, "height": 760})
         page.goto(url)
-        alarms = ["Frozen", "Low quality", "Low quality"]
-        expect(page.locator(".tile .label")).to_contain_text(alarms, timeout=_TIMEOUT_MS)
-        return Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB")
+        faults = ["Frozen: encoder → edge", "Low quality: tap → encoder"]
+        expect(page.locator(".channel .where")).to_contain_text(faults, timeout=_TIMEOUT_MS)
+        expect(page.locator('.point[data-follows="true"]').first).to_be_visible()
+        return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
 
 if __name__ == "__main__":

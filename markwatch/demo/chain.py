@@ -1,7 +1,7 @@
-"""A real chain in small: x264, MP2, a transport stream, and a UDP link that may lose datagrams."""
+"""A real chain in small: x264, MP2, a transport stream, and two lossy UDP links."""
 
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import cast
@@ -22,6 +22,7 @@ class Scene:
     crf: int
     """x264's rate factor: the higher, the fewer bits."""
     loses_packets: bool = False
+    second_hop_loses_packets: bool = False
     sound_delay_seconds: float = 0.0
     is_silent: bool = False
 
@@ -32,9 +33,11 @@ _SCRIPT = (
     *[Scene(46, sound_delay_seconds=0.3)] * 9,
     *[Scene(22)] * 4,
     *[Scene(22, loses_packets=True)] * 4,
-    *[Scene(22)] * 6,
+    *[Scene(22)] * 7,
+    *[Scene(22, second_hop_loses_packets=True)] * 4,
+    *[Scene(22)] * 3,
     *[Scene(22, is_silent=True)] * 15,
-    *[Scene(22)] * 15,
+    *[Scene(22)] * 7,
 )
 
 
@@ -43,9 +46,9 @@ def scene_at(second: int) -> Scene:
 
 
 class _Link:
-    """The file that the multiplexer writes to."""
+    """A hop. The first is the file that the multiplexer writes to."""
 
-    def __init__(self, port: int, copy_to: Callable[[bytes], None]) -> None:
+    def __init__(self, port: int, *copy_to: Callable[[bytes], None]) -> None:
         self._copy_to = copy_to
         self.loses = False
         self._address = ("127.0.0.1", port)
@@ -58,7 +61,8 @@ class _Link:
             if not (self.loses and self._at_risk % _ONE_LOST_IN == _ONE_LOST_IN // 2):
                 datagram = data[start : start + _DATAGRAM_BYTES]
                 self._socket.sendto(datagram, self._address)
-                self._copy_to(datagram)
+                for take in self._copy_to:
+                    take(datagram)
 
     def close(self) -> None:
         self._socket.close()
@@ -68,11 +72,16 @@ class Chain:
     """Each second begins with a key frame, from an encoder that is set for that second."""
 
     def __init__(
-        self, port: int, rate: int, size: tuple[int, int], copy_to: Callable[[bytes], None]
+        self,
+        ports: Sequence[int],
+        rate: int,
+        size: tuple[int, int],
+        copy_to: Callable[[bytes], None],
     ) -> None:
-        """`copy_to` gets each datagram that the link does not lose."""
+        """`ports` are the two probes'. `copy_to` gets each datagram that reaches the first."""
         self._rate, self._size = rate, size
-        self._link = _Link(port, copy_to)
+        self._second_link = _Link(ports[1])
+        self._link = _Link(ports[0], copy_to, self._second_link.write)
         self._muxer = av.open(self._link, "w", "mpegts", container_options={"flush_packets": "1"})
         stream = self._muxer.add_mux_stream("h264", rate, width=size[0], height=size[1])
         self._stream = cast(VideoStream, stream)
@@ -86,6 +95,7 @@ class Chain:
             self._encoder = self._encoder_for(scene)
         self._send_sound(until_seconds=(number + 2) / self._rate, scene=scene)
         self._link.loses, size_bytes = scene.loses_packets, 0
+        self._second_link.loses = scene.second_hop_loses_packets
         frame.pts, frame.time_base = number, Fraction(1, self._rate)
         for packet in self._encoder.encode(frame):
             packet.stream = self._stream
@@ -96,6 +106,7 @@ class Chain:
     def close(self) -> None:
         self._muxer.close()
         self._link.close()
+        self._second_link.close()
 
     def _send_sound(self, until_seconds: float, scene: Scene) -> None:
         """Ahead of the picture, which the multiplexer would otherwise hold back."""

@@ -1,8 +1,9 @@
-"""The wall's other streams: a healthy one, and one for each alarm whose fault comes and goes."""
+"""The wall's other channels: a healthy one, and one for each alarm whose fault comes and goes."""
 
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
@@ -29,15 +30,17 @@ class Channel:
     """The name of the alarm that it should raise."""
     during: range = range(0)
     """The seconds of each cycle that have the fault."""
+    hop: int = 0
+    """On the way to which probe the fault comes in."""
 
 
 CHANNELS = (
     Channel("healthy", (1.0, -4, 0)),
-    Channel("starved", (1.0, -8, 7), "low_quality", range(3, 22)),
-    Channel("freezes", (0.95, 12, -6), "frozen", range(2, 18)),
-    Channel("drops-out", (0.8, -2, 14), "no_signal", range(10, 30)),
-    Channel("blacks-out", (0.9, -16, 16), "black", range(26, 42)),
-    Channel("wrong-key", (0.7, 14, 4), "mark_lost", range(30, 48)),
+    Channel("starved", (1.0, -8, 7), "low_quality", range(22, 38)),
+    Channel("freezes", (0.95, 12, -6), "frozen", range(2, 18), hop=1),
+    Channel("drops-out", (0.8, -2, 14), "no_signal", range(20, 36), hop=1),
+    Channel("blacks-out", (0.9, -16, 16), "black", range(40, 52)),
+    Channel("wrong-key", (0.7, 14, 4), "mark_lost", range(42, 58), hop=1),
 )
 
 
@@ -67,9 +70,13 @@ class Feed:
         return True
 
 
-def send_channels(publisher: Publisher, key: str, stop: threading.Event) -> int:
-    """Until `stop` is set. Gives the number of frames sent."""
-    feeds = [Feed(channel, place, publisher, key) for place, channel in enumerate(CHANNELS)]
+def send_channels(publishers: Sequence[Publisher], key: str, stop: threading.Event) -> int:
+    """With a publisher for each probe, until `stop` is set. Gives the number of frames sent."""
+    feeds = [
+        Feed(channel if hop >= channel.hop else replace(channel, fault=None), place, publisher, key)
+        for place, channel in enumerate(CHANNELS)
+        for hop, publisher in enumerate(publishers)
+    ]
     started, turns = time.monotonic(), paced(cycle(feeds), _FPS * len(feeds), stop)
     return sum(feed.send(int(time.monotonic() - started)) for feed in turns)
 

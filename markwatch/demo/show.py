@@ -25,11 +25,12 @@ _HEADING_EVERY = 30
 _UNITS = {"vmaf": "VMAF", "psnr_db": "dB"}
 
 _INTRODUCTION = """\
-A tap listens to a programme on its way into an H.264 encoder. The encoder is
-starved of bits and recovers, and then its link loses packets. Its sound comes
-late for a while, and later falls silent. The receiver gets the stream and the
-tap's digests, and never the original. The true VMAF is libvmaf's.
-The wall also has a healthy stream, and five whose faults come and go.
+A tap listens to a programme on its way into an H.264 encoder, and two probes
+follow it: "encoder" and "edge". The encoder is starved of bits and recovers,
+and then each hop loses packets in turn. The sound comes late for a while, and
+later falls silent. The probes get the stream and the tap's digests, and never
+the original. The lines below are the first probe's, beside libvmaf's truth.
+The wall also has a healthy channel, and five whose faults come and go.
 """
 _HEADING = f"""
 [bold]{"":21}{"VMAF":34}PSNR in dB
@@ -37,8 +38,15 @@ time  CRF  kbit/s    true  estimate  error  interval    true  estimate[/]"""
 
 
 def run_demo(
-    source: str | None, listen: tuple[str, int], seconds: float | None, stop: threading.Event
+    source: str | None,
+    listen: tuple[str, int],
+    seconds: float | None,
+    stop: threading.Event,
+    wall_listen: tuple[str, int] | None = None,
 ) -> None:
+    """By default the wall takes the port after the first probe's."""
+    wall_listen = wall_listen or (listen[0], listen[1] and (listen[1] + 1) % 65_536)
+
     def open_source() -> Playout:
         if source is None:
             return Playout(landscape(), _MOST_FPS)
@@ -47,13 +55,17 @@ def run_demo(
     try:
         playout = unless_stopped(open_source, stop)
         if playout is not None:
-            _show(playout, listen, seconds, stop)
+            _show(playout, listen, wall_listen, seconds, stop)
     except MediaError as error:
         raise MediaError(f"{source_name(source or 'the landscape')}: {error}") from None
 
 
 def _show(
-    playout: Playout, listen: tuple[str, int], seconds: float | None, stop: threading.Event
+    playout: Playout,
+    listen: tuple[str, int],
+    wall_listen: tuple[str, int],
+    seconds: float | None,
+    stop: threading.Event,
 ) -> None:
     console = Console(highlight=False, soft_wrap=True)
     every = ceil((playout.fps or 1) / _MOST_FPS)
@@ -63,10 +75,11 @@ def _show(
     )
     errors: dict[str, list[float]] = {figure: [] for figure in _UNITS}
     told = None
-    with closing(DemoRig(listen, rate)) as rig:
+    with closing(DemoRig(listen, wall_listen, rate)) as rig:
         console.print(_INTRODUCTION)
-        url = rig.receiver.url
-        console.print(f"Open the wall at {url}/", style="bold", markup=False)
+        url = rig.receivers[0].url
+        console.print(f"Open the wall at {rig.wall.url}/", style="bold", markup=False)
+        console.print(f"The first probe's own page is at {url}/", markup=False)
         console.print(f"Metrics are at {url}/metrics. Ctrl-C stops.", markup=False)
         with console.status("Starting the workers. The first run compiles them, which is slow."):
             # The landscape is painted for its first frame, while the workers start.

@@ -40,7 +40,18 @@ def test_it_serves_the_wall_and_metrics_of_a_given_picture_until_ctrl_c(spawn, t
     url = demo.wait_for_log(r"Metrics are at (\S+)/metrics")[1]
     wait_for_metrics(url, lambda page: page("stream_info", size="256x192", vmaf_method="digest"))
     wait_for_metrics(url, lambda page: -35 < (page("loudness_lufs") or 0) < -15)
-    assert "<title>markwatch" in fetch(demo.wait_for_log(r"Open the wall at (\S+)")[1])
+    wall = demo.wait_for_log(r"Open the wall at (\S+)")[1]
+    assert "<title>markwatch" in fetch(wall)
+
+    def chain_is_ok():
+        channels = json.loads(fetch(f"{wall}api/v1/channels"))["channels"]
+        points = [x["points"] for x in channels if x["channel"] == "healthy"]
+        return [(x["probe"], x["state"]) for some in points for x in some] == [
+            ("encoder", "ok"),
+            ("edge", "ok"),
+        ]
+
+    wait_until(chain_is_ok)
     wait_until(lambda: len(json.loads(fetch(f"{url}/api/v1/streams"))["streams"]) == 7)
     wait_until(lambda: json.loads(fetch(f"{url}/api/v1/history?stream=healthy"))["points"])
     workers = demo.children()

@@ -1,4 +1,4 @@
-"""The fields that the wall reads from a receiver's JSON. The oldest release has the required ones."""
+"""What the wall reads from a receiver's JSON. Every release has the required fields."""
 
 from typing import Annotated, TypeAlias, TypeVar
 

@@ -12,7 +12,7 @@ from markwatch_receiver.wall.polling import ROUND_SECONDS
 from markwatch_receiver.wall.receiver import Receiver, Watched
 
 _RENDITION = re.compile(r"(.+)/[0-9]+[pk](?:-[0-9]+)?")
-_LOSS_SECONDS = 10.0
+_LOSS_SECONDS = 5.0
 _LONGEST_WAIT_SECONDS = 1.2
 
 

@@ -121,7 +121,9 @@ class Api:
             concerned = {one.receiver for one in joined.members}
             _, failures = _ask_each(self._receivers.clients(concerned.__contains__), tell)
             if failures:
-                raise HTTPException(502, "; ".join(f"{x['probe']}: {x['reason']}" for x in failures))
+                raise HTTPException(
+                    502, "; ".join(f"{x['probe']}: {x['reason']}" for x in failures)
+                )
             return JSONResponse(documents.of_fault(joined._replace(members=[*members.values()])))
 
         return await anyio.to_thread.run_sync(acknowledge, limiter=self._asking_threads)

@@ -2,13 +2,15 @@
 
 import { showLostContact, updateBar } from "./top_bar.js";
 import { pollStreams, withoutFigures } from "./polling.js";
+import { Channels } from "./channels/channels.js";
+import { IS_WALL } from "./shared/api.js";
 import { IncidentList } from "./incidents/list.js";
 import { currentRoute } from "./shared/route.js";
 import { StreamPage } from "./stream/stream.js";
 import { Wall } from "./wall/wall.js";
 
 const main = document.getElementById("view");
-const wall = new Wall();
+const wall = IS_WALL ? new Channels() : new Wall();
 const incidents = new IncidentList();
 let view = null;
 let answer = null;
@@ -17,7 +19,7 @@ function render() {
   if (answer === null) return;
   const route = currentRoute();
   let wanted = route.incidents ? incidents : wall;
-  if (route.stream !== null)
+  if (route.stream !== null && !IS_WALL)
     wanted = view?.name === route.stream ? view : new StreamPage(route.stream);
   if (wanted !== view) {
     view = wanted;

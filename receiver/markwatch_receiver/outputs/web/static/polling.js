@@ -1,8 +1,10 @@
-// Asks the receiver for its streams each second, and notices when it stops answering.
+// Asks the receiver for its streams, or the wall for its channels, and notices when it stops answering.
 
-import { getJson } from "./shared/api.js";
+import { asStreams } from "./channels/channels.js";
+import { IS_WALL, getJson } from "./shared/api.js";
 
-const POLL_MS = 1000;
+const ROUTE = IS_WALL ? "channels" : "streams";
+const POLL_MS = IS_WALL ? 750 : 1000; // a wall's answer is already up to as old again
 const LOST_AFTER_MS = 4000;
 const TIMEOUT_SECONDS = 10;
 
@@ -15,12 +17,12 @@ export function pollStreams(onAnswer, onLost) {
   async function ask() {
     if (asking) return;
     asking = true;
-    const answer = await getJson("streams", {}, TIMEOUT_SECONDS).catch(() => null);
+    const answer = await getJson(ROUTE, {}, TIMEOUT_SECONDS).catch(() => null);
     asking = false;
-    failed = !Array.isArray(answer?.streams);
+    failed = !Array.isArray(answer?.[ROUTE]);
     if (failed) return;
     answeredAt = Date.now();
-    onAnswer(answer);
+    onAnswer(IS_WALL ? asStreams(answer) : answer);
   }
 
   function tick() {

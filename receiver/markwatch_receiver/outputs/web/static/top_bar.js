@@ -1,10 +1,12 @@
 // The top of every view: the verdict on all streams, the clock, and the sign of a lost receiver.
 
+import { IS_WALL, SERVER } from "./shared/api.js";
 import { conditionOf, describe, icon } from "./shared/condition.js";
 import { setText } from "./shared/dom.js";
 import { counted, duration, secondOf } from "./shared/format.js";
 
 const byId = (id) => document.getElementById(id);
+const NOUN = IS_WALL ? "channel" : "stream";
 
 export function updateBar(answer, route) {
   const { text, condition } = judge(answer);
@@ -16,7 +18,9 @@ export function updateBar(answer, route) {
   byId("show-all").setAttribute("aria-current", isWall && !route.faults);
   byId("show-faults").setAttribute("aria-current", isWall && route.faults);
   byId("show-incidents").setAttribute("aria-current", route.stream === null && route.incidents);
-  setText(byId("clock"), answer.lost ? "" : `${answer.probe} · ${secondOf(answer.time)}`);
+  const clock = answer.lost ? [] : [answer.probe, secondOf(answer.time)];
+  setText(byId("clock"), clock.filter(Boolean).join(" · "));
+  setText(byId("lost-with"), `No contact with the ${SERVER}`);
   byId("lost").hidden = !answer.lost;
   document.body.dataset.lost = Boolean(answer.lost);
 }
@@ -27,20 +31,21 @@ export function showLostContact(seconds, lastTime) {
   setText(byId("lost-for"), `Last heard at ${secondOf(lastTime)}, ${duration(seconds)} ago.`);
 }
 
-function judge({ streams, lost, unreachable, history_up: isStoring }) {
-  if (lost) return { text: "Receiver lost", condition: describe("lost") };
-  const away = `${counted(unreachable.length, "sender")} unreachable`;
+function judge({ streams, lost, unreachable, receivers = [], history_up: isStoring }) {
+  if (lost) return { text: IS_WALL ? "Wall lost" : "Receiver lost", condition: describe("lost") };
+  const missed = IS_WALL ? receivers.filter(({ answers }) => !answers) : unreachable;
+  const away = `${counted(missed.length, IS_WALL ? "receiver" : "sender")} unreachable`;
   const trouble = { ...describe("alarm"), tone: "warning" };
-  if (!streams.length && unreachable.length) return { text: away, condition: trouble };
-  if (!streams.length) return { text: "No streams", condition: describe("waiting") };
+  if (!streams.length && missed.length) return { text: away, condition: trouble };
+  if (!streams.length) return { text: `No ${NOUN}s`, condition: describe("waiting") };
   const conditions = streams.map(conditionOf).sort((a, b) => a.rank - b.rank);
   const alarmed = streams.filter(({ state }) => state === "alarm").length;
   const unknown = streams.filter(({ state }) => state === "unknown").length;
   const all = streams.length;
-  let text = `${counted(all, "stream")} OK`;
+  let text = `${counted(all, NOUN)} OK`;
   if (alarmed) text = `${alarmed} of ${all} in alarm${unknown ? `, ${unknown} unknown` : ""}`;
   else if (unknown) text = `${unknown} of ${all} unknown`;
-  else if (unreachable.length) return { text: `${text}, ${away}`, condition: trouble };
+  else if (missed.length) return { text: `${text}, ${away}`, condition: trouble };
   if (isStoring === false) text += "; incidents and notes are not being stored";
   const condition = alarmed ? { ...describe("alarm"), tone: conditions[0].tone } : conditions[0];
   return { text, condition };

@@ -1,7 +1,7 @@
 // The incidents of all streams, newest first. A row leads to its stream's charts at that time.
 
 import { merged, titleOf, updateTexts } from "./text.js";
-import { getJson, Refresher } from "../shared/api.js";
+import { IS_WALL, getJson, Refresher } from "../shared/api.js";
 import { ALARMS, describe } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
 import { momentOf } from "../shared/format.js";
@@ -16,8 +16,11 @@ const STATES = new Map([
   ["seen", { label: "Acknowledged", fits: ({ note }) => note !== null }],
 ]);
 
+const NOUN = IS_WALL ? "Channel" : "Stream";
+const nameOf = (one) => (IS_WALL && one.channel) || one.stream;
+
 export class IncidentList {
-  #only = new Filter("only", "Stream", "All streams");
+  #only = new Filter("only", NOUN, `All ${NOUN.toLowerCase()}s`);
   #alarm = new Filter("alarm", "Alarm", "All alarms");
   #state = new Filter("state", "State", "Any state");
   #span = new SpanSwitch("24h");
@@ -55,7 +58,7 @@ export class IncidentList {
 
   #render() {
     const { answer, route } = this.#latest;
-    const names = new Set([...answer.streams, ...this.#stored].map(({ stream }) => stream));
+    const names = new Set([...answer.streams, ...this.#stored].map(nameOf));
     this.#only.update(route, [...names].sort(), (name) => name);
     this.#alarm.update(route, ALARMS, (name) => describe(name).label);
     this.#state.update(route, [...STATES.keys()], (name) => STATES.get(name)?.label ?? name);
@@ -63,14 +66,14 @@ export class IncidentList {
 
     const active = answer.streams.flatMap(({ alarms }) => alarms);
     const shown = merged(active, this.#stored)
-      .filter(({ stream }) => (route.only ?? stream) === stream)
+      .filter((one) => (route.only ?? nameOf(one)) === nameOf(one))
       .filter(({ alarm }) => (route.alarm ?? alarm) === alarm)
       .filter(STATES.get(route.state)?.fits ?? Boolean)
       .sort((a, b) => b.start_time - a.start_time);
     this.#rows = new Map(shown.map((one) => [one.id, this.#rows.get(one.id) ?? rowOf(one)]));
     for (const incident of shown) {
       const row = this.#rows.get(incident.id);
-      row.setAttribute("href", linkToCharts(incident, answer.time));
+      row.setAttribute("href", (incident.receiver_url ?? "") + linkToCharts(incident, answer.time));
       updateTexts(row, incident, answer.time);
     }
     arrange(this.#list, [...this.#rows.values()]);
@@ -83,10 +86,10 @@ function rowOf(incident) {
   return html(
     "a.row",
     html("span", momentOf(incident.start_time)),
-    html("b", html("bdi", incident.stream)),
+    html("b", html("bdi", nameOf(incident))),
     titleOf(incident),
     html("span.length"),
-    html("div", html("p.cause"), html("p.seen")),
+    html("div", html("p.where"), html("p.cause"), html("p.seen")),
   );
 }
 

@@ -2,6 +2,10 @@
 
 const TIMEOUT_SECONDS = 20;
 
+/** Whether the page is that of `markwatch wall`, over many receivers, and not one receiver's own. */
+export const IS_WALL = document.body.dataset.shows === "channels";
+export const SERVER = IS_WALL ? "wall" : "receiver";
+
 const latest = new Map();
 
 export function apiUrl(route, parameters = {}) {
@@ -18,7 +22,7 @@ export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, options = {
     // Against `location`, since fetch refuses a base that has the token in it, as a kiosk's may.
     response = await fetch(new URL(url, location.href), { ...options, signal });
   } catch {
-    throw new Error("the receiver does not answer");
+    throw new Error(`the ${SERVER} does not answer`);
   }
   if (response.ok) return response;
   const refusal = await response.json().catch(() => null);

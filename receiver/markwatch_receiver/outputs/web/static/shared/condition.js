@@ -43,7 +43,7 @@ export function conditionOf(stream) {
   const raised = stream.alarms.map((one) => ({ ...describe(one.alarm), since: one.start_time }));
   raised.sort((a, b) => a.rank - b.rank);
   if (raised.length) return { ...raised[0], label: raised.map(({ label }) => label).join(" + ") };
-  if (stream.lost) return describe("lost");
+  if (stream.lost || stream.answers === false) return describe("lost");
   if (stream.state === "ok") return describe("ok");
   if (!stream.up) return describe(stream.last_frame_time == null ? "starting" : "waiting");
   // Before its alarm rises, or with that turned off, a spoilt picture is still not OK.

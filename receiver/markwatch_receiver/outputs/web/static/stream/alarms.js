@@ -1,6 +1,6 @@
 // The top of a stream's page while something is wrong: why, what to do, and who has seen it.
 
-import { noteOf, runbookLink } from "../incidents/text.js";
+import { hopOf, noteOf, runbookLink } from "../incidents/text.js";
 import { postJson } from "../shared/api.js";
 import { causeOf, describe } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
@@ -20,7 +20,8 @@ export class Alarms {
   }
 }
 
-class Alarm {
+export class Alarm {
+  #where = html("p.where");
   #cause = html("p.cause");
   #seen = html("p.seen");
   #failure = html("p.failure", { "aria-live": "polite" });
@@ -37,12 +38,13 @@ class Alarm {
       event.preventDefault();
       this.#acknowledge(incident.id);
     });
-    const words = html("div", this.#cause, this.#seen, this.#failure);
+    const words = html("div", this.#where, this.#cause, this.#seen, this.#failure);
     const look = { "data-tone": describe(incident.alarm).tone };
     this.element = html("section.notice.alarm", look, words, runbookLink(incident), form);
   }
 
   update(incident) {
+    setText(this.#where, hopOf(incident));
     setText(this.#cause, sentence(incident.reason));
     setText(this.#seen, noteOf(incident));
     setText(this.#button, incident.note === null ? "Acknowledge" : "Replace the note");
