@@ -16,6 +16,13 @@ class Acknowledgement:
     note: str
 
 
+@dataclass(frozen=True, order=True)
+class Note:
+    time: float
+    """In Unix seconds."""
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Incident:
     """One state of an incident. A later state has the same `id`, and replaces this one."""
@@ -33,6 +40,9 @@ class Incident:
     reason: str | None = None
     """Its cause in plain words, as last known."""
     acknowledgement: Acknowledgement | None = None
+    """The latest."""
+    notes: tuple[Note, ...] = ()
+    """Oldest first, with those of its acknowledgements."""
     worst: Mapping[str, float] = field(default_factory=dict, hash=False)
     """Of each figure in `WORSE`, the worst of any frame, where known."""
     picture: bytes | None = field(default=None, repr=False)

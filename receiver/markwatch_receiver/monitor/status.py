@@ -11,6 +11,7 @@ from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.planned import Period
 from markwatch_receiver.monitor.summary import SoundLevels, Summary, is_spoilt
 
 
@@ -18,6 +19,7 @@ class State(StrEnum):
     OK = "ok"
     ALARM = "alarm"
     UNKNOWN = "unknown"
+    PLANNED = "planned"
 
 
 @dataclass
@@ -89,12 +91,16 @@ class Status:
     """What it gets now, and what it is set to."""
     is_fresh: bool = True
     """Whether a frame was judged as lately as its rate leads one to expect."""
+    planned: Period | None = None
+    """The planned period that it is in."""
 
     @property
     def state(self) -> State:
         """It is OK only on evidence."""
         if self.alarms:
             return State.ALARM
+        if self.planned is not None:
+            return State.PLANNED
         if self.summary is None or not (self.up and self.is_fresh):
             return State.UNKNOWN
         return State.UNKNOWN if is_spoilt(self.summary.latest) else State.OK

@@ -1,22 +1,29 @@
 """Stores incidents, and reads them back."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from math import isfinite
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf, isfinite
 from types import SimpleNamespace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 
-from markwatch_receiver.monitor.incident import Acknowledgement, Incident
-from markwatch_receiver.outputs.history.database import insert_or_replace
-from markwatch_receiver.outputs.history.schema import INCIDENT_PICTURES, INCIDENTS, stored_columns
+from markwatch_receiver.monitor.incident import Acknowledgement, Incident, Note
+from markwatch_receiver.outputs.history.database import insert_new, insert_or_replace
+from markwatch_receiver.outputs.history.schema import (
+    INCIDENT_NOTES,
+    INCIDENT_PICTURES,
+    INCIDENTS,
+    stored_columns,
+)
 from markwatch_receiver.outputs.history.spans import Selection
 
 State: TypeAlias = Literal["open", "ended", "interrupted"]
 
 _UNCONFIRMED_SECONDS = 30
 """A receiver confirms its open incidents each second. After this long, it is taken to be gone."""
+_IDS_AT_ONCE = 500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,11 +52,75 @@ class StoredIncident:
     reason: str | None = None
     """None for one that an earlier release stored."""
     acknowledgement: Acknowledgement | None = None
+    notes: tuple[Note, ...] = ()
+    """Oldest first."""
+
+    def with_notes(self, more: Iterable[Note]) -> "StoredIncident":
+        return replace(self, notes=tuple(sorted({*self.notes, *more})))
+
+
+class Cursor(NamedTuple):
+    """A place in the list, which is newest first and then by id. By default, after every id."""
+
+    start_time: float
+    id: str = "z"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """None selects all. Each condition is here twice: for the database, and for what waits."""
+
+    id: str | None = None
+    alarm: str | None = None
+    state: State | None = None
+    acknowledged: bool | None = None
+    before: Cursor | None = None
+
+    def conditions(self, now: float) -> Iterable[sa.ColumnElement[bool]]:
+        columns = INCIDENTS.c
+        if self.id is not None:
+            yield columns.id == self.id
+        if self.alarm is not None:
+            yield columns.alarm == self.alarm
+        if self.state is not None:
+            has_ended = columns.end_time.is_not(None) & ~columns.interrupted
+            state = sa.case((_is_open(now), "open"), (has_ended, "ended"), else_="interrupted")
+            yield state == self.state
+        if self.acknowledged is not None:
+            yield columns.note.is_not(None) if self.acknowledged else columns.note.is_(None)
+        if (last := self.before) is not None:
+            is_tied = (columns.start_time == last.start_time) & (columns.id > last.id)
+            yield (columns.start_time < last.start_time) | is_tied
+
+    def admits(self, one: StoredIncident) -> bool:
+        last = self.before or Cursor(inf)
+        return (
+            self.id in (None, one.id)
+            and self.alarm in (None, one.alarm)
+            and self.state in (None, one.state)
+            and self.acknowledged in (None, one.acknowledgement is not None)
+            and (-one.start_time, one.id) > (-last.start_time, last.id)
+        )
 
 
 def store(connection: sa.Connection, probe: str, updates: Iterable[IncidentUpdate]) -> None:
     if rows := [_row(probe, update) for update in updates]:
         connection.execute(insert_or_replace(connection.engine, INCIDENTS), rows)
+
+
+def store_acknowledgement(connection: sa.Connection, probe: str, update: IncidentUpdate) -> None:
+    """Of an incident that is stored already, the rest may be newer, and is left alone."""
+    row = _row(probe, update)
+    connection.execute(insert_new(connection.engine, INCIDENTS), row)
+    if update.incident.acknowledgement is not None:
+        seen = {name: row[name] for name in ("acknowledged_time", "note")}
+        connection.execute(INCIDENTS.update().where(INCIDENTS.c.id == row["id"]).values(seen))
+
+
+def store_notes(connection: sa.Connection, incident_id: str, notes: Iterable[Note]) -> None:
+    """They add to those that it has."""
+    if rows := [{"id": incident_id, "time": note.time, "text": note.text} for note in notes]:
+        connection.execute(insert_new(connection.engine, INCIDENT_NOTES), rows)
 
 
 def store_pictures(connection: sa.Connection, jpegs: Mapping[str, bytes]) -> None:
@@ -65,22 +136,21 @@ def find(
     end: float | None,
     now: float,
     limit: int | None = None,
-    alarm: str | None = None,
+    only: Filter | None = None,
 ) -> list[StoredIncident]:
     """Those that overlap the period, newest first."""
     columns = INCIDENTS.c
     has_picture = sa.exists().where(INCIDENT_PICTURES.c.id == columns.id).label("has_picture")
     query = sa.select(*stored_columns(connection, INCIDENTS), has_picture)
-    query = query.where(chosen.of(INCIDENTS))
-    if alarm is not None:
-        query = query.where(columns.alarm == alarm)
+    query = query.where(chosen.of(INCIDENTS), *(only or Filter()).conditions(now))
     if start is not None:
-        is_open = columns.end_time.is_(None) & (columns.seen_time >= now - _UNCONFIRMED_SECONDS)
-        query = query.where((columns.seen_time > start) | is_open)
+        query = query.where((columns.seen_time > start) | _is_open(now))
     if end is not None:
         query = query.where(columns.start_time < end)
     query = query.order_by(columns.start_time.desc(), columns.id).limit(limit)
-    return [_stored(row, now) for row in connection.execute(query)]
+    found = [_stored(row, now) for row in connection.execute(query)]
+    notes = _notes_of(connection, [one.id for one in found])
+    return [one.with_notes(notes[one.id]) if one.id in notes else one for one in found]
 
 
 def with_unwritten(
@@ -92,7 +162,8 @@ def with_unwritten(
         row = SimpleNamespace(
             **_row(probe, update), has_picture=update.incident.picture is not None
         )
-        found[row.id] = _stored(row, now)
+        earlier = found[row.id].notes if row.id in found else ()
+        found[row.id] = _stored(row, now).with_notes((*earlier, *update.incident.notes))
     return sorted(found.values(), key=lambda one: (-one.start_time, one.id))
 
 
@@ -100,6 +171,20 @@ def picture(connection: sa.Connection, incident_id: str) -> bytes | None:
     columns = INCIDENT_PICTURES.c
     jpeg: bytes | None = connection.scalar(sa.select(columns.jpeg).where(columns.id == incident_id))
     return jpeg
+
+
+def _is_open(now: float) -> sa.ColumnElement[bool]:
+    return INCIDENTS.c.end_time.is_(None) & (INCIDENTS.c.seen_time >= now - _UNCONFIRMED_SECONDS)
+
+
+def _notes_of(connection: sa.Connection, ids: Sequence[str]) -> Mapping[str, list[Note]]:
+    notes = defaultdict(list)
+    if sa.inspect(connection).has_table(INCIDENT_NOTES.name):  # a report reads older histories too
+        for first in range(0, len(ids), _IDS_AT_ONCE):
+            is_wanted = INCIDENT_NOTES.c.id.in_(ids[first : first + _IDS_AT_ONCE])
+            for row in connection.execute(INCIDENT_NOTES.select().where(is_wanted)):
+                notes[row.id].append(Note(row.time, row.text))
+    return notes
 
 
 def _row(probe: str, update: IncidentUpdate) -> dict[str, Any]:
@@ -143,4 +228,5 @@ def _stored(row: Any, now: float) -> StoredIncident:
         has_picture=bool(row.has_picture),
         reason=row.reason,
         acknowledgement=seen,
+        notes=(Note(seen.time, seen.note),) if seen and seen.note else (),
     )

@@ -6,9 +6,11 @@ from markwatch_receiver.outputs.history.database import exclusive, insert_or_rep
 from markwatch_receiver.outputs.history.schema import (
     HORIZONS,
     HOUR,
+    INCIDENT_NOTES,
     INCIDENT_PICTURES,
     INCIDENTS,
     MINUTE,
+    PLANNED_PERIODS,
     SECOND,
     TABLE_OF,
 )
@@ -62,8 +64,11 @@ def _prune_rows(connection: sa.Connection, resolution: int, before: float) -> bo
 
 
 def _prune_incidents(connection: sa.Connection, before: float) -> bool:
-    query = sa.select(INCIDENTS.c.id).where(INCIDENTS.c.seen_time < max(before, 0.0))
+    """Operators' planned periods are kept for as long."""
+    before = max(before, 0.0)
+    connection.execute(PLANNED_PERIODS.delete().where(PLANNED_PERIODS.c.end_time < before))
+    query = sa.select(INCIDENTS.c.id).where(INCIDENTS.c.seen_time < before)
     if ids := connection.scalars(query.limit(_BATCH_INCIDENTS)).all():
-        for table in (INCIDENT_PICTURES, INCIDENTS):
+        for table in (INCIDENT_NOTES, INCIDENT_PICTURES, INCIDENTS):
             connection.execute(table.delete().where(table.c.id.in_(ids)))
     return bool(ids)

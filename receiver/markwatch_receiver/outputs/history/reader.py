@@ -45,7 +45,13 @@ class HistoryReader:
         with snapshot(self._engine) as connection:
             now = time.time()
             stored = incidents.find(
-                connection, chosen, start=start, end=end, now=now, limit=limit, alarm=alarm
+                connection,
+                chosen,
+                start=start,
+                end=end,
+                now=now,
+                limit=limit,
+                only=incidents.Filter(alarm=alarm),
             )
         return [
             one

@@ -73,6 +73,7 @@ STREAM_SECONDS = sa.Table(
     sa.Column("changes", _JSON),
     sa.Column("transport_errors", _JSON),
     *_place(),
+    sa.Column("planned", sa.Boolean),
     sa.Index("stream_seconds_by_time", "unix_second"),
     sa.Index(
         "stream_seconds_pending",
@@ -107,6 +108,7 @@ def _roll_ups(name: str, *more: sa.Column[int]) -> sa.Table:
         sa.Column("changes", _JSON),
         sa.Column("transport_errors", _JSON),
         *_place(),
+        *_later_counts("seconds_planned"),
         sa.Index(f"{name}_by_time", "unix_second"),
     )
 
@@ -148,6 +150,28 @@ INCIDENT_PICTURES = sa.Table(
     METADATA,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("jpeg", sa.LargeBinary, nullable=False),
+)
+
+INCIDENT_NOTES = sa.Table(
+    "incident_notes",
+    METADATA,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("time", sa.Double, primary_key=True),
+    sa.Column("text", sa.Text, primary_key=True),
+)
+
+PLANNED_PERIODS = sa.Table(
+    "planned_periods",
+    METADATA,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("probe", sa.Text, nullable=False),
+    sa.Column("stream", sa.Text),
+    sa.Column("channel", sa.Text),
+    sa.Column("start_time", sa.Double, nullable=False),
+    sa.Column("end_time", sa.Double, nullable=False),
+    sa.Column("alarms", _JSON),
+    sa.Column("note", sa.Text, nullable=False),
+    sa.Column("ended_for", _JSON, nullable=False),
 )
 
 

@@ -31,7 +31,8 @@ _HISTOGRAMS = {
 """Each one's column, and its bins to a unit, which are part of the stored format."""
 _MAX_BLOCKS = 18  # of loudness in a second, so that an hour's count fits its 16 bits
 _MAX_AMOUNTS = 6
-_COUNTS = (*SECOND_COUNTS, "seconds_damaged", *EVIDENCE_COUNTS, *FRAME_COUNTS, *DAMAGE_COUNTS)
+_SECONDS = (*SECOND_COUNTS, "seconds_damaged", "seconds_planned", *EVIDENCE_COUNTS)
+_COUNTS = (*_SECONDS, *FRAME_COUNTS, *DAMAGE_COUNTS)
 _QUALITY = tuple(MINIMUM_COLUMNS)
 _NO_PICTURE = {alarm.name for alarm in ALARMS if not alarm.needs_frames}
 _FAULTS = ("alarms", "frames_lost", "frames_dropped", "frames_rejected", "frames_damaged")
@@ -55,7 +56,10 @@ class Totals:
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(_COUNTS, 0)
-        """`seconds_digested` have a VMAF from digests; `seconds_light`, figures of key frames."""
+        """`seconds_digested` have a VMAF from digests; `seconds_light`, figures of key frames.
+
+        `seconds_planned` are among those watched, and are never up, errored or damaged.
+        """
         self.sums: dict[str, tuple[float, int]] = {}
         """Of each figure: its total, and the seconds that had it."""
         self.changes: dict[str, dict[str, int]] = {}
@@ -72,7 +76,9 @@ class Totals:
     def add_second(self, row: Row) -> None:
         counts = self.counts
         counts["seconds_watched"] += 1
-        if row["up"] and _NO_PICTURE.isdisjoint((row["alarms"] or "").split(",")):
+        if row["planned"]:
+            counts["seconds_planned"] += 1
+        elif row["up"] and _NO_PICTURE.isdisjoint((row["alarms"] or "").split(",")):
             counts["seconds_up"] += 1
             counts["seconds_errored"] += any(row[fault] for fault in _FAULTS)
             counts["seconds_damaged"] += bool(row["frames_damaged"])

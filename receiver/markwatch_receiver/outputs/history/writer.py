@@ -14,7 +14,7 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 from markwatch_common.errors import SettingsError
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.status import Status
+from markwatch_receiver.monitor.status import State, Status
 from markwatch_receiver.outputs.history.database import (
     cause_of,
     describe,
@@ -103,7 +103,11 @@ class History:
     def record(self, unix_second: int, periods: Iterable[Status]) -> None:
         # Until its first frame or alarm, a stream may only be waiting for us to connect. That
         # time is unknown, or else each start of the receiver would count as an outage.
-        periods = [p for p in periods if p.up or p.alarms or p.stream in self._recorded_streams]
+        periods = [
+            p
+            for p in periods
+            if p.up or p.alarms or p.planned or p.stream in self._recorded_streams
+        ]
         self._recorded_streams = {period.stream for period in periods}
         rows = [second_row(self._probe, unix_second, period) for period in periods]
         with self._changed:
@@ -282,6 +286,7 @@ def second_row(probe: str, unix_second: int, period: Status) -> _Row:
         has_digests=counts.digests_received > 0,
         segmented=carriage is not None and carriage.fetching is not None,
         up=period.up,
+        planned=period.state is State.PLANNED,
         alarms=",".join(incident.alarm for incident in period.alarms) or None,
         rolled_up=False,
         frames_received=counts.received,

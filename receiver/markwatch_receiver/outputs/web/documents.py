@@ -14,6 +14,7 @@ from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.feed import FeedFacts
 from markwatch_receiver.monitor.incident import WORSE, Incident
+from markwatch_receiver.monitor.planned import OperatorPeriod, Period
 from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import SoundLevels
@@ -36,6 +37,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "stream": status.stream,
         "channel": status.channel,
         "state": status.state.value,
+        "planned": status.planned and of_period(status.planned),
         "up": status.up,
         "alarms": [of_incident(incident) for incident in status.alarms],
         "pending": [
@@ -178,6 +180,17 @@ def of_incident(incident: Incident | StoredIncident) -> Document:
         "runbook": entry_of(incident.alarm),
         "acknowledged_time": seen and seen.time,
         "note": seen and seen.note,
+        "notes": [{"time": note.time, "text": note.text} for note in incident.notes],
+    }
+
+
+def of_period(period: Period) -> Document:
+    return {
+        "id": period.id if isinstance(period, OperatorPeriod) else None,
+        "start_time": period.start_time,
+        "end_time": period.end_time,
+        "alarms": None if period.alarms is None else sorted(period.alarms),
+        "note": period.note,
     }
 
 
