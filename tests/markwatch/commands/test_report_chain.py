@@ -117,6 +117,17 @@ def test_an_incident_is_placed_on_the_hop_where_its_fault_began(markwatch, engin
     assert "10 s origin to edge" in " ".join(markwatch("report", *PERIOD).out.split())
 
 
+def test_a_late_probe_is_compared_on_the_same_pictures(markwatch, engine):
+    """The programme turns hard to code, and then black, when its digests give a wrong delay."""
+    for probe, delay in (("encoder", 0), ("edge", 20)):
+        watch(engine, probe, seconds=range(30 + delay), vmaf=98, delay_seconds=delay)
+        watch(engine, probe, seconds=range(60 + delay, 63 + delay), vmaf=0, delay_seconds=0)
+        watch(engine, probe, vmaf=60, delay_seconds=delay)
+        fault(engine, probe, 60 + delay, 63 + delay)
+    assert hops(markwatch, *PERIOD)[1] == ("news", "encoder", "edge", 0, False)
+    assert set(origins(markwatch, *PERIOD).values()) == {("tap", "encoder")}
+
+
 def test_a_probe_that_was_not_watching_vouches_for_nothing(markwatch, engine):
     watch(engine, "encoder", mos=4)
     watch(engine, "origin", seconds=range(70), mos=4)

@@ -62,7 +62,7 @@ def build_report(
     start, end = span.start - MARGIN_SECONDS, span.end + MARGIN_SECONDS
     around = _by_source(incidents.find(connection, chosen, start=start, end=end, now=now))
 
-    chains = gather(steps, chosen.probes)
+    chains = gather(steps, span.step, chosen.probes)
     lines: list[Line] = []
     origins: dict[str, Origin] = {}
     for chain in chains:

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from statistics import median
 
 from markwatch_receiver.outputs.history.spans import Source, Steps
 from markwatch_receiver.outputs.history.totals import Totals
 from markwatch_receiver.tracing import channel_by_name
 
 DELAY = "delay_seconds"
+_NEARBY_SECONDS = 60
 _CLOCKS_APART_SECONDS = 1.0  # a smaller difference in delay may be the clocks'
 
 
@@ -21,6 +23,7 @@ class Point:
     stream: str
     probe: str
     steps: Steps
+    step_seconds: int
 
     @cached_property
     def total(self) -> Totals:
@@ -33,6 +36,17 @@ class Point:
     def rendition(self) -> str:
         """Such as `/720p`. Empty for a stream that is not one of a ladder."""
         return self.stream.removeprefix(channel_by_name(self.stream))
+
+    @cached_property
+    def delays(self) -> dict[int, float]:
+        """How far it was behind the tap, in each step in which that is known."""
+        return {s: mean for s, one in self.steps.items() if (mean := one.mean(DELAY)) is not None}
+
+    def delay_at(self, time: float) -> float | None:
+        """A median, since a black or frozen frame matches the digests of other times too."""
+        reach = _NEARBY_SECONDS + self.step_seconds
+        near = [delay for second, delay in self.delays.items() if abs(second - time) <= reach]
+        return median(near or self.delays.values()) if self.delays else None
 
     @property
     def quality(self) -> tuple[float, ...]:
@@ -73,9 +87,9 @@ class Chain:
                 yield sorted(found, key=lambda x: x.quality, reverse=True)
 
 
-def gather(steps: Mapping[Source, Steps], probes: Sequence[str]) -> list[Chain]:
+def gather(steps: Mapping[Source, Steps], step_seconds: int, probes: Sequence[str]) -> list[Chain]:
     """`probes` are in the chain's order. Without any, each channel's order is guessed."""
-    points = [Point(*source, steps[source]) for source in sorted(steps)]
+    points = [Point(*source, steps[source], step_seconds) for source in sorted(steps)]
     # An earlier release stored no channel, and nor did a probe that was off throughout.
     named = {point.stream: point.total.channel for point in points if point.total.channel}
     found: defaultdict[str, defaultdict[str, list[Point]]] = defaultdict(lambda: defaultdict(list))
@@ -101,7 +115,17 @@ def mean_change(pairs: Sequence[tuple[Totals, Totals]], figure: str) -> tuple[fl
 
 
 def shared_steps(before: Point, after: Point) -> list[tuple[Totals, Totals]]:
-    return [(totals, after.steps[s]) for s, totals in before.steps.items() if s in after.steps]
+    """Those that show the same part of the programme, as nearly as the delays tell."""
+    shift = round(_later_by(before, after) / before.step_seconds) * before.step_seconds
+    pairs = ((totals, after.steps.get(s + shift)) for s, totals in before.steps.items())
+    return [(first, second) for first, second in pairs if second is not None]
+
+
+def _later_by(one: Point, other: Point) -> float:
+    """0 unless both delays are known."""
+    if not (one.delays and other.delays):
+        return 0
+    return median(other.delays.values()) - median(one.delays.values())
 
 
 def _guess_order(points: Mapping[str, Sequence[Point]]) -> list[str]:
@@ -115,8 +139,7 @@ def _guess_order(points: Mapping[str, Sequence[Point]]) -> list[str]:
 
 def _comes_first(one: Point, other: Point) -> bool:
     """Along a chain, delay only grows and quality only falls."""
-    pairs = shared_steps(one, other)
-    later = mean_change(pairs, DELAY)[0] or 0
+    pairs, later = shared_steps(one, other), _later_by(one, other)
     if abs(later) > _CLOCKS_APART_SECONDS:
         return later > 0
     for figure in ("psnr_db", "vmaf", "mos"):

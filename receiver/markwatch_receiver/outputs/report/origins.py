@@ -11,7 +11,7 @@ from markwatch_receiver.outputs.history.incidents import StoredIncident
 from markwatch_receiver.outputs.history.pruning import horizons
 from markwatch_receiver.outputs.history.schema import HOUR, MINUTE, SECOND, TABLE_OF
 from markwatch_receiver.outputs.history.spans import Span
-from markwatch_receiver.outputs.report.chains import DELAY, Chain, Point
+from markwatch_receiver.outputs.report.chains import Chain, Point
 from markwatch_receiver.outputs.report.model import Origin
 from markwatch_receiver.tracing import Sighting
 
@@ -38,14 +38,14 @@ def find_origins(
 
     def last_sound_probe(first: Sighting) -> str | None:
         for earlier in (x for xs in chain.feeders(points[first.stream, first.probe]) for x in xs):
-            delays = first.delay_seconds, _delay(earlier, span, first.start)
+            delays = first.delay_seconds, earlier.delay_at(first.start)
             way = 0 if delays[0] is None or delays[1] is None else max(delays[0] - delays[1], 0)
             if _was_watching(connection, earlier, span, floor(first.start - way)):
                 return earlier.probe
         return head_end
 
     origins: dict[str, Origin] = {}
-    sightings = [_sighting(one, points[one.stream, one.probe], span, now) for one in incidents]
+    sightings = [_sighting(one, points[one.stream, one.probe], now) for one in incidents]
     for spell in _spells(sightings):
         lasting = [_prolonged(one, spell) if one.id in interrupted else one for one in spell]
         for fault in tracing.trace(lasting, upstream, streams):
@@ -54,7 +54,7 @@ def find_origins(
     return origins
 
 
-def _sighting(incident: StoredIncident, point: Point, span: Span, now: float) -> Sighting:
+def _sighting(incident: StoredIncident, point: Point, now: float) -> Sighting:
     is_segmented = point.total.segmented or point.rendition
     return Sighting(
         id=incident.id,
@@ -63,17 +63,11 @@ def _sighting(incident: StoredIncident, point: Point, span: Span, now: float) ->
         alarm=incident.alarm,
         start=incident.start_time,
         end=now if incident.end_time is None else incident.end_time,
-        delay_seconds=_delay(point, span, incident.start_time),
+        delay_seconds=point.delay_at(incident.start_time),
         longest_hop_seconds=(
             tracing.SEGMENTED_DELAY_SECONDS if is_segmented else tracing.USUAL_DELAY_SECONDS
         ),
     )
-
-
-def _delay(point: Point, span: Span, time: float) -> float | None:
-    step = point.steps.get(floor(time) // span.step * span.step)
-    then = step.mean(DELAY) if step else None
-    return point.total.mean(DELAY) if then is None else then
 
 
 def _spells(sightings: Sequence[Sighting]) -> Iterator[list[Sighting]]:
