@@ -1,5 +1,6 @@
 // A stream's incidents, newest first, and the dialog that shows one of them.
 
+import { Clip } from "./clip.js";
 import { lengthOf, merged, runbookLink, titleOf, updateTexts } from "./text.js";
 import { apiUrl } from "../shared/api.js";
 import { arrange, html, panel, setFacts, setText } from "../shared/dom.js";
@@ -14,6 +15,7 @@ export class Incidents {
   #opened = null;
   #list = html("div.cards");
   #caption = html("p.remark");
+  #clip = new Clip();
   #facts = html("dl.facts");
   #charts = html("a.button", "Charts at that time");
   #dialog = html("dialog", { "aria-label": "Incident" });
@@ -24,6 +26,7 @@ export class Incidents {
       if (target === this.#dialog) this.#dialog.close();
     });
     this.#dialog.addEventListener("close", () => {
+      this.#clip.update(null);
       const route = currentRoute();
       if (!this.#dialog.open && route.incident !== null)
         location.replace(linkTo({ ...route, incident: null }));
@@ -74,12 +77,14 @@ export class Incidents {
         html("p.seen"),
         pictureOf(incident),
         html("p.remark", incident.has_picture ? what : ""),
+        this.#clip,
         this.#facts,
         html("footer", this.#charts, runbookLink(incident)),
       );
       this.#dialog.replaceChildren(content);
     }
     updateTexts(this.#dialog, incident, now);
+    this.#clip.update(incident);
     this.#charts.setAttribute("href", linkToCharts(incident, now));
     setFacts(this.#facts, [
       ["Start", momentOf(incident.start_time)],
