@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from markwatch_receiver.tracing import channel_by_name
 from markwatch_receiver.wall import answers, documents
 from markwatch_receiver.wall.channels import (
     Channel,
-    channel_by_name,
     gather,
     is_settled,
     recent_sightings,

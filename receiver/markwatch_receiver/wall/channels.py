@@ -1,17 +1,15 @@
 """Gathers the receivers' streams into channels, and traces each channel's faults to their hop."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
 from markwatch_receiver import tracing
-from markwatch_receiver.tracing import Fault, Sighting
+from markwatch_receiver.tracing import Fault, Sighting, channel_by_name
 from markwatch_receiver.wall.polling import ROUND_SECONDS
 from markwatch_receiver.wall.receiver import Receiver, Watched
 
-_RENDITION = re.compile(r"(.+)/[0-9]+[pk](?:-[0-9]+)?")
 _LOSS_SECONDS = 5.0
 _LONGEST_WAIT_SECONDS = 1.2
 
@@ -107,11 +105,6 @@ def gather(
         name: Channel(name, upstream, {p: _distinct(points[p]) for p in upstream if p in points})
         for name, points in found.items()
     }
-
-
-def channel_by_name(stream: str) -> str:
-    """For a receiver that does not say. `news/720p` is a rendition of `news`."""
-    return found[1] if (found := _RENDITION.fullmatch(stream)) else stream
 
 
 def sighting(
