@@ -1,7 +1,10 @@
 import csv
+import html
 import io
+import re
 import shutil
 import time
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -11,9 +14,11 @@ import sqlalchemy as sa
 from playwright.sync_api import sync_playwright
 
 from markwatch_common.media.carriage import Check
-from markwatch_receiver.monitor.incident import Acknowledgement
+from markwatch_receiver.monitor.incident import Acknowledgement, Note
+from markwatch_receiver.monitor.planned import Period
 from markwatch_receiver.outputs import web
 from markwatch_receiver.outputs.history.database import revisions, stored_revision
+from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_notes
 from markwatch_receiver.outputs.history.roll_ups import roll_up
 from markwatch_receiver.outputs.report import words
 from tests.histories import MIDNIGHT, incident, insert, migrated, period, recording
@@ -21,6 +26,7 @@ from tests.live import free_port
 from tests.pictures import as_jpeg, grey
 
 ODD_NAME = '=1+1,"<img src=x>[red]\x1b[2J'
+ALWAYS = Period(start_time=0, end_time=2e9)
 PERIOD = ("--from=2024-01-01", "--to=2024-01-01T01:01:40+01:00")  # 100 s
 
 
@@ -108,6 +114,41 @@ def test_a_stream_that_was_black_is_available_but_not_fit_to_watch(markwatch, tm
     assert "66.66% 100.00% 0s 10s 30 0 0 Errored 30 s" in table
 
 
+def test_planned_time_is_counted_apart(markwatch, tmp_path):
+    closed = replace(period(up=False), planned=ALWAYS)
+    seconds = {MIDNIGHT + s: closed if s < 50 else period(up=s < 80) for s in range(90)}
+    with migrated(tmp_path / "markwatch.db") as engine:
+        insert(engine, seconds)
+        insert(engine, {MIDNIGHT: closed}, "off air")
+        roll_up(engine)
+    line, off_air = markwatch("report", *PERIOD, "--json").lines[0]["streams"]
+    parts = [line[f"{state}_seconds"] for state in ("up", "down", "planned", "unknown")]
+    assert (parts, line["availability_percent"], line["fit_percent"]) == ([30, 10, 50, 10], 75, 75)
+    assert (off_air["fit_percent"], off_air["down_seconds"]) == (None, 0)
+    assert "75.00% 75.00% 10s 50s 10s" in " ".join(markwatch("report", *PERIOD).out.split())
+    page = markwatch("report", *PERIOD, "--format=html").out
+    assert "planned: 2024-01-01 00:00:00 to 2024-01-01 00:00:50" in page
+    assert "down: 2024-01-01 00:01:20 to 2024-01-01 00:01:30" in page
+
+
+def test_every_format_has_each_note_once(markwatch, tmp_path):
+    notes = [Note(MIDNIGHT + n, text) for n, text in enumerate(("rang them", "<i>seen", "mended"))]
+    seen = Acknowledgement(notes[1].time, notes[1].text)
+    one = incident(MIDNIGHT, MIDNIGHT + 9, acknowledgement=seen)
+    with migrated(tmp_path / "markwatch.db") as engine, engine.begin() as connection:
+        store(connection, "here", [IncidentUpdate(incident=one, time=0)])
+        store_notes(connection, one.id, notes)
+    (found,) = markwatch("report", *PERIOD, "--json").lines[0]["incidents"]
+    assert [note["text"] for note in found["notes"]] == [note.text for note in notes]
+    assert found["notes"][2]["time"] == "2024-01-01T00:00:02.000Z"
+    listed = markwatch("report", *PERIOD, "--incidents", "--format=csv").out
+    (row,) = csv.DictReader(io.StringIO(listed))
+    page = markwatch("report", *PERIOD, "--format=html").out
+    assert "<i>seen" not in page
+    for text in (row["notes"], markwatch("report", *PERIOD).out, html.unescape(page)):
+        assert re.findall("rang them|<i>seen|mended", text) == [note.text for note in notes]
+
+
 def test_every_incident_and_column_shows_on_any_screen_and_on_paper(markwatch, tmp_path, browser):
     name, note = "regional_news_" * 6, "https://example.org/" + "7" * 200
     fields = {"stream": name, "picture": as_jpeg(grey(1), 10), "worst": {"vmaf": 9, "mos": 1}}
@@ -119,6 +160,7 @@ def test_every_incident_and_column_shows_on_any_screen_and_on_paper(markwatch, t
         )
     with migrated(tmp_path / "markwatch.db") as engine:
         insert(engine, {MIDNIGHT: period(name, vmaf=100, mos=5, psnr_db=60, lost=10**7)}, name)
+        insert(engine, {MIDNIGHT + 1: replace(period(name), planned=ALWAYS)}, name)
     page = browser.new_page()
     page.set_content(markwatch("report", *PERIOD, "--format=html").out)
     cut = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.tagName)"

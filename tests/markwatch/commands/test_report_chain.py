@@ -2,9 +2,11 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import pytest
 
+from markwatch_receiver.monitor.planned import Period
 from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store
 from markwatch_receiver.outputs.history.pruning import prune
 from markwatch_receiver.outputs.history.roll_ups import roll_up
@@ -128,7 +130,11 @@ def test_a_late_probe_is_compared_on_the_same_pictures(markwatch, engine):
     assert set(origins(markwatch, *PERIOD).values()) == {("tap", "encoder")}
 
 
-def test_a_probe_that_was_not_watching_vouches_for_nothing(markwatch, engine):
+@pytest.mark.parametrize("is_planned", [False, True], ids=["stopped", "planned"])
+def test_a_probe_that_was_not_watching_vouches_for_nothing(markwatch, engine, is_planned):
+    if is_planned:
+        closed = replace(period(), planned=Period(start_time=0, end_time=2e9))
+        insert(engine, {MIDNIGHT + s: closed for s in range(70, 120)}, "origin")
     watch(engine, "encoder", mos=4)
     watch(engine, "origin", seconds=range(70), mos=4)
     watch(engine, "edge", mos=4)

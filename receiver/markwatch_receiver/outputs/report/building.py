@@ -113,7 +113,8 @@ def _line(
 ) -> Line:
     total = point.total
     counts = total.counts
-    watched, up = counts["seconds_watched"], counts["seconds_up"]
+    planned, up = counts["seconds_planned"], counts["seconds_up"]
+    watched = counts["seconds_watched"] - planned
     # An alarm rises a hold time after its fault began, so its incident can be the longer.
     faultless = watched - round(faults.seconds_covered(own, span, now))
     fit = max(min(up - counts["seconds_errored"], faultless), 0)
@@ -128,7 +129,8 @@ def _line(
         availability_percent=_percent(up, watched),
         up_seconds=up,
         down_seconds=watched - up,
-        unknown_seconds=max(span.end - span.start - watched, 0),
+        unknown_seconds=max(span.end - span.start - watched - planned, 0),
+        planned_seconds=planned,
         errored_seconds=counts["seconds_errored"] if watched else None,
         damaged_seconds=counts["seconds_damaged"] if watched else None,
         packets_lost=counts["packets_lost"],

@@ -53,11 +53,13 @@ def as_csv(report: Report) -> str:
 def incidents_as_csv(report: Report) -> str:
     worst = [f"worst_{name}" for name in WORSE]
     rows = (
-        _incident(incident, report) | {f"worst_{name}": v for name, v in incident.worst.items()}
+        _incident(incident, report)
+        | {f"worst_{name}": v for name, v in incident.worst.items()}
+        | {"notes": "; ".join(f"{_iso(note.time)} {note.text}" for note in incident.notes)}
         for incident in report.incidents
     )
-    origin = [field.name for field in fields(Origin)]
-    return _csv([*_INCIDENT_COLUMNS, *worst, "reason", "acknowledged", "note", *origin], rows)
+    later = [*(field.name for field in fields(Origin)), "notes"]
+    return _csv([*_INCIDENT_COLUMNS, *worst, "reason", "acknowledged", "note", *later], rows)
 
 
 def _period(report: Report) -> dict[str, Any]:
@@ -77,6 +79,7 @@ def _incident(incident: StoredIncident, report: Report) -> dict[str, Any]:
         "reason": incident.reason,
         "acknowledged": seen and _iso(seen.time),
         "note": seen and seen.note,
+        "notes": [{"time": _iso(note.time), "text": note.text} for note in incident.notes],
         **asdict(report.origins[incident.id]),
     }
 

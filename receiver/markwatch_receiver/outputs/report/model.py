@@ -30,7 +30,7 @@ class Line:
     stream: str
     probe: str
     availability_percent: float | None
-    """Of the seconds that are known."""
+    """Of the seconds that are known and not planned."""
     up_seconds: int
     down_seconds: int
     unknown_seconds: int
@@ -93,11 +93,13 @@ class Line:
     """How often each check of ETSI TR 101 290 failed, if it did."""
     channel: str
     fit_percent: float | None
-    """Of the seconds that are known."""
+    """Of the seconds that are known and not planned."""
     fit_seconds: int
     """Those of `up_seconds` that were not errored, and in no incident."""
     faults: Sequence[FaultLine]
     """The longest first."""
+    planned_seconds: int
+    """They are neither up, down nor unknown."""
 
     @property
     def transport_words(self) -> str:
@@ -162,6 +164,10 @@ class Report:
     steps: Mapping[Source, Steps]
     pictures: Mapping[str, bytes]
     """Of the longest incidents, by their ids, if pictures were asked for."""
+
+    @property
+    def has_planned(self) -> bool:
+        return any(line.planned_seconds for line in self.lines)
 
     @property
     def has_vmaf(self) -> bool:

@@ -8,9 +8,8 @@ import sqlalchemy as sa
 
 from markwatch_receiver import tracing
 from markwatch_receiver.outputs.history.incidents import StoredIncident
-from markwatch_receiver.outputs.history.pruning import horizons
-from markwatch_receiver.outputs.history.schema import HOUR, MINUTE, SECOND, TABLE_OF
-from markwatch_receiver.outputs.history.spans import Span
+from markwatch_receiver.outputs.history.spans import Selection, Span, add_up, plan
+from markwatch_receiver.outputs.history.totals import Totals
 from markwatch_receiver.outputs.report.chains import Chain, Point
 from markwatch_receiver.outputs.report.model import Origin
 from markwatch_receiver.tracing import Sighting
@@ -96,17 +95,17 @@ def _prolonged(one: Sighting, others: Sequence[Sighting]) -> Sighting:
 
 
 def _was_watching(connection: sa.Connection, point: Point, span: Span, second: int) -> bool:
+    """In a planned period it raises nothing, and so cannot say that it had no fault."""
     step_start = second // span.step * span.step
     step, part = point.steps.get(step_start), span.part(step_start)
-    if step and second in part and step.counts["seconds_watched"] == len(part):
-        return True
-    kept_from = horizons(connection)
-    resolution = next((r for r in (SECOND, MINUTE) if second >= kept_from.get(r, -inf)), HOUR)
-    columns = TABLE_OF[resolution].c
-    row = (columns.probe == point.probe) & (columns.stream == point.stream)
-    if resolution == SECOND:  # a busy receiver can miss one
-        row &= columns.unix_second.between(second, second + 1)
-    else:
-        row &= columns.unix_second == second // resolution * resolution
-        row &= columns.seconds_watched >= _WATCHED_SHARE * resolution
-    return bool(connection.scalar(sa.select(sa.exists().where(row))))
+    if step and second in part and _unplanned_seconds(step) in (0, len(part)):
+        return _unplanned_seconds(step) > 0
+    # Two seconds, since a busy receiver can miss one.
+    moment = plan(connection, second, second + 2, max_steps=2)
+    found = add_up(connection, moment, Selection([point.stream], [point.probe]), figures=())
+    seconds = sum(_unplanned_seconds(one) for steps in found.values() for one in steps.values())
+    return seconds >= max(floor(_WATCHED_SHARE * (moment.end - moment.start)), 1)
+
+
+def _unplanned_seconds(totals: Totals) -> int:
+    return totals.counts["seconds_watched"] - totals.counts["seconds_planned"]

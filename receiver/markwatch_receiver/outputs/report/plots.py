@@ -14,7 +14,7 @@ SIZE = 1000
 _DAY = 86_400
 _TICK_SECONDS = (1, 5, 15, 60, 300, 900, 3600, 10_800, 21_600, _DAY, 2 * _DAY, 7 * _DAY)
 _MAX_TICKS = 6
-_STATES = ("good", "unknown", "errored", "down")
+_STATES = ("good", "planned", "unknown", "errored", "down")
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,13 @@ def _state(totals: Totals | None, seconds: int) -> str:
     if totals is None:
         return "unknown"
     counts = totals.counts
-    if counts["seconds_up"] < counts["seconds_watched"]:
+    if counts["seconds_up"] + counts["seconds_planned"] < counts["seconds_watched"]:
         return "down"
     if counts["seconds_errored"]:
         return "errored"
-    return "unknown" if counts["seconds_watched"] < seconds else "good"
+    if counts["seconds_watched"] < seconds:
+        return "unknown"
+    return "planned" if counts["seconds_planned"] else "good"
 
 
 def _edges(span: Span, second: int) -> tuple[int, int]:

@@ -35,7 +35,7 @@ def as_text(report: Report, *, all_incidents: bool = False) -> str:
     target = f"against a target of {lines[0].loudness_target_lufs:g} LUFS"
     tables = {
         "Fit to watch and available, of the time that is known": [
-            _availability(line) for line in lines
+            _availability(line, report.has_planned) for line in lines
         ],
         f"VMAF: {percentiles}": [_vmaf(line) for line in lines if line.vmaf_seconds],
         f"Quality: {percentiles}": [_quality(line) for line in lines],
@@ -60,11 +60,13 @@ def _names(subject: Line | StoredIncident) -> _Cells:
     yield "probe", subject.probe
 
 
-def _availability(line: Line) -> _Cells:
+def _availability(line: Line, has_planned: bool) -> _Cells:
     yield from _names(line)
     yield ">fit", words.percent(line.fit_percent)
     yield ">available", words.percent(line.availability_percent)
     yield ">down", "-" if line.availability_percent is None else duration(line.down_seconds)
+    if has_planned:
+        yield ">planned", duration(line.planned_seconds)
     yield ">unknown", duration(line.unknown_seconds)
     yield ">errored s", number(line.errored_seconds)
     yield ">damaged s", number(line.damaged_seconds)
@@ -141,7 +143,7 @@ def _incident(incident: StoredIncident, report: Report, has_vmaf: bool) -> _Cell
     if has_vmaf:
         yield ">worst VMAF", number(incident.worst.get("vmaf"), ".1f")
     yield ">worst MOS", number(incident.worst.get("mos"), ".2f")
-    yield "cause", words.explanation(incident)
+    yield "cause", "; ".join(words.explanation(incident)) or words.UNKNOWN
 
 
 def _table(title: str, rows: list[_Cells]) -> str:

@@ -71,12 +71,15 @@ def blame(hop: Hop) -> str:
     return f"loses most for {', '.join(hop.loses_most_for)}"
 
 
-def explanation(incident: StoredIncident) -> str:
-    """Its cause, and the operator's note."""
-    parts = [incident.reason]
+def explanation(incident: StoredIncident) -> list[str]:
+    """Its cause, and then what operators did and wrote, in the order of time."""
+    entries = [(note.time, "note", f': "{note.text}"') for note in incident.notes]
     if (seen := incident.acknowledgement) is not None:
-        parts.append(f"acknowledged at {moment(seen.time)}" + f': "{seen.note}"' * bool(seen.note))
-    return "; ".join(filter(None, parts)) or UNKNOWN
+        own = (seen.time, "note", f': "{seen.note}"')
+        entries = [entry for entry in entries if entry != own]
+        entries.append((seen.time, "acknowledged", own[2] if seen.note else ""))
+    told = [f"{what} at {moment(time)}{text}" for time, what, text in sorted(entries)]
+    return [incident.reason, *told] if incident.reason else told
 
 
 def evidence(line: Line) -> str:
