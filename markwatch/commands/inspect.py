@@ -45,7 +45,8 @@ def inspect(
 
 
 def _select(programme: "ProgrammeFacts") -> str | None:
-    return f"#program={programme.program}" if programme.program and programme.video else None
+    is_carried = programme.video or programme.sound
+    return f"#program={programme.program}" if programme.program and is_carried else None
 
 
 def _rendition_json(rendition: "Rendition") -> dict[str, Any]:

@@ -8,6 +8,7 @@ from markwatch_common.media.carriage import PRIORITIES
 from markwatch_common.media.delivery.pieces import Gap, Splice
 from markwatch_common.media.transport.checks.checker import Checker
 from markwatch_common.media.transport.sections import as_packets
+from markwatch_common.media.transport.tables import Track
 from tests import multiplexes as mux
 from tests.multiplexes import NULL, SDT, SOUND, VIDEO, between, blank, clean, remove
 from tests.transports import transport
@@ -165,3 +166,13 @@ def test_a_pmt_may_be_on_a_pid_that_dvb_would_keep_for_itself():
 def test_segments_may_list_sound_that_they_do_not_carry():
     remove(packets := clean(), SOUND, 0)
     assert (failures(packets, is_segmented=True), failures(packets)["pid"]) == ({}, 1)
+
+
+def test_a_sparse_pid_is_listed_before_it_has_had_a_packet():
+    mux.list_tracks(packets := clean(), (*mux.TRACKS, Track(mux.EXTRA, 0x86)))
+    assert (mux.EXTRA, "cues", (1,), 0) in survey(packets).pids
+
+
+def test_a_pmt_that_moves_with_its_programmes_clock_is_not_missed():
+    moved = transport("h264", "-mpegts_pmt_start_pid 0x300 -mpegts_start_pid 0x200")
+    assert "pmt" not in failures(transport() + moved)

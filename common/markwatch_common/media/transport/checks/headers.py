@@ -32,8 +32,8 @@ def scan(
     rows: Counters,
     events: Counters,
 ) -> tuple[int, int]:
-    """Up to the next PCR of `clock_pid`, or a loss of sync. Gives the place reached, and the
-    number of events, each a row of kind, PID, place and value.
+    """Up to the next PCR of `clock_pid`, a PAT or a loss of sync. Gives the place reached, and
+    the number of events, each a row of kind, PID, place and value.
 
     `is_lenient` lets a counter begin anew with a unit, as it does in many packagers' segments.
     """
@@ -77,6 +77,8 @@ def scan(
             if row[WANTED] and not is_repeated:
                 events[count] = (SECTION, pid, place, 0)
                 count += 1
+                if pid == 0 and not flags & 0x10:  # a new PAT makes other PIDs wanted
+                    break
             elif control & 0xC0 or (starts and length < 176 and data[pes + 7] & 0x80):
                 row[STAMPS] += 1  # a scrambled one may have a timestamp that we cannot see
         if flags & 0x10 and length > 7 and not is_repeated:

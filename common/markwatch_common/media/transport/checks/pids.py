@@ -34,11 +34,12 @@ class Pids:
     def follow_tables(self) -> None:
         tables, owners = self._psi.tables, defaultdict(list)
         self._kinds = dict.fromkeys(tables.listed.values(), "PMT")
+        for number, pid in tables.listed.items():
+            owners[pid].append(number)
         for programme in tables.programmes:
             for pid, kind in dict(_pids_of(programme)).items():
                 self._kinds[pid] = kind
                 owners[pid].append(programme.number)
-            owners[tables.listed[programme.number]].append(programme.number)
         self._owners = {pid: tuple(numbers) for pid, numbers in owners.items()}
         self._rows[:, headers.WANTED] = 0
         self._rows[list(self._psi.pids), headers.WANTED] = 1
@@ -61,7 +62,13 @@ class Pids:
         if now - self._counted[0] >= _RATE_SECONDS:
             self._before, self._counted = self._counted, (now, counts)
         seconds, recent = now - self._before[0], counts - self._before[1]
-        listed = [pid for pid in self._kinds if pid in self._steady or counts[pid]]
+        # A programme that is carried has all its PIDs listed, however seldom they come.
+        carried = {number for pid in self._steady for number in self._owners.get(pid, ())}
+        listed = [
+            pid
+            for pid, kind in self._kinds.items()
+            if counts[pid] or kind == "PMT" or not carried.isdisjoint(self._owners[pid])
+        ]
         pids = sorted(
             {*np.flatnonzero(recent).tolist(), *listed}, key=lambda x: x not in self._kinds
         )
