@@ -40,7 +40,7 @@ def deliver_udp(address: UdpAddress, timeout_seconds: float, *, only_rtp: bool) 
 def _chunks(
     address: UdpAddress, timeout_seconds: float, only_rtp: bool, buffering: Buffering
 ) -> Generator[Chunk, None, None]:
-    listener, unwrapper = UdpListener(address, buffering), _Unwrapper(only_rtp)
+    listener, unwrapper = UdpListener(address, buffering), _Unwrapper(address, only_rtp)
     descriptor, gather_bytes = listener.socket.fileno(), listener.gather_bytes
     backlog = ReceiveBuffer(
         descriptor, listener.receive, address.backlog_bytes, buffering, gather_bytes
@@ -66,11 +66,11 @@ def _chunks(
 class _Unwrapper:
     """A transport stream is taken with or without RTP, whichever the URL promised."""
 
-    def __init__(self, only_rtp: bool) -> None:
+    def __init__(self, address: UdpAddress, only_rtp: bool) -> None:
         self._only_rtp = only_rtp
         self._is_transport = self._is_rtp = False
         self._others: deque[RtpPacket] = deque(maxlen=_PACKETS_TO_CONFIRM)
-        self.sequencer = Sequencer()
+        self.sequencer = Sequencer(f"port {address.port} of {address.host or 'this machine'}")
         self.saw_other_than_rtp = False
 
     def unwrap(self, entry: Entry) -> list[Chunk]:

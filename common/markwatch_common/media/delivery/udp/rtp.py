@@ -59,7 +59,8 @@ def parse_rtp(datagram: bytes, arrival_seconds: float) -> RtpPacket | None:
 class Sequencer:
     """A packet that comes early is held for a moment, in case those before it are only late."""
 
-    def __init__(self) -> None:
+    def __init__(self, place: str = "this port") -> None:
+        self._place = place
         self._latest: RtpPacket | None = None
         self._expected = 0
         self._held: dict[int, RtpPacket] = {}
@@ -108,8 +109,8 @@ class Sequencer:
 
     def _name_rival(self, ours: RtpPacket) -> None:
         if self._log_throttle.allows("rival"):
-            text = "two RTP senders use this port: SSRC %08x is read, and %08x is ignored"
-            _log.warning(text, ours.sender, self._rivals[-1].sender)
+            text = "two RTP senders use %s: SSRC %08x is read, and %08x is ignored"
+            _log.warning(text, self._place, ours.sender, self._rivals[-1].sender)
         self._rivals.clear()
 
     def flush(self) -> list[Chunk]:
