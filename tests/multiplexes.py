@@ -102,3 +102,11 @@ def teletext(page, text):
 
     head = b"\0\0\1\xbd\0\xb2\x80\0\x24".ljust(45, b"\xff") + b"\x10"
     return head + line(0, 0, page & 15, page >> 4) + line(0, 11, text=text)
+
+
+def emsg(version, ticks, section, scheme=b"urn:scte:scte35:2013:bin", length=0xFFFFFFFF):
+    """At ten ticks a second."""
+    names = scheme + b"\0\0"
+    fields = (10).to_bytes(4) + ticks.to_bytes(4 + 4 * version) + length.to_bytes(4) + bytes(4)
+    body = bytes([version, 0, 0, 0]) + (fields + names if version else names + fields) + section
+    return (len(body) + 8).to_bytes(4) + b"emsg" + body

@@ -9,11 +9,12 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 from markwatch_common.media.cues import Breaks, signals_of
+from markwatch_common.media.delivery.http.emsg import MAX_EVENTS, EventMessages
 from markwatch_common.media.delivery.http.id3 import without_tags
 from markwatch_common.media.delivery.playlist_cues import of_dash_period, of_hls_tag
 from markwatch_common.media.transport.subtitles import captions_in, reader_of
 from markwatch_common.media.transport.tables import Track
-from tests.multiplexes import dvb_subtitle, splice_insert, teletext, time_signal
+from tests.multiplexes import dvb_subtitle, emsg, splice_insert, teletext, time_signal
 
 OUT, BINARY = splice_insert(1, 10, 30), base64.b64encode(splice_insert(1, 10, 30)).decode()
 DVB = Track(9, 6, b"\x59\x08fra\x10\0\1\0\1")
@@ -103,9 +104,18 @@ def test_text_is_told_from_what_only_clears_the_screen(track, payload, languages
     assert [name.language for name in reader_of(track).take(packet)] == languages
 
 
+def test_teletext_is_expected_in_a_pause_only_once_it_has_been_seen_to_fill_one():
+    reader = reader_of(TELETEXT)
+    said, cleared = (b"\x47\x40\x09\x10" + teletext(0x88, x).ljust(184) for x in (b"Tag", b""))
+    for packets, is_steady in (([said, cleared] * 50, False), ([cleared] * 25, True)):
+        for packet in packets:
+            reader.take(packet)
+        assert reader.is_steady == is_steady
+
+
 def test_captions_are_told_from_their_padding():
     idle, text = b"\xfc\x80\x80\xfa\0\0", b"\xfcHi\xfeHi"
-    assert list(captions_in(b"..GA94\3\x42\xff" + idle)) == [("CEA-608", False)]
+    assert list(captions_in(b"..GA94\3\x42\xff" + idle)) == [("CEA-608", False), ("CEA-708", None)]
     assert list(captions_in(b"GA94\3\x42\xff" + text)) == [("CEA-608", True), ("CEA-708", True)]
 
 
@@ -143,3 +153,48 @@ def test_nonsense_gives_nothing_but_the_parsers_own_errors(seed):
         assert tagged.endswith(without_tags(tagged[:4], iter([tagged[4:]]))[0])
     assert parsed > 50
     assert list(breaks.cues) == sorted(breaks.cues, key=lambda one: one.start_seconds)
+
+
+def segmentation(kind):
+    return f'<SegmentationDescriptor segmentationEventId="7" segmentationTypeId="{kind}"/>'
+
+
+@pytest.mark.parametrize(
+    ("inner", "signals"),
+    [
+        (segmentation(0x34), [("OUT", "7", 5)]),
+        (segmentation(0x35), [("IN", "7", 5)]),
+        (segmentation(0x10), []),
+        ('<SpliceInsert spliceEventId="3" spliceEventCancelIndicator="1"/>', [("CANCEL", "3", 5)]),
+        (
+            '<SpliceInsert outOfNetworkIndicator="1">'
+            '<BreakDuration duration="180000"/></SpliceInsert>',
+            [("OUT", "1", 2)],
+        ),
+    ],
+)
+def test_a_cue_in_xml_is_read_as_its_section_would_be(inner, signals):
+    event = f'<Event id="1" duration="5"><SpliceInfoSection>{inner}</SpliceInfoSection></Event>'
+    period = fromstring(f'<Period><EventStream schemeIdUri="scte35">{event}</EventStream></Period>')
+    found = [(x.action.name, x.event, x.duration_seconds) for _, x in of_dash_period(period)]
+    assert found == signals
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_event_messages_are_found_however_a_segment_is_cut_or_spoilt(seed):
+    def found(data):
+        cuts, events = [0, *sorted(rng.sample(range(len(data)), 40)), None], EventMessages(100)
+        return [x for one in map(slice, cuts, cuts[1:]) for x in events.take(data[one])]
+
+    rng, decoy = random.Random(seed), emsg(0, 99, OUT)
+    media = b"\0\0\0\1mdat" + (16 + len(decoy)).to_bytes(8) + decoy
+    whole = emsg(0, 15, OUT) + emsg(0, 1, b"", b"id3") + media + emsg(0, 1, b"junk")
+    whole += emsg(1, 1020, splice_insert(2, 1), length=70)
+    told = [(at, x and x.duration_seconds) for at, x in found(whole)]
+    assert told == [(1.5, 30), (0, None), (2, 7)]
+    assert len(found(decoy * 300)) == MAX_EVENTS
+    for _ in range(300):
+        spoilt = bytearray(whole)
+        for place in rng.sample(range(len(whole)), 4):
+            spoilt[place] = rng.choice([0, 1, rng.randrange(256)])
+        assert found(bytes(spoilt)) == EventMessages(100).take(bytes(spoilt))

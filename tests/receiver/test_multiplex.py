@@ -7,6 +7,9 @@ import time
 import pytest
 
 from markwatch_common.media.carriage import Carriage, Check, Fetching, TextTrack, TrackName
+from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.delivery.pieces import Delivery
+from markwatch_common.media.sources import ConnectedSource, open_source
 from markwatch_common.media.transport.tables import Track
 from markwatch_common.terms import Effort
 from markwatch_receiver.engine.recording import Player
@@ -154,15 +157,19 @@ def test_a_stream_with_no_video_still_has_its_counts_and_tracks(judge, packets):
     assert (summary["transport"]["continuity"], summary["tracks"][0]["language"]) == (1, "fra")
 
 
-def test_captions_that_stop_are_lost_at_any_effort(judge, packets):
+@pytest.mark.parametrize("padding", [b"", b"\0\0\1\xb2GA94\3\x41\xff\xfa\0\0\xff"], ids=len)
+def test_captions_that_stop_are_lost_and_those_that_pause_are_not(judge, packets, padding):
     coding = "-c:v mpeg2video -q:v 2 -g 10 -f mpeg2video -"
     pictures = ffmpeg("-i", "-", *coding.split(), given=transport(frames=240)).split(b"\0\0\1\1")
     caption = b"\0\0\1\xb2GA94\3\x41\xff\xfcHi\xff"
-    coded = b"\0\0\1\1".join(one + caption * (n < 25) for n, one in enumerate(pictures))
+    coded = b"\0\0\1\1".join(
+        one + (caption if n < 25 else padding) for n, one in enumerate(pictures)
+    )
     remux = "-fflags +genpts -f mpegvideo -i - -c copy -f mpegts -"
     packets[:] = packets_of(ffmpeg(*remux.split(), given=coded))
     summary, causes = judge()
-    assert causes == {"subtitles_lost": "the captions (CEA-608) left the stream"}
+    assert list(causes.values()) == ["the captions (CEA-608) left the stream"] * (not padding)
+    assert len(summary["tracks"]) == 1
     assert summary["tracks"][0]["last_text_seconds"] == pytest.approx(1, abs=0.2)
 
 
@@ -201,3 +208,52 @@ def test_a_language_that_leaves_the_tables_is_missed_unless_another_takes_its_pl
     mux.list_tracks(packets, later, 3)
     _, causes = judge()
     assert [cause[11:14] for cause in causes.values()] == [missed] * bool(missed)
+
+
+def test_a_pmt_that_never_comes_raises_the_alarm(judge, packets):
+    remove(packets, mux.PMT, 0)
+    assert "pmt fails on PID 4096" in judge()[1]["transport"]
+
+
+@pytest.mark.parametrize(("place", "check"), [(3, Check.CONTINUITY), (20, Check.CRC)])
+def test_a_fault_of_a_table_that_no_programme_lists_is_the_streams(tmp_path, packets, place, check):
+    between(packets, mux.SDT, 5)[0][place] ^= 4
+    (path := tmp_path / "a.ts").write_bytes(b"".join(packets))
+    frames = open_source(str(path), ReadOptions(surveys=True)).frames
+    assert (check, mux.SDT) in {x for one in frames if one.carriage for x in one.carriage.faults}
+
+
+@pytest.mark.parametrize("later", [TRACKS[:2], (*TRACKS, DVB)])
+def test_tracks_that_an_encoder_restarts_without_are_missed(packets, later):
+    def opener(options):
+        pieces = (b"".join(packets[at : at + 70]) for at in range(0, 2000, 70))
+        return ConnectedSource("a", Delivery(pieces=pieces, live=True)).open(None, options)
+
+    reader = Reader("udp://127.0.0.1:1", opener=opener)
+    for tracks in ((*TRACKS, DVB), later):
+        mux.list_tracks(packets, tracks)
+        *arrivals, _ = filter(None, reader.read_once("a"))
+    last = [one for one in arrivals if one.carriage][-1]
+    found = [(one.name.language, one.has_left) for one in last.carriage.texts]
+    found += [(one.track.language, one.lacks_track) for one in last.sound.others]
+    assert found == [("fra", DVB not in later), ("deu", DVB not in later)]
+
+
+@pytest.mark.parametrize(
+    "packaging",
+    [
+        "-f hls -master_pl_name a b.m3u8",
+        "-f hls -hls_segment_type fmp4 -master_pl_name a b.m3u8",
+        "-f segment -segment_time 1 -segment_list_type m3u8 -segment_list a %d.aac",
+        "-f dash -seg_duration 1 a",
+    ],
+)
+def test_a_playlist_with_sound_alone_is_radio(tmp_path, monkeypatch, packaging):
+    monkeypatch.chdir(tmp_path)
+    tone = "aevalsrc=0.0708*sin(6283*t):c=stereo:s=16000:d=3"
+    ffmpeg(*f"-f lavfi -i {tone} -c:a aac -b:a 32k {packaging}".split())
+    *_, summary = Player(EstimateSettings(None), None, Effort.LIGHT).play(["a"])
+    found = summary.as_dict()
+    assert (summary.is_radio, found.get("error"), found["incidents"]) == (True, None, [])
+    assert found["loudness_lufs"] == pytest.approx(-23, abs=0.3)
+    assert found["tracks"][0]["seconds_present"] == pytest.approx(3, abs=0.3)

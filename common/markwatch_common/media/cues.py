@@ -107,10 +107,17 @@ def _segmentations(loop: _Bytes, stamp: float | None) -> Iterator[Signal]:
         duration = data.number(5) / _TICKS if has_duration else None
         data.take(1)
         data.take(data.number())  # the UPID
-        if (kind := data.number()) in _STARTS:
-            yield Signal(Action.OUT, event, kind, stamp, duration or None)
-        elif kind - 1 in _STARTS:
-            yield Signal(Action.IN, event, kind - 1, stamp)
+        if signal := segmentation_signal(data.number(), event, stamp, duration or None):
+            yield signal
+
+
+def segmentation_signal(
+    kind: int, event: int | str | None, stamp: float | None, duration_seconds: float | None
+) -> Signal | None:
+    """None for a type that neither begins nor ends a break."""
+    if kind in _STARTS:
+        return Signal(Action.OUT, event, kind, stamp, duration_seconds)
+    return Signal(Action.IN, event, kind - 1, stamp) if kind - 1 in _STARTS else None
 
 
 @dataclass

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from markwatch_common.errors import MediaError, ScrambledError, SourceFault
-from markwatch_common.media.carriage import Carriage
+from markwatch_common.media.carriage import Carriage, Fetching
 from markwatch_common.media.decoding.frame import Frame, VideoFormat
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.delivery.pieces import Gap
@@ -37,6 +37,8 @@ class Outage:
     scrambled: bool = False
     reconnects: bool = True
     """Whether the source is opened again."""
+    fetching: Fetching | None = None
+    """Of an HLS or DASH origin that is not gone, but has yet to answer or to list a segment."""
 
     @classmethod
     def of(cls, error: MediaError) -> "Outage":

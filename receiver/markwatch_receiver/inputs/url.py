@@ -66,6 +66,11 @@ class _UrlInput:
             self._read_stream(self._name, Reader(self._url), emit)
 
     def _read_stream(self, stream: str, reader: Reader, emit: Emit) -> None:
+        def on_wait(outage: Outage) -> None:
+            if not self.stopping.is_set():
+                self._sink.take_outage(stream, outage)
+
+        reader.on_wait = on_wait
         reader.read_for_ever(stream, emit, lambda: self._sink.effort_of(stream))
 
     def _start_part(self, selector: str, reader: Reader) -> None:

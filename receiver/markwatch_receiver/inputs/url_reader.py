@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from math import inf
 from typing import TypeAlias
@@ -12,12 +12,15 @@ from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.decoding.reader import Video
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
+from markwatch_common.media.delivery.fetch_log import FetchLog
 from markwatch_common.media.delivery.pieces import Buffering
 from markwatch_common.media.location import local_path
 from markwatch_common.media.sources import Source, open_source
 from markwatch_common.runtime.backoff import Backoff
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage
+from markwatch_receiver.inputs.origin_watch import OriginWatch
+from markwatch_receiver.inputs.track_memory import TrackMemory
 
 _PLAYLIST_SECONDS = 60.0
 _BATCH_SECONDS = {Effort.FULL: 0.2, Effort.SAMPLED: 0.25, Effort.LIGHT: 0.25}
@@ -42,7 +45,9 @@ class Reader:
         self._url, self._timeout_seconds = url, timeout_seconds
         self._open, self._is_shared = opener or partial(open_source, url), opener is not None
         self._was_live_playlist = self._had_video = False
-        self._replays = ReplayFilter()
+        self._replays, self._tracks = ReplayFilter(), TrackMemory()
+        self.on_wait: Callable[[Outage], None] = lambda outage: None
+        """Called from another thread, while an origin holds the reader up."""
 
     def read_for_ever(self, stream: str, emit: Emit, effort: Callable[[], Effort]) -> None:
         """Or until `emit` raises."""
@@ -82,6 +87,7 @@ class Reader:
             surveys=True,
             takes_radio=not self._had_video,  # or losing its picture would make a channel radio
             needs_track=False,
+            known_tracks=self._tracks.names(),
             key_frames_only=lambda: effort() is Effort.LIGHT,
         )
         outage = Outage(it("ended"))
@@ -102,22 +108,31 @@ class Reader:
             return
         self._was_live_playlist = live_playlist
         self._replays.reopened(video.burst_seconds if video else 0)
-        pacer, buffering = Pacer(), video.buffering if isinstance(video, Video) else Buffering()
-        log, waited = video.fetch_log if isinstance(video, Video) else None, 0.0
-        for frame in source.frames:
-            self._had_video |= not (frame.format and frame.format.is_radio)
-            # After a stall the decoder gives up the frames that it held back, which are not new.
-            is_stale = path is None and video is not None and video.has_failed
-            if is_stale or (live_playlist and not self._replays.is_new(frame)):
-                yield None
-                continue
-            if paced:
-                before, waited = waited, log.waited_seconds if log else 0.0
-                pacer.wait(frame.time_seconds if source.kind == "video" else None, waited - before)
-            buffering.allowed_seconds = _BATCH_SECONDS[effort()]
-            yield Arrival.of(
-                stream,
-                frame,
-                lag_seconds=_PLAYLIST_SECONDS * live_playlist,
-                behind_seconds=pacer.behind_seconds if paced else buffering.seconds,
-            )
+        pacer = Pacer(video.burst_seconds / 3 if video else 0)  # a live playlist's one segment
+        buffering = video.buffering if isinstance(video, Video) else Buffering()
+        log = (video.fetch_log if isinstance(video, Video) else None) or FetchLog()
+        is_remote = isinstance(video, Video) and video.is_remote_playlist
+        longest_seconds = max(self._timeout_seconds, video.burst_seconds if video else 0)
+        watch, waited, idled = OriginWatch(log, longest_seconds, self.on_wait), 0.0, 0.0
+        with watch if is_remote else nullcontext():
+            for frame in source.frames:
+                self._had_video |= not (frame.format and frame.format.is_radio)
+                # After a stall the decoder gives up the frames that it held back: none is new.
+                is_stale = path is None and video is not None and video.has_failed
+                if is_stale or (live_playlist and not self._replays.is_new(frame)):
+                    yield None
+                    continue
+                if paced:
+                    seconds = frame.time_seconds if source.kind == "video" else None
+                    since = log.waited_seconds - waited, log.idle_seconds - idled
+                    waited, idled = log.waited_seconds, log.idle_seconds
+                    pacer.wait(seconds, *since)
+                buffering.allowed_seconds = _BATCH_SECONDS[effort()]
+                watch.saw_frame()
+                self._tracks.add(frame)
+                yield Arrival.of(
+                    stream,
+                    frame,
+                    lag_seconds=_PLAYLIST_SECONDS * live_playlist,
+                    behind_seconds=pacer.behind_seconds if paced else buffering.seconds,
+                )

@@ -1,9 +1,9 @@
 """What a stream is, as opposed to how good it is."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from markwatch_common.media.carriage import Carriage, Check
+from markwatch_common.media.carriage import Carriage, Check, Fetching
 from markwatch_common.media.decoding.frame import VideoFormat
 from markwatch_receiver.inputs.arrival import Arrival
 
@@ -59,6 +59,11 @@ class FeedMeter:
         totals.append((time, self._bytes))
         while len(totals) > 2 and totals[1][0] <= time - _SPAN_SECONDS:
             totals.popleft()
+
+    def add_fetching(self, fetching: Fetching) -> None:
+        """What is known of an origin while it gives no frames."""
+        if self._carriages:
+            self._carriages[-1] = replace(self._carriages[-1], fetching=fetching)
 
     def read(self, *, up: bool) -> FeedFacts:
         totals, form = self._totals, self._format

@@ -140,6 +140,9 @@ class Judge:
     def miss_pictures(self, now: float, alarm: type[Alarm], since: float, cause: str) -> None:
         self._judge(now, alarm, Symptom(True, since=since, cause=cause), None)
 
+    def see_between_frames(self, now: float, alarm: type[Alarm], symptom: Symptom) -> None:
+        self._judge(now, alarm, symptom, None)
+
     def see_nothing(self, now: float) -> None:
         """With no frames to judge, nothing is known of the picture."""
         self._alarms = [kind() for kind in self._kinds]

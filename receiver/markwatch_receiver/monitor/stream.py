@@ -6,12 +6,12 @@ from dataclasses import replace
 from math import inf
 
 from markwatch_common.errors import standalone
-from markwatch_common.media.carriage import Carriage
+from markwatch_common.media.carriage import Carriage, Fetching
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
-from markwatch_receiver.monitor.alarms import registry
+from markwatch_receiver.monitor.alarms import registry, slow_delivery
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.black import Black
 from markwatch_receiver.monitor.alarms.frozen import Frozen
@@ -33,6 +33,7 @@ FIRST_FRAME_SECONDS = 15.0
 LONGEST_SUSPENSION_SECONDS = 60.0
 """After this, a stream that no worker manages to read raises `no_signal` all the same."""
 _STANDING_SECONDS = 11.0  # longer than key frames are usually apart
+_WAITING_SECONDS = 2.0  # for which a reader's word that it waits for its origin holds
 _SCRAMBLED = "the video arrives, but it is scrambled"
 
 
@@ -71,6 +72,7 @@ class Stream:
         self._suspended_since, self._suspended_until = inf, -inf
         self._own_fault = ("", -inf)
         self._gap_is_ours = False
+        self._waits_until = -inf
 
     @property
     def alarms(self) -> tuple[Incident, ...]:
@@ -164,13 +166,24 @@ class Stream:
 
     def set_outage(self, outage: Outage | None) -> None:
         """What an input says holds until it says otherwise, or a frame arrives."""
-        self._outage = standalone(outage.cause) if outage else None
+        self._outage, self._waits_until = standalone(outage.cause) if outage else None, -inf
+        if outage and outage.fetching:
+            self._wait_for_origin(outage.fetching)
         if not (outage and outage.scrambled and self._rules.of(ScrambledRule).enabled):
             self._scrambled_since = None
             return
         self._last_heard = self._clock.now()
         if self._scrambled_since is None:
             self._scrambled_since = self._last_heard
+
+    def _wait_for_origin(self, fetching: Fetching) -> None:
+        """A gap that a slow origin makes is `slow_delivery`, and not `no_signal` as well."""
+        self._feed.add_fetching(fetching)
+        alarm, now = slow_delivery.SlowDelivery, self._clock.now()
+        if self._rules.of(alarm.rule).enabled and not self._picture.has_no_frames:
+            self._waits_until = now + _WAITING_SECONDS
+            if (symptom := slow_delivery.symptom_of(fetching, self._rules)).present:
+                self._carriage.see_between_frames(now, alarm, symptom)
 
     def skip(self) -> None:
         self._counts.skipped += 1
@@ -283,7 +296,11 @@ class Stream:
             timeout = FIRST_FRAME_SECONDS
         if self._scrambled_since is not None:
             self._picture.miss_pictures(now, Scrambled, self._scrambled_since, _SCRAMBLED)
-        elif since is not None and now - since > max(timeout, rule.hold_seconds):
+        elif (
+            since is not None
+            and now - since > max(timeout, rule.hold_seconds)
+            and now >= self._waits_until
+        ):
             self._picture.miss_pictures(now, NoSignal, since, self._why_no_signal(now))
         # After a gap of our own, frames arrive a while before the first of them is measured.
         is_blind = not self._window.is_current(now) and now >= self._own_fault[1]

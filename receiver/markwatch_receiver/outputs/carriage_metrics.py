@@ -7,6 +7,7 @@ from functools import partial
 from markwatch_common.media.carriage import Check, TrackName
 from markwatch_common.net.metrics import Scrape
 from markwatch_common.unicode_form import printable
+from markwatch_receiver.monitor.alarms.slow_delivery import SlowDelivery
 from markwatch_receiver.monitor.status import Status
 
 
@@ -47,12 +48,15 @@ def _add_stream(scrape: Scrape, status: Status) -> None:
         counter(
             "fetch_errors", "Requests for a playlist or segment that failed", counts.fetch_errors
         )
-    if carriage is None or not status.up:
+    if carriage is None:
         return
-    if fetching := carriage.fetching:
+    is_slow = any(one.alarm == SlowDelivery.name for one in status.alarms)
+    if (fetching := carriage.fetching) and (status.up or is_slow):
         gauge("segment_fetch_ratio", "Time to fetch over time to play", fetching.ratio)
         text = "For how long a live playlist has been seen not to grow"
         gauge("playlist_age_seconds", text, fetching.playlist_age_seconds)
+    if not status.up:
+        return
     heard = (status.sound.latest, *status.sound.latest.others) if status.sound else ()
     for number, sound in enumerate(heard, 1):
         if sound.track is not None:

@@ -8,11 +8,13 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from markwatch_common.errors import MediaError, ScrambledError
+from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.delivery.dash.manifest import Manifest
 from markwatch_common.media.delivery.http.origins import Document, FileOrigin
 from markwatch_common.media.location import Location
-from markwatch_common.media.sources import connect
+from markwatch_common.media.sources import connect, open_source
 from tests.common.delivery.peers import damaged, read
+from tests.multiplexes import emsg, splice_insert
 from tests.transports import transport
 from tests.videos import ffmpeg
 
@@ -167,3 +169,14 @@ def test_the_origins_clock_holds_and_a_manifest_that_foresees_is_not_fetched_aga
     server = site(packaged() | {"a": content, "clock": b"1970-01-01T00:00:01.5Z"})
     assert len(read(f"{server.url}/a", 12)) == 12
     assert (server.heard[:2], server.heard.count("a")) == (["a", "clock"], 1)
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_cues_inside_segments_are_listed_once(site, cancelled):
+    pages, out = dict(packaged()), splice_insert(1, 0, 30)
+    last = emsg(1, 10, splice_insert(1, cancel=True) if cancelled else out)
+    for number, box in enumerate([emsg(1, 10, out), emsg(0, 6, out), last], 1):
+        pages[name] = box + pages[name := f"chunk-stream1-{number:05}.m4s"]
+    source = open_source(site(pages).url + "/a.mpd", ReadOptions(surveys=True))
+    assert len(list(source.frames)) == 30
+    assert source.video.last_carriage.cues == ((pytest.approx(1), 30),) * (not cancelled)

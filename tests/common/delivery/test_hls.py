@@ -2,6 +2,8 @@ import base64
 import json
 import random
 import time
+from dataclasses import replace
+from itertools import chain
 
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -9,11 +11,13 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from markwatch.cli import run
 from markwatch_common.errors import MediaError, ScrambledError
 from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.texts import SubtitleRendition
 from markwatch_common.media.delivery.hls_variables import substituted
 from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.media.location import Location
 from markwatch_common.media.sources import connect, open_source
 from tests.common.delivery.peers import damaged, live_playlist, playlist, read, segments
+from tests.multiplexes import splice_insert
 from tests.sounds import stretches_of
 from tests.transports import transport
 from tests.videos import ffmpeg
@@ -329,3 +333,40 @@ def test_a_slow_origin_is_measured_and_then_left_for_the_live_edge(site):
     assert max(ratios) >= 3
     fetched = [name for name in server.heard if name != "a"]
     assert (fetched[-3:], len(fetched) < 15) == (names[-3:], True)
+
+
+def date_range(name, section):
+    return f'#EXT-X-DATERANGE:START-DATE="2020-01-01T00:00:01.7Z",SCTE35-{name}=0x{section.hex()}'
+
+
+@pytest.mark.parametrize("place", [1, 99])
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_date_range_may_stand_anywhere_in_a_live_playlist(site, place, cancelled):
+    lines = ["#EXT-X-PROGRAM-DATE-TIME:2020-01-01T00:00:00Z", *(f"{n}.ts" for n in range(6))]
+    cancel = [date_range("CMD", splice_insert(1, cancel=True))] * cancelled
+    lines[place:place] = [date_range("OUT", splice_insert(1, 0, 30)), *cancel]
+    found = carriages(site({"a": [playlist(*lines, ended=False), playlist(*lines)]}).url + "/a")
+    assert found[-1].cues == ((pytest.approx(0.5), 30),) * (not cancelled)
+
+
+def test_a_cue_keeps_its_time_after_segments_that_were_never_listed(site):
+    later = playlist("4.ts", "#EXT-X-CUE-OUT:9", "5.ts", first=4)
+    found = carriages(site({"a": [live_playlist(0, 2), later]}).url + "/a")
+    assert found[-1].cues == ((pytest.approx(2), 9),)
+
+
+def test_a_reader_that_fell_off_a_live_playlist_goes_back_to_its_edge(site):
+    names = [*["0.ts"] * 9, "3.ts", "4.ts", "5.ts"]
+    later = [playlist(*names, first=9, ended=ended) for ended in (False, True)]
+    server = site({"a": [live_playlist(1, 2), *later]})
+    read(f"{server.url}/a")
+    assert [name for name in server.heard if name != "a"] == ["1.ts", *names[-3:]]
+
+
+def test_webvtt_is_seen_past_a_missing_segment_and_not_again_when_reopened(site):
+    text = b'#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="t",NAME="a",URI="text"\n'
+    ladder = b"#EXTM3U\n" + text + b'#EXT-X-STREAM-INF:BANDWIDTH=1,SUBTITLES="t"\nlarge\n'
+    pages = {"large": playlist("0.ts"), "text": playlist("idle", "gone", "idle"), "idle": b"WEBVTT"}
+    (listed,) = connect(Location(site({"a": ladder, **pages}).url + "/a"), 30).delivery.subtitles
+    twice = replace(listed, segments=lambda: chain(listed.segments(), listed.segments()))
+    assert len(list(SubtitleRendition(twice, endless=False).take(99))) == 2

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from markwatch_common.media.carriage import Carriage, Survey
+from markwatch_common.media.carriage import Carriage, Survey, TrackName
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 
 
@@ -18,11 +18,13 @@ class ReadOptions:
     surveys: bool = False
     """Whether frames bring their `carriage`, and the other sound tracks are measured too."""
     takes_radio: bool = False
-    """With `surveys`: whether a transport stream's programme may be one that lists no video."""
+    """With `surveys`: whether a programme or a playlist may be one that has sound alone."""
     on_no_video: Callable[[Carriage], None] | None = None
     """With `surveys`: is told what a source carried, if opening it fails."""
     shared_survey: Callable[[], Survey] | None = None
     """Of the multiplex from which this programme is taken, if somebody else checks that."""
+    known_tracks: tuple[TrackName, ...] = ()
+    """With `surveys`: those that a live source had when it was last open, and is to have again."""
     track: str | None = None
     needs_track: bool = True
     """Whether a recording that lacks that track is an error."""

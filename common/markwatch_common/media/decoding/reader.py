@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from fractions import Fraction
+from itertools import chain
 from typing import cast
 
 import av
@@ -14,7 +15,7 @@ from markwatch_common.errors import MediaError, it
 from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.decoding.options import ReadOptions
-from markwatch_common.media.decoding.radio import radio_frames
+from markwatch_common.media.decoding.radio import radio_frames, stamps_of
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.packets import Soundtracks
 from markwatch_common.media.decoding.sound.track import SoundPacket
@@ -25,6 +26,7 @@ from markwatch_common.media.decoding.video.coding import coding_of
 from markwatch_common.media.decoding.video.container import (
     is_cut,
     matroska_size,
+    moving_streams,
     only_a_boundary_follows,
     video_stream,
 )
@@ -89,6 +91,7 @@ class Video:
             options.takes_radio and options.surveys and self._muxed_sound_reader is not None,
         )
         self._parts = self._all_parts()
+        self._radio_part: Part | None = None
         try:
             self._first = self._first_part(program)
         except BaseException:
@@ -178,9 +181,13 @@ class Video:
     def _radio_frames(self) -> Iterator[Frame]:
         assert self._sound_reader is not None
         assert self._surveyor is not None
+        stamps = self._tuner.listen()
+        if self._radio_part is not None:
+            parts = chain([self._radio_part], filter(None, self._parts))
+            stamps = stamps_of(parts, self._sound_reader)
         with closing(self._parts):
             self.last_sound, self.last_carriage = yield from radio_frames(
-                self.name, self._tuner, self._pieces, self._sound_reader, self._surveyor
+                self.name, stamps, self._tuner, self._pieces, self._sound_reader, self._surveyor
             )
         if self._pieces.failure is not None:
             raise self._pieces.failure
@@ -225,6 +232,12 @@ class Video:
             raise MediaError(
                 it("is not a transport stream, so it has no programmes to choose from")
             )
+        may_be_radio = (
+            self._tuner.takes_radio and self._delivery.segmented and not part.is_transport
+        )
+        if may_be_radio and part.container.streams.audio and not moving_streams(part.container):
+            self._radio_part = part
+            return None
         try:
             return part, video_stream(part.container)
         except MediaError as error:

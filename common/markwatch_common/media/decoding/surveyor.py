@@ -3,7 +3,15 @@
 from contextlib import ExitStack
 from math import inf, remainder
 
-from markwatch_common.media.carriage import PRIORITIES, Carriage, Fault, Fetching, Survey, TrackName
+from markwatch_common.media.carriage import (
+    Carriage,
+    Check,
+    Fault,
+    Fetching,
+    PidFacts,
+    Survey,
+    TrackName,
+)
 from markwatch_common.media.cues import Breaks, Signal
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.texts import SubtitleRendition, Texts
@@ -22,6 +30,9 @@ class Surveyor:
     def __init__(self, delivery: Delivery, options: ReadOptions) -> None:
         self.observer = Observer(is_segmented=delivery.segmented, shared=options.shared_survey)
         self._delivery, self._texts, self._breaks = delivery, Texts(), Breaks()
+        for name in options.known_tracks if delivery.live or delivery.endless else ():
+            if name.kind != "sound":
+                self._texts.expect(name)
         self._renditions = [
             SubtitleRendition(one, endless=delivery.endless)
             for one in delivery.subtitles[:_MAX_RENDITIONS]
@@ -38,7 +49,8 @@ class Surveyor:
     def add_picture(self, coded: memoryview) -> None:
         for standard, has_text in captions_in(bytes(coded[: MAX_CAPTION_OFFSET + 100])):
             name = TrackName("captions", label=standard)
-            self._texts.add(Sighting(name, has_text, STEADY_SECONDS))
+            if has_text is not None or name in self._texts:
+                self._texts.add(Sighting(name, bool(has_text), STEADY_SECONDS))
 
     def advance(self, seconds: float, origin: float, program: int | None) -> Carriage | None:
         self._now, self._origin = seconds, origin
@@ -73,15 +85,13 @@ class Surveyor:
         for sighting in (one for each in self._renditions for one in each.take(self._now)):
             self._texts.add(sighting)
         fetching, faults = self._fetching(), _new_faults(survey, told)
-        pids = survey.pids if survey else ()
-        own = {None, 0, 1, *(one.pid for one in pids if program is None or program in one.programs)}
         counts, before = survey.counts if survey else {}, told.counts if told else {}
         carriage = Carriage(
             time_seconds=self._now,
             transport=survey,
             new_errors={x: n for x in counts if (n := (counts[x] or 0) - (before.get(x) or 0)) > 0},
             failing=frozenset(one.check for one in faults),
-            faults=tuple(x for x in faults if x.pid in own or x.check in PRIORITIES[2]),
+            faults=_own(faults, survey.pids if survey else (), program),
             texts=self._texts.facts(),
             cues=self._breaks.cues[-_LIVE_CUES * (delivery.live or delivery.endless) :],
             new_bad_cues=self._bad_cues,
@@ -96,11 +106,12 @@ class Surveyor:
         if (log := self._delivery.fetch_log) is None:
             return None
         while log.cues:
-            seconds, signal = log.cues.popleft()
+            start, (seconds, signal) = log.cues.popleft()
             if signal is None:
                 self._bad_cues += 1
             else:
-                self._breaks.add(signal, seconds, seconds)
+                # A break at its segment's very start can still be cancelled there.
+                self._breaks.add(signal, start + seconds, start - 0.01)
         errors, self._told_errors = log.errors - self._told_errors, log.errors
         if not self._delivery.from_network:
             return None
@@ -113,3 +124,15 @@ def _new_faults(survey: Survey | None, told: Survey | None) -> list[Fault]:
     before = told.tallies if told else {}
     new = (one for one, tally in survey.tallies.items() if tally != before.get(one))
     return list(dict.fromkeys([*new, *survey.lasting]))
+
+
+def _own(faults: list[Fault], pids: tuple[PidFacts, ...], program: int | None) -> tuple[Fault, ...]:
+    """Without other programmes' faults. Nor is a loss from a multiplex's guide or data charged to
+    each of its programmes."""
+    others = {x.pid for x in pids if program and x.programs and program not in x.programs}
+    shared = {x.pid for x in pids if others and not x.programs and x.pid > 1}
+    return tuple(
+        one
+        for one in faults
+        if one.pid not in others and not (one.check is Check.CONTINUITY and one.pid in shared)
+    )

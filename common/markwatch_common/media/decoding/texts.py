@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from markwatch_common.errors import MediaError
 from markwatch_common.media.carriage import TextTrack, TrackName
 from markwatch_common.media.decoding.sound.tracks import FORGET_SECONDS
-from markwatch_common.media.delivery.pieces import ListedSubtitles
+from markwatch_common.media.delivery.pieces import ListedSubtitles, SubtitleSegment
 from markwatch_common.media.transport.observer import Sighting
 from markwatch_common.runtime.backoff import Backoff
 
@@ -32,10 +32,17 @@ class Texts:
         self._tracks: dict[TrackName, _Track] = {}
         self._now = 0.0
 
+    def __contains__(self, name: TrackName) -> bool:
+        return name in self._tracks
+
     def advance(self, seconds: float) -> None:
         for track in self._tracks.values():
             track.seconds_present += max(min(seconds, track.until) - self._now, 0)
         self._now = seconds
+
+    def expect(self, name: TrackName) -> None:
+        """It has left, unless it is seen."""
+        self.add(Sighting(name, False, 0))
 
     def add(self, seen: Sighting) -> None:
         if seen.name not in self._tracks and len(self._tracks) >= MAX_TEXT_TRACKS:
@@ -71,6 +78,7 @@ class SubtitleRendition:
         self._recorded = None if endless else listed.segments()
         self._read_seconds = 0.0
         self._seen: deque[Sighting] = deque(maxlen=100)
+        self._numbers: deque[int] = deque(maxlen=3)
         self._closed = threading.Event()
 
     def __enter__(self) -> None:
@@ -87,13 +95,16 @@ class SubtitleRendition:
                 and self._read_seconds <= seconds
                 and (one := next(self._recorded, None))
             ):
-                self._read_seconds += one[0]
-                self._note(*one)
+                self._read_seconds += one.seconds
+                self._note(one)
         while self._seen:
             yield self._seen.popleft()
 
-    def _note(self, length_seconds: float, has_text: bool) -> None:
-        self._seen.append(Sighting(self._name, has_text, 3 * length_seconds + 1))
+    def _note(self, segment: SubtitleSegment) -> None:
+        """A playlist that has stopped gives its last segments again each time that it is opened."""
+        if segment.has_text is not None and segment.number not in self._numbers:
+            self._numbers.append(segment.number)
+            self._seen.append(Sighting(self._name, segment.has_text, 3 * segment.seconds + 1))
 
     def _run(self) -> None:
         backoff = Backoff()
@@ -103,7 +114,7 @@ class SubtitleRendition:
                 for segment in self._listed.segments():
                     if self._closed.is_set():
                         return
-                    self._note(*segment)
+                    self._note(segment)
                     backoff.reset()
                 return
             backoff.wait(opened)

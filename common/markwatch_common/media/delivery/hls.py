@@ -3,11 +3,13 @@
 import base64
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import accumulate
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
@@ -15,6 +17,7 @@ import m3u8
 
 from markwatch_common.errors import MediaError, ScrambledError, UnavailableError, it
 from markwatch_common.media.delivery import playlist_cues
+from markwatch_common.media.delivery.fetch_log import FetchLog
 from markwatch_common.media.delivery.hls_variables import substituted
 from markwatch_common.media.delivery.http.ladder import Ladder, rung
 from markwatch_common.media.delivery.http.origins import (
@@ -33,10 +36,10 @@ from markwatch_common.media.delivery.http.segments import (
 )
 from markwatch_common.media.delivery.pieces import (
     Delivery,
-    FetchLog,
     ListedSound,
     ListedSubtitles,
     Rendition,
+    SubtitleSegment,
 )
 
 _TAGS = re.compile(
@@ -45,6 +48,7 @@ _TAGS = re.compile(
 )
 _DATE_TAG = "#EXT-X-PROGRAM-DATE-TIME:"
 _LONGEST_LINE = 16_384
+_MAX_CUES = 100  # of one segment
 _SOUND_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "dts", "mha", "mhm")
 _BYTE_RANGE = re.compile(r"([0-9]{1,15})(?:@([0-9]{1,15}))?")
 _PARSING_ERRORS = (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError)
@@ -83,11 +87,15 @@ def deliver_hls(
         except UnavailableError as error:
             raise MediaError(f"cannot open rendition {rendition.selector}: {error.cause}") from None
 
-    def texts(name: str) -> Iterator[tuple[float, bool]]:
+    def texts(name: str) -> Iterator[SubtitleSegment]:
         load = partial(_reload, origin, origin.resolve(document.uri, name), variant.variables)
         for step in follow(load(), load, timeout_seconds, FetchLog()):
-            if isinstance(step, Segment) and step.part is not None:
-                yield step.seconds, bool(_VTT_CUE.search(read_whole(origin.read(step.part))))
+            if isinstance(step, Segment):
+                has_text = None
+                with suppress(UnavailableError):
+                    if step.part is not None:
+                        has_text = bool(_VTT_CUE.search(read_whole(origin.read(step.part))))
+                yield SubtitleSegment(step.number, step.seconds, has_text)
 
     return replace(
         deliver(variant.pictures),
@@ -167,18 +175,20 @@ def _rungs(parsed: dict[str, Any], variables: Mapping[str, str]) -> list[tuple[R
             texts.setdefault(media.get("group_id"), []).append(text)
     groups = {group: tuple(tracks) for group, tracks in sounds.items()}
     rungs: dict[str, tuple[Rendition, Variant]] = {}
+    radio: dict[str, tuple[Rendition, Variant]] = {}
     for playlist in parsed["playlists"]:
         attrs, name = playlist["stream_info"], playlist["uri"]
         codecs = attrs.get("codecs")
-        if codecs and all(x.strip().lower().startswith(_SOUND_CODECS) for x in codecs.split(",")):
-            continue
         width, _, height = attrs.get("resolution", "").strip('"').lower().partition("x")
         rendition = rung(width, height, attrs.get("bandwidth"), codecs)
+        if codecs and all(x.strip().lower().startswith(_SOUND_CODECS) for x in codecs.split(",")):
+            radio.setdefault(name, (rendition, Variant(name, (), (), variables)))
+            continue
         # The same pictures are listed once for each group of sound.
         subtitles = tuple(texts.get(attrs.get("subtitles"), ()))
         variant = Variant(name, groups.get(attrs.get("audio"), ()), subtitles, variables)
         rungs.setdefault(name, (rendition, variant))
-    return list(rungs.values())
+    return list((rungs or radio).values())
 
 
 def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
@@ -223,7 +233,7 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
                 initialisation=part_of(section) if section else None,
                 initialisation_encryption=encryption_of(map_keys.get(id(section)), number),
                 follows_splice=entry["discontinuity"],
-                cues=tuple(next(cues)),
+                cues=tuple(cues.get(index, ())[:_MAX_CUES]),
             )
         )
     return Listing(segments, parsed["is_endlist"], parsed.get("targetduration", 0.0))
@@ -231,18 +241,31 @@ def _listing(origin: Origin, base: str, parsed: dict[str, Any]) -> Listing:
 
 def _cues(
     entries: list[dict[str, Any]], notes: dict[int, list[str]]
-) -> Iterator[list[playlist_cues.Placed]]:
-    """For each segment, those of the tags before it."""
-    date = None
-    for index, entry in enumerate(entries):
-        lines = notes.get(index, [])
+) -> dict[int, list[playlist_cues.Placed]]:
+    """By segment, and timed from its start. A date range may stand anywhere in its playlist."""
+    if not any(playlist_cues.HLS_TAGS.match(line) for lines in notes.values() for line in lines):
+        return {}
+    starts = [0.0, *accumulate(_seconds(entry.get("duration", 0)) for entry in entries)]
+    dated: tuple[datetime, float] | None = None
+    places, cues = list[int](), list[playlist_cues.Placed]()
+    for index, lines in notes.items():
+        start, date = starts[min(index, len(entries))], None
         for line in lines:
             if line.startswith(_DATE_TAG):
                 with suppress(ValueError):
-                    date = datetime.fromisoformat(line.removeprefix(_DATE_TAG).strip())
-        tags = filter(playlist_cues.HLS_TAGS.match, lines)
-        yield [one for line in tags for one in playlist_cues.of_hls_tag(line, date)]
-        date = date and date + timedelta(seconds=_seconds(entry.get("duration", 0)))
+                    dated = datetime.fromisoformat(line.removeprefix(_DATE_TAG).strip()), start
+        with suppress(OverflowError):
+            date = dated[0] + timedelta(seconds=start - dated[1]) if dated else None
+        for line in filter(playlist_cues.HLS_TAGS.match, lines):
+            for at, signal in playlist_cues.of_hls_tag(line, date):
+                places.append(index if index < len(entries) else 0)
+                cues.append((start + at, signal))
+    found: dict[int, list[playlist_cues.Placed]] = {}
+    for index, (at, signal) in zip(places, playlist_cues.cancelling_in_time(cues), strict=True):
+        # Never earlier than its tag, since that segment may have been read before the tag came.
+        place = max(index, bisect_right(starts, at + 1e-6) - 1)
+        found.setdefault(place, []).append((at - starts[place], signal))
+    return found
 
 
 def _seconds(stated: str | float) -> float:

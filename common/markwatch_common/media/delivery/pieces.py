@@ -4,11 +4,11 @@ import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from av.container import InputContainer
 
-from markwatch_common.media.cues import Signal
+from markwatch_common.media.delivery.fetch_log import FetchLog
 
 
 @dataclass(frozen=True)
@@ -64,25 +64,6 @@ class Buffering:
         self.longest_gap_seconds = max(self.longest_gap_seconds or 0, seconds)
 
 
-@dataclass
-class FetchLog:
-    """What is learnt while segments are fetched."""
-
-    ratio: float | None = None
-    """The time to fetch the last three segments over the time to play them."""
-    waited_seconds: float = 0.0
-    """For the origin, in all."""
-    errors: int = 0
-    playlist_age_seconds: float | None = None
-    is_stale: bool = False
-    was_slow: bool = False
-    """Whether the origin has held us up since we were last at the live edge."""
-    cues: deque[tuple[float, Signal | None]] = field(default_factory=lambda: deque(maxlen=1000))
-    """Each with its time from the first segment's start. None is one that cannot be read."""
-    bare_start_seconds: float | None = None
-    """The timestamp of the latest container, if it is bare sound."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Delivery:
     pieces: Generator[Piece, None, None]
@@ -120,9 +101,16 @@ class ListedSound:
     is_description: bool = False
 
 
+class SubtitleSegment(NamedTuple):
+    number: int
+    seconds: float
+    has_text: bool | None
+    """None if it cannot be had."""
+
+
 @dataclass(frozen=True)
 class ListedSubtitles:
     language: str | None
     name: str | None
-    segments: Callable[[], Iterator[tuple[float, bool]]]
-    """Gives each one's length and whether it has text. Raises MediaError."""
+    segments: Callable[[], Iterator[SubtitleSegment]]
+    """Raises MediaError."""

@@ -3,15 +3,17 @@
 import base64
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime
 from xml.etree.ElementTree import Element
 
-from markwatch_common.media.cues import Action, Signal, signals_of
+from markwatch_common.media.cues import Action, Signal, segmentation_signal, signals_of
 
 HLS_TAGS = re.compile(r"#EXT-(?:X-CUE-(?:OUT|IN)(?::|$)|X-DATERANGE:|X-SCTE35:|OATCLS-SCTE35:)")
 
 _ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
+_TICKS = 90_000
 
 Placed = tuple[float, Signal | None]
 """A time, and a signal for it. None is one that cannot be read."""
@@ -27,6 +29,22 @@ def of_hls_tag(line: str, date: datetime | None) -> list[Placed]:
 
 def of_dash_period(period: Element) -> Iterator[Placed]:
     """Timed from the period's start."""
+    return cancelling_in_time(_of_dash_period(period))
+
+
+def cancelling_in_time(cues: Iterable[Placed]) -> Iterator[Placed]:
+    """A cancellation is moved on to the break that it cancels, so as to be read after it."""
+    starts: dict[int | str | None, float] = {}
+    for seconds, signal in cues:
+        if signal is not None and signal.action is Action.CANCEL:
+            yield max(seconds, starts.get(signal.event, seconds)), signal
+            continue
+        if signal is not None and signal.action is Action.OUT:
+            starts[signal.event] = seconds
+        yield seconds, signal
+
+
+def _of_dash_period(period: Element) -> Iterator[Placed]:
     for stream in period.findall("EventStream"):
         for event in stream if "scte35" in stream.get("schemeIdUri", "") else ():
             try:
@@ -54,7 +72,17 @@ def _of_hls_tag(line: str, date: datetime | None) -> Iterator[Placed]:
             section = bytes.fromhex(stated["SCTE35-CMD"][2:])
             yield from ((at, one._replace(stamp=None)) for one in signals_of(section))
         elif "SCTE35-OUT" in stated:
-            yield at, Signal(Action.OUT, stated.get("ID"), duration_seconds=_seconds(seconds))
+            signals = [Signal(Action.OUT, stated.get("ID"))]
+            with suppress(ValueError):  # the tag says enough
+                signals = signals_of(bytes.fromhex(stated["SCTE35-OUT"][2:]))
+            for one in (one for one in signals if one.action is Action.OUT):
+                duration = _seconds(seconds) or one.duration_seconds
+                yield at, Signal(Action.OUT, one.event, duration_seconds=duration)
+        elif date and "END-DATE" in stated:
+            yield (
+                (datetime.fromisoformat(stated["END-DATE"]) - date).total_seconds(),
+                Signal(Action.IN),
+            )
         else:
             yield (at + (_seconds(seconds) or 0) if start and date else 0.0), Signal(Action.IN)
 
@@ -62,14 +90,13 @@ def _of_hls_tag(line: str, date: datetime | None) -> Iterator[Placed]:
 def _of_dash_event(stream: Element, event: Element) -> Iterator[Placed]:
     scale = int(stream.get("timescale", 1))
     ticks = int(event.get("presentationTime", 0)) - int(stream.get("presentationTimeOffset", 0))
-    duration, insert = int(event.get("duration", 0)) / scale or None, event.find(".//SpliceInsert")
+    duration = _seconds(int(event.get("duration", 0)) / scale)
     if binary := event.findtext(".//Binary"):
         signals = signals_of(base64.b64decode(binary))
-    elif insert is not None and insert.get("outOfNetworkIndicator") not in ("true", "1"):
-        is_cancelled = insert.get("spliceEventCancelIndicator") in ("true", "1")
-        signals = [Signal(Action.CANCEL if is_cancelled else Action.IN, event.get("id"))]
+    elif event.find(".//SpliceInfoSection") is None and event.find(".//SpliceInsert") is None:
+        signals = [Signal(Action.OUT, event.get("id"))] * bool(duration)
     else:
-        signals = [Signal(Action.OUT, event.get("id"))] * (insert is not None or bool(duration))
+        signals = list(_of_xml(event))
     for one in signals:
         yield (
             ticks / scale,
@@ -77,7 +104,31 @@ def _of_dash_event(stream: Element, event: Element) -> Iterator[Placed]:
         )
 
 
-def _seconds(text: str | None) -> float | None:
+def _of_xml(event: Element) -> Iterator[Signal]:
+    """SCTE 35's own schema."""
+
+    def is_set(element: Element, name: str) -> bool:
+        return element.get(name) in ("true", "1")
+
+    for insert in event.iter("SpliceInsert"):
+        action = Action.OUT if is_set(insert, "outOfNetworkIndicator") else Action.IN
+        length = next((one.get("duration", "0") for one in insert.iter("BreakDuration")), "0")
+        yield Signal(
+            Action.CANCEL if is_set(insert, "spliceEventCancelIndicator") else action,
+            insert.get("spliceEventId", event.get("id")),
+            duration_seconds=_seconds(int(length) / _TICKS),
+        )
+    for one in event.iter("SegmentationDescriptor"):
+        name, ticks = one.get("segmentationEventId"), int(one.get("segmentationDuration", 0))
+        # Some packagers put the type on the UPID within.
+        kind = next(filter(None, (part.get("segmentationTypeId") for part in one.iter())), "0")
+        if is_set(one, "segmentationEventCancelIndicator"):
+            yield Signal(Action.CANCEL, name, 1)
+        elif signal := segmentation_signal(int(kind), name, None, _seconds(ticks / _TICKS)):
+            yield signal
+
+
+def _seconds(text: str | float | None) -> float | None:
     seconds = float(text or 0)
     if not 0 <= seconds < math.inf:
         raise ValueError

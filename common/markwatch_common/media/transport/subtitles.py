@@ -14,6 +14,7 @@ MAX_CAPTION_OFFSET = 4096
 _MAX_UNIT_BYTES = 1 << 16
 _SUBTITLE_PAGES, _OBJECT_DATA, _SEGMENT = (2, 5), 0x13, 0x0F
 _UNIT_BYTES = 46
+_STEADY_UNITS = 25  # PES packets in a row with no subtitle: some inserters send none in a pause
 
 
 class TextReader(Protocol):
@@ -34,16 +35,18 @@ def reader_of(track: Track) -> TextReader | None:
     return _Dvb(track.pid, found[SUBTITLING]) if SUBTITLING in found else _Scte(track)
 
 
-def captions_in(picture: bytes) -> Iterator[tuple[str, bool]]:
-    """Each standard whose data a coded picture has (ATSC A/53), and whether that has text."""
+def captions_in(picture: bytes) -> Iterator[tuple[str, bool | None]]:
+    """Of a coded picture with caption data (ATSC A/53): whether each standard has text there.
+
+    None is for one that has only padding, as it may in any pause.
+    """
     if (at := picture.find(b"GA94\3", 0, MAX_CAPTION_OFFSET)) < 0 or at + 7 > len(picture):
         return
     data = picture[at + 7 : at + 7 + 3 * (picture[at + 5] & 0x1F)]
     valid = [data[n : n + 3] for n in range(0, len(data) - 2, 3) if data[n] & 4]
-    if old := [one for one in valid if not one[0] & 2]:
-        yield "CEA-608", any(one[1] & 0x7F > 0x20 for one in old)
-    if new := [one for one in valid if one[0] & 2]:
-        yield "CEA-708", any(one[0] & 3 == 2 and any(one[1:]) for one in new)
+    old, new = ([one for one in valid if one[0] & 2 == kind] for kind in (0, 2))
+    yield "CEA-608", any(one[1] & 0x7F > 0x20 for one in old) if old else None
+    yield "CEA-708", any(one[0] & 3 == 2 and any(one[1:]) for one in new) if new else None
 
 
 class _Scte:
@@ -85,8 +88,6 @@ class _Dvb:
 class _Teletext:
     """ETSI EN 300 472: text is a row that follows the header of the track's page."""
 
-    is_steady = True
-
     def __init__(self, pid: int, descriptor: bytes) -> None:
         entries = (descriptor[at : at + 5] for at in range(0, len(descriptor) - 4, 5))
         self._pages = {
@@ -100,6 +101,7 @@ class _Teletext:
         self.names = (self._whole,) if self._whole else tuple(self._pages.values())
         self._open: dict[int, int] = {}
         """Each magazine's page."""
+        self.is_steady, self._idle_units = self._whole is not None, 0
 
     def take(self, packet: bytes) -> list[TrackName]:
         payload, found = packets.payload_of(packet), []
@@ -114,6 +116,8 @@ class _Teletext:
             elif row <= 24 and any(letter & 0x7F > 0x20 for letter in line[2:]):
                 name = self._whole or self._pages.get((magazine, self._open.get(magazine, -1)))
                 found += [name] if name else []
+        self._idle_units = 0 if found else self._idle_units + packets.starts_unit(packet)
+        self.is_steady |= self._idle_units >= _STEADY_UNITS
         return found
 
 

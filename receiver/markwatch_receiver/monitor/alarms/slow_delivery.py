@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from markwatch_common.media.carriage import Fetching
 from markwatch_receiver.monitor.alarms.alarm import (
     CLEAR,
     NO_EVIDENCE,
@@ -32,13 +33,15 @@ class SlowDelivery(Alarm):
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         if frame.carriage is None:
             return NO_EVIDENCE
-        if (found := frame.carriage.fetching) is None:
-            return CLEAR
-        if found.is_stale:
-            cause = f"the playlist has not grown for {found.playlist_age_seconds:.0f} s"
-            return Symptom(True, hold_seconds=0, cause=cause)
-        if found.ratio is None or found.ratio <= rules.of(SlowDeliveryRule).ratio:
-            return CLEAR
-        return Symptom(
-            True, cause=f"segments take {found.ratio:.1f} times as long to fetch as to play"
-        )
+        return symptom_of(frame.carriage.fetching, rules)
+
+
+def symptom_of(found: Fetching | None, rules: Rules) -> Symptom:
+    if found is None:
+        return CLEAR
+    if found.is_stale:
+        cause = f"the playlist has not grown for {found.playlist_age_seconds:.0f} s"
+        return Symptom(True, hold_seconds=0, cause=cause)
+    if found.ratio is None or found.ratio <= rules.of(SlowDeliveryRule).ratio:
+        return CLEAR
+    return Symptom(True, cause=f"segments take {found.ratio:.1f} times as long to fetch as to play")

@@ -48,6 +48,8 @@ class SoundTracks:
         self._others: dict[_Key, _Other] = {}
         self._now, self._is_ladder = 0.0, False
         self.is_muxed = self._chosen.is_muxed
+        if options.surveys and (delivery.live or delivery.endless):
+            self._expect([one for one in options.known_tracks if one.kind == "sound"])
         if any(sound.open for sound in delivery.sounds):
             for place, key, track in self._follow(delivery.sounds):
                 if delivery.sounds[place].open:
@@ -96,6 +98,14 @@ class SoundTracks:
 
     def finish(self, *, has_failed: bool) -> MeasuredSound:
         return self._joined([reader.finish(has_failed=has_failed) for reader in self._readers()])
+
+    def _expect(self, names: list[TrackName]) -> None:
+        muxed, seen = replace(self._delivery, sounds=()), Counter[tuple[str | None, bool]]()
+        for name in names:
+            seen[kind := (name.language, name.is_description)] += 1
+            reader = SoundReader(muxed, self._source, self._options)
+            self._others[(*kind, seen[kind])] = _Other(reader, name)
+        self._most = len(names)
 
     def _readers(self) -> list[SoundReader]:
         return [self._chosen, *(one.reader for one in self._others.values())]

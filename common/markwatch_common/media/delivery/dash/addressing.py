@@ -123,6 +123,7 @@ def segments_of(
                 part=part,
                 initialisation=initialisation,
                 follows_splice=2 * (at - offset) < ticks,
+                media_seconds=at / scale,
             )
         )
     if span.live_edge is None or not segments or "SegmentTimeline" not in inherited:

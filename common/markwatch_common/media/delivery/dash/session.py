@@ -27,6 +27,9 @@ def deliver_dash(
 ) -> Delivery:
     session = _Session(origin, document, uri)
     manifest = session.manifest()
+    sounds = max((period.sounds for period in manifest.periods), key=len, default=[])
+    if sounds and not any(period.pictures for period in manifest.periods):
+        return session.deliver(partial(_like, min(sounds, key=_describes)), timeout_seconds)
     ladder = manifest.ladder()
     rendition, levels = ladder.choose(choice)
 
@@ -37,11 +40,7 @@ def deliver_dash(
                 return other
         return Ladder(period.pictures).nearest(rendition) if period.pictures else None
 
-    def deliver(track: _Track) -> Delivery:
-        reload = partial(session.listing, track)
-        return deliver_segments(origin, session.first_listing(track), reload, timeout_seconds)
-
-    sounds = max((period.sounds for period in manifest.periods), key=len)
+    deliver = partial(session.deliver, timeout_seconds=timeout_seconds)
     return replace(
         deliver(pictures),
         renditions=ladder.renditions,
@@ -88,6 +87,10 @@ class _Session:
         self._clock_due = time.monotonic() + _CLOCK_SECONDS
         self._set_clock(found)
         return self.manifest(ahead_seconds)
+
+    def deliver(self, track: _Track, timeout_seconds: float) -> Delivery:
+        reload = partial(self.listing, track)
+        return deliver_segments(self._origin, self.first_listing(track), reload, timeout_seconds)
 
     def first_listing(self, track: _Track) -> Listing:
         """Sound that is opened again after an outage must not begin where it first began."""

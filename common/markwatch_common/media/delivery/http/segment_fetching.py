@@ -11,6 +11,8 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.padding import PKCS7
 
 from markwatch_common.errors import MediaError, UnavailableError, it, its
+from markwatch_common.media.delivery.fetch_log import FetchLog
+from markwatch_common.media.delivery.http.emsg import EventMessages
 from markwatch_common.media.delivery.http.id3 import without_tags
 from markwatch_common.media.delivery.http.origins import (
     FileRange,
@@ -19,7 +21,7 @@ from markwatch_common.media.delivery.http.origins import (
 )
 from markwatch_common.media.delivery.http.segments import Encryption, Listing, Segment, follow
 from markwatch_common.media.delivery.payload import Chunk, owning, pieces_of, sniff
-from markwatch_common.media.delivery.pieces import Delivery, FetchLog, Gap, Piece, Splice
+from markwatch_common.media.delivery.pieces import Delivery, Gap, Piece, Splice
 from markwatch_common.media.pictures.stills import is_html
 
 _KEY_BYTES = 16
@@ -59,8 +61,6 @@ class _Fetcher:
         self.log = FetchLog()
         self._origin = origin
         self._played_seconds = 0.0
-        self._recent: deque[tuple[float, float]] = deque(maxlen=3)
-        """Each segment's time to fetch, and to play."""
         self._is_live = not listing.ended
         self._retry_seconds = min(listing.target_seconds / 2, _LONGEST_RETRY_SECONDS)
         self._stall_seconds = listing.stall_seconds(timeout_seconds)
@@ -68,22 +68,30 @@ class _Fetcher:
 
     def chunks(self, steps: Iterator[Segment | Gap | Splice]) -> Generator[Chunk, None, None]:
         previous: Segment | None = None  # while the run is unbroken
+        listed: Segment | None = None  # the one before, since the last splice
         gap: Gap | None = None
         unanswered = 0
         fetched_at: float | None = None
         began_at = time.monotonic()
         for step in steps:
             if not isinstance(step, Segment):
-                previous = None
+                previous, listed = None, listed if isinstance(step, Gap) else None
                 yield step
                 continue
             if previous is not None and previous.initialisation != step.initialisation:
-                previous = None
+                previous = listed = None
                 yield Splice()
-            self.log.cues += ((self._played_seconds + at, signal) for at, signal in step.cues)
+            if listed is not None and previous is None and step.end > step.start:
+                skipped = max(step.start - listed.end, 0) / (step.end - step.start)
+                self._played_seconds += skipped * step.seconds  # as the frames' clock will
+            start, listed = self._played_seconds, step
+            self.log.cues += ((start, one) for one in step.cues)
             self._played_seconds += step.seconds
+            events = None if step.media_seconds is None else EventMessages(step.media_seconds)
             try:
-                yield from self._timed(step, self._segment(step, begins_run=previous is None))
+                for chunk in self._timed(step, self._segment(step, begins_run=previous is None)):
+                    self.log.cues += ((start, one) for one in events.take(chunk)) if events else ()
+                    yield chunk
             except UnavailableError as error:
                 previous = None
                 self.log.errors += 1
@@ -102,21 +110,13 @@ class _Fetcher:
 
     def _timed(self, segment: Segment, chunks: Generator[bytes, None, None]) -> Iterator[bytes]:
         """The time that the reader takes over each chunk is not the origin's."""
-        log, before = self.log, self.log.waited_seconds
-        with closing(chunks):
+        with closing(chunks), self.log.fetching(segment.seconds):
             while True:
-                asked_at = time.monotonic()
-                try:
+                with self.log.waiting():
                     chunk = next(chunks, None)
-                finally:
-                    log.waited_seconds += time.monotonic() - asked_at
                 if chunk is None:
                     break
                 yield chunk
-        self._recent.append((log.waited_seconds - before, segment.seconds))
-        fetching, playing = map(sum, zip(*self._recent, strict=True))
-        log.ratio = fetching / playing if playing else None
-        log.was_slow |= (log.ratio or 0) > 1
 
     def _segment(self, segment: Segment, *, begins_run: bool) -> Generator[bytes, None, None]:
         if segment.part is None:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from markwatch_common.errors import MediaError, UnavailableError
 from markwatch_common.media.cues import Signal
+from markwatch_common.media.delivery.fetch_log import FetchLog
 from markwatch_common.media.delivery.http.origins import FileRange
-from markwatch_common.media.delivery.pieces import FetchLog, Gap, Splice
+from markwatch_common.media.delivery.pieces import Gap, Splice
 
 MAX_SEGMENTS = 200_000
 
@@ -41,6 +42,8 @@ class Segment:
     follows_splice: bool = False
     cues: tuple[tuple[float, Signal | None], ...] = ()
     """Each with its time from the segment's start. None is one that cannot be read."""
+    media_seconds: float | None = None
+    """DASH's time of its start, on the clock of its own timestamps."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,12 @@ def follow(
             segment = waiting.popleft()
             if last is not None and segment.start - last.end > (segment.end - segment.start) / 2:
                 yield _skipped(last, segment, ours=was_overdue and (log.ratio or 0) < 1)
+                is_oldest = not listing.ended and segment is listing.segments[0]
+                if is_oldest and len(waiting) > _SEGMENTS_BEHIND_LIVE:
+                    # There, the next hitch would lose another.
+                    last, waiting = None, deque(list(waiting)[-_SEGMENTS_BEHIND_LIVE:])
+                    yield Splice()
+                    continue
             if last is not None and segment.follows_splice:
                 yield Splice()
             yield (last := segment)
@@ -91,18 +100,16 @@ def follow(
             waited = time.monotonic() - handed_at
             if waited > listing.stall_seconds(timeout_seconds):
                 raise MediaError(f"the stream broke off: {trouble} ({waited:.0f} s)")
-            pause = max(0.0, loaded_at + listing.target_seconds / 2 - time.monotonic())
-            time.sleep(pause)
-            log.waited_seconds += pause
+            log.idle(max(0.0, loaded_at + listing.target_seconds / 2 - time.monotonic()))
 
         had_waiting, loaded_before, loaded_at = bool(waiting), loaded_at, time.monotonic()
         newer = None
         try:
-            newer = reload()
+            with log.waiting():
+                newer = reload()
         except UnavailableError as error:
             trouble = f"the playlist cannot be had: {error.cause}"
             log.errors += 1
-        log.waited_seconds += time.monotonic() - loaded_at
         if newer and (newer.ended or (newer.segments and newer.segments[-1].end != known_end)):
             grew_at = loaded_at
         log.playlist_age_seconds = loaded_at - grew_at
