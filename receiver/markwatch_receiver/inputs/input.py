@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Protocol
 
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.net.curve import CurveClient
 from markwatch_common.net.wire import Message
 from markwatch_common.terms import Effort
@@ -33,6 +34,9 @@ class Sink(Protocol):
 
     def effort_of(self, stream: str) -> Effort:
         """An input that decodes can save work by this."""
+
+    def recorder_of(self, stream: str) -> Recorder | None:
+        """For each new connection. None unless clips are kept."""
 
     def take_cpu_seconds(self, stream: str, seconds: float) -> None:
         """What the input's thread has spent on the stream since it last said so."""

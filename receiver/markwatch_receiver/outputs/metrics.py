@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from markwatch_common.net.metrics import Scrape, live_registry
 from markwatch_common.terms import Effort
+from markwatch_receiver.clips.keeper import ClipCounts
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.measurement import Change, DigestState
@@ -29,6 +30,7 @@ class Health:
     reconnects: Mapping[str, int]
     history: Progress | None
     last_reload_successful: bool = True
+    clips: ClipCounts | None = None
 
 
 _HELP = {
@@ -152,6 +154,13 @@ def _add_health(scrape: Scrape, health: Health) -> None:
     )
     for stream, count in health.reconnects.items():
         counter("input_reconnects", "Times that a URL was opened again", count, stream=stream)
+    if (clips := health.clips) is not None:
+        gauge("clips_up", "1 unless the last clip was lost", clips.up)
+        gauge("clips_stored_bytes", "What the clips take on the disk", clips.stored_bytes)
+        counter("clips_written", "Clips that were finished", clips.written)
+        counter("clips_deleted", "Old clips that made room for new ones", clips.deleted)
+        for reason, count in clips.lost.items():
+            counter("clips_lost", "Clips that could not be written", count, reason=reason.value)
     if (history := health.history) is not None:
         gauge("history_up", "1 unless the last write failed", history.up)
         gauge("history_buffered_rows", "Rows waiting for the database", history.buffered)

@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 
 from markwatch_common.net.subscriber import check_address
+from markwatch_receiver.clips.writer import ClipLost, ClipOrder
 from markwatch_receiver.inputs.url import check_input
 from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.monitor.streams import MAX_STREAMS, Streams
@@ -42,6 +44,7 @@ class _Share:
     culprit: str | None = None
     sent_version: int = -1
     sent_attention: Attention | None = None
+    clip_orders: list[ClipOrder] = field(default_factory=list)
 
 
 class Supervisor:
@@ -52,6 +55,8 @@ class Supervisor:
     ) -> None:
         _check(settings)
         self.restarts = 0
+        self.on_clip_lost: Callable[[ClipLost], None] | None = None
+        """Set it before `start`. Without it, the workers buffer nothing for clips."""
         self._settings, self._monitor = settings, monitor
         self._collector = Collector(settings, monitor, observer)
         self._lock = threading.RLock()
@@ -100,6 +105,12 @@ class Supervisor:
             self._collector.follow(settings)
             self._place()
 
+    def order_clip(self, order: ClipOrder) -> None:
+        with self._lock:
+            for share in self._shares.values():
+                if self._settings.whole_of(order.stream) in share.streams:
+                    share.clip_orders.append(order)
+
     def tick(self) -> None:
         """Every `TICK_SECONDS`."""
         with self._lock:
@@ -126,6 +137,8 @@ class Supervisor:
             if share.sent_attention != self._attention:
                 share.sent_attention = self._attention
                 commands.append(self._attention)
+            commands += share.clip_orders
+            share.clip_orders.clear()
             return commands
 
     def lose(self, worker: Worker, *, from_outside: bool) -> None:
@@ -163,6 +176,9 @@ class Supervisor:
             case messages.Hung(stream):
                 share.culprit = self._settings.whole_of(stream)
                 worker.replace(f'hung on the stream "{stream}"')
+            case ClipLost():
+                if self.on_clip_lost is not None:
+                    self.on_clip_lost(report)
             case messages.Unreadable() | messages.ConnectionChanged():
                 self._collector.take(report)
             # What a worker says of a stream that it has lost is late, and no longer counts.
@@ -183,7 +199,8 @@ class Supervisor:
         others = (other.streams for other in self._shares.values() if other is not share)
         has_room = len(self._collector.addresses) < MAX_STREAMS
         own = frozenset(share.streams), frozenset(share.addresses)
-        return Assignment(self._settings, *own, frozenset().union(*others), has_room)
+        keeps_clips = self.on_clip_lost is not None
+        return Assignment(self._settings, *own, frozenset().union(*others), has_room, keeps_clips)
 
     def _place(self) -> None:
         """Give out the inputs and addresses that no worker has, and take back those that went."""

@@ -4,6 +4,7 @@ from collections.abc import Set
 from typing import NamedTuple, TypeAlias
 
 from markwatch_common.terms import Effort
+from markwatch_receiver.clips.writer import ClipLost, ClipOrder
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.settings.receiver import ReceiverSettings
@@ -21,6 +22,7 @@ class Assignment(NamedTuple):
     """The streams of the other workers."""
     has_room: bool = True
     """Whether the receiver takes any more streams."""
+    keeps_clips: bool = False
 
 
 class Attention(NamedTuple):
@@ -30,7 +32,7 @@ class Attention(NamedTuple):
     wanted_error_maps: Set[str] = frozenset()
 
 
-Command: TypeAlias = Assignment | Attention
+Command: TypeAlias = Assignment | Attention | ClipOrder
 
 
 class Measured(NamedTuple):
@@ -116,4 +118,6 @@ class Logged(NamedTuple):
 StreamReport: TypeAlias = (
     Arrival | Measured | Skipped | Rejected | Usage | PartFound | InputFailed | EffortChanged
 )
-Report: TypeAlias = StreamReport | Unreadable | StreamFound | ConnectionChanged | Hung | Logged
+Report: TypeAlias = (
+    StreamReport | Unreadable | StreamFound | ConnectionChanged | ClipLost | Hung | Logged
+)

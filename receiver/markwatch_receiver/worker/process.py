@@ -12,6 +12,7 @@ from typing import NoReturn
 from markwatch_common.runtime.backoff import LogThrottle
 from markwatch_common.runtime.clock import WallClock
 from markwatch_common.runtime.parallel import pool_size
+from markwatch_receiver.clips.writer import ClipOrder
 from markwatch_receiver.engine.work import warm_up
 from markwatch_receiver.inputs import registry
 from markwatch_receiver.inputs.input import StreamThread
@@ -58,6 +59,8 @@ def serve(connection: Connection) -> NoReturn:
         elif isinstance(command := connection.recv(), Assignment):
             router.follow(command)
             follow()
+        elif isinstance(command, ClipOrder):
+            router.keep_clip(command)
         else:
             attention = command
 

@@ -6,9 +6,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.net.wire import Message
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
+from markwatch_receiver.clips.buffer import BufferRecorder, StreamBuffer
+from markwatch_receiver.clips.writer import ClipOrder, ClipWriter
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.inputs.input import Wanted
@@ -39,6 +42,7 @@ class Router:
         self._lock = threading.RLock()
         self._governor = Governor(clock.now, self._set_effort)
         self._streams: dict[str, LiveStream] = {}
+        self._clip_writers: dict[str, ClipWriter] = {}
         self._found_at: dict[str, str] = {}
         """The address of each stream that was found here, until the main process assigns it."""
         self._parts: dict[str, list[str]] = {}
@@ -99,6 +103,14 @@ class Router:
         own = self._streams.get(stream)
         return own.effort if own else Effort.LIGHT
 
+    def recorder_of(self, stream: str) -> Recorder | None:
+        writer = self._clip_writers.get(stream)
+        return BufferRecorder(writer.buffer) if writer else None
+
+    def keep_clip(self, order: ClipOrder) -> None:
+        if writer := self._clip_writers.get(order.stream):
+            writer.start(order)
+
     def take_frame(self, frame: Arrival) -> None:
         name, settings = frame.stream, self._assignment.settings
         if (stream := self._streams.get(name) or self._adopt(name, frame.address)) is None:
@@ -107,6 +119,8 @@ class Router:
             stream.analyser.sender_strength = frame.header.strength
             if settings.whole_of(name) in settings.inputs:
                 return  # its picture comes by URL, and this copy would hide that chain's damage
+            if isinstance(frame.content, bytes) and (recorder := self.recorder_of(name)):
+                recorder.add_jpeg(frame.content, frame.header.time_ns / 1e9)
         behind, size = frame.behind_seconds, frame.size
         strain = max(self.backlog.strain(name), (behind or 0) / _MAX_BEHIND_SECONDS)
         with self._lock:
@@ -171,7 +185,7 @@ class Router:
             _log.info('digests arrive for "%s", which is no stream here so far', name)
 
     def _may_adopt(self, name: str, address: str) -> bool:
-        settings, _, addresses, elsewhere, _ = self._assignment
+        settings, _, addresses, elsewhere, *_ = self._assignment
         is_free = name not in elsewhere and settings.whole_of(name) not in settings.inputs
         return is_free and address in addresses and settings.listens(address, name)
 
@@ -194,10 +208,15 @@ class Router:
             stream = self._streams[name] = LiveStream(name, settings, self._clock, self._report)
         stream.analyser.configure(settings)
         self._governor.want(name, settings.effort)
+        if self._assignment.keeps_clips:
+            if name not in self._clip_writers:
+                self._clip_writers[name] = ClipWriter(StreamBuffer(self._clock), self._report)
+            self._clip_writers[name].buffer.follow(settings.rules)
         return stream
 
     def _close(self, name: str) -> None:
         self._streams.pop(name, None)
+        self._clip_writers.pop(name, None)
         self._governor.drop(name)
         self.backlog.remove(name)
 

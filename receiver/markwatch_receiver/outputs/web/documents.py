@@ -1,6 +1,6 @@
 """The API's JSON objects. Every field is always there, and is null while it is unknown."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from math import isfinite
 from typing import Any, TypeAlias
 
@@ -28,7 +28,7 @@ from markwatch_receiver.sound_reading import LIP_SYNC, LOUDNESS
 Document: TypeAlias = dict[str, Any]
 
 
-def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
+def of_status(status: Status, thumbnail: Snapshot | None, clips: Container[str] = ()) -> Document:
     summary = status.summary
     latest = summary.latest if summary else None
     changes = summary.changes if summary else None
@@ -39,7 +39,7 @@ def of_status(status: Status, thumbnail: Snapshot | None) -> Document:
         "state": status.state.value,
         "planned": status.planned and of_period(status.planned),
         "up": status.up,
-        "alarms": [of_incident(incident) for incident in status.alarms],
+        "alarms": [of_incident(incident, clips) for incident in status.alarms],
         "pending": [
             {"alarm": alarm, "start_time": _seconds(time_ns)}
             for alarm, time_ns in status.pending.items()
@@ -158,8 +158,8 @@ def of_pids(status: Status) -> Document:
     }
 
 
-def of_incident(incident: Incident | StoredIncident) -> Document:
-    """An `Incident` is one that is open now."""
+def of_incident(incident: Incident | StoredIncident, clips: Container[str] = ()) -> Document:
+    """An `Incident` is one that is open now. `clips` has the ids of those with a clip."""
     if isinstance(incident, Incident):
         state, start, end = "open", _seconds(incident.start_time_ns), None
         has_picture = incident.picture is not None
@@ -176,6 +176,7 @@ def of_incident(incident: Incident | StoredIncident) -> Document:
         "end_time": end,
         "worst": {name: _number(incident.worst.get(name)) for name in WORSE},
         "has_picture": has_picture,
+        "has_clip": incident.id in clips,
         "reason": incident.reason,
         "runbook": entry_of(incident.alarm),
         "acknowledged_time": seen and seen.time,

@@ -16,11 +16,13 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from markwatch_receiver.clips.keeper import ClipKeeper
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.web import documents, writes
+from markwatch_receiver.outputs.web.clips import serve_clip
 from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters, incident_id
 from markwatch_receiver.outputs.web.queries import Queries
 from markwatch_receiver.outputs.web.site import json_api
@@ -38,11 +40,13 @@ class Api:
         *,
         has_token: bool = False,
         is_storing: Callable[[], bool | None] = lambda: None,
+        clips: ClipKeeper | None = None,
     ) -> None:
         """`is_storing` says whether the history's last write went through, if one is kept."""
         self._has_token, self._is_storing = has_token, is_storing
         self._streams = streams
         self._probe = probe
+        self._clips, self._with_clip = clips, clips or ()
         self._queries = Queries(reader)
 
     def app(self, is_ready: Callable[[], bool]) -> Starlette:
@@ -56,6 +60,7 @@ class Api:
                 Route("/history", self._history),
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
+                Route("/incidents/{id}/clip", partial(serve_clip, self._clips)),
                 Route("/incidents/{id}/acknowledge", self._acknowledge, methods=["POST"]),
             ]
         )
@@ -75,7 +80,10 @@ class Api:
                     {"address": address, "reason": why}
                     for address, why in sorted(self._streams.unreachable.items())
                 ],
-                "streams": [documents.of_status(s, thumbnail_of(s.stream)) for s in statuses],
+                "streams": [
+                    documents.of_status(s, thumbnail_of(s.stream), self._with_clip)
+                    for s in statuses
+                ],
             }
         )
 
@@ -114,7 +122,8 @@ class Api:
         found = await self._queries.run(
             lambda reader: reader.incidents(stream, start, end, limit, alarm)
         )
-        return JSONResponse({"incidents": [documents.of_incident(one) for one in found]})
+        listed = [documents.of_incident(one, self._with_clip) for one in found]
+        return JSONResponse({"incidents": listed})
 
     async def _acknowledge(self, request: Request) -> Response:
         writes.refuse_cross_site(request, has_token=self._has_token)
