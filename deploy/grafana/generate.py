@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from grafana_foundation_sdk.builders import dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.builders import dashboard, prometheus, stat, statetimeline, timeseries
 from grafana_foundation_sdk.builders.common import ReduceDataOptions, VizLegendOptions
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.common import (
@@ -15,6 +15,7 @@ from grafana_foundation_sdk.models.common import (
 from grafana_foundation_sdk.models.dashboard import (
     DashboardCursorSync,
     DataSourceRef,
+    FieldColorModeId,
     Threshold,
     ThresholdsMode,
     ValueMap,
@@ -28,20 +29,34 @@ FOLDER = Path(__file__).with_name("dashboards")
 _SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 _MANY = '{stream=~"$stream", instance=~"$instance"}'
 _ONE = '{stream="$stream", instance=~"$instance"}'
+_CHANNEL = '{channel="$channel"}'
+_PLACE = "stream:markwatch_place:info"
 _STREAM = "{{stream}}"
-_TO_STREAM = dashboard.DashboardLink("This stream").url(
-    "/d/markwatch-stream?var-stream=${__field.labels.stream:percentencode}"
-    "&${datasource:queryparam}&${__url_time_range}",
+_POINT = "{{probe}}: {{stream}}"
+_TO_STREAM, _TO_CHANNEL = (
+    dashboard.DashboardLink(f"This {name}").url(
+        f"/d/markwatch-{name}?var-{name}=${{__field.labels.{name}:percentencode}}"
+        "&${datasource:queryparam}&${__url_time_range}",
+    )
+    for name in ("stream", "channel")
 )
 
 _PLAIN = [Threshold(None, "blue")]
 _VMAF_COLOURS = [Threshold(None, "red"), Threshold(33, "orange"), Threshold(65, "green")]
 _MOS_COLOURS = [Threshold(None, "red"), Threshold(2.5, "orange"), Threshold(3.5, "green")]
 _ZERO_IS_GOOD = [Threshold(None, "green"), Threshold(1, "red")]
-_STATE_COLOURS = [Threshold(None, "green"), Threshold(1, "gray"), Threshold(2, "red")]
+# By stream:markwatch_state:rank.
+_STATES = {
+    "OK": "green",
+    "planned": "blue",
+    "unknown": "gray",
+    "PROBE DOWN": "purple",
+    "ALARM": "red",
+}
+_STATE_COLOURS = [Threshold(rank or None, colour) for rank, colour in enumerate(_STATES.values())]
 _ONE_IS_GOOD = [Threshold(None, "red"), Threshold(1, "green")]
 
-_Panel = stat.Panel | timeseries.Panel
+_Panel = stat.Panel | statetimeline.Panel | timeseries.Panel
 
 
 def _tiles(title: str, expression: str, legend: str, steps: list[Threshold]) -> stat.Panel:
@@ -66,6 +81,29 @@ def _tiles(title: str, expression: str, legend: str, steps: list[Threshold]) -> 
 def _words(*texts: str) -> ValueMap:
     """For the values from 0."""
     return ValueMap(options={str(n): ValueMappingResult(text=text) for n, text in enumerate(texts)})
+
+
+def _state_tiles(expression: str, legend: str) -> stat.Panel:
+    return _tiles("State", expression, legend, _STATE_COLOURS).mappings([_words(*_STATES)])
+
+
+def _state_timeline(expression: str, legend: str) -> statetimeline.Panel:
+    colours = {
+        str(rank): ValueMappingResult(text=text, color=colour)
+        for rank, (text, colour) in enumerate(_STATES.items())
+    }
+    return (
+        statetimeline.Panel()
+        .title("State over time")
+        .datasource(_SOURCE)
+        .with_target(prometheus.Dataquery().ref_id("A").expr(expression).legend_format(legend))
+        .mappings([ValueMap(options=colours)])
+        # Coloured by thresholds, as is the default, it would name their ranges and not the states.
+        .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.FIXED))
+        .merge_values(True)
+        .span(24)
+        .height(8)
+    )
 
 
 def _graph(title: str, unit: str, description: str, queries: dict[str, str]) -> timeseries.Panel:
@@ -113,10 +151,8 @@ def _fleet_panels() -> list[_Panel]:
     alarms = f"markwatch_alarm_active{_MANY}"
     drop = f"stream:markwatch_vmaf:mean15s{_MANY} - stream:markwatch_vmaf:median1h{_MANY}"
     digests = f"max by (stream, state) (markwatch_digest_state{_MANY})"
-    state = " + ignoring (state) ".join(
-        f'{rank} * markwatch_state{_MANY[:-1]}, state="{name}"}}'
-        for rank, name in enumerate(("unknown", "alarm"), 1)
-    )
+    state = f"max by (stream, channel) (stream:markwatch_state:rank{_MANY})"
+    probes = 'sort(instance:markwatch_receiver:up{instance=~"$instance"})'
     errors = 'markwatch_transport_errors_total{instance=~"$instance"}'
     receivers = '{job="markwatch", instance=~"$instance"}'
     return [
@@ -131,12 +167,12 @@ def _fleet_panels() -> list[_Panel]:
         .data_links([_TO_STREAM])
         .decimals(1)
         .span(24),
-        _tiles("State", f"sort_desc(max by (stream) ({state}))", _STREAM, _STATE_COLOURS)
-        .mappings([_words("OK", "unknown", "ALARM")])
-        .data_links([_TO_STREAM])
+        _state_tiles(f"sort_desc({state})", _STREAM)
+        .description("The worst along the chain. A receiver that is down keeps its streams here.")
+        .data_links([_TO_CHANNEL, _TO_STREAM])
         .span(18)
         .height(6),
-        _tiles("Receivers", f"up{receivers}", "{{instance}}", _ONE_IS_GOOD)
+        _tiles("Probes", probes, "{{probe}} {{instance}}", _ONE_IS_GOOD)
         .mappings([_words("DOWN", "up")])
         .height(6),
         _graph("VMAF", "none", "100 is best.", {_STREAM: vmaf}).min(0).max(100),
@@ -234,6 +270,7 @@ def _fleet_panels() -> list[_Panel]:
 def _stream_panels() -> list[_Panel]:
     at = "{{instance}}"
     alarms = f"markwatch_alarm_active{_ONE}"
+    state = f"stream:markwatch_state:rank{_ONE}"
     median = "last hour's median {{instance}}"
     usual = {median: f"stream:markwatch_mos:median1h{_ONE}"}
     return [
@@ -245,7 +282,9 @@ def _stream_panels() -> list[_Panel]:
         _tiles("PSNR now", f"markwatch_psnr_decibels{_ONE}", at, _PLAIN).unit("dB").decimals(1),
         _tiles("Alarms", f"max by (alarm) ({alarms})", "{{alarm}}", _ZERO_IS_GOOD)
         .mappings([_words("quiet", "ALARM")])
-        .span(24),
+        .span(18),
+        _state_tiles(state, "{{probe}}").data_links([_TO_CHANNEL]),
+        _state_timeline(state, "{{probe}}"),
         _graph(
             "VMAF",
             "none",
@@ -370,6 +409,73 @@ def _stream_panels() -> list[_Panel]:
     ]
 
 
+def _placed(expression: str) -> str:
+    """The chosen channel's streams, each with its probe."""
+    return f"{expression} * on (stream, instance) group_left (probe) {_PLACE}{_CHANNEL}"
+
+
+def _along_chain(expression: str) -> str:
+    """For tiles, from the head end on. A sum keeps the order of its left side."""
+    order = f"0 * sort(stream:markwatch_place:hops{_CHANNEL})"
+    return f"{order} + on (stream, instance) group_left {expression}"
+
+
+def _channel_panels() -> list[_Panel]:
+    def graph(title: str, unit: str, description: str, expression: str) -> timeseries.Panel:
+        return _graph(title, unit, description, {_POINT: _placed(expression)})
+
+    state = "stream:markwatch_state:rank"
+    best = f"max by (probe) ({_placed('stream:markwatch_vmaf:mean15s')})"
+    loss = (
+        "probe:markwatch_upstream:info"
+        f' * on (upstream) group_left label_join({best}, "upstream", "", "probe")'
+        f" - on (probe) group_left {best}"
+    )
+    begun = (
+        'ALERTS{channel="$channel", alertstate="firing"} unless on (stream, instance, severity)'
+        ' ALERTS{alertname="MarkwatchAlreadyReported"}'
+    )
+    return [
+        _tiles("VMAF along the chain", _along_chain("markwatch_vmaf"), _POINT, _VMAF_COLOURS)
+        .description("From the head end on. A stream with no figure has no tile.")
+        .data_links([_TO_STREAM])
+        .decimals(0)
+        .span(24),
+        _state_tiles(_along_chain(state), _POINT).data_links([_TO_STREAM]).span(24),
+        _tiles("Where it breaks", begun, _POINT + " {{alertname}}", _ZERO_IS_GOOD)
+        .description("The channel's alerts, without those that follow from another.")
+        .text_mode(BigValueTextMode.NAME)
+        .no_value("no alert")
+        .span(24),
+        _state_timeline(state + _CHANNEL, _POINT),
+        graph("VMAF", "none", "100 is best.", "markwatch_vmaf").min(0).max(100),
+        _graph(
+            "VMAF lost on each hop",
+            "none",
+            "Between the best renditions of two probes. It needs the targets' label upstream.",
+            {"{{upstream}} to {{probe}}": loss},
+        ),
+        _graph(
+            "Alarms",
+            "none",
+            "1 while raised.",
+            {_POINT + " {{alarm}}": _placed("(markwatch_alarm_active == 1)")},
+        )
+        .min(0)
+        .max(1),
+        graph("Delay", "s", "From the tap's or the sender's clock.", "markwatch_delay_seconds"),
+        graph("Bitrate", "bps", "Of the video alone.", "8 * markwatch_bitrate_bytes_per_second"),
+        graph(
+            "Frames damaged",
+            "percentunit",
+            "By loss on the way.",
+            "stream:markwatch_frames_damaged:ratio1m",
+        ).min(0),
+        graph("Loudness, LUFS", "none", "The target is −23.", "markwatch_loudness_lufs"),
+        graph("Lip sync", "s", "Positive where the sound is late.", "markwatch_lip_sync_seconds"),
+    ]
+
+
 def _variable(name: str, label: str, metric: str, *, many: bool) -> dashboard.QueryVariable:
     variable = (
         dashboard.QueryVariable(name)
@@ -384,7 +490,7 @@ def _variable(name: str, label: str, metric: str, *, many: bool) -> dashboard.Qu
     return variable
 
 
-def _render(name: str, panels: list[_Panel], *, many_streams: bool) -> str:
+def _render(name: str, panels: list[_Panel], *variables: dashboard.QueryVariable) -> str:
     board = (
         dashboard.Dashboard(f"markwatch {name}")
         .uid(f"markwatch-{name}")
@@ -395,9 +501,9 @@ def _render(name: str, panels: list[_Panel], *, many_streams: bool) -> str:
         .with_variable(
             dashboard.DatasourceVariable("datasource").label("Source").type("prometheus")
         )
-        .with_variable(_variable("stream", "Stream", "markwatch_stream_up", many=many_streams))
-        .with_variable(_variable("instance", "Receiver", 'up{job="markwatch"}', many=True))
     )
+    for variable in variables:
+        board.with_variable(variable)
     for number, panel in enumerate(panels, start=1):
         board.with_panel(panel.id(number))
     return JSONEncoder(sort_keys=True, indent=2).encode(board.build()) + "\n"
@@ -405,9 +511,14 @@ def _render(name: str, panels: list[_Panel], *, many_streams: bool) -> str:
 
 def render() -> dict[str, str]:
     """Each dashboard's JSON, by its file's name."""
+    streams = _variable("stream", "Stream", _PLACE, many=True)
+    stream = _variable("stream", "Stream", _PLACE, many=False)
+    channel = _variable("channel", "Channel", _PLACE, many=False)
+    receivers = _variable("instance", "Receiver", 'up{job="markwatch"}', many=True)
     return {
-        "fleet.json": _render("fleet", _fleet_panels(), many_streams=True),
-        "stream.json": _render("stream", _stream_panels(), many_streams=False),
+        "fleet.json": _render("fleet", _fleet_panels(), streams, receivers),
+        "channel.json": _render("channel", _channel_panels(), channel),
+        "stream.json": _render("stream", _stream_panels(), stream, receivers),
     }
 
 

@@ -1,15 +1,33 @@
 groups:
-  # A black or frozen picture has an alert of its own, and one cause should raise one.
-  # The rules on MOS yield to those on VMAF. They are for JPEG, whose blocks VMAF is kind to, and
-  # for streams that have no VMAF.
-  - name: markwatch-quality
+  # One group, because its last rules must see the alerts before them in the same evaluation.
+  # A rule on anything but an alarm keeps quiet while its stream is planned, and for as long
+  # afterwards as its window still holds planned time.
+  - name: markwatch-streams
     rules:
+      # A black or frozen picture has an alert of its own, and one cause should raise one.
+      # The rules on MOS yield to those on VMAF. They are for JPEG, whose blocks VMAF is kind to,
+      # and for streams that have no VMAF.
       - alert: MarkwatchQualityLow
         expr: >-
           stream:markwatch_vmaf:mean15s < 33
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 30s
         labels:
+          # Looked up, not joined, so that a stream with no place still has its alerts.
+          # On a receiver that lacks the metric, a stream takes the channel of its namesake
+          # elsewhere, and a rendition that of its ladder.
+          <<: &place
+            channel: >-
+              {{ with printf "markwatch_stream_place{stream=%q, instance=%q}
+              or markwatch_stream_place{stream=%[1]q} or markwatch_stream_place{channel=%[1]q}"
+              $labels.stream $labels.instance | query }}{{ first . | label "channel" }}{{
+              else }}{{ if match "./[0-9]+[pk](-[0-9]+)?$" $labels.stream
+              }}{{ reReplaceAll "/[^/]+$" "" $labels.stream }}{{ end }}{{ end }}
+            probe: >-
+              {{ with printf "markwatch_stream_place{stream=%q, instance=%q}"
+              $labels.stream $labels.instance | query
+              }}{{ first . | label "probe" }}{{ else }}{{ $labels.probe }}{{ end }}
           severity: critical
           figure: vmaf
         annotations:
@@ -23,8 +41,10 @@ groups:
         expr: >-
           stream:markwatch_vmaf:median1h - stream:markwatch_vmaf:mean15s > 20
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 1m
         labels:
+          <<: *place
           severity: warning
           figure: vmaf
         annotations:
@@ -40,8 +60,10 @@ groups:
           unless on (stream, instance)
           ALERTS{alertname="MarkwatchQualityLow", alertstate="firing", figure="vmaf"}
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 30s
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has poor picture quality"
@@ -56,8 +78,10 @@ groups:
           unless on (stream, instance)
           ALERTS{alertname="MarkwatchQualityDropped", alertstate="firing", figure="vmaf"}
           unless ignoring (alarm) markwatch_alarm_active{alarm=~"black|frozen"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 1m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} looks worse than it did"
@@ -67,9 +91,12 @@ groups:
           runbook: docs/runbook.md#markwatchqualitydropped
 
       - alert: MarkwatchTooLoud
-        expr: stream:markwatch_loudness_lufs:mean10m > -18
+        expr: >-
+          stream:markwatch_loudness_lufs:mean10m > -18
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 5m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is too loud"
@@ -79,9 +106,12 @@ groups:
           runbook: docs/runbook.md#markwatchtooloud
 
       - alert: MarkwatchFramesLost
-        expr: stream:markwatch_frames_lost:ratio1m > 0.01
+        expr: >-
+          stream:markwatch_frames_lost:ratio1m > 0.01
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 2m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is losing frames"
@@ -90,9 +120,12 @@ groups:
           runbook: docs/runbook.md#markwatchframeslost
 
       - alert: MarkwatchDigestsMissing
-        expr: markwatch_digest_state{state="missing"} == 1
+        expr: >-
+          markwatch_digest_state{state="missing"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 1m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} has no digests"
@@ -101,9 +134,12 @@ groups:
           runbook: docs/runbook.md#markwatchdigestsmissing
 
       - alert: MarkwatchDigestKeyWrong
-        expr: markwatch_digest_state{state="wrong_key"} == 1
+        expr: >-
+          markwatch_digest_state{state="wrong_key"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 1m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "The digests of {{ $labels.stream }} have another key"
@@ -111,12 +147,12 @@ groups:
             {{ $labels.instance }} cannot use the digests of {{ $labels.stream }}, so its figures are coarser.
           runbook: docs/runbook.md#markwatchdigestkeywrong
 
-  # The receiver has already waited for each alarm's hold time, so these have no `for`.
-  - name: markwatch-alarms
-    rules:
+      # The receiver has already waited for each alarm's hold time, so these have no `for`.
+      # It raises no alarm that a planned period expects.
       - alert: MarkwatchNoSignal
         expr: markwatch_alarm_active{alarm="no_signal"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has no signal"
@@ -127,6 +163,7 @@ groups:
       - alert: MarkwatchScrambled
         expr: markwatch_alarm_active{alarm="scrambled"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} is scrambled"
@@ -137,6 +174,7 @@ groups:
       - alert: MarkwatchBlack
         expr: markwatch_alarm_active{alarm="black"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} is black"
@@ -147,6 +185,7 @@ groups:
       - alert: MarkwatchFrozen
         expr: markwatch_alarm_active{alarm="frozen"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} is frozen"
@@ -156,8 +195,11 @@ groups:
 
       # By the counter, since the alarm may come and go between two scrapes.
       - alert: MarkwatchDamaged
-        expr: stream:markwatch_frames_damaged:ratio1m > 0
+        expr: >-
+          stream:markwatch_frames_damaged:ratio1m > 0
+          unless on (stream, instance) max_over_time(markwatch_state{state="planned"}[1m]) == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} has damaged pictures"
@@ -166,9 +208,12 @@ groups:
           runbook: docs/runbook.md#markwatchdamaged
 
       - alert: MarkwatchBreakingUp
-        expr: stream:markwatch_frames_damaged:ratio1m > 0.1
+        expr: >-
+          stream:markwatch_frames_damaged:ratio1m > 0.1
+          unless on (stream, instance) max_over_time(markwatch_state{state="planned"}[1m]) == 1
         for: 30s
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} is breaking up"
@@ -179,6 +224,7 @@ groups:
       - alert: MarkwatchWrongContent
         expr: markwatch_alarm_active{alarm="wrong_content"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} shows the wrong programme"
@@ -189,6 +235,7 @@ groups:
       - alert: MarkwatchStutter
         expr: markwatch_alarm_active{alarm="stutter"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} stutters"
@@ -199,6 +246,7 @@ groups:
       - alert: MarkwatchBadSound
         expr: markwatch_alarm_active{alarm="bad_sound"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has bad sound"
@@ -209,6 +257,7 @@ groups:
       - alert: MarkwatchTransport
         expr: markwatch_alarm_active{alarm="transport"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} fails a check of TR 101 290"
@@ -219,6 +268,7 @@ groups:
       - alert: MarkwatchSubtitlesLost
         expr: markwatch_alarm_active{alarm="subtitles_lost"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} has lost its subtitles"
@@ -229,6 +279,7 @@ groups:
       - alert: MarkwatchSlowDelivery
         expr: markwatch_alarm_active{alarm="slow_delivery"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is delivered too slowly"
@@ -237,9 +288,12 @@ groups:
           runbook: docs/runbook.md#markwatchslowdelivery
 
       - alert: MarkwatchUnknown
-        expr: markwatch_state{state="unknown"} == 1
+        expr: >-
+          markwatch_state{state="unknown"} == 1
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 1m
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "Nothing is known of {{ $labels.stream }}"
@@ -250,6 +304,7 @@ groups:
       - alert: MarkwatchColour
         expr: markwatch_alarm_active{alarm="colour"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has lost its colours, or has the wrong ones"
@@ -260,6 +315,7 @@ groups:
       - alert: MarkwatchWrongFormat
         expr: markwatch_alarm_active{alarm="wrong_format"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is flagged wrongly"
@@ -270,6 +326,7 @@ groups:
       - alert: MarkwatchSilence
         expr: markwatch_alarm_active{alarm="silence"} == 1
         labels:
+          <<: *place
           severity: critical
         annotations:
           summary: "{{ $labels.stream }} has no sound"
@@ -280,6 +337,7 @@ groups:
       - alert: MarkwatchLipSync
         expr: markwatch_alarm_active{alarm="lip_sync"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is out of lip sync"
@@ -290,6 +348,7 @@ groups:
       - alert: MarkwatchUnderThreshold
         expr: markwatch_alarm_active{alarm="low_quality"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} is under its quality threshold"
@@ -300,12 +359,152 @@ groups:
       - alert: MarkwatchMarkLost
         expr: markwatch_alarm_active{alarm="mark_lost"} == 1
         labels:
+          <<: *place
           severity: warning
         annotations:
           summary: "{{ $labels.stream }} has lost its mark"
           description: >-
             The picture of {{ $labels.stream }} at {{ $labels.instance }} does not carry the expected mark.
           runbook: docs/runbook.md#markwatchmarklost
+
+      # One page for one outage. The rules from here on find the alerts that another alert
+      # explains. Each value named `since` is the time at which its alert entered its state.
+      - record: stream:markwatch_alert:since
+        expr: >-
+          stream:markwatch_alert:since and on (alertname, alertstate, stream, instance) ALERTS
+          or
+          time() * group by (alertname, alertstate, severity, stream, instance) (
+            ALERTS{alertname!~"Markwatch(AlreadyReported|Receiver.+|EffortLowered|Unknown)"}
+          ) * on (stream, instance) group_left (channel, probe) stream:markwatch_place:info
+
+      # A cause explains the symptoms of its `kind`. Each alert explains itself further down the
+      # chain, and those listed here explain more. No warning explains a critical alert.
+      - record: stream:markwatch_cause:since
+        expr: >-
+          min by (channel, probe, stream, kind, alertstate) (
+            label_join(stream:markwatch_alert:since, "kind", "", "alertname")
+            or label_replace(
+              stream:markwatch_alert:since{alertname=~"Markwatch(NoSignal|Scrambled)"},
+              "kind", "any", "", "")
+            or label_replace(
+              stream:markwatch_alert:since{alertname=~"Markwatch(Black|Frozen|WrongContent|BreakingUp)"},
+              "kind", "picture", "", "")
+            or label_replace(
+              stream:markwatch_alert:since{alertname=~"Markwatch(Black|Frozen|WrongContent|BreakingUp|Damaged|Stutter|Colour|Quality.+|UnderThreshold)"},
+              "kind", "quality", "", "")
+            or label_replace(
+              stream:markwatch_alert:since{alertname=~"Markwatch(Silence|BadSound|BreakingUp)"},
+              "kind", "sound", "", "")
+          )
+
+      - record: stream:markwatch_symptom:since
+        expr: >-
+          label_join(stream:markwatch_alert:since{alertstate="firing"}, "kind", "", "alertname")
+          or label_replace(stream:markwatch_alert:since{alertstate="firing"}, "kind", "any", "", "")
+          or label_replace(
+            stream:markwatch_alert:since{alertstate="firing", alertname=~"Markwatch(Black|Frozen|WrongContent|BreakingUp|Damaged|Stutter|Colour|QualityLow)"},
+            "kind", "picture", "", "")
+          or label_replace(
+            stream:markwatch_alert:since{alertstate="firing", alertname=~"Markwatch(QualityDropped|UnderThreshold|MarkLost)"},
+            "kind", "quality", "", "")
+          or label_replace(
+            stream:markwatch_alert:since{alertstate="firing", alertname=~"Markwatch(Silence|BadSound|LipSync)"},
+            "kind", "sound", "", "")
+
+      # A fault leaves later probes later, so a cause counts for a minute after its end. But only
+      # one that outlasted Alertmanager's group_wait: a shorter one has paged nobody.
+      - record: stream:markwatch_paged_cause:since
+        expr: stream:markwatch_cause:since{alertstate="firing"} < time() - 12
+
+      - record: stream:markwatch_recent_cause:since
+        expr: >-
+          stream:markwatch_cause:since or last_over_time(stream:markwatch_paged_cause:since[1m])
+
+      # Each symptom, once for each probe upstream of it. A join cannot be many to many, so there
+      # is a line for each distance. A probe that is its own upstream is a mistake, and gets none.
+      - record: stream:markwatch_symptom_upstream:info
+        expr: >-
+          group without (alertstate) (
+            stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 1)
+            or stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 2)
+            or stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 3)
+            or stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 4)
+            or stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 5)
+            or stream:markwatch_symptom:since + on (probe) group_left (upstream) (probe:markwatch_upstream:hops == 6)
+          )
+          unless on (probe) (
+            probe:markwatch_upstream:hops
+            and label_join(probe:markwatch_upstream:info, "upstream", "", "probe")
+          )
+
+      # A probe upstream has the cause on the stream of the same name, or on all of the channel's
+      # streams. One bad rendition explains no other.
+      - record: stream:markwatch_alert_explained:info
+        labels: {by: upstream}
+        expr: >-
+          group by (alertname, severity, stream, instance, probe) (
+            stream:markwatch_symptom_upstream:info
+            and on (channel, upstream, kind, stream)
+            label_join(stream:markwatch_recent_cause:since, "upstream", "", "probe")
+            or
+            stream:markwatch_symptom_upstream:info
+            and on (channel, upstream, kind)
+            label_join(
+              count by (channel, probe, kind) (
+                group without (alertstate) (stream:markwatch_recent_cause:since)
+              )
+              >= on (channel, probe) group_left
+              count by (channel, probe) (group without (instance) (stream:markwatch_place:info)),
+              "upstream", "", "probe")
+          )
+
+      # Another rendition at this probe raised the same alert up to a minute earlier, and is not
+      # held back itself. Those that began within group_wait of it share its message instead.
+      - record: stream:markwatch_alert_explained:info
+        labels: {by: rendition}
+        expr: >-
+          group by (alertname, severity, stream, instance) (
+            stream:markwatch_symptom:since{kind=~"Markwatch.+"}
+            - on (channel, probe, kind) group_left
+            min by (channel, probe, kind) (
+              stream:markwatch_recent_cause:since{alertstate="firing"}
+              unless on (stream, probe) stream:markwatch_alert_explained:info{by="upstream"}
+            )
+            > 12 < 62
+          )
+
+      # Likewise for a probe whose place in the chain is not given: another probe had it earlier.
+      - record: stream:markwatch_alert_explained:info
+        labels: {by: time}
+        expr: >-
+          group by (alertname, severity, stream, instance) (
+            stream:markwatch_symptom:since
+            - on (channel, kind) group_left
+            min by (channel, kind) (stream:markwatch_recent_cause:since{alertstate="firing"})
+            > 12 < 62
+            unless on (channel, probe, kind)
+            stream:markwatch_recent_cause:since == on (channel, kind) group_left
+            min by (channel, kind) (stream:markwatch_recent_cause:since{alertstate="firing"})
+            unless on (probe) probe:markwatch_upstream:info
+            unless on (probe)
+            label_join(group by (upstream) (probe:markwatch_upstream:info), "probe", "", "upstream")
+          )
+
+      # Alertmanager holds back the stream's alerts of this severity while it fires, so it fires
+      # only if all of them are explained.
+      - alert: MarkwatchAlreadyReported
+        expr: >-
+          group by (severity, stream, instance) (stream:markwatch_alert_explained:info)
+          unless on (severity, stream, instance) (
+            ALERTS{alertstate="firing", alertname!="MarkwatchAlreadyReported"}
+            unless on (alertname, stream, instance) stream:markwatch_alert_explained:info
+          )
+        labels: *place
+        annotations:
+          summary: "The fault of {{ $labels.stream }} has already been reported"
+          description: >-
+            The alerts of {{ $labels.stream }} at {{ $labels.instance }} follow from another alert of its channel.
+          runbook: docs/runbook.md#markwatchalreadyreported
 
   - name: markwatch-receivers
     rules:
@@ -332,7 +531,9 @@ groups:
           runbook: docs/runbook.md#markwatchreceivermissing
 
       - alert: MarkwatchReceiverOverloaded
-        expr: stream:markwatch_frames_skipped:ratio1m > 0.5
+        expr: >-
+          stream:markwatch_frames_skipped:ratio1m > 0.5
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 5m
         labels:
           severity: warning
@@ -343,8 +544,12 @@ groups:
             {{ $value | humanizePercentage }} of the frames of {{ $labels.stream }}.
           runbook: docs/runbook.md#markwatchreceiveroverloaded
 
+      # The `and` ends it with the stream, which the mean would outlive.
       - alert: MarkwatchEffortLowered
-        expr: avg_over_time(markwatch_effort_lowered[10m]) > 0.5
+        expr: >-
+          avg_over_time(markwatch_effort_lowered[10m]) > 0.5
+          and markwatch_effort_lowered
+          unless on (stream, instance) markwatch_state{state="planned"} == 1
         for: 10m
         labels:
           severity: warning
@@ -365,7 +570,10 @@ groups:
           runbook: docs/runbook.md#markwatchworkerfailing
 
       - alert: MarkwatchReceiverOverrun
-        expr: increase(markwatch_packets_overrun_total[5m]) > 0
+        expr: >-
+          increase(markwatch_packets_overrun_total[5m]) > 0
+          and markwatch_packets_overrun_total
+          unless on (stream, instance) max_over_time(markwatch_state{state="planned"}[5m]) == 1
         labels:
           severity: warning
         annotations:
@@ -391,7 +599,34 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The receiver or tap at {{ $labels.instance }} refused its configuration"
+          summary: >-
+            The {{ if eq $labels.job "markwatch-wall" }}wall{{ else }}receiver or tap{{ end }}
+            at {{ $labels.instance }} refused its configuration
           description: >-
             It runs on its old settings, and would not start again with this file.
           runbook: docs/runbook.md#markwatchreloadfailed
+
+      - alert: MarkwatchWallDown
+        expr: up{job="markwatch-wall"} == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The wall at {{ $labels.instance }} does not answer"
+          description: >-
+            The control room has no view of the chain. Alarms and alerts do not depend on it.
+          runbook: docs/runbook.md#markwatchwalldown
+
+      # A receiver that Prometheus cannot reach either has MarkwatchReceiverDown.
+      - alert: MarkwatchWallCutOff
+        expr: >-
+          markwatch_wall_receiver_up == 0
+          unless on (probe) instance:markwatch_receiver:up == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The wall at {{ $labels.instance }} cannot read {{ $labels.probe }}"
+          description: >-
+            It gets no answer from {{ $labels.url }}, and shows that receiver's streams as unknown.
+          runbook: docs/runbook.md#markwatchwallcutoff

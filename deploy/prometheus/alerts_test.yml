@@ -3,25 +3,25 @@ rule_files:
   - recording.yml
   - alerts.yml
 evaluation_interval: 5s
-group_eval_order: [markwatch-recording, markwatch-quality, markwatch-alarms, markwatch-receivers]
+group_eval_order: [markwatch-recording, markwatch-places, markwatch-streams, markwatch-receivers]
 
 tests:
   - name: a lasting drop alerts and resolves; a short dip and a black picture do not alert
     interval: 5s
     input_series:
       - series: markwatch_mos{stream="news", instance="a"}
-        values: 4.5x119 2x23 4.5x24
+        values: 4.5x23 2x23 4.5x24
       - series: markwatch_alarm_active{stream="news", instance="a", alarm="black"}
-        values: 0x168
+        values: 0x72
       - series: markwatch_mos{stream="sport", instance="a"}
-        values: 4.5x119 2x2 4.5x45
+        values: 4.5x23 2x2 4.5x45
       - series: markwatch_mos{stream="film", instance="a"}
-        values: 4.5x119 1x48
+        values: 4.5x23 1x48
       - series: markwatch_alarm_active{stream="film", instance="a", alarm="black"}
-        values: 0x119 1x48
+        values: 0x23 1x48
     alert_rule_test:
-      - {eval_time: 10m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
-      - eval_time: 11m30s
+      - {eval_time: 2m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - eval_time: 3m30s
         alertname: MarkwatchQualityLow
         exp_alerts:
           - exp_labels: {severity: critical, stream: news, instance: a}
@@ -29,7 +29,7 @@ tests:
               summary: news has poor picture quality
               description: The MOS of news at a is 2.0.
               runbook: docs/runbook.md#markwatchqualitylow
-      - eval_time: 11m30s
+      - eval_time: 3m30s
         alertname: MarkwatchQualityDropped
         exp_alerts:
           - exp_labels: {severity: warning, stream: news, instance: a}
@@ -37,19 +37,23 @@ tests:
               summary: news looks worse than it did
               description: The MOS of news at a is 2.5 under its median of the last hour.
               runbook: docs/runbook.md#markwatchqualitydropped
-      - {eval_time: 12m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
-      - {eval_time: 12m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
+      - {eval_time: 4m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - {eval_time: 4m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
 
-  - name: a drop is judged against the stream's own level
+  - name: a drop is judged against the stream's own level, which a planned test card is not
     interval: 5s
     input_series:
+      - series: markwatch_mos{stream="night", instance="a"}
+        values: 4.5x23 3.25x24
+      - series: markwatch_state{stream="night", instance="a", state="planned"}
+        values: 1x23 0x24
       - series: markwatch_mos{stream="news", instance="a"}
-        values: 4.5x119 3.25x24
+        values: 4.5x23 3.25x24
       - series: markwatch_mos{stream="archive", instance="a"}
-        values: 3.25x144
+        values: 3.25x48
     alert_rule_test:
-      - {eval_time: 11m30s, alertname: MarkwatchQualityLow, exp_alerts: []}
-      - eval_time: 11m30s
+      - {eval_time: 3m30s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - eval_time: 3m30s
         alertname: MarkwatchQualityDropped
         exp_alerts:
           - exp_labels: {severity: warning, stream: news, instance: a}
@@ -167,15 +171,21 @@ tests:
               description: It skips 80% of the frames of news.
               runbook: docs/runbook.md#markwatchreceiveroverloaded
 
-  - name: an effort that stays lowered alerts, and a moment of it does not
+  - name: an effort that stays lowered alerts, unless its stream is removed or planned
     interval: 1m
     input_series:
       - series: markwatch_effort_lowered{stream="news", instance="a"}
         values: 1x20
       - series: markwatch_effort_lowered{stream="sport", instance="a"}
-        values: 0x8 1x2 0x10
+        values: 0x2 1x1 0x10
+      - series: markwatch_effort_lowered{stream="removed", instance="a"}
+        values: 1x4 stale
+      - series: markwatch_effort_lowered{stream="night", instance="a"}
+        values: 1x20
+      - series: markwatch_state{stream="night", instance="a", state="planned"}
+        values: 1x20
     alert_rule_test:
-      - eval_time: 15m
+      - eval_time: 10m
         alertname: MarkwatchEffortLowered
         exp_alerts:
           - exp_labels: {severity: warning, stream: news, instance: a}
@@ -188,11 +198,11 @@ tests:
     interval: 1m
     input_series:
       - series: markwatch_worker_restarts_total{instance="a"}
-        values: 0x10 1 2 3x5
+        values: 0 1 2 3
       - series: markwatch_worker_restarts_total{instance="b"}
-        values: 0x10 1x7
+        values: 0 1 1 1
     alert_rule_test:
-      - eval_time: 15m
+      - eval_time: 3m
         alertname: MarkwatchWorkerFailing
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
@@ -319,17 +329,17 @@ tests:
     interval: 5s
     input_series:
       - series: markwatch_vmaf{stream="news", instance="a"}
-        values: 90x119 20x23 90x24
+        values: 90x23 20x23 90x24
       - series: markwatch_mos{stream="news", instance="a"}
-        values: 4.5x119 2x23 4.5x24
+        values: 4.5x23 2x23 4.5x24
       - series: markwatch_vmaf{stream="sport", instance="a"}
-        values: 90x119 20x2 75x45
+        values: 90x23 20x2 75x45
       - series: markwatch_vmaf{stream="film", instance="a"}
-        values: 90x119 0x48
+        values: 90x23 0x48
       - series: markwatch_alarm_active{stream="film", instance="a", alarm="black"}
-        values: 0x119 1x48
+        values: 0x23 1x48
     alert_rule_test:
-      - eval_time: 11m30s
+      - eval_time: 3m30s
         alertname: MarkwatchQualityLow
         exp_alerts:
           - exp_labels: {severity: critical, figure: vmaf, stream: news, instance: a}
@@ -337,7 +347,7 @@ tests:
               summary: news has poor picture quality
               description: The VMAF of news at a is 20.
               runbook: docs/runbook.md#markwatchqualitylow
-      - eval_time: 11m30s
+      - eval_time: 3m30s
         alertname: MarkwatchQualityDropped
         exp_alerts:
           - exp_labels: {severity: warning, figure: vmaf, stream: news, instance: a}
@@ -345,8 +355,8 @@ tests:
               summary: news looks worse than it did
               description: The VMAF of news at a is 70 under its median of the last hour.
               runbook: docs/runbook.md#markwatchqualitydropped
-      - {eval_time: 12m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
-      - {eval_time: 12m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
+      - {eval_time: 4m20s, alertname: MarkwatchQualityLow, exp_alerts: []}
+      - {eval_time: 4m20s, alertname: MarkwatchQualityDropped, exp_alerts: []}
 
   - name: blocks that VMAF lets pass alert by MOS
     interval: 5s
@@ -467,9 +477,13 @@ tests:
               description: a cannot use the digests of film, so its figures are coarser.
               runbook: docs/runbook.md#markwatchdigestkeywrong
 
-  - name: silence and lip sync alert at once, and loudness only when it lasts
+  - name: silence and lip sync alert at once, and loudness only when it lasts and is not planned
     interval: 5s
     input_series:
+      - series: markwatch_loudness_lufs{stream="night", instance="a"}
+        values: -5x5 -23x64
+      - series: markwatch_state{stream="night", instance="a", state="planned"}
+        values: 1x5 0x64
       - series: markwatch_alarm_active{stream="news", instance="a", alarm="silence"}
         values: 0x3 1x20
       - series: markwatch_alarm_active{stream="film", instance="a", alarm="lip_sync"}
@@ -495,7 +509,7 @@ tests:
               summary: film is out of lip sync
               description: The sound of film reaches a noticeably early or late.
               runbook: docs/runbook.md#markwatchlipsync
-      - eval_time: 6m30s
+      - eval_time: 5m10s
         alertname: MarkwatchTooLoud
         exp_alerts:
           - exp_labels: {severity: warning, stream: sport, instance: a}
@@ -504,7 +518,80 @@ tests:
               description: The sound of sport at a has averaged -14 LUFS over 10 minutes.
               runbook: docs/runbook.md#markwatchtooloud
 
-  - interval: 5s
+  - name: a wall's troubles alert, but not a receiver that is down for Prometheus too
+    interval: 5s
+    input_series:
+      - series: up{job="markwatch-wall", instance="v"}
+        values: 0x14
+      - series: markwatch_config_last_reload_successful{job="markwatch-wall", instance="w"}
+        values: 0x14
+      - series: markwatch_wall_receiver_up{instance="w", probe="origin", url="http://a"}
+        values: 0x14
+      - series: markwatch_wall_receiver_up{instance="w", probe="edge", url="http://b"}
+        values: 0x14
+      - series: up{job="markwatch", instance="b"}
+        values: 1 0x13
+      - series: markwatch_stream_place{instance="b", stream="news", channel="news", probe="edge"}
+        values: 1 stale
+    alert_rule_test:
+      - eval_time: 1m10s
+        alertname: MarkwatchWallDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: markwatch-wall, instance: v}
+            exp_annotations:
+              summary: The wall at v does not answer
+              description: The control room has no view of the chain. Alarms and alerts do not depend on it.
+              runbook: docs/runbook.md#markwatchwalldown
+      - eval_time: 1m10s
+        alertname: MarkwatchWallCutOff
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: w, probe: origin, url: "http://a"}
+            exp_annotations:
+              summary: The wall at w cannot read origin
+              description: It gets no answer from http://a, and shows that receiver's streams as unknown.
+              runbook: docs/runbook.md#markwatchwallcutoff
+      - eval_time: 1m10s
+        alertname: MarkwatchReloadFailed
+        exp_alerts:
+          - exp_labels: {severity: warning, job: markwatch-wall, instance: w}
+            exp_annotations:
+              summary: The wall at w refused its configuration
+              description: It runs on its old settings, and would not start again with this file.
+              runbook: docs/runbook.md#markwatchreloadfailed
+
+  # tests/deploy/test_paging.py tells many more such stories.
+  - name: an alert names its channel and probe, and a later one is already reported
+    interval: 5s
+    input_series:
+      - series: markwatch_stream_place{stream='a "b" \\', instance="a", channel="one", probe="origin"}
+        values: 1x5
+      - series: markwatch_stream_place{stream="news", instance="b", channel="one", probe="edge"}
+        values: 1x5
+      - series: markwatch_alarm_active{stream='a "b" \\', instance="a", alarm="black"}
+        values: 1x5
+      - series: markwatch_alarm_active{stream="news", instance="b", alarm="frozen"}
+        values: 0x3 1x1
+    alert_rule_test:
+      - eval_time: 20s
+        alertname: MarkwatchBlack
+        exp_alerts:
+          - exp_labels:
+              {severity: critical, stream: 'a "b" \', instance: a, alarm: black, channel: one, probe: origin}
+            exp_annotations:
+              summary: a "b" \ is black
+              description: The picture of a "b" \ at a is black.
+              runbook: docs/runbook.md#markwatchblack
+      - eval_time: 20s
+        alertname: MarkwatchAlreadyReported
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: news, instance: b, channel: one, probe: edge}
+            exp_annotations:
+              summary: The fault of news has already been reported
+              description: The alerts of news at b follow from another alert of its channel.
+              runbook: docs/runbook.md#markwatchalreadyreported
+
+  - name: the faults of a multiplex and of its delivery alert at once
+    interval: 5s
     input_series:
       - series: markwatch_alarm_active{stream="news", instance="a", alarm="transport"}
         values: 0 1 1

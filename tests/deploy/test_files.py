@@ -42,7 +42,7 @@ def test_its_own_checker_accepts_it(command):
 
 def test_each_alert_has_a_unit_test_that_fires_it_and_a_runbook_entry():
     groups, tests = load("prometheus/alerts.yml")["groups"], load("prometheus/alerts_test.yml")
-    alerts = {rule["alert"]: rule for group in groups for rule in group["rules"]}
+    alerts = {rule["alert"]: rule for group in groups for rule in group["rules"] if "alert" in rule}
     cases = [case for test in tests["tests"] for case in test["alert_rule_test"]]
     assert {case["alertname"] for case in cases if case["exp_alerts"]} == set(alerts)
     runbook = (ROOT / "docs/runbook.md").read_text()
@@ -76,6 +76,7 @@ def test_compose_mounts_what_exists_where_the_others_expect_it(monkeypatch):
     assert all(p.startswith("127.0.0.1:") for s in services.values() for p in s.get("ports", []))
     assert_accepted(services["receiver"]["command"], DEPLOY / "compose/receiver.toml", monkeypatch)
     assert_accepted(services["tap"]["command"], DEPLOY / "compose/tap.toml", monkeypatch)
+    assert_accepted(services["wall"]["command"], DEPLOY / "compose/wall.toml", monkeypatch)
 
 
 def test_compose_gives_each_daemon_its_own_keys_and_their_group(tmp_path, monkeypatch):
@@ -107,6 +108,10 @@ def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monk
     config = tmp_path / "receiver.toml"
     config.write_text(load("kubernetes/config.yml")["data"]["receiver.toml"])
     assert_accepted([*arguments, shard.replace("$(POD_INDEX)", "0")], config, monkeypatch)
+    config.write_text(load("kubernetes/config.yml")["data"]["wall.toml"])
+    assert config.read_text().count(".markwatch:8464") == spec["replicas"]
+    (wall,) = load("kubernetes/wall.yml")["spec"]["template"]["spec"]["containers"]
+    assert_accepted(wall["args"], config, monkeypatch)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +120,7 @@ def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monk
         ("markwatch-receive", "receiver"),
         ("markwatch-send@", "send-news"),
         ("markwatch-tap@", "tap-sport"),
+        ("markwatch-wall", "wall"),
     ],
 )
 def test_systemd_accepts_a_unit_and_finds_it_hardened(unit, config, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ from markdown_it import MarkdownIt
 
 _TEXT = Path(__file__).with_name("runbook.md")  # in a checkout, a link to docs/runbook.md
 _OTHER_NAMES = {"low_quality": "under_threshold"}
+_TITLES = {"UnderThreshold": "Low quality", "QualityLow": "Low quality that lasts"}
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -30,12 +31,12 @@ def entry_of(alarm: str) -> str:
 
 @cache
 def runbook_page() -> str:
-    # The rest of the manual is not served, so a link to it becomes the name of its page.
-    text = re.sub(r"\[([^]]+)\]\(([^#)]+)[^)]*\)", r"\1 [`docs/\2`]", _TEXT.read_text("utf-8"))
+    # The rest of the manual is not served, so a link to it keeps only its words.
+    text = re.sub(r"\[([^]]+)\]\([^#)][^)]*\)", r"\1", _TEXT.read_text("utf-8"))
     body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
     return _PAGE.format(re.sub(r"<h2>(Markwatch(\w+))</h2>", _heading, body))
 
 
 def _heading(found: re.Match[str]) -> str:
-    words = re.sub("(?<=.)(?=[A-Z])", " ", found[2]).capitalize()
+    words = _TITLES.get(found[2]) or re.sub("(?<=.)(?=[A-Z])", " ", found[2]).capitalize()
     return f'</section><section id="{found[1].lower()}"><h2>{words} <code>{found[1]}</code></h2>'
