@@ -21,6 +21,7 @@ _EVIDENCE = {
     "missing": "no digest was found",
     "wrong_key": "the digests have another key",
     "wrong_content": "the digests are of another programme",
+    "advert_break": "an announced advert has no figures",
 }
 _STILLS_ONLY = ("sazzad_mos", "lim_mos")
 

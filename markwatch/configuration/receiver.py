@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from markwatch.configuration.access import curve_client, http_access
+from markwatch.configuration.planned import read_schedule
 from markwatch.configuration.secrets import key_in, main_key
 from markwatch.configuration.settings import (
     DATABASE_VARIABLE,
@@ -49,7 +50,7 @@ def read_receiver(
         database_url=_database(top),
         retention=Retention(**top.history.given(*settings_of(Retention))),
         probe=composed(top.probe or top.written.get("probe") or usual.probe),
-        **top.given("listen", "workers", "worker_memory_mb"),
+        **top.given("listen", "workers", "worker_memory_mb", "allow_reload"),
     )
     for name in filter(settings.watches, settings.inputs):
         with top.streams.get(name, ReceiverStream()).blame("input"):
@@ -98,7 +99,9 @@ def _stream(
 
 def _inherit(table: Measuring, base: StreamSettings) -> StreamSettings:
     own = table.given("marked", "strength", "method", "effort")
-    own |= table.given("as_is", "overlay_share", "digest_seconds")
+    own |= table.given("as_is", "overlay_share", "digest_seconds", "advert_breaks")
+    if table.planned is not None:
+        own["planned"] = base.planned + read_schedule(table.planned, table.place)
     return replace(base, alarms=_rules(table, base.alarms), **own)
 
 

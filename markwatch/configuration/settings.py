@@ -154,8 +154,11 @@ class Measuring(Key):
     as_is: Annotated[bool, Flag(None, AS_IS_HELP, "--as-is")] = False
     overlay_share: Annotated[float, Meta(ge=0, le=OVERLAY_SHARE)] = OVERLAY_SHARE
     digest_seconds: Annotated[float | None, Meta(ge=5, le=1800)] = None
+    advert_breaks: bool = True
     alarms: dict[str, Any] = field(default_factory=dict)
     """Each alarm declares its own settings, as its rule."""
+    planned: Any = None
+    """An array of tables, which `planned.py` reads: `from` cannot be a field's name."""
 
 
 class ReceiverStream(SourceOptions, Measuring):
@@ -223,6 +226,9 @@ class Receive(Measuring, CurveSubscriber, Daemon):
     shard: Annotated[
         Shard, Shard.parse, Flag("I/N", "Watch only part I of N of the streams; I counts from 0.")
     ] = Shard()
+    allow_reload: Annotated[
+        bool, Flag(None, "Let POST /-/reload do what SIGHUP does.", "--allow-reload")
+    ] = False
     history: History = History()
     streams: dict[str, ReceiverStream] = field(default_factory=dict)
 

@@ -73,6 +73,12 @@ class CauseKind(StrEnum):
     NO_MATCH_YET = "no digest matches yet: the picture may be older than the first that came"
     WRONG_CONTENT = "this is not the programme that the digests describe"
 
+    # Advert breaks
+    ADVERT = "an advert break is on air, as a cue announced, and adverts have no figures"
+    MARK_IN_BREAK = "a cue has announced an advert break, in which no watermark is expected"
+    BREAK_OVERRUN = "an advert break has overrun, and the programme is not back"
+    """Its detail is by how many seconds."""
+
     # VMAF and MOS
     VMAF_TOO_SMALL = "VMAF needs a picture of {0}×{0} or more"
     VMAF_OF_HDR = "VMAF of HDR video needs digests"

@@ -14,7 +14,7 @@ from markwatch_receiver.causes import Cause, CauseKind, describe
 
 MarkState: TypeAlias = Literal["present", "absent", "unknown"]
 RangeChange: TypeAlias = Literal["limited_to_full", "full_to_limited"]
-DigestState: TypeAlias = Literal["matched", "missing", "wrong_key", "wrong_content"]
+DigestState: TypeAlias = Literal["matched", "missing", "wrong_key", "wrong_content", "advert_break"]
 Codec: TypeAlias = Literal["jpeg", "jpeg2000"]
 
 UPSTREAM_DB = 1.5
@@ -119,6 +119,13 @@ class Measurement:
     _is_late: bool = field(default=False, repr=False, compare=False)
     """Whether an earlier frame counted this one among its `dropped_frames`."""
     _error_map: ErrorMap | None = field(default=None, repr=False, compare=False)
+    _is_in_break: bool = field(default=False, repr=False, compare=False)
+    """Whether a cue has announced an advert break for it, whatever it shows."""
+
+    @property
+    def is_other_content(self) -> bool:
+        """Whether it is known not to be the digests' programme, and so has no figure."""
+        return self.digest in ("wrong_content", "advert_break")
 
     @property
     def scores(self) -> Mapping[str, Any]:

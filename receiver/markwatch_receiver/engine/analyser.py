@@ -4,9 +4,11 @@ import threading
 from collections import deque
 
 from markwatch_common.marks.digest import Digest
+from markwatch_common.media.cues import Cue
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import DEFAULT_STRENGTH, Effort
+from markwatch_receiver.engine.advert_breaks import AdvertBreaks, excusing_the_mark
 from markwatch_receiver.engine.work import Examined, Job
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext
 from markwatch_receiver.estimators.pipeline import Pipeline, unestimated
@@ -37,7 +39,8 @@ class Analyser:
         self._lock = threading.Lock()
         self._jobs, self._last_concluded = 0, -1
         self._size, self._is_tapped, self._is_matched = (0, 0), False, False
-        self._checker = PictureChecker()
+        self._checker, self._breaks = PictureChecker(), AdvertBreaks()
+        self._cues: tuple[Cue, ...] = ()
         # By job: a frame may be skipped, and its sound must not be.
         self._sounds: deque[tuple[int, MeasuredSound, float]] = deque(maxlen=_MAX_FRAMES_OF_SOUND)
         self.reset()
@@ -74,8 +77,11 @@ class Analyser:
                 self._sound.overlook()
             if arrival.sound is not None and arrival.time_seconds is not None:
                 self._sounds.append((index, arrival.sound, arrival.time_seconds))
-            context = self._context(arrival, skipped=0)
-            return Job(arrival, index, settings, self._pipeline.extractors_for(context))
+            if arrival.carriage is not None:
+                self._cues = arrival.carriage.cues
+            extractors = self._pipeline.extractors_for(self._context(arrival, skipped=0))
+            cues = self._cues if chosen.advert_breaks else ()
+            return Job(arrival, index, settings, extractors, cues)
 
     def awaits_digest(self, job: Job, result: Examined) -> bool:
         """Whether the next live frame had better be held back for a digest that is late."""
@@ -89,7 +95,9 @@ class Analyser:
         """A job that is never concluded counts as skipped. `is_first` begins a new video."""
         arrival, found = job.arrival, result.measurement
         with self._lock:
-            context = self._context(arrival, self._skipped_before(job), is_first=is_first)
+            break_end = self._breaks.end_of_break(job.cues, arrival.time_seconds)
+            in_break, skipped = break_end is not None, self._skipped_before(job)
+            context = self._context(arrival, skipped, is_first=is_first, is_in_break=in_break)
             self._last_concluded = job.index
             if isinstance(found, FrameStats):
                 self._size = found.signature.shape if found.signature else self._size
@@ -102,13 +110,17 @@ class Analyser:
             else:
                 self._size = found.height, found.width
                 measurement, coded_share = self._pipeline.pool(found, result.features, context), 1.0
+            measurement = self._breaks.follow(measurement, context.seconds, break_end)
+            if in_break and job.settings.mark_key is not None:
+                measurement = excusing_the_mark(measurement)
             while self._sounds and self._sounds[0][0] <= job.index:
                 self._sound.add(*self._sounds.popleft()[1:])
             if arrival.is_radio:
                 nothing = Measurement(width=0, height=0, estimated=False)
                 return Reading(nothing, sound=self._sound.read(nothing, context.seconds))
             if measurement.estimated:
-                self._is_matched = measurement.digest == "matched"
+                # Digests tell of the programme's loops, and a break's slate may loop on purpose.
+                self._is_matched = measurement.digest in ("matched", "advert_break")
             finds_loops = not self._is_matched and arrival.effort is not Effort.LIGHT
             rules = self._settings.alarms
             return Reading(
@@ -124,13 +136,15 @@ class Analyser:
         """Gives the sound's summary. The next recording begins afresh, with the same digests."""
         with self._lock:
             ended, self._sound = self._sound, SoundPooling(self._sound.lip_sync.sent)
-            self._checker = PictureChecker()
+            self._checker, self._breaks = PictureChecker(), AdvertBreaks()
             return ended.finish(last)
 
     def _skipped_before(self, job: Job) -> int:
         return max(job.index - self._last_concluded - 1, 0)
 
-    def _context(self, arrival: Arrival, skipped: int, *, is_first: bool = False) -> FrameContext:
+    def _context(
+        self, arrival: Arrival, skipped: int, *, is_first: bool = False, is_in_break: bool = False
+    ) -> FrameContext:
         header = arrival.header
         return FrameContext(
             self._clock.now(),
@@ -144,6 +158,7 @@ class Analyser:
             arrival.is_estimated,
             arrival.is_looked_at,
             arrival.damage is not None,
+            is_in_break,
         )
 
 

@@ -30,6 +30,7 @@ PictureHooks: TypeAlias = Callable[[str, int | None], Callable[[Picture, Measure
 """Given each frame's source and number in order, gives that frame's `Job.on_picture`."""
 
 _STREAM = "recording"
+_PICTURE_SECONDS = 0.5
 _RADIO = "it holds no picture and no video; --summary measures its sound"
 
 
@@ -38,22 +39,28 @@ class Player:
 
     def __init__(
         self,
-        settings: EstimateSettings,
+        settings: EstimateSettings | StreamSettings,
         digests: Iterable[Digest] | None = None,
         effort: Effort = Effort.FULL,
+        *,
+        keeps_pictures: bool = False,
     ) -> None:
+        """A stream's settings bring their own effort and alarm rules. With `keeps_pictures`, an
+        incident has its picture."""
         if digests is None and settings.method == Method.DIGEST:
             raise SettingsError("the method digest needs digests, as `embed` writes them")
         if digests is not None and settings.key is None:
             raise SettingsError("digests cannot be read without the key")
-        self._settings = StreamSettings(
-            key=settings.key,
-            strength=settings.strength,
-            method=settings.method,
-            effort=effort,
-            as_is=settings.as_is,
-            overlay_share=settings.overlay_share,
-        )
+        if isinstance(settings, EstimateSettings):
+            settings = StreamSettings(
+                key=settings.key,
+                strength=settings.strength,
+                method=settings.method,
+                effort=effort,
+                as_is=settings.as_is,
+                overlay_share=settings.overlay_share,
+            )
+        self._settings, self._keeps_pictures = settings, keeps_pictures
         self._clock = HeldClock()
         self._analyser = Analyser(self._settings, self._clock, live=False)
         self._monitor = Streams(self._clock)
@@ -91,7 +98,7 @@ class Player:
     def _jobs(
         self, locations: Sequence[str], picture_hooks: PictureHooks | None
     ) -> Iterator[tuple[Read, Job] | Ended]:
-        effort, sampler = self._settings.effort, FrameSampler()
+        effort, sampler, last_moment = self._settings.effort, FrameSampler(), None
         for read in read_sources(locations, effort):
             if isinstance(read, Ended):
                 sampler = FrameSampler()
@@ -102,6 +109,9 @@ class Player:
                 job = self._analyser.job_for(sampler.sample(arrival, effort))
             else:
                 job = self._analyser.job_for(structs.replace(arrival, is_video=False))
+            if self._keeps_pictures:  # damage may last for a frame, so its first has one too
+                moment = arrival.damage is None, int(read.frame.time_seconds / _PICTURE_SECONDS)
+                job.wants_thumbnail, last_moment = moment != last_moment, moment
             if picture_hooks is not None:
                 job.on_picture = picture_hooks(read.frame.source, _number(read))
             yield read, job
@@ -133,7 +143,7 @@ class Player:
             self._monitor.update(_STREAM, Stream.reject, result.reason, result.cause)
             return result
         reading = self._analyser.conclude(job, result, is_first=is_first)
-        self._monitor.update(_STREAM, Stream.add, reading)
+        self._monitor.update(_STREAM, Stream.add, reading, result.thumbnail)
         if job.on_picture is not None and result.picture is not None:
             try:
                 job.on_picture(result.picture, reading.measurement)

@@ -10,6 +10,7 @@ from markwatch_common.errors import MediaError
 from markwatch_common.marks.digester import Digester
 from markwatch_common.maths.fingerprint import warm_up_fingerprints
 from markwatch_common.maths.sound_faults import warm_up_sound_faults
+from markwatch_common.media.cues import Cue
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_common.media.transport.checks.checker import Checker
@@ -37,6 +38,8 @@ class Job:
     """Its place among the frames of its stream that arrived here."""
     settings: EstimateSettings
     extractors: Extractors = field(default_factory=dict)
+    cues: tuple[Cue, ...] = ()
+    """The advert breaks that were known when it arrived."""
     wants_thumbnail: bool = False
     wants_error_map: bool = False
     on_picture: Callable[[Picture, Measurement], None] | None = None

@@ -86,6 +86,8 @@ class FrameContext:
     is_looked_at: bool = False
     """These three are the `Arrival`'s."""
     is_damaged: bool = False
+    is_in_break: bool = False
+    """Whether a cue has announced an advert break, so that it may not be the programme."""
 
     @property
     def seconds(self) -> float:

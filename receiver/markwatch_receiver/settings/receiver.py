@@ -12,6 +12,7 @@ from markwatch_common.runtime.parallel import usable_cores
 from markwatch_common.terms import OVERLAY_SHARE, Effort, Method
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLostRule
+from markwatch_receiver.monitor.planned import Schedule
 from markwatch_receiver.settings.retention import Retention
 from markwatch_receiver.settings.shard import Shard
 
@@ -35,7 +36,10 @@ class StreamSettings:
     overlay_share: float = OVERLAY_SHARE
     digest_seconds: float | None = None
     """These three are as in `EstimateSettings`."""
+    advert_breaks: bool = True
+    """Whether a break that a cue announces may show something else than the programme."""
     alarms: Rules = field(default_factory=Rules)
+    planned: Schedule = ()
     connect: str | None = None
     """The one ZeroMQ address to take it from."""
     digests: str | None = None
@@ -65,6 +69,8 @@ class ReceiverSettings:
     """The keys for each ZeroMQ address that has CURVE."""
     listen: tuple[str, int] = ("127.0.0.1", 8464)
     http: HttpAccess = field(default_factory=HttpAccess)
+    allow_reload: bool = False
+    """Whether `POST /-/reload` is served."""
     database_url: str | None = field(default=None, repr=False)
     """None keeps no history."""
     retention: Retention = field(default_factory=Retention)

@@ -80,7 +80,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         if detector.origin is None or is_blank:
             return found if found.tapped else self._without_beacon(found, is_blank=is_blank)
         found = found.but(mark="present")
-        if found.damaged or found.digest in ("matched", "wrong_content"):
+        if found.damaged or found.digest == "matched" or found.is_other_content:
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
         found = found.without_causes(*MARK_UNREAD, CauseKind.PSNR_OF_VIDEO)
@@ -117,7 +117,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         if reading.sums is None:
             return
         is_large = min(found.height / GRID[0], found.width / GRID[1]) >= _CARRYING_SHARE
-        carries = is_large and not found.damaged
+        carries = is_large and not (found.damaged or frame.is_in_break)
         vmaf = 100.0 if found.digest == "wrong_content" else found.vmaf or 0.0
         self._detector.add(frame.seconds, reading.sums, vmaf * carries)
         if (

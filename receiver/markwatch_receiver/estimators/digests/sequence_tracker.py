@@ -148,6 +148,10 @@ class SequenceTracker:
         self._skipped += ((own[0], own[1] - 1 - n) for n in range(min(dropped, _SWAP_FRAMES)))
         return dropped, step == 0 and usual > _SLACK, is_late
 
+    def interrupt(self) -> None:
+        """The programme was left on purpose, so the next frame follows no other."""
+        self._last = None
+
     def rates(self) -> tuple[float, float] | None:
         """Frames a second at the sender and here, where both are known."""
         if not (self.anchor and self.anchor.frame_seconds) or len(self._intervals) < _LEAST_STEPS:

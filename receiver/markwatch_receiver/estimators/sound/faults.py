@@ -39,6 +39,8 @@ class FaultFinder:
             self._meter.add(block.facts, block.start_seconds, block.end_seconds)
             self._heard_at = seconds
         self._read_source(seconds, found)
+        if found._is_in_break:  # an advert's sound need not be like the source's
+            self._sent.clear()
         if (state := self._meter.state) is None or abs(seconds - self._heard_at) > _RECENT_SECONDS:
             return None
         self._was_live = self._was_live | state.live if state.channels > 1 else 0

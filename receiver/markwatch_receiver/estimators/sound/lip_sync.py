@@ -21,6 +21,8 @@ _LIVE_SECONDS = 180  # of the sender's sound that a live stream keeps
 _MOST_PIECES = 500  # in one second
 _MOST_BLOCKS = 150
 _AUDIBLE_DBFS = -50.0  # an encoder may put noise of its own in the place of a softer sound
+_OTHER_PICTURE = LipSync(reason="the picture is not that of the digests")
+_IN_A_BREAK = LipSync(reason="an advert break is on air")
 
 
 class SentSound:
@@ -64,16 +66,17 @@ class LipSyncMeter:
         self._clock = PictureClock()
         self._blocks: deque[SoundBlock] = deque(maxlen=_MOST_BLOCKS)
         self._compared_at = -math.inf
+        self._holds_an_advert = False
 
     def add_frame(
         self, seconds: float, found: Measurement, played: tuple[SoundBlock, ...]
     ) -> LipSync:
         self._blocks += played
         self._now, self._digest = seconds, found.digest if found.estimated else self._digest
-        if self._digest == "wrong_content":
+        if self._digest in ("wrong_content", "advert_break"):
             self._clock = PictureClock()
             self._blocks.clear()
-            self._result = LipSync(reason="the picture is not that of the digests")
+            self._result = _IN_A_BREAK if self._digest == "advert_break" else _OTHER_PICTURE
             return self._result
         if found.cause(*STUTTERS):
             self._clock, self._result = PictureClock(), LipSync(reason="the picture stutters")
@@ -84,6 +87,15 @@ class LipSyncMeter:
         if seconds - self._compared_at >= _EVERY_SECONDS:
             self._compared_at = seconds
             self._update(self._compare())
+        return self._excused(is_in_break=found._is_in_break)
+
+    def _excused(self, *, is_in_break: bool) -> LipSync:
+        """A break may replace the sound alone. What it played says nothing of what follows."""
+        if is_in_break and self._result.is_other_sound:
+            self._result, self._holds_an_advert = _IN_A_BREAK, True
+        elif self._holds_an_advert and not is_in_break:
+            self._blocks.clear()
+            self._result, self._holds_an_advert = correlation.TOO_LITTLE, False
         return self._result
 
     def finish(self, rest: tuple[SoundBlock, ...]) -> LipSync:

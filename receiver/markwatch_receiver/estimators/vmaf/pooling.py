@@ -94,7 +94,7 @@ class PicturePooling(Pooling[PatchReading | Cause]):
             self._spots, self._judged_at = None, frame.now
         else:
             self._add_reading(reading, frame)
-        if found.vmaf is not None or found.damaged or found.digest == "wrong_content":
+        if found.vmaf is not None or found.damaged or found.is_other_content:
             return found
         if isinstance(reading, Cause):
             return found.explained(reading)

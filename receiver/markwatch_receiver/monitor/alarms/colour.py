@@ -34,6 +34,6 @@ class Colour(Alarm):
         found = frame.measurement
         if frame.check is not None and frame.check.has_stuck_chroma:
             return self._majority.symptom(frame.now, _STUCK)
-        if raised and found.digest == "missing":
+        if raised and found.digest in ("missing", "advert_break"):
             return NO_EVIDENCE
         return self._majority.symptom(frame.now, found.cause(*COLOUR_FAULTS))

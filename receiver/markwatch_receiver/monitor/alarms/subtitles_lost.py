@@ -29,7 +29,7 @@ class SubtitlesLost(Alarm):
     judges_carriage = True
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
-        if frame.carriage is None:
+        if frame.carriage is None or frame.measurement._is_in_break:
             return NO_EVIDENCE
         rule, tracks = rules.of(SubtitlesLostRule), frame.carriage.texts
         if rule.required and not tracks:

@@ -8,6 +8,7 @@ const DIGESTS = {
   missing: "missing",
   wrong_key: "wrong key",
   wrong_content: "do not match",
+  advert_break: "advert break",
 };
 const WARNINGS = { missing: "No digests", wrong_key: "Digests: wrong key" };
 
@@ -32,6 +33,7 @@ export function keyFramesNoteOf(points) {
 export function remarkOf(stream) {
   const warning = digestWarning(stream) || (isLowered(stream) && `Busy: ${stream.effort} effort`);
   if (warning) return { text: warning, warns: true };
+  if (stream.digest === "advert_break") return { text: "Advert break", warns: false };
   if (stream.upstream_damage) return { text: "Damage upstream", warns: false };
   const limits = [
     stream.effort === "light" && "Key frames",
