@@ -52,6 +52,7 @@ class _UrlInput:
         self._log_throttle = LogThrottle()
         self._announced: set[str] = set()
         self._parts: set[str] = set()
+        self._keeps_clips = sink.recorder_of(name) is not None
         path = local_path(url)  # a pipe may wait for its writer for any time
         self._hang_seconds = inf if path is not None and path.is_fifo() else HANG_SECONDS
         self._start(name, self._read, delay_seconds)
@@ -61,7 +62,7 @@ class _UrlInput:
         if location.rendition == ALL:
             read_renditions(location, emit, self._start_part)
         elif location.program == ALL:
-            read_programmes(location, emit, self._start_part)
+            read_programmes(location, emit, self._start_part, keeps_clips=self._keeps_clips)
         else:
             self._read_stream(self._name, Reader(self._url), emit)
 
@@ -71,6 +72,7 @@ class _UrlInput:
                 self._sink.take_outage(stream, outage)
 
         reader.on_wait = on_wait
+        reader.new_recorder = lambda: self._sink.recorder_of(stream)
         reader.read_for_ever(stream, emit, lambda: self._sink.effort_of(stream))
 
     def _start_part(self, selector: str, reader: Reader) -> None:

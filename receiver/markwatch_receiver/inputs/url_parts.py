@@ -1,6 +1,7 @@
 """Finds the parts of an input that is all programmes or all renditions, and gives each a reader."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import TypeAlias
 from markwatch_common.errors import MediaError, SourceFault, it
 from markwatch_common.media.carriage import Survey
 from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.recorder import Recorder, recorded
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.piece_queue import PictureTimeout
 from markwatch_common.media.delivery.pieces import Buffering, Gap, Piece, Splice
@@ -28,6 +30,9 @@ _NO_LADDER = it("is not a ladder, so it has no renditions to choose from")
 
 StartPart: TypeAlias = Callable[[str, Reader], None]
 """Takes a part's selector and its reader, and ignores a part that it has already."""
+
+
+_Queued: TypeAlias = tuple[ConnectedSource | MediaError, Piece, float, tuple[bytes, ...]]
 
 
 def read_renditions(location: Location, emit: Emit, start: StartPart) -> None:
@@ -52,14 +57,22 @@ def read_renditions(location: Location, emit: Emit, start: StartPart) -> None:
         emit(None)
 
 
-def read_programmes(location: Location, emit: Emit, start: StartPart) -> None:
+def read_programmes(
+    location: Location, emit: Emit, start: StartPart, *, keeps_clips: bool = False
+) -> None:
     """The multiplex is read once, and its packets are shared out."""
     backoff, programmes = Backoff(), dict[int, _Programme]()
+
+    def note(data: bytes) -> None:
+        for programme in programmes.values():
+            programme.unrecorded.append(data)
 
     def share_out(whole: ConnectedSource) -> None:
         multiplex, checker = Multiplex(), Checker(is_segmented=whole.delivery.segmented)
         timeout = PictureTimeout(DEFAULT_TIMEOUT_SECONDS + whole.delivery.burst_seconds)
-        with closing(whole.delivery.pieces) as pieces:
+        with closing(
+            recorded(whole.delivery, note) if keeps_clips else whole.delivery.pieces
+        ) as pieces:
             for piece in pieces:
                 emit(None)
                 if not isinstance(piece, bytes | Gap | Splice):
@@ -111,18 +124,24 @@ class _Programme:
         self.survey = Survey(counts={})
         """Of the whole multiplex."""
         self._number, self._track = number, track
-        self._queue: Queue[tuple[ConnectedSource | MediaError, Piece, float]] = Queue(
-            _QUEUED_PIECES
-        )
+        self.unrecorded: deque[bytes] = deque(maxlen=_QUEUED_PIECES)
+        """The multiplex as it came, for clips, since a share lacks some of its faults."""
+        self._recorder: Recorder | None = None
+        self._queue: Queue[_Queued] = Queue(_QUEUED_PIECES)
         self.buffering = Buffering()
 
     def put(self, whole: ConnectedSource | MediaError, piece: Piece, emit: Emit) -> None:
+        originals = tuple(self.unrecorded)
+        self.unrecorded.clear()
         while True:
             with suppress(Full):
-                return self._queue.put((whole, piece, time.monotonic()), timeout=1)
+                return self._queue.put((whole, piece, time.monotonic(), originals), timeout=1)
             emit(None)
 
     def open(self, options: ReadOptions) -> Source:
+        self._recorder, options = options.recorder, replace(options, recorder=None)
+        if self._recorder is not None:
+            self._recorder.choose(self._number)
         whole, first = self._next()
         delivery = replace(whole.delivery, pieces=self._pieces(first), buffering=self.buffering)
         source = ConnectedSource(whole.name, delivery)
@@ -136,9 +155,14 @@ class _Programme:
 
     def _next(self) -> tuple[ConnectedSource, Piece]:
         try:
-            whole, piece, queued_at = self._queue.get(timeout=4 * DEFAULT_TIMEOUT_SECONDS)
+            whole, piece, queued_at, originals = self._queue.get(
+                timeout=4 * DEFAULT_TIMEOUT_SECONDS
+            )
         except Empty:
             raise MediaError("the multiplex no longer carries this programme") from None
+        if self._recorder is not None:
+            for data in originals:
+                self._recorder.add_bytes(data)
         if isinstance(whole, MediaError):
             raise whole
         self.buffering.seconds = time.monotonic() - queued_at

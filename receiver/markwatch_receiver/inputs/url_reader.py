@@ -8,9 +8,11 @@ from math import inf
 from typing import TypeAlias
 
 from markwatch_common.errors import MediaError, it, its
+from markwatch_common.media.decoding.camera import Camera
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.playback import Pacer, ReplayFilter
 from markwatch_common.media.decoding.reader import Video
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 from markwatch_common.media.delivery.fetch_log import FetchLog
 from markwatch_common.media.delivery.pieces import Buffering
@@ -48,6 +50,7 @@ class Reader:
         self._replays, self._tracks = ReplayFilter(), TrackMemory()
         self.on_wait: Callable[[Outage], None] = lambda outage: None
         """Called from another thread, while an origin holds the reader up."""
+        self.new_recorder: Callable[[], Recorder | None] = lambda: None
 
     def read_for_ever(self, stream: str, emit: Emit, effort: Callable[[], Effort]) -> None:
         """Or until `emit` raises."""
@@ -87,6 +90,7 @@ class Reader:
             surveys=True,
             takes_radio=not self._had_video,  # or losing its picture would make a channel radio
             needs_track=False,
+            recorder=self.new_recorder(),
             known_tracks=self._tracks.names(),
             key_frames_only=lambda: effort() is Effort.LIGHT,
         )
@@ -114,6 +118,7 @@ class Reader:
         is_remote = isinstance(video, Video) and video.is_remote_playlist
         longest_seconds = max(self._timeout_seconds, video.burst_seconds if video else 0)
         watch, waited, idled = OriginWatch(log, longest_seconds, self.on_wait), 0.0, 0.0
+        recorder = self.new_recorder() if isinstance(video, Camera) else None
         with watch if is_remote else nullcontext():
             for frame in source.frames:
                 self._had_video |= not (frame.format and frame.format.is_radio)
@@ -129,6 +134,8 @@ class Reader:
                     pacer.wait(seconds, *since)
                 buffering.allowed_seconds = _BATCH_SECONDS[effort()]
                 watch.saw_frame()
+                if recorder is not None and isinstance(frame.content, bytes):
+                    recorder.add_jpeg(frame.content, frame.time_seconds)
                 self._tracks.add(frame)
                 yield Arrival.of(
                     stream,

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from markwatch_common.media.location import ALL, Location
 from markwatch_common.net.curve import CurveClient
@@ -74,6 +75,9 @@ class ReceiverSettings:
     database_url: str | None = field(default=None, repr=False)
     """None keeps no history."""
     retention: Retention = field(default_factory=Retention)
+    clips: Path | None = None
+    """The folder for each incident's clip. None keeps none."""
+    clips_limit_mb: int = 10_000
     probe: str = field(default_factory=socket.gethostname)
     """This receiver's name in the history."""
     workers: int = field(default_factory=_default_workers)

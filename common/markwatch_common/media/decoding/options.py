@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from markwatch_common.media.carriage import Carriage, Survey, TrackName
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.media.delivery.containers import DEFAULT_TIMEOUT_SECONDS
 
 
@@ -30,5 +31,7 @@ class ReadOptions:
     """Whether a recording that lacks that track is an error."""
     on_scrambled: Callable[[], None] | None = None
     """Is called again and again while the video is scrambled. Without it, that is an error."""
+    recorder: Recorder | None = None
+    """Is shown the coded data."""
     key_frames_only: Callable[[], bool] | None = None
     """Is asked at each key frame. While it says so, the frames between are `Undecoded`."""

@@ -60,6 +60,7 @@ class SoundReader:
                     name,
                     endless=delivery.endless,
                     wait_seconds=options.timeout_seconds,
+                    recorder=options.recorder and options.recorder.for_rendition(listed.language),
                 )
 
     def follow_streams(self, streams: Sequence[AudioStream]) -> None:

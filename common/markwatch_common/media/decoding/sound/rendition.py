@@ -12,6 +12,7 @@ import av
 from av.container import InputContainer
 
 from markwatch_common.errors import MediaError
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.media.decoding.sound.measured import SoundBlock
 from markwatch_common.media.decoding.sound.track import SoundPacket, TrackDecoder
 from markwatch_common.media.delivery.containers import describe_failure, open_container
@@ -37,8 +38,15 @@ class RenditionMeter:
     """
 
     def __init__(
-        self, open_sound: Callable[[], Delivery], name: str, *, endless: bool, wait_seconds: float
+        self,
+        open_sound: Callable[[], Delivery],
+        name: str,
+        *,
+        endless: bool,
+        wait_seconds: float,
+        recorder: Recorder | None = None,
     ) -> None:
+        self._recorder = recorder
         self._open, self._name, self._endless = open_sound, name, endless
         self._wait_seconds = 0.0 if endless else wait_seconds
         self._queue: Queue[_Blocks | None] = Queue(_QUEUED)
@@ -92,12 +100,15 @@ class RenditionMeter:
                 if is_bare and start is None:
                     raise MediaError("its segments are bare sound, with no ID3 tag for their time")
                 streams = [one for one in container.streams.audio if one.codec_context][:1]
+                record = self._recorder.follow(streams) if self._recorder else None
                 with suppress(IndexError):  # PyAV's end, where a stream was gained
                     for packet in container.demux(streams) if streams else ():
                         if self._closed.is_set():
                             return
                         if start and packet.pts is not None:
                             packet.pts += round(start / packet.time_base)
+                        if record is not None:
+                            record(packet)
                         decoder = streams[0].codec_context
                         if blocks := track.decode_packet(decoder, cast(SoundPacket, packet)):
                             self._put((blocks, wrap_seconds))
