@@ -58,10 +58,13 @@ class Stage:
         self._clock = _HeldBesideTheWall()
         self.streams = Streams(self._clock)
         self.streams.start_listening()
-        self.history = History(str(database), "stage") if database else None
-        if self.history:
+        self.history = None
+        if database:
+            self.history = History(
+                str(database), "stage", on_restored=lambda found: self.streams.restore(*found)
+            )
             self.history.start()
-        api = Api(self.streams, "stage", lambda: self.history and self.history.reader)
+        api = Api(self.streams, "stage", lambda: self.history)
         self.app = build_app(CollectorRegistry(), lambda: True, api)
         self.serve(self.app)
 

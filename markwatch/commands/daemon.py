@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -26,6 +26,7 @@ PORT_SETTINGS |= {"curve": "the CURVE keys", "http": "the token or TLS"}
 
 _CONFIG_HELP = "A TOML file, read again on SIGHUP. Flags override it."
 _CHECK_HELP = "Validate and describe the settings, and start nothing."
+_STARTING_SECONDS = 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -43,32 +44,45 @@ class Invocation:
     def __post_init__(self) -> None:
         """Notes SIGHUP from the start, so that one during start-up is not fatal."""
         self._sighups: SimpleQueue[bool] = SimpleQueue()  # safe to fill from a signal handler
+        self._reloading, self._has_reloader = threading.Lock(), threading.Event()
         # On a terminal and with no file to read, the signal means that the terminal has closed.
         if self.config is not None or not sys.stderr.isatty():
             self.stack.enter_context(handling(lambda *_: self._sighups.put(True), signal.SIGHUP))
 
     def on_sighup(self, reload: Callable[[], list[str]]) -> None:
         """`reload` runs in a thread, and names the changed settings that need a restart."""
-        thread = threading.Thread(target=self._reload, args=(reload,), name="reload", daemon=True)
+        self._reloader = reload
+        self._has_reloader.set()
+        thread = threading.Thread(target=self._hear_sighups, name="reload", daemon=True)
         thread.start()
         self.stack.callback(thread.join)
         self.stack.callback(self._sighups.put, False)
 
-    def _reload(self, reload: Callable[[], list[str]]) -> None:
-        while self._sighups.get():
+    def reload(self) -> list[str]:
+        """What SIGHUP does, from any thread. A SettingsError has been logged already."""
+        if not self._has_reloader.wait(_STARTING_SECONDS):
+            raise SettingsError("it is still starting")
+        with self._reloading:
             try:
-                waiting = reload()
+                waiting = self._reloader()
             except SettingsError as error:
                 self.last_reload_successful = False
                 _log.error("keeping the old settings: %s", error)
-            except Exception:  # or every later SIGHUP would go unheard
+                raise
+            except Exception as error:  # or every later SIGHUP would go unheard
                 self.last_reload_successful = False
                 _log.exception("the reload failed")
-            else:
-                self.last_reload_successful = True
-                if waiting:
-                    _log.warning("a restart is needed to change %s", ", ".join(waiting))
-                _log.info("reloaded %s", self.config or "the settings")
+                raise SettingsError("the reload failed; see the log") from error
+            self.last_reload_successful = True
+            if waiting:
+                _log.warning("a restart is needed to change %s", ", ".join(waiting))
+            _log.info("reloaded %s", self.config or "the settings")
+            return waiting
+
+    def _hear_sighups(self) -> None:
+        while self._sighups.get():
+            with suppress(SettingsError):
+                self.reload()
 
 
 def daemon(table: type[Daemon]) -> Callable[[Callable[[Invocation], None]], Callable[..., None]]:

@@ -25,7 +25,7 @@ def receive(run: Invocation) -> None:
 
     from markwatch_receiver.daemon import Receiver
 
-    receiver = run.stack.enter_context(Receiver(settings))
+    receiver = run.stack.enter_context(Receiver(settings, request_reload=run.reload))
     run.on_sighup(lambda: receiver.reload(read))
     say(f"the status page is at {receiver.url}/")
     say(f"metrics are at {receiver.url}/metrics")

@@ -1,10 +1,12 @@
 """What `--check` adds to reading the settings: a look at their files, and an account of them."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 from markwatch.configuration.access import describe_port
+from markwatch.configuration.planned import describe_schedule
 from markwatch.configuration.ports import check_ports
 from markwatch.configuration.sender import PublisherConfiguration, SenderConfiguration
 from markwatch.configuration.tap import HeadEndConfiguration, TapConfiguration
@@ -24,6 +26,8 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
     check_ports(settings.own_inputs())
     history = _history(settings.database_url)
     yield f"listen: {describe_port(settings.listen, settings.http)}"
+    if settings.allow_reload:
+        yield "POST /-/reload: allowed"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
     for address in settings.curves:
         yield f"CURVE: to {address}"
@@ -35,11 +39,13 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
         yield f"shard {settings.shard}: {len(names)} of {counted(len(every), 'named stream')}"
     for address in settings.connect:
         yield f"any stream from {address} ({_stream(settings.defaults)})"
+        yield from _planned(settings.defaults)
     for name in names:
         stream = settings.for_stream(name)
         url = settings.inputs.get(settings.whole_of(name))
         source = source_name(url) if url else stream.connect or " or ".join(settings.connect)
         yield f'stream "{name}" from {source} ({_stream(stream)})'
+        yield from _planned(stream)
 
 
 def check_sender(settings: SenderConfiguration) -> Iterator[str]:
@@ -113,6 +119,10 @@ def _history(location: str | None) -> str | None:
     if engine.name == "sqlite" and not Path(name).parent.is_dir():
         raise SettingsError(f"cannot keep the history in {name}: there is no such folder")
     return name
+
+
+def _planned(stream: StreamSettings) -> Iterator[str]:
+    return (f"  {line}" for line in describe_schedule(stream.planned, time.time()))
 
 
 def _stream(stream: StreamSettings) -> str:

@@ -17,6 +17,8 @@ class Place:
     tables: tuple[str, ...] = ()
     homes: Mapping[str, str] = field(default_factory=dict, compare=False)
     """Where each of the file's settings belongs, for one that is found elsewhere."""
+    number: int | None = None
+    """Which of an array of tables it is, from 1."""
 
     def inside(self, name: str) -> "Place":
         return replace(self, tables=(*self.tables, name))
@@ -24,6 +26,8 @@ class Place:
     def title(self, name: str | None = None) -> str:
         """Such as `[streams."car park"] marked`."""
         table = f"[{'.'.join(map(_quoted, self.tables))}]" if self.tables else ""
+        if self.number is not None:
+            table = f"[{table}] number {self.number}" + "," * (name is not None)
         return table if name is None else f"{table} {_quoted(name)}".lstrip()
 
     def path(self, text: str) -> Path:

@@ -32,15 +32,16 @@ from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSetting
 from markwatch_receiver.settings.retention import Retention
 
 _RULES = {alarm.name: alarm.rule for alarm in ALARMS}
+ALARM_HOMES = dict.fromkeys(_RULES, "in [alarms]")
 
 
 def read_receiver(
     file: Path | None, *, reloading: bool = False, **flags: Any
 ) -> tuple[ReceiverSettings, LogSettings]:
     """Raises SettingsError. It reads files, and opens no socket and no database."""
-    top = Receive.load(file, flags, reloading=reloading, homes=dict.fromkeys(_RULES, "in [alarms]"))
+    top = Receive.load(file, flags, reloading=reloading, homes=ALARM_HOMES)
     usual = ReceiverSettings(inputs=_inputs(top), shard=top.shard)
-    defaults = _inherit(top, StreamSettings(key=main_key(top)))
+    defaults = inherit(top, StreamSettings(key=main_key(top)))
     streams = {name: _stream(top, name, defaults, usual.whole_of) for name in top.streams}
     settings = replace(
         usual,
@@ -94,10 +95,10 @@ def _stream(
     enabled = table.enabled and base.enabled
     key = (key_in(table) or base.key) if enabled and top.shard.owns(whole) else None
     own = table.given("connect", "digests", "channel")
-    return replace(_inherit(table, base), key=key, enabled=enabled, **own)
+    return replace(inherit(table, base), key=key, enabled=enabled, **own)
 
 
-def _inherit(table: Measuring, base: StreamSettings) -> StreamSettings:
+def inherit(table: Measuring, base: StreamSettings) -> StreamSettings:
     own = table.given("marked", "strength", "method", "effort")
     own |= table.given("as_is", "overlay_share", "digest_seconds", "advert_breaks")
     if table.planned is not None:

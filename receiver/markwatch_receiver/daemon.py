@@ -12,7 +12,6 @@ from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.reloading import without_restart
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.streams import Streams
-from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.writer import History
 from markwatch_receiver.outputs.log import AlarmLog
 from markwatch_receiver.outputs.metrics import Health, build_registry
@@ -26,6 +25,7 @@ from markwatch_receiver.supervisor.watchdog import Watchdog
 _FIXED_AT_START = {
     "listen": "listen",
     "http": "the token or TLS",
+    "allow_reload": "allow_reload",
     "workers": "workers",
     "probe": "probe",
     "database_url": "the history's database",
@@ -43,8 +43,15 @@ class Receiver:
     An address, a port or a database that cannot be used raises SettingsError at the start.
     """
 
-    def __init__(self, settings: ReceiverSettings, observer: Observer | None = None) -> None:
+    def __init__(
+        self,
+        settings: ReceiverSettings,
+        observer: Observer | None = None,
+        request_reload: Callable[[], list[str]] | None = None,
+    ) -> None:
+        """`request_reload` is what `POST /-/reload` calls, where the settings allow that."""
         self._settings = settings
+        self._request_reload = request_reload if settings.allow_reload else None
         self.streams = Streams()
         self.ready = threading.Event()
         """Set once the workers are warm and have their inputs."""
@@ -67,22 +74,27 @@ class Receiver:
             api = Api(
                 self.streams,
                 settings.probe,
-                self._reader,
+                lambda: self._history,
                 has_token=has_token,
-                is_storing=self._is_storing,
             )
             app = build_app(
                 build_registry(self.streams, self._health, settings.probe),
                 self._is_ready,
                 api,
                 self._watchdog.trouble,
+                self._request_reload,
             )
             server = HttpServer(app, *settings.listen, settings.http)
             stack.callback(server.stop)
             self.url = server.url
 
             if settings.database_url is not None:
-                self._history = History(settings.database_url, settings.probe, settings.retention)
+                self._history = History(
+                    settings.database_url,
+                    settings.probe,
+                    settings.retention,
+                    lambda restored: self.streams.restore(*restored),
+                )
                 stack.callback(self._history.stop)
                 self._history.start()
 
@@ -150,12 +162,6 @@ class Receiver:
         self._alarm_log.record(incidents, interrupted=interrupted)
         if self._history is not None:
             self._history.record_incidents(incidents, interrupted=interrupted)
-
-    def _reader(self) -> HistoryReader | None:
-        return self._history.reader if self._history else None
-
-    def _is_storing(self) -> bool | None:
-        return self._history.progress().up if self._history else None
 
     def _is_ready(self) -> bool:
         return (

@@ -13,10 +13,12 @@ import typer.main
 
 import markwatch
 from markwatch.cli import build_app, run
+from markwatch.configuration import planned
 from markwatch.configuration import settings as declared
 from markwatch.configuration.table import names_in_file
 from markwatch_common.net.metrics import live_registry
 from markwatch_receiver.monitor.alarms.registry import ALARMS
+from markwatch_receiver.monitor.planned import Target
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.report.model import Hop
@@ -56,6 +58,7 @@ def settings():
     } | {f"receive alarms.{alarm.name}.": alarm.rule for alarm in ALARMS}
     for at, table in tables.items():
         yield from (f"setting {at}{name}" for name in names_in_file(table))
+    yield from (f"setting receive streams.NAME.planned.{name}" for name in planned.SETTINGS)
     variables = (declared.KEY_VARIABLE, declared.TOKEN_VARIABLE, declared.DATABASE_VARIABLE)
     yield from (f"variable {name}" for name in variables)
 
@@ -126,6 +129,10 @@ def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkey
             every_figure.setattr("tests.stage.Reading", partial(Reading, delay_seconds=0.1))
             poor = {"news": measurement(1.2, 22.5, vmaf=8, change_details={"overlay": "on 1 %"})}
             stage.play(20, poor, record_from=int(time.time()) - 100, sounds={"news": reading()})
+            (raised,) = stage.streams.statuses()[0].alarms
+            stage.streams.annotate(raised.id, stage.streams.new_note("seen"), acknowledges=False)
+            stage.streams.plan(Target("news"), 3600, frozenset({"black"}))
+            stage.play(1, poor, sounds={"news": reading()})
             present = {*metrics(stage), *routes(stage.app.routes)}
         present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}
     listed = set(LIST.read_text().splitlines())

@@ -37,6 +37,8 @@ class Incident:
     """When the fault ended, or the receiver stopped watching. None while the alarm is active."""
     interrupted: bool = False
     """Whether it ended only because the evidence did, so that the fault may have gone on."""
+    met_planned_period: bool = False
+    """Whether it was interrupted by a planned period that expects its alarm."""
     reason: str | None = None
     """Its cause in plain words, as last known."""
     acknowledgement: Acknowledgement | None = None

@@ -11,7 +11,7 @@ from markwatch_common.runtime.clock import Clock
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry
 from markwatch_receiver.monitor.alarms.alarm import CLEAR, NO_EVIDENCE, Alarm, Rules, Seen, Symptom
-from markwatch_receiver.monitor.incident import WORSE, Acknowledgement, Incident
+from markwatch_receiver.monitor.incident import WORSE, Incident
 from markwatch_receiver.monitor.reasons import Crossing, plain, title_of
 from markwatch_receiver.monitor.summary import Reading
 
@@ -50,6 +50,8 @@ class _Raised:
     since: float
     fault: _Fault
     gone_since: float | None = None
+    is_muted: bool = False
+    """A planned period expects it, or just did. It hides lesser alarms, and is told to nobody."""
 
 
 class Judge:
@@ -76,19 +78,33 @@ class Judge:
         self._raised: _Raised | None = None
         self._last_end = -inf
         self._last_seen = -inf
+        self._expected: frozenset[type[Alarm]] = frozenset()
+        self._expected_until: dict[type[Alarm], float] = {}
         self._had_mark = False
         self._thumbnail: tuple[float, bytes | None] = (-inf, None)
 
     @property
     def active(self) -> tuple[Incident, ...]:
-        return (self._raised.incident,) if self._raised else ()
+        return (self._raised.incident,) if self._raised and not self._raised.is_muted else ()
+
+    @property
+    def fault(self) -> str | None:
+        """The name of the alarm that is raised, or would be but for a planned period."""
+        return self._raised.alarm.name if self._raised else None
+
+    @property
+    def outlasts_plan(self) -> bool:
+        raised = self._raised
+        return raised is not None and raised.is_muted and raised.alarm not in self._expected
 
     @property
     def pending(self) -> dict[str, float]:
         """When each fault began that is in its hold time, or is hidden by the raised alarm."""
-        raised = self._raised and self._raised.alarm
+        raised = self._standing()
         return {
-            alarm.name: fault.since for alarm, fault in self._faults.items() if alarm is not raised
+            alarm.name: self._unexpected_since(alarm, fault)
+            for alarm, fault in self._faults.items()
+            if alarm not in self._expected and not (raised and alarm is raised.alarm)
         }
 
     @property
@@ -101,13 +117,23 @@ class Judge:
         if self._raised and not rules.of(self._raised.alarm.rule).enabled:
             self.end(now)
 
-    def acknowledge(self, incident_id: str, acknowledgement: Acknowledgement) -> Incident | None:
-        """None unless that incident is open here."""
-        if (raised := self._raised) is None or raised.incident.id != incident_id:
-            return None
-        raised.incident = replace(raised.incident, acknowledgement=acknowledgement)
-        self._on_incident(raised.incident)
-        return raised.incident
+    def expect(self, now: float, expects: Callable[[str], bool]) -> None:
+        """Mute these alarms. One that is no longer expected starts its hold time again."""
+        expected = frozenset(kind for kind in self._kinds if expects(kind.name))
+        for kind in self._expected - expected:
+            self._expected_until[kind] = now
+            self._faults.pop(kind, None)
+        self._expected = expected
+        if (raised := self._raised) and not raised.is_muted and raised.alarm in expected:
+            raised.incident = replace(raised.incident, met_planned_period=True)
+            self.end(now, interrupted=True)
+            self._raised = replace(raised, since=self._last_end, is_muted=True)
+
+    def amend(self, incident: Incident) -> None:
+        """Take this state of the incident, if it is open here."""
+        if (raised := self._raised) and raised.incident.id == incident.id:
+            raised.incident = incident
+            self._tell(raised, incident)
 
     def see(
         self,
@@ -122,6 +148,7 @@ class Judge:
         self._had_mark |= measurement.mark == "present"
         frame = Seen(now, measurement, reading.check, self._had_mark, reading.sound, carriage)
         active = self._raised.alarm if self._raised else None
+        standing = active if self._standing() else None
         held_back = blinded = False
         for rank, kind in enumerate(self._kinds):
             if blinded and kind.judges_picture:
@@ -129,7 +156,7 @@ class Judge:
             elif kind.needs_estimate and not measurement.estimated:
                 symptom = NO_EVIDENCE
             else:
-                symptom = self._alarms[rank].see(frame, self._rules, raised=kind is active)
+                symptom = self._alarms[rank].see(frame, self._rules, raised=kind is standing)
             if held_back and kind.judges_picture:
                 symptom = symptom._replace(conclusive=False)
             blinded |= symptom.masks_others
@@ -165,11 +192,21 @@ class Judge:
         end_time_ns = raised.incident.start_time_ns + round(seconds * 1e9)
         reason = raised.fault.reason(seconds)
         interrupted &= raised.gone_since is None
-        self._on_incident(
-            replace(
-                raised.incident, end_time_ns=end_time_ns, reason=reason, interrupted=interrupted
-            )
+        ended = replace(
+            raised.incident, end_time_ns=end_time_ns, reason=reason, interrupted=interrupted
         )
+        self._tell(raised, ended)
+
+    def _standing(self) -> _Raised | None:
+        """A fault that outlasts its period must earn its alarm as a new one does."""
+        return None if self.outlasts_plan else self._raised
+
+    def _unexpected_since(self, alarm: type[Alarm], fault: _Fault) -> float:
+        return max(fault.since, self._expected_until.get(alarm, -inf))
+
+    def _tell(self, raised: _Raised, incident: Incident) -> None:
+        if not raised.is_muted:
+            self._on_incident(incident)
 
     def _judge(
         self, now: float, alarm: type[Alarm], symptom: Symptom, measurement: Measurement | None
@@ -190,10 +227,12 @@ class Judge:
             if raised is not None:
                 raised.fault.judged_at = now
                 raised.gone_since = now if raised.gone_since is None else raised.gone_since
-                if now - raised.gone_since >= rule.clear_seconds:
+                if now - raised.gone_since >= rule.clear_seconds or self.outlasts_plan:
                     self.end(now)
             return
 
+        if raised is not None and self.outlasts_plan:
+            raised.fault.judged_at, raised = now, None
         fault = self._faults.get(alarm)
         if fault is None or symptom.since not in (None, fault.since):
             since = now if symptom.since is None else symptom.since
@@ -204,7 +243,7 @@ class Judge:
         hold_seconds = min(rule.hold_seconds, symptom.hold_seconds)
         if raised is not None:
             self._continue(now, raised, measurement)
-        elif symptom.conclusive and now - fault.since >= hold_seconds:
+        elif symptom.conclusive and now - self._unexpected_since(alarm, fault) >= hold_seconds:
             self._raise(now, alarm, fault)
 
     def _raise(self, now: float, alarm: type[Alarm], fault: _Fault) -> None:
@@ -212,7 +251,8 @@ class Judge:
         if self._raised and alarm.needs_frames and rank(self._raised.alarm) < rank(alarm):
             return
         self.end(now, fault.since, interrupted=not alarm.needs_frames and not self.has_no_frames)
-        since = max(fault.since, self._last_end)  # so that a judge's incidents never overlap
+        # So that a judge's incidents never overlap.
+        since = max(self._unexpected_since(alarm, fault), self._last_end)
         incident = Incident(
             id=uuid.uuid4().hex,
             stream=self._stream,
@@ -222,8 +262,8 @@ class Judge:
             worst=fault.worst,
             picture=self._picture(alarm, since),
         )
-        self._raised = _Raised(alarm, incident, since, fault)
-        self._on_incident(incident)
+        self._raised = _Raised(alarm, incident, since, fault, is_muted=alarm in self._expected)
+        self._tell(self._raised, incident)
 
     def _continue(self, now: float, raised: _Raised, measurement: Measurement | None) -> None:
         raised.gone_since = None
@@ -233,7 +273,7 @@ class Judge:
         reason = raised.fault.reason(now - raised.since)
         if (worst, reason) != (before.worst, before.reason) or picture is not before.picture:
             raised.incident = replace(before, worst=worst, picture=picture, reason=reason)
-            self._on_incident(raised.incident)
+            self._tell(raised, raised.incident)
 
     def _picture(self, alarm: type[Alarm], since: float) -> bytes | None:
         taken, jpeg = self._thumbnail

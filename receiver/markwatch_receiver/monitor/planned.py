@@ -1,12 +1,18 @@
 """Planned periods: times at which some or all of a stream's alarms are expected."""
 
+import difflib
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from markwatch_common.errors import SettingsError
+from markwatch_common.unicode_form import printable
+from markwatch_receiver.monitor.alarms.registry import ALARMS
+
+MAX_OPERATOR_PERIODS = 2000
 _DAY = timedelta(days=1)
 
 
@@ -23,21 +29,34 @@ class Period:
     def at(self, unix_time: float) -> "Period | None":
         return self if self.start_time <= unix_time < self.end_time else None
 
+    def expects(self, alarm: str) -> bool:
+        return self.alarms is None or alarm in self.alarms
+
+
+class Target(NamedTuple):
+    """Either a channel, or a stream. An input's name stands for its programmes or renditions."""
+
+    stream: str | None = None
+    channel: str | None = None
+
+    def names(self, stream: str, input_name: str | None, channel: str) -> bool:
+        return self.stream in (stream, input_name) if self.stream else self.channel == channel
+
+    def __str__(self) -> str:
+        return f'stream "{self.stream}"' if self.stream else f'channel "{self.channel}"'
+
 
 @dataclass(frozen=True, kw_only=True)
 class OperatorPeriod(Period):
-    """One that was started by hand, for either a stream or a channel."""
+    """One that was started by hand."""
 
     id: str
-    stream: str | None = None
-    """A stream, or an input with all its programmes or renditions."""
-    channel: str | None = None
+    target: Target
     ended_for: frozenset[str] = frozenset()
     """The streams that were taken out of it before its end."""
 
     def covers(self, stream: str, input_name: str | None, channel: str) -> bool:
-        is_named = self.stream in (stream, input_name) if self.stream else self.channel == channel
-        return is_named and stream not in self.ended_for
+        return self.target.names(stream, input_name, channel) and stream not in self.ended_for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,21 +72,30 @@ class Weekly:
     note: str = ""
 
     def at(self, unix_time: float) -> Period | None:
-        period = next(self.periods_from(unix_time))
-        return period.at(unix_time)
+        return self.next_period(unix_time).at(unix_time)
 
-    def periods_from(self, unix_time: float) -> Iterator[Period]:
-        """Each that is not over by then, without end."""
+    def next_period(self, unix_time: float) -> Period:
+        """The first that is not over by then. One that the clocks skip whole does not count."""
         day = datetime.fromtimestamp(unix_time, self.zone).date() - _DAY
         while True:
             if day.weekday() in self.days:
                 period = _period_on(self, day)
                 if period.end_time > max(unix_time, period.start_time):
-                    yield period
+                    return period
             day += _DAY
 
 
 Schedule: TypeAlias = tuple[Period | Weekly, ...]
+
+
+def expected_alarms(names: Collection[str]) -> frozenset[str]:
+    """Raises SettingsError for a name that is no alarm's."""
+    known = [alarm.name for alarm in ALARMS]
+    for name in (name for name in names if name not in known):
+        near = difflib.get_close_matches(name.lower(), known, n=1)
+        advice = f'did you mean "{near[0]}"?' if near else f"there are {', '.join(known)}"
+        raise SettingsError(f'there is no alarm "{printable(name)}"; {advice}')
+    return frozenset(names)
 
 
 def first_reached(local: datetime, zone: tzinfo) -> float:

@@ -93,6 +93,8 @@ class Status:
     """Whether a frame was judged as lately as its rate leads one to expect."""
     planned: Period | None = None
     """The planned period that it is in."""
+    outlasts_plan: bool = False
+    """Whether a fault is still there after the period that expected it, and is in its hold time."""
 
     @property
     def state(self) -> State:
@@ -101,7 +103,7 @@ class Status:
             return State.ALARM
         if self.planned is not None:
             return State.PLANNED
-        if self.summary is None or not (self.up and self.is_fresh):
+        if self.summary is None or self.outlasts_plan or not (self.up and self.is_fresh):
             return State.UNKNOWN
         return State.UNKNOWN if is_spoilt(self.summary.latest) else State.OK
 

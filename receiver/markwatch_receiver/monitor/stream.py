@@ -19,9 +19,11 @@ from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
 from markwatch_receiver.monitor.alarms.scrambled import Scrambled, ScrambledRule
 from markwatch_receiver.monitor.cadence import Cadence
+from markwatch_receiver.monitor.carry_over import CarryOver
 from markwatch_receiver.monitor.feed import FeedMeter
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.judge import Judge
+from markwatch_receiver.monitor.planned import OperatorPeriod, Period, Schedule, in_force
 from markwatch_receiver.monitor.reasons import plain
 from markwatch_receiver.monitor.sequence import Sequence
 from markwatch_receiver.monitor.status import Counts, Status
@@ -71,12 +73,28 @@ class Stream:
         self._is_expected = False
         self._suspended_since, self._suspended_until = inf, -inf
         self._own_fault = ("", -inf)
+        self.operator_periods: tuple[OperatorPeriod, ...] = ()
+        """Those of all streams."""
+        self.carry_overs: dict[str, CarryOver] = {}
+        """By alarm. Each is for the first incident of its alarm."""
+        self._schedule: Schedule = ()
+        self._planned: Period | None = None
+        self._first_measured_time_ns: int | None = None
         self._gap_is_ours = False
         self._waits_until = -inf
 
     @property
     def alarms(self) -> tuple[Incident, ...]:
         return self._picture.active + self._sound.active + self._carriage.active
+
+    @property
+    def names(self) -> tuple[str, str | None, str]:
+        """Its own, its input's and its channel's."""
+        return self.name, self._feed.input_name, self.channel
+
+    def amend(self, incident: Incident) -> None:
+        for judge in self.judges:
+            judge.amend(incident)
 
     def follow(self, rules: Rules) -> None:
         self._rules = rules
@@ -86,6 +104,9 @@ class Stream:
     def end_incidents(self) -> None:
         for judge in self.judges:
             judge.end(self._clock.now(), interrupted=True)
+
+    def set_schedule(self, schedule: Schedule) -> None:
+        self._schedule = schedule
 
     def set_channel(self, channel: str) -> None:
         self.channel = channel
@@ -197,6 +218,9 @@ class Stream:
 
     def add(self, reading: Reading, thumbnail: bytes | None = None) -> None:
         now = self._clock.now()
+        self._follow_plan(now)
+        if self._first_measured_time_ns is None:
+            self._first_measured_time_ns = self._clock.time_ns()
         self._picture.see(now, reading, thumbnail)  # first: if it raises, nothing is counted
         if not self._picture.has_no_frames:
             self._sound.see(now, reading, thumbnail)
@@ -227,7 +251,9 @@ class Stream:
         return self._status(self._clock.now(), self._counts - before, readings)
 
     def _status(self, now: float, counts: Counts, readings: list[Reading]) -> Status:
+        self._follow_plan(now)
         self._notice_silence(now)
+        self._carry_over()
         up = self._arrivals.alive(now)
         return Status(
             stream=self.name,
@@ -248,11 +274,32 @@ class Stream:
             effort=self._effort,
             wanted_effort=self._wanted_effort,
             is_fresh=self._window.is_fresh(now) and now >= self._suspended_until,
+            planned=self._planned,
+            outlasts_plan=any(judge.outlasts_plan for judge in self.judges),
         )
+
+    def _follow_plan(self, now: float) -> None:
+        names = self.names
+        own = (period for period in self.operator_periods if period.covers(*names))
+        planned = in_force((*self._schedule, *own), self._clock.time_ns() / 1e9)
+        if planned != self._planned:
+            self._planned = planned
+            for judge in self.judges:
+                judge.expect(now, self._expects)
+
+    def _expects(self, alarm: str) -> bool:
+        return self._planned is not None and self._planned.expects(alarm)
+
+    def _carry_over(self) -> None:
+        for incident in self.alarms:
+            earlier = self.carry_overs.pop(incident.alarm, None)
+            if earlier and earlier.goes_on_as(incident, self._first_measured_time_ns):
+                self.amend(earlier.onto(incident))
 
     def _pending(self, now: float) -> dict[str, int]:
         began = {alarm: since for judge in self.judges for alarm, since in judge.pending.items()}
         may_rise = self._rules.of(NoSignalRule).enabled and not self._picture.has_no_frames
+        may_rise &= not self._expects(NoSignal.name)
         is_overdue = now >= self._suspended_until and not self._arrivals.alive(now, FRESH_SECONDS)
         if may_rise and is_overdue and self._last_heard is not None:
             began[NoSignal.name] = self._last_heard
@@ -265,14 +312,14 @@ class Stream:
         summary = summarize(readings, estimate if now - made < _STANDING_SECONDS else None)
         if summary is not None and self._is_blank:  # such a picture is easy to code well
             return replace(summary, figures={}, psnr_min_db=None, vmaf_method=None, method=None)
-        is_lost = any(incident.alarm == MarkLost.name for incident in self.alarms)
+        is_lost = self._picture.fault == MarkLost.name
         if summary is not None and summary.mark == "unknown" and is_lost:
             return replace(summary, mark="absent")
         return summary
 
     @property
     def _is_blank(self) -> bool:
-        return any(incident.alarm in (Black.name, Frozen.name) for incident in self.alarms)
+        return self._picture.fault in (Black.name, Frozen.name)
 
     def _outage_at(self, now: float) -> str | None:
         cause, until = self._own_fault

@@ -2,14 +2,18 @@
 
 import logging
 import threading
-from collections import Counter
-from collections.abc import Callable, Mapping
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Concatenate, ParamSpec
 
 from markwatch_common.runtime.clock import Clock, WallClock
 from markwatch_receiver.inputs.arrival import Rejection
 from markwatch_receiver.monitor.alarms.alarm import Rules
-from markwatch_receiver.monitor.incident import Acknowledgement, Incident
+from markwatch_receiver.monitor.carry_over import CarryOver
+from markwatch_receiver.monitor.incident import Acknowledgement, Incident, Note
+from markwatch_receiver.monitor.planned import MAX_OPERATOR_PERIODS, OperatorPeriod, Target
 from markwatch_receiver.monitor.snapshots import Snapshots
 from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.monitor.stream import Stream
@@ -31,6 +35,9 @@ class Streams:
         self._streams: dict[str, Stream] = {}
         self._strays: Counter[Rejection] = Counter()
         self._changed: dict[str, Incident] = {}
+        self._periods: tuple[OperatorPeriod, ...] = ()
+        self._carry_overs: defaultdict[str, dict[str, CarryOver]] = defaultdict(dict)
+        self._last_note_ms = 0
         self._listening = False
         self._beat_at: float | None = None
         self.unreachable: Mapping[str, str] = {}
@@ -45,6 +52,8 @@ class Streams:
                 stream.follow(rules)
             elif len(self._streams) < MAX_STREAMS:
                 stream = self._streams[name] = Stream(name, rules, self._clock, self._note)
+                stream.operator_periods = self._periods
+                stream.carry_overs = self._carry_overs[name]
                 if self._listening:
                     stream.expect()
             return stream is not None
@@ -53,6 +62,7 @@ class Streams:
         with self._lock:
             if stream := self._streams.pop(name, None):
                 stream.end_incidents()
+                del self._carry_overs[name]
         self.snapshots.remove(name)
 
     def start_listening(self) -> None:
@@ -92,13 +102,80 @@ class Streams:
         with self._lock:
             return {name for name, stream in self._streams.items() if stream.alarms}
 
-    def acknowledge(self, incident_id: str, note: str) -> Incident | None:
-        """The incident as it now is, or None unless it is open."""
+    def open_incident(self, incident_id: str) -> Incident | None:
         with self._lock:
-            seen = Acknowledgement(round(self._clock.time_ns() / 1e9, 3), note)
-            judges = (judge for stream in self._streams.values() for judge in stream.judges)
-            found = (judge.acknowledge(incident_id, seen) for judge in judges)
-            return next(filter(None, found), None)
+            return self._open_incident(incident_id)
+
+    def new_note(self, text: str) -> Note:
+        """Each has a later time than the last, which keeps them apart and in order."""
+        with self._lock:
+            now_ms, next_ms = self._clock.time_ns() // 10**6, self._last_note_ms + 1
+            self._last_note_ms = next_ms if 0 < next_ms - now_ms < 1000 else now_ms
+            return Note(self._last_note_ms / 1000, text)
+
+    def annotate(self, incident_id: str, note: Note, *, acknowledges: bool) -> Incident | None:
+        """The incident as it now is, or None unless it is open. An empty note is not added."""
+        with self._lock:
+            if (incident := self._open_incident(incident_id)) is None:
+                return None
+            if note.text:
+                incident = replace(incident, notes=(*incident.notes, note))
+            if acknowledges:
+                incident = replace(incident, acknowledgement=Acknowledgement(note.time, note.text))
+            self._streams[incident.stream].amend(incident)
+            return incident
+
+    def carry_note_over(self, incident_id: str, note: Note) -> None:
+        """For one that is added between a restart and the alarm's rising again."""
+        with self._lock:
+            for by_alarm in self._carry_overs.values():
+                for one in (one for one in by_alarm.values() if one.id == incident_id):
+                    by_alarm[one.alarm] = replace(one, notes=(*one.notes, note))
+
+    def named_by(self, target: Target) -> list[str]:
+        with self._lock:
+            return sorted(name for name, one in self._streams.items() if target.names(*one.names))
+
+    def plan(
+        self, target: Target, seconds: float, alarms: frozenset[str] | None = None, note: str = ""
+    ) -> OperatorPeriod | None:
+        """Start a period now, unless there are too many."""
+        with self._lock:
+            now = self._unix_time()
+            period = OperatorPeriod(
+                id=uuid.uuid4().hex,
+                target=target,
+                start_time=now,
+                end_time=round(now + seconds, 3),
+                alarms=alarms,
+                note=note,
+            )
+            if len(running := self._running_periods()) >= MAX_OPERATOR_PERIODS:
+                return None
+            self._set_periods([*running, period])
+            return period
+
+    def end_planned(self, target: Target) -> list[OperatorPeriod]:
+        """Gives the periods that changed. One that covers other streams too goes on for those."""
+        with self._lock:
+            now, changed = self._unix_time(), {}
+            names = [stream.names for stream in self._streams.values()]
+            leaving = {one[0] for one in names if target.names(*one)}
+            for period in (running := self._running_periods()):
+                covered = {one[0] for one in names if period.covers(*one)}
+                if period.target == target or (covered and covered <= leaving):
+                    changed[period.id] = replace(period, end_time=now)
+                elif gone := covered & leaving:
+                    changed[period.id] = replace(period, ended_for=period.ended_for | gone)
+            self._set_periods(changed.get(period.id, period) for period in running)
+            return list(changed.values())
+
+    def restore(self, periods: Iterable[OperatorPeriod], carry_overs: Iterable[CarryOver]) -> None:
+        """Take up what operators entered before the receiver started."""
+        with self._lock:
+            self._set_periods([*periods, *self._periods])
+            for one in carry_overs:
+                self._carry_overs[one.stream][one.alarm] = one
 
     def statuses(self) -> list[Status]:
         with self._lock:
@@ -126,6 +203,22 @@ class Streams:
             incidents = list(self._changed.values())
             self._changed.clear()
             return incidents
+
+    def _unix_time(self) -> float:
+        return self._clock.time_ns() // 10**6 / 1000
+
+    def _open_incident(self, incident_id: str) -> Incident | None:
+        incidents = (incident for stream in self._streams.values() for incident in stream.alarms)
+        return next((incident for incident in incidents if incident.id == incident_id), None)
+
+    def _running_periods(self) -> list[OperatorPeriod]:
+        now = self._unix_time()
+        return [period for period in self._periods if period.end_time > now]
+
+    def _set_periods(self, periods: Iterable[OperatorPeriod]) -> None:
+        self._periods = tuple(periods)
+        for stream in self._streams.values():
+            stream.operator_periods = self._periods
 
     def _notice_pause(self) -> None:
         if self._beat_at is None or (seconds := self._clock.now() - self._beat_at) < _PAUSE_SECONDS:

@@ -1,10 +1,12 @@
-"""Tells the log when an alarm rises and why, and when it is acknowledged and ends."""
+"""Tells the log when an alarm rises and why, when it ends, and what operators do."""
 
 import logging
 from collections.abc import Iterable
 
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident
+from markwatch_receiver.monitor.planned import OperatorPeriod, Target
+from markwatch_receiver.monitor.reasons import duration
 
 _log = logging.getLogger(__name__)
 
@@ -34,6 +36,8 @@ class AlarmLog:
                     alarm,
                     "was still raised"
                     if interrupted
+                    else "gave way to a planned period"
+                    if incident.met_planned_period
                     else "lost its evidence"
                     if incident.interrupted
                     else "ended",
@@ -41,3 +45,22 @@ class AlarmLog:
                     reason,
                     extra=fields,
                 )
+
+
+def note_added(stream: str, alarm: str, incident_id: str, text: str) -> None:
+    fields = {"stream": stream, "alarm": alarm, "incident": incident_id}
+    _log.info("%s: a note on the alarm %s: %s", stream, alarm, printable(text), extra=fields)
+
+
+def period_started(period: OperatorPeriod) -> None:
+    _log.info(
+        "the %s is in a planned period for %s, expecting %s: %s",
+        period.target,
+        duration(period.end_time - period.start_time),
+        ", ".join(sorted(period.alarms or ())) or "every alarm",
+        printable(period.note) or "no note",
+    )
+
+
+def periods_ended(target: Target) -> None:
+    _log.info("an operator ended the planned periods of the %s", target)

@@ -135,6 +135,7 @@ class Collector:
         if name not in self.addresses:
             self.addresses[name] = None
             self._monitor.update(name, Stream.set_effort, settings.effort, settings.effort)
+        self._monitor.update(name, Stream.set_schedule, settings.planned)
         self._monitor.update(name, Stream.set_channel, self._settings.channel_of(name))
         self._describe(name)
         return True

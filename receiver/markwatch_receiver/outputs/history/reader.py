@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from markwatch_receiver.outputs.history import incidents
 from markwatch_receiver.outputs.history.database import snapshot
-from markwatch_receiver.outputs.history.incidents import StoredIncident
+from markwatch_receiver.outputs.history.entries import Annotation, Entry
+from markwatch_receiver.outputs.history.incidents import Filter, StoredIncident
 from markwatch_receiver.outputs.history.spans import Selection, Span, Steps, add_up, plan
 
 
@@ -20,8 +21,10 @@ class HistoryReader:
         engine: sa.Engine,
         probe: str,
         unwritten: Callable[[], list[incidents.IncidentUpdate]] = list,
+        entries: Callable[[], list[Entry]] = list,
     ) -> None:
-        """`unwritten` gives the incidents that still wait for the database."""
+        """`unwritten` and `entries` give what still waits for the database."""
+        self._entries = entries
         self._engine, self._probe, self._unwritten = engine, probe, unwritten
 
     def series(self, stream: str, start: int, end: int, max_points: int) -> tuple[Span, Steps]:
@@ -37,27 +40,26 @@ class HistoryReader:
         start: float | None = None,
         end: float | None = None,
         limit: int = 100,
-        alarm: str | None = None,
+        only: Filter | None = None,
     ) -> list[StoredIncident]:
         """Of one stream or of all, newest first."""
         chosen = Selection([] if stream is None else [stream], [self._probe])
-        updates = self._unwritten()  # first, or one that is being written could be in neither
+        only = only or Filter()
+        # First, or one that is being written could be in neither.
+        updates, entries = self._unwritten(), self._entries()
+        noted = [(x.incident_id, x.note) for x in entries if isinstance(x, Annotation) and x.note]
         with snapshot(self._engine) as connection:
             now = time.time()
+            # With room for those that their updates take out of the filter.
+            most = limit + len(updates)
             stored = incidents.find(
-                connection,
-                chosen,
-                start=start,
-                end=end,
-                now=now,
-                limit=limit,
-                only=incidents.Filter(alarm=alarm),
+                connection, chosen, start=start, end=end, now=now, limit=most, only=only
             )
         return [
-            one
+            one.with_notes(note for key, note in noted if key == one.id)
             for one in incidents.with_unwritten(stored, self._probe, updates, now)
             if stream in (None, one.stream)
-            and alarm in (None, one.alarm)
+            and only.admits(one)
             and (start is None or (one.end_time or inf) > start)
             and (end is None or one.start_time < end)
         ][:limit]

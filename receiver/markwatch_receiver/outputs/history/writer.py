@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -23,6 +23,14 @@ from markwatch_receiver.outputs.history.database import (
     open_engine,
     with_lock_timeout,
 )
+from markwatch_receiver.outputs.history.entries import (
+    Annotation,
+    Entry,
+    Restored,
+    restore,
+    store_entry,
+    title_of,
+)
 from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
 from markwatch_receiver.outputs.history.maintenance import maintain
 from markwatch_receiver.outputs.history.reader import HistoryReader
@@ -38,7 +46,9 @@ from markwatch_receiver.settings.retention import Retention
 
 MAX_BUFFERED_ROWS = 50_000
 MAX_BUFFERED_INCIDENTS = 2000
+MAX_BUFFERED_ENTRIES = 2000
 _BATCH_ROWS = 2000
+_KEEP_SECONDS = 3.0
 _RETRY_SECONDS = 1.0
 _STALL_SECONDS = 10.0
 _STOP_SECONDS = 4.0
@@ -61,11 +71,22 @@ class Progress:
 class History:
     """`record` never waits for the database. While that is away, the newest rows are kept."""
 
-    def __init__(self, location: str, probe: str, retention: Retention | None = None) -> None:
+    def __init__(
+        self,
+        location: str,
+        probe: str,
+        retention: Retention | None = None,
+        on_restored: Callable[[Restored], None] = lambda _: None,
+    ) -> None:
+        """`on_restored` is called once, when the database first answers."""
+        self._on_restored = on_restored
+        self._entries: list[Entry] = []
+        """Each stays until it is stored."""
+        self._entries_done = self._entries_refused = 0
         self._engine = open_engine(location)
         self._name = describe(self._engine.url)
         self._probe = probe
-        self.reader = HistoryReader(self._engine, probe, self._unwritten)
+        self.reader = HistoryReader(self._engine, probe, self._unwritten, self._waiting_entries)
         self._updates: dict[str, IncidentUpdate] = {}
         self._updates_in_flight: dict[str, IncidentUpdate] = {}
         self._open: dict[str, IncidentUpdate] = {}
@@ -122,6 +143,23 @@ class History:
         with self._changed:
             self._queue_incidents(incidents, time.time(), interrupted)
 
+    def keep(self, entries: Sequence[Entry]) -> bool:
+        """Waits a moment, and says whether they are stored. If not, they wait in memory."""
+        with self._changed:
+            self._entries += entries
+            last, refused = self._entries_done + len(self._entries), self._entries_refused
+            self._changed.notify_all()
+            self._changed.wait_for(
+                lambda: self._entries_done >= last or self._failure, _KEEP_SECONDS
+            )
+            is_stored = self._entries_done >= last
+            for entry in () if is_stored else entries:
+                _log.warning("%s is only in memory until the database is back", title_of(entry))
+            return is_stored and refused == self._entries_refused
+
+    def is_full_of_entries(self) -> bool:
+        return len(self._entries) >= MAX_BUFFERED_ENTRIES
+
     def progress(self) -> Progress:
         with self._changed:
             return Progress(
@@ -134,7 +172,7 @@ class History:
     def stop(self) -> None:
         with self._changed:
             self._stopping.set()
-            self._changed.notify()
+            self._changed.notify_all()
         if self._thread.is_alive():
             self._thread.join(_STOP_SECONDS)
         if self._maintenance.is_alive():
@@ -152,7 +190,16 @@ class History:
                 one.alarm,
                 note,
             )
+        for entry in self._waiting_entries():
+            _log.warning("%s could not be stored", title_of(entry))
         self._engine.dispose()
+
+    def _waiting_entries(self) -> list[Entry]:
+        with self._changed:
+            return list(self._entries)
+
+    def _has_work(self) -> bool:
+        return bool(self._rows or self._updates or self._entries)
 
     def _unwritten(self) -> list[IncidentUpdate]:
         with self._changed:
@@ -167,18 +214,16 @@ class History:
             )
             self._updates[incident.id] = update
         self._trim()
-        self._changed.notify()
+        self._changed.notify_all()
 
     def _run(self) -> None:
         while True:
             with self._changed:
                 if self._migrated:
-                    self._changed.wait_for(
-                        lambda: self._rows or self._updates or self._stopping.is_set()
-                    )
+                    self._changed.wait_for(lambda: self._has_work() or self._stopping.is_set())
                 if last_try := self._stopping.is_set():
                     self._interrupt_open_incidents()
-                    if not self._rows and not self._updates:
+                    if not self._has_work():
                         return
                 batch = [self._rows.popleft() for _ in range(min(len(self._rows), _BATCH_ROWS))]
                 updates, self._updates = self._updates, {}
@@ -198,8 +243,16 @@ class History:
         failure, refused = None, 0
         try:
             self._migrate()
+            for annotation in self._new_notes(updates):
+                self._store_entry(annotation)
             if batch or updates:
                 refused = self._store_valid(batch, updates)
+            for entry in self._waiting_entries():  # last, as an update may be older than they are
+                is_stored = self._store_entry(entry)
+                with self._changed:
+                    del self._entries[0]
+                    self._entries_done += 1
+                    self._entries_refused += not is_stored
         except (SQLAlchemyError, SettingsError) as error:
             failure = cause_of(error)
         with self._changed:
@@ -212,7 +265,27 @@ class History:
                 self._rows.extendleft(reversed(batch))
                 self._updates = updates | self._updates
                 self._trim()
+            self._changed.notify_all()
         return failure is None
+
+    def _new_notes(self, updates: dict[str, IncidentUpdate]) -> list[Annotation]:
+        """Those that were carried over a restart come only this way."""
+        return [
+            Annotation(incident_id=key, note=note)
+            for key, update in updates.items()
+            for note in set(update.incident.notes).difference(
+                self._open[key].incident.notes if key in self._open else ()
+            )
+        ]
+
+    def _store_entry(self, entry: Entry) -> bool:
+        try:
+            with with_lock_timeout(self._engine) as connection:
+                store_entry(connection, self._probe, entry)
+        except DataError as error:
+            _log.warning("the database refuses %s: %s", title_of(entry), cause_of(error))
+            return False
+        return True
 
     def _report(self, failure: str | None) -> None:
         if failure is not None and failure != self._failure:
@@ -263,6 +336,9 @@ class History:
     def _migrate(self) -> None:
         if not self._migrated:
             migrate(self._engine)
+            with with_lock_timeout(self._engine) as connection:
+                restored = restore(connection, self._probe, time.time())
+            self._on_restored(restored)
             self._migrated = True
             self._maintenance.start()
 

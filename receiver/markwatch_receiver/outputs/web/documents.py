@@ -76,6 +76,8 @@ def of_status(status: Status, thumbnail: Snapshot | None, clips: Container[str] 
 
 
 def _why_unknown(status: Status) -> str | None:
+    if status.outlasts_plan and not status.outage:
+        return "a fault has outlasted its planned period"
     is_overdue = status.up and not status.is_fresh
     return status.outage or ("no frame has been measured lately" if is_overdue else None)
 

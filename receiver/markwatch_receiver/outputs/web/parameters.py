@@ -3,17 +3,21 @@
 import re
 import time
 from collections.abc import Sequence
+from typing import TypeVar
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.net.wire import check_stream_name
+from markwatch_receiver.outputs.history.incidents import Cursor
 
 PERIOD = ("start", "end", "seconds")
 
 _DEFAULT_SECONDS = 3600
 _LAST_SECOND = 253_402_300_799  # of the year 9999
+
+_Text = TypeVar("_Text", bound=str)
 
 
 class Parameters:
@@ -49,10 +53,26 @@ class Parameters:
             )
         return int(text)
 
-    def choice(self, name: str, choices: Sequence[str]) -> str | None:
+    def choice(self, name: str, choices: Sequence[_Text]) -> _Text | None:
         if (text := self._query.get(name)) is not None and text not in choices:
             raise HTTPException(400, f'{name} is "{text}"; it must be one of {", ".join(choices)}')
-        return text
+        return next((choice for choice in choices if choice == text), None)
+
+    def truth(self, name: str) -> bool | None:
+        text = self.choice(name, ("true", "false"))
+        return None if text is None else text == "true"
+
+    def cursor(self, name: str) -> Cursor | None:
+        """As `text_of` writes it, or a time alone."""
+        if (text := self._query.get(name)) is None:
+            return None
+        if not (
+            found := re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,20})?)(?:_([0-9a-f]{32}))?", text)
+        ):
+            raise HTTPException(
+                400, f'{name} is "{text}"; it must be the next of an earlier answer'
+            )
+        return Cursor(float(found[1]), found[2]) if found[2] else Cursor(float(found[1]))
 
     def period(self) -> tuple[int, int]:
         """Its start and end in Unix seconds. By default, the last hour."""
@@ -64,6 +84,10 @@ class Parameters:
         if start >= end:
             raise HTTPException(400, f"start is {start}; it must be before the end, {end}")
         return start, end
+
+
+def text_of(cursor: Cursor) -> str:
+    return f"{cursor.start_time!r}_{cursor.id}"
 
 
 def incident_id(request: Request, known: Sequence[str] = ()) -> str:

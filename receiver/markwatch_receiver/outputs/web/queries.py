@@ -8,6 +8,7 @@ import anyio
 from starlette.exceptions import HTTPException
 
 from markwatch_receiver.outputs.history.database import HistoryError
+from markwatch_receiver.outputs.history.incidents import Filter, StoredIncident
 from markwatch_receiver.outputs.history.reader import HistoryReader
 
 TIMEOUT_SECONDS = 15.0
@@ -34,6 +35,11 @@ class Queries:
                 self._run_in_slot, query, reader, abandon_on_cancel=True, limiter=self._threads
             )
         raise _too_slow()
+
+    async def incident(self, wanted: str) -> StoredIncident:
+        if found := await self.run(lambda reader: reader.incidents(only=Filter(id=wanted))):
+            return found[0]
+        raise HTTPException(404, f"there is no incident {wanted}")
 
     def _run_in_slot(self, query: Callable[[HistoryReader], _T], reader: HistoryReader) -> _T:
         if not self._slots.acquire(timeout=TIMEOUT_SECONDS):

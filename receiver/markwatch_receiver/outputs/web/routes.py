@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from email.utils import formatdate
 from functools import partial
+from typing import get_args
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -20,10 +21,13 @@ from markwatch_receiver.clips.keeper import ClipKeeper
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.streams import Streams
+from markwatch_receiver.outputs.history.incidents import Cursor, Filter, State
 from markwatch_receiver.outputs.history.reader import HistoryReader
-from markwatch_receiver.outputs.web import documents, writes
+from markwatch_receiver.outputs.history.writer import History
+from markwatch_receiver.outputs.web import documents
+from markwatch_receiver.outputs.web.actions import Actions
 from markwatch_receiver.outputs.web.clips import serve_clip
-from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters, incident_id
+from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters, incident_id, text_of
 from markwatch_receiver.outputs.web.queries import Queries
 from markwatch_receiver.outputs.web.site import json_api
 
@@ -36,18 +40,20 @@ class Api:
         self,
         streams: Streams,
         probe: str,
-        reader: Callable[[], HistoryReader | None],
+        history: Callable[[], History | None],
         *,
         has_token: bool = False,
-        is_storing: Callable[[], bool | None] = lambda: None,
         clips: ClipKeeper | None = None,
     ) -> None:
-        """`is_storing` says whether the history's last write went through, if one is kept."""
-        self._has_token, self._is_storing = has_token, is_storing
+        """`history` gives None where none is kept."""
+        self.has_token, self._kept_history = has_token, history
         self._streams = streams
         self._probe = probe
         self._clips, self._with_clip = clips, clips or ()
-        self._queries = Queries(reader)
+        self._queries = Queries(lambda: kept.reader if (kept := history()) else None)
+        self._actions = Actions(
+            streams, history, self._queries, self._with_clip, has_token=has_token
+        )
 
     def app(self, is_ready: Callable[[], bool]) -> Starlette:
         snapshots = self._streams.snapshots
@@ -61,21 +67,22 @@ class Api:
                 Route("/incidents", self._incidents),
                 Route("/incidents/{id}/picture", self._incident_picture),
                 Route("/incidents/{id}/clip", partial(serve_clip, self._clips)),
-                Route("/incidents/{id}/acknowledge", self._acknowledge, methods=["POST"]),
+                Route("/incidents/{id}", self._incident),
+                *self._actions.routes(),
             ]
         )
 
     def _statuses(self, request: Request, ready: bool) -> Response:
         Parameters(request)
         statuses = sorted(self._streams.statuses(), key=lambda status: status.stream)
-        thumbnail_of = self._streams.snapshots.thumbnail
+        thumbnail_of, history = self._streams.snapshots.thumbnail, self._kept_history()
         return JSONResponse(
             {
                 "time": round(time.time(), 3),
                 "probe": self._probe,
                 "ready": ready,
-                "keeps_history": self._queries.reader() is not None,
-                "history_up": self._is_storing(),
+                "keeps_history": history is not None,
+                "history_up": history and history.progress().up,
                 "unreachable": [
                     {"address": address, "reason": why}
                     for address, why in sorted(self._streams.unreachable.items())
@@ -115,22 +122,33 @@ class Api:
         return await self._queries.run(read)
 
     async def _incidents(self, request: Request) -> Response:
-        given = Parameters(request, ["stream", *PERIOD, "limit", "alarm"])
+        given = Parameters(
+            request, ["stream", *PERIOD, "limit", "alarm", "state", "acknowledged", "before"]
+        )
         stream, (start, end) = given.optional_stream(), given.period()
         limit = given.number("limit", 100, 1, _MAX_INCIDENTS)
-        alarm = given.choice("alarm", [kind.name for kind in ALARMS])
-        found = await self._queries.run(
-            lambda reader: reader.incidents(stream, start, end, limit, alarm)
+        only = Filter(
+            alarm=given.choice("alarm", [kind.name for kind in ALARMS]),
+            state=given.choice("state", get_args(State)),
+            acknowledged=given.truth("acknowledged"),
+            before=given.cursor("before"),
         )
-        listed = [documents.of_incident(one, self._with_clip) for one in found]
-        return JSONResponse({"incidents": listed})
+        found = await self._queries.run(
+            lambda reader: reader.incidents(stream, start, end, limit + 1, only)
+        )
+        page, last = found[:limit], found[limit - 1] if len(found) > limit else None
+        return JSONResponse(
+            {
+                "incidents": [documents.of_incident(one, self._with_clip) for one in page],
+                "next": last and text_of(Cursor(last.start_time, last.id)),
+            }
+        )
 
-    async def _acknowledge(self, request: Request) -> Response:
-        writes.refuse_cross_site(request, has_token=self._has_token)
-        wanted, note = incident_id(request), await writes.read_note(request)
-        if (incident := await run_in_threadpool(self._streams.acknowledge, wanted, note)) is None:
-            raise HTTPException(404, "that alarm has ended, or was never raised here")
-        return JSONResponse(documents.of_incident(incident) | {"history_up": self._is_storing()})
+    async def _incident(self, request: Request) -> Response:
+        wanted = incident_id(request)
+        active = await run_in_threadpool(self._streams.open_incident, wanted)
+        found = active or await self._queries.incident(wanted)
+        return JSONResponse(documents.of_incident(found, self._with_clip))
 
     async def _incident_picture(self, request: Request) -> Response:
         wanted = incident_id(request)

@@ -3,6 +3,7 @@
 import ipaddress
 import socket
 import unicodedata
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import msgspec
@@ -13,6 +14,12 @@ MAX_NOTE_CHARACTERS = 500
 MAX_BODY_BYTES = 8192
 
 _PRIVATE_ENDINGS = (".localhost", ".local", ".internal")
+
+_Body = TypeVar("_Body", bound=msgspec.Struct)
+
+
+class _TextBody(msgspec.Struct, forbid_unknown_fields=True):
+    text: str
 
 
 class _NoteBody(msgspec.Struct, forbid_unknown_fields=True):
@@ -39,6 +46,21 @@ def refuse_cross_site(request: Request, *, has_token: bool) -> None:
 
 
 async def read_note(request: Request) -> str:
+    """An acknowledgement's, which may be empty."""
+    return note_in(await _read(request))
+
+
+async def read_text(request: Request) -> str:
+    if text := one_line((await read_body(request, _TextBody, '{"text": "a note"}')).text):
+        return text
+    raise HTTPException(400, "the note is empty")
+
+
+async def read_body(request: Request, kind: type[_Body], example: str) -> _Body:
+    return _decoded(await _read(request), kind, example)
+
+
+async def _read(request: Request) -> bytes:
     body = b""
     try:
         async for chunk in request.stream():
@@ -46,14 +68,22 @@ async def read_note(request: Request) -> str:
                 raise HTTPException(413, f"the body is over {MAX_BODY_BYTES} bytes")
     except ClientDisconnect:
         raise HTTPException(400, "the body is cut short") from None
-    return note_in(body)
+    return body
+
+
+def _decoded(body: bytes, kind: type[_Body], example: str) -> _Body:
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise HTTPException(400, f"the body must be like {example}: {error}") from None
 
 
 def note_in(body: bytes) -> str:
-    try:
-        note = " ".join(msgspec.json.decode(body, type=_NoteBody).note.split())
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise HTTPException(400, f'the body must be like {{"note": "text"}}: {error}') from None
+    return one_line(_decoded(body, _NoteBody, '{"note": "text"}').note)
+
+
+def one_line(text: str) -> str:
+    note = " ".join(text.split())
     if len(note) > MAX_NOTE_CHARACTERS:
         raise HTTPException(400, f"the note is over {MAX_NOTE_CHARACTERS} characters")
     if any(unicodedata.category(char) == "Cc" for char in note):
