@@ -7,6 +7,7 @@ import pytest
 
 from markwatch_common.media.decoding.frame import Undecoded
 from markwatch_common.media.decoding.options import ReadOptions
+from markwatch_common.media.decoding.video.key_frames import ReorderBuffer, SentPacket
 from markwatch_common.media.sources import open_source
 from tests.transports import transport
 
@@ -37,3 +38,12 @@ def test_every_frame_comes_in_its_turn_and_those_decoded_are_right(tmp_path, cod
             kinds.add((truth.coding.frame_type, is_decoded))
             assert not is_decoded or np.array_equal(frame.decode().luma, truth.decode().luma)
     assert kinds == {("I", True), ("P", True), ("B", True), ("P", False), ("B", False)}
+
+
+def test_frames_keep_their_order_where_the_clock_steps_back():
+    buffer, shown = ReorderBuffer(), []
+    stamps = [(91, 90), (94, 91), (92, 92), (1, 0), (3, 1), (2, 2)]
+    for index, (pts, dts) in enumerate(stamps):
+        buffer.add(Undecoded(), SentPacket(index, pts, False))
+        shown += buffer.due(dts)
+    assert [sent.pts for _, sent in (*shown, *buffer.rest())] == [91, 92, 94, 1, 2, 3]

@@ -88,6 +88,7 @@ class ReorderBuffer:
     def __init__(self) -> None:
         self._waiting: list[tuple[int, int, _Reordered]] = []
         self._latest = 0
+        self._last_dts: int | None = None
 
     def add(self, content: VideoFrame | Undecoded, sent: SentPacket) -> None:
         self._latest = self._latest if sent.pts is None else sent.pts
@@ -95,7 +96,12 @@ class ReorderBuffer:
 
     def due(self, dts: int | None) -> Iterator[_Reordered]:
         """No frame is shown before it is decoded, so none that is still to come precedes these."""
-        waiting = self._waiting
+        waiting, last = self._waiting, self._last_dts
+        self._last_dts = last if dts is None else dts
+        if last is not None and dts is not None and dts < last:  # the old clock's frames go first
+            ordered = sorted(waiting)
+            waiting[:] = [one for one in ordered if one[0] <= last]
+            yield from (one[2] for one in ordered if one[0] > last)
         while len(waiting) > MAX_REORDERED or (
             waiting and dts is not None and waiting[0][0] <= dts
         ):
