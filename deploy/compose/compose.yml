@@ -63,6 +63,13 @@ services:
           urllib.request.urlopen(f"{scheme}://127.0.0.1:8464/-/ready", context=context)
       start_period: 3m
 
+  wall:
+    <<: *markwatch
+    command: [wall, --config=/etc/markwatch/wall.toml]
+    volumes:
+      - ./wall.toml:/etc/markwatch/wall.toml:ro
+    ports: ["127.0.0.1:8465:8465"]
+
   postgres:
     image: postgres:15
     restart: unless-stopped

@@ -22,3 +22,15 @@ data:
 
     [streams.film]
     connect = "tcp://film-sender:5464"
+  wall.toml: |
+    listen = "0.0.0.0:8465"
+    log_format = "json"
+    # If the receivers have a token, with it in the secret markwatch-keys too:
+    # probe_token_file = "/etc/markwatch-keys/web.token"
+
+    [probes.cluster]
+    url = [
+      "http://markwatch-0.markwatch:8464",
+      "http://markwatch-1.markwatch:8464",
+      "http://markwatch-2.markwatch:8464",
+    ]

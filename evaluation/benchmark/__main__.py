@@ -8,7 +8,17 @@ import tempfile
 from pathlib import Path
 
 from evaluation import command
-from evaluation.benchmark import density, efforts, evidence, files, live, sound, stages, transport
+from evaluation.benchmark import (
+    density,
+    efforts,
+    evidence,
+    files,
+    live,
+    sound,
+    stages,
+    transport,
+    wall,
+)
 from evaluation.benchmark.clips import Clips
 
 _PARTS = {
@@ -27,6 +37,7 @@ _PARTS = {
     "streams": live.many_streams,
     "udp": density.against_measure,
     "live-memory": density.memory,
+    "wall": wall.blame_and_cost,
     "density": density.for_ten_minutes,
 }
 

@@ -75,7 +75,7 @@ def _probe(
         if len(pages) != len(urls):
             raise SettingsError("it needs one entry for each url")
     with table.blame("channels"):
-        channels = tuple((composed(a), check_stream_name(b)) for a, b in table.channels.items())
+        channels = {composed(a): check_stream_name(b) for a, b in table.channels.items()}
     trust = _trust(top, table)
     return Probe(
         name=name,

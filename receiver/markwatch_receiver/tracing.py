@@ -6,6 +6,7 @@ The wall and the reports share it, so that they blame the same hop.
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 
 TAP = "tap"
 """Where the first hop begins, if there are digests."""
@@ -15,6 +16,7 @@ USUAL_DELAY_SECONDS = 5.0
 SEGMENTED_DELAY_SECONDS = 60.0
 """The same, into a probe that reads HLS or DASH."""
 
+_LONGEST_CHAIN_SECONDS = 600.0
 _EARLY_SECONDS = 3.0  # two probes never date one fault quite alike
 _LATE_SECONDS = 4.0  # and their alarms' clear times differ
 _LADDER_SECONDS = 10.0  # renditions are read up to a segment apart
@@ -72,10 +74,30 @@ def trace(
     upstream: Mapping[str, Sequence[str]],
     streams: Mapping[str, Collection[str]],
 ) -> list[Fault]:
-    """The faults of one channel, from the head end on.
+    """The faults of one channel.
 
     `upstream` has the probes before each probe, and `streams` the channel's streams at each.
     """
+    return [fault for spell in _spells(sightings) for fault in _trace(spell, upstream, streams)]
+
+
+def _spells(sightings: Iterable[Sighting]) -> list[list[Sighting]]:
+    """Parts them wherever no fault could span the gap, so that a long history costs little."""
+    spells: list[list[Sighting]] = []
+    end = -inf
+    for one in sorted(sightings, key=lambda sighting: sighting.start):
+        if one.start > end + _LONGEST_CHAIN_SECONDS:
+            spells.append([])
+        spells[-1].append(one)
+        end = max(end, one.end)
+    return spells
+
+
+def _trace(
+    sightings: Iterable[Sighting],
+    upstream: Mapping[str, Sequence[str]],
+    streams: Mapping[str, Collection[str]],
+) -> list[Fault]:
     faults: list[Fault] = []
     for one in sorted(sightings, key=lambda x: (len(upstream[x.probe]), x.start, x.stream)):
         causes = (
@@ -110,11 +132,13 @@ def _explains(earlier: Sighting, later: Sighting, fault: Fault) -> bool:
     alike = earlier.alarm == later.alarm or later.alarm in _LOOKS_LIKE.get(earlier.alarm, ())
     if not (alike or earlier.alarm in _TOTAL):
         return False
+    taken = min(max(later.start - earlier.start, 0), SEGMENTED_DELAY_SECONDS)
+    longest, delay = later.longest_hop_seconds, taken
     if earlier.delay_seconds is not None and later.delay_seconds is not None:
-        longest = delay = max(later.delay_seconds - earlier.delay_seconds, 0)
-    else:  # the time that the fault itself took is then the best measure of the delay
-        longest = later.longest_hop_seconds
-        delay = min(max(later.start - earlier.start, 0), SEGMENTED_DELAY_SECONDS)
+        # Frames that come a segment at a time have no one delay, so the fault's own counts too.
+        known = max(later.delay_seconds - earlier.delay_seconds, 0)
+        longest = known + _LADDER_SECONDS * (later.longest_hop_seconds > USUAL_DELAY_SECONDS)
+        delay = min(max(known, taken), longest)
     if not earlier.start - _EARLY_SECONDS <= later.start <= earlier.end + longest + 1:
         return False
     has_passed = any(

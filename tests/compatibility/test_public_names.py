@@ -22,9 +22,11 @@ from markwatch_receiver.monitor.planned import Target
 from markwatch_receiver.monitor.summary import Reading
 from markwatch_receiver.outputs.metrics import Health, build_registry
 from markwatch_receiver.outputs.report.model import Hop
+from markwatch_receiver.wall.daemon import Wall
+from markwatch_receiver.wall.settings import Probe, ReceiverAddress, WallSettings
 from markwatch_sender.metrics import add_sender, add_taps
 from markwatch_sender.tapping.tap import TapStatus
-from tests.live import fetch
+from tests.live import Metrics, fetch, wait_until
 from tests.pictures import as_jpeg, grey
 from tests.sounds import reading
 from tests.stage import Stage, measurement
@@ -55,6 +57,8 @@ def settings():
         "receive ": declared.Receive,
         "receive history.": declared.History,
         "receive streams.NAME.": declared.ReceiverStream,
+        "wall ": declared.Wall,
+        "wall probes.NAME.": declared.WallProbe,
     } | {f"receive alarms.{alarm.name}.": alarm.rule for alarm in ALARMS}
     for at, table in tables.items():
         yield from (f"setting {at}{name}" for name in names_in_file(table))
@@ -91,6 +95,17 @@ def json_fields(stage, folder, capsys):
         lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
         yield from (f"field {command} {path}" for path in paths_in(lines))
     yield from (f"field report hops.{field.name}" for field in fields(Hop))
+
+
+def wall_names(stage):
+    address = ReceiverAddress(url=stage.url, page_url=stage.url)
+    probes = (Probe(name="a", receivers=(address,)),)
+    with Wall(WallSettings(probes=probes, listen=("127.0.0.1", 0))) as wall:
+        wait_until(lambda: json.loads(fetch(f"{wall.url}/api/v1/channels"))["channels"])
+        for route in ("channels", "incidents"):
+            document = json.loads(fetch(f"{wall.url}/api/v1/{route}"))
+            yield from (f"field wall /api/v1/{route} {path}" for path in paths_in(document))
+        yield from (f"metric wall {x.name}" for x in Metrics(fetch(f"{wall.url}/metrics")).samples)
 
 
 def routes(found, prefix=""):
@@ -133,7 +148,7 @@ def test_no_public_name_goes_missing_and_each_is_listed(tmp_path, capsys, monkey
             stage.streams.annotate(raised.id, stage.streams.new_note("seen"), acknowledges=False)
             stage.streams.plan(Target("news"), 3600, frozenset({"black"}))
             stage.play(1, poor, sounds={"news": reading()})
-            present = {*metrics(stage), *routes(stage.app.routes)}
+            present = {*metrics(stage), *routes(stage.app.routes), *wall_names(stage)}
         present |= {*python_names(), *flags(), *settings(), *json_fields(stage, tmp_path, capsys)}
     listed = set(LIST.read_text().splitlines())
     assert not listed - present, "gone:\n" + "\n".join(sorted(listed - present))

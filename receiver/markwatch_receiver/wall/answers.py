@@ -47,11 +47,20 @@ class Pending(msgspec.Struct):
     start_time: _Time
 
 
+class Planned(msgspec.Struct):
+    start_time: _Time
+    end_time: _Time
+    id: _Name | None = None
+    alarms: list[_Name] | None = None
+    note: _Words | None = None
+
+
 class Stream(msgspec.Struct):
     stream: _Name
     up: bool
     alarms: Annotated[list[Incident], Meta(max_length=20)] = []
     pending: Annotated[list[Pending], Meta(max_length=40)] | None = None
+    planned: Planned | None = None
     channel: _Name | None = None
     state: _Name | None = None
     reason: _Words | None = None
@@ -88,6 +97,7 @@ class Streams(msgspec.Struct):
 
 class Incidents(msgspec.Struct):
     incidents: Annotated[list[Incident], Meta(max_length=1000)]
+    next: _Name | None = None
 
 
 class Refusal(msgspec.Struct):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from markwatch_receiver.tracing import channel_by_name
 from markwatch_receiver.wall import answers, documents
 from markwatch_receiver.wall.channels import (
     Channel,
@@ -23,7 +22,7 @@ class Board:
         self, receivers: Sequence[Receiver], upstream: Mapping[str, Sequence[str]], now: float
     ) -> None:
         self._receivers, self._upstream, self._now = receivers, upstream, now
-        self._channels = gather(receivers, upstream, now)
+        self.channels = gather(receivers, upstream, now)
         self._members = {
             id_: Member(receiver, seen.incident, receiver.is_open(seen))
             for receiver in receivers
@@ -37,7 +36,7 @@ class Board:
         for one in self.open_faults():
             if is_settled(one.channel, one.fault.first, self._now):
                 by_channel[one.channel.name].append(one)
-        channels = [documents.of_channel(x, by_channel[n]) for n, x in self._channels.items()]
+        channels = [documents.of_channel(x, by_channel[n]) for n, x in self.channels.items()]
         channels.sort(key=documents.place_of)
         return {
             "time": round(self._now, 3),
@@ -48,8 +47,13 @@ class Board:
     def open_faults(self) -> list[Joined]:
         return [one for one in self.faults({}) if any(member.is_open for member in one.members)]
 
-    def faults(self, stored: Mapping[Receiver, Sequence[answers.Incident]]) -> list[Joined]:
-        """Those that the wall has lately seen, with those of the receivers' histories."""
+    def faults(
+        self, stored: Mapping[Receiver, Sequence[answers.Incident]], only: str | None = None
+    ) -> list[Joined]:
+        """Those that the wall has lately seen, with those of the receivers' histories.
+
+        `only` names the one channel that is wanted.
+        """
         sightings, members = recent_sightings(self._receivers, self._now), dict(self._members)
         for receiver, incidents in stored.items():
             for one in incidents:
@@ -60,13 +64,12 @@ class Board:
                 members[one.id] = Member(receiver, one, one.state == "open")
                 start, offset = one.start_time + receiver.clock_offset, receiver.clock_offset
                 end = self._now if one.end_time is None else one.end_time + offset
-                watched = receiver.streams.get(one.stream)
-                sightings[watched.channel if watched else channel_by_name(one.stream)].append(
+                sightings[receiver.channel_of(one.stream)].append(
                     sighting(receiver, one.id, one.stream, one.alarm, start, end)
                 )
         found = []
-        for name, some in sightings.items():
-            channel = self._channels.get(name) or Channel(name, self._upstream)
+        for name, some in sightings.items() if only is None else [(only, sightings[only])]:
+            channel = self.channels.get(name) or Channel(name, self._upstream)
             for fault in channel.trace(some):
                 if known := [members[one.id] for one in fault.sightings if one.id]:
                     found.append(Joined(channel, fault, known))

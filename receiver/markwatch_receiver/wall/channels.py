@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from markwatch_receiver import tracing
-from markwatch_receiver.tracing import Fault, Sighting, channel_by_name
+from markwatch_receiver.tracing import Fault, Sighting
 from markwatch_receiver.wall.polling import ROUND_SECONDS
 from markwatch_receiver.wall.receiver import Receiver, Watched
 
@@ -92,12 +92,9 @@ def gather(
     """`receivers` are in the chain's order."""
     found: defaultdict[str, defaultdict[str, list[Point]]] = defaultdict(lambda: defaultdict(list))
     for receiver in receivers:
-        moved, is_answering = dict(receiver.probe.channels), receiver.is_answering(now)
         for name, watched in receiver.streams.items():
-            watched.channel = moved.get(name) or watched.latest.channel or channel_by_name(name)
-            found[watched.channel][receiver.probe.name].append(
-                Point(receiver, watched, is_answering)
-            )
+            point = Point(receiver, watched, receiver.is_answering(now))
+            found[receiver.channel_of(name)][point.probe].append(point)
     for receiver in (one for one in receivers if one.asked_at is None):
         for points in found.values():
             points.setdefault(receiver.probe.name, [Point(receiver, None, False)])
@@ -125,19 +122,19 @@ def sighting(
     )
 
 
-def recent_sightings(receivers: Iterable[Receiver], now: float) -> dict[str, list[Sighting]]:
+def recent_sightings(receivers: Iterable[Receiver], now: float) -> defaultdict[str, list[Sighting]]:
     """By channel: the alarms that are up, that lately were, and, with no id, that may soon be."""
     found = defaultdict(list)
     for receiver in (one for one in receivers if one.is_answering(now)):
         for id_, seen in receiver.alarms.items():
-            if watched := receiver.streams.get(name := seen.incident.stream):
-                end = now if receiver.is_open(seen) else seen.last_asked_at
-                found[watched.channel].append(
-                    sighting(receiver, id_, name, seen.incident.alarm, seen.start, end)
-                )
+            name, end = seen.incident.stream, now if receiver.is_open(seen) else seen.last_asked_at
+            found[receiver.channel_of(name)].append(
+                sighting(receiver, id_, name, seen.incident.alarm, seen.start, end)
+            )
         for name, watched in receiver.streams.items():
             for alarm, start in watched.pending.items():
-                found[watched.channel].append(sighting(receiver, "", name, alarm, start, now))
+                pending = sighting(receiver, "", name, alarm, start, now)
+                found[receiver.channel_of(name)].append(pending)
     return found
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import urlencode
 
+from msgspec.structs import asdict
+
 from markwatch_receiver.outputs.web.runbook import entry_of
 from markwatch_receiver.tracing import Fault
 from markwatch_receiver.wall import answers
@@ -63,6 +65,7 @@ def of_channel(channel: Channel, joined: Sequence[Joined]) -> Document:
         if faults
         else None,
         "faults": faults,
+        "planned": next((point["planned"] for point in points if point["planned"]), None),
         "points": points,
     }
 
@@ -140,10 +143,16 @@ def _point(channel: Channel, point: Point, followers: set[str]) -> Document:
             for one in (stream.alarms if stream else ())
         ],
         **live,
+        "planned": _planned(receiver, stream.planned) if stream and stream.planned else None,
         "last_frame_time": stream and _time(receiver, stream.last_frame_time),
         "thumbnail_time": stream and _time(receiver, stream.thumbnail_time),
         "url": f"{receiver.address.page_url}/{link}",
     }
+
+
+def _planned(receiver: Receiver, period: answers.Planned) -> Document:
+    times = {name: _time(receiver, getattr(period, name)) for name in ("start_time", "end_time")}
+    return asdict(period) | times
 
 
 def _why_silent(receiver: Receiver) -> str:

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 
+from markwatch_receiver.tracing import channel_by_name
 from markwatch_receiver.wall import answers
 from markwatch_receiver.wall.settings import Probe, ReceiverAddress
 
@@ -20,7 +21,6 @@ class Watched:
     """A stream. What is known of it outlasts an outage, in which its receiver cannot tell."""
 
     latest: answers.Stream
-    channel: str = ""
     delay_seconds: float | None = None
     """Behind the tap, on the wall's clock."""
     has_digests: bool = False
@@ -63,6 +63,15 @@ class Receiver:
 
     def is_open(self, seen: Seen) -> bool:
         return seen.last_asked_at == self.asked_at
+
+    def channel_of(self, stream: str) -> str:
+        said = self.streams[stream].latest.channel if stream in self.streams else None
+        return self.probe.channels.get(stream) or said or channel_by_name(stream)
+
+    def amend(self, incident: answers.Incident) -> None:
+        """With the receiver's answer to a change, so that the next page already shows it."""
+        if seen := self.alarms.get(incident.id):
+            seen.incident = incident
 
     def take(self, answer: answers.Streams, asked_at: float, heard_at: float) -> None:
         offset = (asked_at + heard_at) / 2 - answer.time

@@ -1,5 +1,6 @@
 """What a wall is told to show."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,7 +29,7 @@ class Probe:
     """The probe that feeds it. None where the head end does."""
     hop_seconds: float | None = None
     """The longest that a picture takes from there, for streams with no digests."""
-    channels: tuple[tuple[str, str], ...] = ()
+    channels: Mapping[str, str] = field(default_factory=dict)
     """Streams that belong to another channel than their receiver says, and that channel."""
 
 
