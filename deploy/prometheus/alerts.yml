@@ -148,7 +148,8 @@ groups:
           runbook: docs/runbook.md#markwatchdigestkeywrong
 
       # The receiver has already waited for each alarm's hold time, so these have no `for`.
-      # It raises no alarm that a planned period expects.
+      # It raises no alarm that a planned period expects. A new one needs `<<: *place`, and its
+      # name among the causes and symptoms below if it goes with other alarms down the chain.
       - alert: MarkwatchNoSignal
         expr: markwatch_alarm_active{alarm="no_signal"} == 1
         labels:

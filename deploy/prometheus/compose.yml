@@ -16,3 +16,6 @@ scrape_configs:
   - job_name: markwatch
     static_configs:
       - targets: ["receiver:8464"]
+  - job_name: markwatch-wall
+    static_configs:
+      - targets: ["wall:8465"]
