@@ -16,7 +16,17 @@ from markwatch_common.runtime.allocator import reuse_freed_memory
 
 # Each is a function in the module of the same name under markwatch.commands, in --help's order.
 _DAEMONS = ("tap", "send", "receive", "wall", "relay")
-_COMMANDS = ("demo", *_DAEMONS, "embed", "measure", "compare", "inspect", "report", "keygen")
+_COMMANDS = (
+    "demo",
+    *_DAEMONS,
+    "embed",
+    "measure",
+    "verify",
+    "compare",
+    "inspect",
+    "report",
+    "keygen",
+)
 
 _FAILED = 1
 _WRONG_USAGE = 2

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import partial
 
 from markwatch_common.net.redaction import redact
 from markwatch_common.unicode_form import printable as printable
@@ -101,8 +102,21 @@ def show(lines: Iterable[str]) -> None:
 @contextmanager
 def progress_bar(doing: str) -> Iterator[Callable[[int | None], None]]:
     """Gives a function to call after each frame, with the total so far as it is known."""
+    with _bar(doing, counts=True) as update:
+        yield lambda total: update(advance=1, total=total)
+
+
+@contextmanager
+def share_bar(doing: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done."""
+    with _bar(doing, counts=False) as update:
+        yield lambda share: update(completed=share, total=1)
+
+
+@contextmanager
+def _bar(doing: str, *, counts: bool) -> Iterator[Callable[..., None]]:
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield lambda **_: None
         return
 
     from rich import progress
@@ -111,7 +125,7 @@ def progress_bar(doing: str) -> Iterator[Callable[[int | None], None]]:
     bar = progress.Progress(
         progress.TextColumn(doing),
         progress.BarColumn(),
-        progress.MofNCompleteColumn(),
+        progress.MofNCompleteColumn() if counts else progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
         console=Console(stderr=True, soft_wrap=True),
         transient=True,
@@ -119,7 +133,7 @@ def progress_bar(doing: str) -> Iterator[Callable[[int | None], None]]:
     )
     task = bar.add_task(doing, total=None)
     with bar:
-        yield lambda total: bar.update(task, advance=1, total=total)
+        yield partial(bar.update, task)
 
 
 def counted(number: int, noun: str) -> str:

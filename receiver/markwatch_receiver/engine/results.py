@@ -64,6 +64,8 @@ class SourceSummary:
     """These two need digests. A frame that came out of order is not dropped."""
     seconds: float | None = None
     """None for pictures, which have no clock."""
+    ends_in_a_frame: bool = False
+    """Whether its last frame was cut off."""
     sound: SoundSummary = field(default_factory=SoundSummary)
     carriage: Carriage | None = None
     incidents: Sequence[Incident] = ()

@@ -68,6 +68,8 @@ class Video:
         self.last_sound: MeasuredSound | None = None
         """The sound that was read after the last frame, once the frames have ended."""
         self.last_carriage: Carriage | None = None
+        self.ends_in_a_frame = False
+        """Whether its last frame was cut off, which in a transport stream is no error."""
         self.fetch_log = delivery.fetch_log
         self._options = options
         self._surveyor = Surveyor(delivery, options) if options.surveys else None
@@ -320,6 +322,7 @@ class Video:
         except MediaError as error:
             self._pieces.failure = self._pieces.failure or error
         yield from map(with_format, decoder.finish())
+        self.ends_in_a_frame = decoder.is_cut
 
     def _packets(
         self,

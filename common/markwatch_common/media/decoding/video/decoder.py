@@ -75,6 +75,8 @@ class Decoder:
         self._held: list[tuple[VideoFrame, SentPacket]] = []
         self._first: SentPacket | None = None
         self._last_failed = self._has_ended = False
+        self.is_cut = False
+        """Whether the last frame was not whole, once it has finished."""
         self._key_frames_only = key_frames_only
         self._keys = KeyFrameSelector(stream)
         self._is_skipping = key_frames_only is not None and key_frames_only()
@@ -112,9 +114,9 @@ class Decoder:
             for frame, sent in self._held
             if self._last_index(frame, sent) < self._index or not (last_failed or frame.is_corrupt)
         ]
-        is_cut, self._held = last_failed or len(whole) < len(self._held), whole
+        self.is_cut, self._held = last_failed or len(whole) < len(self._held), whole
         yield from self._release()
-        if is_cut and self._must_be_whole:
+        if self.is_cut and self._must_be_whole:
             yield Decoded(MediaError(_CUT))
 
     def _decode_or_skip(self, packet: VideoPacket, sent: SentPacket) -> Iterator[Decoded]:

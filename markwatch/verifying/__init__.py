@@ -1,0 +1,1 @@
+"""`markwatch verify`: a pass or a fail for each of many files."""
