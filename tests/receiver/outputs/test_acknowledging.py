@@ -1,4 +1,4 @@
-"""The one route that writes."""
+"""Acknowledging, and the guards of every route that writes."""
 
 import http.client
 import json

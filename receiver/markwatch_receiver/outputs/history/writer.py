@@ -285,6 +285,11 @@ class History:
         except DataError as error:
             _log.warning("the database refuses %s: %s", title_of(entry), cause_of(error))
             return False
+        if isinstance(entry, Annotation) and entry.update and entry.incident_id in self._open:
+            # Or a stop would write the incident again as it was before.
+            stored, seen = self._open[entry.incident_id], entry.update.incident.acknowledgement
+            incident = replace(stored.incident, acknowledgement=seen)
+            self._open[entry.incident_id] = replace(stored, incident=incident)
         return True
 
     def _report(self, failure: str | None) -> None:
