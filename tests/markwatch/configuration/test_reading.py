@@ -36,7 +36,7 @@ def test_the_manuals_examples_are_valid_and_a_check_shows_no_key(
 ):
     monkeypatch.setenv("SPORT_KEY", SECRET)
     (tmp_path / "programme.mp4").touch()
-    pages = ("reference/configuration.md", "guide/alarms.md", "guide/tap.md")
+    pages = ("reference/configuration.md", "guide/alarms.md", "guide/planned.md", "guide/tap.md")
     for text in (text for page in pages for text in examples(page)):
         command = {"source": "send", "bind": "tap"}.get(text.split()[0], "receive")
         text = text.replace("http://", f"http://user:{SECRET}@")
