@@ -1,6 +1,7 @@
 """A frame gets a figure only against its own digest, however the two are delayed or cut off."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -125,3 +126,43 @@ def test_a_ruined_frame_gets_its_true_figure(seed, start):
         measured = far_end.see(replace(picture, luma=luma), number)
         true_db = psnr_db(picture.luma, luma)
         assert (number_of(measured), measured.psnr_db) == (number, pytest.approx(true_db, abs=1.5))
+
+
+@cache
+def fixed_camera(seed, frames=170):
+    """A panel swings before a still scene, so each frame has near misses among the others."""
+    scene, rng = programme(seed, 1)[0], np.random.default_rng(seed)
+    panel, sent = programme(seed + 1, 1)[0].luma, []
+    for n in range(frames):
+        luma = scene.luma + rng.normal(0, 1, scene.luma.shape)
+        x, y = round(100 + 70 * np.sin(n / 9)), round(50 + 35 * np.sin(n / 14))
+        luma[y : y + 80, x : x + 110] = panel[50:130, n // 4 : n // 4 + 110]
+        sent.append(replace(scene, luma=np.rint(luma).astype(np.uint8)))
+    return [coded(picture, 40) for picture in sent], digests_of(sent)
+
+
+@seeds
+def test_a_near_miss_among_digests_that_are_too_late_is_not_taken_for_ruin(seed):
+    measured = play(*fixed_camera(seed), late=70)
+    assert {one.digest for one in measured} == {None, "missing"}
+    assert measured[-1].cause(CauseKind.DIGESTS_LATE).details == pytest.approx([2.8], abs=0.1)
+
+
+@seeds
+def test_a_recording_that_began_before_its_digests_gets_no_lasting_false_figure(seed):
+    frames, digests = fixed_camera(seed)
+    far_end = FarEnd(digests[60:])
+    numbers = [number_of(far_end.see(picture, n)) for n, picture in enumerate(frames[:75])]
+    assert sum(one is not None for one in numbers[:60]) <= 8
+    assert numbers[62:] == list(range(62, 75))
+
+
+@seeds
+def test_a_live_picture_that_is_ruined_from_the_start_gets_its_figures_after_a_second(seed):
+    frames, digests = fixed_camera(seed)
+    covered = [replace(one, luma=one.luma.copy()) for one in frames[:50]]
+    for picture in covered:
+        picture.luma[110:] = 30
+    measured = play(covered, digests[:50], late=-3)
+    assert_none_is_false(measured)
+    assert all(one.method == "digest" and one.psnr_db < 20 for one in measured[32:-1])

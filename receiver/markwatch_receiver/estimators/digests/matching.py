@@ -1,7 +1,8 @@
 """Finds each frame's own digest: by its content, and by its timestamp where that is ruined.
 
 A frame is matched only if its content proves the digest to be its own, or if its timestamp follows
-on from a frame whose content did. `proof.py` says what counts as proof.
+on from a frame whose content did. `proof.py` says what counts as proof. One frame's proof may be
+chance, so a frame that looks ruined also needs the `Trust` that a run of frames gives.
 """
 
 import math
@@ -13,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 from markwatch_receiver.estimators.digests import similarity
 from markwatch_receiver.estimators.digests.candidates import NO_TILES, Candidate, candidates
 from markwatch_receiver.estimators.digests.digest_store import NEAR_SLOTS, DigestStore, Form, Opened
-from markwatch_receiver.estimators.digests.proof import Proof, prove
+from markwatch_receiver.estimators.digests.proof import Proof, is_only_coded, prove
 from markwatch_receiver.estimators.digests.sequence_tracker import DigestId, SequenceTracker
+from markwatch_receiver.estimators.digests.trust import CHAIN_SECONDS, Trust
 from markwatch_receiver.estimators.digests.view import View
 from markwatch_receiver.estimators.estimator import FrameContext
 from markwatch_receiver.measurement import Measurement, SyncPoint
@@ -49,6 +51,8 @@ class Choice(NamedTuple):
     own: Candidate | Miss
     found: list[Candidate]
     costs: list[float]
+    seen: Measurement
+    """What the picture alone has told."""
     is_by_content: bool = False
     proof: Proof | None = None
     """None where the frame was as expected, and needed none."""
@@ -91,6 +95,7 @@ class DigestMatcher:
         """The tiles that an overlay covers."""
         self.is_pinned = False
         """Whether movement has shown which digest goes with which timestamp."""
+        self.trust = Trust(is_assumed=not self._live)
         self._is_first = True
         self._proved_db, self._proved_at = math.inf, -math.inf
 
@@ -109,15 +114,16 @@ class DigestMatcher:
         store.add(opened)
 
     def choose(self, seen: Measurement, views: Views, frame: FrameContext) -> Choice:
-        """It changes nothing. `seen` is what the picture alone has told."""
+        """It changes nothing."""
         found = self._candidates(views, frame)
         costs = self.tracker.costs(found, frame)
         own, is_by_content, proof = self._choose(found, costs, seen, frame)
-        return Choice(own, found, costs, is_by_content, proof)
+        return Choice(own, found, costs, seen, is_by_content, proof)
 
     def commit(self, choice: Choice, frame: FrameContext) -> Match | Miss:
-        own, found, costs, is_by_content, proof = choice
+        own, found, costs, seen, is_by_content, proof = choice
         self._is_first, was_pinned = False, self.is_pinned
+        self._weigh(choice, frame)
         if isinstance(own, Miss):
             self.tracker.advance(None, frame)
             return own
@@ -133,6 +139,9 @@ class DigestMatcher:
             self.tracker.tie(own, found, costs, frame)
         sync_point = _sync_point(own, found) if is_by_content else None
         dropped, repeated, is_late = self.tracker.advance(own, frame)
+        if not self._is_believed(own, seen, frame):
+            self.is_pinned = False
+            return Miss.UNPROVEN
         if not was_pinned:  # until then, the choice among frames that are alike means nothing
             dropped, repeated, is_late = 0, False, False
         return Match(own, dropped, repeated, sync_point, is_late, is_off_schedule)
@@ -140,19 +149,27 @@ class DigestMatcher:
     def may_match_later(self, seen: Measurement, views: Views, frame: FrameContext) -> bool:
         """Whether a digest that is still to come may be the frame's own."""
         due, newest = self.due(frame), self.newest_store.newest
+        is_held = self.is_pinned and self.trust.is_sure
         if due is not None and due[0] == newest.run:
             if newest.sequence < due[1]:
                 return True
-            if due == frame.sent_as or (self.is_pinned and newest.sequence > due[1] + 2):
+            if due == frame.sent_as or (is_held and newest.sequence > due[1] + 2):
                 return False
         choice = self.choose(seen, views, frame)
         if isinstance(own := choice.own, Miss):
-            return not (own is Miss.NOT_AS_DUE and self.is_pinned)
+            return not (own is Miss.NOT_AS_DUE and is_held)
+        if not self._is_believed(own, seen, frame):
+            return True
         if choice.is_doubtful and not (self.is_pinned and own.name == due):
             return True
         if choice.proof is Proof.STILL:
             return False
         return not (own.has_neighbour(1) or (own.name == due and self._is_as_good(own)))
+
+    def doubt(self) -> None:
+        """The frames' own digests have proved to be out of reach."""
+        self.trust.doubt()
+        self.is_pinned = False
 
     def due(self, frame: FrameContext) -> DigestId | None:
         """The digest that the frame's header or timestamp points at."""
@@ -261,12 +278,30 @@ class DigestMatcher:
         is_worse = best.psnr_db < self._proved_db - _SLIGHTLY_WORSE_DB
         if proof is Proof.STILL and (is_worse if as_due else not _is_credible(best, seen)):
             proof = Proof.LIKELY  # by too little for the tiles' means to show
-        # Another frame's digest would show more error than the picture alone does.
-        is_as_seen = seen.psnr_low_db is not None and best.psnr_db > seen.psnr_low_db - _NOISE_DB
+        is_as_seen = _is_as_seen(best, seen)
         proof = Proof.LIKELY if proof is Proof.NONE and before and after and is_as_seen else proof
         # Where its own digest should be there is none, so only a jump in the timestamps can be why.
         is_jump = proof is Proof.FIRM and self._is_as_good(best)
         return Proof.NONE if is_gap and not is_jump else proof
+
+    def _weigh(self, choice: Choice, frame: FrameContext) -> None:
+        own, due = choice.own, self.due(frame)
+        if isinstance(own, Candidate) and _needs_trust(own, frame):
+            follows = self._follows(own, frame)
+            is_new_start = not follows and all(one.name != due for one in choice.found)
+            if is_new_start and self.trust.is_sure and self.tracker.anchor is not None:
+                self.trust.doubt()
+            self.trust.see(own, frame.seconds, follows=follows)
+        lag_seconds = max(CHAIN_SECONDS + frame.lag_seconds, self._seconds or 0)
+        self.trust.wait(frame.now if self._live else frame.seconds, lag_seconds)
+
+    def _is_believed(self, own: Candidate, seen: Measurement, frame: FrameContext) -> bool:
+        """Without trust, something else must explain its error: a loss, or mere coding."""
+        if self.trust or not _needs_trust(own, frame) or (self.is_pinned and seen.damaged):
+            return True
+        if is_only_coded(own, self.ignored):
+            return self.is_pinned or _is_credible(own, seen)
+        return self.is_pinned and _is_as_seen(own, seen)
 
     def _follows(self, own: Candidate, frame: FrameContext) -> bool:
         due = self.due(frame)
@@ -275,6 +310,11 @@ class DigestMatcher:
     def _is_as_good(self, own: Candidate) -> bool:
         anchor = self.tracker.anchor
         return anchor is not None and own.psnr_db > anchor.psnr_db - _WORSE_DB
+
+
+def _needs_trust(own: Candidate, frame: FrameContext) -> bool:
+    is_timed = frame.is_video and frame.time_seconds is not None
+    return is_timed and own.view.thumbnail is not None and own.name != frame.sent_as
 
 
 def _sync_point(own: Candidate, found: list[Candidate]) -> SyncPoint:
@@ -301,6 +341,11 @@ def _is_credible(best: Candidate, seen: Measurement) -> bool:
     """Whether its error is about what the picture alone shows."""
     floor = seen.psnr_low_db
     return best.correlation() >= 0.99 if floor is None else best.psnr_db > floor - _WORSE_DB
+
+
+def _is_as_seen(best: Candidate, seen: Measurement) -> bool:
+    """Another frame's digest would show more error than the picture alone does."""
+    return seen.psnr_low_db is not None and best.psnr_db > seen.psnr_low_db - _NOISE_DB
 
 
 def _is_blank(view: View) -> bool:

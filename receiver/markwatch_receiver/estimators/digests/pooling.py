@@ -5,21 +5,22 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 
-import numpy as np
-
 from markwatch_common.marks.digest import Digest
 from markwatch_common.terms import Method
 from markwatch_receiver.causes import Cause, CauseKind
+from markwatch_receiver.estimators.digests.adverts import as_advert, is_advert, is_cut_to
 from markwatch_receiver.estimators.digests.aligner import Aligner, Alignments, views_of
 from markwatch_receiver.estimators.digests.candidates import Candidate
 from markwatch_receiver.estimators.digests.comparison import Comparison
-from markwatch_receiver.estimators.digests.delay import DelayFinder
+from markwatch_receiver.estimators.digests.delay import DelayFinder, Gap
 from markwatch_receiver.estimators.digests.digest_store import Form, open_digest
 from markwatch_receiver.estimators.digests.figures import with_match
 from markwatch_receiver.estimators.digests.matching import Choice, DigestMatcher, Match, Miss
 from markwatch_receiver.estimators.digests.playback import Playback, Showing
+from markwatch_receiver.estimators.digests.proof import is_only_coded
 from markwatch_receiver.estimators.digests.sight import Sight
 from markwatch_receiver.estimators.digests.tiled_view import TiledView
+from markwatch_receiver.estimators.digests.trust import CHAIN_SECONDS
 from markwatch_receiver.estimators.estimator import (
     WAIT_SECONDS,
     EstimateSettings,
@@ -33,7 +34,6 @@ from markwatch_receiver.inputs.frame_stats import FrameStats
 from markwatch_receiver.measurement import DigestState, Measurement
 
 _STALE_SECONDS = 300.0  # longer than a usual chain delays a picture behind its digest
-_CHAIN_SECONDS = 8.0  # by which a chain of encoders may delay it
 
 
 class DigestPooling(Pooling[Sight]):
@@ -112,11 +112,23 @@ class DigestPooling(Pooling[Sight]):
             )
         choose = partial(matcher.choose, found, frame=frame)
         choice = choose(views_of(sight, self._aligner.alignments))
-        if not found.damaged:
+        # An alignment that was fitted to an advert would be wrong for the programme.
+        is_excused = frame.is_in_break and self._has_matched and is_advert(choice)
+        if not (found.damaged or is_excused):
             choice = self._aligner.improve(sight, choice, matcher, choose, frame)
-        if (delay := self._delay(choice, sight, matcher, frame)) is not None:
-            choice = choice._replace(own=Miss.LOST)
-        if isinstance(match := matcher.commit(choice, frame), Miss):
+        if frame.is_in_break and (is_advert(choice) or is_cut_to(choice, matcher.due(frame))):
+            self._playback = Playback()
+            matcher.tracker.interrupt()
+            if is_advert(choice):
+                matcher.commit(choice._replace(own=Miss.UNLIKE), frame)
+                return self._without(found, Miss.UNLIKE, frame, is_sealed=True)
+        delay = self._delay(choice, sight, matcher, frame)
+        was_sure, match = matcher.trust.is_sure, matcher.commit(choice, frame)
+        if delay is not None and not matcher.trust.is_sure:
+            match = Miss.LOST
+        if self._delays is not None and matcher.trust.is_sure and not was_sure:
+            self._delays.forget()
+        if isinstance(match, Miss):
             is_sealed = all(form.version > 1 for form in sight.forms)
             return self._without(found, match, frame, is_sealed=is_sealed, delay=delay)
         self._has_matched, rates = True, matcher.tracker.rates()
@@ -145,16 +157,17 @@ class DigestPooling(Pooling[Sight]):
     ) -> Cause | None:
         if self._delays is None or (best := choice.best) is None or frame.is_damaged:
             return None
-        if not choice.is_doubtful:
+        own, thumbnail = choice.own, best.view.thumbnail
+        is_met = isinstance(own, Candidate) and not choice.is_doubtful
+        if thumbnail is None or (is_met and matcher.trust and is_only_coded(best, matcher.ignored)):
             self._delays.forget()
             return None
-        thumbnail = best.view.thumbnail
-        gap = 0.0 if thumbnail is None else float(np.nanmean(np.abs(best.tile_shifts())))
         kept_seconds = len(best.store) * (best.digest.frame_seconds or 1 / 25)
+        gap = Gap.of(best.tile_shifts())
         cause = self._delays.cause(thumbnail, sight.arrived, frame.now, kept_seconds, gap)
-        # Late digests cannot be why a frame differs from one that is there, and is surely its own.
-        is_met = isinstance(choice.own, Candidate) and matcher.is_pinned
-        return None if cause and is_met and cause.kind is CauseKind.DIGESTS_LATE else cause
+        if self._delays.take_news() and own is not Miss.LOST:
+            matcher.doubt()
+        return cause
 
     def _without(
         self,
@@ -175,6 +188,8 @@ class DigestPooling(Pooling[Sight]):
             why = CauseKind.DIGESTS_STOPPED()
         elif delay is not None:
             why = delay
+        elif frame.is_in_break and miss is not Miss.LOST:
+            return as_advert(found)
         elif miss is None:
             why = CauseKind.DIGESTS_OTHER_SIZE()
         elif miss in (Miss.LOST, Miss.UNPROVEN):
@@ -183,7 +198,7 @@ class DigestPooling(Pooling[Sight]):
             why = CauseKind.NO_MATCH_CHECK_KEY()
         elif found.damaged or not frame.is_video:
             why = CauseKind.NO_MATCH()
-        elif miss is Miss.UNLIKE and self._may_be_catching_up(frame):
+        elif self._may_be_catching_up(frame):
             why = CauseKind.NO_MATCH_YET()
         else:
             return Measurement(
@@ -199,8 +214,9 @@ class DigestPooling(Pooling[Sight]):
         return self.live and frame.now - self._heard_at > WAIT_SECONDS
 
     def _may_be_catching_up(self, frame: FrameContext) -> bool:
-        longest = max(_CHAIN_SECONDS + frame.lag_seconds, self.settings.digest_seconds or 0)
-        return self.live and frame.now - self._heard_since < longest and not self._has_matched
+        longest = max(CHAIN_SECONDS + frame.lag_seconds, self.settings.digest_seconds or 0)
+        is_new = frame.now - self._heard_since < longest and not self._has_matched
+        return self.live and (is_new or not (self._matcher and self._matcher.trust.is_sure))
 
 
 def _sight(

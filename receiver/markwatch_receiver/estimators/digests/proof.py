@@ -4,6 +4,7 @@ Any frame of the same shot resembles the picture. But only its own digest agrees
 parts that move, and only its own is nearer than the frames on both sides by all that they differ.
 """
 
+import math
 from enum import Enum, auto
 from itertools import pairwise
 
@@ -47,9 +48,7 @@ def prove(own: Candidate, ignored: TileMask, *, is_at_an_edge: bool) -> Proof:
         is_proved = _is_within_a_step(own, ignored) if is_at_an_edge else True
         return Proof.FIRM if is_proved else Proof.NONE
     shifts = np.abs(np.where(ignored, np.nan, own.tile_shifts()))
-    # Coding keeps a tile's mean far better than its pixels.
-    tolerance = 0.5 + 0.1 * own.error.usual_mse**0.5
-    tolerance *= 1 if own.view.alignment.tone is None else 3
+    tolerance = _tolerance(own)
     moving = shifts[(_ranges(own) > 4 * tolerance) & ~np.isnan(shifts)]
     if is_at_an_edge and _is_within_a_step(own, ignored):
         return Proof.FIRM
@@ -68,6 +67,19 @@ def prove(own: Candidate, ignored: TileMask, *, is_at_an_edge: bool) -> Proof:
         if True in (sides := _sharp_sides(own, left_out)) and False not in sides:
             return Proof.ALTERED
     return Proof.NONE
+
+
+def is_only_coded(own: Candidate, ignored: TileMask) -> bool:
+    """Whether coding alone could explain how the picture's tiles differ from the digest's."""
+    if own.view.thumbnail is None:
+        return True
+    return not (np.abs(own.tile_shifts()[~ignored]) > 4 * _tolerance(own)).any()
+
+
+def _tolerance(own: Candidate) -> float:
+    """Coding keeps a tile's mean far better than its pixels."""
+    tolerance = 0.5 + 0.1 * math.sqrt(own.error.usual_mse)
+    return tolerance if own.view.alignment.tone is None else 3 * tolerance
 
 
 def _ranges(own: Candidate) -> Floats:
