@@ -2,6 +2,7 @@
 
 import pytest
 
+from markwatch_receiver.causes import CauseKind
 from markwatch_receiver.monitor.stream import Stream
 from tests.receiver.monitor.test_alarms import BLACK, GOOD, SILENT, STILL, Bench
 
@@ -26,6 +27,7 @@ def status(bench):
     [
         (POOR, BY_PICTURE, "low_quality"),
         (POOR, NO_FIGURE, "low_quality"),
+        (POOR, BY_DIGEST | {"cause": CauseKind.KEY_FRAMES_ONLY()}, "low_quality"),
         (WRONG, BY_PICTURE, "wrong_content"),
     ],
 )

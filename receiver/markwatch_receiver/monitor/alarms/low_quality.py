@@ -4,10 +4,12 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import fsum
-from typing import Annotated, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 from msgspec import Meta
 
+from markwatch_receiver.causes import CauseKind
+from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms.alarm import (
     NO_EVIDENCE,
     Alarm,
@@ -54,6 +56,23 @@ class LowQualityRule(Rule):
         )
 
 
+class _Basis(NamedTuple):
+    """What a frame's figures rest on."""
+
+    rank: int = 0
+    is_flattering: bool = True
+    """Key frames alone are a stream's best."""
+
+    @classmethod
+    def of(cls, found: Measurement) -> "_Basis":
+        methods = found.vmaf_method, found.method
+        rank = 2 if "digest" in methods else 1 if "beacon" in methods else 0
+        return cls(rank, found.cause(CauseKind.KEY_FRAMES_ONLY) is not None)
+
+    def is_rougher_than(self, other: "_Basis") -> bool:
+        return self.rank < other.rank or self.is_flattering > other.is_flattering
+
+
 class LowQuality(Alarm):
     name = "low_quality"
     rule = LowQualityRule
@@ -62,7 +81,7 @@ class LowQuality(Alarm):
     def __init__(self) -> None:
         self._recent: deque[tuple[float, *tuple[float | None, ...]]] = deque()
         self._mark = MarkLost()
-        self._poor_by: tuple[str | None, ...] = ()
+        self._poor_by = _Basis()
 
     def see(self, frame: Seen, rules: Rules, *, raised: bool) -> Symptom:
         found, psnr_db = frame.measurement, frame.measurement.psnr_db
@@ -77,14 +96,11 @@ class LowQuality(Alarm):
         clears = rule.levels(has_vmaf=means[0] is not None, raised=True)
         limits = clears if raised else levels
         poor, poor_now = any(map(_is_under, means, limits)), any(map(_is_under, figures, limits))
-        methods = found.vmaf_method, found.method
+        basis = _Basis.of(found)
+        is_rougher = raised and basis.is_rougher_than(self._poor_by)
         if poor:
-            self._poor_by = (
-                self._poor_by if raised and _rank(methods) < _rank(self._poor_by) else methods
-            )
-        elif all(one is None for one in figures) or (
-            raised and _rank(methods) < _rank(self._poor_by)
-        ):
+            self._poor_by = self._poor_by if is_rougher else basis
+        elif is_rougher or all(one is None for one in figures):
             return NO_EVIDENCE  # a rougher method may be blind to what a better one saw
         cause = _crossing(means, figures, levels, clears) if poor else None
         return Symptom(poor, conclusive=poor_now, pending=poor or poor_now, cause=cause)
@@ -97,10 +113,6 @@ class LowQuality(Alarm):
         _, *columns = zip(*self._recent, strict=True)
         known = ([value for value in column if value is not None] for column in columns)
         return [fsum(values) / len(values) if values else None for values in known]
-
-
-def _rank(methods: Sequence[str | None]) -> int:
-    return 2 if "digest" in methods else 1 if "beacon" in methods else 0
 
 
 def _is_under(value: float | None, level: float) -> bool:
