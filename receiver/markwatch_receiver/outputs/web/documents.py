@@ -10,6 +10,7 @@ from markwatch_receiver.carriage_fields import cues_of, tracks_of
 from markwatch_receiver.causes import MARK_UNREAD
 from markwatch_receiver.estimators.registry import FIGURES
 from markwatch_receiver.figure import nested
+from markwatch_receiver.monitor.alarms.lip_sync import LipSyncRule
 from markwatch_receiver.monitor.alarms.low_quality import LowQualityRule
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.feed import FeedFacts
@@ -96,7 +97,11 @@ def _levels(status: Status) -> Document:
     levels = zip(
         ("vmaf", "mos", "psnr_db"), rule.levels(has_vmaf=has_vmaf, raised=False), strict=True
     )
-    return {name: level if level and rule.enabled else None for name, level in levels}
+    sync = status.rules.of(LipSyncRule)
+    return {name: level if level and rule.enabled else None for name, level in levels} | {
+        "lip_sync_early_seconds": sync.early_seconds if sync.enabled else None,
+        "lip_sync_late_seconds": sync.late_seconds if sync.enabled else None,
+    }
 
 
 def _sound(sound: SoundLevels | None) -> Document:
