@@ -115,6 +115,16 @@ def test_coding_alone_is_no_change(quality, speed):
     assert {one.changes for one in measured[1:]} == {()}
 
 
+@pytest.mark.parametrize("dark", [np.s_[150:, 30:290], np.s_[:, 36:70]], ids=["ground", "wall"])
+def test_a_dark_part_of_the_scene_at_a_cropped_edge_is_no_bar(dark):
+    sent = [replace(one, luma=one.luma.copy()) for one in source()[0]]
+    for picture in sent:
+        picture.luma[dark] = 18
+    far_end, cut = FarEnd(digests_of(sent)), placed(crop=(0, 0, 40, 40))
+    measured = [far_end.see(coded(cut(one, n)), n) for n, one in enumerate(sent)]
+    assert {one.changes for one in measured} == {("cropped",)}
+
+
 def test_a_geometry_that_comes_and_goes_is_followed():
     cut = placed(crop=(0, 0, 40, 40), size=(HEIGHT, WIDTH), sample_aspect=Fraction(3, 4))
     measured = through(lambda one, n: cut(one, n) if 30 <= n < 60 else one, frames=90)
@@ -247,6 +257,20 @@ def test_a_tone_curve_is_named_and_gives_no_vmaf():
         assert measured.cause(CauseKind.VMAF_OF_TONE)
         assert not measured.cause(*COLOUR_FAULTS, *FORMAT_FAULTS)
         assert measured.mos > 2.5
+
+
+@pytest.mark.parametrize("is_converted", [False, True])
+def test_a_dull_hdr_picture_that_is_flagged_as_sdr_is_told_from_a_converted_one(is_converted):
+    def dull(picture, spread, **flags):
+        luma = picture.luma - picture.luma.mean()
+        luma = np.rint(110 + luma * spread / luma.std()).astype(np.uint8)
+        return replace(picture, luma=luma, signalling=picture.signalling._replace(**flags))
+
+    far_end = FarEnd(digests_of([dull(one, 5, transfer=16) for one in source()[0]]))
+    for number, picture in enumerate(source()[0]):
+        measured = far_end.see(coded(dull(picture, 10 if is_converted else 5), 90), number)
+    assert measured.changes == ("tone",) * is_converted
+    assert bool(measured.cause(CauseKind.WRONG_DYNAMIC_RANGE)) != is_converted
 
 
 def recoloured(change):

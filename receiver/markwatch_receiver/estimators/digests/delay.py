@@ -100,7 +100,7 @@ class DelayFinder:
     def cause(
         self, thumbnail: Floats | None, arrived: float, now: float, kept_seconds: float, gap: Gap
     ) -> Cause | None:
-        """For a frame that has not surely met its digest. `gap` is from the nearest that is kept."""
+        """For a frame that has not surely met its digest. `gap` is from the nearest one kept."""
         is_due = thumbnail is not None and now - self._asked_at >= _EVERY_SECONDS
         if (
             is_due

@@ -16,7 +16,11 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.signalling import Signalling
 from markwatch_receiver.estimators.digests.candidates import field_phase, thumbnail_at
 from markwatch_receiver.estimators.digests.changes import bars
-from markwatch_receiver.estimators.digests.changes.alignment import Alignment, shown_tiles
+from markwatch_receiver.estimators.digests.changes.alignment import (
+    Alignment,
+    shown_stripes,
+    shown_tiles,
+)
 from markwatch_receiver.estimators.digests.changes.geometry import Axis, Geometry
 from markwatch_receiver.estimators.digests.changes.level_fit import fitted_levels
 from markwatch_receiver.estimators.digests.changes.thumbnail_fit import TileMeans
@@ -212,16 +216,19 @@ class Search:
             return found
         view = TiledView(self._picture, self._key, found)
         differences = view.differences(self._store, self._errors[found][1], None)
-        axes = []
+        axes, shown = [], shown_stripes(geometry)
         for n, axis in enumerate(geometry):
             held = old[n].blanked if geometry == _unblanked(old) else (0, 0)
             edges, counts = borders(axis.sent, SUMS[n + 1]), []
+            # What was cropped off is filled in from the edge, and is as dark as the scene there.
+            middles, (first, last) = (edges[:-1] + edges[1:]) / 2, axis.shown
+            is_kept = (middles >= first) & (middles <= last)
             for side, (count, before) in enumerate(zip(covered[n], held, strict=True)):
-                touched = np.flatnonzero(
-                    edges[1:] > axis.sent - count if side else edges[:-1] < count
+                touched = is_kept & (edges[1:] > axis.sent - count if side else edges[:-1] < count)
+                under = np.expand_dims(touched, 1 - n) & shown.any(n, keepdims=True)
+                is_darkened = bool(under.any()) and _is_darkened(
+                    differences[:, under], view.sums.ones[:, under], differences[:, shown]
                 )
-                gaps, ones = (one.take(touched, n + 1) for one in (differences, view.sums.ones))
-                is_darkened = bool(count) and _is_darkened(gaps, ones, differences)
                 # A dark scene hides whether the bar is still there, and widens it.
                 stays = 0 < before <= count + 1 and not (is_darkened and count > 2 * before + 2)
                 counts.append(before if stays else count * is_darkened)

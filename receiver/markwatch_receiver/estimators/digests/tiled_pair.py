@@ -20,6 +20,7 @@ from markwatch_receiver.estimators.digests.tiled_view import TiledView, mse_and_
 from markwatch_receiver.measurement import ErrorMap
 
 _PLAIN_SPREAD = 8.0  # of the tiles' means, at which a picture shows its tone curve
+_LEAST_SPREAD, _SAME_SHARE = 2.5, 0.25  # or less will do, if they have kept to this share of it
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,18 @@ class TiledPair:
         sent, received = self.contents.signalling, self.view.picture.signalling
         if sent is None or received is None:
             return None
-        shows = float(np.std(self.own.store.thumbnails[self.own.slot])) > _PLAIN_SPREAD
-        return format_fault(sent, received, self.view.alignment, shows_its_curve=shows)
+        return format_fault(
+            sent, received, self.view.alignment, shows_its_curve=self._shows_its_curve()
+        )
+
+    def _shows_its_curve(self) -> bool:
+        """PQ packs a scene into few levels, so a dull one may spread over only a handful."""
+        spread = float(np.std(self.own.store.thumbnails[self.own.slot]))
+        if spread > _PLAIN_SPREAD:
+            return True
+        if spread < _LEAST_SPREAD or self.view.alignment.tone is not None:
+            return False
+        return float(np.nanmedian(np.abs(self.own.tile_shifts()))) < _SAME_SHARE * spread
 
     def dynamic_ranges(self) -> list[str]:
         """As flagged at the sender, and here."""

@@ -25,7 +25,8 @@ _ENOUGH, _TOO_FEW = 0.3, 0.15  # of the moving tiles, since ruin may hide the ot
 class _Look(NamedTuple):
     seconds: float
     sent: Floats
-    shifts: Floats
+    received: Floats
+    """NaN where a tile is not shown."""
 
 
 class Trust:
@@ -50,7 +51,7 @@ class Trust:
         self._begin()
 
     def wait(self, seconds: float, longest_seconds: float) -> None:
-        """For every frame. Where nothing moves, time alone must show that no better digest comes."""
+        """For every frame. Where nothing moves, time must show that no better digest comes."""
         if self._doubted_at is None or seconds < self._doubted_at:
             self._doubted_at = seconds
         self._is_sure |= seconds - self._doubted_at >= longest_seconds
@@ -65,14 +66,17 @@ class Trust:
         sent = thumbnail_at(own.store, own.slot, own.phase)[0]
         if (last := self._last) is not None and seconds - last.seconds < _STEP_SECONDS:
             return
-        self._last = _Look(seconds, sent, shifts := own.tile_shifts())
+        self._last = _Look(seconds, sent, received := sent + own.tile_shifts())
         if last is None:
             self._since = seconds
             return
-        changes, slips = np.abs(sent - last.sent), np.abs(shifts - last.shifts)
-        moving = (changes > _MOVING_LEVELS) & ~np.isnan(slips)
+        wanted, found = sent - last.sent, received - last.received
+        moving = (np.abs(wanted) > _MOVING_LEVELS) & ~np.isnan(found)
+        contrast = float(np.nanstd(received) / (sent.std() + 0.1))  # which the chain may change
         self._moving += int(moving.sum())
-        self._agreeing += int((slips[moving] < _AGREES * changes[moving] + 0.5).sum())
+        self._agreeing += max(
+            _agreeing(gain * wanted[moving], found[moving]) for gain in (1, max(contrast, 0.3))
+        )
         if self._moving < _LEAST_MOVING:
             return
         self._is_assumed &= self._agreeing >= _TOO_FEW * self._moving
@@ -83,3 +87,7 @@ class Trust:
     def _begin(self) -> None:
         self._last: _Look | None = None
         self._since, self._moving, self._agreeing = math.inf, 0, 0
+
+
+def _agreeing(wanted: Floats, found: Floats) -> int:
+    return int((np.abs(found - wanted) < _AGREES * np.abs(wanted) + 0.5).sum())

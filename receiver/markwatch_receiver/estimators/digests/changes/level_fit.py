@@ -52,7 +52,8 @@ def fitted_levels(
     ranges = {(one or Signalling()).dynamic_range for one in (flags, picture.signalling)}
     if ranges == {"SDR"}:
         return straight
-    if sent[known].std() < _LEAST_SPREAD:
+    is_new_curve = len(ranges) > 1 and current.tone is None and cost((None, None)) > _UNCHANGED
+    if sent[known].std() < _LEAST_SPREAD and not is_new_curve:
         return current
     curve = tone_curve(luma[known], sent[known])
     curved = float(cost_of(np.interp(luma, range(256), list(curve)) - sent))
