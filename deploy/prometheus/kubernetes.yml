@@ -15,3 +15,6 @@ scrape_configs:
           - markwatch-0.markwatch:8464
           - markwatch-1.markwatch:8464
           - markwatch-2.markwatch:8464
+  - job_name: markwatch-wall
+    static_configs:
+      - targets: [markwatch-wall:8465]

@@ -103,7 +103,7 @@ def test_kubernetes_accepts_the_manifests_and_each_pod_is_a_shard(tmp_path, monk
     assert (keys["defaultMode"], pod["securityContext"]["fsGroup"]) == (0o440, 10001)
     *arguments, shard = spec["template"]["spec"]["containers"][0]["args"]
     assert shard == f"--shard=$(POD_INDEX)/{spec['replicas']}"
-    (job,) = load("prometheus/kubernetes.yml")["scrape_configs"]
+    job, _ = load("prometheus/kubernetes.yml")["scrape_configs"]
     assert len(job["static_configs"][0]["targets"]) == spec["replicas"]
     config = tmp_path / "receiver.toml"
     config.write_text(load("kubernetes/config.yml")["data"]["receiver.toml"])
