@@ -12,8 +12,9 @@ from markwatch_receiver.monitor.status import Counts, Status
 from markwatch_receiver.monitor.summary import Summary
 from markwatch_receiver.outputs.history.database import insert_new, migrate, open_engine
 from markwatch_receiver.outputs.history.schema import STREAM_SECONDS
+from markwatch_receiver.outputs.history.seconds import second_row
 from markwatch_receiver.outputs.history.spans import Selection
-from markwatch_receiver.outputs.history.writer import History, second_row
+from markwatch_receiver.outputs.history.writer import History
 from markwatch_receiver.outputs.report.building import build_report
 from markwatch_receiver.outputs.report.source import open_history
 from markwatch_receiver.settings.retention import Retention

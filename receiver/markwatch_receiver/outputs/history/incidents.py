@@ -108,6 +108,15 @@ def store(connection: sa.Connection, probe: str, updates: Iterable[IncidentUpdat
         connection.execute(insert_or_replace(connection.engine, INCIDENTS), rows)
 
 
+def interrupt_abandoned(connection: sa.Connection, chosen: Selection, before: float) -> None:
+    """Close those that a killed receiver left open, and last saw before that time."""
+    columns = INCIDENTS.c
+    closing = INCIDENTS.update().values(end_time=columns.seen_time, interrupted=True)
+    connection.execute(
+        closing.where(chosen.of(INCIDENTS), columns.end_time.is_(None), columns.seen_time < before)
+    )
+
+
 def store_acknowledgement(connection: sa.Connection, probe: str, update: IncidentUpdate) -> None:
     """Of an incident that is stored already, the rest may be newer, and is left alone."""
     row = _row(probe, update)

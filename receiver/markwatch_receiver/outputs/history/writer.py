@@ -14,7 +14,7 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 from markwatch_common.errors import SettingsError
 from markwatch_common.unicode_form import printable
 from markwatch_receiver.monitor.incident import Incident
-from markwatch_receiver.monitor.status import State, Status
+from markwatch_receiver.monitor.status import Status
 from markwatch_receiver.outputs.history.database import (
     cause_of,
     describe,
@@ -31,17 +31,20 @@ from markwatch_receiver.outputs.history.entries import (
     store_entry,
     title_of,
 )
-from markwatch_receiver.outputs.history.incidents import IncidentUpdate, store, store_pictures
+from markwatch_receiver.outputs.history.incidents import (
+    IncidentUpdate,
+    interrupt_abandoned,
+    store,
+    store_pictures,
+)
 from markwatch_receiver.outputs.history.maintenance import maintain
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.retention_clock import RetentionClock
 from markwatch_receiver.outputs.history.schema import (
-    BITRATE,
-    FIGURE_COLUMNS,
-    MAX_COUNT,
     STREAM_SECONDS,
 )
-from markwatch_receiver.outputs.history.totals import sound_of_second
+from markwatch_receiver.outputs.history.seconds import second_row
+from markwatch_receiver.outputs.history.spans import Selection
 from markwatch_receiver.settings.retention import Retention
 
 MAX_BUFFERED_ROWS = 50_000
@@ -53,7 +56,6 @@ _RETRY_SECONDS = 1.0
 _STALL_SECONDS = 10.0
 _STOP_SECONDS = 4.0
 _TRANSIENT_FAULTS = ("locked", "disk is full", "disk I/O error")
-_DECIMALS = 4
 
 _Row: TypeAlias = dict[str, Any]
 
@@ -92,6 +94,8 @@ class History:
         self._open: dict[str, IncidentUpdate] = {}
         """The open incidents as they were last stored."""
         self._recorded_streams: set[str] = set()
+        self._start_time = time.time()
+        self._stored_streams: set[str] = set()
         self._rows: deque[_Row] = deque()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
@@ -327,11 +331,17 @@ class History:
             if (jpeg := update.incident.picture)
             and (key not in self._open or jpeg != self._open[key].incident.picture)
         }
+        # Not all of the probe's streams at the start: the others may be another shard's.
+        new_streams = {row["stream"] for row in batch} - self._stored_streams
         with with_lock_timeout(self._engine) as connection:
+            if new_streams:
+                ours = Selection(sorted(new_streams), [self._probe])
+                interrupt_abandoned(connection, ours, self._start_time)
             if batch:
                 connection.execute(insert_new(self._engine, STREAM_SECONDS), batch)
             store(connection, self._probe, updates.values())
             store_pictures(connection, new_pictures)
+        self._stored_streams |= new_streams
         self._open = {
             key: update
             for key, update in (self._open | updates).items()
@@ -354,55 +364,3 @@ class History:
         while len(self._updates) > MAX_BUFFERED_INCIDENTS:
             del self._updates[next(iter(self._updates))]
             self._dropped += 1
-
-
-def second_row(probe: str, unix_second: int, period: Status) -> _Row:
-    counts, summary, carriage = period.counts, period.summary, period.feed.carriage
-    row: _Row = dict.fromkeys(STREAM_SECONDS.columns.keys())
-    row.update(
-        probe=probe,
-        stream=period.stream,
-        unix_second=unix_second,
-        channel=period.channel or None,
-        has_digests=counts.digests_received > 0,
-        segmented=carriage is not None and carriage.fetching is not None,
-        up=period.up,
-        planned=period.state is State.PLANNED,
-        alarms=",".join(incident.alarm for incident in period.alarms) or None,
-        rolled_up=False,
-        frames_received=counts.received,
-        frames_measured=counts.measured,
-        frames_lost=min(counts.lost, MAX_COUNT),
-        frames_skipped=counts.skipped,
-        frames_rejected=counts.rejected.total(),
-        frames_dropped=min(counts.dropped, MAX_COUNT),
-        frames_repeated=counts.repeated,
-        frames_damaged=counts.damaged,
-        packets_lost=counts.packets_lost,
-        transport_errors={check.value: n for check, n in counts.transport_errors.items()} or None,
-    )
-    if summary is not None:
-        figures = {name: _rounded(mean) for name, mean in summary.figures.items()}
-        if (sound := summary.sound) is not None:
-            figures |= {name: _rounded(value) for name, value in sound.figures.items()}
-            row.update(sound_of_second(sound.blocks))
-        row.update({name: figures.pop(name, None) for name in FIGURE_COLUMNS})
-        row.update(
-            psnr_min_db=_rounded(summary.psnr_min_db),
-            delay_seconds=_rounded(summary.delay_seconds),
-            method=summary.method,
-            vmaf_method=summary.vmaf_method,
-            digest=summary.digest,
-            effort=period.effort.value,
-            mark=summary.mark,
-            upstream_damage=summary.upstream_damage,
-            figures=figures,
-            changes=summary.changes or None,
-        )
-    if (bitrate := period.feed.bits_per_second) is not None:
-        row["figures"] = {**(row["figures"] or {}), BITRATE: round(bitrate)}
-    return row
-
-
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, _DECIMALS)

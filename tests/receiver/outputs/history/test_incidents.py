@@ -58,3 +58,14 @@ def test_an_incident_that_outlives_its_receiver_is_interrupted(database_url):
     assert seen_at(MIDNIGHT + 25) == {"stopped": interrupted, "killed": ("open", None)}
     assert seen_at(MIDNIGHT + 60) == {"stopped": interrupted, "killed": interrupted}
     assert report(database_url, MIDNIGHT + 30, MIDNIGHT + 3600).incidents == []
+
+
+def test_a_receiver_closes_what_a_killed_one_left_open_of_its_own_streams(database_url):
+    now = int(time.time())
+    left = [incident(now - 9, stream=name) for name in ("news", "another shard's")]
+    with migrated(database_url) as engine, engine.begin() as connection:
+        store(connection, "here", [IncidentUpdate(incident=one, time=now - 1) for one in left])
+    with recording(database_url) as history:
+        history.record(now, [period(alarms=[incident(now)])])
+        wait_until(lambda: states(history) == ["open", "interrupted"])
+        assert history.reader.incidents("another shard's")[0].state == "open"
