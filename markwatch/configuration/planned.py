@@ -69,7 +69,8 @@ def describe_schedule(schedule: Schedule, now: float) -> Iterator[str]:
 def _period(table: Mapping[str, Any], place: Place) -> Period | Weekly:
     place.refuse_unknown(table, SETTINGS)
     start, end = (_moment(table, name, place) for name in ("from", "to"))
-    shared: dict[str, Any] = {"note": converted(table.get("note", ""), str, place, "note")}
+    note = converted(table.get("note", ""), str, place, "note")
+    shared: dict[str, Any] = {"note": " ".join(note.split())}  # one line, as an operator's is
     if (names := _names(table, "alarms", place)) is not None:
         with place.blame("alarms"):
             shared["alarms"] = expected_alarms(names)

@@ -63,9 +63,10 @@ def test_so_does_a_single_one(read, text):
 
 def test_a_streams_periods_add_to_those_of_all_streams(read):
     text = f'{LONDON}from = "00:00"\nto = "24:00"\ndays = "sat"\n[[streams.news.planned]]\n'
-    everyones, own = account(read(f'{text}{LONDON}{NIGHT}note = "close-down"', "[[planned]]\n"))
+    everyones, own = account(read(f'{text}{LONDON}{NIGHT}note = " off\\nair"', "[[planned]]\n"))
     assert everyones.endswith("now: from Sat 2027-03-27 00:00 UTC for 1 d")
     assert own.startswith("planned every day from 01:00 to 05:30")
+    assert '("off air")' in own
 
 
 def test_a_machine_needs_no_zones_of_its_own(read):
