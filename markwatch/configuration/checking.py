@@ -16,6 +16,7 @@ from markwatch_common.media.delivery.opening import check_protocol
 from markwatch_common.media.location import Location, local_path
 from markwatch_common.media.sources import source_name
 from markwatch_common.terms import Effort
+from markwatch_receiver.clips.folder import check_folder
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.settings.receiver import ReceiverSettings, StreamSettings
 
@@ -29,6 +30,9 @@ def check_receiver(settings: ReceiverSettings) -> Iterator[str]:
     if settings.allow_reload:
         yield "POST /-/reload: allowed"
     yield f'history: {history}, as the probe "{settings.probe}"' if history else "history: none"
+    if settings.clips is not None:
+        check_folder(settings.clips)
+        yield f"clips: in {settings.clips}, up to {settings.clips_limit_mb} MB"
     for address in settings.curves:
         yield f"CURVE: to {address}"
     names = settings.expected_streams()

@@ -51,6 +51,7 @@ def read_receiver(
         database_url=_database(top),
         retention=Retention(**top.history.given(*settings_of(Retention))),
         probe=composed(top.probe or top.written.get("probe") or usual.probe),
+        **top.given("clips", "clips_limit_mb"),
         **top.given("listen", "workers", "worker_memory_mb", "allow_reload"),
     )
     for name in filter(settings.watches, settings.inputs):

@@ -210,6 +210,14 @@ class Receive(Measuring, CurveSubscriber, Daemon):
     no_history: Annotated[bool, Flag(None, "Keep no history.", "--no-history", in_file=False)] = (
         False
     )
+    clips: Annotated[
+        Path | None, Flag("FOLDER", "Keep here 30 s of the stream around each incident's start.")
+    ] = None
+    clips_limit_mb: Annotated[
+        int | None,
+        Meta(ge=1),
+        Flag("MB", "The most that the clips may take; the oldest go first. By default 10000."),
+    ] = None
     probe: Annotated[
         str | None, Flag("NAME", "This receiver's name in the history. By default the host's name.")
     ] = None

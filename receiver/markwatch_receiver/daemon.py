@@ -10,6 +10,7 @@ from typing import Self
 from markwatch_common.errors import MarkwatchError, SettingsError
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.reloading import without_restart
+from markwatch_receiver.clips.keeper import ClipKeeper
 from markwatch_receiver.monitor.incident import Incident
 from markwatch_receiver.monitor.streams import Streams
 from markwatch_receiver.outputs.history.writer import History
@@ -30,6 +31,8 @@ _FIXED_AT_START = {
     "probe": "probe",
     "database_url": "the history's database",
     "retention": "the history's retention",
+    "clips": "clips",
+    "clips_limit_mb": "clips_limit_mb",
 }
 _JUMP_SECONDS = 2.0
 _WATCH_SECONDS = 1.0
@@ -59,6 +62,11 @@ class Receiver:
         self._alarm_log = AlarmLog()
         self._last_reload_successful = True
         self._history: History | None = None
+        self._clips: ClipKeeper | None = None
+        if settings.clips is not None:
+            order = self._supervisor.order_clip
+            self._clips = ClipKeeper(settings.clips, settings.clips_limit_mb, order)
+            self._supervisor.on_clip_lost = self._clips.note_loss
         self._stopping = threading.Event()
         self._clock = threading.Thread(target=self._run, name="clock", daemon=True)
         self._watchdog = Watchdog()
@@ -76,6 +84,7 @@ class Receiver:
                 settings.probe,
                 lambda: self._history,
                 has_token=has_token,
+                clips=self._clips,
             )
             app = build_app(
                 build_registry(self.streams, self._health, settings.probe),
@@ -98,6 +107,10 @@ class Receiver:
                 stack.callback(self._history.stop)
                 self._history.start()
 
+            if self._clips is not None:
+                self._clips.start()
+                stack.callback(self._clips.stop)
+
             server.start()
             self._supervisor.start()
             self._clock.start()
@@ -108,6 +121,9 @@ class Receiver:
         with self._open:
             self._stopping.set()
             self._clock.join()
+            if self._clips is not None:
+                self._record(self.streams.take_incidents())
+                self._clips.await_beginnings()
             self._supervisor.stop()
             self._close_second(int(time.time()))
             self._record(self.streams.take_incidents(last=True), interrupted=True)
@@ -160,6 +176,8 @@ class Receiver:
 
     def _record(self, incidents: list[Incident], *, interrupted: bool = False) -> None:
         self._alarm_log.record(incidents, interrupted=interrupted)
+        if self._clips is not None:
+            self._clips.see(incidents)
         if self._history is not None:
             self._history.record_incidents(incidents, interrupted=interrupted)
 
@@ -177,6 +195,7 @@ class Receiver:
             reconnects=self._supervisor.reconnects(),
             last_reload_successful=self._last_reload_successful,
             history=self._history.progress() if self._history else None,
+            clips=self._clips.counts() if self._clips else None,
         )
 
 

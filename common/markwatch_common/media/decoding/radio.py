@@ -8,6 +8,7 @@ import av
 from markwatch_common.errors import MediaError
 from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
+from markwatch_common.media.decoding.recorder import Recorder
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.tracks import SoundTracks
 from markwatch_common.media.decoding.surveyor import Surveyor
@@ -22,15 +23,20 @@ from markwatch_common.media.transport.tuner import Tuner
 _STEP_SECONDS = 0.2
 
 
-def stamps_of(parts: Iterable[Part], sound: SoundTracks) -> Iterator[float | None]:
+def stamps_of(
+    parts: Iterable[Part], sound: SoundTracks, recorder: Recorder | None
+) -> Iterator[float | None]:
     """As `Tuner.listen`, for the containers of a playlist."""
     for part in parts:
         if part.is_transport or moving_streams(part.container):
             raise MediaError("the programme is no longer radio")
         yield None
         sound.follow_streams(streams := part.container.streams.audio)
+        record = recorder.follow(streams) if recorder else None
         try:
             for packet in part.container.demux(streams):
+                if record is not None:
+                    record(packet)
                 sound.add_packet(packet)
                 if packet.pts is not None and packet.stream_index == streams[0].index:
                     yield float(packet.pts * packet.time_base)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from typing import cast
@@ -16,6 +17,7 @@ from markwatch_common.media.carriage import Carriage
 from markwatch_common.media.decoding.frame import Frame, Undecoded, VideoFormat
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.radio import radio_frames, stamps_of
+from markwatch_common.media.decoding.recorder import recorded
 from markwatch_common.media.decoding.sound.measured import MeasuredSound
 from markwatch_common.media.decoding.sound.packets import Soundtracks
 from markwatch_common.media.decoding.sound.track import SoundPacket
@@ -58,6 +60,9 @@ class Video:
         size: int | None = None,
     ) -> None:
         """`head` and `size` are a file's first bytes and its length."""
+        if options.recorder is not None:
+            options.recorder.choose(program)
+            delivery = replace(delivery, pieces=recorded(delivery, options.recorder.add_bytes))
         self.name = name
         self.live = delivery.live
         self.endless = delivery.endless
@@ -186,7 +191,7 @@ class Video:
         stamps = self._tuner.listen()
         if self._radio_part is not None:
             parts = chain([self._radio_part], filter(None, self._parts))
-            stamps = stamps_of(parts, self._sound_reader)
+            stamps = stamps_of(parts, self._sound_reader, self._options.recorder)
         with closing(self._parts):
             self.last_sound, self.last_carriage = yield from radio_frames(
                 self.name, stamps, self._tuner, self._pieces, self._sound_reader, self._surveyor
@@ -312,7 +317,7 @@ class Video:
         if sound_reader is not None:
             sound_reader.follow_streams(part.container.streams.audio)
         try:
-            for packet in self._packets(part.container, stream, sound_reader, must_be_whole):
+            for packet in self._packets(part, stream, sound_reader, must_be_whole):
                 while self._delivery.gaps_within:
                     decoder.note_loss(self._pieces.note(self._delivery.gaps_within.popleft()))
                 self._coded_bytes += packet.size
@@ -326,12 +331,14 @@ class Video:
 
     def _packets(
         self,
-        container: InputContainer,
+        part: Part,
         stream: VideoStream,
         sound_reader: SoundTracks | None,
         must_be_whole: bool,
     ) -> Iterator[VideoPacket]:
-        timeout, last = self._pieces.timeout, None
+        container, timeout, last = part.container, self._pieces.timeout, None
+        recorder = None if part.is_transport else self._options.recorder
+        record = recorder.follow([stream, *container.streams.audio]) if recorder else None
         # On the network, every stream's packets: each is a chance to notice that no picture comes.
         wants_all = self._delivery.from_network or self.sound or sound_reader
         packets = container.demux() if wants_all else container.demux(stream)
@@ -339,6 +346,8 @@ class Video:
             for packet in packets:
                 if not self.has_failed:
                     timeout.check()
+                if record is not None:
+                    record(packet)
                 if packet.size and packet.stream_index == stream.index:
                     timeout.saw_video_packet()
                     yield (last := cast(VideoPacket, packet))
