@@ -68,8 +68,8 @@ class Stage:
         self.app = build_app(CollectorRegistry(), lambda: True, api)
         self.serve(self.app)
 
-    def serve(self, app, port=0):
-        self.server = HttpServer(app, "127.0.0.1", port)
+    def serve(self, app, port=0, access=None):
+        self.server = HttpServer(app, "127.0.0.1", port, access)
         self.server.start()
         self.url = self.server.url
 

@@ -1,4 +1,4 @@
-// Asks the receiver for its streams, or the wall for its channels, and notices when it stops answering.
+// Asks the receiver for its streams, or the wall for its channels, and notices when it is silent.
 
 import { asStreams } from "./channels/channels.js";
 import { IS_WALL, getJson } from "./shared/api.js";
@@ -17,7 +17,7 @@ export function pollStreams(onAnswer, onLost) {
   async function ask() {
     if (asking) return;
     asking = true;
-    const answer = await getJson(ROUTE, {}, TIMEOUT_SECONDS).catch(() => null);
+    const answer = await getJson(ROUTE, {}, { timeoutSeconds: TIMEOUT_SECONDS }).catch(() => null);
     asking = false;
     failed = !Array.isArray(answer?.[ROUTE]);
     if (failed) return;

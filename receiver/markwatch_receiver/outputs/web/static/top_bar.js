@@ -39,14 +39,17 @@ function judge({ streams, lost, unreachable, receivers = [], history_up: isStori
   if (!streams.length && missed.length) return { text: away, condition: trouble };
   if (!streams.length) return { text: `No ${NOUN}s`, condition: describe("waiting") };
   const conditions = streams.map(conditionOf).sort((a, b) => a.rank - b.rank);
-  const alarmed = streams.filter(({ state }) => state === "alarm").length;
-  const unknown = streams.filter(({ state }) => state === "unknown").length;
+  const count = (wanted) => streams.filter(({ state }) => state === wanted).length;
+  const [alarmed, unknown, planned, ok] = ["alarm", "unknown", "planned", "ok"].map(count);
   const all = streams.length;
-  let text = `${counted(all, NOUN)} OK`;
-  if (alarmed) text = `${alarmed} of ${all} in alarm${unknown ? `, ${unknown} unknown` : ""}`;
+  const also = (number, state) => (number ? `, ${number} ${state}` : "");
+  let text = ok ? `${counted(ok, NOUN)} OK` : `${counted(planned, NOUN)} planned`;
+  if (alarmed) text = `${alarmed} of ${all} in alarm${also(unknown, "unknown")}`;
   else if (unknown) text = `${unknown} of ${all} unknown`;
-  else if (missed.length) return { text: `${text}, ${away}`, condition: trouble };
+  if (planned < all) text += also(planned, "planned");
+  if (!alarmed && !unknown && missed.length)
+    return { text: `${text}, ${away}`, condition: trouble };
   if (isStoring === false) text += "; incidents and notes are not being stored";
-  const condition = alarmed ? { ...describe("alarm"), tone: conditions[0].tone } : conditions[0];
-  return { text, condition };
+  if (alarmed) return { text, condition: { ...describe("alarm"), tone: conditions[0].tone } };
+  return { text, condition: ok && !unknown ? describe("ok") : conditions[0] };
 }

@@ -1,7 +1,9 @@
 // The page of `markwatch wall`: a row for each channel, those in trouble first.
 
+import { needsAttention } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
 import { counted, sentence } from "../shared/format.js";
+import { hasDraft } from "../shared/forms.js";
 import { Row } from "./row.js";
 
 const PICTURES_PER_SECOND = 12; // each passes through the wall, so many in view take turns
@@ -40,14 +42,13 @@ export class Channels {
 
   update(answer, route) {
     const channels = answer.lost ? (answer.channels ?? []).map(withoutFigures) : answer.channels;
-    const shown = channels.filter(
-      ({ state }) => !route.faults || !["ok", "planned"].includes(state),
-    );
+    const isInUse = ({ channel }) => this.#rows.has(channel) && hasDraft(this.#rows.get(channel));
+    const shown = channels.filter((one) => !route.faults || needsAttention(one) || isInUse(one));
     this.#latest = { shown, now: answer.time };
     const rows = new Map(shown.map(({ channel }) => [channel, this.#rowOf(channel)]));
     for (const [name, row] of this.#rows) if (!rows.has(name)) this.#forget(row);
     this.#rows = rows;
-    for (const channel of shown) rows.get(channel.channel).updateHead(channel);
+    for (const channel of shown) rows.get(channel.channel).updateHead(channel, answer);
     arrange(this.#list, [...rows.values()]);
     this.#updateInView();
     setText(this.#notice, answer.lost ? "" : silentProbes(answer.receivers));

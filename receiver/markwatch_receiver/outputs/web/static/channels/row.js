@@ -1,34 +1,30 @@
 // One channel: its faults, each told once, and its probes in the chain's order.
 
+import { Planner } from "../planned/planner.js";
 import { arrange, html, setText } from "../shared/dom.js";
-import { Alarm } from "../stream/alarms.js";
+import { Alarms } from "../stream/alarms.js";
 import { Stop } from "./stop.js";
 
+const TAP = "The tap listens to the source, and sends digests for the probes to measure against.";
+
 export class Row {
-  #faults = new Map();
+  #faults = new Alarms();
+  #planner;
   #stops = new Map();
   #lanes = [];
-  #notices = html("div.faults");
-  #chain = html("div.chain");
+  #chain = html("div.lanes");
 
   constructor(name) {
-    const title = html("h2", html("bdi", name));
-    this.element = html(
-      "section.channel",
-      { "aria-label": name },
-      title,
-      this.#chain,
-      this.#notices,
-    );
+    this.#planner = new Planner({ channel: name });
+    const head = html("header", html("h2", html("bdi", name)), this.#planner.button);
+    const notices = html("div.faults", this.#faults, this.#planner);
+    this.element = html("section.channel", { "aria-label": name }, head, this.#chain, notices);
   }
 
-  updateHead({ state, faults }) {
+  updateHead({ state, faults, planned }, { time, lost }) {
     this.element.dataset.state = state;
-    this.#faults = new Map(
-      faults.map((one) => [one.id, this.#faults.get(one.id) ?? new Alarm(one)]),
-    );
-    for (const fault of faults) this.#faults.get(fault.id).update(fault);
-    arrange(this.#notices, [...this.#faults.values()]);
+    this.#faults.update(faults, !lost);
+    this.#planner.update(planned, time);
   }
 
   /** Gives its stops, whose pictures are updated once all is written. */
@@ -44,6 +40,7 @@ export class Row {
     const lanes = lanesOf(probes).map(({ from, along }, place) => {
       const lane = (this.#lanes[place] ??= { start: html("p.start"), element: html("div.lane") });
       setText(lane.start, from ?? (channel.head_end ? "tap" : "source"));
+      lane.start.title = from == null && channel.head_end ? TAP : "";
       arrange(lane.element, [lane.start, ...along.map((probe) => this.#stops.get(probe))]);
       return lane;
     });

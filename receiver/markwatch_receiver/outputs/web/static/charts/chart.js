@@ -1,9 +1,10 @@
-// A chart of a history's figures, with its level, its incidents and a readout. A drag zooms in.
+// A chart of a history's figures, with its levels, its incidents and a readout. A drag zooms in.
 
 import { describe } from "../shared/condition.js";
 import { html, setText, svg } from "../shared/dom.js";
 import { figure, momentOf } from "../shared/format.js";
 import { explained } from "../shared/help.js";
+import { hasOutage, levelLine, shades, text } from "./marks.js";
 import { bandPath, linePath } from "./paths.js";
 import { currentRoute, linkTo } from "../shared/route.js";
 import { timeTicks } from "./ticks.js";
@@ -11,6 +12,7 @@ import { timeTicks } from "./ticks.js";
 const LEAST_DRAG_PIXELS = 8;
 const LEAST_ZOOM_SECONDS = 10;
 const LEAST_MARK_PIXELS = 3;
+const LEAST_AXIS_CHARACTERS = 4; // so that the charts' times line up
 
 export class Chart {
   #plot = svg("svg", { role: "img" });
@@ -18,13 +20,15 @@ export class Chart {
   #selection = svg("path.selection");
   #readout = html("span.readout");
   #options;
+  #data = null;
   #shown = null;
   #pointer = null;
   #dragFrom = null;
 
   /**
    * `field` is the figure to draw, and `ticksOf` makes the axis from its values. A `second` line is
-   * {field, label}, and a `band` is {low, high}.
+   * {field, label}, and a `band` is {low, high}. `levelsOf` gives the {value, label} of each of the
+   * stream's alarm levels that it shows.
    */
   constructor(title, options) {
     const { unit, field, label, second, band } = options;
@@ -42,34 +46,53 @@ export class Chart {
     this.element = html(`figure.chart.${className}`, caption, this.#plot);
     this.#plot.setAttribute("aria-label", `${title} over time`);
     this.#plot.addEventListener("pointermove", ({ clientX }) => this.#point(clientX));
-    this.#plot.addEventListener("pointerleave", () => this.#point(null));
+    // A finger leaves as soon as it is lifted, and only then can its readout be read.
+    this.#plot.addEventListener("pointerleave", ({ pointerType }) => {
+      if (pointerType !== "touch") this.#point(null);
+    });
     this.#plot.addEventListener("pointerdown", ({ button, clientX, pointerId }) => {
       if (button !== 0) return;
       this.#dragFrom = clientX;
       this.#plot.setPointerCapture(pointerId);
+      this.#point(clientX);
     });
     this.#plot.addEventListener("pointerup", ({ clientX }) => this.#endDrag(clientX));
     this.#plot.addEventListener("pointercancel", () => this.#endDrag(this.#dragFrom));
-    new ResizeObserver(([{ contentRect }]) => {
-      const { history, incidents, levels } = this.#shown ?? {};
-      if (history && contentRect.width) this.draw(history, incidents, levels);
-    }).observe(this.element);
+    new ResizeObserver(() => this.#draw()).observe(this.#plot);
   }
 
-  draw(history, incidents, levels) {
-    const { lines, band, ticksOf } = this.#options;
-    const level = levels[lines[0].field];
-    const { start_time: start, end_time: end, points } = history;
+  /** `spells` are what is shaded: incidents, planned periods and advert breaks. */
+  show(history, spells, levels) {
+    const { field, levelsOf = (all) => lowerLevel(all[field]) } = this.#options;
+    this.#data = { history, spells, levels: levelsOf(levels) };
+    this.#draw();
+  }
+
+  /** It keeps its room. */
+  clear() {
+    this.#data = this.#shown = null;
+    this.#plot.replaceChildren();
+    this.#point(null);
+  }
+
+  #draw() {
     const { width, height } = this.#plot.getBoundingClientRect();
-    const em = parseFloat(getComputedStyle(this.#plot).fontSize);
-    const [left, top, bottom] = [2.6 * em, 0.7 * em, height - 1.8 * em];
+    if (this.#data === null || width === 0) return; // it is hidden, or its page has been left
+    const { lines, band, ticksOf } = this.#options;
+    const { history, spells, levels } = this.#data;
+    const { start_time: start, end_time: end, points } = history;
     const fields = [...lines.map(({ field }) => field), ...(band ? [band.low, band.high] : [])];
     const values = points.flatMap((point) => fields.map((field) => point[field]));
     for (const { field, name } of lines) {
       const key = this.element.querySelector(`.key.${name}`);
       if (key) key.hidden = points.every((point) => point[field] == null);
     }
-    const ticks = ticksOf([...values, level].filter((value) => value != null));
+    const known = values.filter((value) => value != null);
+    const ticks = ticksOf([...known, ...levels.map(({ value }) => value)]);
+    const em = parseFloat(getComputedStyle(this.#plot).fontSize);
+    const characters = Math.max(LEAST_AXIS_CHARACTERS, ...ticks.map((tick) => `${tick}`.length));
+    const [left, top, bottom] = [(0.7 * characters + 0.6) * em, 0.7 * em, height - 1.8 * em];
+    const box = { left, width, top, bottom, em };
     const x = (time) =>
       left + (width - left) * Math.min(Math.max((time - start) / (end - start), 0), 1);
     const y = (value) => bottom + ((top - bottom) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
@@ -86,27 +109,31 @@ export class Chart {
 
     const gridLine = (value) => [
       svg("path.rule", { d: `M${left},${y(value)}H${width}` }),
-      text(value, left - 0.6 * em, y(value) + 0.35 * em, "end"),
+      text(`${value}`.replace("-", "−"), left - 0.6 * em, y(value) + 0.35 * em, "end"),
     ];
     const line = ({ field, name }) =>
       svg(`path.line.${name}`, { d: linePath(history, of(field), x, y) });
 
     this.#plot.replaceChildren(
-      ...incidents
-        .filter((incident) => (incident.end_time ?? end) > start && incident.start_time < end)
-        .map((one) => shade(one, extent(one.start_time, one.end_time ?? end), top, bottom, em)),
+      ...shades(
+        within(spells, start, end),
+        (one) => extent(one.start_time, one.end_time ?? end),
+        box,
+      ),
       ...ticks.flatMap(gridLine),
       ...timeTicks(start, end, (width - left) / (5 * em))
         .filter(({ time }) => x(time) < width - 2 * em)
         .map(({ time, label }) => text(label, x(time), height - 0.3 * em, "middle")),
       band ? svg("path.band", { d: bandPath(history, of(band.low), of(band.high), x, y) }) : "",
       ...lines.map(line).reverse(),
-      ...points.filter((point) => point.seconds_up < point.seconds_watched).map(outage),
-      level == null || level < ticks[0] ? "" : levelLine(level, left, width, y(level), em),
+      ...points.filter(hasOutage).map(outage),
+      ...levels
+        .filter(({ value }) => value >= ticks[0])
+        .map((one) => levelLine(one, box, y(one.value))),
       this.#selection,
       this.#cursor,
     );
-    this.#shown = { history, incidents, levels, left, width, top, bottom };
+    this.#shown = { history, spells, ...box };
     this.#point(this.#pointer);
   }
 
@@ -136,7 +163,7 @@ export class Chart {
       setText(this.#readout, "");
       return;
     }
-    const { history, top, bottom } = this.#shown;
+    const { history, spells, top, bottom } = this.#shown;
     const { lines, decimals } = this.#options;
     const time = this.#timeAt(clientX);
     const dragged = `M${at},${top}h${this.#dragFrom - clientX}V${bottom}H${at}z`;
@@ -145,27 +172,18 @@ export class Chart {
     const point = history.points.find((one) => one.time <= time && time < one.time + step);
     const values = lines.map(({ field }) => figure(point?.[field], decimals)).join(" / ");
     this.#cursor.setAttribute("d", `M${at},${top}V${bottom}`);
-    setText(this.#readout, `${momentOf(point?.time ?? time)} · ${point ? values : "no data"}`);
+    const from = point?.time ?? time;
+    const kinds = within(spells, from, from + step).map(({ alarm }) => describe(alarm));
+    const [worst] = kinds.sort((a, b) => a.rank - b.rank);
+    const words = [momentOf(from), point ? values : "no data", worst?.label];
+    setText(this.#readout, words.filter(Boolean).join(" · "));
   }
 }
 
-function text(words, x, y, anchor = "start") {
-  return svg("text", { x, y, "text-anchor": anchor }, `${words}`);
+function within(spells, start, end) {
+  return spells.filter((one) => (one.end_time ?? Infinity) > start && one.start_time < end);
 }
 
-function levelLine(level, left, right, y, em) {
-  const label = text(`alarm under ${level}`, left + 0.4 * em, y - 0.35 * em);
-  return svg("g.level", svg("path", { d: `M${left},${y}H${right}` }), label);
-}
-
-function shade({ alarm, reason }, { x: from, width }, top, bottom, em) {
-  const { label, tone } = describe(alarm);
-  const fits = width > (0.6 * label.length + 0.6) * em;
-  return svg(
-    "g.shade",
-    { "data-tone": tone },
-    svg("title", reason ? `${label}: ${reason}` : label),
-    svg("rect", { x: from, y: top, width, height: bottom - top }),
-    fits ? text(label, from + 0.3 * em, bottom - 0.8 * em) : "",
-  );
+function lowerLevel(value) {
+  return value == null ? [] : [{ value, label: `alarm under ${value}` }];
 }

@@ -1,53 +1,59 @@
-// A stream's incidents, newest first, and the dialog that shows one of them.
+// A stream's latest incidents, newest first. A card opens its incident's dialog.
 
-import { Clip } from "./clip.js";
-import { lengthOf, merged, runbookLink, titleOf, updateTexts } from "./text.js";
-import { apiUrl } from "../shared/api.js";
-import { arrange, html, panel, setFacts, setText } from "../shared/dom.js";
-import { UNKNOWN, figure, momentOf } from "../shared/format.js";
-import { currentRoute, linkTo, linkToCharts } from "../shared/route.js";
+import { IncidentDialog } from "./dialog.js";
+import { merged, pictureOf, titleOf, updateTexts } from "./text.js";
+import { getJson, Refresher } from "../shared/api.js";
+import { arrange, html, panel, setText } from "../shared/dom.js";
+import { momentOf } from "../shared/format.js";
+import { linkTo, openAsOverlay } from "../shared/route.js";
+
+const DAYS = 30;
+const CARDS = 50;
+const REFRESH_SECONDS = 5;
 
 export class Incidents {
+  #stream;
   #stored = [];
-  #active = [];
   #cards = new Map();
   #latest = null;
-  #opened = null;
   #list = html("div.cards");
-  #caption = html("p.remark");
-  #clip = new Clip();
-  #facts = html("dl.facts");
-  #charts = html("a.button", "Charts at that time");
-  #dialog = html("dialog", { "aria-label": "Incident" });
-  element = panel("Incidents", "incidents", this.#list, this.#caption, this.#dialog);
+  #caption = html("p.remark", "Loading…");
+  #older = html("a.button", { hidden: "" }, "Older incidents ›");
+  #dialog = new IncidentDialog();
+  #refresher = new Refresher();
+  element = panel("Incidents", "incidents", this.#list, this.#caption, this.#older, this.#dialog);
 
-  constructor() {
-    this.#dialog.addEventListener("click", ({ target }) => {
-      if (target === this.#dialog) this.#dialog.close();
-    });
-    this.#dialog.addEventListener("close", () => {
-      this.#clip.update(null);
-      const route = currentRoute();
-      if (!this.#dialog.open && route.incident !== null)
-        location.replace(linkTo({ ...route, incident: null }));
-    });
+  constructor(stream) {
+    this.#stream = stream;
   }
 
   update(answer, active, route) {
-    this.#active = active;
-    this.#latest = { answer, route };
+    this.#latest = { answer, active, route };
     this.#render();
+    if (!answer.lost) this.#refresh(answer.time, active, route);
   }
 
-  show(stored, caption) {
-    this.#stored = stored;
-    setText(this.#caption, caption);
-    this.#render();
+  #refresh(now, active, { start, end }) {
+    const isZoomed = start !== null;
+    const period = isZoomed ? { start, end } : { seconds: DAYS * 86400 };
+    const question = { stream: this.#stream, ...period, limit: CARDS };
+    const ask = () => [getJson("incidents", question, { purpose: "cards" })];
+    const key = [question, active.map(({ id }) => id)];
+    this.#refresher.refresh(key, now, REFRESH_SECONDS, ask, (found) => {
+      const { incidents = [], next: before = null } = found.value ?? {};
+      const older = { incidents: true, only: this.#stream, span: `${DAYS}d`, start, end, before };
+      this.#stored = incidents;
+      this.#older.hidden = before === null;
+      this.#older.setAttribute("href", linkTo(older));
+      setText(this.#caption, captionOf(found, isZoomed));
+      this.#render();
+    });
   }
 
   #render() {
-    const { answer, route } = this.#latest;
-    const incidents = merged(this.#active, this.#stored);
+    const { answer, active, route } = this.#latest;
+    if (!this.element.isConnected) return;
+    const incidents = merged(active, this.#stored);
     const cards = new Map();
     for (const incident of incidents) {
       const key = `${incident.id} ${incident.has_picture}`;
@@ -58,55 +64,21 @@ export class Incidents {
     }
     this.#cards = cards;
     arrange(this.#list, [...cards.values()]);
-
-    const chosen = incidents.find(({ id }) => id === route.incident);
-    if (chosen) this.#open(chosen, answer.time);
-    else if (route.incident === null) this.#dialog.close();
-  }
-
-  #open(incident, now) {
-    if (this.#opened !== incident.id) {
-      this.#opened = incident.id;
-      const close = html("form", { method: "dialog" }, html("button.button", "Close"));
-      const isBefore = incident.alarm === "no_signal";
-      const what = isBefore ? "The last picture before it." : "A picture from the incident.";
-      const content = html(
-        "div",
-        html("header", titleOf(incident), close),
-        html("p.cause"),
-        html("p.seen"),
-        pictureOf(incident),
-        html("p.remark", incident.has_picture ? what : ""),
-        this.#clip,
-        this.#facts,
-        html("footer", this.#charts, runbookLink(incident)),
-      );
-      this.#dialog.replaceChildren(content);
-    }
-    updateTexts(this.#dialog, incident, now);
-    this.#clip.update(incident);
-    this.#charts.setAttribute("href", linkToCharts(incident, now));
-    setFacts(this.#facts, [
-      ["Start", momentOf(incident.start_time)],
-      ["End", incident.state === "ended" ? momentOf(incident.end_time) : UNKNOWN],
-      ["Length", lengthOf(incident, now)],
-      ...(incident.worst.vmaf == null ? [] : [["Worst VMAF", figure(incident.worst.vmaf, 0)]]),
-      ["Worst MOS", figure(incident.worst.mos)],
-      ["Worst PSNR", figure(incident.worst.psnr_db, 1, " dB")],
-      ["Worst Watson distance", figure(incident.worst.watson_distance, 2)],
-    ]);
-    if (!this.#dialog.open && this.#dialog.isConnected) this.#dialog.showModal();
+    this.#dialog.update(route.incident, incidents, answer);
   }
 }
 
 function cardOf(incident) {
-  const texts = [html("p.length"), html("p.cause"), html("p.seen")];
+  const texts = [html("p.length"), html("p.cause"), html("p.last-note")];
   const words = html("div", titleOf(incident), html("p", momentOf(incident.start_time)), ...texts);
-  return html("a.card", pictureOf(incident), words);
+  const card = html("a.card", pictureOf(incident), words);
+  card.addEventListener("click", openAsOverlay);
+  return card;
 }
 
-function pictureOf({ id, has_picture }) {
-  if (!has_picture) return html("p.still", "No picture");
-  const src = apiUrl(`incidents/${id}/picture`);
-  return html("img.still", { loading: "lazy", alt: "The incident's picture", src });
+function captionOf({ value, reason }, isZoomed) {
+  if (reason) return `Past incidents cannot be shown: ${reason.message}.`;
+  if (value.next) return `These are the latest ${CARDS}.`;
+  if (isZoomed) return "Only those in the charts' period, and any open one, are listed.";
+  return value.incidents.length ? "" : `None is stored for the last ${DAYS} days.`;
 }

@@ -1,8 +1,17 @@
-// What every view says of an incident: its name, its length, its note, and what to do.
+// What every view says of an incident: its name, its length, its notes, and what to do.
 
+import { IS_WALL, apiUrl } from "../shared/api.js";
 import { describe, icon } from "../shared/condition.js";
 import { html, setText } from "../shared/dom.js";
-import { UNKNOWN, exactDuration, momentOf, sentence } from "../shared/format.js";
+import { UNKNOWN, counted, exactDuration, momentOf, sentence } from "../shared/format.js";
+
+export const nameOf = ({ channel, stream }) => (IS_WALL && channel) || stream;
+
+export function pictureOf({ id, has_picture }) {
+  if (!has_picture) return html("p.still", "No picture");
+  const src = apiUrl(`incidents/${id}/picture`);
+  return html("img.still", { loading: "lazy", alt: "The incident's picture", src });
+}
 
 export function titleOf({ alarm }) {
   const condition = describe(alarm);
@@ -19,8 +28,15 @@ export function hopOf({ alarm, from_probe: from, to_probe: to }) {
   return `${describe(alarm).label}: ${from === null ? `before ${to}` : `${from} → ${to}`}`;
 }
 
-export function noteOf({ acknowledged_time: time, note }) {
-  return time === null ? "" : `Acknowledged ${momentOf(time)}${note && `: ${note}`}`;
+export function acknowledgementOf({ acknowledged_time: time }) {
+  return time === null ? "" : `Acknowledged ${momentOf(time)}`;
+}
+
+function lastNoteOf(incident) {
+  const { notes } = incident;
+  if (!notes.length) return acknowledgementOf(incident);
+  const lead = notes.length > 1 ? `Last of ${counted(notes.length, "note")}` : "Note";
+  return `${lead}: ${notes.at(-1).text}`;
 }
 
 /** `active` come from the receiver's memory, so they show with no database too, and are newer. */
@@ -41,7 +57,12 @@ export function lengthOf({ isActive, state, start_time: start, end_time: end }, 
 /** Fills in the parts of a row, a card or the dialog that change while the incident lasts. */
 export function updateTexts(element, incident, now) {
   const length = lengthOf(incident, now);
-  const texts = { length, where: whereOf(incident), cause: sentence(incident.reason), seen: noteOf(incident) };
+  const texts = {
+    length,
+    where: whereOf(incident),
+    cause: sentence(incident.reason),
+    "last-note": lastNoteOf(incident),
+  };
   for (const [name, text] of Object.entries(texts))
     for (const part of element.getElementsByClassName(name)) setText(part, text);
 }

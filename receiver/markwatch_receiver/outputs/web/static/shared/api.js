@@ -3,13 +3,15 @@
 const TIMEOUT_SECONDS = 20;
 
 /** Whether the page is that of `markwatch wall`, over many receivers, and not one receiver's own. */
-export const IS_WALL = document.body.dataset.shows === "channels";
+export const IS_WALL = document.body?.dataset.shows === "channels";
 export const SERVER = IS_WALL ? "wall" : "receiver";
 
 const latest = new Map();
 
+/** A parameter that is null is left out. */
 export function apiUrl(route, parameters = {}) {
-  const query = `${new URLSearchParams(parameters)}`;
+  const given = Object.entries(parameters).filter(([, value]) => value != null);
+  const query = `${new URLSearchParams(given)}`;
   return `api/v1/${route}${query && "?"}${query}`;
 }
 
@@ -29,17 +31,18 @@ export async function request(url, timeoutSeconds = TIMEOUT_SECONDS, options = {
   throw new Error(refusal?.error ?? `the answer was HTTP ${response.status}`);
 }
 
-/** Gives up the last request to the route, or a slow database could take every connection. */
-export async function getJson(route, parameters, timeoutSeconds) {
-  latest.get(route)?.abort();
-  latest.set(route, new AbortController());
-  const { signal } = latest.get(route);
+/** Gives up the last request of that `purpose`, or a slow database could take every connection. */
+export async function getJson(route, parameters, { purpose = route, timeoutSeconds } = {}) {
+  latest.get(purpose)?.abort();
+  latest.set(purpose, new AbortController());
+  const { signal } = latest.get(purpose);
   return (await request(apiUrl(route, parameters), timeoutSeconds, { signal })).json();
 }
 
-export function postJson(route, body) {
+export async function postJson(route, body) {
   const headers = { "content-type": "application/json" };
-  return request(apiUrl(route), undefined, { method: "POST", headers, body: JSON.stringify(body) });
+  const options = { method: "POST", headers, body: JSON.stringify(body) };
+  return (await request(apiUrl(route), undefined, options)).json();
 }
 
 /** Asks the database again when the question changes, or the last answer is old enough. */

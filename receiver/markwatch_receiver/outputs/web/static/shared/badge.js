@@ -2,7 +2,7 @@
 
 import { conditionOf, icon } from "./condition.js";
 import { html, setText } from "./dom.js";
-import { duration } from "./format.js";
+import { duration, timeAhead } from "./format.js";
 
 export class Badge {
   #age = html("span.age");
@@ -16,7 +16,12 @@ export class Badge {
       this.element.dataset.tone = condition.tone;
       this.element.replaceChildren(icon(condition), html("span.label", condition.label), this.#age);
     }
-    const seen = stream.alarms.every(({ note }) => note !== null) ? "seen · " : "";
-    setText(this.#age, condition.since == null ? "" : seen + duration(now - condition.since));
+    setText(this.#age, ageOf(stream, condition, now));
   }
+}
+
+function ageOf({ alarms, planned }, { name, since }, now) {
+  if (name === "planned" && planned) return `until ${timeAhead(planned.end_time, now)}`;
+  if (since == null) return "";
+  return (alarms.every(({ note }) => note !== null) ? "seen · " : "") + duration(now - since);
 }

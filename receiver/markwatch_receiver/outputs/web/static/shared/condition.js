@@ -1,7 +1,7 @@
 // What state a stream is in: its word, its shape, its tone, and how it ranks on the wall.
 
 import { svg } from "./dom.js";
-import { sentence } from "./format.js";
+import { inWords, sentence, timeAhead } from "./format.js";
 
 // Worst first. Each has its own word and shape, so colour is never the only sign.
 const CONDITIONS = {
@@ -26,6 +26,7 @@ const CONDITIONS = {
   starting: ["Starting", "unknown", "M5 12h.5M11.75 12h.5M18.5 12h.5"],
   unmeasured: ["Not measured", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
   lost: ["Unknown", "unknown", "M8 8a4 4 0 1 1 6 3.5c-1.5 1-2 1.5-2 3.5M12 20v.1"],
+  planned: ["Planned", "planned", "M12 3a9 9 0 1 0 .1 0zM12 8v4l3 2"],
   ok: ["OK", "ok", "M4 13l5 5L20 7"],
   advert_break: ["Advert break", "unknown", ""], // only ever a mark on a chart
 };
@@ -34,9 +35,11 @@ const NAMES = Object.keys(CONDITIONS);
 export const ALARMS = NAMES.slice(0, NAMES.indexOf("waiting"));
 
 export function describe(name) {
-  const [label, tone, shape] = CONDITIONS[name] ?? [name, "warning", WARNING_SIGN];
+  const [label, tone, shape] = CONDITIONS[name] ?? [inWords(name), "warning", WARNING_SIGN];
   return { name, label, tone, shape, rank: NAMES.indexOf(name) };
 }
+
+export const needsAttention = ({ state }) => state !== "ok" && state !== "planned";
 
 /** `since` is set only for an alarm. Of picture's and sound's it is the worse, and names both. */
 export function conditionOf(stream) {
@@ -44,7 +47,7 @@ export function conditionOf(stream) {
   raised.sort((a, b) => a.rank - b.rank);
   if (raised.length) return { ...raised[0], label: raised.map(({ label }) => label).join(" + ") };
   if (stream.lost || stream.answers === false) return describe("lost");
-  if (stream.state === "ok") return describe("ok");
+  if (!needsAttention(stream)) return describe(stream.state);
   if (!stream.up) return describe(stream.last_frame_time == null ? "starting" : "waiting");
   // Before its alarm rises, or with that turned off, a spoilt picture is still not OK.
   const spoilt = stream.damaged ? "damaged" : stream.digest === "wrong_content" && stream.digest;
@@ -54,7 +57,15 @@ export function conditionOf(stream) {
 /** Why it is not OK, if the receiver knows. */
 export function causeOf(stream) {
   if (stream.alarms.length) return stream.alarms.map(({ reason }) => sentence(reason)).join(". ");
-  return conditionOf(stream).name === "ok" ? "" : sentence(stream.reason);
+  if (stream.state === "planned") return stream.planned?.note ?? "";
+  return needsAttention(stream) ? sentence(stream.reason) : "";
+}
+
+export function describePlanned({ end_time: end, alarms, note }, now) {
+  const names = alarms?.map((name) => describe(name).label).join(", ");
+  const effect = names ? `Expected, and not raised: ${names}.` : "No alarm is raised.";
+  const why = note ? `: “${note}”` : "";
+  return `Planned until ${timeAhead(end, now)}${why}. ${effect}`;
 }
 
 export function icon({ shape }) {

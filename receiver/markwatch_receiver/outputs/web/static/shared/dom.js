@@ -26,14 +26,17 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** Moves only the children that are out of place, since a move takes the keyboard's focus. */
+/** Moves only children that are out of place, and never the focused one, which would lose it. */
 export function arrange(parent, parts) {
   const children = parts.map(elementOf);
   const wanted = new Set(children);
   for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
   children.forEach((child, place) => {
-    if (parent.children[place] !== child)
-      parent.insertBefore(child, parent.children[place] ?? null);
+    if (parent.children[place] === child) return;
+    if (child.parentNode === parent && child.contains(document.activeElement)) {
+      const present = [...parent.children];
+      child.after(...present.slice(place, present.indexOf(child)));
+    } else parent.insertBefore(child, parent.children[place] ?? null);
   });
 }
 
@@ -52,13 +55,4 @@ export function setFacts(list, facts) {
     return row;
   };
   arrange(list, facts.map(rowOf));
-}
-
-const LINGER_SECONDS = 15;
-const lastWanted = new WeakMap();
-
-/** Hides a panel that has nothing to say, but not at once, or the page would jump about. */
-export function showWhile(element, isWanted, now) {
-  if (isWanted) lastWanted.set(element, now);
-  element.hidden = !(now - lastWanted.get(element) < LINGER_SECONDS);
 }

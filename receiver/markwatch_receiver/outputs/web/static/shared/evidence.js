@@ -1,8 +1,19 @@
 // What a stream's VMAF rests on, what is wrong with its digests, and its effort, in words.
 
-import { UNKNOWN, duration, figure } from "./format.js";
+import { UNKNOWN, duration, figure, inWords } from "./format.js";
 
-const SOURCES = { digest: "digests", beacon: "beacon", picture: "picture alone" };
+const SOURCES = {
+  digest: "digests",
+  beacon: "the beacon",
+  mark: "the watermark",
+  picture: "picture alone",
+  jpeg: "last JPEG",
+  laplace: "last JPEG",
+};
+const MARKS = { present: "found", absent: "not found", unknown: UNKNOWN };
+const TAPPED =
+  "This stream is tapped: a tap listens to its source and sends digests, small summaries of " +
+  "each frame, to measure against. So the picture needs no watermark.";
 const DIGESTS = {
   matched: "matched",
   missing: "missing",
@@ -12,8 +23,12 @@ const DIGESTS = {
 };
 const WARNINGS = { missing: "No digests", wrong_key: "Digests: wrong key" };
 
-export const restsOn = ({ vmaf_method: method }) => SOURCES[method] ?? method ?? UNKNOWN;
-export const digestState = ({ digest }) => DIGESTS[digest] ?? digest ?? UNKNOWN;
+const wordsFor = (name, words) => (name == null ? UNKNOWN : (words[name] ?? inWords(name)));
+
+export const restsOn = (method) => wordsFor(method, SOURCES);
+export const digestState = ({ digest }) => wordsFor(digest, DIGESTS);
+export const markState = ({ tapped, mark }) => (tapped ? "not needed" : wordsFor(mark, MARKS));
+export const tapNoteOf = ({ tapped }) => (tapped ? TAPPED : "");
 const digestWarning = ({ digest }) => WARNINGS[digest] ?? "";
 
 const isLowered = ({ effort, wanted_effort: wanted }) => effort !== wanted;

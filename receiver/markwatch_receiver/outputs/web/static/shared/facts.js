@@ -5,7 +5,7 @@ import {
   effortOf,
   intervalOf,
   isLastHopOnly,
-  leadsWithMos,
+  markState,
   restsOn,
 } from "./evidence.js";
 import { UNKNOWN, bitrate, figure } from "./format.js";
@@ -19,9 +19,8 @@ const CODECS = {
 };
 const codecOf = ({ codec }) => CODECS[codec] ?? codec?.toUpperCase();
 
-/** The first two are set large. */
-export function factsOf(stream) {
-  if (stream.is_radio) return [];
+/** The first two are set large. Which rows there are depends on `byMos` alone. */
+export function factsOf(stream, byMos) {
   const count = (name) => stream.frames?.[name].toLocaleString() ?? UNKNOWN;
   const mos = ["MOS", figure(stream.mos)];
   const psnr = [
@@ -29,23 +28,23 @@ export function factsOf(stream) {
     figure(stream.psnr_db, 1, " dB"),
   ];
   const { psnr_low_db: low, psnr_high_db: high } = stream;
-  const leading = leadsWithMos(stream)
+  const leading = byMos
     ? [mos, psnr]
     : [
         ["VMAF", figure(stream.vmaf, 0)],
         psnr,
         ["VMAF's interval", intervalOf(stream) || UNKNOWN],
-        ["VMAF rests on", restsOn(stream)],
+        ["VMAF rests on", restsOn(stream.vmaf_method)],
         mos,
       ];
   return [
     ...leading,
     ["PSNR's interval", low == null ? UNKNOWN : `${figure(low)} to ${figure(high)}`],
-    ["PSNR rests on", stream.method ?? UNKNOWN],
+    ["PSNR rests on", restsOn(stream.method)],
     ["Chroma PSNR", figure(stream.chroma_psnr_db, 1, " dB")],
     ["Worst in 30 s", figure(stream.psnr_min_db, 1, " dB")],
     ["Digests", digestState(stream)],
-    ["Mark", stream.tapped ? "none: tapped" : (stream.mark ?? UNKNOWN)],
+    ["Watermark", markState(stream)],
     ["Frames lost", count("lost")],
     ["Damaged", count("damaged")],
     ["Packets lost", stream.packets?.lost.toLocaleString() ?? UNKNOWN],
@@ -71,7 +70,9 @@ export function feedOf(stream) {
 
 export function changesOf({ change_details: details }) {
   const changes = Object.values(details ?? {});
-  return changes.length ? `Changed on purpose, and left out of the figures: ${changes.join("; ")}.` : "";
+  return changes.length
+    ? `Changed on purpose, and left out of the figures: ${changes.join("; ")}.`
+    : "";
 }
 
 /** For a tile. */

@@ -14,6 +14,16 @@ export const secondOf = formatter({ ...CLOCK, second: "2-digit" });
 export const dayOf = formatter(DAY);
 export const momentOf = formatter({ ...DAY, ...CLOCK, second: "2-digit" });
 
+/** The time of day, with its day too unless that is within half a day of now. */
+export function timeAhead(time, now) {
+  return Math.abs(time - now) < 43200 ? minuteOf(time) : `${dayOf(time)}, ${minuteOf(time)}`;
+}
+
+/** A name of the API that the page has no words for, as a later release may bring. */
+export function inWords(name) {
+  return name.replaceAll("_", " ");
+}
+
 export function figure(value, decimals = 1, unit = "") {
   return value == null ? UNKNOWN : value.toFixed(decimals) + unit;
 }
@@ -29,10 +39,17 @@ export function duration(seconds) {
 /** The two largest units, rounded down, as an incident's cause and a report give a length. */
 export function exactDuration(seconds) {
   const whole = Math.max(Math.floor(Number(seconds.toFixed(3))), 0);
-  const counts = [whole / 86400, (whole / 3600) % 24, (whole / 60) % 60, whole % 60].map(Math.floor);
+  const counts = [whole / 86400, (whole / 3600) % 24, (whole / 60) % 60, whole % 60].map(
+    Math.floor,
+  );
   const parts = ["d", "h", "min", "s"].map((unit, n) => counts[n] && `${counts[n]} ${unit}`);
   const first = parts.findIndex(Boolean);
-  return first < 0 ? "0 s" : parts.slice(first, first + 2).filter(Boolean).join(" ");
+  return first < 0
+    ? "0 s"
+    : parts
+        .slice(first, first + 2)
+        .filter(Boolean)
+        .join(" ");
 }
 
 export function counted(count, noun) {

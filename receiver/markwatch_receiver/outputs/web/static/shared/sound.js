@@ -16,7 +16,6 @@ export function offsetOf({ lip_sync_seconds: seconds }) {
 }
 
 export function soundFactsOf(stream) {
-  if (!stream.has_sound) return [];
   return [
     ["Loudness", figure(stream.loudness_lufs, 1, " LUFS")],
     ["True peak", figure(stream.true_peak_dbtp, 1, " dBTP")],
@@ -34,8 +33,8 @@ export function soundNoteOf({ has_sound: hasSound, loudness_reason, lip_sync_rea
 export class LevelMeter {
   #fill = html("i.fill");
   #peak = html("i.peak");
-  #loudness = html("span", explained("Loudness"));
-  #offset = html("span.offset", explained("Lip sync"));
+  #loudness = html("span", { title: explained("Loudness").title });
+  #offset = html("span.offset", { title: explained("Lip sync").title });
   #bar = html("span.bar", METER, this.#fill, this.#peak);
   element = html(
     "div.sound",

@@ -28,7 +28,7 @@ export class SpanSwitch {
 
   update(route) {
     for (const [span, link] of this.#links) {
-      link.setAttribute("href", linkTo({ ...route, span, start: null, end: null }));
+      link.setAttribute("href", linkTo({ ...route, span, start: null, end: null, before: null }));
       link.setAttribute("aria-current", SPANS.get(span).seconds === this.period(route).seconds);
     }
   }

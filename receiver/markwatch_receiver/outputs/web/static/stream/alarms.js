@@ -1,64 +1,59 @@
-// The top of a stream's page while something is wrong: why, what to do, and who has seen it.
+// A notice for each alarm of a stream, or fault of a channel: why, what to do, and the notes.
 
-import { hopOf, noteOf, runbookLink } from "../incidents/text.js";
-import { postJson } from "../shared/api.js";
-import { causeOf, describe } from "../shared/condition.js";
+import { Notes } from "../incidents/notes.js";
+import { hopOf, runbookLink } from "../incidents/text.js";
+import { describe } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
 import { sentence } from "../shared/format.js";
+import { hasDraft } from "../shared/forms.js";
 
 export class Alarms {
   #shown = new Map();
-  #early = html("p.notice", { "data-tone": "unknown" });
   element = html("div.alarms");
 
-  update(stream) {
-    const alarms = stream.alarms.map((one) => [one.id, this.#shown.get(one.id) ?? new Alarm(one)]);
-    this.#shown = new Map(alarms);
-    for (const incident of stream.alarms) this.#shown.get(incident.id).update(incident);
-    setText(this.#early, alarms.length ? "" : causeOf(stream));
-    arrange(this.element, [...this.#shown.values(), this.#early]);
+  /** `isKnown` is false while contact is lost, when an alarm's absence proves nothing. */
+  update(incidents, isKnown) {
+    const before = this.#shown;
+    this.#shown = new Map(incidents.map((one) => [one.id, before.get(one.id) ?? new Alarm(one)]));
+    for (const incident of incidents) this.#shown.get(incident.id).update(incident);
+    for (const [id, alarm] of before) {
+      if (this.#shown.has(id) || !hasDraft(alarm)) continue;
+      alarm.linger(isKnown);
+      this.#shown.set(id, alarm);
+    }
+    arrange(this.element, [...this.#shown.values()]);
   }
 }
 
-export class Alarm {
+class Alarm {
   #where = html("p.where");
   #cause = html("p.cause");
-  #seen = html("p.seen");
-  #failure = html("p.failure", { "aria-live": "polite" });
-  #note = html("input", {
-    maxlength: 500,
-    placeholder: "A note for the history",
-    "aria-label": "Note",
-  });
-  #button = html("button.button");
+  #notes;
+  #incident;
 
   constructor(incident) {
-    const form = html("form", this.#note, this.#button);
-    form.addEventListener("submit", (event) => {
-      event.preventDefault();
-      this.#acknowledge(incident.id);
-    });
-    const words = html("div", this.#where, this.#cause, this.#seen, this.#failure);
-    const look = { "data-tone": describe(incident.alarm).tone };
-    this.element = html("section.notice.alarm", look, words, runbookLink(incident), form);
+    this.#notes = new Notes(incident.id);
+    const words = html("div", this.#where, this.#cause, this.#notes);
+    this.element = html("section.notice.alarm", words, runbookLink(incident), this.#notes.form);
   }
 
   update(incident) {
-    setText(this.#where, hopOf(incident));
-    setText(this.#cause, sentence(incident.reason));
-    setText(this.#seen, noteOf(incident));
-    setText(this.#button, incident.note === null ? "Acknowledge" : "Replace the note");
-    this.#note.required = incident.note !== null; // a second click must not wipe the note
+    this.#incident = incident;
+    this.#show(describe(incident.alarm).tone, hopOf(incident), sentence(incident.reason));
+    this.#notes.update(incident);
   }
 
-  async #acknowledge(id) {
-    try {
-      const answer = await postJson(`incidents/${id}/acknowledge`, { note: this.#note.value });
-      this.update(await answer.json());
-      this.#note.value = "";
-      setText(this.#failure, "");
-    } catch (error) {
-      setText(this.#failure, `Not acknowledged: ${error.message}.`);
-    }
+  /** It is no longer raised, and stays for the note that is being typed. */
+  linger(hasEnded) {
+    const { label } = describe(this.#incident.alarm);
+    const state = hasEnded ? "is no longer raised" : "may have ended";
+    this.#show("unknown", "", `${label} ${state}. Your note can still be added.`);
+    this.#notes.update({ ...this.#incident, state: "ended" });
+  }
+
+  #show(tone, where, cause) {
+    this.element.dataset.tone = tone;
+    setText(this.#where, where);
+    setText(this.#cause, cause);
   }
 }

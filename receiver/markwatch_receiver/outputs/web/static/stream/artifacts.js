@@ -1,7 +1,8 @@
 // Each artifact's strength now, and its trend over the history's span.
 
-import { html, panel, setFacts, showWhile, svg } from "../shared/dom.js";
+import { html, panel, setFacts, svg } from "../shared/dom.js";
 import { figure } from "../shared/format.js";
+import { reveal } from "../shared/steady.js";
 import { Meter } from "./meter.js";
 import { linePath } from "../charts/paths.js";
 
@@ -24,9 +25,9 @@ export class Artifacts {
   );
   element = panel("Detail", "artifacts", this.#details);
 
-  update({ artifacts, watson_distance: distance }, now) {
+  update({ artifacts, watson_distance: distance }) {
     setFacts(this.#watson, [["Watson distance", figure(distance, 2)]]);
-    showWhile(this.element, this.#hasPast || artifacts?.blur != null, now);
+    reveal(this.element, this.#hasPast || artifacts?.blur != null);
     for (const { name, meter } of this.#rows)
       meter.update(artifacts?.[name], figure(artifacts?.[name], 2));
   }

@@ -1,13 +1,35 @@
 // What a stream carries and how it is delivered: its checks, PIDs, tracks and advert breaks.
 
 import { getJson, Refresher } from "../shared/api.js";
-import { arrange, html, panel, setFacts, setText, showWhile } from "../shared/dom.js";
+import { arrange, html, panel, setFacts, setText } from "../shared/dom.js";
 import { bitrate, duration, figure, secondOf, UNKNOWN } from "../shared/format.js";
+import { reveal } from "../shared/steady.js";
 
 const PRIORITIES = {
   "First priority": "sync_loss sync_byte pat continuity pmt pid",
   "Second priority": "transport crc pcr_repetition pcr_discontinuity pcr_accuracy pts cat",
   "Third priority": "nit si_repetition unreferenced_pid sdt eit tdt",
+};
+const CHECKS = {
+  sync_loss: "Sync loss",
+  sync_byte: "Sync byte",
+  pat: "PAT",
+  continuity: "Continuity count",
+  pmt: "PMT",
+  pid: "Missing PID",
+  transport: "Transport error flag",
+  crc: "CRC",
+  pcr_repetition: "PCR repetition",
+  pcr_discontinuity: "PCR discontinuity",
+  pcr_accuracy: "PCR accuracy",
+  pts: "PTS",
+  cat: "CAT",
+  nit: "NIT",
+  si_repetition: "SI repetition",
+  unreferenced_pid: "Unreferenced PID",
+  sdt: "SDT",
+  eit: "EIT",
+  tdt: "TDT",
 };
 const PIDS_SECONDS = 2;
 const CUES = 5;
@@ -49,17 +71,22 @@ export class Transport {
   }
 
   #lamp(check) {
-    this.#lamps.set(check, html("p.lamp", html("i"), html("span", check), html("b")));
+    this.#lamps.set(
+      check,
+      html("p.lamp", html("i"), html("span", { title: check }, CHECKS[check]), html("b")),
+    );
     return this.#lamps.get(check);
   }
 
   update(stream, now) {
-    showWhile(this.element, stream.transport != null, now);
+    reveal(this.element, stream.transport != null);
     for (const [check, lamp] of this.#lamps) {
       const count = stream.transport?.[check];
       const isFailing = stream.failing_checks?.includes(check);
       const unknown = stream.transport ? "does not apply" : UNKNOWN;
-      const failure = PRIORITIES["First priority"].split(" ").includes(check) ? "critical" : "warning";
+      const failure = PRIORITIES["First priority"].split(" ").includes(check)
+        ? "critical"
+        : "warning";
       lamp.dataset.tone = count == null ? "unknown" : isFailing ? failure : "ok";
       setText(lamp.lastChild, count == null ? unknown : `${isFailing ? "failing, " : ""}${count}`);
     }
@@ -83,14 +110,24 @@ export class Tracks {
   #origin = html("dl.facts");
   element = panel("Tracks and delivery", "tracks", this.#tracks, this.#cues, this.#origin);
 
-  update({ tracks = [], cues = [], fetch_ratio: ratio, ...stream }, now) {
-    showWhile(this.element, tracks.length > 0 || cues.length > 0 || ratio != null, now);
+  update({ tracks = [], cues = [], fetch_ratio: ratio, ...stream }) {
+    reveal(this.element, tracks.length > 0 || cues.length > 0 || ratio != null);
     this.#tracks.show(tracks.map((track) => trackRow(track, stream.time_seconds)));
     this.#cues.show(
-      cues.slice(-CUES).map((cue) => [secondOf(cue.start_time), figure(cue.duration_seconds, 1, " s")]),
+      cues
+        .slice(-CUES)
+        .map((cue) => [secondOf(cue.start_time), figure(cue.duration_seconds, 1, " s")]),
     );
     const age = figure(stream.playlist_age_seconds, 0, " s");
-    setFacts(this.#origin, ratio == null ? [] : [["Fetch ratio", figure(ratio, 2)], ["Playlist age", age]]);
+    setFacts(
+      this.#origin,
+      ratio == null
+        ? []
+        : [
+            ["Fetch ratio", figure(ratio, 2)],
+            ["Playlist age", age],
+          ],
+    );
   }
 }
 
@@ -99,7 +136,9 @@ function pidRow({ pid, kind, programs, bits_per_second: rate }) {
 }
 
 function trackRow({ kind, label, language, pid, last_text_seconds: last, ...track }, seconds) {
-  const name = [track.is_description ? "audio description" : kind, label].filter(Boolean).join(", ");
+  const name = [track.is_description ? "audio description" : kind, label]
+    .filter(Boolean)
+    .join(", ");
   const text = last == null ? "no text yet" : `text ${duration(seconds - last)} ago`;
   const now = kind === "sound" ? figure(track.loudness_lufs, 1, " LUFS") : text;
   return [name, language ?? UNKNOWN, pid ?? UNKNOWN, now];

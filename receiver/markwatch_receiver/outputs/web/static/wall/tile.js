@@ -2,7 +2,7 @@
 
 import { apiUrl } from "../shared/api.js";
 import { Badge } from "../shared/badge.js";
-import { causeOf, conditionOf } from "../shared/condition.js";
+import { causeOf, conditionOf, describePlanned } from "../shared/condition.js";
 import { html, setText } from "../shared/dom.js";
 import { intervalOf, leadsWithMos, remarkOf, restsOn } from "../shared/evidence.js";
 import { feedInBrief } from "../shared/facts.js";
@@ -25,14 +25,14 @@ export class Tile {
 
   constructor(name) {
     this.#screen = new Thumbnail(apiUrl("thumbnail", { stream: name }), "The latest picture");
-    this.#screen.element.append(this.#sound.element);
+    this.#screen.element.append(this.#sound.element, this.#remark);
     const title = html("h2", { title: name }, html("bdi", name));
     const figures = html(
       "p.figures",
       html("span", this.#leadName, this.#lead, this.#interval),
       html("span", this.#psnr, html("small", " dB")),
     );
-    const parts = [title, this.#badge, this.#cause, figures, this.#screen, this.#remark];
+    const parts = [title, this.#badge, this.#cause, figures, this.#screen];
     this.element = html("a.tile", html("div.face", ...parts));
   }
 
@@ -40,8 +40,9 @@ export class Tile {
     this.element.setAttribute("href", link);
     this.element.dataset.tone = conditionOf(stream).tone;
     this.#badge.update(stream, now);
-    this.#cause.title = causeOf(stream) || feedInBrief(stream);
-    setText(this.#cause, this.#cause.title);
+    const planned = stream.state === "planned" && describePlanned(stream.planned, now);
+    setText(this.#cause, causeOf(stream) || feedInBrief(stream));
+    this.#cause.title = planned || this.#cause.textContent;
     this.#showLead(stream);
     this.element.querySelector(".figures").style.visibility = stream.is_radio ? "hidden" : "";
     this.#sound.update(stream);
@@ -60,7 +61,7 @@ export class Tile {
     this.#lead.className = this.#byMos ? "lead mos" : "lead vmaf";
     setText(this.#lead, this.#byMos ? figure(stream.mos) : figure(stream.vmaf, 0));
     setText(this.#interval, intervalOf(stream, "–"));
-    this.#interval.title = `The 90 % interval, from: ${restsOn(stream)}`;
+    this.#interval.title = `The 90 % interval, from: ${restsOn(stream.vmaf_method)}`;
   }
 
   /** Apart from `update` because it reads the layout, which is cheap only once all is written. */

@@ -1,6 +1,6 @@
 // The wall: a tile for each stream, worst first.
 
-import { conditionOf } from "../shared/condition.js";
+import { needsAttention } from "../shared/condition.js";
 import { arrange, html, setText } from "../shared/dom.js";
 import { counted, sentence } from "../shared/format.js";
 import { Order } from "./order.js";
@@ -24,9 +24,7 @@ export class Wall {
 
   update(answer, route) {
     if (answer !== this.#answer) this.#take(answer);
-    const shown = this.#streams.filter(
-      (stream) => !route.faults || conditionOf(stream).name !== "ok",
-    );
+    const shown = this.#streams.filter((stream) => !route.faults || needsAttention(stream));
     const tiles = shown.map(({ stream }) => this.#tiles.get(stream));
     shown.forEach((stream, place) => {
       const link = linkTo({ faults: route.faults, stream: stream.stream });
