@@ -26,6 +26,7 @@ class CauseKind(StrEnum):
     STUTTER_LOOP = "the same short piece of the programme plays over and over"
     STUTTER_ORDER = "frames are shown out of order"
     STUTTER_SKIPS = "the picture is held and then jumps ahead, again and again, like a slideshow"
+    COVERED = "about {:.0f} % of the picture is covered or replaced"
     COLOUR_LOST = "the picture has lost its colour"
     COLOUR_SWAPPED = "the picture's two chroma planes are swapped"
     COLOUR_WRONG = "the picture's colours are far from the source's"

@@ -194,6 +194,12 @@ def test_more_than_the_share_is_a_loss(boxes, share):
         assert one.psnr_db < 30
 
 
+@pytest.mark.parametrize(("box", "percent"), [((108, 180, 0, WIDTH), 40), (TICKER, None)])
+def test_far_more_than_an_overlay_is_named_as_a_fault(box, percent):
+    cause = through(covered(box), settings={"overlay_share": 0.03})[-1].cause(CauseKind.COVERED)
+    assert (cause and cause.details[0]) == (percent and pytest.approx(percent, abs=8))
+
+
 def test_a_starved_chain_with_a_logo_is_still_starved():
     assert mean(through(covered(LOGO), quality=2), "psnr_db") < 26
 

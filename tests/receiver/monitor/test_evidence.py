@@ -88,3 +88,8 @@ def test_a_cause_counts_only_the_seconds_that_were_under_the_level(bench):
     bench.play(10, {"psnr_db": 20})
     bench.play(20, {"psnr_db": 26.5})
     assert "under its level of 26 dB for 10 s of 29 s" in status(bench).alarms[0].reason
+
+
+def test_a_covered_picture_is_low_quality_whatever_its_figures(bench):
+    assert bench.play(7, BY_DIGEST | {"cause": CauseKind.COVERED(40)}) == ["", "low_quality"]
+    assert status(bench).alarms[0].reason.startswith("about 40 % of the picture is covered")

@@ -113,6 +113,8 @@ class Comparison:
             changes[Change.OVERLAY] = f"overlay on {100 * overlay.area:.1f} %"
         colour = aligned.colour(self.covered, luma_mse)
         faults = aligned.format_fault(), colour.fault if colour else None
+        if (area := self._overlays.covered_area) is not None:  # which explains the colours too
+            faults = faults[0], CauseKind.COVERED(100 * area)
         found = found.with_causes(*faults, *found.causes) if any(faults) else found
         return found.but(chroma_psnr_db=colour.psnr_db if colour else None), changes
 

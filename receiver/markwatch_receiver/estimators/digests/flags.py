@@ -12,7 +12,9 @@ def format_fault(
 ) -> Cause | None:
     """A flat picture does not show whether its tone curve was converted."""
     rows, columns = alignment.geometry
-    if sent.sample_aspect and received.sample_aspect and not alignment.single_field:
+    # A geometry that no chain makes may be only the best fit to a ruined picture.
+    has_a_shape = alignment.geometry.is_usual and not alignment.single_field
+    if sent.sample_aspect and received.sample_aspect and has_a_shape:
         stretch = float(received.sample_aspect / sent.sample_aspect) * columns.scale / rows.scale
         if not 1 / _MOST_STRETCH < stretch < _MOST_STRETCH:
             return CauseKind.WRONG_SHAPE(

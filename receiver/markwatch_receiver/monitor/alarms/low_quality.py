@@ -96,13 +96,17 @@ class LowQuality(Alarm):
         clears = rule.levels(has_vmaf=means[0] is not None, raised=True)
         limits = clears if raised else levels
         poor, poor_now = any(map(_is_under, means, limits)), any(map(_is_under, figures, limits))
+        # A caption that is as dark as the scene hides it, and yet costs the luma little.
+        covered = found.cause(CauseKind.COVERED) if any(levels) else None
+        poor, poor_now = poor or covered is not None, poor_now or covered is not None
         basis = _Basis.of(found)
         is_rougher = raised and basis.is_rougher_than(self._poor_by)
         if poor:
             self._poor_by = self._poor_by if is_rougher else basis
         elif is_rougher or all(one is None for one in figures):
             return NO_EVIDENCE  # a rougher method may be blind to what a better one saw
-        cause = _crossing(means, figures, levels, clears) if poor else None
+        crossing = _crossing(means, figures, levels, clears) if poor else None
+        cause = crossing if covered is None else str(covered)
         return Symptom(poor, conclusive=poor_now, pending=poor or poor_now, cause=cause)
 
     def _means(self, now: float, figures: _Figures) -> _Figures:

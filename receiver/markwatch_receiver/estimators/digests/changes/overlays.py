@@ -18,6 +18,7 @@ _DOUBTFUL_SECONDS = 12.0  # for what began as an older picture; every usual enco
 _ONSET_SECONDS, _GAP_SECONDS = 0.4, 0.3
 _MEMORY_SECONDS = 60.0
 _RIPE_SHARE, _NEW_SHARE = 0.85, 0.25  # of the error in the tiles that are not yet confirmed
+_COVERED_AREA = 0.2
 _LEEWAY = 1.1  # the area is known only by the stripes that it touches
 
 
@@ -42,6 +43,8 @@ class OverlayFinder:
 
     def __init__(self) -> None:
         self.found: Overlay | None = None
+        self.covered_area: float | None = None
+        """The most so far, while far more is covered than any overlay may."""
         self._is_first = True
         self._since = np.full(TILES, math.inf)
         self._marked_at = np.full(TILES, -math.inf)
@@ -56,6 +59,8 @@ class OverlayFinder:
         tiles = errors.tiles
         strong, weak, usual = _marks(tiles, errors.shifts)
         is_first, self._is_first, self.found = self._is_first, False, None
+        if abs(seconds - self._too_large_at) > _ONSET_SECONDS:
+            self.covered_area = None
         if not strong.any() and abs(seconds - self._strong_at) > _GAP_SECONDS:
             self._since[:], self._is_confirmed[:] = math.inf, False
             return
@@ -82,6 +87,8 @@ class OverlayFinder:
             as_bad = (tiles > level) & ~np.isnan(errors.shifts) & ~self._is_confirmed
             if self._area + float(as_bad.mean()) / 2 > most_area * _LEEWAY:
                 self._too_large_at = seconds
+                if self._area > max(self.covered_area or 0, _COVERED_AREA):
+                    self.covered_area = self._area
         if self._is_confirmed.any() and abs(seconds - self._too_large_at) > _ONSET_SECONDS:
             self.found = Overlay(self._is_confirmed.copy(), self._area)
 
