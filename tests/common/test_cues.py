@@ -37,6 +37,7 @@ TELETEXT = Track(9, 6, b"\x56\x0aeng\x09\0deu\x10\x88")
         ),
         ([time_signal(10, (7, 0x34, 0)), time_signal(16, (7, 0x35, 0))], [(10, 6)]),
         ([time_signal(10, (7, 0x10, 1800))], []),
+        ([OUT, splice_insert(2, 35, 20)], [(10, 45)]),
     ],
     ids=[
         "repeated",
@@ -49,6 +50,7 @@ TELETEXT = Track(9, 6, b"\x56\x0aeng\x09\0deu\x10\x88")
         "nested",
         "pair",
         "programme",
+        "extended",
     ],
 )
 def test_sections_make_breaks(sections, cues):

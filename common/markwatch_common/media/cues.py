@@ -133,7 +133,7 @@ class Breaks:
     def __init__(self) -> None:
         self._breaks: deque[_Break] = deque(maxlen=MAX_BREAKS)
         self.cues: tuple[Cue, ...] = ()
-        """In order, without the adverts within a break."""
+        """In order, without the adverts within a break. One that outlasts its break extends it."""
 
     def add(self, signal: Signal, seconds: float, now: float) -> None:
         """It takes effect at `seconds`, and has come at `now`."""
@@ -147,11 +147,16 @@ class Breaks:
             if signal.action is Action.OUT:
                 self._breaks.append(_Break(signal, seconds, signal.duration_seconds))
         cues: list[Cue] = []
+        returned = {one.start for one in self._breaks if one.signal.action is Action.IN}
         for one in sorted(self._breaks, key=lambda one: (one.start, -(one.duration or 0))):
             if not cues or one.start > cues[-1][0] + max(
                 (cues[-1][1] or 0) - _SAME_SECONDS, _SAME_SECONDS
             ):
                 cues.append(Cue(one.start, one.duration))
+            elif (length := cues[-1].duration_seconds) and one.duration:
+                longer = one.start + one.duration - cues[-1].start_seconds
+                if longer > length + _SAME_SECONDS and cues[-1].start_seconds not in returned:
+                    cues[-1] = cues[-1]._replace(duration_seconds=longer)
         self.cues = tuple(cues)
 
     def _end(self, signal: Signal, seconds: float) -> None:

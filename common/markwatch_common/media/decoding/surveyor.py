@@ -77,6 +77,7 @@ class Surveyor:
             self._texts.add(note)
         elif isinstance(note, Signal):
             self._breaks.add(note, self._seconds(note.stamp), self._now)
+            self._told_at = -inf  # an immediate break begins with this very frame
         else:
             self._bad_cues += 1
 
