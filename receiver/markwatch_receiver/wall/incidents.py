@@ -5,6 +5,8 @@ from functools import partial
 from math import ceil, floor, inf
 from typing import NamedTuple
 
+from markwatch_receiver.outputs.history.cursor import Cursor
+from markwatch_receiver.outputs.web.parameters import text_of
 from markwatch_receiver.wall import answers, documents
 from markwatch_receiver.wall.asking import ask_each
 from markwatch_receiver.wall.client import Client
@@ -23,8 +25,7 @@ class Search:
     start: int
     end: int
     limit: int
-    before: tuple[float, str] = (inf, "")
-    """The start and the id of the last fault on the page before."""
+    before: Cursor
     channel: str | None = None
     alarm: str | None = None
     state: str | None = None
@@ -42,7 +43,7 @@ class Search:
             and self.acknowledged in (None, fault["acknowledged_time"] is not None)
             and fault["start_time"] < self.end + 1
             and (fault["end_time"] or inf) >= self.start
-            and _place(fault) < self.before
+            and _place(fault) > (-self.before.start_time, self.before.id)
         )
 
 
@@ -62,22 +63,25 @@ def list_faults(receivers: Receivers, search: Search) -> Document:
         faults = [documents.of_fault(one) for one in board.faults(stored, search.channel)]
     whole_after = max((history.whole_after for history in histories.values()), default=0)
     found = [one for one in faults if search.finds(one) and one["start_time"] > whole_after]
-    found.sort(key=_place, reverse=True)
-    last = (whole_after + 0.001, "") if whole_after else None
+    found.sort(key=_place)
+    last = Cursor(whole_after, "0" * 32) if whole_after else None
     if len(found) > search.limit:
-        last = _place(found[search.limit - 1])
+        last = Cursor(found[search.limit - 1]["start_time"], found[search.limit - 1]["id"])
     left_out += [
         {"probe": one.probe.name, "reason": f"only its latest {len(x.incidents)} were searched"}
         for one, x in histories.items()
         if x.is_cut
     ]
-    following = last and f"{last[0]:.3f}-{last[1]}"
-    return {"incidents": found[: search.limit], "next": following, "left_out": left_out}
+    return {
+        "incidents": found[: search.limit],
+        "next": last and text_of(last),
+        "left_out": left_out,
+    }
 
 
 def _read(search: Search, receiver: Receiver, client: Client) -> _History:
     """Until there are enough for a page. A receiver of an earlier release gives no `next`."""
-    offset, before = receiver.clock_offset, search.before[0]
+    offset, before = receiver.clock_offset, search.before.start_time
     start = max(floor(search.start - offset), 0)
     end = max(ceil(min(search.end, before + _FOLLOWING_SECONDS) - offset), start) + 1
     has_pages = any(one.latest.channel for one in receiver.streams.values())
@@ -99,4 +103,4 @@ def _read(search: Search, receiver: Receiver, client: Client) -> _History:
 
 
 def _place(fault: Document) -> tuple[float, str]:
-    return fault["start_time"], fault["id"]
+    return -fault["start_time"], fault["id"]

@@ -1,6 +1,5 @@
 """The wall's routes under /api/v1. What it does not hold itself, it asks the receivers for."""
 
-import re
 import time
 from functools import partial
 from math import inf
@@ -13,6 +12,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from markwatch_receiver.outputs.history.cursor import Cursor
 from markwatch_receiver.outputs.web.parameters import PERIOD, Parameters
 from markwatch_receiver.outputs.web.site import json_api
 from markwatch_receiver.wall import documents
@@ -70,24 +70,16 @@ class Api:
     async def _incidents(self, request: Request) -> Response:
         filters = ("stream", "alarm", "state", "acknowledged")
         given = Parameters(request, [*filters, *PERIOD, "limit", "before"])
-        (start, end), acknowledged = given.period(), given.choice("acknowledged", ["true", "false"])
+        start, end = given.period()
         search = Search(
             start=start,
             end=end,
             limit=given.number("limit", 100, 1, MAX_INCIDENTS),
-            before=_cursor(request.query_params.get("before")),
+            before=given.cursor("before") or Cursor(inf),
             channel=given.optional_stream(),
             alarm=given.choice("alarm", documents.WORST_FIRST),
             state=given.choice("state", ["open", "ended", "interrupted"]),
-            acknowledged=None if acknowledged is None else acknowledged == "true",
+            acknowledged=given.truth("acknowledged"),
         )
         listing = partial(list_faults, self._receivers, search)
         return JSONResponse(await anyio.to_thread.run_sync(listing, limiter=self._history_threads))
-
-
-def _cursor(text: str | None) -> tuple[float, str]:
-    if text is None:
-        return inf, ""
-    if not (found := re.fullmatch(r"([0-9]{1,12}\.[0-9]{3})-([0-9a-f]{32})?", text)):
-        raise HTTPException(400, "before must be the next of an earlier answer")
-    return float(found[1]), found[2] or ""

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import sqlalchemy as sa
 
 from markwatch_receiver.monitor.incident import Acknowledgement, Incident, Note
+from markwatch_receiver.outputs.history.cursor import Cursor
 from markwatch_receiver.outputs.history.database import insert_new, insert_or_replace
 from markwatch_receiver.outputs.history.schema import (
     INCIDENT_NOTES,
@@ -57,13 +58,6 @@ class StoredIncident:
 
     def with_notes(self, more: Iterable[Note]) -> "StoredIncident":
         return replace(self, notes=tuple(sorted({*self.notes, *more})))
-
-
-class Cursor(NamedTuple):
-    """A place in the list, which is newest first and then by id. By default, after every id."""
-
-    start_time: float
-    id: str = "z"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from starlette.requests import Request
 
 from markwatch_common.errors import SettingsError
 from markwatch_common.net.wire import check_stream_name
-from markwatch_receiver.outputs.history.incidents import Cursor
+from markwatch_receiver.outputs.history.cursor import Cursor
 
 PERIOD = ("start", "end", "seconds")
 

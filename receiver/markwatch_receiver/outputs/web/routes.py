@@ -21,7 +21,8 @@ from markwatch_receiver.clips.keeper import ClipKeeper
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.snapshots import Snapshot
 from markwatch_receiver.monitor.streams import Streams
-from markwatch_receiver.outputs.history.incidents import Cursor, Filter, State
+from markwatch_receiver.outputs.history.cursor import Cursor
+from markwatch_receiver.outputs.history.incidents import Filter, State
 from markwatch_receiver.outputs.history.reader import HistoryReader
 from markwatch_receiver.outputs.history.writer import History
 from markwatch_receiver.outputs.web import documents
