@@ -10,6 +10,7 @@ from markwatch.configuration.verify import FileSettings
 from markwatch.messages import counted
 from markwatch.verifying.coverage import Coverage
 from markwatch.verifying.finding import Recording
+from markwatch.verifying.stated_lengths import lacks_bytes
 from markwatch.verifying.transport_ends import ends_of
 from markwatch.verifying.verdict import Second, Verdict, span_of
 from markwatch_common.errors import MarkwatchError, cannot_read
@@ -115,6 +116,8 @@ class _Trial:
         if summary.error is not None:
             count = summary.unreadable_frames
             return [summary.error + f" ({counted(count, 'frame')} unreadable)" * (count > 1)], []
+        if lacks_bytes(self._recording.path):
+            return ["it is cut short: it is smaller than it states"], []
         ends = ends_of(self._recording.path, ends_in_a_frame=summary.ends_in_a_frame)
         if ends is not None and ends.is_cut:
             return ["it is cut short: it ends in the middle of a packet or a frame"], []

@@ -16,6 +16,7 @@ from markwatch.cli import build_app, run
 from markwatch.configuration import planned
 from markwatch.configuration import settings as declared
 from markwatch.configuration.table import names_in_file
+from markwatch.verifying.verdict import Verdict
 from markwatch_common.net.metrics import live_registry
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.planned import Target
@@ -94,6 +95,7 @@ def json_fields(stage, folder, capsys):
         command = arguments[0] + " --summary" * ("--summary" in arguments)
         lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
         yield from (f"field {command} {path}" for path in paths_in(lines))
+    yield from (f"field verify {name}" for name in Verdict(source="", error="").as_dict())
     yield from (f"field report hops.{field.name}" for field in fields(Hop))
 
 

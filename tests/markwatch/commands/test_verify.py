@@ -11,6 +11,7 @@ from markwatch.cli import run
 from markwatch.configuration.verify import read_for_files
 from markwatch.verifying.finding import find
 from markwatch.verifying.judging import judge
+from markwatch.verifying.stated_lengths import lacks_bytes
 from markwatch.verifying.transport_ends import ends_of
 from markwatch.verifying.workers import judge_all
 from markwatch_common.runtime.child import Child
@@ -80,6 +81,16 @@ def test_a_file_passes_whole_and_fails_cut_short(media, tmp_path, name):
     assert verdict_of(media / name).reasons == []
     cut = verdict_of(saved(tmp_path / name, whole[: len(whole) * 2 // 3 | 1]))
     assert (cut.result, "cut short" in cut.reasons[0]) == ("failed", True)
+
+
+@pytest.mark.parametrize("form", ["mp4 -movflags frag_keyframe+empty_moov", "matroska"])
+def test_a_file_that_was_streamed_fails_wherever_it_is_cut(media, tmp_path, form):
+    whole, rng = ffmpeg("-i", media / "good.mp4", *f"-c copy -f {form} -".split()), random.Random(1)
+    assert not lacks_bytes(saved(tmp_path / "a", whole))
+    assert verdict_of(saved(tmp_path / "a", whole[:-3])).result == "failed"
+    for _ in range(20):
+        assert lacks_bytes(saved(tmp_path / "a", whole[: rng.randrange(2000, len(whole))]))
+        assert not lacks_bytes(saved(tmp_path / "a", whole + bytes(8) + rng.randbytes(50)))
 
 
 def test_only_a_capture_may_end_in_the_middle_of_a_frame(media, tmp_path):
