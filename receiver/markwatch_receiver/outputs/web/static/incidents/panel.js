@@ -16,8 +16,9 @@ export class Incidents {
   #stored = [];
   #cards = new Map();
   #latest = null;
+  #period = null;
   #list = html("div.cards");
-  #caption = html("p.remark", "Loading…");
+  #caption = html("p.remark");
   #older = html("a.button", { hidden: "" }, "Older incidents ›");
   #dialog = new IncidentDialog();
   #refresher = new Refresher();
@@ -28,6 +29,13 @@ export class Incidents {
   }
 
   update(answer, active, route) {
+    const period = `${route.start} ${route.end}`;
+    if (period !== this.#period) {
+      this.#stored = [];
+      this.#older.hidden = true;
+      setText(this.#caption, "Loading…");
+    }
+    this.#period = period;
     this.#latest = { answer, active, route };
     this.#render();
     if (!answer.lost) this.#refresh(answer.time, active, route);
