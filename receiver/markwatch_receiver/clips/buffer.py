@@ -22,6 +22,7 @@ MAX_BYTES = 256_000_000
 
 _SHORTEST_HOLD_SECONDS, _LONGEST_HOLD_SECONDS = 10.0, 300.0
 _SPARE_SECONDS = 8.0  # for the key frame before, and for the order to come
+_LONGEST_DELAY_SECONDS = 5.0
 _ENTRY_BYTES = 300  # of Python's own
 _POLL_SECONDS = 0.2
 
@@ -47,6 +48,7 @@ class StreamBuffer:
         self._lock = threading.Lock()
         self._entries: deque[Entry] = deque()
         self._bytes = self._dropped = 0
+        self._delays: deque[tuple[int, float]] = deque(maxlen=round(2 * _LONGEST_HOLD_SECONDS))
         self.follow(Rules())
 
     def follow(self, rules: Rules) -> None:
@@ -63,6 +65,19 @@ class StreamBuffer:
             while entries and (self._bytes > MAX_BYTES or entry.at - entries[0].at > self._seconds):
                 self._bytes -= entries.popleft().size
                 self._dropped += 1
+
+    def note_delay(self, seconds: float) -> None:
+        """A frame goes to be judged so long after it was read: it queued, or awaited its digest."""
+        with self._lock:
+            second = int(self._clock.now())
+            if self._delays and self._delays[-1][0] == second:
+                seconds = max(seconds, self._delays.pop()[1])
+            self._delays.append((second, seconds))
+
+    def delay_at(self, at: float) -> float:
+        with self._lock:
+            near = (delay for second, delay in self._delays if at - 2 < second <= at)
+            return min(max([0.0, *near]), _LONGEST_DELAY_SECONDS)
 
     def around(self, fault_at: float) -> tuple[deque[Entry], Iterator[Entry]]:
         """What it holds now, and what is still to come, up to the end of that fault's clip.

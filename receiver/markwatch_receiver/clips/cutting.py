@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
+from statistics import median
 from typing import BinaryIO, NamedTuple
 
 from markwatch_common.errors import MediaError
@@ -14,10 +15,11 @@ from markwatch_receiver.clips.buffer import BEFORE_SECONDS, Entry, StreamBuffer
 from markwatch_receiver.clips.muxing import jpeg_track, mux, packets_in, tracks_in
 from markwatch_receiver.clips.packets import JPEG, MATROSKA, NUT, CodedPacket, Track
 
-_JUDGING_SECONDS = 0.5  # from the reading of a frame's bytes to its verdict
+_UNTIMED_SECONDS = 0.5  # that a frame spends in the decoder, and its report on the way
 _SOUND_AHEAD_SECONDS = {False: 1.0, True: 15.0}
 """How long before its picture sound may be read: with it, and as a rendition apart."""
 _STALE_SECONDS = 60.0
+_USUAL_RATE = 25
 _SUFFIXES = {MATROSKA: "mkv", NUT: "nut"}
 
 
@@ -35,7 +37,8 @@ def cut(buffer: StreamBuffer, fault_at: float, *, is_of_sound: bool) -> Cut | No
     if not leading or fault_at - leading[-1].at > _STALE_SECONDS:
         return None
     at_fault = next((one for one in reversed(leading) if one.at <= fault_at), leading[0])
-    start = max(min(fault_at, leading[-1].at) - BEFORE_SECONDS - _JUDGING_SECONDS, leading[0].at)
+    read_at = min(fault_at - buffer.delay_at(fault_at), leading[-1].at) - _UNTIMED_SECONDS
+    start = max(read_at - BEFORE_SECONDS, leading[0].at)
     if isinstance(at_fault.content, CodedPacket):
         return _from_packets(past, coming, start, at_fault)
     if is_of_sound and _sound_tracks(past):
@@ -75,9 +78,27 @@ def _from_packets(past: deque[Entry], coming: Iterator[Entry], start: float, fau
     sounds = [track for track in _sound_tracks(past) if not track.has_place_of(lead)]
     packets = _packets(chain((past.popleft() for _ in range(len(past))), coming))
     if lead == JPEG:
-        lead = jpeg_track(packet.data for at, packet in own if at >= first)
-        packets = (packet._replace(track=lead) for packet in packets)
+        jpegs = [packet for at, packet in own if at >= first]
+        lead = jpeg_track(packet.data for packet in jpegs)
+        packets = _evenly(packets, lead, _period_of(jpegs))
     return _muxed([lead, *sounds], packets)
+
+
+def _period_of(jpegs: list[CodedPacket]) -> float:
+    times = [one.pts_seconds or 0 for one in jpegs]
+    steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
+    rate = 1 / median(steps) if steps else _USUAL_RATE
+    return 1 / (round(rate) if abs(round(rate) - rate) < 0.03 * rate else rate)
+
+
+def _evenly(jpegs: Iterable[CodedPacket], track: Track, period: float) -> Iterator[CodedPacket]:
+    """Their times are a wall clock's, whose jitter a player would take for doubled frames."""
+    origin, slot = None, -1
+    for jpeg in jpegs:
+        seconds = jpeg.pts_seconds or 0
+        origin = seconds if origin is None else origin
+        slot = max(slot + 1, int((seconds - origin) / period))
+        yield CodedPacket(track, jpeg.data, slot * period, slot * period, period)
 
 
 def _with_renditions(

@@ -19,6 +19,8 @@ _SEARCHES = ((2.5, 0.0), (12.0, 0.0), (1.0, 10.0))
 _PROBE = {"protocol_whitelist": "none", "analyzeduration": "1", "fpsprobesize": "0"}
 _FIRST_OWN_PID = 0x20
 _MAX_TABLE_PACKETS = 32
+_MAX_PICTURE_PACKETS = 50_000
+_STOPPED_PACKETS = 500  # in a row that are not the video's
 
 
 def cut(
@@ -26,44 +28,65 @@ def cut(
 ) -> Iterator[bytes]:
     """The programme, from its tables and the last key frame before `start`. It empties `past`.
 
-    Without a key frame, as of radio or scrambled video, it begins at `start`.
+    Without a key frame, as of radio or scrambled video, it begins a second before `start`.
     """
-    opening, program, end = _opening(past, start, program)
-    tables = Tables()
+    opening, programme, end = _opening(past, start, program)
     while past and past[0].at <= end:
         past.popleft()
     later = chain((past.popleft() for _ in range(len(past))), coming)
-    chunks = chain(opening, (one.content for one in later if isinstance(one.content, bytes)))
-    others: set[int] = set()
-    for cells in _cells(chunks):
+    chunks = chain([opening], (one.content for one in later if isinstance(one.content, bytes)))
+    own = _without_others(_cells(chunks), programme.number if programme else program)
+    video = programme and programme.video
+    return map(b"".join, _whole_pictures(own, video.pid) if video else own)
+
+
+def _without_others(batches: Iterable[list[bytes]], program: int | None) -> Iterator[list[bytes]]:
+    tables, others = Tables(), set[int]()
+    for cells in batches:
         kept = []
         for cell in cells:
             if (pid := _pid_of(cell)) in tables.pids and tables.take(pid, cell[:PACKET_BYTES]):
                 others = _others(tables, program)
             if pid not in others:
                 kept.append(cell)
-        yield b"".join(kept)
+        yield kept
+
+
+def _whole_pictures(batches: Iterable[list[bytes]], video_pid: int) -> Iterator[list[bytes]]:
+    """Holds the latest picture back until the next begins, or the clip would end in damage."""
+    held: list[bytes] = []
+    quiet = 0
+    for cells in batches:
+        whole = 0
+        for place, cell in enumerate(cells, len(held)):
+            quiet = 0 if _pid_of(cell) == video_pid else quiet + 1
+            if not quiet and packets.starts_unit(cell):
+                whole = place
+        held += cells
+        if quiet > _STOPPED_PACKETS or len(held) - whole > _MAX_PICTURE_PACKETS:
+            whole = len(held)
+        yield held[:whole]
+        del held[:whole]
+    yield [cell for cell in held if _pid_of(cell) != video_pid and len(cell) >= PACKET_BYTES]
 
 
 def _opening(
     past: Sequence[Entry], start: float, program: int | None
-) -> tuple[Iterator[bytes], int | None, float]:
+) -> tuple[bytes, Programme | None, float]:
     """The clip's first bytes, its programme, and the time up to which those bytes reach."""
+    chosen = None
     for before, after in _SEARCHES:
-        cells = _cells_between(past, start - before, start + after)
-        chosen = _programme(cells, program)
+        cells, rest = _cells_between(past, start - before, start + after)
+        chosen = _programme(cells, program) or chosen
         if chosen is not None and chosen.video is None:
             break
         if chosen is not None and (keys := _key_frames(cells, chosen)):
-            key = keys[0 if after else -1]
-            return _from(cells, key, chosen.number), chosen.number, start + after
-    cells = _cells_between(past, start - 1, start + 1)
-    chosen = _programme(cells, program)
-    program = chosen.number if chosen else program
-    return _from(cells, len(cells) // 2 * (past[0].at < start - 1), program), program, start + 1
+            return _from(cells, keys[0 if after else -1]) + rest, chosen, start + after
+    cells, rest = _cells_between(past, start - 1, start)
+    return b"".join(cells) + rest, chosen, start
 
 
-def _from(cells: list[bytes], first: int, program: int | None) -> Iterator[bytes]:
+def _from(cells: list[bytes], first: int) -> bytes:
     """Each table's latest packets are put in front, and so their counters run on unbroken."""
     tables = Tables()
     for _ in range(2):  # a PMT may come before the PAT that names it
@@ -77,9 +100,7 @@ def _from(cells: list[bytes], first: int, program: int | None) -> Iterator[bytes
                 latest[pid] = [cell]
             elif 0 < len(latest.get(pid, ())) < _MAX_TABLE_PACKETS:
                 latest[pid].append(cell)
-    own = tables.listed.get(program or 0)
-    order = sorted(latest, key=lambda pid: (pid > 0, pid != own))
-    return iter([b"".join([*(cell for pid in order for cell in latest[pid]), *cells[first:]])])
+    return b"".join([*(cell for pid in sorted(latest) for cell in latest[pid]), *cells[first:]])
 
 
 def _programme(cells: list[bytes], wanted: int | None) -> Programme | None:
@@ -125,9 +146,11 @@ def _others(tables: Tables, program: int | None) -> set[int]:
     return {pid for pid in others if pid >= _FIRST_OWN_PID} | {packets.NULL_PID}
 
 
-def _cells_between(entries: Iterable[Entry], start: float, end: float) -> list[bytes]:
+def _cells_between(entries: Iterable[Entry], start: float, end: float) -> tuple[list[bytes], bytes]:
+    """And the bytes that are left over at the end."""
     within = (one.content for one in entries if start <= one.at <= end)
-    return list(chain.from_iterable(_cells(one for one in within if isinstance(one, bytes))))
+    *cells, rest = chain.from_iterable(_cells(one for one in within if isinstance(one, bytes)))
+    return cells, rest
 
 
 def _cells(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:

@@ -204,8 +204,9 @@ class Router:
 
     def _open(self, name: str) -> LiveStream:
         settings = self._assignment.settings.for_stream(name)
+        report = self._report_timed if self._assignment.keeps_clips else self._report
         if (stream := self._streams.get(name)) is None:
-            stream = self._streams[name] = LiveStream(name, settings, self._clock, self._report)
+            stream = self._streams[name] = LiveStream(name, settings, self._clock, report)
         stream.analyser.configure(settings)
         self._governor.want(name, settings.effort)
         if self._assignment.keeps_clips:
@@ -213,6 +214,11 @@ class Router:
                 self._clip_writers[name] = ClipWriter(StreamBuffer(self._clock), self._report)
             self._clip_writers[name].buffer.follow(settings.rules)
         return stream
+
+    def _report_timed(self, report: Report) -> None:
+        if isinstance(report, messages.Measured) and (one := self._clip_writers.get(report.stream)):
+            one.buffer.note_delay((self._clock.time_ns() - report.arrival_time_ns) / 1e9)
+        self._report(report)
 
     def _close(self, name: str) -> None:
         self._streams.pop(name, None)
