@@ -45,6 +45,7 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set a password for the database}
     volumes:
       - ./receiver.toml:/etc/markwatch/receiver.toml:ro
+      - clips:/var/lib/markwatch
       - kernels:/var/cache/markwatch
     ports: ["127.0.0.1:8464:8464"]
     depends_on: [postgres]
@@ -114,6 +115,7 @@ services:
     ports: ["127.0.0.1:3000:3000"]
 
 volumes:
+  clips:
   grafana:
   history:
   kernels:

@@ -10,6 +10,9 @@ data:
     probe = "cluster"
     # As many as the pod requests cores. The default would count the node's.
     workers = 2
+    # A clip of each incident. Keep the limit under the volume's, or the pod is evicted.
+    # clips = "/var/lib/markwatch/clips"
+    # clips_limit_mb = 2000
     # With these files in the secret markwatch-keys:
     # curve_secret = "/etc/markwatch-keys/london.secret"
     # curve_server = "/etc/markwatch-keys/studio.public"

@@ -72,6 +72,7 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/markwatch, readOnly: true}
             - {name: keys, mountPath: /etc/markwatch-keys, readOnly: true}
+            - {name: clips, mountPath: /var/lib/markwatch/clips}
             - {name: kernels, mountPath: /var/cache/markwatch}
             - {name: tmp, mountPath: /tmp}
       volumes:
@@ -80,6 +81,9 @@ spec:
         - name: keys
           # The files belong to root and to fsGroup, through which the receiver reads them.
           secret: {secretName: markwatch-keys, optional: true, defaultMode: 0440}
+        - name: clips
+          # It goes with the pod. To keep the clips, use a volumeClaimTemplate of this name.
+          emptyDir: {sizeLimit: 4Gi}
         - name: kernels
           emptyDir: {}
         - name: tmp

@@ -594,6 +594,15 @@ groups:
             Rows wait in memory, and the oldest are given up when that is full.
           runbook: docs/runbook.md#markwatchhistoryfailing
 
+      - alert: MarkwatchClipsLost
+        expr: increase(markwatch_clips_lost_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The receiver at {{ $labels.instance }} has lost a clip: {{ $labels.reason }}"
+          description: An incident has no recording. Its alarm and its history are not affected.
+          runbook: docs/runbook.md#markwatchclipslost
+
       - alert: MarkwatchReloadFailed
         expr: markwatch_config_last_reload_successful == 0
         for: 1m

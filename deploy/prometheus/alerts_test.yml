@@ -245,6 +245,22 @@ tests:
               description: The job markwatch has no target, so no stream is watched.
               runbook: docs/runbook.md#markwatchreceivermissing
 
+  - name: a lost clip alerts with its reason
+    interval: 1m
+    input_series:
+      - series: markwatch_clips_lost_total{instance="a", reason="disk_full"}
+        values: 0 0 0 1 1
+    alert_rule_test:
+      - {eval_time: 2m, alertname: MarkwatchClipsLost, exp_alerts: []}
+      - eval_time: 4m
+        alertname: MarkwatchClipsLost
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, reason: disk_full}
+            exp_annotations:
+              summary: "The receiver at a has lost a clip: disk_full"
+              description: An incident has no recording. Its alarm and its history are not affected.
+              runbook: docs/runbook.md#markwatchclipslost
+
   - name: a receiver's own troubles alert once they last
     interval: 5s
     input_series:

@@ -18,6 +18,8 @@ from markwatch.configuration import settings as declared
 from markwatch.configuration.table import names_in_file
 from markwatch.verifying.verdict import Verdict
 from markwatch_common.net.metrics import live_registry
+from markwatch_receiver.clips.keeper import ClipCounts
+from markwatch_receiver.clips.writer import Loss
 from markwatch_receiver.monitor.alarms.registry import ALARMS
 from markwatch_receiver.monitor.planned import Target
 from markwatch_receiver.monitor.summary import Reading
@@ -120,7 +122,10 @@ def routes(found, prefix=""):
 
 def metrics(stage):
     history = stage.history.progress()
-    health = Health(workers_ready=1, worker_restarts=0, reconnects={"news": 0}, history=history)
+    clips = ClipCounts(written=0, lost={Loss.DISK_FULL: 0}, deleted=0, stored_bytes=0, up=True)
+    health = Health(
+        workers_ready=1, worker_restarts=0, reconnects={"news": 0}, history=history, clips=clips
+    )
     settings = SimpleNamespace(stream="news", strength=1, quality=85)
     last = SimpleNamespace(settings=settings, mark_cost_db=50)
     counts = {"frames_sent": 1, "bytes_sent": 1, "frames_failed": 0}
