@@ -8,6 +8,7 @@ import { counted, figure } from "../shared/format.js";
 import { Thumbnail, thumbnailState } from "../shared/thumbnail.js";
 
 const NOTICEABLE_LOSS = 6; // points of VMAF, about the least that a viewer notices
+const HEAVY_CODING_LOSS = 20; // from the tap, since an encoder is built to lose some
 const SHOWN_LOSS = 1;
 
 export class Stop {
@@ -97,7 +98,8 @@ class Hop {
     this.#alarm = fault?.alarm;
     const loss = lossOf(point);
     setText(this.#loss, loss && `${loss} VMAF`);
-    this.#loss.dataset.warns = point.vmaf_loss >= NOTICEABLE_LOSS;
+    const level = point.vmaf_loss_from === "tap" ? HEAVY_CODING_LOSS : NOTICEABLE_LOSS;
+    this.#loss.dataset.warns = point.vmaf_loss >= level;
     const lost =
       loss && `VMAF is ${figure(point.vmaf_loss)} points lower than at ${point.vmaf_loss_from}`;
     this.element.title = fault ? `${condition.label} begins on this stretch` : lost;
