@@ -19,7 +19,8 @@ CHAIN_SECONDS = 8.0
 _STEP_SECONDS, _SPAN_SECONDS = 0.19, 0.95
 _MOVING_LEVELS, _LEAST_MOVING = 3.0, 12  # of a tile's mean in a step; and of such tiles in a span
 _AGREES = 0.25  # of a tile's change
-_ENOUGH, _TOO_FEW = 0.3, 0.15  # of the moving tiles, since ruin may hide the others
+_ENOUGH, _TOO_FEW = 0.55, 0.25  # of the moving tiles, since ruin may spoil the others
+_HIDDEN_LEVELS = 1.0  # a tile that changes less may be under a caption, and says nothing
 
 
 class _Look(NamedTuple):
@@ -71,7 +72,7 @@ class Trust:
             self._since = seconds
             return
         wanted, found = sent - last.sent, received - last.received
-        moving = (np.abs(wanted) > _MOVING_LEVELS) & ~np.isnan(found)
+        moving = (np.abs(wanted) > _MOVING_LEVELS) & (np.abs(found) > _HIDDEN_LEVELS)
         contrast = float(np.nanstd(received) / (sent.std() + 0.1))  # which the chain may change
         self._moving += int(moving.sum())
         self._agreeing += max(
