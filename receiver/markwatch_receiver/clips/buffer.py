@@ -21,7 +21,7 @@ BEFORE_SECONDS, AFTER_SECONDS = 10.0, 20.0
 MAX_BYTES = 256_000_000
 
 _SHORTEST_HOLD_SECONDS, _LONGEST_HOLD_SECONDS = 10.0, 300.0
-_SPARE_SECONDS = 8.0  # for the key frame before, and for the order to come
+_SPARE_SECONDS = 6.0  # for the key frame before, and for the order to come
 _LONGEST_DELAY_SECONDS = 5.0
 _ENTRY_BYTES = 300  # of Python's own
 _POLL_SECONDS = 0.2

@@ -122,7 +122,8 @@ class ClipKeeper:
 
         Raises MediaError or OSError.
         """
-        copy = folder.copy_path(clip)
+        if (copy := folder.copy_path(clip)).exists():
+            return copy
         with self._remuxing:
             if not copy.exists():
                 folder.check_room(self._folder, clip.stat().st_size)

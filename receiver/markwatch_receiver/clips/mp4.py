@@ -34,15 +34,14 @@ def remux(clip: Path, copy: Path) -> None:
             raise MediaError(f"its video is {codec}, which browsers do not play")
         if not (videos or playable):
             raise MediaError(f"its sound is {_codec_of(sounds[0])}, which browsers do not play")
-        tracks = tracks_in([*videos, *playable])
+        if not (tracks := tracks_in([*videos, *playable])):
+            raise MediaError("its codec's parameters cannot be copied")
         try:
             mux(str(copy.absolute()), "mp4", list(tracks.values()), packets_in(container, tracks))
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise OSError(error.errno, error.strerror) from None
             raise MediaError(f"MP4 cannot hold it: {describe_failure(error)}") from None
-    if not copy.exists():
-        raise MediaError("it holds nothing that can be decoded")
 
 
 def _codec_of(stream: AudioStream) -> str:

@@ -57,7 +57,8 @@ def mux(
 ) -> None:
     """The first track leads: the file begins with its first key frame, and ends with it.
 
-    It also ends where that track changes its codec or size. Raises FFmpegError or OSError.
+    It also ends where that track changes its codec or size.
+    Raises MediaError, FFmpegError or OSError.
     """
     options = {"movflags": "faststart"} if format_name == "mp4" else _PROMPTLY
     with av.open(file, "w", format_name, container_options=options) as output:
@@ -77,6 +78,8 @@ def mux(
                 _write(output, lead, packet)
                 for sound in sounds:
                     _catch_up(output, sound, lead)
+        if lead.offset is None:
+            raise MediaError("it holds no key frame")
 
 
 def tracks_in(streams: Iterable[Stream]) -> dict[int, Track]:

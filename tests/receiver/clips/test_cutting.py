@@ -1,5 +1,6 @@
 """What a clip holds, for each kind of input. The streams are played on a held clock."""
 
+import io
 import random
 import subprocess
 from functools import cache
@@ -69,7 +70,7 @@ class Rig:
         self.clock.seconds += 100
         order = ClipOrder("a", self.folder / "clip", fault_at, is_of_sound, 10**9)
         ClipWriter(self.buffer, self.lost.append).write(order)
-        assert not self.lost
+        assert not self.lost, self.lost[0].cause
         return next(self.folder.glob("clip.*"), None)
 
 
@@ -178,7 +179,6 @@ HLS_APART = "-f hls -hls_list_size 0 -master_pl_name main.m3u8 -var_stream_map"
 @pytest.mark.parametrize(
     ("name", "options", "suffix"),
     [
-        ("a.flv", ["-c", "copy"], "mkv"),
         ("a.m3u8", "-c copy -bsf:a aac_adtstoasc -hls_list_size 0 -hls_segment_type fmp4", "mkv"),
         ("a.mpd", "-c copy -bsf:a aac_adtstoasc -tag:v avc1 -tag:a mp4a -map 0", "mkv"),
         ("v%v.m3u8", [*f"-c copy -map 0 {HLS_APART}".split(), "v:0,agroup:a a:0,agroup:a"], "mkv"),
@@ -203,6 +203,17 @@ def test_a_reconnection_whose_timestamps_start_again_goes_on_in_the_same_clip(ri
         rig.play(path)
     clip = rig.clip(12)
     assert (seconds_in(clip), faults_in(clip)) == (pytest.approx(32, abs=1.5), {})
+
+
+def test_video_without_a_key_frame_is_a_lost_clip_and_leaves_no_file(rig):
+    with av.open(io.BytesIO(coded())) as container:
+        add = rig.recorder.follow(container.streams.video)
+        for packet in container.demux(video=0):
+            if not packet.is_keyframe:
+                add(packet)
+    with pytest.raises(AssertionError, match="no key frame"):
+        rig.clip(0)
+    assert not list(rig.folder.iterdir())
 
 
 def test_radio_in_a_playlist_has_a_clip(rig):

@@ -14,6 +14,7 @@ import av
 import pytest
 from prometheus_client import CollectorRegistry
 
+from evaluation.page.browser import chromium
 from markwatch_common.errors import SettingsError
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.runtime.clock import HeldClock
@@ -143,22 +144,27 @@ def test_a_file_in_place_of_the_folder_is_refused_at_the_start(tmp_path):
 
 
 @pytest.fixture
-def get(keeper):
-    """The status, headers and body of a clip's route."""
+def url(keeper):
     api = Api(Streams(), "", lambda: None, clips=keeper)
     server = HttpServer(build_app(CollectorRegistry(), lambda: True, api), "127.0.0.1", 0)
     server.start()
+    yield server.url
+    server.stop()
+
+
+@pytest.fixture
+def get(url):
+    """The status, headers and body of a clip's route."""
 
     def ask(number, query="", **headers):
-        with closing(HTTPConnection(server.url.removeprefix("http://"))) as connection:
+        with closing(HTTPConnection(url.removeprefix("http://"))) as connection:
             connection.request(
                 "GET", f"/api/v1/incidents/{id_of(number)}/clip{query}", None, headers
             )
             response = connection.getresponse()
             return response.status, response.headers, response.read()
 
-    yield ask
-    server.stop()
+    return ask
 
 
 def test_the_route_gives_ranges_and_mp4_or_says_why_not(tmp_path, keeper, get):
@@ -177,12 +183,32 @@ def test_the_route_gives_ranges_and_mp4_or_says_why_not(tmp_path, keeper, get):
     assert [get(number)[0] for number in (1, 3)] == [404, 404]
 
 
+def test_a_browser_plays_the_clip_or_says_that_it_cannot(tmp_path, keeper, url):
+    store(tmp_path, 1, transport())
+    store(tmp_path, 2, transport("mpeg2video"))
+    keeper.sweep()
+    show = """async (id) => {
+        const clip = new (await import("./static/incidents/clip.js")).Clip();
+        document.body.append(clip.element);
+        clip.update({ id, has_clip: true });
+    }"""
+    with chromium() as browser:
+        (page := browser.new_page()).goto(f"{url}/runbook")
+        for number in (1, 2):
+            page.evaluate(show, id_of(number))
+        wait_until(lambda: "mpeg2video" in page.locator(".clip").last.inner_text())
+        wait_until(lambda: page.locator("video").evaluate("(one) => one.videoWidth") == 128)
+        assert page.get_by_text("Download the clip").count() == 2
+
+
 def test_clips_outlive_their_worker_and_their_receiver(tmp_path, start_receiver):
     """The file is played again and again, and is black each time."""
     source = "-f lavfi -i testsrc2=s=96x64:r=10 -t 2 -vf drawbox=c=black:t=fill:enable='gt(t,1)'"
     ffmpeg(*source.split(), "-c:v", "libx264", "-g", 5, tmp_path / "a.ts")
     rule = "alarms.black = {hold_seconds = 0.2, clear_seconds = 0.2}"
-    (tmp_path / "a.toml").write_text(f'clips = "clips"\n{rule}\nstreams.a.input = "a.ts"')
+    (tmp_path / "a.toml").write_text(
+        f'clips = "clips"\n{rule}\nstreams.a.input = "a.ts#program=all"'
+    )
     receiver = start_receiver("--config=a.toml")
     wait_until(lambda: any(one.stat().st_size for one in tmp_path.glob("clips/*.part")))
     os.kill(*receiver.children(), signal.SIGKILL)

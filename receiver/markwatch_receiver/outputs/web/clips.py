@@ -30,7 +30,7 @@ def serve_clip(clips: ClipKeeper | None, request: Request) -> Response:
         path = clips.as_mp4(path) if as_mp4 else path
         facts = path.stat()
     except MediaError as error:
-        raise HTTPException(415, f"the clip cannot be had as MP4: {error}") from None
+        raise HTTPException(415, str(error)) from None
     except FileNotFoundError:
         raise missing from None
     except OSError as error:

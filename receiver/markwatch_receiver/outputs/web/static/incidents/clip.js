@@ -31,12 +31,12 @@ function partsOf(id) {
   const giveUp = async () => {
     // Damage can stop a browser's decoder, and what it has played so far is still evidence.
     if (!player.currentTime) player.remove();
-    const lead = player.currentTime ? "The browser cannot play on." : "This clip cannot play here.";
+    const lead = player.currentTime ? "The browser cannot play on" : "This clip cannot play here";
     const refusal = await request(src, REMUX_SECONDS, { headers: { range: "bytes=0-0" } }).then(
       () => "",
-      ({ message }) => ` The receiver says: ${message}.`,
+      ({ message }) => ` (${message})`,
     );
-    setText(remark, `${lead} Download it, and open it in VLC or ffplay.${refusal}`);
+    setText(remark, `${lead}${refusal}. Download it, and open it in VLC or ffplay.`);
   };
   player.addEventListener("error", giveUp, { once: true });
   return [player, html("footer", link, remark)];
