@@ -254,6 +254,13 @@ def test_half_the_frame_rate_is_named():
     assert measured[-1].change_details == {"frame_rate": "frame rate from 25 to 12.5"}
 
 
+def test_a_gap_between_frames_that_are_sampled_is_no_change_of_rate():
+    sent, digests = source(frames=90)
+    far_end = FarEnd(digests)
+    for number in (0, 10, 20, 30, 44, 54):
+        assert far_end.see(coded(sent[number]), number, skipped=9 * bool(number)).changes == ()
+
+
 def test_a_tone_curve_is_named_and_gives_no_vmaf():
     sent = [changed(one, lambda plane, _: plane, transfer=16) for one in source()[0]]
     far_end, curve = FarEnd(digests_of(sent)), (255 * np.linspace(0, 1, 256) ** 1.7).astype("u1")

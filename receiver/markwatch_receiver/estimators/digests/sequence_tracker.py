@@ -55,6 +55,8 @@ class SequenceTracker:
         self._swapped_at = -math.inf
         self._skipped: deque[DigestId] = deque(maxlen=_SWAP_FRAMES)
         self._intervals: deque[float] = deque(maxlen=15)
+        self._spans: deque[int] = deque(maxlen=15)
+        """How many frames each interval is the mean of."""
 
     @property
     def is_unlocked(self) -> bool:
@@ -126,6 +128,7 @@ class SequenceTracker:
         before, self._last_seconds = self._last_seconds, frame.time_seconds
         if before is not None and frame.time_seconds is not None and frame.time_seconds > before:
             self._intervals.append((frame.time_seconds - before) / (1 + frame.skipped))
+            self._spans.append(1 + frame.skipped)
         own = candidate.name if candidate else None
         last, self._last = self._last, own
         if last is None or own is None or candidate is None or last[0] != own[0]:
@@ -156,8 +159,12 @@ class SequenceTracker:
         """Frames a second at the sender and here, where both are known."""
         if not (self.anchor and self.anchor.frame_seconds) or len(self._intervals) < _LEAST_STEPS:
             return None
-        longest = 1.6 * median_low(self._intervals)  # a longer step has lost a frame
-        steady = [seconds for seconds in self._intervals if seconds <= longest]
+        usual = median_low(self._intervals)
+        steady = [
+            seconds
+            for seconds, frames in zip(self._intervals, self._spans, strict=True)
+            if (seconds - usual) * frames <= 0.6 * usual  # a longer step has lost a frame
+        ]
         return 1 / self.anchor.frame_seconds, len(steady) / sum(steady)
 
     def _usual_step(self) -> float:
