@@ -164,6 +164,8 @@ class Trial:
     size: tuple[int, int]
     chain: Chain
     crf: int
+    first: int = 0
+    """The first frame that is scored."""
 
     @property
     def master(self) -> Path:
@@ -206,9 +208,8 @@ class Trial:
         }
 
     def _planes(self, video: Path, filters: str) -> Iterator[tuple[Samples, Samples]]:
-        _ffmpeg(
-            video, filters, "-fps_mode passthrough -c:v rawvideo", raw := self.folder / "raw.nut"
-        )
+        raw, filters = self.folder / "raw.nut", f"trim=start_frame={self.first},{filters}"
+        _ffmpeg(video, filters, "-fps_mode passthrough -c:v rawvideo", raw)
         for frame in open_source(str(raw)).frames:
             picture = frame.decode()
             yield picture.luma, np.vstack(picture.chroma or ())

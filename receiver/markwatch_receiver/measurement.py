@@ -89,7 +89,7 @@ class Measurement:
     range_change: RangeChange | None = None
     """A change of range on the way, which was undone before measuring."""
     changes: tuple[str, ...] | None = None
-    """From digests: each `Change` that was undone, sorted."""
+    """Each `Change` that was undone, sorted. A beacon shows only those of the geometry."""
     change_details: dict[str, str] | None = field(default=None, hash=False)
     """Each of them in words, with its amount."""
     reason: str | None = None

@@ -24,6 +24,7 @@ ANGLES = 3
 WORD_GROUPS = 128
 """The first groups. The rest are 42 for each angle, and two that are not used."""
 
+_ALL_CELLS = (slice(None), slice(None))
 _PHASES = 2 * np.pi * np.arange(42) / 42
 _PARITIES = np.bitwise_count(np.arange(WORD_GROUPS)[:, None] & np.arange(WORD_GROUPS)) % 2
 _WORDS = np.where(_PARITIES, np.float32(-1), np.float32(1))
@@ -56,16 +57,21 @@ def message_of(word: int, angles: Floats) -> Floats:
     return np.concatenate([_WORDS[word], waves.ravel(), np.zeros(2)], dtype=np.float32)
 
 
-def texture_of(luma: Samples) -> tuple[Floats, Floats]:
+def texture_of(luma: Samples, grid: tuple[int, ...] = GRID) -> tuple[Floats, Floats]:
     """For each cell: how far it stands out from its neighbours, and the variance of that nearby."""
-    cells = area_means(luma, *GRID)
+    cells = area_means(luma, *grid)
     relief = cells - box_mean(cells, 1)
     return relief, box_mean(relief * relief, 2)
 
 
-def group_sums(luma: Samples, key: str) -> Floats:
-    """The message, scaled and in noise. Quiet cells count for more, as the picture hides less."""
-    return _group_sums(*texture_of(luma), *cells_of(key))
+def group_sums(luma: Samples, key: str, cells: tuple[slice, slice] = _ALL_CELLS) -> Floats:
+    """The message, scaled and in noise. Quiet cells count for more, as the picture hides less.
+
+    `cells` is the part of the grid that the picture shows.
+    """
+    groups, signs = cells_of(key)
+    groups, signs = np.ascontiguousarray(groups[cells]), np.ascontiguousarray(signs[cells])
+    return _group_sums(*texture_of(luma, groups.shape), groups, signs)
 
 
 def phasors_of(sums: Floats) -> NDArray[np.complexfloating]:

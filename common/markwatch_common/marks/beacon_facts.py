@@ -73,10 +73,13 @@ class SourceForm(NamedTuple):
     def of_word(cls, word: int) -> "SourceForm":
         return cls(word // 2, bool(word % 2))
 
-    def levels(self, luma: Samples, *, limited_range: bool) -> Floats:
-        """Of a picture that is brought to this size and range."""
+    def levels(
+        self, luma: Samples, *, limited_range: bool, shares: tuple[float, float] = (1, 1)
+    ) -> Floats:
+        """Of a picture that is brought to this size and range, or to these shares of its sides."""
         gain = LIMITED_GAIN ** (limited_range - self.limited_range)
-        return levels_of(luma, *SIZES[self.size], gain)
+        height, width = SIZES[self.size]
+        return levels_of(luma, round(height * shares[0]), round(width * shares[1]), gain)
 
 
 @lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ from markwatch_common.media.picture import Picture
 from markwatch_common.media.pictures.jpeg import encode_jpeg
 from markwatch_common.media.transport.checks.checker import Checker
 from markwatch_common.signalling import Signalling
+from markwatch_receiver.estimators.beacon import search
 from markwatch_receiver.estimators.digests.changes.levels import MatrixChange
 from markwatch_receiver.estimators.estimator import EstimateSettings, FrameContext, Subject
 from markwatch_receiver.estimators.pipeline import (
@@ -105,6 +106,7 @@ def warm_up() -> None:
     chroma = luma[::2, ::2], luma[1::2, ::2]
     picture, settings = Picture(luma, chroma), EstimateSettings(key)
     warm_up_frame_stats()
+    search.look(search.relief_of(luma), key, search.WHOLE)
     warm_up_fingerprints()
     warm_up_sound_faults()
     Checker().take(b"\x47\x1f\xff\x10".ljust(188) * 5)

@@ -12,7 +12,9 @@ from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
+from markwatch_receiver.estimators.beacon import search
 from markwatch_receiver.estimators.beacon.detection import MessageDecoder
+from markwatch_receiver.estimators.beacon.locator import FOUND_Z
 from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
@@ -55,7 +57,8 @@ def watch(far_end, frames, seconds):
     first = len(far_end.measured)
     for number in range(first, first + 5 * seconds):
         frame = frames[number % len(frames)]
-        far_end.see(Picture(frame, limited_range=True), number * RATE / 5)
+        picture = frame if isinstance(frame, Picture) else Picture(frame, limited_range=True)
+        far_end.see(picture, number * RATE / 5)
     return [found.mark for found in far_end.measured[first:]]
 
 
@@ -88,6 +91,43 @@ def test_it_survives_and_gives_figures_near_the_truth(tmp_path, name):
     assert 4 < last.psnr_high_db - last.psnr_low_db < 10
     assert 0.7 < last.watson_distance / true_watson_distance(*pairs[-1]) < 1.5
     assert last.dmos == pytest.approx(dmos(last.watson_distance, "watson"))
+
+
+MOVES = {
+    "shifted 4 lines down": "crop=640:356:0:0,pad=640:360:0:4",
+    "cropped by 80 columns left and 80 columns right": "crop=480:360",
+    "cropped by 8 columns left and 8 columns right": "crop=624:360",
+    "cropped by 9 lines above": "crop=608:342:16:9:exact=1,scale=640:360",
+    "padded by 60 lines above and 60 lines below": "pad=640:480:0:60",
+}
+
+
+@pytest.mark.parametrize("words", MOVES)
+def test_it_is_found_where_a_chain_has_moved_it_and_names_the_change(tmp_path, words):
+    pictures = through(tmp_path, marked(), f"-vf {MOVES[words]} {CHAINS['h264']}")
+    far_end, unmoved = FarEnd(), FarEnd()
+    assert watch(far_end, pictures[:8], 3)[-5:] == ["present"] * 5
+    watch(unmoved, through(tmp_path, marked(), CHAINS["h264"])[:8], 3)
+    last, plain = far_end.measured[-1], unmoved.measured[-1]
+    assert any(one.startswith(words) for one in last.change_details.values())
+    assert (plain.changes, last.vmaf_method) == ((), "beacon")
+    assert last.vmaf == pytest.approx(plain.vmaf, abs=6)
+
+
+def test_it_is_found_again_after_a_move_in_mid_stream_unless_taken_as_it_is():
+    moved = [scaled(frame[9:-9, 16:-16], HEIGHT, WIDTH) for frame in marked()]
+    far_end, as_is = FarEnd(), FarEnd(as_is=True)
+    for frames, changes in ((marked(), ()), (moved, ("cropped", "rescaled")), (marked(), ())):
+        marks = watch(far_end, frames, 7)
+        assert ("absent" in marks, marks[-1]) == (False, "present")
+        assert far_end.measured[-1].changes == changes
+    assert "present" not in watch(as_is, moved, 3)
+
+
+def test_a_search_finds_nothing_under_other_keys():
+    relief = sum(search.relief_of(frame) for frame in marked()[:3])
+    zs = [search.search(relief, f"key {n}", search.WHOLE).detection.z for n in range(8)]
+    assert 3 < min(zs) <= max(zs) < FOUND_Z - 1.5
 
 
 def test_it_tells_the_sources_size_and_angles():

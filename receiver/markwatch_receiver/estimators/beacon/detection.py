@@ -40,6 +40,10 @@ class BeaconDetector:
         """While the beacon is there."""
         self.has_trace = self.was_there = self.is_gone = False
 
+    def forget_readings(self) -> None:
+        """When they prove to have been taken in the wrong place."""
+        self._readings.clear()
+
     def add(self, seconds: float, sums: Floats, vmaf: float) -> None:
         readings = self._readings
         if readings and seconds < readings[-1].seconds:

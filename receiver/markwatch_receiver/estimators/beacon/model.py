@@ -8,6 +8,7 @@ from markwatch_common.arrays import Floats
 from markwatch_common.marks.beacon_facts import SIZES, nearest_size
 from markwatch_common.maths.psnr import CAP_DB
 from markwatch_common.media.picture import Coding
+from markwatch_receiver.estimators.digests.changes.geometry import Geometry
 from markwatch_receiver.estimators.models.better_psnr import with_psnr
 from markwatch_receiver.estimators.models.network import Array, Weights, fitted_weights, smooth_relu
 from markwatch_receiver.estimators.models.parameters import parameters
@@ -16,12 +17,15 @@ from markwatch_receiver.estimators.vmaf.model import quantizer_level
 from markwatch_receiver.measurement import Measurement
 
 
-def context_features(found: Measurement, coding: Coding | None, size: int) -> Floats:
+def context_features(
+    found: Measurement, coding: Coding | None, size: int, geometry: Geometry | None = None
+) -> Floats:
     """What is known of one frame beside the levels: the picture's own verdict, and its coding."""
     assert found._vmaf_features is not None
     shrinking = [0.0, 0.0]
-    if nearest_size(found.height, found.width) != size:
-        sides = zip(SIZES[size], (found.height, found.width), strict=True)
+    shape = [round(x.sent * x.scale) for x in geometry] if geometry else [found.height, found.width]
+    if nearest_size(*shape) != size:
+        sides = zip(SIZES[size], shape, strict=True)
         shrinking = [max(math.log2(sent / own), 0) for sent, own in sides]
     kinds = [coding is not None and coding.frame_type == kind for kind in "IPB"]
     level = quantizer_level(coding) if coding and coding.quantizer is not None else 0
@@ -51,11 +55,8 @@ def judge(weights: Weights, own: Array, context: Array, phasors: Array) -> Array
     return (second @ weights["out"] + weights["out_bias"]) * weights["units"]
 
 
-def with_estimate(
-    found: Measurement, coding: Coding | None, size: int, own: Floats, phasors: Floats
-) -> Measurement:
+def with_estimate(found: Measurement, context: Floats, own: Floats, phasors: Floats) -> Measurement:
     """`own` are the picture's levels, and `phasors` point at the source's angles less its own."""
-    context = context_features(found, coding, size)
     outputs = judge(fitted_weights("beacon"), own.ravel(), context, phasors)
     (offset, half_width), (offset_db, half_width_db) = (
         parameters("beacon")[n] for n in ("vmaf", "psnr_db")
