@@ -61,6 +61,9 @@ class Trust:
         """`follows` says whether `own` is the digest that the frame's timestamp points at."""
         if self._is_sure:
             return
+        if self._is_assumed and seconds - self._since >= _SPAN_SECONDS:
+            self._is_sure = True
+            return
         if not follows:
             self._is_assumed &= self._last is None
             self._begin()

@@ -59,7 +59,7 @@ class OverlayFinder:
         tiles = errors.tiles
         strong, weak, usual = _marks(tiles, errors.shifts)
         is_first, self._is_first, self.found = self._is_first, False, None
-        if abs(seconds - self._too_large_at) > _ONSET_SECONDS:
+        if abs(seconds - self._too_large_at) > _STEADY_SECONDS:  # the scene may match it a while
             self.covered_area = None
         if not strong.any() and abs(seconds - self._strong_at) > _GAP_SECONDS:
             self._since[:], self._is_confirmed[:] = math.inf, False
