@@ -39,6 +39,10 @@ class Trust:
         self._doubted_at: float | None = None
         self._begin()
 
+    def _begin(self) -> None:
+        self._last: _Look | None = None
+        self._since, self._moving, self._agreeing = math.inf, 0, 0
+
     def __bool__(self) -> bool:
         return self._is_sure or self._is_assumed
 
@@ -87,10 +91,6 @@ class Trust:
         if seconds - self._since >= _SPAN_SECONDS:
             self._is_sure = self._agreeing >= _ENOUGH * self._moving
             self._since, self._moving, self._agreeing = seconds, 0, 0
-
-    def _begin(self) -> None:
-        self._last: _Look | None = None
-        self._since, self._moving, self._agreeing = math.inf, 0, 0
 
 
 def _agreeing(wanted: Floats, found: Floats) -> int:
