@@ -90,9 +90,12 @@ def compare_videos(
     *,
     vmaf: bool = False,
     align: bool = False,
+    vmaf_model: str | None = None,
 ) -> Iterator[Compared]:
     """The lines of `markwatch compare` for two files or URLs. What fails gives a line's `error`."""
-    return compare_sources(fspath(reference), fspath(received), vmaf=vmaf, align=align)
+    return compare_sources(
+        fspath(reference), fspath(received), vmaf=vmaf, align=align, vmaf_model=vmaf_model
+    )
 
 
 def _checked(key: str) -> str:

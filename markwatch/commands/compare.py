@@ -18,6 +18,10 @@ def compare(
         bool,
         typer.Option("--vmaf", help="Also compute VMAF. Scales RECEIVED to REFERENCE's size."),
     ] = False,
+    vmaf_model: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="As --vmaf, with this model of libvmaf's."),
+    ] = None,
     align: Annotated[
         bool,
         typer.Option("--align", help="Pair frames by content, for a copy that is out of step."),
@@ -32,12 +36,13 @@ def compare(
     if reference == received == "-":
         raise SettingsError("only one of REFERENCE and RECEIVED can be standard input")
     figures = [
-        *[Column("vmaf", "VMAF", 2)] * vmaf,
+        *[Column("vmaf", "VMAF", 2)] * (vmaf or vmaf_model is not None),
         Column("psnr_db", "PSNR dB", 2),
         Column("watson_distance", "Watson", 2),
         Column("lsdbiq", "LSDBIQ", 4),
     ]
     words = [*[Column("reference_frame", "against")] * align, Column("damaged", "")]
     table = None if as_json else TextTable(figures, words, source_width([received]))
-    with closing(compare_sources(reference, received, vmaf=vmaf, align=align)) as results:
+    lines = compare_sources(reference, received, vmaf=vmaf, align=align, vmaf_model=vmaf_model)
+    with closing(lines) as results:
         print_results(results, table, "Comparing")

@@ -22,10 +22,17 @@ from markwatch_common.media.sources import Source, open_source, source_name
 from markwatch_common.runtime.parallel import ordered_map, usable_cores
 from markwatch_receiver.estimators.digests.changes.geometry import Geometry
 from markwatch_receiver.full_reference.alignment import AlignmentSample
+from markwatch_receiver.full_reference.chroma_pair import chroma_pairs
 from markwatch_receiver.full_reference.comparison import compare_luma
 from markwatch_receiver.full_reference.luma_pair import LumaPair, luma_of_frame, pair_up
 from markwatch_receiver.full_reference.placement import cut_to_common_part
-from markwatch_receiver.full_reference.vmaf import check_vmaf_size, vmaf_scores
+from markwatch_receiver.full_reference.vmaf import (
+    MODEL,
+    Pair,
+    check_vmaf_model,
+    check_vmaf_size,
+    vmaf_scores,
+)
 
 _SHIFT_WINDOW_FRAMES = 250
 
@@ -35,13 +42,22 @@ class _Examined:
     line: Compared
     luma: LumaPair | None = None
     samples: SamplePair | None = None
+    chroma: tuple[Plane, ...] = ()
 
 
 def compare_sources(
-    reference: str, received: str, *, vmaf: bool = False, align: bool = False
+    reference: str,
+    received: str,
+    *,
+    vmaf: bool = False,
+    align: bool = False,
+    vmaf_model: str | None = None,
 ) -> Generator[Compared, None, None]:
     """Unless they are aligned, two folders are paired by their files' stems where they share any,
-    and all else in order."""
+    and all else in order. A `vmaf_model` implies `vmaf`."""
+    if vmaf_model is not None:
+        check_vmaf_model(vmaf_model)
+    model = vmaf_model or (MODEL if vmaf else None)
     with ExitStack() as stack:
         sources, locations = [], []
         for given in (reference, received):
@@ -62,12 +78,12 @@ def compare_sources(
             pairs = pair_in_order(first.name, first.frames, second.name, second.frames)
         checks_shift = not align and first.kind == second.kind == "video"
         examine = partial(
-            _examine, geometries, received=second, vmaf=vmaf, with_samples=checks_shift
+            _examine, geometries, received=second, model=model, with_samples=checks_shift
         )
         examined = stack.enter_context(closing(ordered_map(examine, pairs)))
         results = _checking_shift(examined, second.name)
-        if vmaf:
-            yield from _with_vmaf(results, moving=first.kind == "video")
+        if model:
+            yield from _with_vmaf(results, model, moving=first.kind == "video")
         else:
             yield from (result.line for result in results)
 
@@ -77,7 +93,7 @@ def _examine(
     pair: FramePair,
     *,
     received: Source,
-    vmaf: bool,
+    model: str | None,
     with_samples: bool,
 ) -> _Examined:
     if isinstance(pair, Compared):
@@ -97,11 +113,13 @@ def _examine(
     )
     try:
         planes = luma_of_frame(copy, other=original)
+        whole = reference, planes
         if (geometry := geometries.get(copy.number)) is not None:
             reference, planes = cut_to_common_part(reference, planes, geometry)
-        luma = pair_up(reference, planes, scale=vmaf or geometry is not None)
-        if vmaf:
-            check_vmaf_size(luma.reference)
+        luma = pair_up(reference, planes, scale=model is not None or geometry is not None)
+        if model:
+            check_vmaf_size(luma.reference, model)
+        chroma = () if model in (None, MODEL) else chroma_pairs(*whole, luma, geometry)
     except MediaError as error:
         return _Examined(replace(line, error=str(error)))
 
@@ -112,7 +130,7 @@ def _examine(
             for plane, of in ((luma.reference, original), (luma.received, copy))
         )
         samples = copy.number, first, second
-    return _Examined(replace(line, comparison=compare_luma(luma)), luma, samples)
+    return _Examined(replace(line, comparison=compare_luma(luma)), luma, samples, chroma)
 
 
 def _checking_shift(results: Iterable[_Examined], name: str) -> Iterator[_Examined]:
@@ -128,7 +146,7 @@ def _checking_shift(results: Iterable[_Examined], name: str) -> Iterator[_Examin
         warn_if_shifted(name, window)
 
 
-def _with_vmaf(results: Iterable[_Examined], *, moving: bool) -> Iterator[Compared]:
+def _with_vmaf(results: Iterable[_Examined], model: str, *, moving: bool) -> Iterator[Compared]:
     """libvmaf runs over each stretch of one size and depth, and over each still on its own."""
 
     def stretch(numbered: tuple[int, _Examined]) -> tuple[int, ...] | None:
@@ -138,19 +156,19 @@ def _with_vmaf(results: Iterable[_Examined], *, moving: bool) -> Iterator[Compar
 
     for kind, numbered in groupby(enumerate(results), stretch):
         run = (result for _, result in numbered)
-        yield from (result.line for result in run) if kind is None else _scored(run, depth=kind[0])
+        yield from (result.line for result in run) if kind is None else _scored(run, kind[0], model)
 
 
-def _scored(results: Iterable[_Examined], depth: int) -> Iterator[Compared]:
+def _scored(results: Iterable[_Examined], depth: int, model: str) -> Iterator[Compared]:
     waiting: deque[Compared] = deque()
 
-    def planes() -> Iterator[tuple[Plane, Plane]]:
+    def planes() -> Iterator[Pair]:
         for result in results:
             assert result.luma is not None
             waiting.append(result.line)
-            yield result.luma.reference, result.luma.received
+            yield result.luma.reference, result.luma.received, *result.chroma
 
-    for score in vmaf_scores(planes(), depth=depth, threads=usable_cores()):
+    for score in vmaf_scores(planes(), depth=depth, threads=usable_cores(), model=model):
         line = waiting.popleft()
         assert line.comparison is not None
         yield replace(line, comparison=replace(line.comparison, vmaf=score.vmaf))

@@ -23,6 +23,7 @@ class LumaPair:
     reference: Plane
     received: Plane
     depth: int
+    is_range_undone: bool = False
 
     @property
     def psnr_db(self) -> float:
@@ -66,22 +67,23 @@ def pair_up(reference: Planes, received: Planes, *, scale: bool) -> LumaPair:
         )
     depth = max(reference.depth, received.depth)
     depth = next(usual for usual in _DEPTHS if usual >= depth)
-    original = _at_depth(reference, depth)
-    copy = _scaled(_at_depth(received, depth), height, width, depth)
+    original = at_depth(reference, depth)
+    copy = scaled_plane(at_depth(received, depth), height, width, depth)
     pair = LumaPair(original, copy, depth)
     if reference.limited_range == received.limited_range:
         return pair
-    undone = LumaPair(original, _in_range(copy, depth, limited=reference.limited_range), depth)
+    in_range = _in_range(copy, depth, limited=reference.limited_range)
+    undone = LumaPair(original, in_range, depth, is_range_undone=True)
     return undone if undone.psnr_db > pair.psnr_db else pair
 
 
-def _at_depth(planes: Planes, depth: int) -> Plane:
+def at_depth(planes: Planes, depth: int) -> Plane:
     if depth == planes.depth:
         return planes.luma.copy()
     return np.left_shift(planes.luma, depth - planes.depth, dtype=np.uint16)
 
 
-def _scaled(luma: Plane, height: int, width: int, depth: int) -> Plane:
+def scaled_plane(luma: Plane, height: int, width: int, depth: int) -> Plane:
     if depth == 8:
         return scaled(np.asarray(luma, np.uint8), height, width)
     if luma.shape == (height, width):

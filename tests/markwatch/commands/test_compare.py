@@ -66,6 +66,37 @@ def test_vmaf_is_libvmafs_of_the_copy_as_ffmpeg_scales_it(markwatch, tmp_path, l
     assert [line.as_dict() for line in api.compare_videos("a.y4m", "b.mp4", vmaf=True)] == lines
 
 
+@pytest.mark.parametrize("layout", ["yuv420p", "yuv422p10le"])
+def test_a_model_of_version_1_sees_the_colour_that_the_default_does_not(
+    markwatch, tmp_path, layout
+):
+    write_video(tmp_path / "a.y4m", "-pix_fmt", layout, frames=2, height=360, width=640)
+    ffmpeg("-i", "a.y4m", "-vf", "hue=s=0.5", "-strict", -1, "pale.y4m")
+
+    def scores(copy, *options):
+        outcome = markwatch("compare", "a.y4m", copy, "--json", *options)
+        return [line["vmaf"] for line in outcome.lines]
+
+    new = "--vmaf-model=vmaf_v1.0.16_3d0h"
+    assert scores("pale.y4m", "--vmaf-model=vmaf_v0.6.1") == scores("a.y4m", "--vmaf")
+    assert scores("pale.y4m", new)[1] + 3 < scores("a.y4m", new)[1] > 95
+
+
+@pytest.mark.parametrize(
+    ("model", "status", "error"),
+    [
+        ("vmaf_v9", 2, 'cannot use a model "vmaf_v9"'),
+        ("vmaf_v0.6.1:name=x", 2, "cannot use a model"),
+        ("vmaf_v1.0.16_5d0h", 1, "needs 360 pixels each way"),
+        ("vmaf_v1.0.16_hfr_3d0h_2160", 1, "needs 360 pixels each way"),
+    ],
+)
+def test_a_model_that_cannot_be_used_says_why(markwatch, tmp_path, model, status, error):
+    write_video(tmp_path / "a.y4m", frames=1)
+    outcome = markwatch("compare", "a.y4m", "a.y4m", "--vmaf-model", model)
+    assert (outcome.status, error in outcome.err) == (status, True)
+
+
 def test_a_still_has_a_vmaf_unless_it_is_too_small(markwatch, tmp_path):
     good, poor = (api.compare(grey(1), as_jpeg(grey(1), q), vmaf=True).vmaf for q in (90, 5))
     assert poor < 80 < good
