@@ -81,12 +81,14 @@ def _blame(wall: str, probes: Sequence[str], hops: _Hops, hop: int, alarm: str) 
         (stream,) = json.loads(_get(f"{url}/api/v1/streams"))["streams"]
         return any(one["alarm"] == alarm for one in stream["alarms"])
 
-    while channel()["state"] != "ok":
-        pass
+    well_since = time.monotonic()  # the end of an outage is itself a loss, a moment later
+    while time.monotonic() - well_since < 3:
+        well_since = well_since if channel()["state"] == "ok" else time.monotonic()
     hops.fault, raised_at, blamed = (hop, _FAULTS[alarm]), None, set()
     while not ((fault := channel()["fault"]) and fault["alarm"] == alarm):
         raised_at = raised_at or (time.monotonic() if any(map(is_raised, probes)) else None)
     seconds, hops.fault = time.monotonic() - (raised_at or time.monotonic()), None
+    blamed.add(f"{fault['from_probe']} → {fault['to_probe']}")
     while faults := channel()["faults"]:
         blamed |= {f"{one['from_probe']} → {one['to_probe']}" for one in faults}
     return [alarm, _PROBES[hop], ", ".join(sorted(blamed)), f"{seconds:.2f}"]

@@ -7,7 +7,7 @@ from statistics import fmean
 
 from markwatch_receiver import tracing
 from markwatch_receiver.tracing import Fault, Sighting
-from markwatch_receiver.wall.polling import ROUND_SECONDS
+from markwatch_receiver.wall.polling import ROUND_SECONDS, SECOND_LOOK_SECONDS
 from markwatch_receiver.wall.receiver import Receiver, Watched
 
 _LOSS_SECONDS = 5.0
@@ -149,8 +149,8 @@ def is_settled(channel: Channel, first: Sighting, now: float) -> bool:
         return True
     for point in (x for some in channel.feeders(first.probe, first.stream) for x in some):
         if point.is_answering and point.watched:
-            rounds = 0.5 if point.watched.latest.pending is None else -0.5
-            if (point.receiver.asked_at or 0) < seen.first_asked_at + rounds * ROUND_SECONDS:
+            wait = ROUND_SECONDS if point.watched.latest.pending is None else SECOND_LOOK_SECONDS
+            if (point.receiver.asked_at or 0) < seen.first_asked_at + 0.9 * wait:
                 return False
     return True
 

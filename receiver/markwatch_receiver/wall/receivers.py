@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from markwatch_receiver.wall.board import Board
 from markwatch_receiver.wall.client import Client
@@ -27,7 +28,8 @@ class Receivers:
             for probe in settings.probes:
                 for address in probe.receivers:
                     kept = old.pop((probe.name, address), None)
-                    pollers.append(kept or Poller(Receiver(probe, address), self._lock))
+                    new = partial(Poller, Receiver(probe, address), self._lock, self._look_upstream)
+                    pollers.append(kept or new())
                     pollers[-1].receiver.probe = probe
             self.pollers, self._upstream = pollers, settings.upstream
         for poller in old.values():
@@ -45,3 +47,8 @@ class Receivers:
 
     def clients(self, is_wanted: Callable[[Receiver], bool]) -> dict[Receiver, Client]:
         return {one.receiver: one.client for one in self.pollers if is_wanted(one.receiver)}
+
+    def _look_upstream(self, alarmed: Receiver) -> None:
+        for poller in self.pollers:
+            if poller.receiver.probe.name in self._upstream.get(alarmed.probe.name, ()):
+                poller.look_again()

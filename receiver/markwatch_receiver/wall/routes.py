@@ -21,7 +21,7 @@ from markwatch_receiver.wall.answers import ReceiverError
 from markwatch_receiver.wall.incidents import MAX_INCIDENTS, Search, list_faults
 from markwatch_receiver.wall.receivers import Receivers
 
-_SHARED_SECONDS = 0.2  # for how long one answer serves every browser
+_SHARED_SECONDS = 0.1  # for how long one answer serves every browser
 _JPEG = b"\xff\xd8\xff"
 
 

@@ -91,6 +91,13 @@ def test_the_blame_stays_on_its_hop_while_faults_travel_down_the_chain(seed):
     assert blamed == {hop for hop, _, _ in faults}
 
 
+def test_a_later_probe_that_alarms_a_moment_sooner_is_not_blamed():
+    chain, damaged = Chain({"a": None, "b": "a"}), stream("news", ("damaged", 1))
+    chain.at(0, a=stream(), b=stream())
+    assert hops(chain.at(1, a=stream(), b=damaged)[0]) == []
+    assert hops(chain.at(1.25, a=damaged)[0]) == [("tap", "a")]
+
+
 def test_the_points_behind_a_fault_follow_it_whatever_they_call_it():
     (channel,) = Chain().at(
         20,

@@ -4,7 +4,7 @@ import { asStreams } from "./channels/channels.js";
 import { IS_WALL, getJson } from "./shared/api.js";
 
 const ROUTE = IS_WALL ? "channels" : "streams";
-const POLL_MS = IS_WALL ? 750 : 1000; // a wall's answer is already up to as old again
+const POLL_MS = IS_WALL ? 600 : 1000; // a wall's answer is already up to as old again
 const LOST_AFTER_MS = 4000;
 const TIMEOUT_SECONDS = 10;
 
