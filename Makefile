@@ -5,7 +5,7 @@ WORKERS ?= 4
 # The programs that the tests run, as Debian packages.
 TEST_PACKAGES := chromium ffmpeg libfaketime openssl postgresql prometheus prometheus-alertmanager systemd
 
-.PHONY: install demo test lint
+.PHONY: install demo programs kernels test lint
 
 install: .venv/.installed
 
@@ -20,12 +20,16 @@ install: .venv/.installed
 demo: install
 	$(BIN)/markwatch demo $(ARGS)
 
-# Compiling comes first, or every worker and daemon would do it for itself.
-test: export OPENBLAS_NUM_THREADS = 1
-test: install
+programs:
 	.ci/install-packages $(TEST_PACKAGES)
+
+# Before the tests, or every worker and daemon would compile them for itself.
+kernels: install
 	$(BIN)/python -m compileall -q common sender receiver markwatch
 	$(BIN)/python -c "from markwatch_receiver.engine.work import warm_up; warm_up()"
+
+test: export OPENBLAS_NUM_THREADS = 1
+test: programs kernels
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 lint: install
