@@ -9,11 +9,13 @@ from markwatch_common.errors import standalone
 from markwatch_common.media.carriage import Carriage, Fetching
 from markwatch_common.runtime.clock import Clock
 from markwatch_common.terms import Effort
+from markwatch_receiver.estimators.estimator import WAIT_SECONDS
 from markwatch_receiver.inputs.arrival import Arrival, Outage, Rejection
 from markwatch_receiver.measurement import Measurement
 from markwatch_receiver.monitor.alarms import registry, slow_delivery
 from markwatch_receiver.monitor.alarms.alarm import Rules
 from markwatch_receiver.monitor.alarms.black import Black
+from markwatch_receiver.monitor.alarms.damaged import Damaged, DamagedRule
 from markwatch_receiver.monitor.alarms.frozen import Frozen
 from markwatch_receiver.monitor.alarms.mark_lost import MarkLost
 from markwatch_receiver.monitor.alarms.no_signal import NoSignal, NoSignalRule
@@ -81,7 +83,7 @@ class Stream:
         self._planned: Period | None = None
         self._first_measured_time_ns: int | None = None
         self._gap_is_ours = False
-        self._waits_until = -inf
+        self._waits_until = self._damage_arrived_at = -inf
 
     @property
     def alarms(self) -> tuple[Incident, ...]:
@@ -159,7 +161,9 @@ class Stream:
     def arrive(self, frame: Arrival) -> None:
         now = self._clock.now()
         self._counts.received += 1
-        self._counts.damaged += frame.damage is not None and not frame.is_overrun
+        if frame.damage is not None and not frame.is_overrun:
+            self._counts.damaged += 1
+            self._damage_arrived_at = now
         self._counts.packets_lost += frame.lost_packets
         self._counts.packets_overrun += frame.overrun_packets
         if (carriage := frame.carriage) is not None:
@@ -303,6 +307,10 @@ class Stream:
         is_overdue = now >= self._suspended_until and not self._arrivals.alive(now, FRESH_SECONDS)
         if may_rise and is_overdue and self._last_heard is not None:
             began[NoSignal.name] = self._last_heard
+        # A damaged frame may wait for its digest before it is judged.
+        is_unjudged = now - self._damage_arrived_at < WAIT_SECONDS and self._picture.fault is None
+        if is_unjudged and self._rules.of(DamagedRule).enabled and not self._expects(Damaged.name):
+            began.setdefault(Damaged.name, self._damage_arrived_at)
         time_ns = self._clock.time_ns()
         return {alarm: time_ns - round((now - since) * 1e9) for alarm, since in began.items()}
 

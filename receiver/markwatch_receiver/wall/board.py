@@ -34,7 +34,7 @@ class Board:
         """Channels in trouble come first."""
         by_channel = defaultdict(list)
         for one in self.open_faults():
-            if is_settled(one.channel, one.fault.first, self._now):
+            if any(is_settled(one.channel, x, self._now) for x in one.fault.sightings if x.id):
                 by_channel[one.channel.name].append(one)
         channels = [documents.of_channel(x, by_channel[n]) for n, x in self.channels.items()]
         channels.sort(key=documents.place_of)

@@ -138,16 +138,16 @@ def recent_sightings(receivers: Iterable[Receiver], now: float) -> defaultdict[s
     return found
 
 
-def is_settled(channel: Channel, first: Sighting, now: float) -> bool:
+def is_settled(channel: Channel, raised: Sighting, now: float) -> bool:
     """Whether the earlier probes have had their say since this alarm was first seen.
 
     One that does not tell of pending alarms gets a further round in which to raise its own.
     """
-    own = (point.receiver.alarms.get(first.id) for point in channel.points[first.probe])
+    own = (point.receiver.alarms.get(raised.id) for point in channel.points.get(raised.probe, ()))
     seen = next(filter(None, own), None)
     if seen is None or now - seen.first_asked_at > _LONGEST_WAIT_SECONDS:
         return True
-    for point in (x for some in channel.feeders(first.probe, first.stream) for x in some):
+    for point in (x for some in channel.feeders(raised.probe, raised.stream) for x in some):
         if point.is_answering and point.watched:
             wait = ROUND_SECONDS if point.watched.latest.pending is None else SECOND_LOOK_SECONDS
             if (point.receiver.asked_at or 0) < seen.first_asked_at + 0.9 * wait:

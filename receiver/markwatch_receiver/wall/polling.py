@@ -11,7 +11,7 @@ from markwatch_receiver.wall.receiver import Receiver
 
 ROUND_SECONDS = 0.75
 """All receivers are asked at the same moments, so that their answers show one instant."""
-SECOND_LOOK_SECONDS = 0.25
+SECOND_LOOK_SECONDS = 0.4
 """After a new alarm, earlier probes are asked again: one fault raises alarms so far apart."""
 
 _log = logging.getLogger(__name__)

@@ -95,7 +95,13 @@ def test_a_later_probe_that_alarms_a_moment_sooner_is_not_blamed():
     chain, damaged = Chain({"a": None, "b": "a"}), stream("news", ("damaged", 1))
     chain.at(0, a=stream(), b=stream())
     assert hops(chain.at(1, a=stream(), b=damaged)[0]) == []
-    assert hops(chain.at(1.25, a=damaged)[0]) == [("tap", "a")]
+    assert hops(chain.at(1.4, a=damaged)[0]) == [("tap", "a")]
+
+
+def test_a_fault_that_is_on_the_wall_stays_there_when_an_earlier_probe_joins_it():
+    chain, damaged = Chain(), stream("news", ("damaged", 1))
+    assert hops(chain.at(1, encoder=stream(), origin=stream(), edge=damaged)[0]) == [HOPS[2]]
+    assert hops(chain.at(2, encoder=stream(), origin=damaged, edge=damaged)[0]) == [HOPS[1]]
 
 
 def test_the_points_behind_a_fault_follow_it_whatever_they_call_it():

@@ -12,10 +12,13 @@ from uuid import uuid4
 
 import pytest
 
+from markwatch_common.media.delivery.pieces import Gap
 from markwatch_common.net.http_access import HttpAccess
 from markwatch_common.net.http_server import HttpServer
 from markwatch_common.net.tls import Trust
+from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.monitor.incident import Incident
+from markwatch_receiver.monitor.stream import Stream
 from markwatch_receiver.wall.daemon import Wall
 from markwatch_receiver.wall.settings import Probe, ReceiverAddress, WallSettings
 from tests.live import Metrics, fetch, wait_until
@@ -111,6 +114,21 @@ def test_one_fault_is_shown_listed_and_acknowledged_once_for_all_probes(stack, s
     assert (sport["channel"], sport["planned"]["note"]) == ("sport", "Works")
     assert ask(wall.url, "planned/end", {"channel": "sport"})["status"] == 200
     assert ask(edge, "streams")["streams"][1]["planned"] is None
+
+
+def test_a_receiver_tells_of_faults_whose_alarms_have_not_risen_yet(stages):
+    stage = stages[0]
+    stage.play(12, dict.fromkeys(("poor", "lossy", "gone", "well"), GOOD))
+    stage.play(4, {"poor": POOR, "lossy": GOOD, "well": GOOD})
+    stage.streams.update("lossy", Stream.arrive, Arrival("lossy", b"", damage=Gap("lost")))
+    streams = ask(stage.url, "streams")["streams"]
+    assert not any(one["alarms"] for one in streams)
+    assert {one["stream"]: [x["alarm"] for x in one["pending"]] for one in streams} == {
+        "gone": ["no_signal"],
+        "lossy": ["damaged"],
+        "poor": ["low_quality"],
+        "well": [],
+    }
 
 
 def test_pages_of_incidents_leave_out_and_repeat_nothing(stack, stages):
