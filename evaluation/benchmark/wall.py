@@ -26,7 +26,7 @@ from markwatch_receiver.wall.polling import ROUND_SECONDS
 
 _PROBES = ("encoder", "origin", "edge")
 _FAULTS = {"damaged": 10, "no_signal": 1}  # one datagram in so many is lost
-_CHAIN_SECONDS = 160
+_CHAIN_SECONDS, _TRIAL_SECONDS = 160, 45
 _RECEIVERS, _STREAMS, _WATCHED_SECONDS = 20, 50, 15
 _SCREENS = {"desktop": (1920, 1080, 1), "telephone": (390, 844, 4)}  # and times slower
 _FRAME_GAPS = """seconds => new Promise(done => {
@@ -73,9 +73,16 @@ class _Hops(threading.Thread):
 
 
 def _blame(wall: str, probes: Sequence[str], hops: _Hops, hop: int, alarm: str) -> list[str]:
+    deadline = time.monotonic() + _TRIAL_SECONDS
+
     def channel() -> dict[str, Any]:
         time.sleep(0.05)
-        return dict(json.loads(_get(f"{wall}/api/v1/channels"))["channels"][0])
+        found = dict(json.loads(_get(f"{wall}/api/v1/channels"))["channels"][0])
+        if time.monotonic() > deadline:
+            raise SystemExit(
+                f"{alarm} before {_PROBES[hop]} did not come and go: {found['faults']}"
+            )
+        return found
 
     def is_raised(url: str) -> bool:
         (stream,) = json.loads(_get(f"{url}/api/v1/streams"))["streams"]

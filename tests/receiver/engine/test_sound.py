@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from markwatch_common.marks.digester import make_digest
+from markwatch_common.maths.fingerprint import STEP_SECONDS
 from markwatch_common.media.decoding.options import ReadOptions
 from markwatch_common.media.decoding.sound.measured import MeasuredSound, SoundBlock
 from markwatch_common.media.sources import open_source
 from markwatch_common.runtime.clock import HeldClock
 from markwatch_receiver.engine.analyser import Analyser
 from markwatch_receiver.engine.work import Examined, work
+from markwatch_receiver.estimators.sound import correlation
 from markwatch_receiver.estimators.sound.picture_clock import PictureClock
 from markwatch_receiver.inputs.arrival import Arrival
 from markwatch_receiver.measurement import Measurement, SyncPoint
@@ -107,3 +110,16 @@ def test_lip_sync_outlasts_skipped_frames_and_sources_that_start_again(tmp_path)
     assert offsets[0] is None
     assert offsets[-25:] == pytest.approx([0.2] * 25, abs=0.004)
     assert air.alarms() == ["lip_sync"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("likeness", "seconds"), [(0.75, None), (0, 2)])
+def test_a_loop_that_nearly_fits_in_sync_is_not_called_a_whole_turn_late(seed, likeness, seconds):
+    """A picture that loops may match the digest of another turn, whose sound is much the same."""
+    rng, turn = np.random.default_rng(seed), round(2 / STEP_SECONDS)
+    loop, own = np.tile(rng.integers(256, size=turn), 8), rng.integers(256, size=8 * turn)
+    rises = np.where(rng.random(8 * turn) < likeness**0.5, loop, own)
+    steps = np.stack([rises, 255 - rises], axis=1).astype(np.uint8).tobytes()
+    found = correlation.compare([(turn * STEP_SECONDS, steps)], [(0, steps)], 6, 4, 0)
+    assert found.seconds == (seconds and pytest.approx(seconds, abs=0.02))
+    assert not found.is_other_sound

@@ -39,6 +39,7 @@ _LEAST_CORRELATION, _LEAST_DEVIATIONS = 0.45, 3.5
 _UNRELATED_CORRELATION, _UNRELATED_DEVIATIONS = 0.4, 2.5
 _LEAD = 0.15  # of the best delay over any other
 _PEAK_STEPS = 6
+_IN_SYNC_SECONDS, _LEAST_LOOP_SECONDS = 0.04, 0.9
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def compare(
         return TOO_LITTLE
     places = np.arange(len(theirs.known) - len(ours.known) + 1)
     delays = ours.first_seconds - theirs.first_seconds - places * STEP_SECONDS
-    near = np.abs(delays) <= NEAR_SECONDS
+    near, in_sync = np.abs(delays) <= NEAR_SECONDS, np.abs(delays) <= _IN_SYNC_SECONDS
     our_active = np.rint(_cross_correlation(ours.active, theirs.known))
     their_active = np.rint(_cross_correlation(ours.known, theirs.active))
     if ours.active.sum() < _LEAST_ACTIVE:
@@ -108,7 +109,9 @@ def compare(
         if (fits & tried).any():
             best = int(np.argmax(correlations * (fits & tried)))
             rivals = correlations[tried & (np.abs(places - best) > _PEAK_STEPS)]
-            if rivals.max() > correlations[best] - _LEAD:
+            # In a loop, the picture may have matched another turn, and its sound fits less well.
+            may_loop = abs(delays[best]) > _LEAST_LOOP_SECONDS and fits[in_sync].any()
+            if may_loop or rivals.max() > correlations[best] - _LEAD:
                 return _REPEATS
             return LipSync(
                 float(delays[best]) - _interpolated_peak(correlations, best) * STEP_SECONDS
