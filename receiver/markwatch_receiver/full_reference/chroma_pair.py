@@ -1,6 +1,7 @@
 """Brings the chroma of two frames to 4:2:0 at their `LumaPair`'s size, for a model that sees it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +22,7 @@ def chroma_pairs(
     for number in range(2):
         sent, copy = (_as_luma(planes, number, depth) for planes in (reference, received))
         if geometry is not None:
-            sent, copy = (
-                replace(one, luma=scaled_plane(one.luma, *whole.luma.shape, depth))
-                for one, whole in ((sent, reference), (copy, received))
-            )
-            sent, copy = cut_to_common_part(sent, copy, geometry)
+            sent, copy = cut_to_common_part(_like(sent, reference), _like(copy, received), geometry)
         original, other = (scaled_plane(one.luma, height, width, depth) for one in (sent, copy))
         if luma.is_range_undone:
             gain, grey = _LIMITED_GAIN ** (1 if reference.limited_range else -1), 2 ** (depth - 1)
@@ -36,6 +33,11 @@ def chroma_pairs(
 
 
 def _as_luma(planes: Planes, number: int, depth: int) -> Planes:
-    grey = np.full((16, 16), 2 ** (planes.depth - 1), planes.luma.dtype)
+    grey: Any = np.full((16, 16), 2 ** (planes.depth - 1), planes.luma.dtype)
     plane = replace(planes, luma=planes.chroma[number] if planes.chroma else grey)
     return replace(plane, luma=at_depth(plane, depth), depth=depth)
+
+
+def _like(plane: Planes, whole: Planes) -> Planes:
+    height, width = whole.luma.shape
+    return replace(plane, luma=scaled_plane(plane.luma, height, width, plane.depth))

@@ -63,7 +63,7 @@ def of_status(status: Status, thumbnail: Snapshot | None, clips: Container[str] 
         "range_change": summary and summary.range_change,
         "changes": None if changes is None else list(changes),
         "change_details": changes,
-        "reason": "; ".join(filter(None, [*causes, note])) or None,
+        "reason": "; ".join(dict.fromkeys(filter(None, [*causes, note]))) or None,
         "figures_note": note,
         "effort": status.effort.value,
         "wanted_effort": status.wanted_effort.value,
