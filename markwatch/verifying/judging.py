@@ -33,14 +33,11 @@ def judge(
     recording: Recording,
     settings: FileSettings,
     on_progress: Callable[[float], None] = lambda share: None,
-    *,
-    is_alone: bool = False,
 ) -> Verdict:
-    """A file that `is_alone` has every core to itself."""
     digests = recording.digests
     blank = Verdict(source=recording.location, digests=str(digests) if digests else None)
     try:
-        return _Trial(recording, settings, blank).verdict(on_progress, is_alone=is_alone)
+        return _Trial(recording, settings, blank).verdict(on_progress)
     except MarkwatchError as error:
         return replace(blank, error=str(error))
     except OSError as error:
@@ -53,13 +50,13 @@ class _Trial:
         self._coverage, self._has_mark = Coverage(), False
         self._vmafs: dict[int, list[float]] = {}
 
-    def verdict(self, on_progress: Callable[[float], None], *, is_alone: bool) -> Verdict:
+    def verdict(self, on_progress: Callable[[float], None]) -> Verdict:
         stream, path = self._settings.stream, self._blank.digests
         if path is not None and stream.key is None:
             return replace(self._blank, error=f"{path} {_NEEDS_KEY}")
         digests = None if path is None else self._coverage.noting(read_digests(path))
         stream = stream if path is None else replace(stream, method=Method.AUTO)
-        player = Player(stream, digests, keeps_pictures=True, spreads_small_frames=is_alone)
+        player = Player(stream, digests, keeps_pictures=True)
         with closing(player.play([self._recording.location])) as results:
             for result in results:
                 if isinstance(result, SourceSummary):

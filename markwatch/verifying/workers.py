@@ -39,7 +39,6 @@ class _Pool:
         self.verdicts = {n: one for n, one in enumerate(entries) if isinstance(one, Verdict)}
         self._settings = settings
         self._waiting = deque((n, x) for n, x in enumerate(entries) if isinstance(x, Recording))
-        self._is_alone = len(self._waiting) < usable_cores()
         self._idle: list[Child] = []
         self._busy: dict[Connection, tuple[Child, int, Recording]] = {}
         self._all_bytes = sum(one.size for _, one in self._waiting)
@@ -56,7 +55,7 @@ class _Pool:
             place, recording = self._waiting.popleft()
             self._busy[child.connection] = child, place, recording
             with suppress(OSError):  # `_hear` finds that it has died
-                child.connection.send((recording, self._settings, self._is_alone))
+                child.connection.send((recording, self._settings))
         for connection in wait(list(self._busy)):
             self._hear(cast(Connection, connection))
 
@@ -97,5 +96,5 @@ def serve(connection: Connection) -> None:
             connection.send(share)
 
     while True:
-        recording, settings, is_alone = connection.recv()
-        connection.send(judge(recording, settings, tell, is_alone=is_alone))
+        recording, settings = connection.recv()
+        connection.send(judge(recording, settings, tell))

@@ -44,11 +44,9 @@ class Player:
         effort: Effort = Effort.FULL,
         *,
         keeps_pictures: bool = False,
-        spreads_small_frames: bool = False,
     ) -> None:
         """A stream's settings bring their own effort and alarm rules. With `keeps_pictures`, an
-        incident has its picture. `spreads_small_frames` over the cores spends processor time to
-        finish sooner."""
+        incident has its picture."""
         if digests is None and settings.method == Method.DIGEST:
             raise SettingsError("the method digest needs digests, as `embed` writes them")
         if digests is not None and settings.key is None:
@@ -63,7 +61,6 @@ class Player:
                 overlay_share=settings.overlay_share,
             )
         self._settings, self._keeps_pictures = settings, keeps_pictures
-        self._is_small = _is_never_small if spreads_small_frames else _is_small
         self._clock = HeldClock()
         self._analyser = Analyser(self._settings, self._clock, live=False)
         self._monitor = Streams(self._clock)
@@ -81,7 +78,7 @@ class Player:
         """Each frame's line, and after each source its summary."""
         summary, last_seconds, step_seconds = SourceSummary(), 0.0, 0.0
         jobs = self._jobs(locations, picture_hooks)
-        with closing(ordered_map(_do, jobs, is_small=self._is_small, batch_size=8)) as results:
+        with closing(ordered_map(_do, jobs, is_small=_is_small, batch_size=8)) as results:
             for done in results:
                 if isinstance(done, Ended):
                     if done.error is not None:
@@ -185,10 +182,6 @@ def _is_small(item: tuple[Read, Job] | Ended) -> bool:
     is_decoded = not isinstance(read.frame.content, bytes)
     is_lesser = job.arrival.effort is not Effort.FULL
     return read.frame.is_decoded_within(1024, 576) or (is_decoded and is_lesser)
-
-
-def _is_never_small(item: tuple[Read, Job] | Ended) -> bool:
-    return False
 
 
 def _do(item: tuple[Read, Job] | Ended) -> tuple[Read, Job, Examined | Refused] | Ended:

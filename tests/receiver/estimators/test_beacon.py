@@ -12,9 +12,8 @@ from markwatch_common.maths.psnr import psnr_db
 from markwatch_common.maths.scaling import scaled
 from markwatch_common.media.picture import Picture
 from markwatch_common.media.sources import read_video
-from markwatch_receiver.estimators.beacon import search
+from markwatch_receiver.estimators.beacon import locator, search
 from markwatch_receiver.estimators.beacon.detection import MessageDecoder
-from markwatch_receiver.estimators.beacon.locator import FOUND_Z
 from markwatch_receiver.estimators.models.dmos import dmos
 from markwatch_receiver.full_reference.vmaf import vmaf_scores
 from markwatch_sender.marking.beacon import BeaconEmbedder, BeaconFrame, with_beacon
@@ -124,10 +123,20 @@ def test_it_is_found_again_after_a_move_in_mid_stream_unless_taken_as_it_is():
     assert "present" not in watch(as_is, moved, 3)
 
 
+def test_live_streams_take_turns_to_search_unless_one_has_lost_its_beacon(monkeypatch):
+    monkeypatch.setattr(locator, "_turns", locator._Turns())
+    monkeypatch.setattr(locator, "_TURN_SECONDS", 1e6)
+    live = [locator.Locator(KEY, live=True) for _ in range(3)]
+    assert [one.is_listening(0) for one in live] == [True, False, False]
+    live[2].listen_at_once()
+    assert [one.is_listening(1) for one in live] == [True, False, True]
+    assert locator.Locator(KEY, live=False).is_listening(0)
+
+
 def test_a_search_finds_nothing_under_other_keys():
     relief = sum(search.relief_of(frame) for frame in marked()[:3])
     zs = [search.search(relief, f"key {n}", search.WHOLE).detection.z for n in range(8)]
-    assert 3 < min(zs) <= max(zs) < FOUND_Z - 1.5
+    assert 3 < min(zs) <= max(zs) < locator.FOUND_Z - 1.5
 
 
 def test_it_tells_the_sources_size_and_angles():

@@ -1,5 +1,7 @@
 """Decides when to look for where a stream's beacon lies, and keeps the answer."""
 
+import threading
+import time
 from math import inf
 from typing import NamedTuple
 
@@ -20,6 +22,7 @@ _CLEARLY = 1.1
 # some video they carry the beacon well, and in some they only add noise.
 _TRIES = ((0.9, 0.01), (2.4, 0.33), (4.9, 0.1))
 _RELIEF_SECONDS = 0.4  # between those of frames that are no key frames
+_TURN_SECONDS = 3.0
 _RESTS_SECONDS = (10.0, 20.0, 40.0)
 
 
@@ -37,17 +40,39 @@ class Relief(NamedTuple):
         return cls(search.relief_of(picture.luma), (height, width), bars, is_key)
 
 
+class _Turns:
+    """The live streams of one process begin their searches apart, or they would all fall behind."""
+
+    def __init__(self) -> None:
+        self._lock, self._taken_at = threading.Lock(), -inf
+
+    def take(self) -> bool:
+        with self._lock:
+            if is_free := (now := time.monotonic()) - self._taken_at >= _TURN_SECONDS:
+                self._taken_at = now
+            return is_free
+
+
+_turns = _Turns()
+
+
 class Locator:
     """A search takes as long as some twenty frames do, so it rests ever longer between them."""
 
-    def __init__(self, key: str) -> None:
-        self._key = key
+    def __init__(self, key: str, *, live: bool) -> None:
+        self._key, self._live = key, live
         self.geometry: Geometry | None = None
         """As last found."""
         self._asked_at = self._seconds = -inf
         self.listen_from(-inf)
 
+    def listen_at_once(self) -> None:
+        """When the beacon was there, and is lost."""
+        self.listen_from(-inf)
+        self._has_turn = True
+
     def listen_from(self, seconds: float, rests: int = 0) -> None:
+        self._has_turn = not self._live
         self._from, self._rests, self._tries = seconds, rests, 0
         self._began, self._shape = inf, (0, 0)
         self._sums: dict[bool, Floats] = {}
@@ -55,7 +80,8 @@ class Locator:
 
     def is_listening(self, seconds: float) -> bool:
         """Whether it wants the reliefs of key frames."""
-        return seconds >= self._from
+        self._has_turn = self._has_turn or (seconds >= self._from and _turns.take())
+        return self._has_turn and seconds >= self._from
 
     def is_due(self, seconds: float) -> bool:
         """Whether it wants this frame's relief in any case. The answer takes the turn."""
@@ -68,7 +94,7 @@ class Locator:
         if seconds < self._seconds:  # the source's clock has started again
             self.listen_from(-inf)
         self._seconds = seconds
-        if relief is None or not self.is_listening(seconds):
+        if relief is None or not self._has_turn or seconds < self._from:
             return
         if relief.shape != self._shape:
             self._began, self._shape, self._sums = seconds, relief.shape, {}

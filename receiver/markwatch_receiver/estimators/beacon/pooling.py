@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from math import inf
 from typing import NamedTuple
 
 from markwatch_common.arrays import Floats
@@ -79,13 +78,15 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         is_read |= self.live and self._frames_unread > 2 * _READ_EVERY  # they were skipped
         self._frames_seen += 1
         is_read = is_read if frame.effort is Effort.FULL else frame.is_estimated
-        locator, may_move = self._locator, is_read and not self.settings.as_is
+        locator, last = self._locator, self._last
+        has_other_evidence = last and (last.mark == "present" or last.digest == "matched")
+        may_move = not (self.settings.as_is or has_other_evidence)
         asked = _Asked(
             is_read,
             self._detector.origin,
             locator.geometry,
-            wants_relief=may_move and locator.is_due(frame.seconds),
-            wants_key_relief=not self.settings.as_is and locator.is_listening(frame.seconds),
+            wants_relief=may_move and is_read and locator.is_due(frame.seconds),
+            wants_key_relief=may_move and locator.is_listening(frame.seconds),
         )
         return partial(_read_beacon, asked)
 
@@ -144,7 +145,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
 
     def _begin(self) -> None:
         self._detector, self._cuts = BeaconDetector(), CutDetector()
-        self._locator = Locator(self.settings.key or "")
+        self._locator = Locator(self.settings.key or "", live=self.live)
         self._last = None
 
     def _locate(self, found: Measurement, reading: BeaconReading, frame: FrameContext) -> bool:
@@ -169,7 +170,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         was_read = self._detector.origin is not None
         self._detector.add(frame.seconds, reading.sums, vmaf * carries)
         if was_read and self._detector.origin is None:  # it may only have moved
-            self._locator.listen_from(-inf)
+            self._locator.listen_at_once()
         if (
             reading.levels is None
             or reading.origin is None
