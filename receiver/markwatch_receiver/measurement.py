@@ -140,6 +140,11 @@ class Measurement:
             raise TypeError(f"a Measurement has not all of {', '.join(changes)}")
         return changed
 
+    def with_changes(self, changes: Mapping[Change, str]) -> "Measurement":
+        """Each with its amount, in words."""
+        details = {change.value: words for change, words in sorted(changes.items())}
+        return self.but(changes=tuple(details), change_details=details)
+
     @property
     def causes(self) -> tuple[Cause, ...]:
         """What `reason` says, for code to test."""

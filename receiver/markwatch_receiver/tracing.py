@@ -106,7 +106,7 @@ def _trace(
             if fault.first.start <= one.start + _EARLY_SECONDS
             and any(
                 earlier.probe in upstream[one.probe]
-                and feeds(earlier.stream, one.stream, streams.get(earlier.probe, ()))
+                and _feeds(earlier.stream, one.stream, streams.get(earlier.probe, ()))
                 and _explains(earlier, one, fault)
                 for earlier in fault.sightings
             )
@@ -123,7 +123,7 @@ def channel_by_name(stream: str) -> str:
     return found[1] if (found := _RENDITION.fullmatch(stream)) else stream
 
 
-def feeds(earlier: str, later: str, streams_there: Collection[str]) -> bool:
+def _feeds(earlier: str, later: str, streams_there: Collection[str]) -> bool:
     """A stream comes from its namesake at an earlier probe, or else from any stream there."""
     return earlier == later or later not in streams_there
 

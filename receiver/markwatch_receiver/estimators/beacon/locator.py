@@ -111,7 +111,7 @@ class Locator:
     def _locate(self, values: Floats, bars: Edges) -> bool:
         """Whether it is found beyond doubt."""
         shape = self._shape
-        known = self.geometry if self.geometry and self.geometry.received == shape else None
+        known = placement.fitting(self.geometry, shape)
         best = as_known = search.look(
             values, self._key, placement.edges_of(known) if known else WHOLE
         )

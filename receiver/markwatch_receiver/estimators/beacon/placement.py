@@ -45,6 +45,11 @@ def geometry_of(place: Found, shape: tuple[int, int], inside_bars: Edges) -> Geo
     return geometry
 
 
+def fitting(geometry: Geometry | None, shape: tuple[int, ...]) -> Geometry | None:
+    """What was found holds only while the picture keeps its size."""
+    return geometry if geometry and geometry.received == shape else None
+
+
 def edges_of(geometry: Geometry) -> Edges:
     top, bottom, left, right = (edge / axis.received for axis in geometry for edge in axis.edges)
     return top, bottom, left, right
@@ -74,13 +79,13 @@ def _simplest(sent: int, received: int, share_off: float, found: Floats, lit: Fl
     start, end = map(float, found)
     tolerance = max(share_off * (end - start), 1)
     exact = Axis.between(sent, received, start, end)
-    fitting = (
+    near = (
         axis
         for margins in _usual_margins(exact, round(float(lit[0])), round(received - float(lit[1])))
         if (axis := exact.with_margins(*margins)).is_possible
         and np.abs(np.array(axis.edges) - found).max() <= tolerance
     )
-    return next(fitting, exact.with_margins(round(exact.before), round(exact.after)))
+    return next(near, exact.with_margins(round(exact.before), round(exact.after)))
 
 
 def _usual_margins(exact: Axis, bar_before: int, bar_after: int) -> Iterator[tuple[float, float]]:

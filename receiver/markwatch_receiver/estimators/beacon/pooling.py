@@ -110,12 +110,9 @@ class BeaconPooling(Pooling[BeaconReading | None]):
             return found
         # All that the coefficients' mark has said is of a mark that was never meant to be there.
         found = found.without_causes(*MARK_UNREAD, CauseKind.PSNR_OF_VIDEO)
-        geometry = _fitting(self._locator.geometry, (found.height, found.width))
+        geometry = placement.fitting(self._locator.geometry, (found.height, found.width))
         if geometry is not None:
-            details = {
-                c.value: words for c, words in sorted(changes_of(Alignment(geometry)).items())
-            }
-            found = found.but(changes=tuple(details), change_details=details)
+            found = found.with_changes(changes_of(Alignment(geometry)))
         if not self._wants_message or found._vmaf_features is None:
             return found
         if self._decoder.message is None:
@@ -155,7 +152,7 @@ class BeaconPooling(Pooling[BeaconReading | None]):
         if _moved(locator.geometry) != before:
             self._detector.forget_readings()
             self._decoder = MessageDecoder()
-        now = _fitting(locator.geometry, (found.height, found.width))
+        now = placement.fitting(locator.geometry, (found.height, found.width))
         return _moved(reading.geometry) == _moved(now)
 
     def _accumulate(self, found: Measurement, reading: BeaconReading, frame: FrameContext) -> None:
@@ -212,7 +209,7 @@ def _read_beacon(asked: _Asked, subject: Subject) -> BeaconReading | None:
     is_key = coding is not None and coding.frame_type == "I" and coding.codec in _PREDICTING
     if not (asked.is_read or is_key):
         return BeaconReading(coding, grid_samples(luma))
-    weight, geometry = _KEY_WEIGHT**is_key, _fitting(asked.geometry, luma.shape)
+    weight, geometry = _KEY_WEIGHT**is_key, placement.fitting(asked.geometry, luma.shape)
     through = geometry or Geometry.stretched(luma.shape, luma.shape)
     sums = placement.group_sums(luma, key, through)
     if (detection := detect_word(sums, WORDS)).z > SINGLE_Z:
@@ -223,11 +220,6 @@ def _read_beacon(asked: _Asked, subject: Subject) -> BeaconReading | None:
     return BeaconReading(
         coding, grid_samples(luma), sums * weight, origin, levels, geometry, relief
     )
-
-
-def _fitting(geometry: Geometry | None, shape: tuple[int, ...]) -> Geometry | None:
-    """What was found holds only while the picture keeps its size."""
-    return geometry if geometry and geometry.received == shape else None
 
 
 def _moved(geometry: Geometry | None) -> Geometry | None:

@@ -62,8 +62,7 @@ class Comparison:
         if rates and not _is_rate(rates, 1) and not (self.measures_fields and _is_rate(rates, 2)):
             sent, received = (f"{round(rate, 1):g}" for rate in rates)
             changes = {**changes, Change.FRAME_RATE: f"frame rate from {sent} to {received}"}
-        details = {change.value: words for change, words in sorted(changes.items())}
-        return found.but(changes=tuple(details), change_details=details)
+        return found.with_changes(changes)
 
     def _with_whole_vmaf(
         self, found: Measurement, own: Candidate, view: WholeView, key: str
